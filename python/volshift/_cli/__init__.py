@@ -1,0 +1,74 @@
+"""The `volshift` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from volshift._errors import InputError, VolshiftError
+from volshift._native import __version__
+from volshift._text import printable
+
+COMMANDS = {
+    "demo": "replay daily oil prices through the monitor",
+    "monitor": "volatility, VaR and change alarms from a file or a live feed",
+    "fit": "estimate a model from a price file",
+    "breaks": "date the changes in a price file",
+    "backtest": "compare the monitor's VaR with the usual methods",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def note(message: object) -> None:
+    """Tell the user something, on one line of standard error."""
+    print(f"volshift: {printable(str(message))}", file=sys.stderr, flush=True)
+
+
+def _run(arguments: Sequence[str]) -> None:
+    parser = _Parser(prog="volshift", description="Streaming volatility and Value-at-Risk.")
+    parser.add_argument("--version", action="version", version=f"volshift {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in arguments[:1]:
+            import_module(f"volshift._cli.{name}").add_arguments(command)
+    options = parser.parse_args(arguments)
+    import_module(f"volshift._cli.{options.command}").run(options)
+    sys.stdout.flush()
+
+
+def _discard_output() -> None:
+    """Stop Python from failing again when it flushes standard output at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and give its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        _discard_output()
+    except (VolshiftError, OSError) as error:
+        if isinstance(error, OSError) and error.filename is not None:
+            note(f"error: {error.filename}: {error.strerror}")
+        else:
+            note(f"error: {error}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+        return 2
+    return 0

@@ -1,0 +1,6 @@
+__all__ = ["__version__", "simd_path", "simd_paths"]
+
+__version__: str
+
+def simd_path() -> str: ...
+def simd_paths() -> list[str]: ...

@@ -1,0 +1,156 @@
+//! Long work: progress, interruption, and a thread pool that survives `fork`.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Mutex, OnceLock};
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::{Error, Result};
+
+const POLL_EVERY: Duration = Duration::from_millis(50);
+
+/// Told the work done and the work expected; answers whether to go on.
+pub type Watcher<'a> = &'a (dyn Fn(u64, u64) -> bool + Sync);
+
+/// A handle on one long computation. `Job::default()` is never interrupted.
+#[derive(Default)]
+pub struct Job<'a> {
+    watch: Option<Watch<'a>>,
+    stopped: AtomicBool,
+    done: AtomicU64,
+    expected: AtomicU64,
+}
+
+struct Watch<'a> {
+    watcher: Watcher<'a>,
+    thread: ThreadId,
+    last_poll: Mutex<Instant>,
+}
+
+impl<'a> Job<'a> {
+    /// A job whose `watcher` is called about every 50 ms, and only on the calling thread.
+    pub fn watched(watcher: Watcher<'a>) -> Self {
+        let last_poll = Mutex::new(Instant::now());
+        let watch = Watch { watcher, thread: thread::current().id(), last_poll };
+        Self { watch: Some(watch), ..Self::default() }
+    }
+
+    /// Announces `units` more of work.
+    pub fn expect(&self, units: u64) {
+        self.expected.fetch_add(units, Relaxed);
+    }
+
+    /// Records `units` of finished work, then does [`check`](Self::check).
+    pub fn advance(&self, units: u64) -> Result<()> {
+        self.done.fetch_add(units, Relaxed);
+        self.check()
+    }
+
+    /// Fails once the job has been asked to stop. Call it at least every 100 ms, from any thread.
+    pub fn check(&self) -> Result<()> {
+        self.poll();
+        if self.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// Runs `task` for each index in parallel, and gives the results, or the first error, in order.
+    pub fn map<T: Send>(
+        &self,
+        count: usize,
+        task: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let checked = |index| self.check().and_then(|()| task(index));
+        if count < 2 {
+            return (0..count).map(checked).collect();
+        }
+        let results: Vec<_> = self.parallel(|| (0..count).into_par_iter().map(checked).collect());
+        results.into_iter().collect()
+    }
+
+    /// Runs `work`, which may use rayon, while this thread keeps the watcher informed.
+    ///
+    /// Use rayon nowhere else: its global pool has no threads in a forked child.
+    pub fn parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        if rayon::current_thread_index().is_some() {
+            return work();
+        }
+        let mut result = None;
+        pool().in_place_scope(|scope| {
+            let (running, finished) = channel::<()>();
+            let result = &mut result;
+            scope.spawn(move |_| {
+                *result = Some(work());
+                drop(running);
+            });
+            while finished.recv_timeout(POLL_EVERY) == Err(RecvTimeoutError::Timeout) {
+                self.poll();
+            }
+        });
+        result.expect("the scope has passed on any panic")
+    }
+
+    fn poll(&self) {
+        let Some(watch) = &self.watch else { return };
+        if thread::current().id() != watch.thread || self.stopped.load(Relaxed) {
+            return;
+        }
+        let Ok(mut last_poll) = watch.last_poll.try_lock() else { return };
+        if last_poll.elapsed() >= POLL_EVERY {
+            let go_on = (watch.watcher)(self.done.load(Relaxed), self.expected.load(Relaxed));
+            self.stopped.store(!go_on, Relaxed);
+            *last_poll = Instant::now();
+        }
+    }
+}
+
+/// The pool of one process, and a place for that of its forked child.
+struct Generation {
+    process: u32,
+    pool: ThreadPool,
+    child: OnceLock<Box<Generation>>,
+}
+
+/// This process's pool, sized by `RAYON_NUM_THREADS` or else by the machine.
+fn pool() -> &'static ThreadPool {
+    static FIRST: OnceLock<Box<Generation>> = OnceLock::new();
+    let process = std::process::id();
+    let mut slot = &FIRST;
+    loop {
+        let generation = slot.get_or_init(|| {
+            let builder = ThreadPoolBuilder::new().thread_name(|index| format!("volshift-{index}"));
+            let pool = builder.build().expect("the system refused to start threads");
+            Box::new(Generation { process, pool, child: OnceLock::new() })
+        });
+        if generation.process == process {
+            return &generation.pool;
+        }
+        slot = &generation.child;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn map_keeps_order_and_reports_the_first_error() {
+        let job = Job::default();
+        assert_eq!(job.map(4, |i| Ok(i * i)), Ok(vec![0, 1, 4, 9]));
+        let failing = job.map(64, |i| if i < 9 { Ok(i) } else { Err(Error::Input(i.to_string())) });
+        assert_eq!(failing, Err(Error::Input("9".into())));
+    }
+
+    #[test]
+    fn a_watcher_stops_endless_parallel_work() {
+        let job = Job::watched(&|done, _| done == 0);
+        let endless = |_| -> Result<()> {
+            loop {
+                job.advance(1)?;
+            }
+        };
+        assert_eq!(job.map(2, endless), Err(Error::Interrupted));
+    }
+}

@@ -1,0 +1,100 @@
+//! What all bindings share: errors, arrays, tables, long work and objects with state.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Mutex, MutexGuard, OnceLock, TryLockError};
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use serde::de::DeserializeOwned;
+use volshift_numerics::table::{Kind, Table};
+use volshift_numerics::{Error, Job, Result};
+
+pyo3::import_exception!(volshift._errors, VolshiftError);
+pyo3::import_exception!(volshift._errors, InputError);
+pyo3::import_exception!(volshift._errors, StateError);
+
+/// A contiguous series, as `volshift._convert.series` makes it.
+pub type Series<'py> = PyReadonlyArray1<'py, f64>;
+
+/// Columns as (name, kind, values), which `volshift._convert.frame` turns into a Polars frame.
+pub type Columns<'py> = Vec<(String, &'static str, Bound<'py, PyArray1<f64>>)>;
+
+/// Turns a core error into its Python class.
+pub trait Raise<T> {
+    fn raise(self) -> PyResult<T>;
+}
+
+impl<T> Raise<T> for Result<T> {
+    #[inline]
+    fn raise(self) -> PyResult<T> {
+        self.map_err(|error| match error {
+            Error::Input(message) => InputError::new_err(message),
+            Error::State(message) => StateError::new_err(message),
+            Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        })
+    }
+}
+
+/// Hands a table to Python without copying it.
+pub fn columns(py: Python<'_>, table: Table) -> Columns<'_> {
+    let kind_name = |kind| match kind {
+        Kind::Real => "real",
+        Kind::Integer => "integer",
+        Kind::Flag => "flag",
+    };
+    let all = table.columns.into_iter();
+    all.map(|column| (column.name, kind_name(column.kind), column.values.into_pyarray(py)))
+        .collect()
+}
+
+/// Reads plain Python data, such as a dict of options, into its Rust struct.
+pub fn parse<T: DeserializeOwned>(data: &Bound<'_, PyAny>) -> PyResult<T> {
+    pythonize::depythonize(data).map_err(|error| InputError::new_err(error.to_string()))
+}
+
+/// Runs long work without the GIL. It stops on Ctrl-C, and calls `progress(done, expected)`.
+pub fn run<T: Send>(
+    py: Python<'_>,
+    progress: Option<Py<PyAny>>,
+    work: impl FnOnce(&Job) -> Result<T> + Send,
+) -> PyResult<T> {
+    let raised = OnceLock::new();
+    let watcher = |done: u64, expected: u64| {
+        let report = |py: Python<'_>| -> PyResult<()> {
+            py.check_signals()?;
+            progress.as_ref().map_or(Ok(()), |call| call.call1(py, (done, expected)).map(drop))
+        };
+        Python::attach(report).map_err(|error| raised.set(error)).is_ok()
+    };
+    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&Job::watched(&watcher)))));
+    if let Some(error) = raised.into_inner() {
+        return Err(error);
+    }
+    outcome
+        .map_err(|_| VolshiftError::new_err("internal error in volshift; please report it"))?
+        .raise()
+}
+
+/// The state of a Python object, which one call at a time may use.
+///
+/// A second caller is refused rather than made to wait: it may be a signal handler on the very
+/// thread that holds the state.
+pub struct Exclusive<T>(Mutex<T>);
+
+impl<T> Exclusive<T> {
+    pub fn new(state: T) -> Self {
+        Self(Mutex::new(state))
+    }
+
+    #[inline]
+    pub fn take(&self) -> PyResult<MutexGuard<'_, T>> {
+        match self.0.try_lock() {
+            Ok(guard) => Ok(guard),
+            Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => Err(VolshiftError::new_err(
+                "this object is in use by another call; give each thread its own copy(), or a lock",
+            )),
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! The streaming Value-at-Risk monitor.

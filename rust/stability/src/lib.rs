@@ -1,0 +1,1 @@
+//! Structural stability tests and stochastic volatility by EMM.
