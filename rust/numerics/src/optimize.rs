@@ -1,1 +1,0 @@
-//! The one optimiser interface.
