@@ -12,20 +12,23 @@ const FLAT: f64 = 1e-9;
 pub fn hessian(objective: &mut dyn Objective, region: &Region, x: &[f64]) -> Result<Matrix> {
     let mut gradient = vec![0.0; x.len()];
     objective.evaluate(x, &mut gradient)?;
-    differenced(objective, region, x, &gradient)
+    differenced(objective, region, x, &gradient, None)
 }
 
+/// An `estimate` of the Hessian shortens the step along a small and sharply curved coordinate.
 pub(super) fn differenced(
     objective: &mut dyn Objective,
     region: &Region,
     x: &[f64],
     gradient: &[f64],
+    estimate: Option<&Matrix>,
 ) -> Result<Matrix> {
     let size = x.len();
     let mut columns = Matrix::zeros(size, size);
     let (mut moved, mut slopes) = (x.to_vec(), vec![0.0; size]);
     for j in 0..size {
-        let step = 2e-8 * x[j].abs().max(0.1);
+        let width = estimate.map_or(0.1, |estimate| (100.0 / estimate[(j, j)].sqrt()).min(0.1));
+        let step = 2e-8 * x[j].abs().max(width).max(1e-12);
         moved[j] += if x[j] + step <= region.bounds()[j].1 { step } else { -step };
         if objective.evaluate(&moved, &mut slopes)?.is_finite() {
             for i in 0..size {

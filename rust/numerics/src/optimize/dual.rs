@@ -199,8 +199,8 @@ operator!(
         let ratio = a.value * inverse;
         a.chain(ratio, inverse).and(b, -ratio * inverse)
     },
-    a * b.recip(),
-    b.recip() * a
+    a.chain(a.value / b, b.recip()),
+    Dual::constant(a) / b
 );
 
 macro_rules! assignment {

@@ -96,12 +96,14 @@ impl Minimizer {
         // The Hessian at the current point, once it has been measured.
         let mut hessian = None;
         let mut iterations = 0;
+        let mut trusted = true;
         let converged = loop {
             let estimate = match &mut curvature {
-                Some(estimate) => estimate,
-                None => {
-                    let measured = differenced(objective, region, &point.x, &point.gradient)?;
-                    curvature.insert(convex(hessian.insert(measured), region, &point))
+                Some(estimate) if trusted => estimate,
+                doubted => {
+                    let Point { x, gradient, .. } = &point;
+                    let measured = differenced(objective, region, x, gradient, doubted.as_ref())?;
+                    doubted.insert(convex(hessian.insert(measured), region, &point))
                 }
             };
             let mut promised = f64::INFINITY;
@@ -123,7 +125,7 @@ impl Minimizer {
                     break false;
                 } else if let Some(next) = self.line_search(objective, region, &point, &step)? {
                     learn(estimate, &point, &next);
-                    (point, hessian) = (next, None);
+                    (point, hessian, trusted) = (next, None, true);
                     iterations += 1;
                     continue;
                 }
@@ -131,7 +133,7 @@ impl Minimizer {
             if hessian.is_some() {
                 break promised.abs() <= self.roughness;
             }
-            curvature = None;
+            trusted = false;
         };
         Ok(Minimum { x: point.x, value: point.value, converged, iterations, curvature, hessian })
     }

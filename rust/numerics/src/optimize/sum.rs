@@ -24,6 +24,12 @@ impl<const N: usize> Terms<'_, N> {
     pub fn add_value(&mut self, value: f64) {
         self.total.value += value;
     }
+
+    /// Whether each row's slopes are wanted. If not, one term may stand for many rows.
+    #[inline(always)]
+    pub fn by_row(&self) -> bool {
+        self.rows.is_some()
+    }
 }
 
 /// A function of `x` that is a sum of one term for each row.
