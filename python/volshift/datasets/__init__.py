@@ -1,0 +1,20 @@
+"""Real prices to try volshift on."""
+
+from __future__ import annotations
+
+import gzip
+from importlib.resources import files
+
+import polars as pl
+
+__all__ = ["wti"]
+
+
+def wti() -> pl.DataFrame:
+    """Daily spot prices of West Texas Intermediate crude oil, 1986 to January 2019.
+
+    The columns are `time` (a date) and `price` (US dollars a barrel, at Cushing, Oklahoma). Days
+    without a price are left out. Source: U.S. Energy Information Administration; public domain.
+    """
+    text = gzip.decompress(files(__name__).joinpath("wti.csv.gz").read_bytes())
+    return pl.read_csv(text, schema={"time": pl.Date, "price": pl.Float64})
