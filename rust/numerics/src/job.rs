@@ -1,5 +1,6 @@
 //! Long work: progress, interruption, and a thread pool that survives `fork`.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, OnceLock};
@@ -54,6 +55,24 @@ impl<'a> Job<'a> {
     pub fn check(&self) -> Result<()> {
         self.poll();
         if self.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// Runs `work` over `0..rows` in order, a batch at a time, with progress between batches.
+    ///
+    /// Batches grow while they are quick, so that a row may cost nanoseconds or milliseconds.
+    #[inline]
+    pub fn in_batches(&self, rows: usize, mut work: impl FnMut(Range<usize>)) -> Result<()> {
+        self.expect(rows as u64);
+        let (mut done, mut size) = (0, 16);
+        while done < rows {
+            let (end, started) = (rows.min(done + size), Instant::now());
+            work(done..end);
+            self.advance((end - done) as u64)?;
+            done = end;
+            let quick = started.elapsed() < Duration::from_millis(2);
+            size = if quick { (2 * size).min(1 << 14) } else { size.div_ceil(2) };
+        }
+        Ok(())
     }
 
     /// Runs `task` for each index in parallel, and gives the results, or the first error, in order.

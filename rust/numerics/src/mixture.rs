@@ -21,10 +21,16 @@ pub struct Moments {
 
 impl Moments {
     /// Those of a mixture, from weights that sum to one. The variance includes the means' spread.
-    pub fn of_mixture(parts: impl Iterator<Item = (f64, Moments)> + Clone) -> Self {
-        let mean: f64 = parts.clone().map(|(weight, part)| weight * part.mean).sum();
-        let spread = |part: Moments| part.variance + (part.mean - mean).powi(2);
-        Self { mean, variance: parts.map(|(weight, part)| weight * spread(part)).sum() }
+    pub fn of_mixture(parts: impl Iterator<Item = (f64, Moments)>) -> Self {
+        // West's running update, which reads each part once and cancels nothing.
+        let (mut total, mut mean, mut variance) = (0.0, 0.0, 0.0);
+        for (weight, part) in parts.filter(|(weight, _)| *weight > 0.0) {
+            let surprise = part.mean - mean;
+            total += weight;
+            mean += surprise * (weight / total);
+            variance += weight * (part.variance + surprise * (part.mean - mean));
+        }
+        Self { mean, variance }
     }
 }
 

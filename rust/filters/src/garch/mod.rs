@@ -1,0 +1,122 @@
+//! GARCH of any order, with leverage: h ← ω + Σαᵢe²ᵢ + leverage·1[e < 0]·e² + Σβⱼhⱼ.
+
+pub mod fit;
+mod params;
+
+use std::sync::Arc;
+
+pub use params::GarchParams;
+use volshift_numerics::mixture::{Component, Mixture, Moments};
+use volshift_numerics::student::Student;
+use volshift_numerics::table::Table;
+use volshift_numerics::{Result, check};
+
+use crate::filter::observable;
+use crate::{Context, Contexts, Filter, Simulation, lags, saved_as, state};
+
+#[derive(Clone, Debug)]
+pub struct Garch {
+    params: Arc<GarchParams>,
+    law: Student,
+    /// The next forecast.
+    variance: f64,
+    /// What lags beyond the first still need.
+    past_squares: Vec<f64>,
+    past_variances: Vec<f64>,
+}
+
+type Saved = (Arc<GarchParams>, f64, Vec<f64>, Vec<f64>);
+saved_as!(Garch, Saved);
+
+impl Garch {
+    pub fn new(params: GarchParams) -> Result<Self> {
+        params.validate()?;
+        Ok(Self::start(Arc::new(params)))
+    }
+
+    pub fn params(&self) -> &GarchParams {
+        &self.params
+    }
+
+    fn start(params: Arc<GarchParams>) -> Self {
+        let variance = params.starting_variance();
+        Self {
+            law: Student::new(params.dof),
+            variance,
+            past_squares: vec![variance; params.alpha.len() - 1],
+            past_variances: vec![variance; params.beta.len().saturating_sub(1)],
+            params,
+        }
+    }
+
+    /// Moves on by a squared error, of which the share `fallen` counts as a fall.
+    #[inline]
+    fn advance(&mut self, square: f64, fallen: f64) {
+        let GarchParams { omega, alpha, beta, leverage, .. } = &*self.params;
+        let mut next = omega + (alpha[0] + leverage * fallen) * square;
+        if !(self.past_squares.is_empty() && self.past_variances.is_empty()) {
+            next = lags::weigh(next, &alpha[1..], &self.past_squares);
+            next = lags::weigh(next, beta.get(1..).unwrap_or_default(), &self.past_variances);
+            lags::push(&mut self.past_squares, square);
+            lags::push(&mut self.past_variances, self.variance);
+        }
+        self.variance =
+            check::bounded_variance(next + beta.first().unwrap_or(&0.0) * self.variance);
+    }
+
+    fn saved(&self) -> Saved {
+        (self.params.clone(), self.variance, self.past_squares.clone(), self.past_variances.clone())
+    }
+
+    fn restore((params, variance, past_squares, past_variances): Saved) -> Result<Self> {
+        params.validate()?;
+        let fresh = Self::start(params);
+        check::variance("the variance", variance)?;
+        lags::check_squares(&past_squares, fresh.past_squares.len())?;
+        state::check_variances(&past_variances, fresh.past_variances.len())?;
+        Ok(Self { variance, past_squares, past_variances, ..fresh })
+    }
+}
+
+impl Filter for Garch {
+    #[inline]
+    fn step(&mut self, value: f64, _: Context) -> Option<f64> {
+        let (error, variance) = (value - self.params.mean, self.variance);
+        self.advance(error * error, f64::from(u8::from(error < 0.0)));
+        Some(self.law.log_score(error * error, variance))
+    }
+
+    #[inline]
+    fn moments(&self, _: Context) -> Option<Moments> {
+        Some(Moments { mean: self.params.mean, variance: self.variance })
+    }
+
+    #[inline]
+    fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
+        let (mean, variance) = (self.params.mean, self.variance);
+        mixture.components.push(Component { weight, mean, variance, law: self.law });
+    }
+
+    fn simulate(&self, simulation: Simulation) -> Result<Table> {
+        let mut filter = self.clone();
+        simulation.run(Vec::new(), |context, rng, row| {
+            row[1] = filter.variance.sqrt();
+            row[0] = observable(self.params.mean + row[1] * self.law.draw(rng));
+            filter.step(row[0], context);
+        })
+    }
+
+    fn exact_variance_path(&self, horizon: usize, _: Contexts) -> Option<Vec<f64>> {
+        let mut expected = self.clone();
+        let step = |_| {
+            let variance = expected.variance;
+            expected.advance(variance, 0.5);
+            variance
+        };
+        Some((0..horizon).map(step).collect())
+    }
+
+    fn restarted(&self) -> Self {
+        Self::start(self.params.clone())
+    }
+}

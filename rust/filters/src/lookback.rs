@@ -1,0 +1,1 @@
+//! What the models share for lookback.

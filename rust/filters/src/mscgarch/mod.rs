@@ -1,0 +1,191 @@
+//! MS-CGARCH (Alemohammad, Rezakhah and Alizadeh): Markov-switching component GARCH.
+//!
+//! In each regime, with w = tanh(γ|y|/2):
+//! H ← w(a₀ + a₁y² + a₂H) + (1 − w)(b₀ + b₁y² + b₂H) + leverage·y²·1[y < 0].
+
+pub mod fit;
+mod kernel;
+pub mod lookback;
+mod params;
+mod stability;
+
+use std::sync::Arc;
+
+use kernel::{Constants, Regimes, WIDTH};
+pub use params::MsCgarchParams;
+pub use stability::Stability;
+use volshift_numerics::mixture::{Component, Mixture, Moments};
+use volshift_numerics::simd::SimdBase;
+use volshift_numerics::student::Student;
+use volshift_numerics::table::{Column, Kind, Table};
+use volshift_numerics::{Result, check, random, vectorized};
+
+use crate::filter::observable;
+use crate::{Context, Contexts, Filter, Simulation, markov, saved_as, state};
+
+#[derive(Clone, Debug)]
+pub struct MsCgarch {
+    spec: Arc<Spec>,
+    blocks: Vec<Regimes>,
+    /// The next forecast.
+    variance: f64,
+}
+
+/// The parameters, and their layout in lanes.
+#[derive(Debug)]
+struct Spec {
+    params: MsCgarchParams,
+    laws: Vec<Student>,
+    constants: Vec<Constants>,
+    transition: Vec<[f64; WIDTH]>,
+}
+
+/// The parameters; each regime's variance, filtered and predicted probability; the forecast.
+type Saved = (MsCgarchParams, [Vec<f64>; 3], f64);
+saved_as!(MsCgarch, Saved);
+
+/// Values in blocks, with `padding` in the spare lanes.
+fn in_lanes(values: &[f64], block: usize, padding: f64) -> [f64; WIDTH] {
+    std::array::from_fn(|lane| *values.get(block * WIDTH + lane).unwrap_or(&padding))
+}
+
+impl MsCgarch {
+    pub fn new(params: MsCgarchParams) -> Result<Self> {
+        params.validate()?;
+        let regimes = params.regimes();
+        let laws: Vec<_> = (0..regimes).map(|j| Student::new(params.dof_of(j))).collect();
+        let blocks = 0..regimes.div_ceil(WIDTH);
+        let constants = blocks.clone().map(|block| Constants::new(&params, &laws, block)).collect();
+        let matrix = params.transition_matrix();
+        let reaching = |block| matrix.chunks(regimes).map(move |row| in_lanes(row, block, 0.0));
+        let transition = blocks.flat_map(reaching).collect();
+        Ok(Self::start(Arc::new(Spec { params, laws, constants, transition })))
+    }
+
+    pub fn params(&self) -> &MsCgarchParams {
+        &self.spec.params
+    }
+
+    /// The probability that the latest row was in `regime`.
+    #[inline]
+    pub fn probability(&self, regime: usize) -> f64 {
+        self.blocks[regime / WIDTH].filtered[regime % WIDTH]
+    }
+
+    /// The variance of the next value.
+    #[inline]
+    pub fn variance(&self) -> f64 {
+        self.variance
+    }
+
+    fn start(spec: Arc<Spec>) -> Self {
+        let regimes = spec.params.regimes();
+        let chances = markov::stationary(&spec.params.transition_matrix(), regimes);
+        let variances: Vec<_> = (0..regimes).map(|j| spec.params.starting_variance(j)).collect();
+        let variance = chances.iter().zip(&variances).map(|(chance, h)| chance * h).sum();
+        Self::assemble(spec, [&variances, &chances, &chances], variance)
+    }
+
+    fn assemble(
+        spec: Arc<Spec>,
+        [variances, filtered, predicted]: [&[f64]; 3],
+        variance: f64,
+    ) -> Self {
+        let block = |block| Regimes {
+            variance: in_lanes(variances, block, variances[0]),
+            filtered: in_lanes(filtered, block, 0.0),
+            predicted: in_lanes(predicted, block, 0.0),
+        };
+        let blocks = (0..spec.constants.len()).map(block).collect();
+        Self { spec, blocks, variance: check::bounded_variance(variance) }
+    }
+
+    /// One field of every regime.
+    fn each(&self, field: fn(&Regimes) -> [f64; WIDTH]) -> impl Iterator<Item = f64> + Clone {
+        self.blocks.iter().flat_map(field).take(self.spec.laws.len())
+    }
+
+    fn saved(&self) -> Saved {
+        let fields: [fn(&Regimes) -> _; 3] = [|r| r.variance, |r| r.filtered, |r| r.predicted];
+        (self.params().clone(), fields.map(|field| self.each(field).collect()), self.variance)
+    }
+
+    fn restore((params, [variances, filtered, predicted], variance): Saved) -> Result<Self> {
+        let regimes = params.regimes();
+        let spec = Self::new(params)?.spec;
+        state::check_variances(&variances, regimes)?;
+        state::check_probabilities(&filtered, regimes)?;
+        state::check_probabilities(&predicted, regimes)?;
+        check::variance("the variance", variance)?;
+        Ok(Self::assemble(spec, [&variances, &filtered, &predicted], variance))
+    }
+}
+
+impl Filter for MsCgarch {
+    fn step(&mut self, value: f64, _: Context) -> Option<f64> {
+        let Spec { params, constants, transition, .. } = &*self.spec;
+        let (is_normal, blocks) = (params.dof.is_none(), &mut self.blocks[..]);
+        let (log_score, variance) = vectorized!(simd => match (&constants[..], blocks) {
+            // Known to be one block, the loops vanish and the state stays in registers.
+            ([constants], [block]) => {
+                let (constants, block) = (std::slice::from_ref(constants), std::slice::from_mut(block));
+                kernel::step(simd, constants, transition, is_normal, block, value)
+            }
+            (constants, blocks) => kernel::step(simd, constants, transition, is_normal, blocks, value),
+        });
+        self.variance = check::bounded_variance(variance);
+        Some(log_score)
+    }
+
+    #[inline]
+    fn moments(&self, _: Context) -> Option<Moments> {
+        Some(Moments { mean: 0.0, variance: self.variance })
+    }
+
+    fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
+        let regimes =
+            self.each(|r| r.predicted).zip(self.each(|r| r.variance)).zip(&self.spec.laws);
+        mixture.components.extend(regimes.map(|((chance, variance), &law)| Component {
+            weight: weight * chance,
+            mean: 0.0,
+            variance,
+            law,
+        }));
+    }
+
+    fn own_columns(&self) -> Vec<Column> {
+        Column::numbered("regime", self.spec.laws.len()).collect()
+    }
+
+    #[inline]
+    fn write_own(&self, row: &mut [f64]) {
+        row.iter_mut().enumerate().for_each(|(regime, cell)| *cell = self.probability(regime));
+    }
+
+    fn simulate(&self, simulation: Simulation) -> Result<Table> {
+        let Spec { params, laws, constants, .. } = &*self.spec;
+        let mut blocks = self.blocks.clone();
+        let mut regime = random::categorical(simulation.rng, self.each(|r| r.predicted));
+        simulation.run(vec![Column::new("regime", Kind::Integer)], |_, rng, row| {
+            let volatility = blocks[regime / WIDTH].variance[regime % WIDTH].sqrt();
+            let value = observable(volatility * laws[regime].draw(rng));
+            row.copy_from_slice(&[value, volatility, regime as f64]);
+            for (block, constants) in blocks.iter_mut().zip(constants) {
+                block.variance = vectorized!(simd => {
+                    constants.advance(kernel::load(simd, &block.variance), value).to_array()
+                });
+            }
+            regime = random::categorical(rng, params.transition[regime].iter().copied());
+        })
+    }
+
+    fn exact_variance_path(&self, horizon: usize, _: Contexts) -> Option<Vec<f64>> {
+        let (chances, variances) = (self.each(|r| r.predicted), self.each(|r| r.variance));
+        let is_linear = self.params().large == self.params().small;
+        is_linear.then(|| stability::variance_path(self.params(), chances, variances, horizon))
+    }
+
+    fn restarted(&self) -> Self {
+        Self::start(self.spec.clone())
+    }
+}

@@ -1,0 +1,171 @@
+//! A mixture of filters, weighted by how well each has forecast of late.
+
+mod merits;
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+pub use merits::{MAX_MEMBERS, Merits};
+use serde::{Deserialize, Deserializer, Serialize};
+use volshift_numerics::mixture::{Mixture, Moments};
+use volshift_numerics::table::{Column, Table};
+use volshift_numerics::{Result, check, require};
+
+use crate::forecast::draw_next;
+use crate::{Context, Filter, Model, Needs, Simulation, saved_as};
+
+/// How deep pools may stand inside pools.
+const MAX_DEPTH: usize = 4;
+
+#[derive(Clone, Debug)]
+pub struct Pool {
+    /// The members as they were given, which may have been after some rows.
+    given: Arc<Vec<Model>>,
+    members: Vec<Model>,
+    merits: Merits,
+    needs: Needs,
+    log_scores: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    #[serde(deserialize_with = "shallow")]
+    given: Vec<Model>,
+    #[serde(deserialize_with = "shallow")]
+    members: Vec<Model>,
+    merits: Merits,
+}
+saved_as!(Pool, Saved);
+
+/// Reads members, refusing a nesting that would overflow the stack before it could be validated.
+fn shallow<'de, D: Deserializer<'de>>(from: D) -> std::result::Result<Vec<Model>, D::Error> {
+    thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
+    let depth = DEPTH.get();
+    if depth == MAX_DEPTH {
+        return Err(serde::de::Error::custom("pools are nested too deeply"));
+    }
+    DEPTH.set(depth + 1);
+    let members = Vec::deserialize(from);
+    DEPTH.set(depth);
+    members
+}
+
+fn depth(members: &[Model]) -> usize {
+    let inner =
+        |member: &Model| if let Model::Pool(pool) = member { depth(&pool.given) } else { 0 };
+    1 + members.iter().map(inner).max().unwrap_or(0)
+}
+
+/// What the members need between them. Those that take regressors must take the same number.
+fn joint_needs(members: &[Model]) -> Result<Needs> {
+    members.iter().map(Model::needs).try_fold(Needs::NOTHING, |all, one| {
+        let (most, fewest) =
+            (all.regressors.max(one.regressors), all.regressors.min(one.regressors));
+        require!(
+            fewest == 0 || fewest == most,
+            "filters that take x must take the same number of regressors, got {fewest} and {most}"
+        );
+        Ok(Needs { regressors: most, dt: all.dt || one.dt })
+    })
+}
+
+impl Pool {
+    pub fn new(members: Vec<Model>) -> Result<Self> {
+        check::size("the number of filters", members.len(), 1..=MAX_MEMBERS)?;
+        check::size("the depth of pools within pools", depth(&members), 1..=MAX_DEPTH)?;
+        Ok(Self {
+            needs: joint_needs(&members)?,
+            merits: Merits::new(members.len()),
+            log_scores: vec![0.0; members.len()],
+            given: Arc::new(members.clone()),
+            members,
+        })
+    }
+
+    /// The members as they were given.
+    pub fn given(&self) -> &[Model] {
+        &self.given
+    }
+
+    fn weighted(&self) -> impl Iterator<Item = (f64, &Model)> {
+        self.merits.weights().iter().copied().zip(&self.members)
+    }
+
+    fn saved(&self) -> Saved {
+        Saved {
+            given: self.given.to_vec(),
+            members: self.members.clone(),
+            merits: self.merits.clone(),
+        }
+    }
+
+    fn restore(Saved { given, members, merits }: Saved) -> Result<Self> {
+        let fresh = Self::new(given)?;
+        let sizes = [members.len(), merits.weights().len()];
+        let matching = sizes == [fresh.members.len(); 2] && joint_needs(&members)? == fresh.needs;
+        require!(matching, "the members do not match the pool");
+        Ok(Self { members, merits, ..fresh })
+    }
+}
+
+impl Filter for Pool {
+    fn needs(&self) -> Needs {
+        self.needs
+    }
+
+    fn step(&mut self, value: f64, context: Context) -> Option<f64> {
+        for (member, score) in self.members.iter_mut().zip(&mut self.log_scores) {
+            *score = member.step(value, context).unwrap_or(f64::NAN);
+        }
+        if self.log_scores.iter().any(|score| score.is_nan()) {
+            return None;
+        }
+        let best = self.log_scores.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let scored = self.merits.weights().iter().zip(&self.log_scores);
+        let density: f64 = scored.map(|(weight, score)| weight * (score - best).exp()).sum();
+        self.merits.record(&self.log_scores);
+        Some(best + density.ln())
+    }
+
+    fn skip(&mut self, context: Context) {
+        self.members.iter_mut().for_each(|member| member.skip(context));
+    }
+
+    fn prepare(&mut self, context: Context) {
+        self.members.iter_mut().for_each(|member| member.prepare(context));
+    }
+
+    fn moments(&self, context: Context) -> Option<Moments> {
+        let mut known = 0;
+        let parts =
+            self.weighted().map_while(|(weight, member)| Some((weight, member.moments(context)?)));
+        let moments = Moments::of_mixture(parts.inspect(|_| known += 1));
+        (known == self.members.len()).then_some(moments)
+    }
+
+    fn predict(&self, context: Context, weight: f64, mixture: &mut Mixture) {
+        self.weighted()
+            .for_each(|(share, member)| member.predict(context, weight * share, mixture));
+    }
+
+    fn own_columns(&self) -> Vec<Column> {
+        Column::numbered("weight", self.members.len()).collect()
+    }
+
+    fn write_own(&self, row: &mut [f64]) {
+        row.copy_from_slice(self.merits.weights());
+    }
+
+    fn simulate(&self, simulation: Simulation) -> Result<Table> {
+        let (mut pool, mut law) = (self.clone(), Mixture::default());
+        simulation.run(self.own_columns(), |context, rng, row| {
+            row[0] = draw_next(&mut pool, context, &mut law, rng);
+            row[1] = law.moments().variance.sqrt();
+            pool.write_own(&mut row[2..]);
+        })
+    }
+
+    fn restarted(&self) -> Self {
+        Self { members: self.given.to_vec(), merits: Merits::new(self.given.len()), ..self.clone() }
+    }
+}

@@ -1,0 +1,141 @@
+//! Split-ARCH (Popović and Stojanović): ARCH, which a large shock turns into GARCH.
+//!
+//! σ² = α₀ + Σαᵢy²ᵢ + Σ(β₀ⱼ + β₁ⱼσ²ⱼ)·1[y²ⱼ > c·σ²ⱼ]
+
+pub mod fit;
+mod moments;
+mod params;
+
+use std::sync::Arc;
+
+pub use moments::SplitMoments;
+pub use params::SplitArchParams;
+use volshift_numerics::mixture::{Component, Mixture, Moments};
+use volshift_numerics::student::Student;
+use volshift_numerics::table::{Column, Kind, Table, flag};
+use volshift_numerics::{Result, check, require};
+
+use crate::filter::observable;
+use crate::{Context, Contexts, Filter, Simulation, lags, saved_as, state};
+
+#[derive(Clone, Debug)]
+pub struct SplitArch {
+    params: Arc<SplitArchParams>,
+    law: Student,
+    /// The next forecast.
+    variance: f64,
+    squares: Vec<f64>,
+    /// The variance of each past row, and 1 if that row was a shock. Never empty.
+    variances: Vec<f64>,
+    shocks: Vec<f64>,
+}
+
+type Saved = (Arc<SplitArchParams>, f64, Vec<f64>, Vec<f64>, Vec<bool>);
+saved_as!(SplitArch, Saved);
+
+impl SplitArch {
+    pub fn new(params: SplitArchParams) -> Result<Self> {
+        params.validate()?;
+        Ok(Self::start(Arc::new(params)))
+    }
+
+    pub fn params(&self) -> &SplitArchParams {
+        &self.params
+    }
+
+    fn start(params: Arc<SplitArchParams>) -> Self {
+        let variance = params.variance.or(params.stationary_variance()).expect("validated");
+        let shock_lags = params.shock_beta.len().max(1);
+        Self {
+            law: Student::new(params.dof),
+            variance,
+            squares: vec![variance; params.alpha.len()],
+            variances: vec![variance; shock_lags],
+            shocks: vec![flag(params.threshold < 1.0); shock_lags],
+            params,
+        }
+    }
+
+    /// Moves on by a squared value, which is a shock with probability `shock`.
+    #[inline]
+    fn advance(&mut self, square: f64, shock: f64) {
+        let SplitArchParams { omega, alpha, shock_omega, shock_beta, .. } = &*self.params;
+        lags::push(&mut self.squares, square);
+        lags::push(&mut self.variances, self.variance);
+        lags::push(&mut self.shocks, shock);
+        let mut next = lags::weigh(*omega, alpha, &self.squares);
+        for (lag, (constant, slope)) in shock_omega.iter().zip(shock_beta).enumerate() {
+            next += self.shocks[lag] * (constant + slope * self.variances[lag]);
+        }
+        self.variance = check::bounded_variance(next);
+    }
+
+    fn saved(&self) -> Saved {
+        let shocks = self.shocks.iter().map(|&shock| shock > 0.0).collect();
+        (self.params.clone(), self.variance, self.squares.clone(), self.variances.clone(), shocks)
+    }
+
+    fn restore((params, variance, squares, variances, shocks): Saved) -> Result<Self> {
+        params.validate()?;
+        let fresh = Self::start(params);
+        check::variance("the variance", variance)?;
+        lags::check_squares(&squares, fresh.squares.len())?;
+        state::check_variances(&variances, fresh.variances.len())?;
+        require!(shocks.len() == variances.len(), "the shocks do not match the variances");
+        let shocks = shocks.into_iter().map(flag).collect();
+        Ok(Self { variance, squares, variances, shocks, ..fresh })
+    }
+}
+
+impl Filter for SplitArch {
+    #[inline]
+    fn step(&mut self, value: f64, _: Context) -> Option<f64> {
+        let (square, variance) = (value * value, self.variance);
+        self.advance(square, flag(square > self.params.threshold * variance));
+        Some(self.law.log_score(square, variance))
+    }
+
+    #[inline]
+    fn moments(&self, _: Context) -> Option<Moments> {
+        Some(Moments { mean: 0.0, variance: self.variance })
+    }
+
+    fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
+        let (variance, law) = (self.variance, self.law);
+        mixture.components.push(Component { weight, mean: 0.0, variance, law });
+    }
+
+    fn own_columns(&self) -> Vec<Column> {
+        vec![Column::new("shock", Kind::Flag)]
+    }
+
+    #[inline]
+    fn write_own(&self, row: &mut [f64]) {
+        row[0] = self.shocks[0];
+    }
+
+    fn simulate(&self, simulation: Simulation) -> Result<Table> {
+        let mut filter = self.clone();
+        simulation.run(self.own_columns(), |context, rng, row| {
+            row[1] = filter.variance.sqrt();
+            row[0] = observable(row[1] * self.law.draw(rng));
+            filter.step(row[0], context);
+            filter.write_own(&mut row[2..]);
+        })
+    }
+
+    fn exact_variance_path(&self, horizon: usize, _: Contexts) -> Option<Vec<f64>> {
+        // Whether a row is a shock does not depend on its variance, so expectations multiply.
+        let (mut expected, shock) = (self.clone(), self.params.shock_probability());
+        let step = |_| {
+            let variance = expected.variance;
+            expected.advance(variance, shock);
+            variance
+        };
+        Some((0..horizon).map(step).collect())
+    }
+
+    fn restarted(&self) -> Self {
+        Self::start(self.params.clone())
+    }
+}
