@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
@@ -24,6 +25,12 @@ Columns: TypeAlias = "Sequence[tuple[str, str, Floats]]"
 def is_instance(value: object, module: str, name: str) -> bool:
     """`isinstance` for a library's class, without importing the library."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def cell(name: str, value: Any) -> float:
+    """One observation, with NaN for any library's missing value."""
+    is_null = value is None or type(value).__name__ in ("NAType", "NaTType")
+    return math.nan if is_null else number(name, value)
 
 
 def series(name: str, values: Any) -> Floats:
@@ -50,10 +57,10 @@ def series(name: str, values: Any) -> Floats:
         raise InputError(f"{name} must be one-dimensional, got shape {array.shape}")
     if array.dtype.kind in "OUS":
         rows = enumerate(values)
-        array = np.array([np.nan if v is None else number(f"row {i}: {name}", v) for i, v in rows])
+        array = np.array([cell(f"row {row}: {name}", value) for row, value in rows])
     elif array.dtype.kind not in "fiu":
         raise refusal(name, "numbers", str(array.dtype))
-    return np.require(array, np.float64, "CA")
+    return np.require(array, np.float64, ["C", "A"])
 
 
 def _polars_floats(name: str, values: pl.Series) -> Floats:
@@ -63,7 +70,7 @@ def _polars_floats(name: str, values: pl.Series) -> Floats:
     if not (values.dtype.is_numeric() or values.dtype == pl.Null):
         raise refusal(name, "numbers", str(values.dtype))
     floats = values if values.dtype == pl.Float64 else values.cast(pl.Float64)
-    return np.require(floats.to_numpy(), np.float64, "CA")
+    return np.require(floats.to_numpy(), np.float64, ["C", "A"])
 
 
 def regressors(name: str, values: Any, rows: int) -> Floats:
@@ -93,8 +100,9 @@ def seconds(name: str, value: Any) -> float:
     from volshift import _times
 
     if isinstance(value, timedelta | str) or is_instance(value, "numpy", "timedelta64"):
-        return _times.duration(name, value) / 1e9
-    return number(name, value)
+        nanoseconds = _times.duration(name, value) if value == value else math.nan
+        return nanoseconds / 1e9
+    return cell(name, value)
 
 
 def time_steps(name: str, values: Any, rows: int) -> Floats:
@@ -106,7 +114,7 @@ def time_steps(name: str, values: Any, rows: int) -> Floats:
     if is_instance(values, "polars", "Series"):
         values = values.to_numpy() if values.dtype.is_temporal() else values
     elif getattr(getattr(values, "dtype", None), "kind", "O") == "O":
-        values = [None if step is None else seconds(name, step) for step in values]
+        values = [seconds(name, step) for step in values]
     if getattr(values, "dtype", None) is not None and getattr(values.dtype, "kind", "") == "m":
         values = np.asarray(values).astype("m8[ns]") / np.timedelta64(1, "s")
     steps = series(name, values)

@@ -145,7 +145,7 @@ def instants(times: pl.Series) -> NDArray[np.int64]:
             raise InputError(f"row {row}: time must be {_RANGE}, got {times.cast(str)[row or 0]}")
     counts = counts.cast(pl.Int64)
     scaled = counts if tick == 1 else counts * tick
-    return np.require(scaled.fill_null(NO_TIME).to_numpy(), np.int64, "CA")
+    return np.require(scaled.fill_null(NO_TIME).to_numpy(), np.int64, ["C", "A"])
 
 
 def instants_like(nanoseconds: NDArray[np.int64], dtype: pl.DataType, grain: int = 0) -> pl.Series:

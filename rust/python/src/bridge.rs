@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, TryLockError};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyInt};
 use serde::de::DeserializeOwned;
 use volshift_numerics::table::{Kind, Table};
 use volshift_numerics::{Error, Job, Result};
@@ -51,6 +52,53 @@ pub fn columns(py: Python<'_>, table: Table) -> Columns<'_> {
 /// Reads plain Python data, such as a dict of options, into its Rust struct.
 pub fn parse<T: DeserializeOwned>(data: &Bound<'_, PyAny>) -> PyResult<T> {
     pythonize::depythonize(data).map_err(|error| InputError::new_err(error.to_string()))
+}
+
+/// One number, with NaN for a missing one.
+#[inline]
+pub fn number(name: &str, value: &Bound<'_, PyAny>) -> PyResult<f64> {
+    match value.cast_exact::<PyFloat>() {
+        Ok(float) => Ok(float.value()),
+        Err(_) if value.is_none() => Ok(f64::NAN),
+        Err(_) => value.extract().or_else(|_| {
+            value.py().import("volshift._convert")?.call_method1("cell", (name, value))?.extract()
+        }),
+    }
+}
+
+/// A few numbers, or a lone one, read into `buffer`.
+pub fn numbers<'a>(
+    name: &str,
+    values: &Bound<'_, PyAny>,
+    buffer: &'a mut [f64],
+) -> PyResult<&'a [f64]> {
+    let is_lone = values.is_instance_of::<PyFloat>() || values.is_instance_of::<PyInt>();
+    let Some(items) = (!is_lone).then(|| values.try_iter().ok()).flatten() else {
+        buffer[0] = number(name, values)?;
+        return Ok(&buffer[..1]);
+    };
+    let (mut count, most) = (0, buffer.len());
+    for item in items {
+        let too_many = || InputError::new_err(format!("{name} must hold at most {most} values"));
+        *buffer.get_mut(count).ok_or_else(too_many)? = number(name, &item?)?;
+        count += 1;
+    }
+    Ok(&buffer[..count])
+}
+
+/// A time step: a number in any unit, or a duration, taken in seconds.
+pub fn seconds(dt: &Bound<'_, PyAny>) -> PyResult<f64> {
+    if dt.is_instance_of::<PyFloat>() || dt.is_instance_of::<PyInt>() {
+        return number("dt", dt);
+    }
+    dt.py().import("volshift._convert")?.call_method1("seconds", ("dt", dt))?.extract()
+}
+
+/// `Class(name=value, …)`, for a `__repr__`.
+pub fn describe(object: &Bound<'_, PyAny>, attributes: &[&str]) -> PyResult<String> {
+    let show = |name: &&str| Ok(format!("{name}={}", object.getattr(name)?.repr()?));
+    let fields: Vec<_> = attributes.iter().map(show).collect::<PyResult<_>>()?;
+    Ok(format!("{}({})", object.get_type().name()?, fields.join(", ")))
 }
 
 /// Runs long work without the GIL. It stops on Ctrl-C, and calls `progress(done, expected)`.

@@ -1,0 +1,1 @@
+"""The Python face of each filter: its arguments, and its own members."""

@@ -1,0 +1,69 @@
+"""Change-point ARX-GARCH."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from volshift import _arguments as check
+from volshift._arguments import Matrix, Numbers
+from volshift._filters.base import Filter
+from volshift._lookback.methods import BCMIXLookback
+
+
+class BCMIX(BCMIXLookback, Filter):
+    """GARCH whose long-run variance and mean coefficients jump at unknown times (Lai and Xing).
+
+    y = β′x + ν√h·ε, and h ← 1 − a − b − leverage/2 + (a + leverage·1[e < 0])·e²/ν² + b·h, with
+    a = `alpha` and b = `beta`. At each row, with probability `change_rate`, ν² is drawn again with
+    mean `prior_variance` and `prior_dof` degrees of freedom, and β with mean `coef_mean` and
+    covariance `coef_cov`. x is a 1 if there is an `intercept`, then `ar` lagged values, then any
+    exogenous regressors, of which there are as many as `coef_mean` has further entries.
+
+    The filter keeps `keep` hypotheses about the latest change, among them the `recent` newest.
+    With `adaptive`, it re-estimates the change rate, a and b as rows arrive.
+    """
+
+    __slots__ = ()
+    _lags = ("alpha", "beta")
+
+    def __new__(
+        cls,
+        change_rate: float,
+        alpha: Numbers = 0.0,
+        beta: Numbers = 0.0,
+        *,
+        prior_variance: float,
+        prior_dof: float,
+        leverage: float = 0.0,
+        dof: float | None = None,
+        intercept: bool = False,
+        ar: int = 0,
+        coef_mean: Numbers = (),
+        coef_cov: Matrix = (),
+        recent: int = 10,
+        keep: int = 20,
+        adaptive: bool = False,
+    ) -> Self:
+        params = {
+            "change_rate": check.number("change_rate", change_rate),
+            "alpha": check.numbers("alpha", alpha),
+            "beta": check.numbers("beta", beta),
+            "prior_variance": check.number("prior_variance", prior_variance),
+            "prior_dof": check.number("prior_dof", prior_dof),
+            "leverage": check.number("leverage", leverage),
+            "dof": check.optional_number("dof", dof),
+            "intercept": check.flag("intercept", intercept),
+            "ar": check.whole("ar", ar),
+            "coef_mean": check.numbers("coef_mean", coef_mean),
+            "coef_cov": check.matrix("coef_cov", coef_cov),
+            "recent": check.whole("recent", recent),
+            "keep": check.whole("keep", keep),
+            "adaptive": check.flag("adaptive", adaptive),
+        }
+        return super().__new__(cls, "BCMIX", params)
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        """The `change_rate`, `alpha` and `beta` in use now; they move only if `adaptive`."""
+        current = self._tidy(self._describe())
+        return {name: current[name] for name in ("change_rate", "alpha", "beta")}

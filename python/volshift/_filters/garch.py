@@ -1,0 +1,44 @@
+"""GARCH."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from volshift import _arguments as check
+from volshift._arguments import Numbers
+from volshift._filters.base import Filter
+
+
+class GARCH(Filter):
+    """GARCH of any order, with leverage (GJR) and normal or Student-t errors.
+
+    With e = y − `mean`:  h ← `omega` + (`alpha` + `leverage`·1[e < 0])·e² + `beta`·h.
+
+    `alpha` and `beta` are a number, or one for each lag. `dof` gives Student-t errors of variance
+    h. The filter starts at `variance`, or else at its long-run variance.
+    """
+
+    __slots__ = ()
+    _lags = ("alpha", "beta")
+
+    def __new__(
+        cls,
+        omega: float,
+        alpha: Numbers,
+        beta: Numbers,
+        *,
+        leverage: float = 0.0,
+        mean: float = 0.0,
+        dof: float | None = None,
+        variance: float | None = None,
+    ) -> Self:
+        params = {
+            "omega": check.number("omega", omega),
+            "alpha": check.numbers("alpha", alpha),
+            "beta": check.numbers("beta", beta),
+            "leverage": check.number("leverage", leverage),
+            "mean": check.number("mean", mean),
+            "dof": check.optional_number("dof", dof),
+            "variance": check.optional_number("variance", variance),
+        }
+        return super().__new__(cls, "GARCH", params)

@@ -1,0 +1,50 @@
+"""Split-ARCH."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from volshift import _arguments as check
+from volshift._arguments import Numbers
+from volshift._filters.base import Filter
+from volshift._native.filters import SplitMoments
+
+
+class SplitARCH(Filter):
+    """ARCH that a large shock turns into GARCH (Popović and Stojanović).
+
+    σ² ← `omega` + `alpha`·y² + (`shock_omega` + `shock_beta`·σ²)·1[y² > `threshold`·σ²].
+
+    `alpha`, `shock_omega` and `shock_beta` are a number, or one for each lag. The filter starts at
+    `variance`, or else at its stationary variance.
+    """
+
+    __slots__ = ()
+    _lags = ("alpha", "shock_omega", "shock_beta")
+
+    def __new__(
+        cls,
+        omega: float,
+        alpha: Numbers,
+        shock_omega: Numbers,
+        shock_beta: Numbers,
+        threshold: float = 1.0,
+        *,
+        dof: float | None = None,
+        variance: float | None = None,
+    ) -> Self:
+        params = {
+            "omega": check.number("omega", omega),
+            "alpha": check.numbers("alpha", alpha),
+            "shock_omega": check.numbers("shock_omega", shock_omega),
+            "shock_beta": check.numbers("shock_beta", shock_beta),
+            "threshold": check.number("threshold", threshold),
+            "dof": check.optional_number("dof", dof),
+            "variance": check.optional_number("variance", variance),
+        }
+        return super().__new__(cls, "SplitARCH", params)
+
+    def moments(self) -> SplitMoments:
+        """The stationary variance, kurtosis and autocorrelation of squares, at any order."""
+        moments: SplitMoments = self._describe()
+        return moments

@@ -1,0 +1,1 @@
+"""Looking back: smoothers, dated breaks and Bayesian regimes."""

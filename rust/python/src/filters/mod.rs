@@ -1,0 +1,190 @@
+//! One native class serves every filter; a Python subclass for each model names its arguments.
+
+mod forecast;
+mod models;
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use volshift_filters::bcmix::MAX_REGRESSORS;
+use volshift_filters::{Context, Contexts, Model, Sampling, Stream, state};
+
+use crate::bridge::{self, Columns, Exclusive, Raise, Series};
+use forecast::Forecast;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Filter>()?;
+    module.add_class::<Forecast>()?;
+    module.add_class::<models::SplitMoments>()?;
+    module.add_class::<models::Stability>()?;
+    module.add_function(wrap_pyfunction!(state_kind, module)?)?;
+    module.add("MAX_HORIZON", Sampling::MAX_HORIZON)?;
+    module.add("MAX_ROWS", Sampling::MAX_ROWS)
+}
+
+/// The class that saved bytes restore to: a model's name, `Monitor` or `Book`.
+#[pyfunction]
+fn state_kind(data: &[u8]) -> PyResult<String> {
+    Ok(match state::open(data).raise()?.0 {
+        state::Kind::Filter => models::name(state::load::<Stream>(data).raise()?.model()).into(),
+        kind => format!("{kind:?}"),
+    })
+}
+
+/// The regressors and time steps of a series, as `volshift._filters.base.side_inputs` makes them.
+#[derive(FromPyObject)]
+pub struct SideInputs<'py>(Option<PyReadonlyArray2<'py, f64>>, Option<Series<'py>>);
+
+impl SideInputs<'_> {
+    pub fn contexts(&self) -> PyResult<Contexts<'_>> {
+        Ok(Contexts {
+            x: self.0.as_ref().map_or(Ok(&[][..]), |x| x.as_slice())?,
+            regressors: self.0.as_ref().map_or(0, |x| x.shape()[1]),
+            dt: self.1.as_ref().map(|dt| dt.as_slice()).transpose()?,
+        })
+    }
+}
+
+#[pyclass(subclass, frozen, module = "volshift._native.filters")]
+pub struct Filter {
+    stream: Exclusive<Stream>,
+}
+
+impl Filter {
+    /// A copy of the model in its present state.
+    pub fn model(&self) -> PyResult<Model> {
+        Ok(self.stream.take()?.model().clone())
+    }
+}
+
+#[pymethods]
+impl Filter {
+    /// Builds the named model from a dict of parameters, or restores it from saved bytes.
+    #[new]
+    fn new(name: &str, source: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let stream = match source.cast::<PyBytes>() {
+            Ok(bytes) => state::load(bytes.as_bytes()).raise()?,
+            Err(_) => Stream::new(models::build(name, source)?),
+        };
+        Ok(Self { stream: Exclusive::new(stream) })
+    }
+
+    /// Take one return. None or NaN is a missing one, which leaves the state as it is.
+    ///
+    /// `x` holds the row's exogenous regressors and `dt` the time since the last row, for the
+    /// models that need them.
+    #[pyo3(signature = (value, x=None, dt=None))]
+    fn update(
+        &self,
+        value: &Bound<'_, PyAny>,
+        x: Option<&Bound<'_, PyAny>>,
+        dt: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<()> {
+        let value = bridge::number("value", value)?;
+        let dt = dt.map(bridge::seconds).transpose()?;
+        let Some(x) = x else {
+            return self.stream.take()?.update(value, Context { x: &[], dt }).raise();
+        };
+        let mut buffer = [0.0; MAX_REGRESSORS];
+        let x = bridge::numbers("x", x, &mut buffer)?;
+        self.stream.take()?.update(value, Context { x, dt }).raise()
+    }
+
+    /// The forecast for the next value, assuming the last `dt` again; None if it needs more.
+    #[getter]
+    fn volatility(&self) -> PyResult<Option<f64>> {
+        Ok(self.stream.take()?.volatility())
+    }
+
+    /// The number of values taken and scored.
+    #[getter]
+    fn count(&self) -> PyResult<u64> {
+        Ok(self.stream.take()?.count())
+    }
+
+    /// The sum of their log scores.
+    #[getter]
+    fn log_likelihood(&self) -> PyResult<f64> {
+        Ok(self.stream.take()?.log_likelihood())
+    }
+
+    /// Forget every value taken.
+    fn reset(&self) -> PyResult<()> {
+        self.stream.take()?.reset();
+        Ok(())
+    }
+
+    /// The whole state, which `volshift.from_bytes` restores.
+    fn to_bytes(&self) -> PyResult<Vec<u8>> {
+        Ok(state::save(&*self.stream.take()?))
+    }
+
+    fn _params<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        models::params(py, &self.model()?)
+    }
+
+    fn _describe<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        models::describe(py, &self.model()?)
+    }
+
+    fn _update_many<'py>(
+        &self,
+        values: Series<'py>,
+        side: SideInputs<'py>,
+        levels: Vec<f64>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Columns<'py>> {
+        let (py, values, contexts) = (values.py(), values.as_slice()?, side.contexts()?);
+        let stream = &mut *self.stream.take()?;
+        let table =
+            bridge::run(py, progress, |job| stream.update_many(values, contexts, &levels, job))?;
+        Ok(bridge::columns(py, table))
+    }
+
+    fn _forecast(
+        &self,
+        py: Python<'_>,
+        horizon: usize,
+        side: SideInputs<'_>,
+        sampling: (usize, u64),
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Forecast> {
+        let (model, contexts, sampling) =
+            (self.model()?, side.contexts()?, Sampling { paths: sampling.0, seed: sampling.1 });
+        bridge::run(py, progress, |job| {
+            volshift_filters::forecast(&model, horizon, contexts, sampling, job)
+        })
+        .map(Forecast::new)
+    }
+
+    fn _variance_path<'py>(
+        &self,
+        py: Python<'py>,
+        horizon: usize,
+        side: SideInputs<'py>,
+        sampling: (usize, u64),
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (model, contexts, sampling) =
+            (self.model()?, side.contexts()?, Sampling { paths: sampling.0, seed: sampling.1 });
+        let path = bridge::run(py, progress, |job| {
+            volshift_filters::variance_path(&model, horizon, contexts, sampling, job)
+        })?;
+        Ok(path.into_pyarray(py))
+    }
+
+    fn _simulate<'py>(
+        &self,
+        py: Python<'py>,
+        rows: usize,
+        side: SideInputs<'py>,
+        seed: u64,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Columns<'py>> {
+        let (model, contexts) = (self.model()?, side.contexts()?);
+        let table = bridge::run(py, progress, |job| {
+            volshift_filters::simulate(&model, rows, contexts, seed, job)
+        })?;
+        Ok(bridge::columns(py, table))
+    }
+}
