@@ -26,7 +26,8 @@ _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺¢₿]|[A-Z]{3,4}|zł|kr\.?|Fr\.
 # What may stand around a number without changing it.
 DECORATION = rf"^{_CURRENCY} ?| ?(?:{_CURRENCY}|%)$"
 _NUMBER = re.compile(
-    rf"[-+−(]?(?:{_CURRENCY} ?)?-?[.,]?[0-9][0-9.,'’ ]*(?:[eE][-+]?[0-9]+)?"
+    rf"[-+−(]?(?:{_CURRENCY} ?)?-?"
+    r"(?:[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]*)?|[.,]?[0-9][0-9.,'’]*)(?:[eE][-+]?[0-9]+)?"
     rf" ?(?:{_CURRENCY}|[%KMB)-])?"
 )
 

@@ -54,9 +54,11 @@ def pick_columns(
     chosen = None if value is None else header.find("price", value)
     label = header.symbol() if symbol is None else header.find("symbol", symbol)
     date, clock = header.time(time, taken=(chosen, label))
-    free = [n for n in header.holding("number") if n not in (date, clock, label)]
+    free = [n for n in header.holding("number", "epoch") if n not in (date, clock, label)]
     price, ask = header.price(free) if chosen is None else (chosen, None)
-    if price in (date, clock) or header.kinds.get(price) in ("date", "clock", "epoch"):
+    kind = header.kinds.get(price)
+    is_the_epoch = kind == "epoch" and date is None and price.startswith("column ")
+    if price in (date, clock) or kind in ("date", "clock", "instant") or is_the_epoch:
         raise InputError(f"{quoted(price)} holds times, not prices; columns count from 0")
     columns = Columns(price, ask, date, clock, None if label == price else label)
     return columns if ask else _with_range(columns, free)
@@ -137,6 +139,8 @@ class _Header:
         tiers = (known.ADJUSTED, known.CLOSE, known.PRICE, known.LAST, known.MID)
         bids, asks = exactly(free, known.BID), exactly(free, known.ASK)
         others = [name for name in free if name not in bids + asks]
+        # A close that can't be read is to be reported, not passed over for another column.
+        others += exactly([n for n in self.names if self.kinds.get(n) == "text"], known.CLOSE)
         for match in (exactly, loosely):
             for tier in tiers:
                 if found := match(others, tier):
@@ -149,9 +153,11 @@ class _Header:
                 return bids[0], asks[0]
         plausible = [name for name in free if known.NOT_A_PRICE.isdisjoint(words(name))]
         found = exactly(free, known.VALUE) or plausible
+        if unfit := [] if found else exactly(self.names, known.PRICE | known.CLOSE):
+            raise InputError(f"{quoted(unfit[0])} does not hold numbers: {PICK_PRICE}")
         if not found:
             columns = listed(list(map(quoted, self.names)))
-            raise InputError(f"none of the columns {columns} looks like a price: {PICK_PRICE}")
+            raise InputError(f"no column looks like a price (there are {columns}): {PICK_PRICE}")
         return self._only(found), None
 
     def _only(self, found: list[str]) -> str:

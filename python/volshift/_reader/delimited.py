@@ -8,15 +8,14 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from volshift._reader.layout import HEAD_ROWS, data_share, find_layout, usual_width
-from volshift._reader.names import recognised
+from volshift._reader.cells import kind_of
+from volshift._reader.layout import HEAD_ROWS, data_columns, find_layout
 from volshift._reader.source import Source
 from volshift._reader.table import BROKEN, SAMPLE_ROWS, Table
 
 # No separator at all: the file has one column.
 _NONE = "\x1f"
-# The earlier wins a tie, since a comma may be part of a number and a space part of a time.
-_SEPARATORS = ("\t", ";", "|", ",", _NONE, " ")
+_ONE_NUMBER = re.compile(r"-?[^,;\t|-]*(?:,[0-9]+|(?:,[0-9]{3})+\.[0-9]*)?")
 _LONGEST_RECORD = 20
 
 
@@ -50,16 +49,26 @@ def _loose_cells(line: str, separator: str) -> list[str]:
 def _separator(lines: Sequence[str]) -> str:
     if declared := re.fullmatch(r'"?sep=([,;\t|])"?\W*', lines[0]):
         return declared[1]
-    is_one_name = re.fullmatch(r"[^,;\t|]+", lines[0]) and recognised(lines[:1])
+    filled = [line for line in lines if line.strip()]
+    # A header of one name, above numbers with decimal commas.
+    below = filled[1:21]
+    is_one_name = below and re.fullmatch(r"[^,;\t|0-9]+", filled[0])
+    if is_one_name and all(map(_ONE_NUMBER.fullmatch, below)) and kind_of(below) == "number":
+        return _NONE
 
-    def merit(separator: str) -> float:
-        rows = [cells for _, cells in _records(lines, separator)]
-        if separator == _NONE:
-            return round(data_share(rows), 1) + (0.01 if is_one_name else 0)
-        return round(data_share(rows) + 0.04, 1) if usual_width(rows) > 1 else -1
+    def columns(separator: str) -> int:
+        if not any(separator in line for line in filled):
+            return 0
+        return data_columns([cells for _, cells in _records(filled, separator)])
 
-    present = "".join(lines) + _NONE
-    return max((s for s in _SEPARATORS if s in present), key=merit)
+    # A comma may be part of a number and a space part of a time, so the others come first.
+    commas = columns(",")
+    for separator in "\t;|":
+        if columns(separator) >= max(1, min(commas, 2)):
+            return separator
+    if commas:
+        return ","
+    return " " if columns(" ") and kind_of(filled[-20:]) == "text" else _NONE
 
 
 def _split(block: str, separator: str, width: int, wanted: list[int]) -> list[pl.Series]:
@@ -86,8 +95,9 @@ def _split(block: str, separator: str, width: int, wanted: list[int]) -> list[pl
     return [pl.Series(cells, dtype=pl.String) for cells in columns]
 
 
-def open_delimited(source: Source, encoding: str, lines: list[str], separator: str | None) -> Table:
-    """The table in a text file that starts with `lines`."""
+def open_delimited(source: Source, encoding: str, separator: str | None) -> Table:
+    """The table in a text file."""
+    lines = source.first_lines(encoding)
     separator = separator or _separator(lines[:HEAD_ROWS])
     records = list(_records(lines[:HEAD_ROWS], separator))
     layout = find_layout([cells for _, cells in records])
@@ -105,4 +115,5 @@ def open_delimited(source: Source, encoding: str, lines: list[str], separator: s
                 block = re.sub(r"(?m)^#[ #].*$", "", block)
             yield frame(block, [*wanted, BROKEN])
 
-    return Table(frame("\n".join(lines[start : start + SAMPLE_ROWS]) + "\n", names), chunks)
+    sample = frame("\n".join(lines[start : start + SAMPLE_ROWS]) + "\n", names)
+    return Table(sample, chunks, [] if layout.has_header else ["no header"])

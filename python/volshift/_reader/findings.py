@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from volshift._reader.options import quoted
+from volshift._reader.source import PICK_ENCODING
 
 _RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
 # A split comes with the day's own move, so the ratio is only near a whole one.
@@ -35,6 +36,25 @@ class Skipped:
         reasons += [f"{self.unreadable:,} unreadable: {self.example}"] * (self.unreadable > 0)
         total = self.empty + self.unreadable
         return f"skipped {total:,}" + (f" ({', '.join(reasons)})" if reasons else "")
+
+
+def doubts_about(symbols: pl.Series, guessed_encoding: str | None) -> list[str]:
+    """Warnings of symbols that may be garbled, or may be one symbol written in two ways."""
+    doubts = []
+    # Bytes that fit no character come through as escapes.
+    sign = (
+        r"\\x[89a-f]" if (guessed_encoding or "").startswith("utf") else r"[^\x00-\x7f]|\\x[89a-f]"
+    )
+    if guessed_encoding and len(garbled := symbols.filter(symbols.str.contains(sign))):
+        doubts.append(
+            f"the symbol {quoted(garbled[0])} was read as {guessed_encoding}: "
+            f"if it is garbled, {PICK_ENCODING}"
+        )
+    plain = symbols.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+    if len(repeated := plain.filter(plain.is_duplicated())):
+        first, second = symbols.filter(plain == repeated[0]).head(2)
+        doubts.append(f"{quoted(first)} and {quoted(second)} are taken as different symbols")
+    return doubts
 
 
 @dataclass

@@ -11,7 +11,7 @@ import polars as pl
 from volshift._errors import InputError
 from volshift._extras import require
 from volshift._reader.delimited import open_delimited
-from volshift._reader.json_lines import open_json_lines
+from volshift._reader.json_lines import open_json_array, open_json_lines
 from volshift._reader.layout import HEAD_ROWS, find_layout
 from volshift._reader.options import Options, listed, quoted, remedy
 from volshift._reader.source import Source
@@ -27,18 +27,20 @@ def open_table(source: Source, options: Options) -> Table:
     if source.head.startswith(b"PAR1"):
         return _open_parquet(source.unpacked_path())
     encoding = options.encoding or source.encoding()
-    lines = next(source.blocks(encoding), "").lstrip("\ufeff").split("\n")[:-1]
-    first = next((text for line in lines if (text := line.strip()) and text[:3] != "```"), None)
+    start = source.text(encoding, 2**16).lstrip("\ufeff").split("\n")
+    first = next((line.strip() for line in start if not re.match(r"\s*($|```|//|# )", line)), None)
     if first is None:
         raise InputError("it is empty")
     if re.match(r"(?i)<(!doctype|html|\?xml)", first):
         raise InputError("it is a web page or XML, not a table: did the download fail?")
-    if re.match(r"\{|\[\s*([\[{]|$)", first):
-        table = open_json_lines(source, encoding, lines)
+    if re.match(r"\[\s*(\{|$)", first):
+        table = open_json_array(source, encoding)
+    elif first.startswith("{"):
+        table = open_json_lines(source, encoding)
     else:
-        table = open_delimited(source, encoding, lines, options.separator)
-    if options.encoding is None and not encoding.startswith("utf"):
-        table.notes.append(f"text read as {encoding} (--encoding changes that)")
+        table = open_delimited(source, encoding, options.separator)
+    if options.encoding is None:
+        table.guessed_encoding = encoding
     return table
 
 
@@ -87,7 +89,8 @@ def _open_workbook(path: str, sheet: str | None) -> Table:
             loaded = book.load_sheet(name, header_row=None, dtypes="string")
             if sheet is None and loaded.visible != "visible":
                 continue
-            grid = pl.DataFrame(loaded)
+            numbers = book.load_sheet(name, header_row=None, dtypes="float")
+            grid = pl.DataFrame(list(map(_in_full, pl.DataFrame(loaded), pl.DataFrame(numbers))))
         try:
             tables[name] = _sheet_table(grid)
         except InputError:
@@ -99,6 +102,12 @@ def _open_workbook(path: str, sheet: str | None) -> Table:
         raise InputError(f"the prices could be on any of {sheets}: {remedy('--sheet', 'sheet=')}")
     [(name, frame)] = tables.items()
     return in_memory(frame, [f"sheet {quoted(name)}"] if len(book.sheet_names) > 1 else [])
+
+
+def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
+    """A column's text, with the digits that were rounded off its numbers put back."""
+    is_rounded = (text.cast(pl.Float64, strict=False) != numbers).fill_null(False)
+    return numbers.cast(pl.String).zip_with(is_rounded, text).alias(text.name)
 
 
 def _sheet_table(grid: pl.DataFrame) -> pl.DataFrame:

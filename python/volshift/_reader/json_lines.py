@@ -1,4 +1,4 @@
-"""JSON Lines: one object a line. Nested fields are named by dotted paths."""
+"""JSON Lines, and arrays of objects. Nested fields are named by dotted paths."""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ import polars as pl
 from volshift._errors import InputError
 from volshift._reader.layout import WIDEST
 from volshift._reader.source import Source
-from volshift._reader.table import BROKEN, SAMPLE_ROWS, Table
+from volshift._reader.table import BROKEN, SAMPLE_ROWS, Table, in_memory
 
 _Path = tuple[str, ...]
+_Record = dict[_Path, str | None]
 _DEEPEST = 8
+LONGEST_ARRAY = 10**8
 
 
 def _leaves(record: dict[str, Any], above: _Path = ()) -> Iterator[tuple[_Path, str | None]]:
@@ -31,17 +33,32 @@ def _encodable(text: str) -> str:
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
-def _record(line: str) -> dict[_Path, str | None]:
-    """A line's fields, with numbers as they are written."""
+def _decoded(text: str) -> Any:
+    """JSON with its numbers as they are written, or None."""
     try:
-        record = json.loads(line.strip().removesuffix(","), parse_int=str, parse_float=str)
+        return json.loads(text, parse_int=str, parse_float=str)
     except (ValueError, RecursionError):
-        record = None
-    return dict(_leaves(record)) if isinstance(record, dict) else {(BROKEN,): line[:100] or None}
+        return None
 
 
-def _slowly(lines: list[str], paths: dict[str, _Path]) -> pl.DataFrame:
-    records = list(map(_record, lines))
+def _record(line: str) -> _Record:
+    record = _decoded(line)
+    if isinstance(record, dict):
+        return dict(_leaves(record))
+    return {(BROKEN,): None if line.startswith(("```", "//", "#")) else _encodable(line[:100])}
+
+
+def _paths(records: list[_Record]) -> dict[str, _Path]:
+    paths = {".".join(path): path for record in records for path in record}
+    paths.pop(BROKEN, None)
+    if not paths:
+        raise InputError("JSON must be an array of objects, or have one whole object on each line")
+    if len(paths) > WIDEST:
+        raise InputError(f"a table may have {WIDEST:,} columns, and this has {len(paths):,}")
+    return paths
+
+
+def _frame(records: list[_Record], paths: dict[str, _Path]) -> pl.DataFrame:
     columns = {name: [record.get(path) for record in records] for name, path in paths.items()}
     return pl.DataFrame(columns, schema=dict.fromkeys(paths, pl.String))
 
@@ -60,15 +77,10 @@ def _quickly(block: str, paths: dict[str, _Path]) -> pl.DataFrame:
     return pl.DataFrame(columns).cast(pl.String)
 
 
-def open_json_lines(source: Source, encoding: str, lines: list[str]) -> Table:
-    """The table in a file of JSON Lines that starts with `lines`."""
-    lines = lines[:SAMPLE_ROWS]
-    paths = {".".join(path): path for line in lines for path in _record(line)}
-    paths.pop(BROKEN, None)
-    if not paths:
-        raise InputError("JSON must have one whole object on each line (JSON Lines)")
-    if len(paths) > WIDEST:
-        raise InputError(f"a table may have {WIDEST:,} columns, and this has {len(paths):,}")
+def open_json_lines(source: Source, encoding: str) -> Table:
+    """The table in a file of JSON Lines."""
+    sample = list(map(_record, source.first_lines(encoding)[:SAMPLE_ROWS]))
+    paths = _paths(sample)
 
     def chunks(names: list[str]) -> Iterator[pl.DataFrame]:
         wanted = {name: paths[name] for name in names}
@@ -76,7 +88,18 @@ def open_json_lines(source: Source, encoding: str, lines: list[str]) -> Table:
             try:
                 chunk = _quickly(block, wanted)
             except pl.exceptions.PolarsError:
-                chunk = _slowly(block.split("\n")[:-1], {**wanted, BROKEN: (BROKEN,)})
+                records = list(map(_record, block.split("\n")[:-1]))
+                chunk = _frame(records, {**wanted, BROKEN: (BROKEN,)})
             yield chunk
 
-    return Table(_slowly(lines, paths), chunks)
+    return Table(_frame(sample, paths), chunks)
+
+
+def open_json_array(source: Source, encoding: str) -> Table:
+    """The table in one JSON array of objects, which has to be read whole."""
+    text = source.text(encoding, LONGEST_ARRAY + 1)
+    if len(text) > LONGEST_ARRAY:
+        raise InputError(f"a JSON array may be {LONGEST_ARRAY:,} characters long: use JSON Lines")
+    items = _decoded(text)
+    records = [dict(_leaves(item)) for item in items or [] if isinstance(item, dict)]
+    return in_memory(_frame(records, _paths(records[:SAMPLE_ROWS])), [])

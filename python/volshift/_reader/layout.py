@@ -34,9 +34,10 @@ class Layout:
 
     names: list[str]
     start: int
+    has_header: bool = True
 
 
-def usual_width(rows: Sequence[Row]) -> int:
+def _usual_width(rows: Sequence[Row]) -> int:
     """How many cells most rows have, leaving out those without a digit."""
     widths = Counter(len(row) for row in rows if any(map(str.isdigit, "".join(row)[:200])))
     return max(widths, key=lambda width: (widths[width], width), default=0)
@@ -49,21 +50,18 @@ def _spread(rows: Sequence[Row], width: int) -> list[Row]:
     return body[:: len(body) // 20 + 1]
 
 
-def data_share(rows: Sequence[Row]) -> float:
-    """How well the rows were split: the share of rows of one width times that of sound columns."""
-    rows = [row for row in rows if any(map(str.strip, row))]
+def data_columns(rows: Sequence[Row]) -> int:
+    """How many columns of numbers or times there are, if the rows were split into several."""
     rows = rows[len(rows) // 2 :]
-    width = usual_width(rows)
+    width = _usual_width(rows)
     body = _spread(rows, width)[:5]
     kinds = [kind_of(row[n] for row in body) for n in range(min(width, 50))]
-    filled = len(kinds) - kinds.count("empty")
-    regular = sum(len(row) == width for row in rows) / max(len(rows), 1)
-    return regular * sum(kind in _FAMILY for kind in kinds) / max(filled, 1)
+    return sum(kind in _FAMILY for kind in kinds) if width > 1 else 0
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:
     """Look past titles, comments and the further lines of a header."""
-    width = usual_width(rows)
+    width = _usual_width(rows)
     if width > WIDEST:
         raise InputError(f"a table may have {WIDEST:,} columns, and this has {width:,}")
     body = _spread(rows, width)
@@ -88,10 +86,12 @@ def find_layout(rows: Sequence[Row]) -> Layout:
 
     headers = [n for n in range(first) if _may_be_header(rows[n], width)]
     if not headers:
-        return Layout(known.distinct(_conventional_names(body, kinds)), first)
+        return Layout(known.distinct(_conventional_names(body, kinds)), first, has_header=False)
     top = max(headers, key=merit)
     start = next(n for n in range(top + 1, first + 1) if fit(rows[n])[0])
     names = _joined([cell.strip().lstrip("#") for cell in rows[top]], rows, top, start)
+    if not names[0] and kinds[0] == "number":
+        names[0] = "index"
     return Layout(known.distinct(_aligned(names, kinds)), start)
 
 

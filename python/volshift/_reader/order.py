@@ -27,7 +27,7 @@ class Order:
         """Take the next rows."""
         self.rows += chunk.height
         if "time" not in chunk.columns:
-            return
+            chunk = chunk.with_columns(time=pl.lit(0, pl.Int64))
         time, several = pl.col("time"), "symbol" in chunk.columns
         symbol = pl.col("symbol") if several else pl.lit("").alias("symbol")
         rows = pl.concat([self._past, chunk.select(symbol, time)])
@@ -40,6 +40,11 @@ class Order:
         self.late += int(new["late"].sum())
         symbols = rows.group_by("symbol")
         self._past = pl.concat([symbols.agg(time.max()), symbols.agg(time.last())])
+
+    @property
+    def symbols(self) -> pl.Series:
+        """Each symbol seen."""
+        return self._past["symbol"].unique().sort()
 
     @property
     def is_newest_first(self) -> bool:

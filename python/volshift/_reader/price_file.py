@@ -12,7 +12,7 @@ import polars as pl
 from volshift._errors import InputError
 from volshift._reader.cells import Kind, kind_of
 from volshift._reader.columns import PICK_PRICE, PICK_TIME, pick_columns
-from volshift._reader.findings import Skipped
+from volshift._reader.findings import Skipped, doubts_about
 from volshift._reader.formats import open_table
 from volshift._reader.numbers import decimal_mark, is_missing, parse_numbers
 from volshift._reader.options import Options, quoted, remedy
@@ -60,19 +60,19 @@ class PriceFile:
         self.columns = columns = pick_columns(
             list(kinds), value=options.value, time=options.time, symbol=options.symbol, kinds=kinds
         )
-        self.doubts: list[str] = []
+        self._doubts: list[str] = []
         self._times = None
         if columns.time is not None:
             chunks = table.chunks([name for name in {columns.time, columns.clock} if name])
             self._times = time_parser(columns, kinds[columns.time], chunks, options)
             if self._times is None:
                 self.columns = replace(columns, time=None, clock=None)
-                self.doubts.append(
+                self._doubts.append(
                     f"the numbers in {quoted(columns.time)} are too small for epochs, so the rows "
                     f"have no time: if they are times, {remedy('--time-unit', 'time_unit=')}"
                 )
             elif self._times.dateless:
-                self.doubts.append(f"{quoted(columns.time)} has no date, so 1970-01-01 stands in")
+                self._doubts.append(f"{quoted(columns.time)} has no date, so 1970-01-01 stands in")
         prices = [name for name in (columns.price, columns.ask) if name is not None]
         numbers = table.sample[[name for name in kinds if kinds[name] == "number"]]
         self._decimal = options.decimal or decimal_mark(
@@ -111,6 +111,11 @@ class PriceFile:
         if not self.order.is_log:
             chunks = oldest_first(chunks, reverse_ties=self.order.is_newest_first)
         return (self._finish(rows) for chunk in chunks for rows in chunk.iter_slices(BATCH_ROWS))
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may have been misread, though the file was not refused."""
+        return self._doubts + doubts_about(self.order.symbols, self._table.guessed_encoding)
 
     def summary(self) -> str:
         """What was taken and what was skipped, in one line."""

@@ -39,7 +39,7 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "cp950")
 PICK_ENCODING = remedy("--encoding", "encoding=")
@@ -169,18 +169,33 @@ class Source:
 
         return max(_CODE_PAGES, key=sense)
 
-    def blocks(self, encoding: str, skip_lines: int = 0) -> Iterator[str]:
-        """The text in pieces of whole lines, each line ended by a line feed."""
+    @contextmanager
+    def _decoded(self, encoding: str) -> Iterator[IO[str]]:
+        if codecs.lookup(encoding).name == "utf-8":
+            encoding = "utf-8-sig"
         with self._open() as stream:
-            text = io.TextIOWrapper(stream, encoding, errors="backslashreplace")
             try:
-                for _ in range(skip_lines):
-                    _line(text)
-                while block := text.read(BLOCK_SIZE):
-                    block += _line(text)
-                    yield (block + _rest_of_quote(block, text)).removesuffix("\n") + "\n"
+                yield io.TextIOWrapper(stream, encoding, errors="backslashreplace")
             except UnicodeError as error:
                 raise InputError(f"it is not {encoding} ({error}): {PICK_ENCODING}") from None
+
+    def text(self, encoding: str, size: int) -> str:
+        """The first `size` characters."""
+        with self._decoded(encoding) as text:
+            return text.read(size)
+
+    def first_lines(self, encoding: str) -> list[str]:
+        """The lines of the first block."""
+        return next(self.blocks(encoding), "\n").split("\n")[:-1]
+
+    def blocks(self, encoding: str, skip_lines: int = 0) -> Iterator[str]:
+        """The text in pieces of whole lines, each line ended by a line feed."""
+        with self._decoded(encoding) as text:
+            for _ in range(skip_lines):
+                _line(text)
+            while block := text.read(BLOCK_SIZE):
+                block += _line(text)
+                yield (block + _rest_of_quote(block, text)).removesuffix("\n") + "\n"
 
 
 def _line(text: IO[str]) -> str:

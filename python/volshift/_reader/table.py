@@ -22,6 +22,7 @@ class Table:
     """All the rows of some columns, a bounded number at a time."""
     notes: list[str] = field(default_factory=list)
     """Choices made in opening the file that the user should hear of."""
+    guessed_encoding: str | None = None
 
 
 def in_memory(frame: pl.DataFrame, notes: list[str]) -> Table:

@@ -19,8 +19,13 @@ from volshift._times import DAY, NANOSECONDS
 _PARTS = ("day", "hour", "minute", "second", "fraction", "half")
 _ZONE_PARTS = ("zone", "sign", "zone_hour", "zone_minute")
 # The usual spellings, which Polars reads several times faster than the patterns do.
-_ISO = tuple(f"%Y-%m-%d{gap}%H:%M:%S%.f{zone}" for gap in " T" for zone in ("", "Z", "%:z"))
-_ISO_START = r"^(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-5][0-9]"
+_ISO_DAY = "^(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}"
+_ISO_CLOCK = r"[0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?"
+_ISO = {"%Y-%m-%d": f"{_ISO_DAY}$"} | {
+    f"%Y-%m-%d{gap}%H:%M:%S%.f{zone}": f"{_ISO_DAY}{gap}{_ISO_CLOCK}{shape}$"
+    for gap in " T"
+    for zone, shape in (("", ""), ("Z", "Z"), ("%:z", "[-+][01][0-9]:[0-5][0-9]"))
+}
 _EXCEL_1970 = 25569
 # Spreadsheet day numbers from 1927 to 2119.
 _EXCEL_DAYS = (10_000, 80_000)
@@ -90,21 +95,19 @@ class TimeParser:
         return times
 
     def _iso(self, cells: pl.Series) -> pl.Series:
-        if cells.head(1).str.contains(_ISO_START).any():
-            for layout in _ISO:
-                if cells.head(1).str.to_datetime(layout, strict=False).null_count() == 0:
-                    self.has_clock = True
-                    self.has_zone |= not layout.endswith("f")
-                    usual = cells.set(~cells.str.contains(_ISO_START).fill_null(False), None)
-                    times = usual.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
-                    return times.to_physical()
+        for layout, shape in _ISO.items():
+            if cells.head(1).str.contains(shape).any():
+                usual = cells.set(~cells.str.contains(shape).fill_null(False), None)
+                times = usual.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
+                self.has_clock |= "%H" in layout
+                self.has_zone |= layout.endswith(("Z", "z"))
+                return times.to_physical()
         return pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
 
     def _written(self, cells: pl.Series, spelling: str) -> pl.Series:
         fields = _fields(cells, spelling)
         if "first" in fields.columns:
-            order = ("day", "month") if self.dayfirst else ("month", "day")
-            fields = fields.rename(dict(zip(("first", "other"), order, strict=True)))
+            fields = _with_day_and_month(fields, self.dayfirst)
         absent = [part for part in _PARTS + _ZONE_PARTS if part not in fields.columns]
         fields = fields.with_columns(pl.lit(None, pl.String).alias(part) for part in absent)
         times = fields.select(_nanoseconds()).to_series()
@@ -117,6 +120,17 @@ class TimeParser:
 def _fields(cells: pl.Series, spelling: str) -> pl.DataFrame:
     text = cells.str.normalize("NFKC").str.to_lowercase()
     return text.str.extract_groups(spelling).struct.unnest()
+
+
+def _with_day_and_month(fields: pl.DataFrame, dayfirst: bool | None) -> pl.DataFrame:
+    """Where the file's order is not known, a date that turns on it stays unread."""
+    first, other = pl.col("first").cast(pl.Int64), pl.col("other").cast(pl.Int64)
+    is_day = first > 12 if dayfirst is None else pl.lit(dayfirst)
+    is_clear = (first > 12) | (other > 12) | (first == other) | (dayfirst is not None)
+    return fields.with_columns(
+        day=pl.when(is_day).then("first").otherwise("other"),
+        month=pl.when(is_day).then("other").when(is_clear).then("first"),
+    )
 
 
 def _nanoseconds() -> pl.Expr:
