@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 from volshift import _arguments as check
 from volshift._arguments import Matrix, Numbers
+from volshift._convert import SeriesLike
+from volshift._estimation import Fit, estimate, lag_order
 from volshift._filters.base import Filter
 from volshift._lookback.methods import BCMIXLookback
 
@@ -61,6 +64,45 @@ class BCMIX(BCMIXLookback, Filter):
             "adaptive": check.flag("adaptive", adaptive),
         }
         return super().__new__(cls, "BCMIX", params)
+
+    @classmethod
+    def fit(
+        cls,
+        values: SeriesLike,
+        *,
+        intercept: bool = False,
+        ar: int = 0,
+        x: Any = None,
+        order: tuple[int, int] = (1, 1),
+        leverage: bool = False,
+        dist: str = "normal",
+        start: Mapping[str, Any] | None = None,
+        max_iterations: int = 500,
+        progress: bool | None = None,
+    ) -> Fit[Self]:
+        """Estimate the model from a series, with a row of any exogenous regressors `x` for each.
+
+        Least squares on moving windows gives the prior of a new segment; the change rate and the
+        GARCH terms then maximise the likelihood. `dist="t"` estimates `dof` too, and `start` takes
+        earlier `params`.
+        """
+        spec = {
+            "intercept": check.flag("intercept", intercept),
+            "ar": check.whole("ar", ar),
+            "order": lag_order(order),
+            "leverage": check.flag("leverage", leverage),
+        }
+        return estimate(
+            cls,
+            "BCMIX",
+            values,
+            spec,
+            x=x,
+            dist=dist,
+            start=start,
+            max_iterations=max_iterations,
+            progress=progress,
+        )
 
     @property
     def estimates(self) -> dict[str, Any]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from volshift import _arguments as check
 from volshift._arguments import Matrix, Numbers
+from volshift._convert import SeriesLike
+from volshift._estimation import Fit, estimate
 from volshift._filters.base import Filter, per_regime
 from volshift._lookback.methods import COMSGARCHLookback
 
@@ -42,3 +45,39 @@ class COMSGARCH(COMSGARCHLookback, Filter):
             "dof": check.optional_number("dof", dof),
         }
         return super().__new__(cls, "COMSGARCH", params)
+
+    @classmethod
+    def fit(
+        cls,
+        values: SeriesLike,
+        *,
+        dt: Any,
+        regimes: int = 2,
+        noise: float | None = None,
+        dist: str = "normal",
+        start: Mapping[str, Any] | None = None,
+        max_iterations: int = 500,
+        progress: bool | None = None,
+    ) -> Fit[Self]:
+        """Estimate the model from returns and the time `dt` that each spans.
+
+        Regimes come calmest first. `noise` is estimated where the gaps differ, unless it is given.
+        `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
+        """
+        if dt is None:
+            raise check.refusal("dt", "the time that each value spans", dt)
+        spec = {
+            "regimes": check.whole("regimes", regimes),
+            "noise": check.optional_number("noise", noise),
+        }
+        return estimate(
+            cls,
+            "COMSGARCH",
+            values,
+            spec,
+            dt=dt,
+            dist=dist,
+            start=start,
+            max_iterations=max_iterations,
+            progress=progress,
+        )

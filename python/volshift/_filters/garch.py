@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from volshift import _arguments as check
 from volshift._arguments import Numbers
+from volshift._convert import SeriesLike
+from volshift._estimation import Fit, estimate, lag_order
 from volshift._filters.base import Filter
 
 
@@ -42,3 +45,37 @@ class GARCH(Filter):
             "variance": check.optional_number("variance", variance),
         }
         return super().__new__(cls, "GARCH", params)
+
+    @classmethod
+    def fit(
+        cls,
+        values: SeriesLike,
+        *,
+        order: tuple[int, int] = (1, 1),
+        mean: bool = False,
+        leverage: bool = False,
+        dist: str = "normal",
+        start: Mapping[str, Any] | None = None,
+        max_iterations: int = 500,
+        progress: bool | None = None,
+    ) -> Fit[Self]:
+        """Estimate the model from a series of returns, by maximum likelihood.
+
+        `order` is (lags of squared returns, lags of variance). `mean` and `leverage` estimate those
+        terms too, and `dist="t"` the degrees of freedom. `start` takes earlier `params`.
+        """
+        spec = {
+            "order": lag_order(order),
+            "mean": check.flag("mean", mean),
+            "leverage": check.flag("leverage", leverage),
+        }
+        return estimate(
+            cls,
+            "GARCH",
+            values,
+            spec,
+            dist=dist,
+            start=start,
+            max_iterations=max_iterations,
+            progress=progress,
+        )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 from volshift import _arguments as check
 from volshift._arguments import Matrix, Numbers
+from volshift._convert import SeriesLike
+from volshift._estimation import Fit, estimate
 from volshift._filters.base import Filter, per_regime
 from volshift._lookback.methods import MSCGARCHLookback
 from volshift._native.filters import Stability
@@ -52,6 +55,40 @@ class MSCGARCH(MSCGARCHLookback, Filter):
         for name, value in {"leverage": leverage, "dof": dof, "variances": variances}.items():
             params[name] = None if value is None else per_regime(name, value, regimes)
         return super().__new__(cls, "MSCGARCH", params)
+
+    @classmethod
+    def fit(
+        cls,
+        values: SeriesLike,
+        *,
+        regimes: int = 2,
+        components: int = 2,
+        leverage: bool = False,
+        dist: str = "normal",
+        start: Mapping[str, Any] | None = None,
+        max_iterations: int = 500,
+        progress: bool | None = None,
+    ) -> Fit[Self]:
+        """Estimate the model from a series of returns. Regimes come calmest first.
+
+        `components=1` fits MS-GARCH, and `dist="t"` a `dof` for each regime. The likelihood is
+        maximised under a mild prior, from several starts or else from the `params` in `start`.
+        """
+        spec = {
+            "regimes": check.whole("regimes", regimes),
+            "components": check.whole("components", components),
+            "leverage": check.flag("leverage", leverage),
+        }
+        return estimate(
+            cls,
+            "MSCGARCH",
+            values,
+            spec,
+            dist=dist,
+            start=start,
+            max_iterations=max_iterations,
+            progress=progress,
+        )
 
     @classmethod
     def _tidy(cls, params: dict[str, Any]) -> dict[str, Any]:

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from volshift import _arguments as check
 from volshift._arguments import Numbers
+from volshift._convert import SeriesLike
+from volshift._estimation import Fit, estimate, lag_order
 from volshift._filters.base import Filter
 from volshift._native.filters import SplitMoments
+
+_METHODS = {"ml": "Maximum likelihood", "cls": "Conditional least squares"}
 
 
 class SplitARCH(Filter):
@@ -43,6 +48,41 @@ class SplitARCH(Filter):
             "variance": check.optional_number("variance", variance),
         }
         return super().__new__(cls, "SplitARCH", params)
+
+    @classmethod
+    def fit(
+        cls,
+        values: SeriesLike,
+        *,
+        order: tuple[int, int] = (1, 1),
+        threshold: float = 1.0,
+        method: str = "ml",
+        dist: str = "normal",
+        start: Mapping[str, Any] | None = None,
+        max_iterations: int = 500,
+        progress: bool | None = None,
+    ) -> Fit[Self]:
+        """Estimate the model from a series of returns, at a given `threshold`.
+
+        `method="ml"` maximises the likelihood; `"cls"` is the paper's two-step least squares, which
+        is inconsistent. `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
+        """
+        spec = {
+            "order": lag_order(order),
+            "threshold": check.number("threshold", threshold),
+            "method": check.choice("method", method, _METHODS),
+        }
+        return estimate(
+            cls,
+            "SplitARCH",
+            values,
+            spec,
+            method=_METHODS[method],
+            dist=dist,
+            start=start,
+            max_iterations=max_iterations,
+            progress=progress,
+        )
 
     def moments(self) -> SplitMoments:
         """The stationary variance, kurtosis and autocorrelation of squares, at any order."""

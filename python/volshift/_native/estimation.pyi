@@ -1,1 +1,15 @@
-__all__: list[str] = []
+from typing import Any
+
+from volshift._convert import Floats
+from volshift._progress import Progress
+
+__all__ = ["fit"]
+
+def fit(
+    model: str,
+    values: Floats,
+    side: tuple[Floats | None, Floats | None],
+    spec: dict[str, Any],
+    settings: dict[str, Any],
+    progress: Progress,
+) -> dict[str, Any]: ...

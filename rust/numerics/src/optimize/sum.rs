@@ -6,7 +6,14 @@ use crate::{Job, Result, vectorized};
 /// Collects the terms of a [`Sum`].
 pub struct Terms<'a, const N: usize> {
     total: Dual<N>,
-    rows: Option<&'a mut Vec<[f64; N]>>,
+    record: Record<'a, N>,
+}
+
+/// What is kept of each row's slopes.
+enum Record<'a, const N: usize> {
+    Nothing,
+    Rows(&'a mut Vec<[f64; N]>),
+    Outer(&'a mut [[f64; N]; N]),
 }
 
 impl<const N: usize> Terms<'_, N> {
@@ -14,8 +21,16 @@ impl<const N: usize> Terms<'_, N> {
     #[inline(always)]
     pub fn push(&mut self, term: Dual<N>) {
         self.total += term;
-        if let Some(rows) = &mut self.rows {
-            rows.push(term.slopes);
+        match &mut self.record {
+            Record::Nothing => {}
+            Record::Rows(rows) => rows.push(term.slopes),
+            Record::Outer(outer) => {
+                for i in 0..N {
+                    for j in 0..N {
+                        outer[i][j] += term.slopes[i] * term.slopes[j];
+                    }
+                }
+            }
         }
     }
 
@@ -28,7 +43,7 @@ impl<const N: usize> Terms<'_, N> {
     /// Whether each row's slopes are wanted. If not, one term may stand for many rows.
     #[inline(always)]
     pub fn by_row(&self) -> bool {
-        self.rows.is_some()
+        !matches!(self.record, Record::Nothing)
     }
 }
 
@@ -38,7 +53,7 @@ pub trait Sum {
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()>;
 
     fn value(&self, x: &[f64], job: &Job) -> Result<f64> {
-        Ok(pass::<0, _>(self, x, 0, None, job)?.value)
+        Ok(pass::<0, _>(self, x, 0, Record::Nothing, job)?.value)
     }
 
     /// The value, with its gradient written to `gradient`.
@@ -51,6 +66,16 @@ pub trait Sum {
         let mut columns = Vec::new();
         differentiate(self, x, &mut vec![0.0; x.len()], Some(&mut columns), job)?;
         Ok(Matrix::from_vec(columns.len() / x.len().max(1), x.len(), columns))
+    }
+
+    /// The sum of the outer products of the scores.
+    fn outer(&self, x: &[f64], job: &Job) -> Result<Matrix> {
+        match x.len() {
+            ..=4 => outer_in_one_pass::<4, _>(self, x, job),
+            5..=8 => outer_in_one_pass::<8, _>(self, x, job),
+            9..=12 => outer_in_one_pass::<12, _>(self, x, job),
+            _ => self.scores(x, job).map(|scores| scores.tr_mul(&scores)),
+        }
     }
 }
 
@@ -65,8 +90,7 @@ impl<S: Sum> Objective for Negated<'_, S> {
     }
 
     fn curvature(&mut self, x: &[f64]) -> Result<Option<Matrix>> {
-        let scores = self.0.scores(x, self.1)?;
-        Ok(Some(scores.tr_mul(&scores)))
+        self.0.outer(x, self.1).map(Some)
     }
 }
 
@@ -100,7 +124,8 @@ fn part<const N: usize, S: Sum + ?Sized>(
     job: &Job,
 ) -> Result<f64> {
     let mut rows = Vec::new();
-    let total = pass::<N, S>(sum, x, first, columns.is_some().then_some(&mut rows), job)?;
+    let record = if columns.is_some() { Record::Rows(&mut rows) } else { Record::Nothing };
+    let total = pass::<N, S>(sum, x, first, record, job)?;
     slopes.copy_from_slice(&total.slopes[..slopes.len()]);
     if let Some(columns) = columns {
         columns.reserve_exact(rows.len() * slopes.len());
@@ -109,17 +134,28 @@ fn part<const N: usize, S: Sum + ?Sized>(
     Ok(total.value)
 }
 
+fn outer_in_one_pass<const N: usize, S: Sum + ?Sized>(
+    sum: &S,
+    x: &[f64],
+    job: &Job,
+) -> Result<Matrix> {
+    let mut outer = [[0.0; N]; N];
+    pass(sum, x, 0, Record::Outer(&mut outer), job)?;
+    Ok(Matrix::from_fn(x.len(), x.len(), |i, j| outer[i][j]))
+}
+
+#[inline(never)]
 fn pass<const N: usize, S: Sum + ?Sized>(
     sum: &S,
     x: &[f64],
     first: usize,
-    rows: Option<&mut Vec<[f64; N]>>,
+    record: Record<N>,
     job: &Job,
 ) -> Result<Dual<N>> {
     job.check()?;
     let arguments = Dual::arguments(x, first);
     vectorized!(_simd => {
-        let mut terms = Terms { total: Dual::ZERO, rows };
+        let mut terms = Terms { total: Dual::ZERO, record };
         sum.terms(&arguments, &mut terms, job).map(|()| terms.total)
     })
 }

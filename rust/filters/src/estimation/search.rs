@@ -1,0 +1,259 @@
+//! From a likelihood and some starts to a [`Fit`].
+
+use volshift_numerics::optimize::{
+    Covariance, Dual, Matrix, Minimizer, Minimum, Negated, Objective, Sum, hessian,
+};
+use volshift_numerics::{Job, Result, check, require};
+
+use super::layout::Layout;
+use super::sample::Sample;
+use super::{Estimate, Fit, Label, Warning};
+
+const MAX_ITERATIONS: usize = 100_000;
+/// Every start gets this many iterations, and the best few go on to their ends.
+const HEAT_ITERATIONS: usize = 12;
+const FINALISTS: usize = 4;
+
+/// A model's log-likelihood on one sample.
+pub(crate) trait Problem: Sum + Sync + Sized {
+    type Params;
+
+    /// See [`Minimizer::roughness`].
+    const ROUGHNESS: f64 = 1e-4;
+    const TOLERANCE: f64 = 1e-7;
+
+    fn sample(&self) -> &Sample;
+
+    fn layout(&self) -> &Layout;
+
+    fn params(&self, x: &[f64]) -> Self::Params;
+
+    /// The numbers that get standard errors, in the units of the data.
+    fn report(&self, x: &[Dual<1>]) -> Vec<(Label, Dual<1>)> {
+        self.layout().report(x)
+    }
+}
+
+/// Minus the log of a problem's likelihood times its priors.
+struct Loss<'a, P>(Negated<'a, P>);
+
+impl<P: Problem> Objective for Loss<'_, P> {
+    fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let mut loss = self.0.evaluate(x, gradient)?;
+        for (index, centre, precision) in priors(self.0.0.layout()) {
+            loss += 0.5 * precision * (x[index] - centre).powi(2);
+            gradient[index] += precision * (x[index] - centre);
+        }
+        Ok(loss)
+    }
+
+    fn curvature(&mut self, x: &[f64]) -> Result<Option<Matrix>> {
+        let mut outer = self.0.0.outer(x, self.0.1)?;
+        priors(self.0.0.layout()).for_each(|(i, _, precision)| outer[(i, i)] += precision);
+        Ok(Some(outer))
+    }
+}
+
+/// The index, mean and precision of each coordinate that has a prior.
+fn priors(layout: &Layout) -> impl Iterator<Item = (usize, f64, f64)> {
+    let all = layout.coordinates.iter().enumerate();
+    all.filter_map(|(index, one)| {
+        one.prior.map(|(centre, spread)| (index, centre, spread.powi(-2)))
+    })
+}
+
+pub(crate) struct Search<'a, P> {
+    problem: &'a P,
+    max_iterations: usize,
+    job: &'a Job<'a>,
+}
+
+impl<'a, P: Problem> Search<'a, P> {
+    pub fn new(problem: &'a P, max_iterations: usize, job: &'a Job<'a>) -> Result<Self> {
+        check::size("max_iterations", max_iterations, 1..=MAX_ITERATIONS)?;
+        Ok(Self { problem, max_iterations, job })
+    }
+
+    /// The likeliest of some points.
+    pub fn likeliest(&self, points: Vec<Vec<f64>>) -> Result<Vec<f64>> {
+        let score = |x: Vec<f64>| Ok((self.problem.value(&x, self.job)?.max(f64::MIN), x));
+        let scored = points.into_iter().map(score).collect::<Result<Vec<_>>>()?;
+        Ok(scored.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a point").1)
+    }
+
+    /// Near the best of the modes that these starts lead to.
+    pub fn explore(&self, starts: &[Vec<f64>]) -> Result<Minimum> {
+        let finalists = starts.len().min(FINALISTS);
+        self.job.expect((starts.len() + finalists) as u64);
+        let mut heats = self.job.map(starts.len(), |index| {
+            let found = self.run(self.rough(HEAT_ITERATIONS), &starts[index])?;
+            self.job.advance(1).map(|()| found)
+        })?;
+        heats.sort_by(|a, b| a.value.total_cmp(&b.value));
+        let finals = self.job.map(finalists, |index| {
+            let heat = &heats[index];
+            let left = self.max_iterations - heat.iterations;
+            let found = self.run(
+                Minimizer { curvature: heat.curvature.clone(), ..self.rough(left) },
+                &heat.x,
+            )?;
+            self.job.advance(1)?;
+            Ok(Minimum { iterations: heat.iterations + found.iterations, ..found })
+        })?;
+        Ok(finals.into_iter().min_by(|a, b| a.value.total_cmp(&b.value)).expect("there is a start"))
+    }
+
+    /// Near the mode that `start` leads to.
+    pub fn approach(&self, start: &[f64]) -> Result<Minimum> {
+        self.run(self.rough(self.max_iterations), start)
+    }
+
+    /// The mode that `start` leads to, to full precision, after `spent` iterations elsewhere.
+    pub fn polish(&self, start: &[f64], spent: usize) -> Result<Minimum> {
+        let found = self.run(self.exact(self.max_iterations.saturating_sub(spent)), start)?;
+        Ok(Minimum { iterations: spent + found.iterations, ..found })
+    }
+
+    /// The best mode of several starts, to full precision.
+    pub fn best(&self, starts: &[Vec<f64>]) -> Result<Minimum> {
+        let near = self.explore(starts)?;
+        self.polish(&near.x, near.iterations)
+    }
+
+    fn exact(&self, iterations: usize) -> Minimizer {
+        Minimizer {
+            max_iterations: iterations.min(self.max_iterations),
+            tolerance: P::TOLERANCE,
+            roughness: P::ROUGHNESS,
+            max_step: 2.0,
+            ..Minimizer::default()
+        }
+    }
+
+    fn rough(&self, iterations: usize) -> Minimizer {
+        Minimizer { tolerance: 1e-3, confirm: false, ..self.exact(iterations) }
+    }
+
+    fn run(&self, minimizer: Minimizer, start: &[f64]) -> Result<Minimum> {
+        minimizer.minimize(&mut self.loss(), &self.problem.layout().region, start)
+    }
+
+    fn loss(&self) -> Loss<'a, P> {
+        Loss(Negated(self.problem, self.job))
+    }
+
+    /// The fit at the end of a search.
+    pub fn conclude(&self, found: &Minimum) -> Result<Fit<P::Params>> {
+        let errors = if found.converged { self.errors(found)? } else { None };
+        let mut fit = self.describe(found, errors.as_ref())?;
+        let open = fit.estimates.iter().filter(|estimate| estimate.error.is_none());
+        let open =
+            open.map(|estimate| &estimate.label).filter(|label| !self.is_bound(label, &found.x));
+        let open: Vec<String> = open.map(Label::to_string).collect();
+        if found.converged && !open.is_empty() {
+            let text =
+                format!("the data say too little about {} for a standard error", open.join(", "));
+            fit.warnings.push(Warning::mild(text));
+        }
+        Ok(fit)
+    }
+
+    /// The fit at a point, with standard errors only if their makings are given.
+    pub fn describe(&self, found: &Minimum, errors: Option<&Errors>) -> Result<Fit<P::Params>> {
+        let (x, sample, layout) = (&found.x, self.problem.sample(), self.problem.layout());
+        let rows = sample.values.len();
+        let log_likelihood = self.problem.value(x, self.job)? - rows as f64 * sample.scale.ln();
+        require!(log_likelihood.is_finite(), "values have no finite likelihood under this model");
+
+        let reports: Vec<_> =
+            (0..x.len()).map(|i| self.problem.report(&Dual::arguments(x, i))).collect();
+        let estimate = |(index, (label, value)): (usize, &(Label, Dual<1>))| {
+            let gradient: Vec<f64> =
+                reports.iter().map(|report| report[index].1.slopes[0]).collect();
+            let errors = errors.filter(|_| !self.is_bound(label, x));
+            let error = errors.and_then(|errors| errors.of(&gradient));
+            Estimate { label: label.clone(), value: value.value, error }
+        };
+        let estimates: Vec<Estimate> = reports[0].iter().enumerate().map(estimate).collect();
+
+        let mut warnings = sample.warnings.clone();
+        if !found.converged {
+            warnings.push(Warning::serious(format!(
+                "the search did not converge in {} iterations: try a simpler model, another \
+                 start, or a higher max_iterations",
+                found.iterations
+            )));
+        }
+        for Estimate { label, value, .. } in
+            estimates.iter().filter(|one| self.is_bound(&one.label, x))
+        {
+            warnings.push(Warning::mild(format!(
+                "{label} is at a bound of its range, {}",
+                brief(*value)
+            )));
+        }
+        let limits = layout.limits.iter().zip(layout.region.at_limits(x));
+        warnings
+            .extend(limits.filter(|(_, touched)| *touched).map(|(text, _)| Warning::mild(*text)));
+        Ok(Fit {
+            params: self.problem.params(x),
+            estimates,
+            log_likelihood,
+            observations: rows,
+            free_parameters: x.len(),
+            converged: found.converged,
+            iterations: found.iterations,
+            warnings,
+        })
+    }
+
+    fn is_bound(&self, label: &Label, x: &[f64]) -> bool {
+        let layout = self.problem.layout();
+        let index = layout.coordinates.iter().position(|coordinate| coordinate.label == *label);
+        index.is_some_and(|index| layout.region.at_bound(x, index))
+    }
+
+    fn errors(&self, found: &Minimum) -> Result<Option<Errors>> {
+        let (x, layout) = (&found.x, self.problem.layout());
+        let hessian = match &found.hessian {
+            Some(measured) => measured.clone(),
+            None => hessian(&mut self.loss(), &layout.region, x)?,
+        };
+        let sandwich = |outer: &Matrix| Covariance::sandwich(&hessian, outer, &layout.region, x);
+        let mut guessed = Vec::new();
+        if priors(layout).next().is_some() {
+            let Some(posterior) = sandwich(&hessian).map(|inverse| inverse.errors()) else {
+                return Ok(None);
+            };
+            let weak = |&(i, _, precision): &(usize, f64, f64)| {
+                posterior[i].is_some_and(|spread| spread * spread * precision > 0.5)
+            };
+            guessed.extend(priors(layout).filter(weak).map(|(index, ..)| index));
+        }
+        let robust = sandwich(&self.problem.outer(x, self.job)?);
+        Ok(robust.map(|robust| Errors { robust, guessed }))
+    }
+}
+
+/// The makings of standard errors.
+pub(crate) struct Errors {
+    robust: Covariance,
+    /// The coordinates about which the prior says more than the data do.
+    guessed: Vec<usize>,
+}
+
+impl Errors {
+    fn of(&self, gradient: &[f64]) -> Option<f64> {
+        // Squaring a slope in the data's units could overflow.
+        let size = gradient.iter().fold(0.0, |size: f64, slope| size.max(slope.abs()));
+        let direction: Vec<f64> = gradient.iter().map(|slope| slope / size).collect();
+        let guessed = self.guessed.iter().any(|&index| direction[index].abs() > 0.1);
+        self.robust.error_of(&direction).filter(|_| !guessed).map(|error| error * size)
+    }
+}
+
+/// A number to four digits.
+pub(crate) fn brief(value: f64) -> String {
+    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+    format!("{rounded:?}").trim_end_matches(".0").to_owned()
+}

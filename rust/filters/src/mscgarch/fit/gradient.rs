@@ -1,0 +1,337 @@
+//! The gradient of the likelihood by one pass forwards and one back, whatever its length.
+//!
+//! A regime's variances do not depend on the path of regimes. So each regime's densities are found
+//! on their own, four rows at a time; the smoothed probabilities then weigh their derivatives.
+
+use volshift_numerics::optimize::{Dual, LogProduct};
+use volshift_numerics::simd::*;
+use volshift_numerics::{Job, Result, vectorized};
+
+use super::likelihood::{Likelihood, Model, Regime};
+use crate::estimation::chain::MAX_REGIMES;
+
+const WIDTH: usize = 4;
+const LANES_PER_PASS: usize = 12;
+
+/// The values, padded with zeros to whole vectors, and each regime's series of that length.
+#[derive(Default)]
+pub(super) struct Workspace {
+    values: Vec<f64>,
+    tracks: Vec<Track>,
+}
+
+#[derive(Clone)]
+struct Track {
+    variance: Vec<f64>,
+    /// The share of the large component in the next variance.
+    weight: Vec<f64>,
+    /// ln(1 + z²·steepness), under Student's law.
+    tail: Vec<f64>,
+    /// In turn: the log density of the shock; the row's likelihood; that over the row's total.
+    density: Vec<f64>,
+    /// Filtered, and then smoothed.
+    probability: Vec<f64>,
+}
+
+/// The derivatives of the log-likelihood by one regime's numbers.
+#[derive(Default)]
+struct Slopes {
+    large: [f64; 3],
+    both: [f64; 3],
+    gamma: f64,
+    leverage: f64,
+    first_variance: f64,
+    log_peak: f64,
+    power: f64,
+    steepness: f64,
+}
+
+/// The log-likelihood but for the densities' common factors, and its derivatives by the chain.
+struct ChainSlopes {
+    value: f64,
+    transition: Vec<f64>,
+    first_probabilities: Vec<f64>,
+}
+
+impl Likelihood {
+    pub fn gradient_backwards(&self, x: &[f64], gradient: &mut [f64], job: &Job) -> Result<f64> {
+        let model = self.model(&Dual::<0>::arguments(x, 0));
+        let (chain, regimes) = self.smoothed(&model, job, |chain, tracks| {
+            let pairs = tracks.iter().zip(&model.regimes);
+            let values = &self.sample.values;
+            let slopes = |(track, regime): (&Track, _)| match self.spec.components {
+                1 => track.slopes::<false>(regime, values),
+                _ => track.slopes::<true>(regime, values),
+            };
+            (chain, pairs.map(slopes).collect::<Vec<_>>())
+        })?;
+        for (pass, slopes) in gradient.chunks_mut(LANES_PER_PASS).enumerate() {
+            let model = self.model(&Dual::<LANES_PER_PASS>::arguments(x, pass * LANES_PER_PASS));
+            let mut total = dot(&model.transition, &chain.transition)
+                + dot(&model.first_probabilities, &chain.first_probabilities);
+            for (regime, slopes) in model.regimes.iter().zip(&regimes) {
+                total += slopes.through(regime);
+            }
+            slopes.copy_from_slice(&total.slopes[..slopes.len()]);
+        }
+        Ok(chain.value)
+    }
+
+    /// The mean square of the values in each regime, by their smoothed probabilities.
+    pub fn levels(&self, x: &[f64], job: &Job) -> Result<Vec<f64>> {
+        let level = |track: &Track| {
+            let rows = || self.sample.values.iter().zip(&track.probability);
+            let total: f64 = rows().map(|(_, probability)| probability).sum();
+            rows().map(|(value, probability)| probability * value * value).sum::<f64>() / total
+        };
+        let model = self.model(&Dual::<0>::arguments(x, 0));
+        self.smoothed(&model, job, |_, tracks| tracks.iter().map(level).collect())
+    }
+
+    /// Filters and smooths, and lets `read` see the result.
+    fn smoothed<T>(
+        &self,
+        model: &Model<0>,
+        job: &Job,
+        read: impl FnOnce(ChainSlopes, &[Track]) -> T,
+    ) -> Result<T> {
+        type Smoother = fn(&mut [Track], &Model<0>, usize) -> ChainSlopes;
+        const SMOOTHERS: [Smoother; MAX_REGIMES] = [
+            smooth::<1>,
+            smooth::<2>,
+            smooth::<3>,
+            smooth::<4>,
+            smooth::<5>,
+            smooth::<6>,
+            smooth::<7>,
+            smooth::<8>,
+        ];
+        let (rows, regimes) = (self.sample.values.len(), self.spec.regimes);
+        let spare = || self.workspaces.lock().expect("no holder of this lock can panic");
+        let mut workspace = spare().pop();
+        let Workspace { values, tracks } =
+            workspace.get_or_insert_with(|| Workspace::new(&self.sample.values, regimes));
+        for (track, regime) in tracks.iter_mut().zip(&model.regimes) {
+            job.check()?;
+            vectorized!(simd => track.fill(simd, regime, values, self.spec.components == 2));
+        }
+        let factored_out = vectorized!(simd => exponentiate(simd, tracks, rows));
+        job.check()?;
+        let mut chain = SMOOTHERS[regimes - 1](tracks, model, rows);
+        chain.value += factored_out;
+        let result = read(chain, tracks);
+        spare().extend(workspace);
+        Ok(result)
+    }
+}
+
+impl Workspace {
+    fn new(values: &[f64], regimes: usize) -> Self {
+        let mut values = values.to_vec();
+        values.resize(values.len().next_multiple_of(WIDTH), 0.0);
+        let [variance, weight, tail, density, probability] =
+            [(); 5].map(|()| vec![0.0; values.len()]);
+        Self {
+            values,
+            tracks: vec![Track { variance, weight, tail, density, probability }; regimes],
+        }
+    }
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, series: &[f64], at: usize) -> f64x4<S> {
+    f64x4::from_slice(simd, &series[at..at + WIDTH])
+}
+
+impl Track {
+    /// Runs the variance recursion, and finds the log density of each shock.
+    #[inline(always)]
+    fn fill<S: Simd>(&mut self, simd: S, regime: &Regime<0>, values: &[f64], blended: bool) {
+        let starts = (0..values.len()).step_by(WIDTH);
+        if blended {
+            for at in starts.clone() {
+                let decay = exp(load(simd, values, at).abs() * -regime.gamma.value);
+                ((-decay + 1.0) / (decay + 1.0)).store_slice(&mut self.weight[at..at + WIDTH]);
+            }
+        }
+        let (small, extra) = regime.small_and_extra();
+        let mut variance = regime.first_variance.value;
+        for ((slot, &value), &weight) in self.variance.iter_mut().zip(values).zip(&self.weight) {
+            *slot = variance;
+            let reaction =
+                (small[1] + weight * extra[1]) * value + regime.leverage.value * value.min(0.0);
+            let news = small[0] + weight * extra[0] + reaction * value;
+            variance = news + (small[2] + weight * extra[2]) * variance;
+        }
+        for at in starts {
+            let value = load(simd, values, at);
+            let shock = value * value / load(simd, &self.variance, at);
+            let fall = match regime.law.tails {
+                None => shock * 0.5,
+                Some(tails) => {
+                    let tail = ln_1p(shock * tails.steepness.value);
+                    tail.store_slice(&mut self.tail[at..at + WIDTH]);
+                    tail * tails.power.value
+                }
+            };
+            (-fall + regime.law.log_peak.value).store_slice(&mut self.density[at..at + WIDTH]);
+        }
+    }
+
+    /// Carries the derivative by each variance back through the recursion.
+    fn slopes<const BLENDED: bool>(&self, regime: &Regime<0>, values: &[f64]) -> Slopes {
+        let (small, extra) = regime.small_and_extra();
+        let mut slopes = Slopes::default();
+        // The derivative by the variance of the row after this one.
+        let mut later = 0.0;
+        for (row, &value) in values.iter().enumerate().rev() {
+            let (variance, probability) = (self.variance[row], self.probability[row]);
+            let inputs = [1.0, value * value, variance];
+            (0..3).for_each(|i| slopes.both[i] += later * inputs[i]);
+            slopes.leverage += later * value * value.min(0.0);
+            let mut memory = small[2];
+            if BLENDED {
+                let weight = self.weight[row];
+                let gap = extra[0] + extra[1] * inputs[1] + extra[2] * variance;
+                (0..3).for_each(|i| slopes.large[i] += later * weight * inputs[i]);
+                slopes.gamma += later * gap * 0.5 * value.abs() * (1.0 - weight * weight);
+                memory += weight * extra[2];
+            }
+            let precision = variance.recip();
+            let mut pull = 0.5 * inputs[1] * precision;
+            if let Some(tails) = regime.law.tails {
+                let damped = inputs[1] / (variance + inputs[1] * tails.steepness.value);
+                slopes.log_peak += probability;
+                slopes.power -= probability * self.tail[row];
+                slopes.steepness -= probability * tails.power.value * damped;
+                pull = tails.power.value * tails.steepness.value * damped;
+            }
+            later = probability * (pull - 0.5) * precision + memory * later;
+        }
+        Slopes { first_variance: later, ..slopes }
+    }
+}
+
+impl Regime<0> {
+    /// The small component's coefficients, and what the large one's add to them.
+    #[inline(always)]
+    fn small_and_extra(&self) -> ([f64; 3], [f64; 3]) {
+        let small = self.small.map(|coefficient| coefficient.value);
+        (small, [0, 1, 2].map(|i| self.large[i].value - small[i]))
+    }
+}
+
+impl Slopes {
+    /// The chain rule, from a regime's numbers to the coordinates that they depend on.
+    fn through<const N: usize>(&self, regime: &Regime<N>) -> Dual<N> {
+        let tails = regime.law.tails.map_or(Dual::ZERO, |tails| {
+            regime.law.log_peak * self.log_peak
+                + tails.power * self.power
+                + tails.steepness * self.steepness
+        });
+        dot(&regime.small, &self.both) + dot(&regime.large, &self.large)
+            - dot(&regime.small, &self.large)
+            + regime.gamma * self.gamma
+            + regime.leverage * self.leverage
+            + regime.first_variance * self.first_variance
+            + tails
+    }
+}
+
+fn dot<const N: usize>(numbers: &[Dual<N>], slopes: &[f64]) -> Dual<N> {
+    numbers.iter().zip(slopes).map(|(&number, &slope)| number * slope).sum()
+}
+
+/// Turns log densities into likelihoods that cannot all underflow, and gives the log of the factor
+/// that this took out of the first `rows` rows.
+#[inline(always)]
+fn exponentiate<S: Simd>(simd: S, tracks: &mut [Track], rows: usize) -> f64 {
+    let mut total = f64x4::splat(simd, 0.0);
+    let lanes = f64x4::load_array(simd, [0.0, 1.0, 2.0, 3.0]);
+    for at in (0..rows).step_by(WIDTH) {
+        let mut highest = f64x4::splat(simd, f64::MIN);
+        for track in tracks.iter() {
+            highest = highest.max(load(simd, &track.density, at));
+        }
+        for track in tracks.iter_mut() {
+            let shock = exp((load(simd, &track.density, at) - highest).max(-300.0));
+            (shock / load(simd, &track.variance, at).sqrt())
+                .store_slice(&mut track.density[at..at + WIDTH]);
+        }
+        total = lanes.simd_lt((rows - at) as f64).select(total + highest, total);
+    }
+    total.reduce_sum()
+}
+
+/// Hamilton's filter over `K` regimes, and then its smoother.
+fn smooth<const K: usize>(tracks: &mut [Track], model: &Model<0>, rows: usize) -> ChainSlopes {
+    use std::array::from_fn;
+    let tracks: &mut [Track; K] = tracks.try_into().expect("there is a track for each regime");
+    let mut series =
+        tracks.each_mut().map(|track| (&mut track.density[..rows], &mut track.probability[..rows]));
+    let transition: [[f64; K]; K] = from_fn(|i| from_fn(|j| model.transition[i * K + j].value));
+    let mut predicted: [f64; K] = from_fn(|j| model.first_probabilities[j].value);
+    let mut totals = LogProduct::EMPTY;
+    for row in 0..rows {
+        let joint: [f64; K] = from_fn(|j| predicted[j] * series[j].0[row]);
+        let total: f64 = joint.iter().sum();
+        let share = total.recip();
+        totals.include(total);
+        for (j, (density, probability)) in series.iter_mut().enumerate() {
+            density[row] *= share;
+            probability[row] = joint[j] * share;
+        }
+        predicted = from_fn(|j| (0..K).map(|i| joint[i] * transition[i][j]).sum::<f64>() * share);
+    }
+
+    let mut by_transition = [[0.0; K]; K];
+    // The derivatives by the next row's predicted probabilities.
+    let mut by_predicted = [0.0; K];
+    for row in (0..rows).rev() {
+        let ahead = |i: usize| (0..K).map(|j| transition[i][j] * by_predicted[j]).sum();
+        let future: [f64; K] = if row + 1 == rows { [1.0; K] } else { from_fn(ahead) };
+        for (i, (_, probability)) in series.iter_mut().enumerate() {
+            (0..K).for_each(|j| by_transition[i][j] += probability[row] * by_predicted[j]);
+            probability[row] *= future[i];
+        }
+        by_predicted = from_fn(|j| series[j].0[row] * future[j]);
+    }
+    ChainSlopes {
+        value: totals.total(),
+        transition: by_transition.concat(),
+        first_probabilities: by_predicted.to_vec(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use volshift_numerics::optimize::Sum;
+    use volshift_numerics::random;
+
+    use super::super::Spec;
+    use super::*;
+    use crate::estimation::search::Problem;
+
+    #[test]
+    fn the_backward_gradient_is_the_sum_of_the_forward_scores() {
+        let (mut rng, job) = (random::stream(0, 0), Job::default());
+        let values: Vec<f64> = (0..203).map(|_| random::normal(&mut rng).powi(3)).collect();
+        for case in 0..24 {
+            let spec = Spec {
+                regimes: 1 + case % 3,
+                components: 1 + case % 2,
+                leverage: case / 6 % 2 == 1,
+            };
+            let problem = Likelihood::new(&values, spec, case >= 12).unwrap();
+            let draw = |(centre, _): (f64, f64)| centre + 0.4 * random::normal(&mut rng);
+            let x: Vec<f64> =
+                problem.layout().coordinates.iter().filter_map(|one| one.prior).map(draw).collect();
+            let mut gradient = vec![0.0; x.len()];
+            let value = problem.gradient(&x, &mut gradient, &job).unwrap();
+            assert!((value - problem.value(&x, &job).unwrap()).abs() < 1e-9);
+            for (got, want) in gradient.iter().zip(&problem.scores(&x, &job).unwrap().row_sum()) {
+                assert!((got - want).abs() < 1e-9, "{spec:?}: {got} against {want}");
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Maximum likelihood for MS-CGARCH, from several starts and under a mild prior.
+
+mod gradient;
+mod likelihood;
+
+use likelihood::Likelihood;
+use serde::Deserialize;
+use volshift_numerics::optimize::Minimum;
+use volshift_numerics::{Job, Result, check};
+
+use super::MsCgarchParams;
+use crate::estimation::chain::{MAX_REGIMES, calmest_first, check_start, relabelled, spread};
+use crate::estimation::layout::FIRST_DOF;
+use crate::estimation::search::{Problem, Search};
+use crate::estimation::{Fit, Settings, Warning};
+
+/// The log variance, alpha, beta and chance of leaving of the calmest regime, then of the wildest.
+const STARTS: [[[f64; 4]; 2]; 8] = [
+    // Lasting regimes, with long memory or short in each.
+    [[-0.7, 0.05, 0.9, 0.01], [0.7, 0.05, 0.9, 0.01]],
+    [[-0.7, 0.1, 0.5, 0.003], [0.5, 0.08, 0.87, 0.003]],
+    [[-0.7, 0.03, 0.95, 0.01], [0.7, 0.15, 0.6, 0.02]],
+    [[-2.5, 0.03, 0.3, 0.005], [0.7, 0.03, 0.3, 0.005]],
+    // Short bursts.
+    [[-0.4, 0.05, 0.9, 0.03], [1.2, 0.1, 0.7, 0.2]],
+    [[-0.3, 0.07, 0.9, 0.03], [2.0, 0.02, 0.97, 0.9]],
+    // Mixtures with next to no memory of the regime.
+    [[-0.9, 0.02, 0.95, 0.4], [0.6, 0.12, 0.85, 0.5]],
+    [[-0.5, 0.04, 0.92, 0.15], [1.0, 0.3, 0.6, 0.7]],
+];
+
+/// Which MS-CGARCH model to fit.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Spec {
+    pub regimes: usize,
+    /// 2, or 1 for MS-GARCH, in which `large` equals `small`.
+    pub components: usize,
+    pub leverage: bool,
+}
+
+/// Fits MS-CGARCH to `values`, in which NaN is missing. Regimes come calmest first.
+pub fn fit(
+    values: &[f64],
+    spec: Spec,
+    settings: &Settings<MsCgarchParams>,
+    job: &Job,
+) -> Result<Fit<MsCgarchParams>> {
+    check::size("regimes", spec.regimes, 1..=MAX_REGIMES)?;
+    check::size("components", spec.components, 1..=2)?;
+    let problem = Likelihood::new(values, spec, settings.student)?;
+    let search = Search::new(&problem, settings.max_iterations, job)?;
+    let finish = |near: Minimum| {
+        let order = calmest_first(&problem.levels(&near.x, job)?);
+        let sorted = relabelled(&near.x, problem.width(), &order);
+        search.conclude(&search.polish(&sorted, near.iterations)?)
+    };
+    if let Some(start) = &settings.start {
+        start.validate()?;
+        check_start(start.regimes(), spec.regimes)?;
+        return finish(search.approach(&problem.locate(start))?);
+    }
+    let mut starts: Vec<_> =
+        STARTS.iter().map(|ends| problem.locate(&start(&problem, ends))).collect();
+    if spec.components == 1 {
+        return finish(search.explore(&starts)?);
+    }
+
+    let nested = fit(values, Spec { components: 1, ..spec }, settings, job)?;
+    starts.extend([1.0, 0.3, 3.0].map(|tilt| problem.locate(&tilted(&nested.params, tilt))));
+    let full = finish(search.explore(&starts)?)?;
+    if full.log_likelihood >= nested.log_likelihood {
+        return Ok(full);
+    }
+    let mut nested = Fit { free_parameters: full.free_parameters, ..nested };
+    nested.warnings.push(Warning::mild("a second component adds nothing, so large equals small"));
+    Ok(nested)
+}
+
+/// Parameters that run evenly from the calmest regime's to the wildest's.
+fn start(problem: &Likelihood, ends: &[[f64; 4]; 2]) -> MsCgarchParams {
+    let Spec { regimes, leverage, .. } = problem.spec;
+    let sample = problem.sample();
+    let (mut rows, mut leverages, mut transition) = (Vec::new(), Vec::new(), Vec::new());
+    let others = (regimes - 1).max(1) as f64;
+    for (regime, [level, alpha, beta, leaving]) in spread(ends, regimes).enumerate() {
+        let omega = level.exp() * (1.0 - alpha - beta) * sample.variance();
+        rows.push([omega, if leverage { 0.4 * alpha } else { alpha }, beta]);
+        leverages.push(1.2 * alpha);
+        let chance = |to| if to == regime { 1.0 - leaving } else { leaving / others };
+        transition.push((0..regimes).map(chance).collect());
+    }
+    MsCgarchParams {
+        large: rows.clone(),
+        small: rows,
+        gamma: vec![sample.scale.recip(); regimes],
+        transition,
+        leverage: Some(leverages),
+        dof: Some(vec![FIRST_DOF; regimes]),
+        variances: None,
+    }
+}
+
+/// An MS-GARCH whose reaction to large shocks is `tilt` times that to small ones.
+fn tilted(params: &MsCgarchParams, tilt: f64) -> MsCgarchParams {
+    let mut params = params.clone();
+    params.large.iter_mut().for_each(|row| row[1] *= tilt.sqrt());
+    params.small.iter_mut().for_each(|row| row[1] /= tilt.sqrt());
+    params
+}
