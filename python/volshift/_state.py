@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
@@ -26,10 +27,14 @@ class Stateful:
 
     def copy(self) -> Self:
         """An independent object in the same state."""
-        return self._restore(self.to_bytes())
+        return copy.copy(self)
 
-    def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes]]:
-        return from_bytes, (self.to_bytes(),)
+    def __getstate__(self) -> Any:
+        """What a copy keeps beside the saved bytes, for `__setstate__`: how to present times."""
+        return None
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes], Any]:
+        return from_bytes, (self.to_bytes(),), self.__getstate__()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Stateful):

@@ -32,7 +32,9 @@ pub trait Persistent: Serialize + DeserializeOwned {
     const KIND: Kind;
 
     /// Refuses a decoded object that no run could have produced, where decoding has not already.
-    fn validate(&self) -> Result<()>;
+    fn validate(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub fn save<T: Persistent>(object: &T) -> Vec<u8> {

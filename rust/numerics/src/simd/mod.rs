@@ -65,7 +65,6 @@ macro_rules! vectorized {
 }
 
 /// The token that needs no detection on this target.
-#[doc(hidden)]
 #[inline(always)]
 pub fn baseline() -> impl Simd {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]

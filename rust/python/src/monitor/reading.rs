@@ -1,0 +1,179 @@
+//! One closed bar, whose attributes become Python objects only when they are read.
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use volshift_numerics::table::Kind;
+use volshift_risk::monitor::{self as core, Outlook};
+
+/// A closed bar: the forecast that it was judged against, and the forecast for the next.
+///
+/// Attributes that depend on a level are dicts by level. What is not known yet is None.
+#[pyclass(frozen, module = "volshift")]
+pub struct Reading {
+    reading: core::Reading,
+    levels: Vec<f64>,
+    time_like: Option<Py<PyAny>>,
+}
+
+impl Reading {
+    /// `time_like` is a time in whose type and zone to give the reading's own.
+    pub fn new(
+        reading: core::Reading,
+        monitor: &core::Monitor,
+        time_like: Option<Py<PyAny>>,
+    ) -> Self {
+        Self { reading, levels: monitor.options().levels.clone(), time_like }
+    }
+
+    fn by_level<'py, T: IntoPyObject<'py>>(
+        &self,
+        py: Python<'py>,
+        value: impl Fn(usize) -> Option<T>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let dict = PyDict::new(py);
+        self.levels
+            .iter()
+            .enumerate()
+            .try_for_each(|(index, level)| dict.set_item(level, value(index)))?;
+        Ok(dict)
+    }
+
+    fn vars<'py>(&self, py: Python<'py>, outlook: &Outlook) -> PyResult<Bound<'py, PyDict>> {
+        self.by_level(py, |index| Some(outlook.risks.get(index)?.value_at_risk))
+    }
+
+    fn shortfalls<'py>(&self, py: Python<'py>, outlook: &Outlook) -> PyResult<Bound<'py, PyDict>> {
+        self.by_level(py, |index| Some(outlook.risks.get(index)?.expected_shortfall))
+    }
+}
+
+#[pymethods]
+impl Reading {
+    /// The start of the bar's interval, or without `every` the tick's own time.
+    #[getter]
+    fn time<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let convert = |time| {
+            py.import("volshift._times")?.call_method1("instant_like", (time, &self.time_like))
+        };
+        self.reading.time.map(convert).transpose()
+    }
+
+    /// The close; None where the values are returns.
+    #[getter]
+    fn price(&self) -> Option<f64> {
+        self.reading.price
+    }
+
+    /// The return since the previous close.
+    #[getter]
+    fn ret(&self) -> Option<f64> {
+        self.reading.ret
+    }
+
+    /// The volatility forecast before this bar.
+    #[getter]
+    fn volatility(&self) -> Option<f64> {
+        self.reading.judged.volatility
+    }
+
+    /// The Value-at-Risk forecast before this bar.
+    #[getter]
+    fn var<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.vars(py, &self.reading.judged)
+    }
+
+    /// The expected shortfall forecast before this bar.
+    #[getter]
+    fn es<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.shortfalls(py, &self.reading.judged)
+    }
+
+    /// Whether the bar's loss was over its Value-at-Risk.
+    #[getter]
+    fn breach<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.by_level(py, |index| self.reading.breaches.get(index).copied())
+    }
+
+    #[getter]
+    fn next_volatility(&self) -> Option<f64> {
+        self.reading.next.volatility
+    }
+
+    #[getter]
+    fn next_var<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.vars(py, &self.reading.next)
+    }
+
+    #[getter]
+    fn next_es<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.shortfalls(py, &self.reading.next)
+    }
+
+    /// The long-run volatility.
+    #[getter]
+    fn level(&self) -> Option<f64> {
+        self.reading.level
+    }
+
+    /// The probability of the turbulent regime.
+    #[getter]
+    fn stress(&self) -> Option<f64> {
+        self.reading.stress
+    }
+
+    /// The probability that volatility has changed since the last alarm.
+    #[getter]
+    fn change_probability(&self) -> Option<f64> {
+        self.reading.change_probability
+    }
+
+    /// +1 if volatility rose, −1 if it fell, else 0.
+    #[getter]
+    fn alarm(&self) -> Option<i8> {
+        self.reading.direction()
+    }
+
+    /// On an alarm, the bars since the change began.
+    #[getter]
+    fn change_age(&self) -> Option<u64> {
+        self.reading.alarm.map(|alarm| alarm.age)
+    }
+
+    /// How many intervals the return spans.
+    #[getter]
+    fn intervals(&self) -> Option<u64> {
+        self.reading.intervals
+    }
+
+    /// Whether it spans more than `max_gap` empty ones, and so was neither judged nor learned from.
+    #[getter]
+    fn gap(&self) -> Option<bool> {
+        self.reading.gap
+    }
+
+    /// The row that `update_many` gives for this bar.
+    fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (row, mut cells) = (PyDict::new(py), Vec::new());
+        row.set_item("time", self.time(py)?)?;
+        self.reading.cells(self.levels.len(), |cell| cells.push(cell));
+        for (column, cell) in core::Reading::columns(&self.levels).into_iter().zip(cells) {
+            match column.kind {
+                Kind::Real => row.set_item(column.name, cell),
+                Kind::Integer => row.set_item(column.name, cell.map(|cell| cell as i64)),
+                Kind::Flag => row.set_item(column.name, cell.map(|cell| cell != 0.0)),
+            }?;
+        }
+        Ok(row)
+    }
+
+    fn __eq__(&self, other: &Self) -> bool {
+        self.reading == other.reading && self.levels == other.levels
+    }
+
+    fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {
+        crate::bridge::describe(
+            this,
+            &["time", "price", "ret", "next_volatility", "next_var", "alarm"],
+        )
+    }
+}

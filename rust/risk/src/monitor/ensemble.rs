@@ -1,0 +1,124 @@
+//! The fixed pool: change-point, regime and range filters on rescaled returns.
+
+use serde::{Deserialize, Serialize};
+use volshift_filters::bcmix::Bcmix;
+use volshift_filters::mscgarch::MsCgarch;
+use volshift_filters::pool::Merits;
+use volshift_filters::{Context, Filter, lags, state};
+use volshift_numerics::check::bounded_variance;
+use volshift_numerics::student::Student;
+use volshift_numerics::{Result, require};
+
+use super::PoolConstants;
+use super::constants::MAX_FAMILY;
+use super::scale::Scale;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ensemble {
+    change_points: Vec<Bcmix>,
+    regimes: Vec<MsCgarch>,
+    range_variances: Vec<f64>,
+    range_scale: Scale,
+    /// In the order of the three families above.
+    merits: Merits,
+}
+
+impl Ensemble {
+    pub fn new(constants: &PoolConstants) -> Result<Self> {
+        Ok(Self {
+            change_points: constants
+                .bcmix
+                .iter()
+                .map(|one| Bcmix::new(one.params()))
+                .collect::<Result<_>>()?,
+            regimes: constants
+                .mscgarch
+                .iter()
+                .cloned()
+                .map(MsCgarch::new)
+                .collect::<Result<_>>()?,
+            range_variances: vec![1.0; constants.range.len()],
+            range_scale: Scale::new(),
+            merits: Merits::new(constants.members()),
+        })
+    }
+
+    /// Takes a bar that moved: its raw range, and its rescaled return once there is a scale.
+    pub fn learn(
+        &mut self,
+        constants: &PoolConstants,
+        range_laws: &[Student],
+        shock: Option<f64>,
+        range: f64,
+    ) {
+        let range = self.range_scale.rescale(&constants.scale, range);
+        let (Some(shock), Some(range)) = (shock, range) else { return };
+        let mut log_scores = [0.0; 3 * MAX_FAMILY];
+        let mut scores = log_scores.iter_mut();
+        for (filter, score) in self.change_points.iter_mut().zip(&mut scores) {
+            *score = filter.step(shock, Context::NONE).unwrap_or_default();
+        }
+        for (filter, score) in self.regimes.iter_mut().zip(&mut scores) {
+            *score = filter.step(shock, Context::NONE).unwrap_or_default();
+        }
+        let (drive, fell) =
+            ((range * range).min(constants.scale.range_cap), f64::from(shock < 0.0));
+        let members = constants.range.iter().zip(range_laws).zip(&mut self.range_variances);
+        for (((member, law), variance), score) in members.zip(scores) {
+            *score = law.log_score(shock * shock, *variance);
+            let constant = 1.0 - member.alpha - 0.5 * member.leverage - member.beta;
+            let response = (member.alpha + member.leverage * fell) * drive;
+            *variance = bounded_variance(constant + response + member.beta * *variance);
+        }
+        self.merits.record(&log_scores[..constants.members()]);
+    }
+
+    /// Each family's weights.
+    #[inline]
+    fn weights(&self) -> [&[f64]; 3] {
+        let (change_points, rest) = self.merits.weights().split_at(self.change_points.len());
+        let (regimes, ranges) = rest.split_at(self.regimes.len());
+        [change_points, regimes, ranges]
+    }
+
+    /// The variance of the next rescaled return.
+    #[inline]
+    pub fn variance(&self) -> f64 {
+        let [change_points, regimes, ranges] = self.weights();
+        let jumping = weighted_sum(change_points, self.change_points.iter().map(Bcmix::variance));
+        let switching = weighted_sum(regimes, self.regimes.iter().map(MsCgarch::variance));
+        lags::weigh(jumping + switching, ranges, &self.range_variances)
+    }
+
+    /// The long-run variance that the change-point members see.
+    #[inline]
+    pub fn level(&self) -> Option<f64> {
+        weighted_mean(self.weights()[0], self.change_points.iter().map(Bcmix::level))
+    }
+
+    /// The probability that the regime members give their stressed regime.
+    #[inline]
+    pub fn stress(&self) -> Option<f64> {
+        weighted_mean(self.weights()[1], self.regimes.iter().map(|filter| filter.probability(1)))
+    }
+
+    pub fn validate(&self, constants: &PoolConstants) -> Result<()> {
+        let change_points = self.change_points.iter().map(|filter| filter.params().clone());
+        let matching = change_points.eq(constants.bcmix.iter().map(|member| member.params()))
+            && self.regimes.iter().map(MsCgarch::params).eq(&constants.mscgarch)
+            && self.merits.weights().len() == constants.members();
+        require!(matching, "the members do not match the pool's constants");
+        state::check_variances(&self.range_variances, constants.range.len())?;
+        self.range_scale.validate(&constants.scale)
+    }
+}
+
+#[inline]
+fn weighted_sum(weights: &[f64], values: impl Iterator<Item = f64>) -> f64 {
+    weights.iter().zip(values).map(|(weight, value)| weight * value).sum()
+}
+
+#[inline]
+fn weighted_mean(weights: &[f64], values: impl Iterator<Item = f64>) -> Option<f64> {
+    (!weights.is_empty()).then(|| weighted_sum(weights, values) / weights.iter().sum::<f64>())
+}

@@ -1,0 +1,132 @@
+//! Where a monitor's forecasts come from: the calibrated pool, or a user's own model.
+
+use serde::{Deserialize, Serialize};
+use volshift_filters::{Context, Filter, Model};
+use volshift_numerics::mixture::{Mixture, Risk, RiskGauge};
+use volshift_numerics::student::Student;
+use volshift_numerics::{Result, require};
+
+use super::calibration::Calibration;
+use super::ensemble::Ensemble;
+use super::{Options, Outlook, PoolConstants, Side};
+
+/// All about a monitor that never changes, which its copies share.
+#[derive(Debug)]
+pub struct Setup {
+    pub options: Options,
+    pub constants: PoolConstants,
+    /// The user's model as it was given.
+    pub model: Option<Model>,
+    pub range_laws: Vec<Student>,
+    /// Each level's position and its risk at a volatility of 1, by rising level.
+    unit_risks: Vec<(usize, Risk)>,
+}
+
+impl Setup {
+    pub fn new(options: Options, constants: PoolConstants, model: Option<Model>) -> Result<Self> {
+        options.validate()?;
+        constants.validate()?;
+        require!(
+            model.as_ref().is_none_or(|model| model.needs().regressors == 0),
+            "model must not need exogenous regressors, which a monitor cannot supply"
+        );
+        let law = Student::new(Some(constants.calibration.dof));
+        let risks = options.levels.iter().map(|&level| Risk::of_unit(law, level));
+        let mut unit_risks: Vec<_> = risks.enumerate().collect();
+        unit_risks.sort_by(|a, b| options.levels[a.0].total_cmp(&options.levels[b.0]));
+        let range_laws =
+            constants.range.iter().map(|member| Student::new(Some(member.dof))).collect();
+        Ok(Self { options, constants, model, range_laws, unit_risks })
+    }
+
+    #[inline]
+    pub fn needs_dt(&self) -> bool {
+        self.model.as_ref().is_some_and(|model| model.needs().dt)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Forecaster {
+    Pool(Ensemble, Calibration),
+    Model(Model, #[serde(skip)] Solver),
+}
+
+/// Reused from bar to bar to find a model's VaR and ES.
+#[derive(Clone, Debug, Default)]
+pub struct Solver {
+    mixture: Mixture,
+    gauges: Vec<RiskGauge>,
+}
+
+impl Forecaster {
+    pub fn new(setup: &Setup) -> Result<Self> {
+        Ok(match &setup.model {
+            Some(model) => Self::Model(model.clone(), Solver::default()),
+            None => Self::Pool(
+                Ensemble::new(&setup.constants)?,
+                Calibration::new(setup.options.levels.len()),
+            ),
+        })
+    }
+
+    /// Fills `outlook` for the next bar, given s² and, if it is known, the seconds that it spans.
+    pub fn look_ahead(
+        &mut self,
+        setup: &Setup,
+        scale: Option<f64>,
+        dt: Option<f64>,
+        outlook: &mut Outlook,
+    ) {
+        outlook.clear();
+        match self {
+            Self::Pool(ensemble, calibration) => {
+                let Some(scale) = scale else { return };
+                let volatility = scale.sqrt() * ensemble.variance().sqrt();
+                outlook.volatility = Some(volatility);
+                let mut highest = Risk { value_at_risk: 0.0, expected_shortfall: 0.0 };
+                outlook.risks.resize(setup.unit_risks.len(), highest);
+                // Each level is steered on its own, so neighbours could otherwise cross.
+                for &(level, unit) in &setup.unit_risks {
+                    let risk = unit.scaled(0.0, volatility * calibration.multiplier(level));
+                    highest.value_at_risk = highest.value_at_risk.max(risk.value_at_risk);
+                    highest.expected_shortfall =
+                        highest.expected_shortfall.max(risk.expected_shortfall);
+                    outlook.risks[level] = highest;
+                }
+            }
+            Self::Model(model, Solver { mixture, gauges }) => {
+                let context = Context { x: &[], dt };
+                model.prepare(context);
+                let Some(moments) = model.moments(context) else { return };
+                outlook.volatility = Some(moments.variance.sqrt());
+                mixture.components.clear();
+                model.predict(context, 1.0, mixture);
+                if setup.options.side == Side::Short {
+                    mixture.negate();
+                }
+                if gauges.is_empty() {
+                    gauges.extend(setup.options.levels.iter().copied().map(RiskGauge::new));
+                }
+                outlook.risks.extend(gauges.iter_mut().map(|gauge| gauge.read(mixture)));
+            }
+        }
+    }
+
+    pub fn validate(&self, setup: &Setup) -> Result<()> {
+        match (self, &setup.model) {
+            (Self::Pool(ensemble, calibration), None) => {
+                ensemble.validate(&setup.constants)?;
+                calibration.validate(&setup.constants.calibration, setup.options.levels.len())
+            }
+            (forecaster, given) => {
+                let own =
+                    if let Self::Model(model, _) = forecaster { Some(model.needs()) } else { None };
+                require!(
+                    own == given.as_ref().map(Model::needs),
+                    "the model does not match the one given"
+                );
+                Ok(())
+            }
+        }
+    }
+}

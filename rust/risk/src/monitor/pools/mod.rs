@@ -1,0 +1,4 @@
+//! The sets of constants that ship with volshift. A released one never changes.
+
+/// Each set's name and JSON, the newest last.
+pub const SHIPPED: &[(&str, &str)] = &[("v1", include_str!("v1.json"))];
