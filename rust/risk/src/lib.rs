@@ -11,4 +11,5 @@
 //! # Ok::<(), volshift_numerics::Error>(())
 //! ```
 
+pub mod backtest;
 pub mod monitor;
