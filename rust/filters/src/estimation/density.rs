@@ -6,7 +6,7 @@ use volshift_numerics::optimize::{Dual, LogProduct, Terms};
 use volshift_numerics::student::LN_SQRT_2PI;
 
 /// Variances of rescaled data stay within these.
-const VARIANCES: (f64, f64) = (1e-60, 1e60);
+pub(crate) const VARIANCES: (f64, f64) = (1e-60, 1e60);
 
 #[inline(always)]
 pub(crate) fn bounded<const N: usize>(variance: Dual<N>) -> Dual<N> {

@@ -48,9 +48,7 @@ impl<P: Problem> Objective for Loss<'_, P> {
     }
 
     fn curvature(&mut self, x: &[f64]) -> Result<Option<Matrix>> {
-        let mut outer = self.0.0.outer(x, self.0.1)?;
-        priors(self.0.0.layout()).for_each(|(i, _, precision)| outer[(i, i)] += precision);
-        Ok(Some(outer))
+        Ok(self.0.curvature(x)?.map(|outer| with_priors(outer, self.0.0.layout())))
     }
 }
 
@@ -219,26 +217,39 @@ impl<'a, P: Problem> Search<'a, P> {
             Some(measured) => measured.clone(),
             None => hessian(&mut self.loss(), &layout.region, x)?,
         };
-        let sandwich = |outer: &Matrix| Covariance::sandwich(&hessian, outer, &layout.region, x);
-        let mut guessed = Vec::new();
-        if priors(layout).next().is_some() {
-            let Some(posterior) = sandwich(&hessian).map(|inverse| inverse.errors()) else {
-                return Ok(None);
-            };
-            let weak = |&(i, _, precision): &(usize, f64, f64)| {
-                posterior[i].is_some_and(|spread| spread * spread * precision > 0.5)
-            };
-            guessed.extend(priors(layout).filter(weak).map(|(index, ..)| index));
-        }
-        let robust = sandwich(&self.problem.outer(x, self.job)?);
+        let outer = self.problem.outer(x, self.job)?;
+        let guessed = [(&hessian, 0.5), (&with_priors(outer.clone(), layout), 0.2)];
+        let guessed = guessed
+            .into_iter()
+            .flat_map(|(information, share)| unmoved(information, share, layout, x))
+            .collect();
+        let robust = Covariance::sandwich(&hessian, &outer, &layout.region, x);
         Ok(robust.map(|robust| Errors { robust, guessed }))
     }
+}
+
+/// The coordinates that keep more than `share` of their prior variance under this information.
+fn unmoved(information: &Matrix, share: f64, layout: &Layout, x: &[f64]) -> Vec<usize> {
+    if priors(layout).next().is_none() {
+        return Vec::new();
+    }
+    let inverse = Covariance::sandwich(information, information, &layout.region, x);
+    let spreads = inverse.map_or(vec![None; x.len()], |inverse| inverse.errors());
+    let weak = |&(index, _, precision): &(usize, f64, f64)| {
+        spreads[index].is_some_and(|spread| spread * spread * precision > share)
+    };
+    priors(layout).filter(weak).map(|(index, ..)| index).collect()
+}
+
+fn with_priors(mut information: Matrix, layout: &Layout) -> Matrix {
+    priors(layout).for_each(|(index, _, precision)| information[(index, index)] += precision);
+    information
 }
 
 /// The makings of standard errors.
 pub(crate) struct Errors {
     robust: Covariance,
-    /// The coordinates about which the prior says more than the data do.
+    /// The coordinates that owe too much to their prior for an error to mean anything.
     guessed: Vec<usize>,
 }
 

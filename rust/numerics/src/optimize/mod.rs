@@ -31,7 +31,7 @@ pub use dual::{Dual, LogProduct, digamma};
 pub use nelder_mead::NelderMead;
 pub use quasi_newton::Minimizer;
 pub use region::Region;
-pub use sum::{Negated, Sum, Terms};
+pub use sum::{Negated, Sum, Terms, gradient, outer};
 
 use crate::Result;
 

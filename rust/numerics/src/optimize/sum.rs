@@ -58,7 +58,7 @@ pub trait Sum {
 
     /// The value, with its gradient written to `gradient`.
     fn gradient(&self, x: &[f64], gradient: &mut [f64], job: &Job) -> Result<f64> {
-        differentiate(self, x, gradient, None, job)
+        self::gradient(self, x, gradient, job)
     }
 
     /// The gradient of each term, one row each.
@@ -70,12 +70,27 @@ pub trait Sum {
 
     /// The sum of the outer products of the scores.
     fn outer(&self, x: &[f64], job: &Job) -> Result<Matrix> {
-        match x.len() {
-            ..=4 => outer_in_one_pass::<4, _>(self, x, job),
-            5..=8 => outer_in_one_pass::<8, _>(self, x, job),
-            9..=12 => outer_in_one_pass::<12, _>(self, x, job),
-            _ => self.scores(x, job).map(|scores| scores.tr_mul(&scores)),
-        }
+        outer(self, x, job)
+    }
+}
+
+/// [`Sum::gradient`] by dual numbers, for a sum that has a quicker way only at times.
+pub fn gradient<S: Sum + ?Sized>(
+    sum: &S,
+    x: &[f64],
+    gradient: &mut [f64],
+    job: &Job,
+) -> Result<f64> {
+    differentiate(sum, x, gradient, None, job)
+}
+
+/// The same for [`Sum::outer`].
+pub fn outer<S: Sum + ?Sized>(sum: &S, x: &[f64], job: &Job) -> Result<Matrix> {
+    match x.len() {
+        ..=4 => outer_in_one_pass::<4, _>(sum, x, job),
+        5..=8 => outer_in_one_pass::<8, _>(sum, x, job),
+        9..=12 => outer_in_one_pass::<12, _>(sum, x, job),
+        _ => sum.scores(x, job).map(|scores| scores.tr_mul(&scores)),
     }
 }
 

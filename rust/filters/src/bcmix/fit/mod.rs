@@ -2,6 +2,7 @@
 
 mod prior;
 mod recursion;
+mod wide;
 
 use nalgebra::DMatrix;
 use prior::Prior;

@@ -1,13 +1,15 @@
-//! The BCMIX filter with derivatives. It prunes as the streaming filter does.
+//! The BCMIX filter with derivatives, four hypotheses at a time. It prunes as the streaming one does.
 
 use volshift_numerics::optimize::{Dual, Terms};
-use volshift_numerics::{Job, Result};
+use volshift_numerics::simd::*;
+use volshift_numerics::{Job, Result, vectorized};
 
+use super::wide::{WIDTH, Wide};
 use crate::bcmix::BcmixParams;
-use crate::estimation::density::{Law, bounded};
+use crate::estimation::density::{Law, VARIANCES};
 
-/// The laws of hypotheses up to this age are worked out once.
-const TABULATED_AGES: usize = 1 << 15;
+const ROWS_PER_CHECK: usize = 256;
+/// Weights stop here, so that times a density they cannot all underflow.
 const LIGHTEST: f64 = 1e-150;
 
 /// The parameters that are searched over.
@@ -19,35 +21,42 @@ pub(super) struct Coefficients<'a, const N: usize> {
     pub dof: Option<Dual<N>>,
 }
 
+/// Four hypotheses. A slot that is not in use has no weight.
 #[derive(Clone)]
-struct Hypothesis<const N: usize> {
-    age: usize,
-    weight: Dual<N>,
+struct Block<S: Simd, const N: usize> {
+    slots: f64x4<S>,
+    age: f64x4<S>,
+    weight: Wide<S, N>,
     /// ν̂²
-    level: Dual<N>,
+    level: Wide<S, N>,
     /// h, then the squares and factors that further lags need.
-    past: Vec<Dual<N>>,
+    past: Vec<Wide<S, N>>,
     /// β, then V row after row.
-    regression: Vec<Dual<N>>,
-    /// The log density of the latest shock.
-    exponent: Dual<N>,
+    regression: Vec<Wide<S, N>>,
+    /// The log density of the latest shock, with the slopes of the whole log score.
+    exponent: Wide<S, N>,
 }
 
-struct Recursion<'a, const N: usize> {
-    model: &'a Coefficients<'a, N>,
+/// The coefficients, in every lane.
+struct Rule<S: Simd, const N: usize> {
     prior_dof: f64,
-    intercept: Dual<N>,
-    /// After a rise, and after a fall.
-    reactions: [Dual<N>; 2],
-    memory: Dual<N>,
-    laws: Vec<Law<N>>,
+    intercept: Wide<S, N>,
+    after_rise: Wide<S, N>,
+    after_fall: Wide<S, N>,
+    memory: Wide<S, N>,
+    further_alpha: Vec<Wide<S, N>>,
+    further_beta: Vec<Wide<S, N>>,
+    /// dof − 2
+    room: Option<Wide<S, N>>,
+    /// For each age, the log peak of the forecast's law and its derivative by the law's dof.
+    peaks: Vec<[f64; 2]>,
     /// Scratch: Vx.
-    leaning: Vec<Dual<N>>,
+    leaning: Vec<Wide<S, N>>,
 }
 
 /// Pushes the log score of each value. `design` holds their regressors, one row after another, and
 /// `fixed` the prior and the pruning rule.
-#[inline(always)]
+#[inline(never)]
 pub(super) fn run<const N: usize>(
     model: &Coefficients<N>,
     fixed: &BcmixParams,
@@ -56,176 +65,258 @@ pub(super) fn run<const N: usize>(
     job: &Job,
 ) -> Result<()> {
     let size = fixed.regressors();
-    let mut recursion = Recursion::new(model, fixed, values.len());
-    let mut newborn = Hypothesis {
-        age: 0,
-        weight: Dual::ONE,
-        level: Dual::constant(fixed.prior_variance),
-        past: vec![Dual::ONE; model.alpha.len() + model.beta.len().saturating_sub(1)],
-        regression: fixed.coefficient_prior().into_iter().map(Dual::constant).collect(),
-        exponent: Dual::ZERO,
-    };
-    let mut hypotheses = vec![newborn.clone()];
-    newborn.weight = model.change_rate;
-    for (row, &value) in values.iter().enumerate() {
-        if row % 256 == 0 {
-            job.check()?;
+    vectorized!(simd => {
+        let mut rule = Rule::new(simd, model, fixed, values.len());
+        let newborn = Block::newborn(simd, model, fixed);
+        let mut blocks = newborn.first_row(fixed.keep + 1);
+        for (row, &value) in values.iter().enumerate() {
+            if row % ROWS_PER_CHECK == 0 {
+                job.check()?;
+            }
+            for block in &mut blocks {
+                rule.learn(block, value, &design[row * size..][..size]);
+            }
+            terms.push(weigh(simd, &mut blocks));
+            let slot = if row < fixed.keep { row + 1 } else { lightest_old(simd, &blocks, fixed.recent) };
+            renew(simd, &mut blocks, slot, &newborn, model.change_rate);
         }
-        let mut highest = f64::NEG_INFINITY;
-        for one in &mut hypotheses {
-            recursion.learn(one, value, &design[row * size..][..size]);
-            highest = highest.max(one.exponent.value);
-        }
-        let mut total = Dual::ZERO;
-        for one in &mut hypotheses {
-            one.weight *= (one.exponent - highest).clamp(-300.0, 0.0).exp();
-            total += one.weight;
-        }
-        terms.push(total.ln() + highest);
-
-        let slot = if hypotheses.len() <= fixed.keep {
-            hypotheses.push(newborn.clone());
-            hypotheses.len() - 1
-        } else {
-            let old = hypotheses.iter().enumerate().filter(|(_, one)| one.age > fixed.recent);
-            let lightest = old.min_by(|a, b| a.1.weight.value.total_cmp(&b.1.weight.value));
-            lightest.expect("more are kept than are recent").0
-        };
-        renew(&mut hypotheses, slot, &newborn);
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
-/// Puts `newborn` in `slot` with the others' mean past, and shares out the rest of the weight.
+/// Finishes Bayes' rule but for its division, and gives the row's log score.
 #[inline(always)]
-fn renew<const N: usize>(hypotheses: &mut [Hypothesis<N>], slot: usize, newborn: &Hypothesis<N>) {
-    hypotheses[slot].weight = Dual::ZERO;
-    let mut kept = Dual::ZERO;
-    for one in hypotheses.iter() {
-        kept += one.weight;
+fn weigh<S: Simd, const N: usize>(simd: S, blocks: &mut [Block<S, N>]) -> Dual<N> {
+    let mut highest = f64x4::splat(simd, f64::MIN);
+    for block in blocks.iter() {
+        highest =
+            block.weight.value.simd_gt(0.0).select(highest.max(block.exponent.value), highest);
     }
-    let share = kept.recip();
-    for lag in 0..newborn.past.len() {
-        let mut mean = Dual::ZERO;
-        for one in hypotheses.iter() {
-            mean += one.weight * one.past[lag];
-        }
-        hypotheses[slot].past[lag] = mean * share;
+    let highest = highest.reduce_max();
+    let mut total = Wide::splat(simd, Dual::ZERO);
+    for block in blocks {
+        let density = exp((block.exponent.value - highest).max(-250.0).min(0.0));
+        block.weight = block.weight * block.exponent.chain(density, density);
+        total = total + block.weight;
     }
-    let share = share * (1.0 - newborn.weight);
-    for one in hypotheses.iter_mut() {
-        one.weight = (one.weight * share).clamp(LIGHTEST, 1.0);
-    }
-    let born = &mut hypotheses[slot];
-    (born.age, born.weight, born.level) = (0, newborn.weight, newborn.level);
-    born.regression.copy_from_slice(&newborn.regression);
+    total.sum().ln() + highest
 }
 
-impl<'a, const N: usize> Recursion<'a, N> {
-    fn new(model: &'a Coefficients<N>, fixed: &BcmixParams, rows: usize) -> Self {
-        let lags: Dual<N> = model.alpha.iter().chain(model.beta).copied().sum();
-        let mut recursion = Self {
-            model,
-            prior_dof: fixed.prior_dof,
-            intercept: 1.0 - lags - 0.5 * model.leverage,
-            reactions: [model.alpha[0], model.alpha[0] + model.leverage],
-            memory: model.beta.first().copied().unwrap_or(Dual::ZERO),
-            laws: Vec::new(),
-            leaning: vec![Dual::ZERO; fixed.regressors()],
-        };
-        recursion.laws = (0..rows.min(TABULATED_AGES)).map(|age| recursion.law(age)).collect();
-        recursion
+#[inline(always)]
+fn lightest_old<S: Simd, const N: usize>(simd: S, blocks: &[Block<S, N>], recent: usize) -> usize {
+    let (mut lightest, mut slots) = (f64x4::splat(simd, f64::INFINITY), f64x4::splat(simd, 0.0));
+    for block in blocks {
+        let weight = block.weight.value;
+        let lighter =
+            block.age.simd_gt(recent as f64) & weight.simd_gt(0.0) & weight.simd_lt(lightest);
+        lightest = lighter.select(weight, lightest);
+        slots = lighter.select(block.slots, slots);
+    }
+    let lane = lightest.simd_eq(lightest.reduce_min()).to_bitmask().trailing_zeros();
+    slots[lane as usize % WIDTH] as usize
+}
+
+/// Puts a new hypothesis in `slot`, with the others' mean past, and shares out the other weight.
+#[inline(always)]
+fn renew<S: Simd, const N: usize>(
+    simd: S,
+    blocks: &mut [Block<S, N>],
+    slot: usize,
+    newborn: &Block<S, N>,
+    change_rate: Dual<N>,
+) {
+    let (zero, home) = (Wide::splat(simd, Dual::ZERO), slot / WIDTH);
+    let born = blocks[home].slots.simd_eq(slot as f64);
+    blocks[home].weight = zero.select(born, blocks[home].weight);
+    let mut kept = zero;
+    for block in blocks.iter() {
+        kept = kept + block.weight;
+    }
+    let share = Wide::splat(simd, kept.sum()).recip();
+    for lag in 0..newborn.past.len() {
+        let mut total = zero;
+        for block in blocks.iter() {
+            total = total + block.weight * block.past[lag];
+        }
+        let mean = Wide::splat(simd, total.sum()) * share;
+        blocks[home].past[lag] = mean.select(born, blocks[home].past[lag]);
+    }
+    let share = share * Wide::splat(simd, 1.0 - change_rate);
+    for block in blocks.iter_mut() {
+        let in_use = block.weight.value.simd_gt(0.0);
+        block.weight = block.weight * share;
+        block.weight.value = in_use.select(block.weight.value.max(LIGHTEST), zero.value);
+    }
+    let block = &mut blocks[home];
+    block.age = born.select(zero.value, block.age);
+    block.weight = newborn.weight.select(born, block.weight);
+    block.level = newborn.level.select(born, block.level);
+    for (own, prior) in block.regression.iter_mut().zip(&newborn.regression) {
+        *own = prior.select(born, *own);
+    }
+}
+
+impl<S: Simd, const N: usize> Block<S, N> {
+    fn newborn(simd: S, model: &Coefficients<N>, fixed: &BcmixParams) -> Self {
+        let constant = |value| Wide::constant(f64x4::splat(simd, value));
+        Self {
+            slots: f64x4::load_array(simd, [0.0, 1.0, 2.0, 3.0]),
+            age: f64x4::splat(simd, 0.0),
+            weight: Wide::splat(simd, model.change_rate),
+            level: constant(fixed.prior_variance),
+            past: vec![constant(1.0); model.alpha.len() + model.beta.len().saturating_sub(1)],
+            regression: fixed.coefficient_prior().into_iter().map(constant).collect(),
+            exponent: constant(0.0),
+        }
     }
 
-    /// k − 2 of the manual.
-    #[inline(always)]
-    fn seen(&self, age: usize) -> f64 {
-        age as f64 + self.prior_dof - 2.0
-    }
-
-    fn law(&self, age: usize) -> Law<N> {
-        let seen = self.seen(age);
-        let tail = self
-            .model
-            .dof
-            .map_or(Dual::constant(seen), |dof| seen * (dof - 2.0) / (seen + dof - 2.0));
-        Law::new(Some(tail + 2.0))
-    }
-
-    /// Scores a value under one hypothesis, but for e^`exponent`, and updates it by that value.
-    #[inline(always)]
-    fn learn(&mut self, one: &mut Hypothesis<N>, value: f64, x: &[f64]) {
-        let factor = one.past[0];
-        let (error, spread) = match x {
-            [] => (Dual::constant(value), factor),
-            _ => self.regress(&mut one.regression, factor, value, x),
-        };
-        let precision = bounded(one.level * spread).recip();
-        let shock = error.square() * precision;
-        one.exponent = match self.laws.get(one.age) {
-            Some(law) => law.log_density(shock),
-            None => self.law(one.age).log_density(shock),
-        };
-        let root = precision.value.sqrt();
-        one.weight *= precision.chain(root, 0.5 * root * one.level.value * spread.value);
-
-        let seen = self.seen(one.age);
-        let news = match self.model.dof {
-            Some(dof) => shock * (dof + 1.0) / (shock + dof - 2.0),
-            None => shock,
-        };
-        let growth = (news + seen) * (seen + 1.0).recip();
-        one.level *= growth;
-        one.age += 1;
-
-        let own_share = if x.is_empty() { factor } else { factor.square() / spread };
-        let mut square = shock * own_share / growth;
-        let mut next = self.intercept
-            + self.reactions[usize::from(error.value < 0.0)] * square
-            + self.memory * factor;
-        if one.past.len() > 1 {
-            let (squares, factors) = one.past[1..].split_at_mut(self.model.alpha.len() - 1);
-            for (past, &alpha) in squares.iter_mut().zip(&self.model.alpha[1..]) {
-                next += alpha * *past;
-                std::mem::swap(past, &mut square);
+    /// Room for so many hypotheses, with all the weight on the first.
+    fn first_row(&self, hypotheses: usize) -> Vec<Self> {
+        let block = |first: usize| {
+            let weight = f64x4::from_fn(self.age.token(), |lane| f64::from(first + lane == 0));
+            Self {
+                slots: self.slots + first as f64,
+                weight: Wide::constant(weight),
+                ..self.clone()
             }
-            let mut factor = factor;
-            for (past, &beta) in factors.iter_mut().zip(self.model.beta.iter().skip(1)) {
-                next += beta * *past;
-                std::mem::swap(past, &mut factor);
+        };
+        (0..hypotheses).step_by(WIDTH).map(block).collect()
+    }
+}
+
+impl<S: Simd, const N: usize> Rule<S, N> {
+    fn new(simd: S, model: &Coefficients<N>, fixed: &BcmixParams, rows: usize) -> Self {
+        let splat = |dual| Wide::splat(simd, dual);
+        let further = |lags: &[Dual<N>]| lags.iter().skip(1).copied().map(splat).collect();
+        let lags: Dual<N> = model.alpha.iter().chain(model.beta).copied().sum();
+        let peak = |age: usize| {
+            let seen = age as f64 + fixed.prior_dof - 2.0;
+            let tail =
+                model.dof.map_or(seen, |dof| seen * (dof.value - 2.0) / (seen + dof.value - 2.0));
+            let peak = Law::new(Some(Dual { value: tail + 2.0, slopes: [1.0] })).log_peak;
+            [peak.value, peak.slopes[0]]
+        };
+        Self {
+            prior_dof: fixed.prior_dof,
+            intercept: splat(1.0 - lags - 0.5 * model.leverage),
+            after_rise: splat(model.alpha[0]),
+            after_fall: splat(model.alpha[0] + model.leverage),
+            memory: splat(model.beta.first().copied().unwrap_or(Dual::ZERO)),
+            further_alpha: further(model.alpha),
+            further_beta: further(model.beta),
+            room: model.dof.map(|dof| splat(dof - 2.0)),
+            peaks: (0..rows).map(peak).collect(),
+            leaning: vec![splat(Dual::ZERO); fixed.regressors()],
+        }
+    }
+
+    /// Scores a value under a block's hypotheses, and updates them by it.
+    #[inline(always)]
+    fn learn(&mut self, block: &mut Block<S, N>, value: f64, x: &[f64]) {
+        let (simd, factor) = (block.age.token(), block.past[0]);
+        let value = f64x4::splat(simd, value);
+        let (error, variance, own_share);
+        let squared = if x.is_empty() {
+            (error, variance, own_share) = (value, block.level * factor, factor);
+            Wide::constant(value * value)
+        } else {
+            let (miss, spread) = self.regress(&mut block.regression, factor, value, x);
+            (error, variance, own_share) =
+                (miss.value, block.level * spread, factor * factor * spread.recip());
+            miss.chain(error * error, error + error)
+        };
+        let precision = variance.value.max(VARIANCES.0).min(VARIANCES.1).recip();
+        let z2 = squared.value * precision;
+        let shock = squared.chain(z2, precision).and(variance, -z2 * precision);
+        let root = precision.sqrt();
+        block.weight = block.weight.chain(block.weight.value * root, root);
+
+        // k − 2 and n − 2 of the manual, and how the latter moves with dof.
+        let seen = block.age + (self.prior_dof - 2.0);
+        let (tail, yielding) = match self.room {
+            Some(room) => {
+                let share = seen / (seen + room.value);
+                (share * room.value, share * share)
+            }
+            None => (seen, seen),
+        };
+        let [mut peak, mut peak_slope] = [[0.0; WIDTH]; 2];
+        for lane in 0..WIDTH {
+            [peak[lane], peak_slope[lane]] = self.peaks[block.age[lane] as u32 as usize];
+        }
+        let (power, surprise) = (tail.mul_add(0.5, 1.5), z2 / tail);
+        let (fall, stiffness) = (ln_1p(surprise), power / (tail + z2));
+        let log_density = f64x4::load_array(simd, peak) - power * fall;
+        block.exponent = shock.chain(log_density, -stiffness).and(variance, precision * -0.5);
+
+        // The level grows by a factor; heavy tails discount a large shock.
+        let step = (seen + 1.0).recip();
+        let growth = match self.room {
+            Some(room) => {
+                let by_tail =
+                    f64x4::load_array(simd, peak_slope) - fall * 0.5 + stiffness * surprise;
+                block.exponent = block.exponent.and(room, by_tail * yielding);
+                let damping = (z2 + room.value).recip();
+                let discount = (room.value + 3.0) * damping;
+                let by_shock = discount * room.value * damping * step;
+                let by_room = z2 * (-discount + 1.0) * damping * step;
+                shock.chain(z2.mul_add(discount, seen) * step, by_shock).and(room, by_room)
+            }
+            None => shock.chain((z2 + seen) * step, step),
+        };
+        block.level = block.level * growth;
+        block.age += 1.0;
+        self.advance(&mut block.past, shock * own_share * growth.recip(), error);
+    }
+
+    /// Moves h on, given the row's squared error over ν̂².
+    #[inline(always)]
+    fn advance(&self, past: &mut [Wide<S, N>], square: Wide<S, N>, error: f64x4<S>) {
+        let reaction = self.after_fall.select(error.simd_lt(0.0), self.after_rise);
+        let mut next = self.intercept + reaction * square + self.memory * past[0];
+        if past.len() > 1 {
+            let factor = past[0];
+            let (squares, factors) = past[1..].split_at_mut(self.further_alpha.len());
+            let kinds =
+                [(squares, &self.further_alpha, square), (factors, &self.further_beta, factor)];
+            for (lags, coefficients, mut newest) in kinds {
+                for (lag, &coefficient) in lags.iter_mut().zip(coefficients) {
+                    next = next + coefficient * *lag;
+                    std::mem::swap(lag, &mut newest);
+                }
             }
         }
-        one.past[0] = next;
+        past[0] = next;
     }
 
     /// One step of recursive least squares. Gives the forecast error and q = h + x′Vx.
     #[inline(always)]
     fn regress(
         &mut self,
-        regression: &mut [Dual<N>],
-        factor: Dual<N>,
-        value: f64,
+        regression: &mut [Wide<S, N>],
+        factor: Wide<S, N>,
+        value: f64x4<S>,
         x: &[f64],
-    ) -> (Dual<N>, Dual<N>) {
-        let size = x.len();
+    ) -> (Wide<S, N>, Wide<S, N>) {
+        let (size, zero) = (x.len(), Wide::splat(value.token(), Dual::ZERO));
         let (coefficients, matrix) = regression.split_at_mut(size);
-        let (mut error, mut doubt) = (Dual::constant(value), Dual::ZERO);
+        let (mut error, mut doubt) = (Wide::constant(value), zero);
         for i in 0..size {
-            let mut row = Dual::ZERO;
+            let mut row = zero;
             for j in 0..size {
-                row += matrix[i * size + j] * x[j];
+                row = row + matrix[i * size + j].scaled(x[j]);
             }
             self.leaning[i] = row;
-            doubt += row * x[i];
-            error -= coefficients[i] * x[i];
+            doubt = doubt + row.scaled(x[i]);
+            error = error - coefficients[i].scaled(x[i]);
         }
-        let spread = factor + doubt.clamp(0.0, f64::MAX);
+        let spread = factor + doubt.select(doubt.value.simd_gt(0.0), zero);
         let inverse = spread.recip();
         for i in 0..size {
             let gain = self.leaning[i] * inverse;
-            coefficients[i] += gain * error;
+            coefficients[i] = coefficients[i] + gain * error;
             for j in 0..=i {
-                matrix[i * size + j] -= gain * self.leaning[j];
+                matrix[i * size + j] = matrix[i * size + j] - gain * self.leaning[j];
                 matrix[j * size + i] = matrix[i * size + j];
             }
         }

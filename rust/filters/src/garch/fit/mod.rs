@@ -1,7 +1,9 @@
 //! Maximum likelihood for GARCH.
 
+mod first_order;
+
 use serde::Deserialize;
-use volshift_numerics::optimize::{Dual, Matrix, Negated, Region, Sum, Terms, hessian};
+use volshift_numerics::optimize::{self, Dual, Matrix, Negated, Region, Sum, Terms, hessian};
 use volshift_numerics::{Job, Result};
 
 use super::GarchParams;
@@ -42,10 +44,11 @@ pub fn fit(
     }
     let starts = STARTS.map(|(alpha, beta)| problem.start(alpha, beta));
     let mut found = search.polish(&starts[0], 0)?;
-    let constant = problem.value(&problem.start(0.0, 0.0), job)?;
+    let constant =
+        problem.gradient(&problem.start(0.0, 0.0), &mut vec![0.0; found.x.len()], job)?;
     let has_outlier = problem.sample.values.iter().any(|value| value.abs() > 15.0);
-    let is_simple = spec.order.squares == 1 && spec.order.variances <= 1;
-    if !found.converged || -found.value < constant + CLEAR_GAIN || has_outlier || !is_simple {
+    let is_clear = found.converged && -found.value > constant + CLEAR_GAIN;
+    if !is_clear || has_outlier || !problem.is_first_order() {
         let other = search.best(&starts[1..])?;
         if other.value < found.value - 1e-6 || !found.converged && other.value < found.value + 1e-6
         {
@@ -142,6 +145,10 @@ impl Likelihood {
         Ok(Self { sample, spec, student, layout })
     }
 
+    fn is_first_order(&self) -> bool {
+        self.spec.order.squares == 1 && self.spec.order.variances <= 1
+    }
+
     fn coefficients<'a, const N: usize>(&self, mut all: &'a [Dual<N>]) -> Coefficients<'a, N> {
         Coefficients {
             mean: take_if(&mut all, self.spec.mean).unwrap_or(Dual::ZERO),
@@ -186,21 +193,6 @@ impl Likelihood {
         terms: &mut Terms<N>,
         job: &Job,
     ) -> Result<()> {
-        // The common model gets a loop of its own, free of what it does not use.
-        match (self.spec.mean, model.alpha.len().max(model.beta.len()) > 1) {
-            (false, false) => self.recursion::<N, false, false>(model, terms, job),
-            (true, false) => self.recursion::<N, true, false>(model, terms, job),
-            (_, true) => self.recursion::<N, true, true>(model, terms, job),
-        }
-    }
-
-    #[inline(always)]
-    fn recursion<const N: usize, const MEAN: bool, const LONG: bool>(
-        &self,
-        model: &Coefficients<N>,
-        terms: &mut Terms<N>,
-        job: &Job,
-    ) -> Result<()> {
         let mut variance = bounded(model.first_variance());
         let mut squares = Lags::new(variance, model.alpha.len() - 1);
         let mut variances = Lags::new(variance, model.beta.len().saturating_sub(1));
@@ -210,14 +202,12 @@ impl Likelihood {
         for block in self.sample.values.chunks(ROWS_PER_CHECK) {
             job.check()?;
             for &value in block {
-                let error = if MEAN { value - model.mean } else { Dual::constant(value) };
-                let squared = if MEAN { error.square() } else { Dual::constant(value * value) };
+                let error = value - model.mean;
+                let squared = error.square();
                 scorer.push(squared, variance, terms);
                 let mut news = model.omega + reactions[usize::from(error.value < 0.0)] * squared;
-                if LONG {
-                    news += squares.weigh_and_push(&model.alpha[1..], squared);
-                    news += variances.weigh_and_push(model.beta.get(1..).unwrap_or(&[]), variance);
-                }
+                news += squares.weigh_and_push(&model.alpha[1..], squared);
+                news += variances.weigh_and_push(model.beta.get(1..).unwrap_or(&[]), variance);
                 variance = news + beta * variance;
             }
         }
@@ -230,6 +220,22 @@ impl Sum for Likelihood {
     #[inline(always)]
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()> {
         self.run(&self.coefficients(&self.layout.decode(x)), terms, job)
+    }
+
+    fn gradient(&self, x: &[f64], gradient: &mut [f64], job: &Job) -> Result<f64> {
+        if !self.is_first_order() {
+            return optimize::gradient(self, x, gradient, job);
+        }
+        let all = self.layout.decode(&Dual::arguments(x, 0));
+        first_order::gradient(&self.coefficients(&all), &self.sample.values, gradient, job)
+    }
+
+    fn outer(&self, x: &[f64], job: &Job) -> Result<Matrix> {
+        if !self.is_first_order() {
+            return optimize::outer(self, x, job);
+        }
+        let all = self.layout.decode(&Dual::arguments(x, 0));
+        first_order::outer(&self.coefficients(&all), &self.sample.values, x.len(), job)
     }
 }
 
