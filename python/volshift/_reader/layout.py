@@ -144,7 +144,7 @@ def _conventional_names(body: Sequence[Row], kinds: list[Kind]) -> list[str]:
         # Trade numbers may be as large as epoch seconds, but these files count in ms or µs.
         shape = [
             "e" if kind == "epoch" and len(body[0][n].strip()) > 12 else "nt"[kind not in _FAMILY]
-            for n, kind in enumerate(kinds)
+            for n, kind in enumerate(kinds[:-1] if kinds[-1] == "empty" else kinds)
         ]
         names = _LAYOUTS.get(" ".join(shape), ())
     return [*names, *[""] * (len(kinds) - len(names))]

@@ -1,0 +1,86 @@
+"""`volshift demo`: the monitor on 33 years of oil prices."""
+
+from __future__ import annotations
+
+import argparse
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from volshift._cli import note
+from volshift._monitor import Monitor
+from volshift._report import write_monitor
+from volshift.datasets import wti
+
+TITLE = "WTI crude oil, daily"
+CREDIT = "Prices: U.S. Energy Information Administration (public domain)."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
+    parser.add_argument(
+        "--report",
+        metavar="FILE.html",
+        default="volshift-demo.html",
+        help="where to write the report (default: %(default)s)",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    """Replay the prices, print what the monitor saw, and write the report."""
+    rows = Monitor(levels=(0.99, 0.975)).update_many(wti())
+    first, last = rows.row(0, named=True), rows.row(-1, named=True)
+    console = Console(highlight=False)
+    # rich would end the process on a closed pipe, which `main` deals with instead.
+    with console.capture() as text:
+        console.print(
+            f"[bold]{TITLE}[/]: {rows.height:,} prices, {first['time']} to {last['time']}"
+        )
+        console.print("Replayed one day at a time, with no fitting and no look-ahead.")
+        console.print(CREDIT, style="dim")
+        console.print("\n[bold]Alarms: volatility has changed[/]", _alarms(rows))
+        console.print("\n[bold]Losses beyond the VaR forecast the day before[/]", _breaches(rows))
+        console.print(
+            f"\n[bold]Forecast for the day after {last['time']}[/] (at ${last['price']:.2f})\n"
+            f"volatility {last['next_volatility']:.2%}, 99% VaR [bold]{last['next_var_99']:.2%}[/],"
+            f" expected shortfall {last['next_es_99']:.2%}"
+        )
+    print(text.get(), flush=True)
+    write_monitor(options.report, rows, title=TITLE, note=CREDIT)
+    note(f"wrote {options.report}: open it in a browser for the charts")
+
+
+def _table(*headers: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
+    for number, header in enumerate(headers):
+        table.add_column(header, justify="right" if number else "left")
+    return table
+
+
+def _alarms(rows: pl.DataFrame) -> Table:
+    table = _table("raised", "volatility", "began", "price", "daily volatility")
+    for alarm in rows.with_row_index().filter(pl.col("alarm") != 0).iter_rows(named=True):
+        start = rows.row(max(alarm["index"] - alarm["change_age"], 0), named=True)
+        before = "" if start["volatility"] is None else f"{start['volatility']:.1%} to "
+        table.add_row(
+            str(alarm["time"]),
+            "[red]rose[/]" if alarm["alarm"] > 0 else "[green]fell[/]",
+            str(start["time"]),
+            f"${alarm['price']:.2f}",
+            f"{before}{alarm['next_volatility']:.1%}",
+        )
+    return table
+
+
+def _breaches(rows: pl.DataFrame) -> Table:
+    table = _table("VaR", "days", "breaches", "expected", "rate")
+    for level in (99, 97.5):
+        breach = rows[f"breach_{level}"]
+        days, count = breach.count(), breach.sum()
+        expected = days * (1 - level / 100)
+        table.add_row(
+            f"{level}%", f"{days:,}", f"{count}", f"{expected:.1f}", f"{count / days:.2%}"
+        )
+    return table
