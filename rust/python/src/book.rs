@@ -1,7 +1,241 @@
-//! Bindings.
+//! The book. `volshift._book` adds its keyword arguments and frames.
 
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
+use volshift_filters::state;
+use volshift_numerics::table::{Column, Table};
+use volshift_risk::book::{self as core, BookRows, Holding, Symbol};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::bridge::{self, Columns, Exclusive, Raise, number};
+use crate::monitor::{self, Reading, RowArrays, TickArrays};
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Book>()
+}
+
+#[inline]
+fn symbol<'a>(given: &'a Bound<'_, PyAny>) -> PyResult<Symbol<'a>> {
+    let read = match given.cast::<PyString>() {
+        Ok(text) => text.to_str().ok().map(Symbol::from),
+        Err(_) if given.is_instance_of::<PyBool>() => None,
+        Err(_) => given.extract().ok().map(Symbol::Number),
+    };
+    match read {
+        Some(symbol) => Ok(symbol),
+        None => {
+            let refusal = given.py().import("volshift._arguments")?.getattr("refusal")?;
+            Err(PyErr::from_value(refusal.call1(("symbol", "text or a 64-bit integer", given))?))
+        }
+    }
+}
+
+fn name<'py>(py: Python<'py>, symbol: &Symbol) -> PyResult<Bound<'py, PyAny>> {
+    match symbol {
+        Symbol::Text(text) => text.into_bound_py_any(py),
+        Symbol::Number(number) => number.into_bound_py_any(py),
+    }
+}
+
+fn names<'a, 'py>(
+    py: Python<'py>,
+    symbols: impl IntoIterator<Item = &'a Symbol<'static>>,
+) -> PyResult<Bound<'py, PyList>> {
+    let all = symbols.into_iter().map(|symbol| name(py, symbol));
+    PyList::new(py, all.collect::<PyResult<Vec<_>>>()?)
+}
+
+/// Symbols, each row's index into them, and the rows.
+type BookArrays<'py> = (Bound<'py, PyList>, Bound<'py, PyArray1<u32>>, RowArrays<'py>);
+
+fn book_arrays(py: Python<'_>, rows: BookRows) -> PyResult<BookArrays<'_>> {
+    let BookRows { symbols, codes, rows } = rows;
+    Ok((names(py, &symbols)?, codes.into_pyarray(py), monitor::row_arrays(py, rows)))
+}
+
+/// VaR and ES, the number of scenarios, the positions' symbols and columns, and those uncovered.
+type RiskArrays<'py> =
+    (Option<(f64, f64)>, usize, Bound<'py, PyList>, Columns<'py>, Bound<'py, PyList>);
+
+#[pyclass(subclass, frozen, module = "volshift._native.book")]
+pub struct Book {
+    inner: Exclusive<Inner>,
+}
+
+struct Inner {
+    book: core::Book,
+    /// A time that the user gave, whose type and zone results take.
+    time_like: Option<Py<PyAny>>,
+}
+
+#[pymethods]
+impl Book {
+    /// Builds a book from a monitor's settings, a window and a seed, or restores it from bytes.
+    #[new]
+    fn new(source: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let book = match source.cast::<PyBytes>().map(|bytes| bytes.as_bytes()) {
+            Ok(bytes) => source.py().detach(|| state::load(bytes)),
+            Err(_) => {
+                let (settings, window, seed): (Bound<'_, PyAny>, _, _) = source.extract()?;
+                core::Book::new(monitor::build(&settings)?, window, seed)
+            }
+        };
+        Ok(Self { inner: Exclusive::new(Inner { book: book.raise()?, time_like: None }) })
+    }
+
+    /// Take one tick. Gives that symbol's `Reading` when its bar closes, and otherwise None.
+    #[pyo3(signature = (symbol, value, time=None, *, high=None, low=None))]
+    fn update(
+        &self,
+        symbol: &Bound<'_, PyAny>,
+        value: &Bound<'_, PyAny>,
+        time: Option<&Bound<'_, PyAny>>,
+        high: Option<&Bound<'_, PyAny>>,
+        low: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Option<Reading>> {
+        let (symbol, tick) = (self::symbol(symbol)?, monitor::tick(value, time, high, low)?);
+        let Inner { book, time_like } = &mut *self.inner.take()?;
+        let reading = book.update(&symbol, tick).raise()?.cloned();
+        let like = || time.map(|time| time.clone().unbind());
+        *time_like = like().or(time_like.take());
+        Ok(reading.map(|reading| Reading::new(reading, book.blank(), like())))
+    }
+
+    /// Set a symbol's money exposure: negative if short, and 0 to close the position.
+    fn set_position(&self, symbol: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> PyResult<()> {
+        let symbol = self::symbol(symbol)?;
+        let value = number(&format!("the position in {symbol}"), value)?;
+        self.inner.take()?.book.set_position(&symbol, value).raise()
+    }
+
+    /// The open positions, as a new dict.
+    #[getter]
+    fn positions<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let positions = PyDict::new(py);
+        for (symbol, value) in self.inner.take()?.book.positions() {
+            positions.set_item(name(py, symbol)?, value)?;
+        }
+        Ok(positions)
+    }
+
+    /// The symbols seen, in ascending order.
+    #[getter]
+    fn symbols<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        let symbols = names(py, self.inner.take()?.book.symbols())?;
+        symbols.sort()?;
+        Ok(symbols)
+    }
+
+    /// The most scenarios that it keeps.
+    #[getter]
+    fn window(&self) -> PyResult<usize> {
+        Ok(self.inner.take()?.book.window())
+    }
+
+    /// The number of bars closed, over all symbols.
+    #[getter]
+    fn count(&self) -> PyResult<u128> {
+        Ok(self.inner.take()?.book.monitors().map(|one| u128::from(one.count())).sum())
+    }
+
+    /// The number of ticks ignored because their bar had closed, over all symbols.
+    #[getter]
+    fn late(&self) -> PyResult<u128> {
+        Ok(self.inner.take()?.book.monitors().map(|one| u128::from(one.late())).sum())
+    }
+
+    /// Forget every tick taken. The positions stay.
+    fn reset(&self) -> PyResult<()> {
+        let mut inner = self.inner.take()?;
+        inner.book.reset();
+        inner.time_like = None;
+        Ok(())
+    }
+
+    /// The whole state, which `volshift.from_bytes` restores.
+    fn to_bytes(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        let book = &self.inner.take()?.book;
+        Ok(py.detach(|| state::save(book)))
+    }
+
+    fn __len__(&self) -> PyResult<usize> {
+        Ok(self.inner.take()?.book.symbols().len())
+    }
+
+    fn __contains__(&self, symbol: &Bound<'_, PyAny>) -> PyResult<bool> {
+        let Ok(symbol) = self::symbol(symbol) else { return Ok(false) };
+        Ok(self.inner.take()?.book.monitor(&symbol).is_some())
+    }
+
+    #[getter]
+    fn _time_like(&self, py: Python<'_>) -> PyResult<Option<Py<PyAny>>> {
+        Ok(self.inner.take()?.time_like.as_ref().map(|like| like.clone_ref(py)))
+    }
+
+    fn _set_time_like(&self, time_like: Option<Py<PyAny>>) -> PyResult<()> {
+        self.inner.take()?.time_like = time_like;
+        Ok(())
+    }
+
+    fn _has_numbers(&self) -> PyResult<bool> {
+        Ok(matches!(self.inner.take()?.book.example_symbol(), Some(Symbol::Number(_))))
+    }
+
+    fn _options<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        Ok(pythonize::pythonize(py, self.inner.take()?.book.blank().options())?)
+    }
+
+    fn _monitor_bytes(&self, symbol: &Bound<'_, PyAny>) -> PyResult<Option<Vec<u8>>> {
+        let symbol = self::symbol(symbol)?;
+        Ok(self.inner.take()?.book.monitor(&symbol).map(state::save))
+    }
+
+    fn _update_many<'py>(
+        &self,
+        symbols: Vec<Bound<'py, PyAny>>,
+        codes: PyReadonlyArray1<'py, u32>,
+        arrays: TickArrays<'py>,
+        time_like: Option<Py<PyAny>>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<BookArrays<'py>> {
+        let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
+        let (py, codes, ticks) = (codes.py(), codes.as_slice()?, arrays.ticks()?);
+        let inner = &mut *self.inner.take()?;
+        let book = &mut inner.book;
+        let rows = bridge::run(py, progress, |job| book.update_many(&symbols, codes, ticks, job))?;
+        inner.time_like = time_like.or(inner.time_like.take());
+        book_arrays(py, rows)
+    }
+
+    fn _flush<'py>(&self, py: Python<'py>, time: Option<i64>) -> PyResult<BookArrays<'py>> {
+        let book = &mut self.inner.take()?.book;
+        book_arrays(py, bridge::run(py, None, |job| book.flush(time, job))?)
+    }
+
+    fn _snapshot<'py>(&self, py: Python<'py>) -> PyResult<BookArrays<'py>> {
+        let book = &self.inner.take()?.book;
+        book_arrays(py, py.detach(|| book.snapshot()))
+    }
+
+    fn _risk<'py>(&self, py: Python<'py>, level: f64) -> PyResult<RiskArrays<'py>> {
+        let book = &self.inner.take()?.book;
+        let found = bridge::run(py, None, |job| book.risk(level, job))?;
+        let holdings = || found.holdings.iter();
+        let column = |name, cell: fn(&Holding) -> Option<f64>| {
+            Column::real(name, holdings().map(|one| cell(one).unwrap_or(f64::NAN)).collect())
+        };
+        let columns = vec![
+            column("position", |holding| Some(holding.position)),
+            column("volatility", |holding| holding.volatility),
+            column("contribution", |holding| holding.contribution),
+        ];
+        Ok((
+            found.risk.map(|risk| (risk.value_at_risk, risk.expected_shortfall)),
+            found.scenarios,
+            names(py, holdings().map(|holding| holding.symbol))?,
+            bridge::columns(py, Table { columns }),
+            names(py, holdings().filter(|holding| !holding.covered).map(|holding| holding.symbol))?,
+        ))
+    }
 }

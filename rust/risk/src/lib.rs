@@ -12,4 +12,5 @@
 //! ```
 
 pub mod backtest;
+pub mod book;
 pub mod monitor;

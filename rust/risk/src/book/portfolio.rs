@@ -1,0 +1,162 @@
+//! Portfolio risk by filtered historical simulation.
+//!
+//! A scenario's profit is each symbol's shock at that time, times today's volatility and position.
+
+use std::sync::LazyLock;
+
+use volshift_numerics::mixture::Risk;
+use volshift_numerics::student::Student;
+use volshift_numerics::{Job, Result, check, random};
+
+use super::{Book, Symbol};
+use crate::backtest::tail_size;
+
+/// Unit Student-t(5) draws. A stretch of them stands in for a symbol's shocks before it was ready,
+/// where zeros would hide its risk.
+static DRAWS: LazyLock<Vec<f64>> = LazyLock::new(|| {
+    let (law, mut rng) = (Student::new(Some(5.0)), random::stream(0, 0));
+    (0..DRAW_COUNT).map(|_| law.draw(&mut rng)).collect()
+});
+const DRAW_COUNT: usize = 1 << 16;
+
+#[derive(Clone, Debug)]
+pub struct PortfolioRisk<'a> {
+    /// `None` while the scenarios are too few, or no position has a volatility.
+    pub risk: Option<Risk>,
+    pub scenarios: usize,
+    /// The positions, by symbol.
+    pub holdings: Vec<Holding<'a>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Holding<'a> {
+    pub symbol: &'a Symbol<'static>,
+    pub position: f64,
+    pub volatility: Option<f64>,
+    /// Its mean loss in the tail. These sum to the expected shortfall.
+    pub contribution: Option<f64>,
+    /// Whether it has a volatility, has traded in the window, and has real history for half of it.
+    pub covered: bool,
+}
+
+/// A position that has a volatility.
+struct Exposure {
+    holding: usize,
+    member: usize,
+    /// Its profit from a shock of 1.
+    weight: f64,
+    /// How many of the oldest scenarios take draws, and where in [`DRAWS`] the oldest one's is.
+    filled: usize,
+    first_draw: usize,
+}
+
+impl Exposure {
+    fn draw(&self, scenario: usize) -> f64 {
+        if scenario < self.filled { DRAWS[(self.first_draw + scenario) % DRAW_COUNT] } else { 0.0 }
+    }
+
+    fn add_draws(&self, profits: &mut [f64]) {
+        let (before_wrap, after_wrap) =
+            profits[..self.filled].split_at_mut(self.filled.min(DRAW_COUNT - self.first_draw));
+        for (profits, start) in [(before_wrap, self.first_draw), (after_wrap, 0)] {
+            profits.iter_mut().zip(&DRAWS[start..]).for_each(|(sum, z)| *sum += self.weight * z);
+        }
+    }
+}
+
+impl Book {
+    /// The VaR and expected shortfall of the positions over the next bar, in money.
+    pub fn risk(&self, level: f64, job: &Job) -> Result<PortfolioRisk<'_>> {
+        check::level(level)?;
+        let kept = self.scenarios.kept();
+        let (mut holdings, exposures) = self.exposures();
+        let is_blind = exposures.is_empty() && !holdings.is_empty();
+        let Some(size) = tail_size(kept.len(), level).filter(|_| !is_blind) else {
+            return Ok(PortfolioRisk { risk: None, scenarios: kept.len(), holdings });
+        };
+
+        let profits = self.profits(&exposures, job)?;
+        let mut tail: Vec<usize> = (0..kept.len()).collect();
+        tail.sort_by(|&a, &b| profits[a].total_cmp(&profits[b]));
+        tail.truncate(size);
+        let mut losses = vec![0.0; exposures.len()];
+        for &scenario in &tail {
+            job.check()?;
+            let shocks = &kept[scenario].shocks;
+            for (loss, exposure) in losses.iter_mut().zip(&exposures) {
+                let shock = shocks.get(exposure.member).unwrap_or(&0.0) + exposure.draw(scenario);
+                *loss -= exposure.weight * shock;
+            }
+        }
+        for (loss, exposure) in losses.into_iter().zip(&exposures) {
+            holdings[exposure.holding].contribution = Some(loss / size as f64);
+        }
+        let total = tail.iter().fold(0.0, |loss, &scenario| loss - profits[scenario]);
+        let value_at_risk = 0.0 - profits[tail[size - 1]];
+        let risk = Risk { value_at_risk, expected_shortfall: total / size as f64 };
+        Ok(PortfolioRisk { risk: Some(risk), scenarios: kept.len(), holdings })
+    }
+
+    fn exposures(&self) -> (Vec<Holding<'_>>, Vec<Exposure>) {
+        let scenarios = self.scenarios.kept().len();
+        let oldest = self.scenarios.kept().front().map(|scenario| scenario.time);
+        let mut holdings = Vec::with_capacity(self.positions.len());
+        let mut exposures = Vec::with_capacity(self.positions.len());
+        for (symbol, &position) in &self.positions {
+            let found = self.place(symbol).map(|place| (place, &self.members[place]));
+            let volatility = found.and_then(|(_, member)| member.monitor.volatility());
+            let mut covered = false;
+            if let Some(((place, member), volatility)) = found.zip(volatility) {
+                let since = member.record.ready_since;
+                let filled = since.map_or(scenarios, |since| self.scenarios.count_before(since));
+                let has_traded = oldest.is_some() && member.monitor.last_time() >= oldest;
+                covered = has_traded && 2 * filled <= scenarios;
+                exposures.push(Exposure {
+                    holding: holdings.len(),
+                    member: place,
+                    weight: position * volatility,
+                    filled,
+                    first_draw: self.first_draw(symbol, filled),
+                });
+            }
+            holdings.push(Holding { symbol, position, volatility, contribution: None, covered });
+        }
+        (holdings, exposures)
+    }
+
+    /// A symbol's stretch ends at a seeded place, so a time keeps its draw as the window moves on.
+    fn first_draw(&self, symbol: &Symbol, filled: usize) -> usize {
+        if filled == 0 {
+            return 0;
+        }
+        let end = random::uniform(&mut random::stream(self.seed, symbol.fingerprint()));
+        ((end * DRAW_COUNT as f64) as usize).wrapping_sub(filled) % DRAW_COUNT
+    }
+
+    /// The profit in each scenario.
+    fn profits(&self, exposures: &[Exposure], job: &Job) -> Result<Vec<f64>> {
+        let mut weights = vec![0.0; self.members.len()];
+        exposures.iter().for_each(|exposure| weights[exposure.member] = exposure.weight);
+        let real = self.scenarios.kept().iter().map(|scenario| {
+            job.check()?;
+            Ok(dot(&scenario.shocks, &weights))
+        });
+        let mut profits = real.collect::<Result<Vec<_>>>()?;
+        for exposure in exposures.iter().filter(|exposure| exposure.filled > 0) {
+            job.check()?;
+            exposure.add_draws(&mut profits);
+        }
+        Ok(profits)
+    }
+}
+
+/// Without fused multiply-adds, so that a long and a short in the same prices cancel exactly.
+fn dot(shocks: &[f64], weights: &[f64]) -> f64 {
+    let (shocks, last_shocks) = shocks.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for (shocks, weights) in shocks.iter().zip(weights.as_chunks::<8>().0) {
+        (0..8).for_each(|lane| sums[lane] += shocks[lane] * weights[lane]);
+    }
+    let last = last_shocks.iter().zip(&weights[8 * shocks.len()..]).map(|(z, weight)| z * weight);
+    sums.into_iter().chain(last).sum()
+}

@@ -1,0 +1,97 @@
+//! The book's history: each symbol's standardised return at each of the latest bar times.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+use volshift_numerics::{Result, check, require};
+
+/// The longest window.
+pub const MAX_WINDOW: usize = 50_000;
+/// Shocks stop here, so that no loss overflows.
+const MAX_SHOCK: f64 = 1e50;
+
+/// What a closed bar adds to the history.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub time: i64,
+    /// The return over its forecast volatility; 0 if it was not judged.
+    pub shock: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Scenario {
+    pub time: i64,
+    /// By member. Those past its end did not trade.
+    pub shocks: Vec<f64>,
+}
+
+/// The scenarios of the `window` latest times, oldest first, in whatever order the bars closed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Scenarios {
+    window: usize,
+    kept: VecDeque<Scenario>,
+}
+
+impl Scenarios {
+    pub fn new(window: usize) -> Result<Self> {
+        check::size("window", window, 1..=MAX_WINDOW)?;
+        Ok(Self { window, kept: VecDeque::new() })
+    }
+
+    pub fn window(&self) -> usize {
+        self.window
+    }
+
+    pub fn kept(&self) -> &VecDeque<Scenario> {
+        &self.kept
+    }
+
+    pub fn clear(&mut self) {
+        self.kept.clear();
+    }
+
+    /// How many scenarios are older than `time`.
+    pub fn count_before(&self, time: i64) -> usize {
+        match self.kept.front() {
+            Some(oldest) if oldest.time < time => self.kept.partition_point(|one| one.time < time),
+            _ => 0,
+        }
+    }
+
+    /// Records a bar of one of `members`. Its bars that share a time add up.
+    pub fn record(&mut self, Entry { time, shock }: Entry, member: usize, members: usize) {
+        let Some(shocks) = self.shocks_at(time).filter(|_| shock != 0.0) else { return };
+        if member >= shocks.capacity() {
+            // Doubling, as a vector would, could waste as much memory as the history takes.
+            shocks.reserve_exact(members.max(member + member / 8) - shocks.len());
+        }
+        shocks.resize(shocks.len().max(member + 1), 0.0);
+        shocks[member] = (shocks[member] + shock).clamp(-MAX_SHOCK, MAX_SHOCK);
+    }
+
+    /// The scenario of `time`, made if it is new; none if the window has moved past it.
+    fn shocks_at(&mut self, time: i64) -> Option<&mut Vec<f64>> {
+        let is_newest = self.kept.back().is_some_and(|newest| newest.time == time);
+        let mut place = if is_newest { self.kept.len() - 1 } else { self.count_before(time) };
+        if self.kept.get(place).is_none_or(|found| found.time != time) {
+            let mut shocks = Vec::new();
+            if self.kept.len() == self.window {
+                place = place.checked_sub(1)?;
+                shocks = self.kept.pop_front()?.shocks;
+                shocks.clear();
+            }
+            self.kept.insert(place, Scenario { time, shocks });
+        }
+        Some(&mut self.kept[place].shocks)
+    }
+
+    pub fn validate(&self, members: usize) -> Result<()> {
+        check::size("window", self.window, self.kept.len().max(1)..=MAX_WINDOW)?;
+        let in_order = self.kept.iter().is_sorted_by(|a, b| a.time < b.time);
+        let fits = |Scenario { shocks, .. }: &Scenario| {
+            shocks.len() <= members && shocks.iter().all(|shock| shock.abs() <= MAX_SHOCK)
+        };
+        require!(in_order && self.kept.iter().all(fits), "the scenarios are out of order or range");
+        Ok(())
+    }
+}

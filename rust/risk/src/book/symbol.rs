@@ -1,0 +1,67 @@
+//! What tells the members of a book apart.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use volshift_numerics::{Result, require};
+
+/// The longest symbol, in bytes.
+const MAX_LENGTH: usize = 1024;
+
+/// A ticker, or a numeric identifier. The symbols of one book are all of one kind.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Symbol<'a> {
+    Text(Cow<'a, str>),
+    Number(i64),
+}
+
+impl Symbol<'_> {
+    pub fn to_static(&self) -> Symbol<'static> {
+        match self {
+            Self::Text(text) => Symbol::Text(text.to_string().into()),
+            Self::Number(number) => Symbol::Number(*number),
+        }
+    }
+
+    /// Refuses a symbol that cannot join a book that holds `peer`.
+    pub(super) fn check(&self, peer: Option<&Symbol>) -> Result<()> {
+        if let Self::Text(text) = self {
+            let length = text.len();
+            require!(
+                length <= MAX_LENGTH,
+                "symbol must be at most {MAX_LENGTH} bytes, got {length}"
+            );
+        }
+        let peer = peer.unwrap_or(self);
+        require!(
+            matches!(self, Self::Text(_)) == matches!(peer, Symbol::Text(_)),
+            "symbols must be all text or all integers, got {self} beside {peer}"
+        );
+        Ok(())
+    }
+
+    /// A hash (FNV-1a) that no release or platform changes.
+    pub(super) fn fingerprint(&self) -> u64 {
+        let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+        match self {
+            Self::Text(text) => text.bytes().fold(0xcbf2_9ce4_8422_2325, mix),
+            Self::Number(number) => number.cast_unsigned(),
+        }
+    }
+}
+
+impl<'a> From<&'a str> for Symbol<'a> {
+    fn from(text: &'a str) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl fmt::Display for Symbol<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => write!(out, "{text:?}"),
+            Self::Number(number) => write!(out, "{number}"),
+        }
+    }
+}
