@@ -173,7 +173,7 @@ def test_a_file_may_have_no_times(read):
     for text in (
         "price\n1,5\n2,5\n",
         "1.5\n2.5\n",
-        "close,volume\n1.5,1710235800\n2.5,1710235900\n",
+        "close,volume\n1.5,900\n2.5,800\n",
     ):
         assert read(text).to_dict(as_series=False) == {"price": [1.5, 2.5]}
     with pytest.warns(vs.VolshiftWarning, match="too small for epochs.*--time-unit"):
@@ -192,6 +192,25 @@ def test_doubtful_symbols_get_a_warning(read):
     assert read(text, encoding="cp1251")["symbol"][0] == "Сбер"
     with pytest.warns(vs.VolshiftWarning, match="'IBM' and 'ibm' are taken as different"):
         read("time,symbol,price\n2024-01-01,IBM,1\n2024-01-02,ibm,2\n")
+
+
+def test_an_overlooked_column_gets_a_warning(read):
+    with pytest.warns(vs.VolshiftWarning, match="if 'moment' holds epochs, pass --time"):
+        read("moment,price\n1710235800,5\n1710235801,6\n")
+    mixed = "what,price\ngold,2000\noil,80\ngold,2001\noil,80.5\n"
+    with pytest.warns(vs.VolshiftWarning, match="'what' seems to tell several series apart"):
+        read(mixed)
+    assert read(mixed, symbol="what")["symbol"].n_unique() == 2
+    assert read("side,price\nbuy,80.1\nsell,80\nbuy,80.2\nsell,80.1\n").height == 4
+
+
+@pytest.mark.parametrize("name", ["*", "^a$", ""])
+def test_no_name_is_special(read, name):
+    frame = pl.DataFrame({"date": FRAME["time"], "x": FRAME["price"]})
+    lines = "".join(json.dumps({"date": str(day), name: price}) + "\n" for day, price in ROWS)
+    frame.columns = ["date", name]
+    for content in (f"date,{name}\n{BODY}", lines, parquet(frame)):
+        assert read(content).equals(FRAME)
 
 
 def test_ties_keep_their_order_in_time(read):

@@ -35,6 +35,7 @@ def read_prices(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Read prices from CSV, TSV, JSON Lines, Parquet or a workbook, packed or not.
 
@@ -56,7 +57,7 @@ def read_prices(
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
         raise refusal("path", "the path of a file", path)
     options = Options(value, time, symbol, dayfirst, decimal, time_unit, separator, encoding, sheet)
-    with open_prices(path, options) as file:
+    with open_prices(path, options, progress) as file:
         prices = file.read()
     for doubt in file.doubts + [str(file.skipped)] * (file.skipped.unreadable > 0):
         warnings.warn(f"{os.fsdecode(path)}: {doubt}", VolshiftWarning, stacklevel=2)

@@ -57,6 +57,14 @@ def doubts_about(symbols: pl.Series, guessed_encoding: str | None) -> list[str]:
     return doubts
 
 
+def separates(labels: pl.Series, prices: pl.Series) -> bool:
+    """Whether the price moves far more between labels than within them, as it does for symbols."""
+    rows = pl.DataFrame({"label": labels.cast(pl.String), "price": prices}).drop_nulls()
+    move, changes = pl.col("price").diff().abs(), pl.col("label") != pl.col("label").shift()
+    between, within = move.filter(changes).median(), move.over("label").mean()
+    return bool(rows.select((between > 20 * within) & (within > 0)).item())
+
+
 @dataclass
 class Splits:
     """Watches for jumps near a whole ratio, which share splits leave in unadjusted prices."""

@@ -13,6 +13,7 @@ from volshift._extras import require
 from volshift._reader.delimited import open_delimited
 from volshift._reader.json_lines import open_json_array, open_json_lines
 from volshift._reader.layout import HEAD_ROWS, find_layout
+from volshift._reader.names import distinct
 from volshift._reader.options import Options, listed, quoted, remedy
 from volshift._reader.source import Source
 from volshift._reader.table import SAMPLE_ROWS, Table, in_memory
@@ -33,7 +34,7 @@ def open_table(source: Source, options: Options) -> Table:
         raise InputError("it is empty")
     if re.match(r"(?i)<(!doctype|html|\?xml)", first):
         raise InputError("it is a web page or XML, not a table: did the download fail?")
-    if re.match(r"\[\s*(\{|$)", first):
+    if re.match(r"\[\s*([\[{]|$)", first):
         table = open_json_array(source, encoding)
     elif first.startswith("{"):
         table = open_json_lines(source, encoding)
@@ -58,15 +59,18 @@ def _open_parquet(path: str) -> Table:
     with _decoding("Parquet"):
         scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
         schema = scan.collect_schema()
-        flat = [name for name, dtype in schema.items() if _is_plain(dtype)]
-        sample = scan.head(SAMPLE_ROWS).collect()[flat]
+        columns = enumerate(zip(distinct(schema.names()), schema.dtypes(), strict=True))
+        plain = [
+            pl.nth(number).alias(name) for number, (name, dtype) in columns if _is_plain(dtype)
+        ]
+        scan = scan.select(plain)
+        sample = scan.head(SAMPLE_ROWS).collect()
         rows = scan.select(pl.len()).collect().item()
 
     def chunks(names: list[str]) -> Iterator[pl.DataFrame]:
-        wanted = scan.select(pl.nth([schema.names().index(name) for name in names]))
         for start in range(0, rows, COLUMNAR_ROWS):
             with _decoding("Parquet"):
-                chunk = wanted.slice(start, COLUMNAR_ROWS).collect()
+                chunk = scan.select(names).slice(start, COLUMNAR_ROWS).collect()
             yield chunk
 
     return Table(sample, chunks)

@@ -10,6 +10,7 @@ import polars as pl
 
 from volshift._errors import InputError
 from volshift._reader.layout import WIDEST
+from volshift._reader.names import distinct
 from volshift._reader.source import Source
 from volshift._reader.table import BROKEN, SAMPLE_ROWS, Table, in_memory
 
@@ -49,8 +50,8 @@ def _record(line: str) -> _Record:
 
 
 def _paths(records: list[_Record]) -> dict[str, _Path]:
-    paths = {".".join(path): path for record in records for path in record}
-    paths.pop(BROKEN, None)
+    found = dict.fromkeys(path for record in records for path in record if path != (BROKEN,))
+    paths = dict(zip(distinct([".".join(path) for path in found]), found, strict=True))
     if not paths:
         raise InputError("JSON must be an array of objects, or have one whole object on each line")
     if len(paths) > WIDEST:
@@ -71,9 +72,9 @@ def _quickly(block: str, paths: dict[str, _Path]) -> pl.DataFrame:
     frame = pl.read_ndjson(block.encode(errors="replace"), schema=fields(list(paths.values())))
     columns = {}
     for name, path in paths.items():
-        columns[name] = frame[path[0]]
+        columns[name] = frame[path[0]].alias(name)
         for step in path[1:]:
-            columns[name] = columns[name].struct.unnest()[step]
+            columns[name] = columns[name].struct.unnest()[step].alias(name)
     return pl.DataFrame(columns).cast(pl.String)
 
 

@@ -100,7 +100,10 @@ def distinct(names: Sequence[str]) -> list[str]:
     """Names made unique and never empty: the column's number stands in, or is added."""
     result: dict[str, None] = {}
     for number, written in enumerate(names):
-        name = " ".join(written.split()) or f"column {number}"
+        name = " ".join(written.replace("\0", "").split()) or f"column {number}"
+        # Polars would take such a name for a pattern.
+        if name == "*" or (name.startswith("^") and name.endswith("$")):
+            name = f"({name})"
         while name in result:
             name = f"{name} ({number})"
         result[name] = None

@@ -10,9 +10,10 @@ from dataclasses import replace
 import polars as pl
 
 from volshift._errors import InputError
+from volshift._progress import progress_bar
 from volshift._reader.cells import Kind, kind_of
 from volshift._reader.columns import PICK_PRICE, PICK_TIME, pick_columns
-from volshift._reader.findings import Skipped, doubts_about
+from volshift._reader.findings import Skipped, doubts_about, separates
 from volshift._reader.formats import open_table
 from volshift._reader.numbers import decimal_mark, is_missing, parse_numbers
 from volshift._reader.options import Options, quoted, remedy
@@ -29,12 +30,14 @@ _UNITS = {"any": "epoch", "excel": "spreadsheet days"}
 
 
 @contextmanager
-def open_prices(path: str | os.PathLike[str], options: Options) -> Iterator[PriceFile]:
+def open_prices(
+    path: str | os.PathLike[str], options: Options, progress: bool | None = None
+) -> Iterator[PriceFile]:
     """Open a price file. Any `InputError` from then on names it."""
     name = os.fsdecode(path)
     try:
         with ExitStack() as cleanup:
-            yield PriceFile(Source(name, cleanup), options)
+            yield PriceFile(Source(name, cleanup), options, progress)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -51,8 +54,8 @@ def _kind(column: pl.Series) -> Kind:
 class PriceFile:
     """A table whose columns have their roles. Reading it fills `skipped` and `order`."""
 
-    def __init__(self, source: Source, options: Options) -> None:
-        self._source = source
+    def __init__(self, source: Source, options: Options, progress: bool | None) -> None:
+        self._source, self._progress = source, progress
         self._table = table = open_table(source, options)
         if table.sample.is_empty():
             raise InputError("it has no rows")
@@ -78,10 +81,26 @@ class PriceFile:
         self._decimal = options.decimal or decimal_mark(
             (chunk[prices] for chunk in table.chunks(prices)), numbers
         )
+        self._doubts += self._overlooked(kinds)
         self.skipped, self.order = Skipped(), Order()
         self.lowest: tuple[float, int] = (float("inf"), 0)
         """The lowest price and its row."""
         self._notes = list(table.notes)
+
+    def _overlooked(self, kinds: dict[str, Kind]) -> Iterator[str]:
+        """Warnings of columns whose names give them no role, though their content suggests one."""
+        columns, sample = self.columns, self._table.sample
+        prices = parse_numbers(sample[columns.price], self._decimal)
+        for name in [name for name in kinds if name not in columns.used()][:50]:
+            if columns.time is None and kinds[name] == "epoch":
+                counts = parse_numbers(sample[name], self._decimal).drop_nulls()
+                if counts.is_sorted() or counts.is_sorted(descending=True):
+                    yield f"the rows have no time; if {quoted(name)} holds epochs, {PICK_TIME}"
+            elif (
+                columns.symbol is None and kinds[name] == "text" and separates(sample[name], prices)
+            ):
+                fix = remedy("--symbol", "symbol=")
+                yield f"{quoted(name)} seems to tell several series apart: if so, {fix}"
 
     def read(self) -> pl.DataFrame:
         """All the rows, sorted by time."""
@@ -135,7 +154,7 @@ class PriceFile:
         taken = [time, price + " (decimal comma)" * (self._decimal == ",")]
         taken += ["with highs and lows"] * (columns.high is not None)
         taken += [f"symbol from {quoted(columns.symbol)}"] * (columns.symbol is not None)
-        rows = f"{self.order.rows:,} rows"
+        rows = f"{self.order.rows:,} row" + "s" * (self.order.rows != 1)
         if self.order.is_newest_first:
             rows += ", newest first"
         elif self.order.late:
@@ -145,11 +164,14 @@ class PriceFile:
     def _survey(self) -> Iterator[pl.DataFrame]:
         """A first pass, which refuses the file at its end if too little of it made sense."""
         self.skipped, self.order, self.lowest = Skipped(), Order(), (float("inf"), 0)
-        for chunk in self._parsed(self.skipped):
-            self.order.watch(chunk)
-            if (place := chunk["price"].arg_min()) is not None:
-                self.lowest = min(self.lowest, (chunk["price"][place], chunk["row"][place]))
-            yield chunk
+        with progress_bar("Reading", self._progress) as report:
+            for chunk in self._parsed(self.skipped):
+                self.order.watch(chunk)
+                if (place := chunk["price"].arg_min()) is not None:
+                    self.lowest = min(self.lowest, (chunk["price"][place], chunk["row"][place]))
+                if report is not None and self.order.rows > KEPT_ROWS:
+                    report(self.order.rows, 0)
+                yield chunk
         unreadable, rows = self.skipped.unreadable, self.order.rows
         if unreadable > max(rows // 10, min(rows, 5)):
             fix = PICK_TIME if self.skipped.example.endswith("time") else PICK_PRICE

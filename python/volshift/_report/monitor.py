@@ -88,7 +88,14 @@ def _overview(rows: pl.DataFrame) -> pl.DataFrame:
     symbols = (
         rows.drop_nulls("symbol").group_by("symbol").agg(pl.len().alias("bars"), *latest, alarms)
     )
-    return symbols.sort(-excess, "symbol")
+    symbols = symbols.sort(-excess, "symbol")
+    percent = _has_log_returns(rows.filter(symbol=symbols["symbol"][0]))
+    forecasts = (column for column in symbols if column.name.startswith("next"))
+    return symbols.with_columns(_sizes(column, percent) for column in forecasts)
+
+
+def _sizes(values: pl.Series, percent: bool) -> pl.Series:
+    return pl.Series(values.name, [size(value, percent) for value in values], dtype=pl.String)
 
 
 def _view(name: str, rows: pl.DataFrame, side: str | None, points: int = SERIES_POINTS) -> View:
@@ -197,15 +204,11 @@ class _Series:
     def alarms(self) -> Table:
         alarms = self.rows.filter(pl.col("alarm") != 0).reverse()
         began = (alarms["bar"] - alarms["change_age"].fill_null(0)).clip(0).cast(pl.Int64)
-
-        def sizes(values: pl.Series) -> pl.Series:
-            return pl.Series([size(value, self.percent) for value in values], dtype=pl.String)
-
         table = {
             "raised": when(alarms),
             "volatility": alarms["alarm"].replace_strict({1: "▲ rose", -1: "▼ fell"}),
             "change began": when(self.rows).gather(began),
-            "forecast then": sizes(self.rows["volatility"].gather(began)),
-            "forecast at the alarm": sizes(alarms["next_volatility"]),
+            "forecast then": _sizes(self.rows["volatility"].gather(began), self.percent),
+            "forecast at the alarm": _sizes(alarms["next_volatility"], self.percent),
         }
         return Table("Alarms", pl.DataFrame(table), "Newest first.")

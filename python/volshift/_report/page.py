@@ -97,7 +97,7 @@ def _table(table: Table) -> str:
 
 def _is_figures(column: pl.Series) -> bool:
     if column.dtype == pl.String:
-        return column.str.contains(r"^(?:< ?)?[-+]?[0-9.,]+(?:e[-+][0-9]+)?%?$").all()
+        return column.str.contains(r"^(?:< ?)?[-+]?[0-9.,]+(?:e[-+][0-9]+)?%?$|^–$").all()
     return column.dtype.is_numeric()
 
 

@@ -7,7 +7,7 @@
   const HEIGHTS = { price: 150, signed: 210, positive: 160, probability: 110 };
   const SIGNS = { line: "━", step: "━", area: "━", bars: "▮", dots: "●", up: "▲", down: "▼" };
   const WHOLE_STEPS = [...Array(10).keys()].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
-  const LABEL_WIDTH = 76;
+  const LABEL_WIDTH = 90;
 
   const style = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const isMark = (trace) => ["dots", "up", "down"].includes(trace.shape);
@@ -29,7 +29,7 @@
   const clockStep = (length) => ({
     period: (time) => Math.floor(time / length),
     label: (time, before) =>
-      day(time) !== day(before) ? day(time) : iso(time).slice(11, length < MINUTE ? 19 : 16),
+      (day(time) === day(before) ? "" : `${day(time)} `) + iso(time).slice(11, length < MINUTE ? 19 : 16),
   });
   const dayStep = (days) => ({ period: (time) => Math.floor((time / DAY + 3) / days), label: day });
   const monthStep = (months) => ({
@@ -54,10 +54,11 @@
       }
       if (opening.length > room) continue;
       const ticks = new Map();
-      let last = -Infinity;
+      let last = null;
       for (const i of opening) {
-        if (bars[i] - last < (0.7 * (max - min)) / room) continue;
-        ticks.set((last = bars[i]), step.label(times[i], times[i - 1]));
+        if (last !== null && bars[i] - bars[last] < (0.85 * (max - min)) / room) continue;
+        ticks.set(bars[i], step.label(times[i], times[last ?? i - 1]));
+        last = i;
       }
       return ticks;
     }
@@ -195,6 +196,8 @@
         showValues(cursor.idx);
         moment.textContent = Number.isInteger(cursor.idx) ? name(cursor.idx) : "";
       };
+      // Over the probabilities, a break's line would hide the very peak that it stands for.
+      const breaks = chart.scale === "probability" ? [] : figure.breaks;
       const options = {
         width: holder.clientWidth,
         height: HEIGHTS[chart.scale] + (isLast ? 22 : 0),
@@ -204,7 +207,7 @@
         scales: { x: { time: false }, y: { range: (_, min, max) => range(chart.scale, min, max) } },
         axes: axes(figure, chart, isLast),
         series: [{}, ...chart.traces.map(series)],
-        hooks: { setCursor: [showBar], setScale: [follow], draw: [(plot) => drawBreaks(plot, figure.breaks)] },
+        hooks: { setCursor: [showBar], setScale: [follow], drawAxes: [(plot) => drawBreaks(plot, breaks)] },
       };
       const plot = new uPlot(options, [figure.bars, ...chart.traces.map((t) => t.values)], holder);
       plots.push(plot);
