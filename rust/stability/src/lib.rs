@@ -1,1 +1,22 @@
 //! Structural stability tests and stochastic volatility by EMM.
+//!
+//! Each test gives [`Paths`]: its statistics at every candidate break. A [`Functional`] reduces a
+//! path to one number, and a [`limit::Law`] turns that into a p-value.
+
+pub mod emm;
+mod functional;
+pub mod garch;
+pub mod limit;
+mod paths;
+pub mod regression;
+mod sample;
+pub mod scores;
+mod splits;
+mod triangle;
+
+pub use functional::{Functional, Reduced};
+pub use paths::{Paths, Test};
+pub use splits::Search;
+
+/// The most regressors, or columns of scores.
+pub const MAX_COLUMNS: usize = 200;
