@@ -1,1 +1,57 @@
-__all__: list[str] = []
+from collections.abc import Mapping
+from typing import Any, Self, TypedDict, final, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volshift._convert import Columns, Floats
+from volshift._progress import Progress
+
+__all__ = [
+    "DEFAULT_DRAWS",
+    "Law",
+    "check_model",
+    "emm_fit",
+    "emm_tests",
+    "garch",
+    "regression",
+    "scores",
+    "simulate",
+]
+
+DEFAULT_DRAWS: int
+
+@type_check_only
+class TestOutcome(TypedDict):
+    name: str
+    family: str
+    path: Floats
+    statistics: list[float] | None
+    peak: int | None
+
+@type_check_only
+class Outcome(TypedDict):
+    observations: int
+    parameters: int
+    overidentified: int
+    index: NDArray[np.int64]
+    tests: list[TestOutcome]
+    estimates: Columns
+    failures: list[tuple[int, str]]
+    warnings: list[str]
+
+@final
+class Law:
+    def __new__(cls, request: Mapping[str, object], progress: Progress) -> Self: ...
+    def p_value(self, functional: str, statistic: float) -> float: ...
+    def critical_value(self, functional: str, size: float) -> float: ...
+
+def regression(y: Floats, x: Floats, robust: bool, search: Mapping[str, object]) -> Outcome: ...
+def scores(table: Floats, rows: int, search: Mapping[str, object]) -> Outcome: ...
+def garch(values: Floats, search: Mapping[str, object], progress: Progress) -> Outcome: ...
+def emm_tests(
+    values: Floats, options: Mapping[str, int], search: Mapping[str, object], progress: Progress
+) -> Outcome: ...
+def emm_fit(values: Floats, options: Mapping[str, int], progress: Progress) -> dict[str, Any]: ...
+def check_model(params: Mapping[str, float]) -> None: ...
+def simulate(params: Mapping[str, float], rows: int, seed: int) -> Columns: ...

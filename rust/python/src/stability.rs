@@ -1,7 +1,158 @@
-//! Bindings.
+//! Stability tests, their limit laws, and stochastic volatility.
 
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
+use pythonize::pythonize;
+use volshift_numerics::table::Table;
+use volshift_numerics::{Job, Result};
+use volshift_stability::{self as stability, Paths, Reduced, emm, limit};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::bridge::{self, Columns, Raise, Series, parse};
+
+type Data<'py> = Bound<'py, PyAny>;
+type Progress = Option<Py<PyAny>>;
+
+/// The law of the three functionals of a path when there is no break.
+#[pyclass(frozen, module = "volshift._native.stability")]
+struct Law(limit::Law);
+
+#[pymethods]
+impl Law {
+    #[new]
+    fn new(request: &Data<'_>, progress: Progress) -> PyResult<Self> {
+        let (py, request) = (request.py(), parse(request)?);
+        bridge::run(py, progress, |job| limit::Law::new(&request, job)).map(Self)
+    }
+
+    fn p_value(&self, functional: &Data<'_>, statistic: f64) -> PyResult<f64> {
+        self.0.p_value(parse(functional)?, statistic).raise()
+    }
+
+    fn critical_value(&self, functional: &Data<'_>, size: f64) -> PyResult<f64> {
+        self.0.critical_value(parse(functional)?, size).raise()
+    }
+}
+
+/// [`Paths`] as a dict.
+#[derive(IntoPyObject)]
+struct Outcome<'py> {
+    observations: usize,
+    parameters: usize,
+    overidentified: usize,
+    index: Bound<'py, PyArray1<i64>>,
+    tests: Vec<TestOutcome<'py>>,
+    estimates: Columns<'py>,
+    failures: Vec<(usize, String)>,
+    warnings: Vec<String>,
+}
+
+#[derive(IntoPyObject)]
+struct TestOutcome<'py> {
+    name: &'static str,
+    family: &'static str,
+    path: Bound<'py, PyArray1<f64>>,
+    statistics: Option<[f64; 3]>,
+    peak: Option<usize>,
+}
+
+fn run_test(
+    py: Python<'_>,
+    progress: Progress,
+    test: impl FnOnce(&Job) -> Result<Paths> + Send,
+) -> PyResult<Outcome<'_>> {
+    let (paths, reduced) = bridge::run(py, progress, |job| {
+        let paths = test(job)?;
+        let reduced: Vec<_> = paths.tests.iter().map(|test| Reduced::of(&test.path)).collect();
+        Ok((paths, reduced))
+    })?;
+    let tests = paths.tests.into_iter().zip(reduced).map(|(test, reduced)| TestOutcome {
+        name: test.name,
+        family: test.family.name(),
+        path: test.path.into_pyarray(py),
+        statistics: reduced.map(|reduced| reduced.statistics),
+        peak: reduced.map(|reduced| reduced.peak),
+    });
+    let index: Vec<i64> = paths.index.into_iter().map(|row| row as i64).collect();
+    Ok(Outcome {
+        observations: paths.observations,
+        parameters: paths.parameters,
+        overidentified: paths.overidentified,
+        index: index.into_pyarray(py),
+        tests: tests.collect(),
+        estimates: bridge::columns(py, Table { columns: paths.estimates }),
+        failures: paths.failures,
+        warnings: paths.warnings,
+    })
+}
+
+#[pyfunction]
+fn regression<'py>(
+    y: Series<'py>,
+    x: Series<'py>,
+    robust: bool,
+    search: &Data<'py>,
+) -> PyResult<Outcome<'py>> {
+    let (py, y, x, search) = (search.py(), y.as_slice()?, x.as_slice()?, parse(search)?);
+    run_test(py, None, |job| stability::regression::test(y, x, robust, &search, job))
+}
+
+#[pyfunction]
+fn scores<'py>(table: Series<'py>, rows: usize, search: &Data<'py>) -> PyResult<Outcome<'py>> {
+    let (py, table, search) = (search.py(), table.as_slice()?, parse(search)?);
+    run_test(py, None, |job| stability::scores::test(table, rows, &search, job))
+}
+
+#[pyfunction]
+fn garch<'py>(
+    values: Series<'py>,
+    search: &Data<'py>,
+    progress: Progress,
+) -> PyResult<Outcome<'py>> {
+    let (py, values, search) = (search.py(), values.as_slice()?, parse(search)?);
+    run_test(py, progress, |job| stability::garch::test(values, &search, job))
+}
+
+#[pyfunction]
+fn emm_tests<'py>(
+    values: Series<'py>,
+    options: &Data<'py>,
+    search: &Data<'py>,
+    progress: Progress,
+) -> PyResult<Outcome<'py>> {
+    let (py, values) = (search.py(), values.as_slice()?);
+    let (options, search) = (parse(options)?, parse(search)?);
+    run_test(py, progress, |job| emm::test(values, &options, &search, job))
+}
+
+#[pyfunction]
+fn emm_fit<'py>(
+    values: Series<'py>,
+    options: &Data<'py>,
+    progress: Progress,
+) -> PyResult<Data<'py>> {
+    let (py, values, options) = (options.py(), values.as_slice()?, parse(options)?);
+    Ok(pythonize(py, &bridge::run(py, progress, |job| emm::fit(values, &options, job))?)?)
+}
+
+#[pyfunction]
+fn check_model(params: &Data<'_>) -> PyResult<()> {
+    parse::<emm::Model>(params)?.check().raise()
+}
+
+#[pyfunction]
+fn simulate<'py>(params: &Data<'py>, rows: usize, seed: u64) -> PyResult<Columns<'py>> {
+    let (py, model) = (params.py(), parse::<emm::Model>(params)?);
+    Ok(bridge::columns(py, bridge::run(py, None, |job| model.simulate(rows, seed, job))?))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("DEFAULT_DRAWS", limit::DEFAULT_DRAWS)?;
+    module.add_class::<Law>()?;
+    module.add_function(wrap_pyfunction!(regression, module)?)?;
+    module.add_function(wrap_pyfunction!(scores, module)?)?;
+    module.add_function(wrap_pyfunction!(garch, module)?)?;
+    module.add_function(wrap_pyfunction!(emm_tests, module)?)?;
+    module.add_function(wrap_pyfunction!(emm_fit, module)?)?;
+    module.add_function(wrap_pyfunction!(check_model, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate, module)?)
 }

@@ -1,0 +1,86 @@
+"""Critical values and p-values, from the laws that the statistics follow when nothing breaks."""
+
+from __future__ import annotations
+
+from volshift._arguments import choice, number, optional_number, whole
+from volshift._native.stability import DEFAULT_DRAWS, Law
+from volshift._progress import progress_bar
+
+FAMILIES = ("wald", "predictive", "hansen")
+FUNCTIONALS = ("sup", "avg", "exp")
+# Simulated p-values under this rest on a handful of draws, or on the slope of the tail.
+SMALLEST_SHOWN = 1e-4
+
+
+def law(
+    family: str,
+    parameters: int,
+    overidentified: int,
+    trim: float | None,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Law:
+    """The law of a path, simulated unless it is shipped or cached."""
+    request = {
+        "family": choice("family", family, FAMILIES),
+        "parameters": whole("parameters", parameters),
+        "overidentified": whole("overidentified", overidentified),
+        "trim": optional_number("trim", trim),
+        "draws": whole("draws", draws),
+        "seed": whole("seed", seed),
+    }
+    with progress_bar("simulating the limit law", progress) as report:
+        return Law(request, report)
+
+
+def critical_value(
+    family: str,
+    functional: str,
+    parameters: int,
+    overidentified: int = 0,
+    *,
+    trim: float | None = 0.15,
+    size: float = 0.05,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> float:
+    """The statistic that a stable model exceeds with probability `size`.
+
+    `family` is "wald" (for W, LR and LM), "predictive" (PR and PR*) or "hansen" (JSS and HSS), and
+    `functional` is "sup", "avg" or "exp". `overidentified` counts the moments beyond the
+    `parameters`; the Wald family does not depend on it. `trim=None` stands for a known break.
+
+
+    """
+    functional, size = choice("functional", functional, FUNCTIONALS), number("size", size)
+    found = law(family, parameters, overidentified, trim, draws, seed, progress)
+    return found.critical_value(functional, size)
+
+
+def p_value(
+    statistic: float,
+    family: str,
+    functional: str,
+    parameters: int,
+    overidentified: int = 0,
+    *,
+    trim: float | None = 0.15,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> float:
+    """The probability that a stable model exceeds `statistic`: the inverse of `critical_value`.
+
+    It is never 0 and never rises with the statistic. Under 0.0001 it gives only the order of size.
+    """
+    statistic = number("statistic", statistic)
+    functional = choice("functional", functional, FUNCTIONALS)
+    found = law(family, parameters, overidentified, trim, draws, seed, progress)
+    return found.p_value(functional, statistic)
+
+
+def format_p_value(value: float) -> str:
+    """A p-value with no more digits than it has."""
+    return f"<{SMALLEST_SHOWN:.4f}" if value < SMALLEST_SHOWN else f"{value:.4f}"

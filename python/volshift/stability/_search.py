@@ -1,0 +1,57 @@
+"""The arguments that all stability tests share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from volshift import _times
+from volshift._arguments import flag, number, whole
+from volshift._convert import is_instance
+from volshift._errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True)
+class Search:
+    """Which breaks are tried, how they are dated, and whether long work shows a bar."""
+
+    trim: float
+    step: float | None
+    time: pl.Series | None
+    at: int | None
+    progress: bool | None
+
+    @classmethod
+    def checked(
+        cls, rows: int, trim: Any, step: float | None, time: Any, at: Any, progress: Any
+    ) -> Search:
+        """From a user's arguments, for a sample of `rows` rows."""
+        if time is not None:
+            time = _times.time_series("time", time).alias("time")
+            if len(time) != rows:
+                raise InputError(f"time must have {rows} rows, got {len(time)}")
+        if isinstance(at, date) or is_instance(at, "numpy", "datetime64"):
+            at = _first_row_from(at, time)
+        return cls(
+            trim=number("trim", trim),
+            step=step,
+            time=time,
+            at=None if at is None else whole("at", at),
+            progress=None if progress is None else flag("progress", progress),
+        )
+
+    def for_rust(self) -> dict[str, object]:
+        return {"trim": self.trim, "step": self.step, "at": self.at}
+
+
+def _first_row_from(moment: Any, time: pl.Series | None) -> int:
+    if time is None:
+        raise InputError(f"at must be a row number unless time= is given, got {moment!r}")
+    reached = _times.instants(time) >= _times.instant(moment)
+    if not reached.any():
+        raise InputError(f"at must not be later than the last time, got {moment!r}")
+    return int(reached.argmax())

@@ -1,0 +1,120 @@
+"""The four stability tests."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from volshift._arguments import flag, number, refusal
+from volshift._convert import SeriesLike, regressors, series
+from volshift._errors import VolshiftWarning
+from volshift._native import stability as native
+from volshift._progress import progress_bar
+from volshift._stochastic_volatility import emm_options
+from volshift.stability._result import Result
+from volshift.stability._search import Search
+
+if TYPE_CHECKING:
+    from volshift._times import Time
+
+
+def regression(
+    y: SeriesLike,
+    x: Any,
+    *,
+    trim: float = 0.15,
+    robust: bool = False,
+    time: SeriesLike | None = None,
+    at: Time | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Test the coefficients of a linear regression for a break: "wald", "lr" and "lm".
+
+    `x` is a frame, a 2-D array or one series, used as given: add a column of ones for an
+    intercept. `robust=True` allows the errors' variance to depend on x and on time.
+
+    Every test takes `trim`, the share at each end in which no break is sought; `time`, to date the
+    break; and `at`, the first row or time after a known break. Rows with a missing value are left
+    out, and positions still count them.
+    """
+    y = series("y", y)
+    table = regressors("x", x, len(y))
+    search = Search.checked(len(y), trim, None, time, at, progress)
+    outcome = native.regression(y, table.ravel(), flag("robust", robust), search.for_rust())
+    return _warned(Result("robust regression" if robust else "regression", outcome, search))
+
+
+def scores(
+    scores: Any,
+    *,
+    trim: float = 0.15,
+    time: SeriesLike | None = None,
+    at: Time | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Test any model for a break, "lm", from its n × p scores at the whole sample's estimate.
+
+    LM = S′V⁻¹S/(nπ(1−π)), with S the partial sums of the centred scores and V their covariance.
+    The scores must not be autocorrelated. The other arguments are as in `regression`.
+    """
+    try:
+        rows = len(scores)
+    except TypeError:
+        raise refusal("scores", "a frame, a 2-D array or a series", scores) from None
+    table = regressors("scores", scores, rows)
+    search = Search.checked(rows, trim, None, time, at, progress)
+    return _warned(Result("scores", native.scores(table.ravel(), rows, search.for_rust()), search))
+
+
+def garch(
+    values: SeriesLike,
+    *,
+    trim: float = 0.15,
+    step: float = 0.005,
+    time: SeriesLike | None = None,
+    at: Time | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Test a GARCH(1, 1) of returns with mean zero for a break: "wald", "lr" and "lm".
+
+    Both sides are fitted again at splits `step` of the sample apart. All three tests allow for
+    heavy tails; "lm" keeps its size best. The other arguments are as in `regression`.
+    """
+    values = series("values", values)
+    search = Search.checked(len(values), trim, number("step", step), time, at, progress)
+    with progress_bar("testing GARCH", progress) as report:
+        outcome = native.garch(values, search.for_rust(), report)
+    return _warned(Result("GARCH(1, 1)", outcome, search))
+
+
+def emm(
+    values: SeriesLike,
+    *,
+    trim: float = 0.2,
+    step: float = 0.001,
+    hermite: int = 0,
+    simulations: int = 20_000,
+    time: SeriesLike | None = None,
+    at: Time | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Result:
+    """Test a stochastic volatility model for a break, by EMM (van der Sluis, 1998).
+
+    "wald", "lr" and "lm" look for a change in the parameters. "pr" also looks for misfit after the
+    break, "pr_reverse" before it, and "jss" and "hss" on both sides. `hermite`, `simulations` and
+    `seed` are as in `StochasticVolatility.fit`, and the other arguments as in `garch`.
+    """
+    values = series("values", values)
+    options = emm_options(hermite, simulations, seed)
+    search = Search.checked(len(values), trim, number("step", step), time, at, progress)
+    with progress_bar("testing by EMM", progress) as report:
+        outcome = native.emm_tests(values, options, search.for_rust(), report)
+    return _warned(Result("stochastic volatility", outcome, search))
+
+
+def _warned(result: Result) -> Result:
+    """Failed splits change the statistics, so they are told even to one who reads no summary."""
+    if result._failure_note is not None:
+        warnings.warn(result._failure_note, VolshiftWarning, stacklevel=3)
+    return result
