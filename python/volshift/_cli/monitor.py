@@ -1,0 +1,58 @@
+"""`volshift monitor`: its flags. The work is in `volshift._live`."""
+
+from __future__ import annotations
+
+import argparse
+
+from volshift._cli.prices import add_column_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add SOURCE and the flags."""
+    parser.add_argument(
+        "source",
+        metavar="SOURCE",
+        help="a file, - for standard input, a ws:// or wss:// address, or kafka://host:port/topic",
+    )
+    add = parser.add_argument_group("bars and risk").add_argument
+    add("--every", metavar="DURATION", help="a bar's length, like 10s or 1m (default: each tick)")
+    add("--offset", metavar="DURATION", help="shift the bars' boundaries by this much")
+    add("--level", type=float, action="append", help="a VaR level; repeats (default: 0.99, 0.975)")
+    add("--side", choices=("long", "short"), help="whose losses count (default: long)")
+    add(
+        "--values",
+        choices=("prices", "levels", "returns"),
+        default="prices",
+        help="what the input holds (default: prices)",
+    )
+    add("--max-gap", type=int, default=60, metavar="N", help="empty bars that make a gap (60)")
+    add("--pool", metavar="NAME|FILE", help="the constants to forecast with (default: the newest)")
+    add("--model", metavar="FILE", help="forecast with what volshift fit --save wrote")
+    add("--positions", metavar="FILE", help="symbol,position lines: show the portfolio's VaR")
+    add("--window", type=int, metavar="N", help="bars of history in the portfolio's VaR (500)")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=("table", "csv", "jsonl"), help="default: table on a terminal, or csv")
+    add("--output", metavar="FILE", help="write the rows here")
+    add("--report", metavar="FILE.html", help="write a page with charts and a backtest")
+    add("--metrics-port", type=int, metavar="N", help="serve Prometheus metrics on this port")
+    add("--metrics-host", default="127.0.0.1", metavar="HOST", help="and address (127.0.0.1)")
+    add("--state", metavar="FILE", help="save the run here, and go on from it after a restart")
+    add("--save-every", default="5s", metavar="DURATION", help="how often to save it (5s)")
+
+    add = parser.add_argument_group("live feeds").add_argument
+    add("--grace", metavar="DURATION|off", help="close a quiet bar this long after its end (2s)")
+    add("--max-ahead", metavar="DURATION|off", help="a longer leap needs a second tick (10m)")
+    add("--subscribe", action="append", metavar="TEXT|@FILE", help="send this on each connection")
+    add("--header", action="append", metavar="'NAME: VALUE'|@FILE", help="add to the handshake")
+    add("--idle-timeout", metavar="DURATION", help="reconnect a WebSocket silent this long (2m)")
+    add("--kafka-option", action="append", metavar="NAME=VALUE", help="an option of librdkafka")
+    add("--kafka-config", metavar="FILE", help="a file of such options, one a line")
+    add_column_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Run the monitor."""
+    from volshift._live import session
+
+    session.run(options)

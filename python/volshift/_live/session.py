@@ -1,0 +1,302 @@
+"""One run of `volshift monitor`, from its options to its last save."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+from volshift._cli import note
+from volshift._errors import InputError, StateError
+from volshift._live.engine import Engine, describe
+from volshift._live.formats import FORMATS
+from volshift._live.output import FileOutput, Output
+from volshift._live.report import Report
+from volshift._live.signals import Stop, Stopped
+from volshift._live.sources import open_source, reading_options, source_kind
+from volshift._live.state_file import Checkpoint, StateFile
+from volshift._live.status import Status
+from volshift._live.tally import Tally
+from volshift._times import NANOSECONDS
+from volshift.feeds._bars import Row
+from volshift.feeds._feed import span
+from volshift.feeds._tick import log
+
+if TYPE_CHECKING:
+    from volshift._live.table import LiveTable
+
+# Seconds between runs of each chore.
+_REDRAW, _PORTFOLIO_NOTE, _REPORT = 0.25, 60.0, 300.0
+
+
+class _Chore:
+    """Work that is due now and then, and never takes more than a tenth of the time."""
+
+    def __init__(self, period: float, work: Callable[[], None], *, soon: bool = False) -> None:
+        self._period, self._work = period, work
+        self._due = 0.0 if soon else time.monotonic() + period
+
+    def run_if_due(self) -> None:
+        if (start := time.monotonic()) >= self._due:
+            self._work()
+            end = time.monotonic()
+            self._due = end + (self._period and max(self._period, 9 * (end - start)))
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+
+
+@contextmanager
+def _feed_notes() -> Iterator[None]:
+    handler, level = _Notes(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def run(options: Namespace) -> None:
+    """Monitor the source until it ends or a signal comes."""
+    stop = Stop()
+    with ExitStack() as cleanup:
+        cleanup.enter_context(_feed_notes())
+        cleanup.enter_context(stop.listening())
+        with suppress(Stopped):
+            with stop.at_once():
+                session = _Session(options, cleanup)
+            session.run(stop)
+    if stop.signal == signal.SIGINT:
+        raise KeyboardInterrupt
+
+
+class _Session:
+    def __init__(self, options: Namespace, cleanup: ExitStack) -> None:
+        self._options, self._kind = options, source_kind(options)
+        _refuse_shared_files(options)
+        save_every = span("--save-every", options.save_every) / 1e9
+        self._engine = Engine(options)
+        self._tally = Tally(self._engine.levels)
+        self._style: str | None = None
+        self._report = None
+        if options.report is not None:
+            side = self._engine.side if options.positions is None else None
+            self._report = Report(options.report, side)
+        self._state = None
+        if options.state is not None:
+            self._state = cleanup.enter_context(closing(StateFile(options.state)))
+        with self._blaming_the_state():
+            saved = self._restore()
+            is_same_source = saved is not None and saved.source["kind"] == self._kind
+            position = saved.source["position"] if saved and is_same_source else None
+            self._source = open_source(self._kind, options, position, cleanup)
+            self._status = Status(self._source.name, self._tally, self._source.counts)
+            if options.metrics_port is not None:
+                from volshift._live.metrics import serve_metrics
+
+                serving = serve_metrics(self._status, options.metrics_host, options.metrics_port)
+                cleanup.enter_context(serving)
+            self._output = self._open_output(saved, cleanup)
+        self._table: LiveTable | None = None
+        if options.format == "table" or (sys.stdout.isatty() and type(self._output) is not Output):
+            from volshift._live import table
+
+            self._table = table.LiveTable(self._status, percent=options.values == "prices")
+        self._late_before = self._engine.late
+        self._saved_counts: object = None
+        self._has_unsaved_rows = self._has_new_risk = True
+        self._must_overwrite = self._state is None
+        self._chores = [_Chore(save_every, self._save)]
+        if self._table is not None or options.metrics_port is not None:
+            self._chores.append(_Chore(_REDRAW, self._refresh, soon=True))
+        if self._kind != "file" and self._report is not None:
+            self._chores.append(_Chore(_REPORT, self._write_report))
+        if self._kind != "file" and self._table is None:
+            self._chores.append(_Chore(_PORTFOLIO_NOTE, self._note_portfolio))
+        if saved is None or not is_same_source or self._output_is_new(saved):
+            # From here on, whatever is written can be wound back.
+            self._save()
+
+    def run(self, stop: Stop) -> None:
+        """Take the source's steps. After an error nothing is saved: the last state stands."""
+        try:
+            with suppress(Stopped):
+                for rows in self._source.steps(self._engine, stop):
+                    self._emit(rows)
+                    if stop.signal is not None:
+                        break
+                    for chore in self._chores:
+                        chore.run_if_due()
+            if stop.signal is None and self._state is None:
+                self._emit(self._source.last_rows(self._engine))
+                self._overwrite()
+            self._save()
+            self._update_status("ended" if stop.signal is None else "stopped")
+        finally:
+            if self._table is not None:
+                self._table.close()
+        self._write_report()
+        self._sum_up()
+
+    @contextmanager
+    def _blaming_the_state(self) -> Iterator[None]:
+        try:
+            yield
+        except StateError as error:
+            if self._state is None:
+                raise
+            raise StateError(f"can't go on from {self._state.name}: {error}") from None
+
+    def _restore(self) -> Checkpoint | None:
+        if self._state is None or (loaded := self._state.load()) is None:
+            return None
+        saved, monitor = loaded
+        _refuse_other_options(saved.options, self._engine.options)
+        if saved.source["kind"] == self._kind:
+            _refuse_other_options(saved.source["options"], reading_options(self._options))
+            self._style = saved.style
+        elif saved.source["kind"] != "file":  # history from a file may warm up any feed
+            raise StateError(f"it was saved from a {saved.source['kind']}, not a {self._kind}")
+        if saved.output is not None and self._options.output is None:
+            raise StateError("it was saved with --output, which would now miss rows")
+        self._engine.restore(monitor)
+        self._tally.restore(saved.tally)
+        note(f"going on from {self._state.name}, after {self._tally.summary()}")
+        return saved
+
+    def _open_output(self, saved: Checkpoint | None, cleanup: ExitStack) -> Output | None:
+        path, name = self._options.output, self._options.format
+        if path is None and (name == "table" or (name is None and sys.stdout.isatty())):
+            return None
+        if name not in FORMATS:
+            is_json = (path or "").lower().endswith((".jsonl", ".ndjson", ".json"))
+            name = "jsonl" if is_json else "csv"
+        row_format = FORMATS[name](whole_seconds=self._engine.whole_seconds)
+        if path is None:
+            return Output(row_format)
+        output = cleanup.enter_context(closing(FileOutput(row_format, path)))
+        if self._state is not None:
+            output.resume(None if saved is None else saved.output)
+        return output
+
+    def _output_is_new(self, saved: Checkpoint) -> bool:
+        return self._output is not None and self._output.checkpoint() != saved.output
+
+    def _overwrite(self) -> None:
+        """An old output goes only once there is a new one, so a refused input costs nothing."""
+        if self._must_overwrite and isinstance(self._output, FileOutput):
+            self._output.overwrite()
+        self._must_overwrite = False
+
+    def _emit(self, rows: list[Row]) -> None:
+        if not rows:
+            return
+        self._style = self._style or self._source.style
+        if self._output is not None:
+            self._overwrite()
+            self._output.write(rows, self._style or "UTC")
+        self._tally.add(rows)
+        if self._report is not None:
+            self._report.add(rows)
+        self._has_unsaved_rows = self._has_new_risk = True
+
+    def _save(self) -> None:
+        counts = repr(self._source.counts)
+        if self._state is None or not (self._has_unsaved_rows or counts != self._saved_counts):
+            return
+        self._style = self._style or self._source.style
+        source = {"kind": self._kind, "options": reading_options(self._options)}
+        checkpoint = Checkpoint(
+            options=self._engine.options,
+            source=source | {"position": self._source.position},
+            # The rows must be on the disk before a state that counts on them is.
+            output=None if self._output is None else self._output.checkpoint(),
+            style=self._style,
+            tally=self._tally.saved(),
+        )
+        self._state.save(checkpoint, self._engine.to_bytes())
+        self._has_unsaved_rows, self._saved_counts = False, counts
+        self._status.saved_at = time.time()
+
+    def _update_status(self, activity: str | None = None) -> None:
+        status = self._status
+        status.activity = activity or self._source.status
+        status.style, status.late = self._style or "UTC", self._engine.late - self._late_before
+        if self._has_new_risk:
+            status.portfolio, self._has_new_risk = self._engine.portfolio(), False
+
+    def _refresh(self) -> None:
+        self._update_status()
+        if self._table is not None:
+            self._table.refresh()
+
+    def _write_report(self) -> None:
+        if self._report is not None:
+            self._update_status()
+            self._report.write(self._status)
+
+    def _note_portfolio(self) -> None:
+        self._update_status()
+        if self._status.portfolio:
+            note(describe(self._status.portfolio))
+
+    def _sum_up(self) -> None:
+        status = self._status
+        if self._table is None:
+            note(f"{status.intake()}; {self._tally.summary()}")
+            self._note_portfolio()
+        if self._kind == "stream" and 2 * status.late > status.counts.ticks:
+            note("warning: most ticks were late; a stream must be oldest first, and new")
+
+
+def _refuse_shared_files(options: Namespace) -> None:
+    """No file that is written may be one that is read, or be written for two purposes."""
+    written = ("output", "state", "report")
+    flags = (*written, "source", "positions", "model", "pool", "kafka_config")
+    paths = {flag: path for flag in flags if (path := getattr(options, flag)) is not None}
+    for flag in written:
+        if paths.get(flag) == "":
+            raise InputError(f"--{flag} needs the name of a file")
+    if options.source == "-":
+        paths["source"] = "/dev/stdin"
+    for (flag, path), (other, other_path) in combinations(paths.items(), 2):
+        is_same = os.path.realpath(path) == os.path.realpath(other_path)
+        if os.path.exists(path):
+            is_same = os.path.isfile(path) and os.path.exists(other_path)
+            is_same = is_same and os.path.samefile(path, other_path)
+        if flag in written and is_same:
+            name = "SOURCE" if other == "source" else f"--{other.replace('_', '-')}"
+            raise InputError(f"--{flag} and {name} must be different files, got {path} for both")
+
+
+def _refuse_other_options(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    for flag, value in saved.items():
+        if flag in given and given[flag] != value:
+            was, now = _written(flag, value), _written(flag, given[flag])
+            raise StateError(f"it was saved with {'another --' + flag if was == now else was}"
+                             + f", but this run has {now}" * (was != now))
+
+
+def _written(flag: str, value: Any) -> str:
+    """An option as it would be typed."""
+    if flag == "dayfirst" and value is not None:
+        return "--dayfirst" if value else "--monthfirst"
+    if value is None or value is False:
+        return f"no --{flag}"
+    if value is True or flag in ("pool", "model"):
+        return f"--{flag}"
+    if flag in ("every", "offset"):
+        unit = next(u for u in ("d", "h", "m", "s", "ms", "us", "ns") if not value % NANOSECONDS[u])
+        value = f"{value // NANOSECONDS[unit]}{unit}"
+    return " ".join(f"--{flag} {each}" for each in (value if isinstance(value, list) else [value]))

@@ -1,0 +1,115 @@
+"""Where a message keeps its price, time and symbol, learned from the first that has a price."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from volshift._errors import InputError
+from volshift._reader import names as known
+from volshift._reader.cells import Kind, kind_of
+from volshift._reader.columns import PICK_PRICE, PICK_TIME, pick_columns
+from volshift._reader.options import Options, listed, quoted
+from volshift.feeds._paths import Path, dotted, find, follow, leaves
+from volshift.feeds._values import DoubtError
+
+_MOST_FIELDS = 200
+_LONGEST_NAME = 100
+_FIRST_ITEMS = (0,) * 8
+_PRICE_WORDS = known.ADJUSTED | known.CLOSE | known.PRICE | known.LAST | known.MID
+_PRICE_NAMES = _PRICE_WORDS | known.VALUE | known.BID
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The path of each role of `Columns` that the messages have, and its name for the user."""
+
+    paths: dict[str, Path]
+    names: dict[str, str]
+
+    def first(self, message: Any, role: str) -> Any:
+        """A role's value in a message's first tick."""
+        return follow(message, self.paths[role], _FIRST_ITEMS) if role in self.paths else None
+
+    def without(self, *roles: str) -> Layout:
+        """The same, less some roles."""
+        kept = [role for role in self.paths if role not in roles]
+        return Layout({r: self.paths[r] for r in kept}, {r: self.names[r] for r in kept})
+
+    def __str__(self) -> str:
+        def both(*roles: str) -> str:
+            return " and ".join(quoted(self.names[role]) for role in roles if role in self.names)
+
+        taken = [f"time from {both('time', 'clock')}" if "time" in self.names else "no time field"]
+        taken += ["price from " + "the mid of " * ("ask" in self.names) + both("price", "ask")]
+        taken += ["with highs and lows"] * ("high" in self.names)
+        taken += [f"symbol from {both('symbol')}"] * ("symbol" in self.names)
+        return ", ".join(taken)
+
+
+def _roles(kinds: Mapping[str, Kind], **chosen: Any) -> dict[str, str]:
+    try:
+        columns = pick_columns(list(kinds), kinds=kinds, **chosen)
+    except InputError as error:
+        raise DoubtError(str(error)) from None
+    return {role: name for role, name in vars(columns).items() if name is not None}
+
+
+def _kind(name: str, value: object) -> Kind:
+    """One value says less than a column: the first price may be missing, or look like an epoch."""
+    kind = kind_of([value])
+    is_price = known.key(name) in _PRICE_NAMES | known.ASK | known.HIGH | known.LOW
+    return "number" if is_price and kind in ("empty", "epoch", "date") else kind
+
+
+def of_row(header: list[str], cells: list[str], options: Options) -> Layout:
+    """The layout of delimited text."""
+    kinds = {name: _kind(name, cell) for name, cell in zip(header, cells, strict=True)}
+    roles = _roles(kinds, value=options.value, time=options.time, symbol=options.symbol)
+    return Layout({role: (header.index(name),) for role, name in roles.items()}, roles)
+
+
+def _fields(message: Any) -> dict[str, Path]:
+    """A message's fields by their last key, or by their whole path where that is needed."""
+    paths = [path for path, _ in islice(leaves(message), _MOST_FIELDS)]
+    paths = [path for path in paths if 0 < len(dotted(path)) <= _LONGEST_NAME]
+    uses = Counter(path[-1] for path in paths)
+    return {str(path[-1]) if uses[path[-1]] == 1 else dotted(path): path for path in paths}
+
+
+def no_price(message: Any, options: Options) -> str:
+    """What to tell a user whose messages, like this one, have no price."""
+    names = listed([quoted(dotted(path)) for path in _fields(message).values()], 20)
+    wanted = "a price" if options.value is None else quoted(options.value)
+    return f"no message has {wanted}; the last had {names or 'no named field'}: {PICK_PRICE}"
+
+
+def of_message(message: Any, options: Options) -> Layout | None:
+    """The layout of JSON messages, or None if this one has no price."""
+    fields = _fields(message)
+    chosen: dict[str, str] = {}
+    for role in ("value", "time", "symbol"):
+        if (wanted := getattr(options, role)) is not None:
+            chosen[role] = str(wanted)
+            for name in (chosen[role], *chosen[role].split("+", 1)):
+                if (path := find(message, name)) is not None:
+                    fields = {n: p for n, p in fields.items() if p != path} | {name: path}
+    kinds = {n: _kind(n, follow(message, path, _FIRST_ITEMS)) for n, path in fields.items()}
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    # An acknowledgement has numbers too, so a price must be named as one.
+    if "value" in chosen:
+        alike = [name for name in fields if known.key(name) == known.key(chosen["value"])]
+        if not alike:
+            return None
+    elif not known.exactly(numbers, _PRICE_NAMES) + known.loosely(numbers, _PRICE_WORDS):
+        return None
+    roles = _roles(kinds, **chosen)
+    if "time" in roles and "time" not in chosen:
+        twins = [name for name in fields if name.lower() == roles["time"].lower()]
+        if len(twins) > 1:
+            raise DoubtError(f"the time could be {' or '.join(map(quoted, twins))}: {PICK_TIME}")
+    paths = {role: fields[name] for role, name in roles.items()}
+    return Layout(paths, {role: dotted(path) for role, path in paths.items()})

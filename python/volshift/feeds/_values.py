@@ -1,0 +1,151 @@
+"""One field of a message as a number, a time or a symbol. The usual spellings have quick paths."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from volshift._errors import InputError
+from volshift._reader.cells import (
+    DAY_AND_MONTH,
+    DECORATION,
+    MISSING_WORDS,
+    PICK_ORDER,
+    kind_of,
+    parse_time,
+)
+from volshift._reader.options import Options, quoted, remedy
+from volshift._times import NANOSECONDS
+
+LONGEST_SYMBOL = 256
+MOST_SYMBOLS = 200_000
+
+_ISO = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d)(?:\.(\d{1,9}))?(Z|[-+]\d\d:\d\d|)", re.ASCII
+).fullmatch
+_EPOCH = re.compile(r"([1-8]\d{9})(?:\.?(\d{3}|\d{6}|\d{9})|\.(\d{1,9})|)", re.ASCII).fullmatch
+_ZONED = re.compile(r":\d\d.*(?:[-+][\d:]{2,5}|z|utc|gmt|[ecp][sde]s?t|msk|hkt|sgt|jst)$", re.I)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+
+
+class DoubtError(InputError):
+    """The input can be read in more than one way, and only the user can say which."""
+
+
+def shown(value: object) -> str:
+    """A field for a message. What a list or an object holds is no business of a log."""
+    return {dict: "an object", list: "a list"}.get(type(value)) or quoted(value)
+
+
+def number(value: object, decimal: str = ".") -> float | None:
+    """A price, or None if the field says that there is none."""
+    try:
+        if type(value) is int or (type(value) is str and decimal == "." and "_" not in value):
+            result = float(value)
+            if -1e100 <= result <= 1e100:
+                return result
+    except (ValueError, OverflowError):
+        pass
+    if value is None:
+        return None
+    if isinstance(value, str) and len(value) < 100:
+        text = unicodedata.normalize("NFKC", value).strip()
+        if text.lower() in MISSING_WORDS:
+            return None
+        text = re.sub(DECORATION, "", text.replace("−", "-"))
+        if _GROUPED[decimal].fullmatch(text) and any(map(str.isdigit, text)):
+            return float(re.sub(rf"[^-\d{decimal}]", "", text).replace(",", "."))
+    raise InputError(f"a price must be a number of at most 1e100, got {shown(value)}")
+
+
+def decimal_mark(first_price: object) -> str:
+    """The decimal mark that a stream's first price shows."""
+    if not isinstance(first_price, str) or "," not in first_price:
+        return "."
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", first_price.strip()):
+        raise DoubtError(
+            f"the mark in {quoted(first_price)} could set off decimals or thousands: "
+            + remedy("--decimal . or --decimal ,", "decimal=")
+        )
+    return "," if first_price.rfind(",") > first_price.rfind(".") else "."
+
+
+def time_style(first_time: object) -> str:
+    """How to write times like this one: "date", "naive" or "UTC"."""
+    kind = kind_of([first_time])
+    if kind == "date":
+        return "date"
+    return "naive" if kind in ("instant", "clock") and not _ZONED.search(str(first_time)) else "UTC"
+
+
+@lru_cache(maxsize=64)
+def _minute(minute: str, zone: str) -> int:
+    return parse_time(f"{minute}:00{zone}")
+
+
+class Times:
+    """Reads times, and learns from the first date that shows it whether the day comes first."""
+
+    def __init__(self, options: Options, *, dayfirst: bool | None = None) -> None:
+        self.dayfirst = options.dayfirst if dayfirst is None else dayfirst
+        self._unit = options.time_unit
+        self._only_day_and_month = True
+
+    def read(self, value: object) -> int:
+        """Epoch nanoseconds."""
+        if self._unit is None:
+            if type(value) is int:
+                for unit in ("ms", "ns", "us", "s"):
+                    if 10**18 <= (result := value * NANOSECONDS[unit]) < 9 * 10**18:
+                        return result
+            elif type(value) is str:
+                if (match := _ISO(value)) and "1700" < value < "2200":
+                    minute, second, fraction, zone = match.groups("")
+                    self._only_day_and_month = False
+                    return _minute(minute, zone) + int(second + fraction.ljust(9, "0"))
+                if match := _EPOCH(value):
+                    return int("".join(match.groups("")).ljust(19, "0"))
+        return self._read_slowly(value)
+
+    def _read_slowly(self, value: object) -> int:
+        if not isinstance(value, str | int) or isinstance(value, bool):
+            raise InputError(f"time must be text or a number, got {shown(value)}")
+        text = str(value)[:100].strip().lower()
+        match = re.match(DAY_AND_MONTH, text) if self.dayfirst is None else None
+        if match is None or match["first"].zfill(2) == match["other"].zfill(2):
+            result = parse_time(value, dayfirst=self.dayfirst, unit=self._unit)
+            self._only_day_and_month &= match is not None
+            return result
+        first, other = int(match["first"]), int(match["other"])
+        if max(first, other) <= 12:
+            # Among dates of another spelling this is one bad message, not a doubt about them all.
+            error = DoubtError if self._only_day_and_month else InputError
+            raise error(f"{quoted(value)} could be day or month first: {PICK_ORDER}")
+        result = parse_time(value, dayfirst=first > 12, unit=self._unit)
+        self.dayfirst = first > 12
+        return result
+
+
+class Symbols(dict[object, str]):
+    """Each symbol as it was written, and as it is known. Look one up with `read`."""
+
+    def read(self, value: object) -> str:
+        """The symbol that a field names."""
+        if type(value) is not str and type(value) is not int:
+            raise InputError(f"a symbol must be text, got {shown(value)}")
+        return self[value]
+
+    def __missing__(self, value: object) -> str:
+        written = str(value)
+        symbol = unicodedata.normalize("NFC", written[: LONGEST_SYMBOL + 1].strip())
+        if not symbol or max(len(written), len(symbol)) > LONGEST_SYMBOL:
+            raise InputError(f"a symbol must have 1 to {LONGEST_SYMBOL} characters")
+        if len(self) >= MOST_SYMBOLS:
+            raise InputError(f"a feed may have {MOST_SYMBOLS:,} symbols, and this is one more")
+        # JSON can spell half of a surrogate pair, which UTF-8 can't.
+        self[value] = symbol.encode(errors="backslashreplace").decode()
+        return self[value]
