@@ -71,8 +71,8 @@ class Engine:
     def __init__(self, options: Namespace) -> None:
         self.levels: list[float] = options.level or [0.99, 0.975]
         self.every = None if options.every is None else duration("--every", options.every)
-        offset = 0 if options.offset is None else duration("--offset", options.offset)
-        self.whole_seconds = self.every is not None and not math.gcd(self.every, offset) % 10**9
+        self.offset = 0 if options.offset is None else duration("--offset", options.offset)
+        self.whole_seconds = bool(self.every) and not math.gcd(self.every or 0, self.offset) % 10**9
         self.positions = None if options.positions is None else read_positions(options.positions)
         if self.positions is not None and options.side is not None:
             raise InputError("--side can't go with --positions, whose signs give the sides")
@@ -98,7 +98,7 @@ class Engine:
         self.options = {
             "level": self.levels,
             "every": self.every,
-            "offset": offset,
+            "offset": self.offset,
             "side": self.side,
             "values": options.values,
             "max-gap": options.max_gap,

@@ -37,7 +37,9 @@ def time_text(time: int, style: str, *, whole_seconds: bool = False) -> str:
         return text[:10]
     if whole_seconds:
         return text + zone
-    return f"{text}.{fraction:09}{zone}" if fraction % 1000 else f"{text}.{fraction // 1000:06}{zone}"
+    return (
+        f"{text}.{fraction:09}{zone}" if fraction % 1000 else f"{text}.{fraction // 1000:06}{zone}"
+    )
 
 
 class RowFormat:
@@ -95,7 +97,7 @@ class JsonLines(RowFormat):
     name = "jsonl"
 
     def lines(self, rows: list[Row], style: str) -> bytes:
-        records = [row | {"time": self._time(row, style)} for row in rows]
+        records: list[Row] = [row | {"time": self._time(row, style)} for row in rows]
         for record in records if "symbol" in rows[0] else ():
             # JSON lets some control characters stand unescaped, and a terminal would obey them.
             if not record["symbol"].isprintable():

@@ -104,7 +104,7 @@ def serve_metrics(status: Status, host: str, port: int) -> Iterator[None]:
         reason = getattr(error, "strerror", None) or "it is no host's name"
         raise InputError(f"can't serve metrics on {host}:{port}: {reason}") from None
     # A scraper that hangs up is no reason to print a traceback.
-    server.handle_error = lambda *_: None  # type: ignore[method-assign, assignment]
+    server.handle_error = lambda *_: None  # type: ignore[method-assign]
     note(f"metrics at http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics")
     try:
         yield

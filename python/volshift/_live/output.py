@@ -98,7 +98,7 @@ class FileOutput(Output):
             note(f"{self.name} starts anew: the rows written before are no longer in it")
         elif length < saved["length"] or self._checksum(saved["length"]) != saved["checksum"]:
             raise StateError(
-                f"{self.name} is not as it was left; put it back, or move it away to start a new one"
+                f"{self.name} is not as it was left: put it back, or move it away to start anew"
             )
         elif length:
             self._file.truncate(saved["length"])

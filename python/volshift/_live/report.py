@@ -51,7 +51,9 @@ class Report:
         if rows.height:
             rows = rows.with_columns(_times(rows["time"], status.style))
         total = sum(series.bars for series in status.tally.series.values())
-        notes = [f"This page shows the last {rows.height:,} of {total:,} bars."] * (rows.height < total)
+        notes = [f"This page shows the last {rows.height:,} of {total:,} bars."] * (
+            rows.height < total
+        )
         notes += [f"The {describe(status.portfolio)}."] if status.portfolio else []
         title = status.source if "://" in status.source else os.path.basename(status.source)
         write_monitor(self._path, rows, title=title, side=self._side, note=" ".join(notes))

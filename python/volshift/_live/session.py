@@ -284,8 +284,10 @@ def _refuse_other_options(saved: Mapping[str, Any], given: Mapping[str, Any]) ->
     for flag, value in saved.items():
         if flag in given and given[flag] != value:
             was, now = _written(flag, value), _written(flag, given[flag])
-            raise StateError(f"it was saved with {'another --' + flag if was == now else was}"
-                             + f", but this run has {now}" * (was != now))
+            raise StateError(
+                f"it was saved with {'another --' + flag if was == now else was}"
+                + f", but this run has {now}" * (was != now)
+            )
 
 
 def _written(flag: str, value: Any) -> str:

@@ -49,7 +49,9 @@ def source_kind(options: Namespace) -> str:
     if scheme := re.match(r"([a-zA-Z][\w+.-]{1,20})://", source):
         kind = {"ws": "websocket", "wss": "websocket", "kafka": "kafka"}.get(scheme[1].lower())
         if kind is None:
-            raise InputError(f"SOURCE must be a file, -, ws://, wss:// or kafka://, not {scheme[0]}")
+            raise InputError(
+                f"SOURCE must be a file, -, ws://, wss:// or kafka://, not {scheme[0]}"
+            )
     elif source == "-":
         kind = "stream"
     elif re.match(r"(?i)(wss?|kafka):", source) and not os.path.exists(source):
@@ -195,10 +197,13 @@ class FeedSource(Source):
         flushed = None
         while not feed.ended:
             yield self._advance(engine, feed.poll())
-            if every and engine.monitor is not None and (settled := feed.settled) is not None:
-                # Looking over a large book takes a while, so it is done ten times a second.
-                if flushed != (flushed := settled // min(every, 10**8)):
-                    yield flush(engine.monitor, settled)
+            if not every or engine.monitor is None or (settled := feed.settled) is None:
+                continue
+            # Looking over a large book takes a while: do it as a bar ends, and once a second.
+            moment = (settled - engine.offset) // max(every, 10**7), settled // 10**9
+            if moment != flushed:
+                flushed = moment
+                yield flush(engine.monitor, settled)
 
     def last_rows(self, engine: Engine) -> list[Row]:
         return self._advance(engine, self._feed.finish()) + super().last_rows(engine)
@@ -251,7 +256,9 @@ def open_source(
             raise StateError(f"it was saved with the topic {quoted(saved['topic'])}")
         feed = feeds.Kafka(options.source, config=config, **shared)
     else:
-        stream = None if options.source == "-" else cleanup.enter_context(open(options.source, "rb"))  # noqa: SIM115
+        stream = None if options.source == "-" else open(options.source, "rb")  # noqa: SIM115
+        if stream is not None:
+            cleanup.enter_context(stream)
         separator = "\t" if options.separator in ("tab", "\\t") else options.separator
         feed = feeds.Lines(stream, separator=separator, encoding=options.encoding, **shared)
     return FeedSource(cleanup.enter_context(feed))

@@ -76,7 +76,9 @@ class LiveTable:
 
     def _view(self) -> RenderableType:
         status = self._status
-        top = self._line((status.source, "bold"), f"  {status.activity}  ", (status.intake(), "dim"))
+        top = self._line(
+            (status.source, "bold"), f"  {status.activity}  ", (status.intake(), "dim")
+        )
         below = [self._line((describe(status.portfolio), "bold"))] if status.portfolio else []
         if not status.tally.series:
             return Group(top, self._line(("waiting for the first bar", "dim")))
@@ -85,14 +87,18 @@ class LiveTable:
         room = max(self._console.height - len(below) - 8, 1)
         everyone = status.tally.series
         # Where not all fit, those with a fresh alarm or breach keep their place.
-        shown = sorted(heapq.nsmallest(room, everyone, key=lambda s: (self._is_calm(everyone[s]), s)))
+        shown = sorted(
+            heapq.nsmallest(room, everyone, key=lambda s: (self._is_calm(everyone[s]), s))
+        )
         more = [self._line((f"and {len(everyone) - room:,} more", "dim"))] * (len(everyone) > room)
         return Group(top, Text(), self._table([everyone[s] for s in shown]), *more, Text(), *below)
 
     def _line(self, *parts: str | tuple[str, str]) -> Text:
         styled = [(part, "") if isinstance(part, str) else part for part in parts]
         texts = [(self._inert(text), style) for text, style in styled]
-        return Text.assemble(*texts, no_wrap=True, overflow="crop" if self._is_plain else "ellipsis")
+        return Text.assemble(
+            *texts, no_wrap=True, overflow="crop" if self._is_plain else "ellipsis"
+        )
 
     def _inert(self, text: str) -> str:
         text = printable(text)
@@ -138,7 +144,9 @@ class LiveTable:
     def _size(self, value: float | None, sign: str = "") -> str:
         if value is None:
             return "-"
-        return f"{100 * value:{sign}#.3g}".rstrip(".") + "%" if self._percent else f"{value:{sign}.4g}"
+        return (
+            f"{100 * value:{sign}#.3g}".rstrip(".") + "%" if self._percent else f"{value:{sign}.4g}"
+        )
 
     def _when(self, time: int | None, bar: int) -> str:
         if time is None:

@@ -90,7 +90,9 @@ class Tally:
             breaches = counted(sum(series.breaches[0] for series in everyone), "breach", "es")
             alarms = counted(sum(series.rises + series.falls for series in everyone), "alarm")
             expected = judged * (1 - self.levels[0])
-            text += f", {breaches} of the {self.labels[0]}% VaR ({expected:,.1f} expected), {alarms}"
+            text += (
+                f", {breaches} of the {self.labels[0]}% VaR ({expected:,.1f} expected), {alarms}"
+            )
         return text
 
 

@@ -141,7 +141,9 @@ class Kafka(Feed):
             log.info("connected to %s", self.name)
         start = kafka.OFFSET_END if self._from_end else kafka.OFFSET_BEGINNING
         if new := topic.partitions.keys() - self._assigned:
-            places = [kafka.TopicPartition(self._topic, n, self._offsets.get(n, start)) for n in new]
+            places = [
+                kafka.TopicPartition(self._topic, n, self._offsets.get(n, start)) for n in new
+            ]
             self._consumer.incremental_assign(places)
             self._assigned |= new
             self._behind |= new

@@ -266,14 +266,16 @@ class DelimitedParser(Parser):
                 if width > 1 and len(names) == width:
                     return mark, names
         nearest = self._above[0] if self._above else ""
-        if nearest and not re.search("[\t;|,]", nearest) and kind_of([line.strip('"')]) == "number":
-            if widths.get(",", 1) == 1 or known.recognised([nearest]):
-                return "\t", _split(nearest, "\t")
+        is_lone_name = bool(nearest) and not re.search("[\t;|,]", nearest)
+        is_lone_number = kind_of([line.strip('"')]) == "number"
+        if is_lone_name and is_lone_number and ("," not in line or known.recognised([nearest])):
+            return "\t", _split(nearest, "\t")
         mark = next((mark for mark, width in widths.items() if width > 1), separators[0])
         if known.recognised(names := _split(nearest, mark)) > 1:
             raise DoubtError(
                 f"the header has {len(names)} columns and the first row has {widths[mark]}: put "
-                f"numbers that hold the separator in quotes, or {remedy('--separator', 'separator=')}"
+                "numbers that hold the separator in quotes, or "
+                + remedy("--separator", "separator=")
             )
         return mark, []
 

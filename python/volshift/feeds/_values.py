@@ -38,7 +38,9 @@ class DoubtError(InputError):
 
 def shown(value: object) -> str:
     """A field for a message. What a list or an object holds is no business of a log."""
-    return {dict: "an object", list: "a list"}.get(type(value)) or quoted(value)
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "a list"
+    return quoted(value)
 
 
 def number(value: object, decimal: str = ".") -> float | None:

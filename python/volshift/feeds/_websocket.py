@@ -193,7 +193,9 @@ def _public_name(url: object) -> str:
 def _greetings(subscribe: Any) -> list[str]:
     try:
         messages = [subscribe] if isinstance(subscribe, str | Mapping) else list(subscribe)
-        encoded = [m.encode() if isinstance(m, str) else msgspec.json.encode({**m}) for m in messages]
+        encoded = [
+            m.encode() if isinstance(m, str) else msgspec.json.encode({**m}) for m in messages
+        ]
     except (TypeError, ValueError):
         raise InputError("subscribe must be text, a dict for JSON, or a list of those") from None
     return [message.decode() for message in encoded]
@@ -217,7 +219,9 @@ def _is_lasting(error: BaseException) -> bool:
         return error.response.status_code < 500 and error.response.status_code not in (408, 429)
     if isinstance(error, SSLError):
         return isinstance(error, SSLCertVerificationError) or error.reason == "WRONG_VERSION_NUMBER"
-    return not isinstance(error, OSError | EOFError | ConnectionClosed | InvalidMessage | ProxyError)
+    return not isinstance(
+        error, OSError | EOFError | ConnectionClosed | InvalidMessage | ProxyError
+    )
 
 
 def _describe(error: BaseException) -> str:
