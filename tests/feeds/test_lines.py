@@ -26,6 +26,13 @@ def read(text, **options):
     return list(feed), feed.counts
 
 
+def outcome(function, value):
+    try:
+        return function(value)
+    except vs.InputError:
+        return None
+
+
 class Trickle(io.RawIOBase):
     """A stream that gives a few bytes at a time."""
 
@@ -180,8 +187,7 @@ def test_quick_times_agree_with_the_reader(moment, zone, count, digits):
     times = Times(Options())
     fraction = f"{count % (8 * 10**9) + 10**9}.{str(count)[:digits]}"
     for value in (moment.isoformat() + zone, count, str(count), count // 10**digits, fraction):
-        if int(str(value)[:3]) not in range(180, 210) and str(value)[8:]:  # those may be dates
-            assert times.read(value) == parse_time(value)
+        assert outcome(times.read, value) == outcome(parse_time, value)
     expected = (moment.replace(tzinfo=UTC) - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(0, 0, 1)
     assert times.read(moment.isoformat()) == expected * 1000
 

@@ -105,6 +105,7 @@ class Parser:
         self._decimal = options.decimal or decimal_mark(layout.first(record, "price"))
         self._tick(layout, record, next(each_item(record, layout.paths["price"]), ()), None)
         self.style = time_style(time)
+        self._times.expect(time)
         self._adopt(layout)
 
     def _adopt(self, layout: Layout) -> None:

@@ -92,10 +92,14 @@ def _minute(minute: str, zone: str) -> int:
 class Times:
     """Reads times, and learns from the first date that shows it whether the day comes first."""
 
-    def __init__(self, options: Options, *, dayfirst: bool | None = None) -> None:
-        self.dayfirst = options.dayfirst if dayfirst is None else dayfirst
+    def __init__(self, options: Options) -> None:
+        self.dayfirst = options.dayfirst
         self._unit = options.time_unit
         self._only_day_and_month = True
+
+    def expect(self, example: object) -> None:
+        """Take the first time as showing how all are spelled."""
+        self._only_day_and_month = re.match(DAY_AND_MONTH, str(example).strip().lower()) is not None
 
     def read(self, value: object) -> int:
         """Epoch nanoseconds."""
@@ -107,7 +111,6 @@ class Times:
             elif type(value) is str:
                 if (match := _ISO(value)) and "1700" < value < "2200":
                     minute, second, fraction, zone = match.groups("")
-                    self._only_day_and_month = False
                     return _minute(minute, zone) + int(second + fraction.ljust(9, "0"))
                 if match := _EPOCH(value):
                     return int("".join(match.groups("")).ljust(19, "0"))
@@ -119,9 +122,7 @@ class Times:
         text = str(value)[:100].strip().lower()
         match = re.match(DAY_AND_MONTH, text) if self.dayfirst is None else None
         if match is None or match["first"].zfill(2) == match["other"].zfill(2):
-            result = parse_time(value, dayfirst=self.dayfirst, unit=self._unit)
-            self._only_day_and_month &= match is not None
-            return result
+            return parse_time(value, dayfirst=self.dayfirst, unit=self._unit)
         first, other = int(match["first"]), int(match["other"])
         if max(first, other) <= 12:
             # Among dates of another spelling this is one bad message, not a doubt about them all.

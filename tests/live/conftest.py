@@ -1,0 +1,46 @@
+"""Ways to run `volshift monitor`."""
+
+import io
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from volshift._cli import main
+
+
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def monitor(capsys, monkeypatch):
+    """Run it to its end in this process, and check its exit status."""
+
+    def run(*arguments, stdin="", status=0):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        code = main(["monitor", *map(str, arguments)])
+        out, err = capsys.readouterr()
+        assert code == status, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def start():
+    """Start it in a process of its own, which does not outlive the test."""
+    started = []
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "volshift", "monitor", *map(str, arguments)]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        started.append(subprocess.Popen(command, text=True, bufsize=1, **pipes | options))
+        return started[-1]
+
+    yield run
+    for process in started:
+        with process:
+            process.kill()
