@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -37,10 +38,14 @@ def start():
     def run(*arguments, **options):
         command = [sys.executable, "-m", "volshift", "monitor", *map(str, arguments)]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        started.append(subprocess.Popen(command, text=True, bufsize=1, **pipes | options))
-        return started[-1]
+        process = subprocess.Popen(command, text=True, bufsize=1, **pipes | options)
+        # A test that waits for a line that never comes must fail, not hang.
+        started.append((process, threading.Timer(30, process.kill)))
+        started[-1][1].start()
+        return process
 
     yield run
-    for process in started:
+    for process, watchdog in started:
+        watchdog.cancel()
         with process:
             process.kill()

@@ -86,12 +86,14 @@ def test_the_monitors_options(monitor, flags, options):
     assert_rows(text, vs.Monitor(**options).update_many(ticks(RECORDS)), "every" in options)
 
 
-def test_the_short_side_of_every_symbol(monitor):
-    Path("ticks.csv").write_text(text := csv_lines(trades(600, ["A"], step=5)))
-    expected = vs.Monitor(side="short").update_many(ticks(RECORDS))
-    expected = expected.select("time", pl.lit("A").alias("symbol"), pl.exclude("time"))
-    assert_rows(monitor("ticks.csv", "--side", "short").out, expected)
-    assert_rows(monitor("-", "--side", "short", stdin=text).out, expected)
+def test_one_symbol_of_several(monitor):
+    records = trades(600, ["A", "B"])
+    Path("ticks.csv").write_text(text := csv_lines(records))
+    expected = vs.Monitor(side="short").update_many(ticks(records[1::2]))
+    for source in ("ticks.csv", "-"):
+        assert "--only" in monitor(source, "--side", "short", stdin=text, status=2).err
+        assert_rows(monitor(source, "--side", "short", "--only", "B", stdin=text).out, expected)
+    assert "no bar of 'C'" in monitor("ticks.csv", "--only", "C").err
 
 
 def test_a_saved_model(monitor):
@@ -138,7 +140,7 @@ def test_symbols_stay_text(monitor):
     lines = monitor("-", "--format", "jsonl", stdin=text).out
     assert [json.loads(line)["symbol"] for line in lines.splitlines()[:5]] == NASTY
     table = monitor("-", "--format", "table", stdin=text).out
-    assert "=cmd()" in table and "[red]" in table
+    assert "=cmd()" in table and "[2J" in table
     page = Path("page.html").read_text()
     assert NASTY[0] not in page and "&lt;script&gt;alert(1)" in page
     assert not re.search("[\x1b\x9b]", result.out + result.err + lines + table + page)

@@ -1,5 +1,6 @@
 """`--state`: going on where a run stopped, and refusing to where that would be wrong."""
 
+import math
 import shutil
 import zlib
 from pathlib import Path
@@ -166,13 +167,18 @@ def test_a_released_state_still_goes_on(monitor, sample):
     found, expected = (Path(name).read_text().splitlines() for name in ("rows.csv", "expected.csv"))
     assert len(found) == len(expected) > 40
     for row, other in zip(found, expected, strict=True):
-        assert list(map(figure, row.split(","))) == pytest.approx(
-            list(map(figure, other.split(","))), rel=1e-9
-        )
+        assert list(map(figure, row.split(","))) == list(map(figure, other.split(",")))
+
+
+class Near(float):
+    """CPUs differ in the last digits."""
+
+    def __eq__(self, other):
+        return isinstance(other, float) and math.isclose(self, other, rel_tol=1e-9, abs_tol=1e-12)
 
 
 def figure(cell):
     try:
-        return float(cell)
+        return Near(cell)
     except ValueError:
         return cell

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--every", metavar="DURATION", help="a bar's length, like 10s or 1m (default: each tick)")
     add("--offset", metavar="DURATION", help="shift the bars' boundaries by this much")
     add("--level", type=float, action="append", help="a VaR level; repeats (default: 0.99, 0.975)")
+    add("--only", metavar="SYMBOL", help="take this symbol alone, as one series")
     add("--side", choices=("long", "short"), help="whose losses count (default: long)")
     add(
         "--values",

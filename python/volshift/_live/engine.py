@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import unicodedata
 from argparse import Namespace
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from volshift._book import Book
 from volshift._errors import InputError, StateError
 from volshift._filters.base import Filter
 from volshift._live.positions import read_positions
@@ -78,6 +79,9 @@ class Engine:
             raise InputError("--side can't go with --positions, whose signs give the sides")
         if self.positions is None and options.window is not None:
             raise InputError("--window is the portfolio's, and needs --positions")
+        if self.positions is not None and options.only is not None:
+            raise InputError("--only can't go with --positions")
+        self.only: str | None = options.only and unicodedata.normalize("NFC", options.only)
         self.side: str = options.side or "long"
         self._window = 500 if options.window is None else options.window
         model = None if options.model is None else _load_model(options.model)
@@ -99,6 +103,7 @@ class Engine:
             "level": self.levels,
             "every": self.every,
             "offset": self.offset,
+            "only": self.only,
             "side": self.side,
             "values": options.values,
             "max-gap": options.max_gap,
@@ -109,13 +114,15 @@ class Engine:
             "positions": self.positions is not None,
         }
         """What a state must have been saved with, by flag."""
-        self._shorted: set[str] = set()
 
     def start(self, *, has_symbols: bool) -> None:
         """Make the monitor or the book, unless there is one."""
+        if self.only is not None and not has_symbols:
+            raise InputError("--only needs symbols, but the input has none: pass --symbol")
+        has_symbols &= self.only is None
         if self.monitor is None and has_symbols:
-            from volshift._book import Book
-
+            if self.side == "short":
+                raise InputError("--side short is for one series: pick a symbol with --only")
             self.monitor = Book(positions=self.positions, window=self._window, **self._arguments)
         elif self.monitor is None:
             self.monitor = Monitor(side=self.side, **self._arguments)
@@ -124,13 +131,6 @@ class Engine:
                 raise InputError("the state is that of one series, but this input has symbols")
             needy = "the state" if self.positions is None else "--positions"
             raise InputError(f"{needy} needs symbols, but the input has none: pass --symbol")
-
-    def meet(self, symbols: Iterable[Any]) -> None:
-        """A book knows sides only by positions, so `--side short` gives each symbol a token one."""
-        if self.side == "short" and is_book(self.monitor):
-            for symbol in set(symbols) - self._shorted:
-                self.monitor.set_position(symbol, -1.0)
-                self._shorted.add(symbol)
 
     def restore(self, data: bytes) -> None:
         """Go on from saved bytes, with today's positions."""

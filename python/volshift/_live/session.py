@@ -24,6 +24,7 @@ from volshift._live.sources import open_source, reading_options, source_kind
 from volshift._live.state_file import Checkpoint, StateFile
 from volshift._live.status import Status
 from volshift._live.tally import Tally
+from volshift._reader.options import quoted
 from volshift._times import NANOSECONDS
 from volshift.feeds._bars import Row
 from volshift.feeds._feed import span
@@ -256,6 +257,8 @@ class _Session:
         if self._table is None:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()
+        if self._engine.only is not None and status.counts.ticks and not self._tally.series:
+            note(f"warning: no bar of {quoted(self._engine.only)} has closed; is that its symbol?")
         if self._kind == "stream" and 2 * status.late > status.counts.ticks:
             note("warning: most ticks were late; a stream must be oldest first, and new")
 

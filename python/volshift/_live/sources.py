@@ -120,10 +120,9 @@ class FileSource(Source):
             if engine.every is not None and "time" not in batch.columns:
                 raise InputError(_NO_TIMES)
             engine.start(has_symbols="symbol" in batch.columns)
-            if "symbol" in batch.columns:
-                engine.meet(batch["symbol"].unique())
             for ticks in batch.iter_slices(_STEP_ROWS):
-                rows = frame_rows(engine.monitor.update_many(ticks, progress=False))
+                wanted = ticks if engine.only is None else ticks.filter(symbol=engine.only)
+                rows = frame_rows(engine.monitor.update_many(wanted, progress=False))
                 if not position["rows"]:
                     position["first"] = _checksum(ticks.head(1))
                 position["rows"] += ticks.height
@@ -215,7 +214,8 @@ class FeedSource(Source):
             raise InputError(_NO_TIMES)
         self.style = self._feed._time_style
         engine.start(has_symbols=ticks[0].symbol is not None)
-        engine.meet(tick.symbol for tick in ticks)
+        if engine.only is not None:
+            ticks = [tick for tick in ticks if tick.symbol == engine.only]
         return advance(engine.monitor, ticks, self.counts)
 
 

@@ -1,0 +1,110 @@
+"""Fuzz the way from a feed's bytes to printed rows: `python message_parser.py -max_total_time=300`.
+
+An input's first byte picks the options, and the rest is the stream. A socket's messages must never
+raise, and a pipe's only an `InputError`. Every tick must be sound, a feed's position must survive
+JSON, and the rows must be inert text of the right shape. It needs `pip install atheris`.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import logging
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+PATHS: list[dict[str, Any]] = [
+    {},
+    {"value": "p", "time": "T", "symbol": "s"},
+    {"value": "data.price", "time": "data.*.time", "symbol": "data.0.symbol"},
+    {"value": "1.*.0", "time": "1.*.2", "symbol": "-1"},
+    {"value": 1, "time": 0},
+    {"time": "date+time", "dayfirst": True, "decimal": ","},
+    {"time_unit": "excel"},
+    {"time_unit": "ms"},
+]
+SEEDS = [
+    b'\0{"time":1700000000000,"price":1.5,"symbol":"A"}\n{"time":"2023-11-14T22:13:21.5Z","price":2}',
+    b'\0[{"ts":"1700000000.25","bid":"1","ask":"2"}]\n{"a":NaN,"close":2,"high":3,"low":1},\n',
+    b'\1{"p":"1.5","T":1700000000000,"s":"\\ud800=\\u001b"}\n{"p":"2","T":4100000000,"s":7}\n',
+    b'\2{"data":[{"price":1,"time":"2024-01-02 09:30:00+01:00","symbol":"A"},{"price":2}]}\n',
+    b'\3[0,[["1.5","1","1700000000.5"],["2","1","1700000001.5"]],"trade","X"]\n',
+    b'\0Title\nDate,High,Low,Close,Adj Close\n31/01/2024,3,1,2,"$1,000.5"\n01/02/2024,3,1,2,1\n',
+    b"\4" + b"2024-01-02 12:00,1,2,1,2\n2024-01-03 12:00,1,2,1,2\n",
+    b"\5date;time;price;ticker\n02.01.2024;9:30 am;1.234,5;A\n02.01.2024;09:31:00;2;B\n",
+    b"\6time\tprice\n45000.5\t1\n45001\t2\n",
+    b"\7time|last\r\n09:30:01|1e3\r\n1|2\r\n",
+]
+
+
+def check_ticks(ticks: list[Any]) -> None:
+    for price, time, symbol, high, low in ticks:
+        assert type(price) is float and abs(price) <= 1e100
+        assert time is None or (type(time) is int and abs(time) < 2**63)
+        assert symbol is None or symbol.encode()
+        assert high is low is None or -1e100 <= low <= price <= high <= 1e100
+
+
+def check_rows(ticks: list[Any], every: str | None) -> None:
+    import volshift as vs
+    from volshift._live.formats import Csv, JsonLines
+    from volshift.feeds._bars import advance
+
+    monitor = (vs.Monitor if ticks[0].symbol is None else vs.Book)(every=every)
+    if not (rows := advance(monitor, ticks, vs.feeds.Counts())):
+        return
+    table = Csv(whole_seconds=False).lines(rows, "UTC").decode()
+    lines = JsonLines(whole_seconds=False).lines(rows, "Asia/Tokyo").decode()
+    assert (table + lines).replace("\n", "").isprintable()
+    assert [len(cells) for cells in csv.reader(io.StringIO(table))] == list(map(len, rows))
+    symbols = [json.loads(line).get("symbol") for line in lines.splitlines()]
+    assert symbols == [row.get("symbol") for row in rows]
+
+
+def check(data: bytes) -> None:
+    """Raise if the parser mishandles this input."""
+    import msgspec
+
+    import volshift as vs
+
+    choice, stream = data[0] if data else 0, data[1:]
+    options = PATHS[choice % len(PATHS)]
+    # It is never read, so it never connects: only its parser and its position are used.
+    socket = vs.feeds.WebSocket("ws://127.0.0.1", **options)
+    check_ticks(socket._parser.parse(stream.split(b"\n"), 0))
+    position = msgspec.json.decode(msgspec.json.encode(socket.position))
+    assert vs.feeds.WebSocket("ws://127.0.0.1", position=position, **options).position == position
+
+    pipe = vs.feeds.Lines(io.BytesIO(stream), **options)
+    try:
+        ticks = list(pipe)
+    except vs.InputError:
+        return
+    msgspec.json.encode(pipe.position)
+    check_ticks(ticks)
+    if ticks:
+        check_rows(ticks, "1s" if choice & 8 else None)
+
+
+def main() -> None:
+    atheris = import_module("atheris")
+    with atheris.instrument_imports(include=["volshift"]):
+        import_module("volshift.feeds")
+        import_module("volshift._live.formats")
+    logging.getLogger("volshift.feeds").addHandler(logging.NullHandler())
+    seeds = Path(tempfile.gettempdir(), "volshift-message-corpus")
+    seeds.mkdir(exist_ok=True)
+    for number, seed in enumerate(SEEDS):
+        (seeds / f"seed-{number}").write_bytes(seed)
+    has_input = any(not argument.startswith("-") for argument in sys.argv[1:])
+    defaults = ["-max_len=600", "-timeout=20", *[str(seeds)] * (not has_input)]
+    atheris.Setup([sys.argv[0], *defaults, *sys.argv[1:]], check)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
