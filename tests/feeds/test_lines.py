@@ -51,7 +51,7 @@ class Trickle(io.RawIOBase):
         "time,price\r2024-01-02T13:00:00+01:00,1234.5",
         "Datum;Schluss\n2024-01-02 12:00;1.234,5\n",
         "time\tclose\tvolume\n1704196800\t1234.5\t7\n",
-        'Export of 5 March\n\n# a comment, with 2 parts\nDate,Time,Last\n2024-01-02,12:00,"$1,234.50"\n',
+        'Saved 5 March\n\n# a note, 2 parts\nDate,Time,Last\n2024-01-02,12:00,"$1,234.50"\n',
         "time,bid,ask\n1704196800000,1234,1235\n",
         "2024-01-02 12:00:00,1234.5\n",
         "time,price\n2024-01-02 11:00:00,\n2024-01-02 12:00:00,1234.5,\n",

@@ -115,3 +115,13 @@ def test_the_timer_waits_while_there_is_a_backlog(tmp_path):
     with path.open("rb") as stream:
         feed = Lines(stream, grace="0s")
         assert feed.poll() and not feed.caught_up and feed.settled is None
+
+
+def test_time_spent_away_from_the_feed_closes_no_bar():
+    reader, writer = os.pipe()
+    with open(reader, "rb") as stream, open(writer, "w", buffering=1) as pipe:
+        feed, now = Lines(stream, grace="0s"), time.time_ns()
+        pipe.write(json_lines([{"time": now, "price": 7}]))
+        assert feed.poll(5)
+        time.sleep(0.01)
+        assert feed.settled == now

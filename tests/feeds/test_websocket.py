@@ -8,6 +8,7 @@ import time
 
 import pytest
 import trustme
+from websockets.sync.client import ClientConnection
 
 import volshift as vs
 from feed_servers import sending, stay, take, trades, wait_for, websocket_server
@@ -157,3 +158,15 @@ def test_bad_arguments_are_refused_without_being_quoted(arguments):
     with pytest.raises(vs.InputError) as caught:
         WebSocket(**{"url": "ws://127.0.0.1"} | arguments)
     assert "hunter2" not in str(caught.value)
+
+
+def test_what_a_server_sent_before_it_hung_up_is_read(monkeypatch):
+    send = ClientConnection.send
+
+    def send_too_late(connection, message):
+        wait_for(lambda: connection.close_code)
+        send(connection, message)
+
+    monkeypatch.setattr(ClientConnection, "send", send_too_late)
+    with websocket_server(sending(RECORDS, lambda connection: connection.close())) as url:
+        assert prices(url, subscribe="hello")[0] == PRICES

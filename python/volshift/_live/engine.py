@@ -33,8 +33,8 @@ class PortfolioRisk:
     uncovered: list[str]
 
 
-def describe(risks: list[PortfolioRisk]) -> str:
-    """The portfolio's risk in one line."""
+def describe(risks: list[PortfolioRisk], separator: str = "; ") -> str:
+    """The portfolio's risk, and after `separator` the positions that it does not cover."""
 
     def money(amount: float | None) -> str:
         return "?" if amount is None else f"{amount:,.2f}" if abs(amount) >= 1 else f"{amount:.3g}"
@@ -45,9 +45,9 @@ def describe(risks: list[PortfolioRisk]) -> str:
         else f"{100 * r.level:g}% VaR needs more bars"
         for r in risks
     ]
-    if risks and risks[0].uncovered:
-        parts.append(f"not yet covered: {listed(list(map(quoted, risks[0].uncovered)), 5)}")
-    return "portfolio " + "; ".join(parts)
+    uncovered = listed(list(map(quoted, risks[0].uncovered)), 5)
+    text = f"portfolio {'; '.join(parts)}"
+    return f"{text}{separator}not yet covered: {uncovered}" if uncovered else text
 
 
 def _load_model(path: str) -> Filter:

@@ -79,11 +79,13 @@ class LiveTable:
         top = self._line(
             (status.source, "bold"), f"  {status.activity}  ", (status.intake(), "dim")
         )
-        below = [self._line((describe(status.portfolio), "bold"))] if status.portfolio else []
+        lines = describe(status.portfolio, "\n").split("\n") if status.portfolio else []
+        below = [self._line((line, "bold")) for line in lines]
         if not status.tally.series:
             return Group(top, self._line(("waiting for the first bar", "dim")))
         events = status.tally.events[::-1][: self._console.height // 5]
-        below += [self._event(event) for event in events]
+        # The last line is empty, so that an echoed ^C can't wrap and displace the next drawing.
+        below += [*map(self._event, events), Text()]
         room = max(self._console.height - len(below) - 8, 1)
         everyone = status.tally.series
         # Where not all fit, those with a fresh alarm or breach keep their place.

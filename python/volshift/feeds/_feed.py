@@ -13,7 +13,7 @@ from volshift._times import DAY, Duration, duration
 from volshift.feeds._bars import Row, advance, flush
 from volshift.feeds._parser import JsonParser, Parser
 from volshift.feeds._tick import Counts, Tick
-from volshift.feeds._timing import FeedClock, StampGuard
+from volshift.feeds._timing import SECOND, FeedClock, StampGuard
 
 if TYPE_CHECKING:
     from volshift._book import Book
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _POSITION_VERSION = 1
 _LONGEST_PATH = 1000
+_TIMER_STEP = SECOND // 10
 
 
 class FeedOptions(TypedDict, total=False):
@@ -81,6 +82,8 @@ class Feed:
         self.connected = False
         self.caught_up = False
         """Whether the last `poll` left nothing waiting."""
+        self.settled: int | None = None
+        """As of the last `poll`, the time by which bars may be closed; None while catching up."""
         self._parser: Parser = JsonParser(self._options, self.counts, strict=False)
         self._clock = None if grace is None else FeedClock(span("grace", grace))
         leap = None if max_ahead is None else span("max_ahead", max_ahead)
@@ -98,25 +101,23 @@ class Feed:
             raise _arguments.refusal("timeout", "from 0 to 86,400 seconds", timeout)
         if self.ended:
             return []
+        began = time.monotonic_ns()
         ticks = self._receive(timeout)
         now, monotonic = time.time_ns(), time.monotonic_ns()
         if self._guard is not None:
             ticks = self._guard.screen(ticks, now)
+        self.settled = None
         if self._clock is not None:
             if ticks and ticks[-1].time is not None:
                 self._clock.hear(ticks[-1].time, now, monotonic)
-            if not self.connected:
+            was_suspended = monotonic - began > (timeout + 1) * SECOND
+            if was_suspended or not self.connected:
                 self._clock.lose_touch(monotonic)
-        if self._guard is not None and not ticks and (settled := self.settled) is not None:
-            ticks = self._guard.release(settled)
+            elif self.caught_up and not self.ended:
+                self.settled = self._clock.settled(monotonic)
+        if self._guard is not None and self.settled is not None:
+            ticks += self._guard.release(self.settled)
         return ticks
-
-    @property
-    def settled(self) -> int | None:
-        """The time by which bars may be closed, or None while the feed is catching up."""
-        if self._clock is None or self.ended or not (self.connected and self.caught_up):
-            return None
-        return self._clock.settled(time.monotonic_ns())
 
     @property
     def position(self) -> dict[str, Any]:
@@ -140,10 +141,12 @@ class Feed:
         A row is a dict of the monitor's columns, with `time` in epoch nanoseconds. The timer closes
         quiet bars, and the end of the input closes the last.
         """
+        flushed = None
         while not self.ended:
             yield from advance(monitor, self.poll(), self.counts)
-            if (settled := self.settled) is not None:
-                yield from flush(monitor, settled)
+            if self.settled is not None and (step := self.settled // _TIMER_STEP) != flushed:
+                flushed = step
+                yield from flush(monitor, self.settled)
         yield from advance(monitor, self.finish(), self.counts)
         yield from flush(monitor, None)
 

@@ -49,9 +49,8 @@ class StampGuard:
     def release(self, until: int) -> list[Tick]:
         """The held ticks whose time has come."""
         passed: list[Tick] = []
-        for symbol, tick in list(self._held.items()):
-            if (tick.time or 0) <= until:
-                self._pass(self._held.pop(symbol), passed)
+        for symbol in [s for s, tick in self._held.items() if (tick.time or 0) <= until]:
+            self._pass(self._held.pop(symbol), passed)
         return passed
 
     def finish(self, now: int) -> list[Tick]:

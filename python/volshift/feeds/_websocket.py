@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from ssl import SSLCertVerificationError, SSLContext, SSLError
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -141,6 +141,7 @@ class WebSocket(Feed):
         log.info("connected to %s", self.name)
 
     def _open(self, attempt: Future[tuple[ClientConnection, ExitStack]]) -> None:
+        from websockets.exceptions import ConnectionClosed
         from websockets.sync.client import connect
 
         try:
@@ -158,8 +159,10 @@ class WebSocket(Feed):
                     logger=_silent,
                 )
                 connection = cleanup.enter_context(opening)
-                for greeting in self._greetings:
-                    connection.send(greeting)
+                # If the server has hung up already, what it sent before is still to be read.
+                with suppress(ConnectionClosed):
+                    for greeting in self._greetings:
+                        connection.send(greeting)
                 attempt.set_result((connection, cleanup.pop_all()))
         except Exception as error:
             attempt.set_exception(error)
