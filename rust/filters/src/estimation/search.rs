@@ -13,14 +13,17 @@ const MAX_ITERATIONS: usize = 100_000;
 /// Every start gets this many iterations, and the best few go on to their ends.
 const HEAT_ITERATIONS: usize = 12;
 const FINALISTS: usize = 4;
+/// Beyond this many rows, tolerances grow with the likelihood itself.
+const ROWS_PER_TOLERANCE: f64 = 5000.0;
 
 /// A model's log-likelihood on one sample.
 pub(crate) trait Problem: Sum + Sync + Sized {
     type Params;
 
-    /// See [`Minimizer::roughness`].
-    const ROUGHNESS: f64 = 1e-4;
+    /// The gain in log-likelihood that a search may leave, for each [`ROWS_PER_TOLERANCE`] rows.
     const TOLERANCE: f64 = 1e-7;
+    /// See [`Minimizer::jumps`].
+    const JUMPS: f64 = 0.0;
 
     fn sample(&self) -> &Sample;
 
@@ -121,15 +124,21 @@ impl<'a, P: Problem> Search<'a, P> {
     fn exact(&self, iterations: usize) -> Minimizer {
         Minimizer {
             max_iterations: iterations.min(self.max_iterations),
-            tolerance: P::TOLERANCE,
-            roughness: P::ROUGHNESS,
+            tolerance: P::TOLERANCE * self.bulk(),
+            roughness: (1e-4 + P::JUMPS) * self.bulk(),
+            jumps: P::JUMPS * self.bulk().sqrt(),
             max_step: 2.0,
             ..Minimizer::default()
         }
     }
 
     fn rough(&self, iterations: usize) -> Minimizer {
-        Minimizer { tolerance: 1e-3, confirm: false, ..self.exact(iterations) }
+        let tolerance = P::TOLERANCE.max(1e-3) * self.bulk();
+        Minimizer { tolerance, confirm: false, ..self.exact(iterations) }
+    }
+
+    fn bulk(&self) -> f64 {
+        (self.problem.sample().values.len() as f64 / ROWS_PER_TOLERANCE).max(1.0)
     }
 
     fn run(&self, minimizer: Minimizer, start: &[f64]) -> Result<Minimum> {

@@ -20,6 +20,8 @@ pub struct Minimizer {
     /// What a Newton step may still promise when no step along it gains anything, for the point to
     /// count as a minimum. Raise it for an objective with small jumps.
     pub roughness: f64,
+    /// The size of any jumps in the objective. Within it, a step is judged by the slope at its end.
+    pub jumps: f64,
     /// The farthest that one iteration moves any coordinate.
     pub max_step: f64,
     /// Whether to test convergence on the measured Hessian, at one gradient for each coordinate,
@@ -35,6 +37,7 @@ impl Default for Minimizer {
             max_iterations: 500,
             tolerance: 1e-8,
             roughness: 1e-5,
+            jumps: 0.0,
             max_step: f64::INFINITY,
             confirm: true,
             curvature: None,
@@ -151,11 +154,15 @@ impl Minimizer {
         let slope = from.slope(step);
         let mut length = longest.min(1.0);
         for backtracks in 0..MAX_BACKTRACKS {
-            if -slope * length <= from.noise().max(1e-2 * self.tolerance) {
+            let hidden = if backtracks == 0 { 0.0 } else { 0.1 * self.jumps };
+            if -slope * length <= from.noise().max(1e-2 * self.tolerance).max(hidden) {
                 break;
             }
             let mut next = Point::at(region.moved(&from.x, step, length), objective)?;
             let change = next.value - from.value;
+            if change < self.jumps && self.jumps > 0.0 && next.slope(step).abs() < -0.5 * slope {
+                return Ok(Some(next));
+            }
             if change > SUFFICIENT_GAIN * length * slope {
                 // The lowest point of the parabola through what is known, within reason.
                 length *= (0.5 / (1.0 - change / (length * slope))).clamp(0.1, 0.5);

@@ -219,8 +219,8 @@ impl Problem for Likelihood {
     type Params = BcmixParams;
 
     // Each change in which hypothesis is dropped makes the likelihood jump a little.
-    const ROUGHNESS: f64 = 0.5;
-    const TOLERANCE: f64 = 1e-3;
+    const JUMPS: f64 = 0.5;
+    const TOLERANCE: f64 = 3e-3;
 
     fn sample(&self) -> &Sample {
         &self.sample

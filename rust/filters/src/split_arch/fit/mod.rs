@@ -86,7 +86,7 @@ fn by_likelihood(
     let size = x.len();
     let spread =
         |i| curvature.as_ref().map_or(0.05, |matrix| matrix[(i, i)].sqrt().recip().min(0.2));
-    let simplex = NelderMead { max_iterations: limit * size, tolerance: 1e-3 };
+    let simplex = NelderMead { max_iterations: limit * size, tolerance: 0.01 };
     let mut converged = false;
     for share in SIMPLEX_SIZES {
         let steps: Vec<f64> = (0..size).map(|i| share * spread(i)).collect();
