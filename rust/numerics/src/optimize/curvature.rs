@@ -40,6 +40,36 @@ pub(super) fn differenced(
     Ok((&columns + columns.transpose()) * 0.5)
 }
 
+/// The mean Hessian within a standard error of `x`, for an objective too rough to have a useful one
+/// at a point. The differences run along the principal axes of `estimate`.
+pub(super) fn averaged(
+    objective: &mut dyn Objective,
+    region: &Region,
+    x: &[f64],
+    estimate: &Matrix,
+) -> Result<Matrix> {
+    let size = x.len();
+    let is_held = |i: usize, j: usize| i != j && (region.at_bound(x, i) || region.at_bound(x, j));
+    let open = estimate.map_with_location(|i, j, entry| if is_held(i, j) { 0.0 } else { entry });
+    let axes = open.cholesky().and_then(|factor| factor.l().transpose().try_inverse());
+    let Some(axes) = axes else { return Ok(estimate.clone()) };
+    let (mut steps, mut turns) = (Matrix::zeros(size, size), Matrix::zeros(size, size));
+    let mut slopes = vec![0.0; size];
+    for (k, axis) in axes.as_slice().chunks(size).enumerate() {
+        let length = axes.column(k).amax().max(1.0).recip();
+        for side in [-1.0, 1.0] {
+            let end = region.moved(x, axis, side * length);
+            objective.evaluate(&end, &mut slopes)?;
+            for i in 0..size {
+                steps[(i, k)] += side * end[i];
+                turns[(i, k)] += side * slopes[i];
+            }
+        }
+    }
+    let secant = steps.try_inverse().map_or(estimate.clone(), |inverse| turns * inverse);
+    Ok((&secant + secant.transpose()) * 0.5)
+}
+
 /// The factors that bring a matrix's diagonal to 1 in size.
 fn scales(matrix: &Matrix) -> DVector<f64> {
     matrix.diagonal().map(|entry| entry.abs().max(1e-8).sqrt().recip())

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use super::curvature::{differenced, positive_definite};
+use super::curvature::{averaged, differenced, positive_definite};
 use super::{Matrix, Minimum, Objective, Region};
 use crate::Result;
 
@@ -104,15 +104,15 @@ impl Minimizer {
             let estimate = match &mut curvature {
                 Some(estimate) if trusted => estimate,
                 doubted => {
-                    let Point { x, gradient, .. } = &point;
-                    let measured = differenced(objective, region, x, gradient, doubted.as_ref())?;
+                    let measured = self.measure(objective, region, &point, doubted.as_ref())?;
                     doubted.insert(convex(hessian.insert(measured), region, &point))
                 }
             };
             let mut promised = f64::INFINITY;
             if let Some(step) = region.best_step(&point.x, &point.gradient, estimate) {
                 promised = -point.slope(step.as_slice()) - 0.5 * step.dot(&(&*estimate * &step));
-                if promised.abs() <= self.tolerance + point.noise() {
+                let hidden = if hessian.is_some() { 0.1 * self.jumps } else { 0.0 };
+                if promised.abs() <= self.tolerance.max(hidden) + point.noise() {
                     if hessian.is_some() {
                         // Too small to test, but this Newton step doubles the correct digits.
                         let last =
@@ -139,6 +139,19 @@ impl Minimizer {
             trusted = false;
         };
         Ok(Minimum { x: point.x, value: point.value, converged, iterations, curvature, hessian })
+    }
+
+    fn measure(
+        &self,
+        objective: &mut dyn Objective,
+        region: &Region,
+        point: &Point,
+        estimate: Option<&Matrix>,
+    ) -> Result<Matrix> {
+        match estimate {
+            Some(estimate) if self.jumps > 0.0 => averaged(objective, region, &point.x, estimate),
+            _ => differenced(objective, region, &point.x, &point.gradient, estimate),
+        }
     }
 
     /// A point along `step` that is lower by more than rounding, if one is found.
