@@ -76,6 +76,8 @@ class BCMIX(BCMIXLookback, Filter):
         order: tuple[int, int] = (1, 1),
         leverage: bool = False,
         dist: str = "normal",
+        recent: int = 10,
+        keep: int = 20,
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         progress: bool | None = None,
@@ -83,14 +85,16 @@ class BCMIX(BCMIXLookback, Filter):
         """Estimate the model from a series, with a row of any exogenous regressors `x` for each.
 
         Least squares on moving windows gives the prior of a new segment; the change rate and the
-        GARCH terms then maximise the likelihood. `dist="t"` estimates `dof` too, and `start` takes
-        earlier `params`.
+        GARCH terms then maximise the likelihood of a filter with this `recent` and `keep`.
+        `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
         """
         spec = {
             "intercept": check.flag("intercept", intercept),
             "ar": check.whole("ar", ar),
             "order": lag_order(order),
             "leverage": check.flag("leverage", leverage),
+            "recent": check.whole("recent", recent),
+            "keep": check.whole("keep", keep),
         }
         return estimate(
             cls,

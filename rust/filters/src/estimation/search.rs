@@ -125,7 +125,7 @@ impl<'a, P: Problem> Search<'a, P> {
         Minimizer {
             max_iterations: iterations.min(self.max_iterations),
             tolerance: P::TOLERANCE * self.bulk(),
-            roughness: (1e-4 + P::JUMPS) * self.bulk(),
+            roughness: 1e-4 * self.bulk() + 4.0 * P::JUMPS * self.bulk().sqrt(),
             jumps: P::JUMPS * self.bulk().sqrt(),
             max_step: 2.0,
             ..Minimizer::default()

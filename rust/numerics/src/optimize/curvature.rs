@@ -40,7 +40,7 @@ pub(super) fn differenced(
     Ok((&columns + columns.transpose()) * 0.5)
 }
 
-/// The mean Hessian within a standard error of `x`, for an objective too rough to have a useful one
+/// The mean Hessian within two standard errors of `x`, for an objective too rough to have a useful one
 /// at a point. The differences run along the principal axes of `estimate`.
 pub(super) fn averaged(
     objective: &mut dyn Objective,
@@ -56,7 +56,7 @@ pub(super) fn averaged(
     let (mut steps, mut turns) = (Matrix::zeros(size, size), Matrix::zeros(size, size));
     let mut slopes = vec![0.0; size];
     for (k, axis) in axes.as_slice().chunks(size).enumerate() {
-        let length = axes.column(k).amax().max(1.0).recip();
+        let length = axes.column(k).amax().max(0.5).recip();
         for side in [-1.0, 1.0] {
             let end = region.moved(x, axis, side * length);
             objective.evaluate(&end, &mut slopes)?;

@@ -19,17 +19,28 @@ use crate::estimation::{Estimate, Fit, Label, Order, Settings, values};
 use crate::{Contexts, Filter, Needs};
 
 pub const MAX_FITTED_REGRESSORS: usize = 24;
+pub const MAX_FITTED_KEEP: usize = 1000;
 const MAX_CHANGE_RATE: f64 = 0.25;
 /// The (a, b) of two rival accounts of the data: long memory, or frequent changes.
 const STARTS: [(f64, f64); 2] = [(0.08, 0.87), (0.1, 0.3)];
 
 /// Which BCMIX model to fit.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Spec {
     pub intercept: bool,
     pub ar: usize,
     pub order: Order,
     pub leverage: bool,
+    /// The pruning rule, which is part of the model whose likelihood is maximised.
+    pub recent: usize,
+    pub keep: usize,
+}
+
+impl Default for Spec {
+    fn default() -> Self {
+        let BcmixParams { recent, keep, .. } = BcmixParams::new(0.0, 0.0, 0.0, 1.0, 4.0);
+        Self { intercept: false, ar: 0, order: Order::default(), leverage: false, recent, keep }
+    }
 }
 
 /// Fits BCMIX to `values`, with any exogenous regressors in `contexts`. NaN is missing.
@@ -86,6 +97,8 @@ impl Likelihood {
         job: &Job,
     ) -> Result<Self> {
         let Order { squares, variances } = spec.order.checked()?;
+        check::size("keep", spec.keep, 1..=MAX_FITTED_KEEP)?;
+        check::size("recent (at most keep)", spec.recent, 1..=spec.keep)?;
         check::size("ar", spec.ar, 0..=MAX_FITTED_REGRESSORS)?;
         let size = usize::from(spec.intercept) + spec.ar + contexts.regressors;
         check::size("the number of regressors", size, 0..=MAX_FITTED_REGRESSORS)?;
@@ -113,6 +126,8 @@ impl Likelihood {
             coef_cov: (0..size)
                 .map(|i| prior.covariance.row(i).iter().copied().collect())
                 .collect(),
+            recent: spec.recent,
+            keep: spec.keep,
             ..BcmixParams::new(0.0, 0.0, 0.0, prior.variance, prior.dof)
         };
         let mut layout = Layout::default();
@@ -206,7 +221,7 @@ impl Sum for Likelihood {
         let (mut filter, mut total) = (Bcmix::new(self.rescaled(x))?, 0.0);
         let design = Contexts { x: self.design.as_slice(), regressors: self.units.len(), dt: None };
         for (row, &value) in self.sample.values.iter().enumerate() {
-            if row % 1024 == 0 {
+            if row % 64 == 0 {
                 job.check()?;
             }
             total += filter.step(value, design.at(row)).unwrap_or(0.0);
@@ -261,6 +276,8 @@ mod tests {
             ar: 2,
             order: Order { squares: 2, variances: 2 },
             leverage: true,
+            recent: 3,
+            keep: 7,
         };
         for (spec, student) in [(Spec::default(), false), (full, true)] {
             let problem = Likelihood::new(&values, Contexts::NONE, spec, student, &job).unwrap();

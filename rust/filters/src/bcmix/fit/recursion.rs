@@ -8,7 +8,8 @@ use super::wide::{WIDTH, Wide};
 use crate::bcmix::BcmixParams;
 use crate::estimation::density::{Law, VARIANCES};
 
-const ROWS_PER_CHECK: usize = 256;
+/// The job is asked whether to go on after this many numbers have been updated.
+const NUMBERS_PER_CHECK: usize = 1 << 16;
 /// Weights stop here, so that times a density they cannot all underflow.
 const LIGHTEST: f64 = 1e-150;
 
@@ -65,12 +66,13 @@ pub(super) fn run<const N: usize>(
     job: &Job,
 ) -> Result<()> {
     let size = fixed.regressors();
+    let rows_per_check = NUMBERS_PER_CHECK.div_ceil(fixed.keep * (size + 2).pow(2));
     vectorized!(simd => {
         let mut rule = Rule::new(simd, model, fixed, values.len());
         let newborn = Block::newborn(simd, model, fixed);
         let mut blocks = newborn.first_row(fixed.keep + 1);
         for (row, &value) in values.iter().enumerate() {
-            if row % ROWS_PER_CHECK == 0 {
+            if row % rows_per_check == 0 {
                 job.check()?;
             }
             for block in &mut blocks {

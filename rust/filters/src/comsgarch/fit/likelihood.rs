@@ -112,7 +112,8 @@ impl Likelihood {
         for regime in 0..self.regimes {
             let own = |argument| Label::at(argument, &[regime]);
             layout.add(own("omega"), Scale::Log, (1e-10 * level, 1e8 * level)).prior(level, 5.0);
-            layout.add(own("decay"), Scale::Log, SPEEDS).unit(speed).prior(0.1, 4.0);
+            // Without this prior, a "regime" that merely freezes the variance wins by a hair.
+            layout.add(own("decay"), Scale::Log, SPEEDS).unit(speed).prior(0.2, 2.0);
             layout.add(own("jump"), Scale::Plain, (0.0, MAX_JUMP_SHARE));
         }
         for (from, to) in moves(self.regimes) {

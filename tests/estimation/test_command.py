@@ -1,0 +1,94 @@
+"""`volshift fit`."""
+
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import cli
+
+import volshift as vs
+from volshift._cli import main
+
+SECONDS = np.random.default_rng(0).integers(1, 60, 400)
+PRICES = 100 * np.exp(np.cumsum(vs.GARCH(1e-5, 0.2, 0.7).simulate(400)["value"].to_numpy()))
+RETURNS = np.diff(np.log(PRICES))
+
+
+@pytest.fixture
+def file(tmp_path):
+    times = [datetime(2024, 1, 2) + timedelta(seconds=int(s)) for s in np.cumsum(SECONDS)]
+    pl.DataFrame({"time": times, "price": PRICES}).write_csv(tmp_path / "prices.csv")
+    return str(tmp_path / "prices.csv")
+
+
+@pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
+@pytest.mark.parametrize(
+    "flags, model, options",
+    [
+        ("garch", vs.GARCH, {}),
+        (
+            "garch --mean --leverage --dist t --order 2 1",
+            vs.GARCH,
+            {"mean": True, "leverage": True, "dist": "t", "order": (2, 1)},
+        ),
+        ("bcmix --intercept --ar 1", vs.BCMIX, {"intercept": True, "ar": 1}),
+        ("mscgarch --components 1", vs.MSCGARCH, {"components": 1}),
+        ("split-arch --threshold 2", vs.SplitARCH, {"threshold": 2}),
+        ("comsgarch --regimes 1", vs.COMSGARCH, {"regimes": 1, "dt": SECONDS[1:]}),
+    ],
+)
+def test_it_fits_log_returns_and_saves_the_filter(file, tmp_path, capsys, flags, model, options):
+    saved = tmp_path / "model.bin"
+    assert main(["fit", file, "--model", *flags.split(), "--json", "--save", str(saved)]) == 0
+    printed, expected = json.loads(capsys.readouterr().out), model.fit(RETURNS, **options)
+    assert printed["model"] == flags.split()[0]
+    assert printed["log_likelihood"] == pytest.approx(expected.log_likelihood, abs=1e-3)
+    restored = vs.from_bytes(saved.read_bytes())
+    assert restored.params == printed["params"] and restored.count == len(RETURNS)
+    assert restored.volatility == pytest.approx(expected.filter().volatility, rel=1e-3)
+    assert {path.name for path in tmp_path.iterdir()} == {"prices.csv", "model.bin"}
+
+
+def test_the_summary_goes_to_standard_output_and_warnings_do_not(file):
+    done = cli("fit", file, "--model", "split-arch", "--method", "cls")
+    assert done.returncode == 0
+    assert "SplitARCH fit" in done.stdout and "volshift:" not in done.stdout
+    assert "volshift: warning: two-step least squares is inconsistent" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("", "--model"),
+        ("--model egarch", "invalid choice"),
+        ("--model garch --regimes 3", "--regimes does not apply to --model garch"),
+        ("--model garch --bayes", "--bayes is for mscgarch and comsgarch"),
+        ("--model mscgarch --bayes --dist t", "--dist does not apply to --model mscgarch --bayes"),
+        ("--model mscgarch --regimes 99", "regimes must be between 1 and 8"),
+        ("--model garch --save nowhere/model.bin", "a folder that exists"),
+        ("--model garch --save prices.csv", "must not overwrite the prices"),
+    ],
+)
+def test_bad_usage_gets_one_line(file, tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.chdir(tmp_path)
+    assert main(["fit", file, *flags.split()]) == 2
+    out, error = capsys.readouterr()
+    assert out == "" and message in error.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    "prices, model, message",
+    [
+        ([5.0] * 99, "garch", "constant"),
+        (PRICES[:5], "garch", "at least 20"),
+        (PRICES, "comsgarch", "needs times"),
+    ],
+)
+def test_a_refused_fit_leaves_the_saved_model_alone(tmp_path, capsys, prices, model, message):
+    file, saved = tmp_path / "prices.csv", tmp_path / "model.bin"
+    pl.DataFrame({"price": prices}).write_csv(file)
+    saved.write_bytes(b"yesterday's")
+    assert main(["fit", str(file), "--model", model, "--save", str(saved)]) == 2
+    assert message in capsys.readouterr().err and saved.read_bytes() == b"yesterday's"
