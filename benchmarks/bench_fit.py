@@ -20,7 +20,6 @@ from volshift._filters.garch import GARCH
 from volshift._filters.mscgarch import MSCGARCH
 from volshift._filters.split_arch import SplitARCH
 
-
 PRICES = sp500.load()["Adj Close"]
 DAYS = np.diff(PRICES.index.to_numpy()) / np.timedelta64(1, "D")
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from arch import arch_model
 from arch.data import nasdaq, sp500, wti
-from helpers import z
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import volshift as vs
+from helpers import z
 
 # Fiorentini, Calzolari and Panattoni (1996): each coefficient, and its robust standard error.
 DEM_GBP = {

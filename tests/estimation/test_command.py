@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from helpers import cli
 
 import volshift as vs
+from helpers import cli
 from volshift._cli import main
 
 SECONDS = np.random.default_rng(0).integers(1, 60, 400)
@@ -37,6 +37,11 @@ def file(tmp_path):
         ("mscgarch --components 1", vs.MSCGARCH, {"components": 1}),
         ("split-arch --threshold 2", vs.SplitARCH, {"threshold": 2}),
         ("comsgarch --regimes 1", vs.COMSGARCH, {"regimes": 1, "dt": SECONDS[1:]}),
+        (
+            "comsgarch --method resave --seed 3",
+            vs.COMSGARCH,
+            {"method": "resave", "seed": 3, "dt": SECONDS[1:]},
+        ),
     ],
 )
 def test_it_fits_log_returns_and_saves_the_filter(file, tmp_path, capsys, flags, model, options):
@@ -49,6 +54,25 @@ def test_it_fits_log_returns_and_saves_the_filter(file, tmp_path, capsys, flags,
     assert restored.params == printed["params"] and restored.count == len(RETURNS)
     assert restored.volatility == pytest.approx(expected.filter().volatility, rel=1e-3)
     assert {path.name for path in tmp_path.iterdir()} == {"prices.csv", "model.bin"}
+
+
+@pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
+@pytest.mark.parametrize("model", ["mscgarch", "comsgarch"])
+def test_bayes_prints_a_posterior_and_saves_its_means(file, tmp_path, capsys, model):
+    command = ["fit", file, "--model", model, "--bayes", "--draws", "30", "--burn", "10"]
+    assert main([*command, "--json", "--save", str(tmp_path / "model.bin")]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert vs.from_bytes((tmp_path / "model.bin").read_bytes()).params == printed["params"]
+    assert main(command) == 0
+    assert capsys.readouterr().out.endswith(f"DIC {printed['dic']:.2f}\n")
+
+
+def test_sv_fits_percent_returns(tmp_path, capsys):
+    prices = vs.datasets.wti().tail(1500)
+    prices.write_csv(tmp_path / "oil.csv")
+    assert main(["fit", str(tmp_path / "oil.csv"), "--model", "sv", "--json"]) == 0
+    expected = vs.StochasticVolatility.fit(100 * prices["price"].log().diff()[1:])
+    assert json.loads(capsys.readouterr().out)["params"] == pytest.approx(expected.params, rel=1e-3)
 
 
 def test_the_summary_goes_to_standard_output_and_warnings_do_not(file):

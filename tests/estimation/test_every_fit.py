@@ -16,11 +16,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 import pytest
-from helpers import z
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import volshift as vs
+from helpers import z
 
 pytestmark = pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
 

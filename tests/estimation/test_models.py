@@ -5,9 +5,9 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 import pytest
-from helpers import z
 
 import volshift as vs
+from helpers import z
 
 GAPS = np.random.default_rng(0).exponential(0.1, 1000)
 TICKS = vs.COMSGARCH([1, 12], 6, 2, [[0, 0.1], [0.1, 0]]).simulate(1000, dt=GAPS)
@@ -124,6 +124,13 @@ def test_tied_and_missing_times_are_scored_as_the_filter_does(noise, observation
     assert fit.params["noise"] > 0 if noise is None else fit.params["noise"] == pytest.approx(noise)
 
 
+def test_resave_adds_its_best_path():
+    fit = vs.COMSGARCH.fit(iter(TICKS["value"]), dt=GAPS, method="resave")
+    assert (fit.filtered["regime"] != TICKS["regime"]).mean() < 0.06
+    assert fit.filter().log_likelihood == pytest.approx(fit.log_likelihood)
+    assert "reSAVE" in fit.summary()
+
+
 def test_raw_trades_stay_within_bounds_and_are_told_to_thin():
     rng = np.random.default_rng(0)
     steps = rng.exponential(1, 2000) * (rng.random(2000) < 0.5)
@@ -172,6 +179,7 @@ def test_a_regressor_that_barely_varies_does_no_harm(column):
         (vs.SplitARCH, {"method": "cls", "order": (2, 1)}, r"order must be \(1, 1\)"),
         (vs.SplitARCH, {"method": "cls", "threshold": 99}, "each side of the threshold"),
         (vs.COMSGARCH, {"dt": None}, "dt must be"),
+        (vs.COMSGARCH, {"dt": 1, "method": "em"}, "method must be one of 'ml', 'resave'"),
         (vs.COMSGARCH, {"dt": 0}, "dt must be positive somewhere"),
         (vs.COMSGARCH, {"dt": -1}, "row 0: dt must be"),
         (vs.COMSGARCH, {"dt": 1, "noise": -1}, "noise must be"),

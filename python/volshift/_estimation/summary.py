@@ -19,7 +19,7 @@ def summary(fit: Fit[Filter]) -> str:
     left = {
         "Method": fit._method,
         "Distribution": "Normal" if fit.params["dof"] is None else "Student's t",
-        "Covariance": "Robust (sandwich)",
+        "Covariance": "Robust (sandwich)" if any(one.error for one in fit._estimates) else "None",
         "Converged": f"{'Yes' if fit.converged else 'No'} ({fit.iterations} iterations)",
     }
     right = {

@@ -53,24 +53,32 @@ class COMSGARCH(COMSGARCHLookback, Filter):
         *,
         dt: Any,
         regimes: int = 2,
-        noise: float | None = None,
+        method: str = "ml",
+        rate: float | str = 0.02,
         dist: str = "normal",
+        noise: float | None = None,
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
+        seed: int = 0,
         progress: bool | None = None,
     ) -> Fit[Self]:
         """Estimate the model from returns and the time `dt` that each spans.
 
         Regimes come calmest first. `noise` is estimated where the gaps differ, unless it is given.
         `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
+
+        `method="resave"` goes on from the maximum likelihood fit to the most probable parameters
+        and path of regimes, dropping times at random at `rate` ("cv" cross-validates it). It adds
+        that path's `regime` and `spot_volatility` to `filtered`.
         """
+        check.choice("method", method, ("ml", "resave"))
         if dt is None:
             raise check.refusal("dt", "the time that each value spans", dt)
         spec = {
             "regimes": check.whole("regimes", regimes),
             "noise": check.optional_number("noise", noise),
         }
-        return estimate(
+        fit = estimate(
             cls,
             "COMSGARCH",
             values,
@@ -81,3 +89,8 @@ class COMSGARCH(COMSGARCHLookback, Filter):
             max_iterations=max_iterations,
             progress=progress,
         )
+        if method == "ml":
+            return fit
+        from volshift._lookback import resave
+
+        return resave.fit(fit, fit._values, fit._dt, rate=rate, seed=seed, progress=progress)

@@ -22,7 +22,7 @@ pub(crate) trait Problem: Sum + Sync + Sized {
 
     /// The gain in log-likelihood that a search may leave, for each [`ROWS_PER_TOLERANCE`] rows.
     const TOLERANCE: f64 = 1e-7;
-    /// See [`Minimizer::jumps`].
+    /// See [`Objective::jumps`].
     const JUMPS: f64 = 0.0;
 
     fn sample(&self) -> &Sample;
@@ -53,6 +53,14 @@ impl<P: Problem> Objective for Loss<'_, P> {
     fn curvature(&mut self, x: &[f64]) -> Result<Option<Matrix>> {
         Ok(self.0.curvature(x)?.map(|outer| with_priors(outer, self.0.0.layout())))
     }
+
+    fn jumps(&self) -> f64 {
+        P::JUMPS * bulk(self.0.0).sqrt()
+    }
+}
+
+fn bulk(problem: &impl Problem) -> f64 {
+    (problem.sample().values.len() as f64 / ROWS_PER_TOLERANCE).max(1.0)
 }
 
 /// The index, mean and precision of each coordinate that has a prior.
@@ -124,21 +132,16 @@ impl<'a, P: Problem> Search<'a, P> {
     fn exact(&self, iterations: usize) -> Minimizer {
         Minimizer {
             max_iterations: iterations.min(self.max_iterations),
-            tolerance: P::TOLERANCE * self.bulk(),
-            roughness: 1e-4 * self.bulk() + 4.0 * P::JUMPS * self.bulk().sqrt(),
-            jumps: P::JUMPS * self.bulk().sqrt(),
+            tolerance: P::TOLERANCE * bulk(self.problem),
+            roughness: 1e-4 * bulk(self.problem) + 4.0 * self.loss().jumps(),
             max_step: 2.0,
             ..Minimizer::default()
         }
     }
 
     fn rough(&self, iterations: usize) -> Minimizer {
-        let tolerance = P::TOLERANCE.max(1e-3) * self.bulk();
+        let tolerance = P::TOLERANCE.max(1e-3) * bulk(self.problem);
         Minimizer { tolerance, confirm: false, ..self.exact(iterations) }
-    }
-
-    fn bulk(&self) -> f64 {
-        (self.problem.sample().values.len() as f64 / ROWS_PER_TOLERANCE).max(1.0)
     }
 
     fn run(&self, minimizer: Minimizer, start: &[f64]) -> Result<Minimum> {

@@ -48,6 +48,12 @@ pub trait Objective {
     fn curvature(&mut self, _x: &[f64]) -> Result<Option<Matrix>> {
         Ok(None)
     }
+
+    /// The size of any jumps in the value. Within it, a step is judged by the slope at its end, and
+    /// the Hessian is averaged over a wide span.
+    fn jumps(&self) -> f64 {
+        0.0
+    }
 }
 
 impl<F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Objective for F {

@@ -20,8 +20,6 @@ pub struct Minimizer {
     /// What a Newton step may still promise when no step along it gains anything, for the point to
     /// count as a minimum. Raise it for an objective with small jumps.
     pub roughness: f64,
-    /// The size of any jumps in the objective. Within it, a step is judged by the slope at its end.
-    pub jumps: f64,
     /// The farthest that one iteration moves any coordinate.
     pub max_step: f64,
     /// Whether to test convergence on the measured Hessian, at one gradient for each coordinate,
@@ -37,7 +35,6 @@ impl Default for Minimizer {
             max_iterations: 500,
             tolerance: 1e-8,
             roughness: 1e-5,
-            jumps: 0.0,
             max_step: f64::INFINITY,
             confirm: true,
             curvature: None,
@@ -104,14 +101,14 @@ impl Minimizer {
             let estimate = match &mut curvature {
                 Some(estimate) if trusted => estimate,
                 doubted => {
-                    let measured = self.measure(objective, region, &point, doubted.as_ref())?;
+                    let measured = measure(objective, region, &point, doubted.as_ref())?;
                     doubted.insert(convex(hessian.insert(measured), region, &point))
                 }
             };
             let mut promised = f64::INFINITY;
             if let Some(step) = region.best_step(&point.x, &point.gradient, estimate) {
                 promised = -point.slope(step.as_slice()) - 0.5 * step.dot(&(&*estimate * &step));
-                let hidden = if hessian.is_some() { 0.1 * self.jumps } else { 0.0 };
+                let hidden = if hessian.is_some() { 0.1 * objective.jumps() } else { 0.0 };
                 if promised.abs() <= self.tolerance.max(hidden) + point.noise() {
                     if hessian.is_some() {
                         // Too small to test, but this Newton step doubles the correct digits.
@@ -141,19 +138,6 @@ impl Minimizer {
         Ok(Minimum { x: point.x, value: point.value, converged, iterations, curvature, hessian })
     }
 
-    fn measure(
-        &self,
-        objective: &mut dyn Objective,
-        region: &Region,
-        point: &Point,
-        estimate: Option<&Matrix>,
-    ) -> Result<Matrix> {
-        match estimate {
-            Some(estimate) if self.jumps > 0.0 => averaged(objective, region, &point.x, estimate),
-            _ => differenced(objective, region, &point.x, &point.gradient, estimate),
-        }
-    }
-
     /// A point along `step` that is lower by more than rounding, if one is found.
     fn line_search(
         &self,
@@ -167,13 +151,16 @@ impl Minimizer {
         let slope = from.slope(step);
         let mut length = longest.min(1.0);
         for backtracks in 0..MAX_BACKTRACKS {
-            let hidden = if backtracks == 0 { 0.0 } else { 0.1 * self.jumps };
+            let hidden = if backtracks == 0 { 0.0 } else { 0.1 * objective.jumps() };
             if -slope * length <= from.noise().max(1e-2 * self.tolerance).max(hidden) {
                 break;
             }
             let mut next = Point::at(region.moved(&from.x, step, length), objective)?;
             let change = next.value - from.value;
-            if change < self.jumps && self.jumps > 0.0 && next.slope(step).abs() < -0.5 * slope {
+            if change < objective.jumps()
+                && objective.jumps() > 0.0
+                && next.slope(step).abs() < -0.5 * slope
+            {
                 return Ok(Some(next));
             }
             if change > SUFFICIENT_GAIN * length * slope {
@@ -195,6 +182,20 @@ impl Minimizer {
             return Ok(Some(next));
         }
         Ok(None)
+    }
+}
+
+fn measure(
+    objective: &mut dyn Objective,
+    region: &Region,
+    point: &Point,
+    estimate: Option<&Matrix>,
+) -> Result<Matrix> {
+    match estimate {
+        Some(estimate) if objective.jumps() > 0.0 => {
+            averaged(objective, region, &point.x, estimate)
+        }
+        _ => differenced(objective, region, &point.x, &point.gradient, estimate),
     }
 }
 
