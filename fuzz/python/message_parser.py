@@ -41,6 +41,13 @@ SEEDS = [
 ]
 
 
+# Values at the edges, which random bytes would take long to spell.
+TOKENS = r"""null true NaN -Infinity [] {} [[ {"a": "" \ud800 \u001b \u0000 1e100 1e999 1e-320 -0.0
+-1 0 1_0 9223372036854775807 9223372036 99999999999 20240102 20241302120000 1677-12-31 2261-12-31
+T23:59:60 24:00 +23:59 -19:59 01/02/2024 13/13/24 1,234 1.234,5 ٣ ² ㍘ "price": "time": "symbol":
+"bid": "ask": "close": "high": "low": "adjclose": "date": =cmd() \n"""
+
+
 def check_ticks(ticks: list[Any]) -> None:
     for price, time, symbol, high, low in ticks:
         assert type(price) is float and abs(price) <= 1e100
@@ -65,6 +72,17 @@ def check_rows(ticks: list[Any], every: str | None) -> None:
     assert symbols == [row.get("symbol") for row in rows]
 
 
+def check_bulk(messages: list[bytes], options: dict[str, Any]) -> None:
+    """Messages read all at once must give what they do one at a time."""
+    import volshift as vs
+
+    for message in messages[1:3]:
+        one, other = (vs.feeds.WebSocket("ws://127.0.0.1", **options)._parser for _ in range(2))
+        one.parse(messages[:1], 0)
+        other.parse(messages[:1], 0)
+        assert one.parse([message] * 16, 0) == other.parse([message], 0) * 16
+
+
 def check(data: bytes) -> None:
     """Raise if the parser mishandles this input."""
     import msgspec
@@ -78,6 +96,8 @@ def check(data: bytes) -> None:
     check_ticks(socket._parser.parse(stream.split(b"\n"), 0))
     position = msgspec.json.decode(msgspec.json.encode(socket.position))
     assert vs.feeds.WebSocket("ws://127.0.0.1", position=position, **options).position == position
+
+    check_bulk(stream.split(b"\n"), options)
 
     pipe = vs.feeds.Lines(io.BytesIO(stream), **options)
     try:
@@ -101,7 +121,10 @@ def main() -> None:
     for number, seed in enumerate(SEEDS):
         (seeds / f"seed-{number}").write_bytes(seed)
     has_input = any(not argument.startswith("-") for argument in sys.argv[1:])
-    defaults = ["-max_len=600", "-timeout=20", *[str(seeds)] * (not has_input)]
+    words = seeds.with_suffix(".dict")
+    spelled = ("".join(f"\\x{byte:02x}" for byte in token.encode()) for token in TOKENS.split())
+    words.write_text("".join(f'"{token}"\n' for token in spelled))
+    defaults = ["-max_len=400", "-timeout=20", f"-dict={words}", *[str(seeds)] * (not has_input)]
     atheris.Setup([sys.argv[0], *defaults, *sys.argv[1:]], check)
     atheris.Fuzz()
 

@@ -148,8 +148,8 @@ JUNK = [
 
 @pytest.mark.parametrize("junk", JUNK, ids=range(len(JUNK)))
 def test_a_bad_message_is_counted_and_skipped(junk):
-    good = trades(4, ["A"])
-    ticks, counts = read(json_lines(good[:2]) + junk + "\n" + json_lines(good[2:]))
+    good = trades(200, ["A"])
+    ticks, counts = read(json_lines(good[:70]) + junk + "\n" + json_lines(good[70:]))
     assert [tick.price for tick in ticks] == [record["price"] for record in good]
     assert counts.bad == 1
 
@@ -230,3 +230,7 @@ def test_bad_arguments(options):
 def test_a_foreign_position_is_refused(position):
     with pytest.raises(vs.StateError, match="position"):
         Lines(io.BytesIO(), position=position)
+
+
+def test_a_header_alone_is_an_empty_input():
+    assert read("time,price\n")[0] == []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
@@ -77,6 +78,9 @@ def run(options: Namespace) -> None:
         with suppress(Stopped):
             with stop.at_once():
                 session = _Session(options, cleanup)
+            # Spare the collector the modules' objects, a walk over which would delay a bar.
+            gc.freeze()
+            cleanup.callback(gc.unfreeze)
             session.run(stop)
     if stop.signal == signal.SIGINT:
         raise KeyboardInterrupt

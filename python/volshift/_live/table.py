@@ -193,7 +193,7 @@ class LiveTable:
             move, var = self._size(row["ret"], "+"), self._size(row[f"var_{label}"])
             return self._line(*start, ("breach", "yellow"), f"  {move} against a VaR of {var}")
         way, style = ("rose", "bold red") if row["alarm"] > 0 else ("fell", "bold green")
-        since = counted(row["change_age"] or 0, "bar")
+        since = counted((row["change_age"] or 0) + 1, "bar")
         text = f"   volatility {way} to {self._size(row['next_volatility'])} over {since}"
         return self._line(*start, ("alarm", style), text)
 

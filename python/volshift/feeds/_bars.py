@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volshift._errors import InputError
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 Row: TypeAlias = dict[str, Any]
 
 PICK_SYMBOL = remedy("--symbol", "symbol=")
+# From this many bars on, they are quicker to make as a frame.
+_FRAME = 200
 
 
 def is_book(monitor: object) -> bool:
@@ -29,6 +32,9 @@ def advance(monitor: Any, ticks: list[Tick], counts: Counts) -> list[Row]:
     several, update = is_book(monitor), monitor.update
     if ticks and several and ticks[0].symbol is None:
         raise InputError(f"a book needs symbols, and the ticks have none: {PICK_SYMBOL}")
+    if not several and len(ticks) >= _FRAME and monitor._options()["every"] is None:
+        with suppress(InputError):  # nothing has changed, and the loop finds the bad tick
+            return frame_rows(monitor.update_many(_columns(ticks), progress=False))
     for price, stamp, symbol, high, low in ticks:
         try:
             if high is not None:
@@ -43,6 +49,11 @@ def advance(monitor: Any, ticks: list[Tick], counts: Counts) -> list[Row]:
             row = reading.to_dict()
             rows.append({"time": None, "symbol": symbol, **row} if several else row)
     return rows
+
+
+def _columns(ticks: list[Tick]) -> dict[str, list[Any]]:
+    columns = zip(Tick._fields, map(list, zip(*ticks, strict=True)), strict=True)
+    return {name: values for name, values in columns if values.count(None) < len(values)}
 
 
 def flush(monitor: Any, until: int | None) -> list[Row]:

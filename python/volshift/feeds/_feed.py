@@ -11,7 +11,8 @@ from volshift._errors import StateError
 from volshift._reader.options import Options
 from volshift._times import DAY, Duration, duration
 from volshift.feeds._bars import Row, advance, flush
-from volshift.feeds._parser import JsonParser, Parser
+from volshift.feeds._json import JsonParser
+from volshift.feeds._parser import Parser
 from volshift.feeds._tick import Counts, Tick
 from volshift.feeds._timing import SECOND, FeedClock, StampGuard
 

@@ -107,21 +107,25 @@ class Kafka(Feed):
             raise VolshiftError(f"{self.name}: {self._failure}")
         messages = [] if first is None else [first, *self._consumer.consume(_BATCH, 0)]
         ticks: list[Tick] = []
+        # Messages that carry their own times can be read all at once.
+        is_stamped = self._parser.layout is not None and "time" in self._parser.layout.paths
+        values: list[bytes] = []
         for message in messages:
             partition = message.partition()
             if (error := message.error()) is None:
                 self._offsets[partition] = message.offset() + 1
                 self._behind.add(partition)
-                stamp = message.timestamp()[1] * 10**6
-                stamp = stamp if 0 < stamp < 2**63 else time.time_ns()
-                ticks += self._parser.parse([message.value() or b"{}"], stamp)
+                if is_stamped:
+                    values.append(message.value() or b"{}")
+                else:
+                    ticks += self._parser.parse([message.value() or b"{}"], _timestamp(message))
             elif error.code() == self._kafka.KafkaError._PARTITION_EOF:
                 self._offsets[partition] = message.offset()
                 self._behind.discard(partition)
             else:
                 self._on_error(error)
         self.caught_up = bool(self._assigned) and not self._behind
-        return ticks
+        return ticks + self._parser.parse(values)
 
     def _assign_new_partitions(self) -> None:
         kafka = self._kafka
@@ -180,6 +184,11 @@ class Kafka(Feed):
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return printable(text)
+
+
+def _timestamp(message: Any) -> int:
+    stamp: int = message.timestamp()[1] * 10**6
+    return stamp if 0 < stamp < 2**63 else time.time_ns()
 
 
 class _Forward(logging.Handler):

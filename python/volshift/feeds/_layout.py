@@ -75,7 +75,7 @@ def of_row(header: list[str], cells: list[str], options: Options) -> Layout:
 def _fields(message: Any) -> dict[str, Path]:
     """A message's fields by their last key, or by their whole path where that is needed."""
     paths = [path for path, _ in islice(leaves(message), _MOST_FIELDS)]
-    paths = [path for path in paths if 0 < len(dotted(path)) <= _LONGEST_NAME]
+    paths = [p for p in paths if 0 < len(name := dotted(p)) <= _LONGEST_NAME and name.isprintable()]
     uses = Counter(path[-1] for path in paths)
     return {str(path[-1]) if uses[path[-1]] == 1 else dotted(path): path for path in paths}
 

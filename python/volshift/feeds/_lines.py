@@ -12,8 +12,10 @@ from typing import IO, Any, Unpack
 
 from volshift._arguments import refusal
 from volshift._errors import InputError
+from volshift.feeds._delimited import DelimitedParser
 from volshift.feeds._feed import Feed, FeedOptions
-from volshift.feeds._parser import TOO_LARGE, DelimitedParser, JsonParser
+from volshift.feeds._json import JsonParser
+from volshift.feeds._parser import TOO_LARGE
 from volshift.feeds._tick import LARGEST_MESSAGE, Tick, count_bad
 
 _CHUNK = 2**16
@@ -122,7 +124,7 @@ class Lines(Feed):
             if line.strip():
                 self._choose_format(line.lstrip().startswith(("{", "[")))
                 ticks += self._parser.parse([line])
-        return ticks + self._parser.parse(lines[start:])
+        return ticks + self._parser.parse(list(filter(None, lines[start:])))
 
     def _choose_format(self, is_json: bool) -> None:
         if self._knows_format and (not is_json or isinstance(self._parser, JsonParser)):

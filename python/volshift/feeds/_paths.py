@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 # Each step is a key, an index, or None for every item of a list.
@@ -68,6 +69,15 @@ def follow(node: Any, path: Path, items: tuple[int, ...] = ()) -> Any:
         else:
             return None
     return node
+
+
+def column(records: list[Any], path: Path) -> list[Any]:
+    """The value at a path without `None` steps, in each record. It raises if one has none."""
+    for step in path:
+        if type(step) is int and str in set(map(type, records)):
+            raise TypeError  # text would give a character
+        records = list(map(itemgetter(step), records))
+    return records
 
 
 def each_item(node: Any, path: Path) -> Iterator[tuple[int, ...]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from functools import lru_cache
+from typing import Any
 
 from volshift._errors import InputError
 from volshift._reader.cells import (
@@ -16,14 +17,17 @@ from volshift._reader.cells import (
     parse_time,
 )
 from volshift._reader.options import Options, quoted, remedy
-from volshift._times import NANOSECONDS
 
 LONGEST_SYMBOL = 256
 MOST_SYMBOLS = 200_000
 
+# Nanoseconds in a ms, ns, µs and s. Only one of them puts an epoch between 2001 and 2255.
+_SCALES = (10**6, 1, 10**3, 10**9)
+_RECENT = range(10**18, 9 * 10**18)
 _ISO = re.compile(
-    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d)(?:\.(\d{1,9}))?(Z|[-+]\d\d:\d\d|)", re.ASCII
-).fullmatch
+    r"^((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d)(?:\.(\d{1,9}))?(Z|[-+]\d\d:\d\d|)$",
+    re.ASCII | re.MULTILINE,
+)
 _EPOCH = re.compile(r"([1-8]\d{9})(?:\.?(\d{3}|\d{6}|\d{9})|\.(\d{1,9})|)", re.ASCII).fullmatch
 _ZONED = re.compile(r":\d\d.*(?:[-+][\d:]{2,5}|z|utc|gmt|[ecp][sde]s?t|msk|hkt|sgt|jst)$", re.I)
 _GROUPED = {
@@ -64,6 +68,20 @@ def number(value: object, decimal: str = ".") -> float | None:
     raise InputError(f"a price must be a number of at most 1e100, got {shown(value)}")
 
 
+def numbers(values: list[Any], decimal: str) -> list[float]:
+    """Prices in their plainest spelling. Any other raises a `ValueError`."""
+    kinds = set(map(type, values))
+    text = "".join(values if kinds == {str} else map(str, values))
+    if not kinds <= {str, int} or "_" in text or (decimal == "," and "." in text):
+        raise ValueError
+    if decimal == ",":
+        values = [str(value).replace(",", ".") for value in values]
+    result = list(map(float, values))
+    if not sum(map(abs, result)) <= 1e100:  # so put that NaN fails too
+        raise ValueError
+    return result
+
+
 def decimal_mark(first_price: object) -> str:
     """The decimal mark that a stream's first price shows."""
     if not isinstance(first_price, str) or "," not in first_price:
@@ -89,6 +107,13 @@ def _minute(minute: str, zone: str) -> int:
     return parse_time(f"{minute}:00{zone}")
 
 
+def _iso_times(matches: list[tuple[str, ...]]) -> list[int]:
+    return [
+        _minute(minute, zone) + int(second + fraction.ljust(9, "0"))
+        for minute, second, fraction, zone in matches
+    ]
+
+
 class Times:
     """Reads times, and learns from the first date that shows it whether the day comes first."""
 
@@ -105,16 +130,29 @@ class Times:
         """Epoch nanoseconds."""
         if self._unit is None:
             if type(value) is int:
-                for unit in ("ms", "ns", "us", "s"):
-                    if 10**18 <= (result := value * NANOSECONDS[unit]) < 9 * 10**18:
-                        return result
+                for scale in _SCALES:
+                    if value * scale in _RECENT:
+                        return value * scale
             elif type(value) is str:
-                if (match := _ISO(value)) and "1700" < value < "2200":
-                    minute, second, fraction, zone = match.groups("")
-                    return _minute(minute, zone) + int(second + fraction.ljust(9, "0"))
+                if match := _ISO.fullmatch(value):
+                    return _iso_times([match.groups("")])[0]
                 if match := _EPOCH(value):
                     return int("".join(match.groups("")).ljust(19, "0"))
         return self._read_slowly(value)
+
+    def read_all(self, values: list[Any]) -> list[int]:
+        """The same for many."""
+        kinds = set(map(type, values))
+        if self._unit is None and kinds == {str} and _ISO.fullmatch(values[0]):
+            matches = _ISO.findall(lines := "\n".join(values))
+            if len(matches) == len(values) == lines.count("\n") + 1:
+                return _iso_times(matches)
+        if self._unit is None and kinds == {int}:
+            low, high = min(values), max(values)
+            for scale in _SCALES:
+                if low * scale in _RECENT and high * scale in _RECENT:
+                    return [value * scale for value in values]
+        return list(map(self.read, values))
 
     def _read_slowly(self, value: object) -> int:
         if not isinstance(value, str | int) or isinstance(value, bool):
@@ -141,6 +179,10 @@ class Symbols(dict[object, str]):
         if type(value) is not str and type(value) is not int:
             raise InputError(f"a symbol must be text, got {shown(value)}")
         return self[value]
+
+    def read_all(self, values: list[Any]) -> list[str]:
+        """The same for many."""
+        return list(map(self.__getitem__ if set(map(type, values)) == {str} else self.read, values))
 
     def __missing__(self, value: object) -> str:
         written = str(value)

@@ -1,0 +1,103 @@
+"""Ticks from lines of CSV and the like."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import deque
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+from volshift._errors import InputError
+from volshift._reader import names as known
+from volshift._reader.cells import kind_of
+from volshift._reader.layout import WIDEST, find_layout
+from volshift._reader.options import Options, remedy
+from volshift.feeds._layout import of_row
+from volshift.feeds._parser import Parser
+from volshift.feeds._tick import Counts, Tick
+from volshift.feeds._values import (
+    DoubtError,
+)
+
+
+class DelimitedParser(Parser):
+    """Lines of CSV and the like, with or without a header and title lines."""
+
+    def __init__(self, options: Options, counts: Counts) -> None:
+        super().__init__(options, counts, strict=True)
+        self._above: deque[str] = deque(maxlen=10)
+        self._separator = ","
+        self._header: list[str] = []
+
+    def _parse(self, message: str | bytes, stamp: int | None, ticks: list[Tick]) -> None:
+        line = message if isinstance(message, str) else message.decode(errors="replace")
+        if not line or line.isspace():
+            return
+        if self.layout is None:
+            self._search(line)
+        if self.layout is not None:
+            cells, width = _split(line, self._separator), len(self._header)
+            if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
+                raise InputError(f"it has {len(cells):,} cells, not {width:,}")
+            self._take(self.layout, cells, stamp, ticks)
+
+    def _records(self, messages: Sequence[Any]) -> list[Any]:
+        rows = list(map(_split, messages, repeat(self._separator)))
+        if set(map(len, rows)) != {len(self._header)}:
+            raise ValueError
+        return rows
+
+    def _search(self, line: str) -> None:
+        """Keep lines until one has data; the last of them as wide as that is the header."""
+        separators = self._options.separator or "\t;|,"
+        if not self._is_data(line, separators):
+            self._above.appendleft(line)
+            is_header = len(self._above) == 1 and known.recognised(re.split("[\t;|,]", line))
+            self.complaint = "" if is_header else "it has no rows of numbers"
+            return
+        self._separator, names = self._find_header(line, separators)
+        cells = _split(line, self._separator)
+        if len(cells) > WIDEST:
+            raise DoubtError(f"a table may have {WIDEST:,} columns, and this has {len(cells):,}")
+        self._header = known.distinct(names) if names else find_layout([cells]).names
+        self._learn(of_row(self._header, cells, self._options), cells)
+
+    @staticmethod
+    def _is_data(line: str, separators: str) -> bool:
+        cells = _split(line, next((mark for mark in separators if mark in line), ","))[:50]
+        kinds = [kind_of([cell]) for cell in cells]
+        has_number = "number" in kinds or "epoch" in kinds
+        is_title = line.startswith("#") or (known.recognised(cells) > 1 and "text" in kinds[:1])
+        return has_number and not is_title
+
+    def _find_header(self, line: str, separators: str) -> tuple[str, list[str]]:
+        widths = {mark: len(_split(line, mark)) for mark in separators}
+        for above in self._above:
+            for mark, width in widths.items():
+                names = _split(above.lstrip("#"), mark)
+                if width > 1 and len(names) == width:
+                    return mark, names
+        nearest = self._above[0] if self._above else ""
+        is_lone_name = bool(nearest) and not re.search("[\t;|,]", nearest)
+        is_lone_number = kind_of([line.strip('"')]) == "number"
+        if is_lone_name and is_lone_number and ("," not in line or known.recognised([nearest])):
+            return "\t", _split(nearest, "\t")
+        mark = next((mark for mark, width in widths.items() if width > 1), separators[0])
+        if known.recognised(names := _split(nearest, mark)) > 1:
+            raise DoubtError(
+                f"the header has {len(names)} columns and the first row has {widths[mark]}: put "
+                "numbers that hold the separator in quotes, or "
+                + remedy("--separator", "separator=")
+            )
+        return mark, []
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise InputError("its quotes make no sense") from None
