@@ -234,3 +234,8 @@ def test_a_foreign_position_is_refused(position):
 
 def test_a_header_alone_is_an_empty_input():
     assert read("time,price\n")[0] == []
+
+
+def test_a_first_row_without_a_price_is_not_the_header():
+    text = "day,RATE7\n2024-01-01 12:00,.\n2024-01-02 12:00,2\n"
+    assert read(text, value="RATE7")[0] == [Tick(2.0, NOON)]

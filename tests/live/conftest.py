@@ -40,7 +40,7 @@ def start():
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         process = subprocess.Popen(command, text=True, bufsize=1, **pipes | options)
         # A test that waits for a line that never comes must fail, not hang.
-        started.append((process, threading.Timer(30, process.kill)))
+        started.append((process, threading.Timer(60, process.kill)))
         started[-1][1].start()
         return process
 

@@ -29,12 +29,15 @@ def lines(process, n):
 def test_each_bar_is_flushed_and_a_signal_saves(monitor, start, number, status):
     flags = "-", "--every", "10s", "--format", "jsonl", "--state", "state", "--save-every", "1h"
     process = start(*flags, "--grace", "off")
-    process.stdin.write(json_lines(RECORDS[:155]))
+    process.stdin.write(json_lines(RECORDS[:151]))
     first = "".join(lines(process, 15))
+    wait_for(Path("state").exists)
+    process.stdin.write(json_lines(RECORDS[151:160]) + "junk\n")
+    wait_for(lambda: "bad message" in process.stderr.readline())
     assert "state is in use by another process" in monitor(*flags, status=2).err
     process.send_signal(number)
     assert process.wait() == status and "Traceback" not in process.stderr.read()
-    rest = monitor(*flags, stdin=json_lines(RECORDS[155:])).out
+    rest = monitor(*flags, stdin=json_lines(RECORDS[160:])).out
     assert first + rest == monitor(*flags, "--state", "other", stdin=json_lines(RECORDS)).out
 
 

@@ -48,6 +48,13 @@ def test_a_run_in_pieces_equals_an_unbroken_one(monitor, unbroken, source):
     assert "267 bars of 3 symbols" in result.err
 
 
+def test_a_false_start_leaves_no_state_in_the_way(monitor):
+    Path("ticks.csv").write_text(csv_lines(RECORDS))
+    monitor("ticks.csv", *FLAGS, "--price", "wrong", status=2)
+    assert not Path("state").exists()
+    assert "267 bars" in monitor("ticks.csv", *FLAGS).err
+
+
 def test_running_again_adds_nothing(monitor, halfway):
     monitor("ticks.csv", *FLAGS, "--report", "page.html")
     before = contents("state", "rows.csv", "page.html")
@@ -74,7 +81,7 @@ def test_positions_may_change_between_runs(monitor):
     Path("positions").write_text("A,100\nB,200\n")
     monitor(*flags, stdin=csv_lines(RECORDS))
     Path("positions").write_text("B,-50\n")
-    result = monitor(*flags)
+    result = monitor(*flags, stdin=csv_lines(RECORDS[-1:]))
     book = vs.from_bytes(state_file.decode(Path("state").read_bytes())[1])
     assert {symbol: size for symbol, size in book.positions.items() if size} == {"B": -50}
     assert f"99% VaR {book.risk().value_at_risk:.3g}" in result.err

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import gc
 import logging
-import os
 import signal
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from itertools import combinations
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from volshift._cli import note
-from volshift._errors import InputError, StateError
+from volshift._errors import StateError
+from volshift._live.checks import refuse_other_options, refuse_shared_files
 from volshift._live.engine import Engine, describe
 from volshift._live.formats import FORMATS
 from volshift._live.output import FileOutput, Output
@@ -26,16 +26,15 @@ from volshift._live.state_file import Checkpoint, StateFile
 from volshift._live.status import Status
 from volshift._live.tally import Tally
 from volshift._reader.options import quoted
-from volshift._times import NANOSECONDS
 from volshift.feeds._bars import Row
 from volshift.feeds._feed import span
-from volshift.feeds._tick import log
+from volshift.feeds._tick import Counts, log
 
 if TYPE_CHECKING:
     from volshift._live.table import LiveTable
 
 # Seconds between runs of each chore.
-_REDRAW, _PORTFOLIO_NOTE, _REPORT = 0.25, 60.0, 300.0
+_QUICK_SAVE, _REDRAW, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.25, 60.0, 300.0
 
 
 class _Chore:
@@ -89,7 +88,7 @@ def run(options: Namespace) -> None:
 class _Session:
     def __init__(self, options: Namespace, cleanup: ExitStack) -> None:
         self._options, self._kind = options, source_kind(options)
-        _refuse_shared_files(options)
+        refuse_shared_files(options)
         save_every = span("--save-every", options.save_every) / 1e9
         self._engine = Engine(options)
         self._tally = Tally(self._engine.levels)
@@ -119,19 +118,27 @@ class _Session:
 
             self._table = table.LiveTable(self._status, percent=options.values == "prices")
         self._late_before = self._engine.late
-        self._saved_counts: object = None
-        self._has_unsaved_rows = self._has_new_risk = True
-        self._must_overwrite = self._state is None
-        self._chores = [_Chore(save_every, self._save)]
-        if self._table is not None or options.metrics_port is not None:
-            self._chores.append(_Chore(_REDRAW, self._refresh, soon=True))
+        self._saved_counts = Counts()
+        self._has_unsaved_rows, self._has_new_risk = False, True
+        self._has_written = False
+        # What to save before the first row, if the state does not know the output as it now is.
+        self._opening = None
+        output = None if self._state is None else self._output_checkpoint()
+        if output is not None and (saved is None or saved.output != output):
+            self._opening = self._checkpoint(), self._engine.to_bytes()
+        self._chores = self._plan(save_every)
+
+    def _plan(self, save_every: float) -> list[_Chore]:
+        chores = [_Chore(save_every, self._save)]
+        if self._kind in ("stream", "websocket"):
+            chores.append(_Chore(_QUICK_SAVE, self._save_new_rows))
+        if self._table is not None or self._options.metrics_port is not None:
+            chores.append(_Chore(_REDRAW, self._refresh, soon=True))
         if self._kind != "file" and self._report is not None:
-            self._chores.append(_Chore(_REPORT, self._write_report))
+            chores.append(_Chore(_REPORT, self._write_report))
         if self._kind != "file" and self._table is None:
-            self._chores.append(_Chore(_PORTFOLIO_NOTE, self._note_portfolio))
-        if saved is None or not is_same_source or self._output_is_new(saved):
-            # From here on, whatever is written can be wound back.
-            self._save()
+            chores.append(_Chore(_PORTFOLIO_NOTE, self._note_portfolio))
+        return chores
 
     def run(self, stop: Stop) -> None:
         """Take the source's steps. After an error nothing is saved: the last state stands."""
@@ -145,7 +152,7 @@ class _Session:
                         chore.run_if_due()
             if stop.signal is None and self._state is None:
                 self._emit(self._source.last_rows(self._engine))
-                self._overwrite()
+                self._begin_writing()
             self._save()
             self._update_status("ended" if stop.signal is None else "stopped")
         finally:
@@ -167,9 +174,9 @@ class _Session:
         if self._state is None or (loaded := self._state.load()) is None:
             return None
         saved, monitor = loaded
-        _refuse_other_options(saved.options, self._engine.options)
+        refuse_other_options(saved.options, self._engine.options)
         if saved.source["kind"] == self._kind:
-            _refuse_other_options(saved.source["options"], reading_options(self._options))
+            refuse_other_options(saved.source["options"], reading_options(self._options))
             self._style = saved.style
         elif saved.source["kind"] != "file":  # history from a file may warm up any feed
             raise StateError(f"it was saved from a {saved.source['kind']}, not a {self._kind}")
@@ -195,44 +202,57 @@ class _Session:
             output.resume(None if saved is None else saved.output)
         return output
 
-    def _output_is_new(self, saved: Checkpoint) -> bool:
-        return self._output is not None and self._output.checkpoint() != saved.output
-
-    def _overwrite(self) -> None:
-        """An old output goes only once there is a new one, so a refused input costs nothing."""
-        if self._must_overwrite and isinstance(self._output, FileOutput):
+    def _begin_writing(self) -> None:
+        """No file changes until there is something to show, so a false start costs nothing."""
+        if self._has_written:
+            return
+        self._has_written = True
+        if self._state is None and isinstance(self._output, FileOutput):
             self._output.overwrite()
-        self._must_overwrite = False
+        elif self._state is not None and self._opening is not None:
+            self._state.save(*self._opening)
+            self._opening = None
 
     def _emit(self, rows: list[Row]) -> None:
         if not rows:
             return
         self._style = self._style or self._source.style
         if self._output is not None:
-            self._overwrite()
+            self._begin_writing()
             self._output.write(rows, self._style or "UTC")
         self._tally.add(rows)
         if self._report is not None:
             self._report.add(rows)
         self._has_unsaved_rows = self._has_new_risk = True
 
-    def _save(self) -> None:
-        counts = repr(self._source.counts)
-        if self._state is None or not (self._has_unsaved_rows or counts != self._saved_counts):
-            return
-        self._style = self._style or self._source.style
+    def _output_checkpoint(self) -> dict[str, Any] | None:
+        return None if self._output is None else self._output.checkpoint()
+
+    def _checkpoint(self) -> Checkpoint:
         source = {"kind": self._kind, "options": reading_options(self._options)}
-        checkpoint = Checkpoint(
+        return Checkpoint(
             options=self._engine.options,
             source=source | {"position": self._source.position},
             # The rows must be on the disk before a state that counts on them is.
-            output=None if self._output is None else self._output.checkpoint(),
+            output=self._output_checkpoint(),
             style=self._style,
             tally=self._tally.saved(),
         )
-        self._state.save(checkpoint, self._engine.to_bytes())
-        self._has_unsaved_rows, self._saved_counts = False, counts
+
+    def _save(self) -> None:
+        counts = self._source.counts
+        has_new_ticks = counts.ticks > 0 and counts != self._saved_counts
+        if self._state is None or not (self._has_unsaved_rows or has_new_ticks):
+            return
+        self._style = self._style or self._source.style
+        self._state.save(self._checkpoint(), self._engine.to_bytes())
+        self._has_unsaved_rows, self._saved_counts, self._opening = False, replace(counts), None
         self._status.saved_at = time.time()
+
+    def _save_new_rows(self) -> None:
+        """These ticks can't be read again, so a crash would lose any bar that is not saved."""
+        if self._has_unsaved_rows:
+            self._save()
 
     def _update_status(self, activity: str | None = None) -> None:
         status = self._status
@@ -265,47 +285,3 @@ class _Session:
             note(f"warning: no bar of {quoted(self._engine.only)} has closed; is that its symbol?")
         if self._kind == "stream" and 2 * status.late > status.counts.ticks:
             note("warning: most ticks were late; a stream must be oldest first, and new")
-
-
-def _refuse_shared_files(options: Namespace) -> None:
-    """No file that is written may be one that is read, or be written for two purposes."""
-    written = ("output", "state", "report")
-    flags = (*written, "source", "positions", "model", "pool", "kafka_config")
-    paths = {flag: path for flag in flags if (path := getattr(options, flag)) is not None}
-    for flag in written:
-        if paths.get(flag) == "":
-            raise InputError(f"--{flag} needs the name of a file")
-    if options.source == "-":
-        paths["source"] = "/dev/stdin"
-    for (flag, path), (other, other_path) in combinations(paths.items(), 2):
-        is_same = os.path.realpath(path) == os.path.realpath(other_path)
-        if os.path.exists(path):
-            is_same = os.path.isfile(path) and os.path.exists(other_path)
-            is_same = is_same and os.path.samefile(path, other_path)
-        if flag in written and is_same:
-            name = "SOURCE" if other == "source" else f"--{other.replace('_', '-')}"
-            raise InputError(f"--{flag} and {name} must be different files, got {path} for both")
-
-
-def _refuse_other_options(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-    for flag, value in saved.items():
-        if flag in given and given[flag] != value:
-            was, now = _written(flag, value), _written(flag, given[flag])
-            raise StateError(
-                f"it was saved with {'another --' + flag if was == now else was}"
-                + f", but this run has {now}" * (was != now)
-            )
-
-
-def _written(flag: str, value: Any) -> str:
-    """An option as it would be typed."""
-    if flag == "dayfirst" and value is not None:
-        return "--dayfirst" if value else "--monthfirst"
-    if value is None or value is False:
-        return f"no --{flag}"
-    if value is True or flag in ("pool", "model"):
-        return f"--{flag}"
-    if flag in ("every", "offset"):
-        unit = next(u for u in ("d", "h", "m", "s", "ms", "us", "ns") if not value % NANOSECONDS[u])
-        value = f"{value // NANOSECONDS[unit]}{unit}"
-    return " ".join(f"--{flag} {each}" for each in (value if isinstance(value, list) else [value]))

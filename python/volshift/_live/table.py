@@ -141,7 +141,8 @@ class LiveTable:
             _Column("breaches", 6, partial(self._breaches, self._status.tally.levels[0])),
             _Column("alarm", 6, self._alarm, "left"),
         ]
-        return columns
+        has_prices = next(iter(self._status.tally.series.values())).last["price"] is not None
+        return [column for column in columns if has_prices or column.title != "price"]
 
     def _size(self, value: float | None, sign: str = "") -> str:
         if value is None:

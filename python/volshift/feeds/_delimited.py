@@ -50,7 +50,7 @@ class DelimitedParser(Parser):
         return rows
 
     def _search(self, line: str) -> None:
-        """Keep lines until one has data; the last of them as wide as that is the header."""
+        """Keep lines until one has data; the header is one of them that is as wide."""
         separators = self._options.separator or "\t;|,"
         if not self._is_data(line, separators):
             self._above.appendleft(line)
@@ -74,11 +74,9 @@ class DelimitedParser(Parser):
 
     def _find_header(self, line: str, separators: str) -> tuple[str, list[str]]:
         widths = {mark: len(_split(line, mark)) for mark in separators}
-        for above in self._above:
-            for mark, width in widths.items():
-                names = _split(above.lstrip("#"), mark)
-                if width > 1 and len(names) == width:
-                    return mark, names
+        splits = [(mark, _split(a.lstrip("#"), mark)) for a in self._above for mark in separators]
+        if fitting := [(mark, names) for mark, names in splits if len(names) == widths[mark] > 1]:
+            return max(fitting, key=lambda split: _merit(split[1]))
         nearest = self._above[0] if self._above else ""
         is_lone_name = bool(nearest) and not re.search("[\t;|,]", nearest)
         is_lone_number = kind_of([line.strip('"')]) == "number"
@@ -92,6 +90,12 @@ class DelimitedParser(Parser):
                 + remedy("--separator", "separator=")
             )
         return mark, []
+
+
+def _merit(names: list[str]) -> tuple[bool, int]:
+    """How much a line looks like a header, and not like a row without a price."""
+    has_time = any(kind_of([name]) in ("date", "instant") for name in names[:50])
+    return not has_time, known.recognised(names)
 
 
 def _split(line: str, separator: str) -> list[str]:
