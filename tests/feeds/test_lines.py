@@ -52,6 +52,7 @@ class Trickle(io.RawIOBase):
         "Datum;Schluss\n2024-01-02 12:00;1.234,5\n",
         "time\tclose\tvolume\n1704196800\t1234.5\t7\n",
         'Saved 5 March\n\n# a note, 2 parts\nDate,Time,Last\n2024-01-02,12:00,"$1,234.50"\n',
+        "Price,Close,Volume\nTicker,A,A\nDate,,\n2024-01-02 12:00,1234.5,7\n",
         "time,bid,ask\n1704196800000,1234,1235\n",
         "2024-01-02 12:00:00,1234.5\n",
         "time,price\n2024-01-02 11:00:00,\n2024-01-02 12:00:00,1234.5,\n",

@@ -62,7 +62,8 @@ def _kind(name: str, value: object) -> Kind:
     """One value says less than a column: the first price may be missing, or look like an epoch."""
     kind = kind_of([value])
     is_price = known.key(name) in _PRICE_NAMES | known.ASK | known.HIGH | known.LOW
-    return "number" if is_price and kind in ("empty", "epoch", "date") else kind
+    could_be_one = kind in ("empty", "epoch") or (kind == "date" and str(value).isdigit())
+    return "number" if is_price and could_be_one else kind
 
 
 def of_row(header: list[str], cells: list[str], options: Options) -> Layout:
