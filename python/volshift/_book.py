@@ -195,28 +195,27 @@ def _type_of(time: Any) -> pl.DataType:
 
 
 def _encode(values: Any) -> tuple[list[Symbol], NDArray[np.uint32]]:
-    """The distinct symbols of a column in ascending order, and each row's index into them."""
+    """The distinct symbols of a column, and each row's index into them."""
     import numpy as np
     import polars as pl
 
     symbols = _symbol_series(values)
     if symbols.has_nulls():
         raise InputError(f"row {symbols.is_null().arg_max()}: symbol must not be missing")
-    distinct = symbols.unique()
-    if symbols.dtype.is_integer():
-        distinct = distinct.sort()
-        codes = symbols.replace_strict(distinct, np.arange(len(distinct), dtype=np.uint32))
+    if symbols.dtype == pl.String:
+        firsts, codes = native.factorize(symbols)
     else:
-        distinct = distinct.cast(pl.String).sort()
-        codes = symbols.cast(pl.Enum(distinct)).to_physical()
-    return distinct.to_list(), np.require(codes.to_numpy(), np.uint32, ["C", "A"])
+        keys = symbols.to_physical().to_numpy()
+        width = np.uint32 if keys.dtype == np.uint32 else np.int64
+        firsts, codes = native.factorize(np.require(keys, width, ["C", "A"]))
+    return symbols.gather(firsts).to_list(), codes
 
 
 def _symbol_series(values: Any) -> pl.Series:
     import numpy as np
     import polars as pl
 
-    rule = "a column of text or of integers"
+    rule = "a column of text or of integers of up to 64 bits"
     if is_instance(values, "pandas", "Series"):
         is_plain = values.dtype.kind in "iu" and not values.hasnans
         values = values.to_numpy() if is_plain else values.to_numpy(object, na_value=None)
@@ -230,6 +229,7 @@ def _symbol_series(values: Any) -> pl.Series:
         raise check.refusal("symbol", rule, values) from None
     if symbols.dtype == pl.Null or symbols.is_empty():
         return pl.Series(dtype=pl.String).extend_constant(None, len(symbols))
-    if not (symbols.dtype in (pl.String, pl.Categorical, pl.Enum) or symbols.dtype.is_integer()):
+    is_integer = symbols.dtype.is_integer() and "128" not in str(symbols.dtype)
+    if not (is_integer or symbols.dtype in (pl.String, pl.Categorical, pl.Enum)):
         raise check.refusal("symbol", rule, str(symbols.dtype))
     return symbols

@@ -1,6 +1,7 @@
 from typing import Any, Self
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
@@ -11,7 +12,9 @@ from volshift._progress import Progress
 from volshift._ticks import TickArrays
 from volshift._times import Time
 
-__all__ = ["Book"]
+__all__ = ["Book", "factorize"]
+
+def factorize(keys: NDArray[Any] | pl.Series) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]: ...
 
 @disjoint_base
 class Book:

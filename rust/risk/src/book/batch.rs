@@ -1,71 +1,80 @@
-//! Calls that move many symbols at once, in parallel.
+//! Calls that move many symbols at once. Each thread takes a share of the symbols.
+//!
+//! Within a call a symbol goes by its rank: its place among the call's symbols in ascending order.
 
 use rayon::prelude::*;
 use volshift_numerics::{Job, Result, require};
 
+use super::harvest::Harvest;
 use super::member::{Member, Record};
 use super::scenarios::Entry;
 use super::{Book, BookRows, Symbol, check_room};
-use crate::monitor::{Monitor, Reading, Rows, Ticks};
+use crate::monitor::{Monitor, Reading, Ticks};
 
 /// Up to this many ticks are over too soon to need interrupting, or the copies that undo them.
 const QUICK: usize = 20_000;
 /// Up to this many are not worth waking other threads for, and are quick whatever the model.
 const TINY: usize = 256;
-/// The symbols are shared out in about this many parts.
-const PARTS: usize = 128;
 
-/// What to do to the `n`th of some monitors, whose readings go to the callback.
-trait Task: Fn(usize, &mut Monitor, &mut dyn FnMut(&Reading), &Job) -> Result<()> + Sync {}
-impl<T: Fn(usize, &mut Monitor, &mut dyn FnMut(&Reading), &Job) -> Result<()> + Sync> Task for T {}
-
-/// A member at work, and what it was before.
-struct Worker<'a> {
-    code: u32,
-    member: &'a mut Member,
-    before: Option<Box<(Monitor, Record)>>,
+/// One thread's members, which have consecutive ranks from `first`, and the bars that they closed.
+struct Share<'a, 'b> {
+    first: u32,
+    members: &'a mut [&'b mut Member],
+    levels: usize,
+    harvest: Harvest,
 }
 
-/// The readings of some members, and each one's symbol and part in the scenarios.
-struct Harvest {
-    rows: Rows,
-    marks: Vec<(u32, Option<Entry>)>,
-}
-
-/// The rows of each symbol, in their order.
-struct Groups {
-    starts: Vec<usize>,
-    rows: Vec<u32>,
-}
-
-impl Groups {
-    fn new(codes: &[u32], symbols: usize, job: &Job) -> Result<Self> {
-        let mut starts = vec![0; symbols + 1];
-        for &code in codes {
-            require!((code as usize) < symbols, "a code has no symbol");
-            starts[code as usize + 1] += 1;
+impl Share<'_, '_> {
+    /// Acts on the monitor of the share's `index`th member, and keeps any reading.
+    #[inline]
+    fn apply(&mut self, index: u32, act: impl FnOnce(&mut Monitor) -> Option<&Reading>) {
+        let Member { monitor, record, .. } = &mut *self.members[index as usize];
+        if let Some(reading) = act(monitor) {
+            self.harvest.rows.push(reading);
+            self.harvest.marks.push((self.first + index, record.take(reading, self.levels)));
         }
-        (0..symbols).for_each(|code| starts[code + 1] += starts[code]);
-        let (mut next, mut rows) = (starts.clone(), vec![0; codes.len()]);
-        for (row, &code) in codes.iter().enumerate() {
-            if row % (1 << 20) == 0 {
-                job.check()?;
-            }
-            rows[next[code as usize]] = row as u32;
-            next[code as usize] += 1;
-        }
-        Ok(Self { starts, rows })
     }
 
-    fn of(&self, code: usize) -> &[u32] {
-        &self.rows[self.starts[code]..self.starts[code + 1]]
+    /// Takes its own among `ticks`, whose symbols have the ranks that `ranks` gives their `codes`.
+    ///
+    /// Reading ticks in order is several times quicker than fetching each symbol's from afar. But
+    /// where `all_close` a bar, it is the monitors that cost most to fetch, so each takes a run.
+    fn feed(
+        &mut self,
+        ticks: Ticks,
+        codes: &[u32],
+        ranks: &[u32],
+        all_close: bool,
+        job: &Job,
+    ) -> Result<()> {
+        let stretch = if all_close { 1 << 20 } else { 1 << 12 };
+        let mut picked = vec![(0, 0); stretch.min(codes.len())];
+        for (number, codes) in codes.chunks(stretch).enumerate() {
+            let mut count = 0;
+            for (row, &code) in codes.iter().enumerate() {
+                let index = ranks[code as usize].wrapping_sub(self.first);
+                picked[count] = (index, row as u32);
+                count += usize::from((index as usize) < self.members.len());
+            }
+            if all_close {
+                picked[..count].sort_unstable();
+            }
+            for batch in picked[..count].chunks(TINY) {
+                for &(index, row) in batch {
+                    let tick = ticks.at(number * stretch + row as usize);
+                    self.apply(index, |monitor| monitor.update_checked(tick));
+                }
+                job.advance(batch.len() as u64)?;
+            }
+        }
+        Ok(())
     }
 }
 
 impl Book {
     /// Takes many ticks, and gives the bars that closed, by time and then symbol.
     ///
-    /// Each tick has a code, its index into `symbols`, which ascend. An error changes nothing.
+    /// Each tick has a code, its index into `symbols`, which differ. An error changes nothing.
     pub fn update_many(
         &mut self,
         symbols: &[Symbol],
@@ -73,44 +82,31 @@ impl Book {
         ticks: Ticks,
         job: &Job,
     ) -> Result<BookRows> {
-        let count = codes.len();
-        require!(count == ticks.values.len(), "columns must have one length");
-        require!(count <= u32::MAX as usize, "a call takes at most 4 billion ticks, got {count}");
-        require!(symbols.is_sorted_by(|a, b| a < b), "symbols must ascend");
+        require!(codes.len() == ticks.values.len(), "columns must have one length");
         ticks.check(self.blank.options(), self.blank.needs_time())?;
-        let groups = Groups::new(codes, symbols.len(), job)?;
-        let task = |code, monitor: &mut Monitor, keep: &mut dyn FnMut(&Reading), job: &Job| {
-            let mut gathered = Vec::with_capacity(TINY.min(groups.of(code).len()));
-            groups.of(code).chunks(TINY).try_for_each(|rows| {
-                // In a loop of their own, the scattered reads overlap.
-                gathered.extend(rows.iter().map(|&row| ticks.at(row as usize)));
-                for tick in gathered.drain(..) {
-                    monitor.update_checked(tick).map(&mut *keep);
-                }
-                job.advance(rows.len() as u64)
-            })
-        };
+        let mut counts = vec![0; symbols.len()];
+        for &code in codes {
+            require!((code as usize) < counts.len(), "a code has no symbol");
+            counts[code as usize] += 1;
+        }
+        let mut ascending: Vec<_> = (0..symbols.len()).collect();
+        ascending.sort_by_key(|&code| &symbols[code]);
+        let differ = ascending.is_sorted_by(|&a, &b| symbols[a] < symbols[b]);
+        require!(differ, "a symbol has two codes");
+        let mut ranks = vec![0; symbols.len()];
+        ascending.iter().zip(0..).for_each(|(&code, rank)| ranks[code] = rank);
+        let loads: Vec<_> = ascending.iter().map(|&code| counts[code]).collect();
 
-        // As with `update`, a symbol joins at its first value, and one that has none does not stay.
-        let first_value =
-            |code| groups.of(code).iter().find(|&&row| !ticks.values[row as usize].is_nan());
-        let unseen = (0..symbols.len()).filter(|&code| self.place(&symbols[code]).is_none());
-        let mut newcomers: Vec<_> = unseen.map(|code| (first_value(code), code)).collect();
-        newcomers.sort_by_key(|&(row, _)| (row.is_none(), row));
-        let veterans = self.members.len();
-        let staying = newcomers.iter().filter(|(row, _)| row.is_some()).count();
-        let mut admit_and_run = || {
-            check_room(veterans + newcomers.len())?;
-            for &(_, code) in &newcomers {
-                job.check()?;
-                self.admit(&symbols[code], self.blank.clone(), Record::default())?;
-            }
-            let places: Vec<_> = symbols.iter().filter_map(|symbol| self.place(symbol)).collect();
-            self.run(&places, veterans, count, task, job)
-        };
-        let outcome = admit_and_run();
-        self.truncate(veterans + if outcome.is_ok() { staying } else { 0 });
-        outcome
+        let (veterans, all_close) = (self.members.len(), self.blank.options().every.is_none());
+        let outcome = self.admit_newcomers(symbols, codes, ticks.values, job).and_then(|staying| {
+            let places = ascending.iter().filter_map(|&code| self.place(&symbols[code]));
+            let places: Vec<_> = places.collect();
+            let feed =
+                |share: &mut Share, job: &Job| share.feed(ticks, codes, &ranks, all_close, job);
+            Ok((staying, self.run(&places, &loads, veterans, feed, job)?))
+        });
+        self.truncate(outcome.as_ref().map_or(veterans, |&(staying, _)| staying));
+        outcome.map(|(_, rows)| rows)
     }
 
     /// Closes each symbol's open bar, unless its interval runs past `time`.
@@ -120,119 +116,123 @@ impl Book {
         let is_due =
             |place: &usize| self.members[*place].monitor.open_start().is_some_and(has_ended);
         let places = self.by_symbol((0..self.members.len()).filter(is_due).collect());
-        let task = |_, monitor: &mut Monitor, keep: &mut dyn FnMut(&Reading), job: &Job| {
-            monitor.flush(time).map(keep);
-            job.advance(1)
+        let close = |share: &mut Share, job: &Job| {
+            (0..share.members.len() as u32).try_for_each(|index| {
+                share.apply(index, |monitor| monitor.flush(time));
+                job.advance(1)
+            })
         };
-        self.run(&places, self.members.len(), places.len(), task, job)
+        self.run(&places, &vec![1; places.len()], self.members.len(), close, job)
     }
 
-    /// Runs `task`, of `size` ticks in all, on the members at `places`, and records their bars.
+    /// Admits the unseen symbols, and gives the number of members that are to outlast the call.
     ///
-    /// If it is interrupted, the first `veterans` members are left as they were.
+    /// As with `update`, a symbol joins at its first value. Those with none come last, to go again.
+    fn admit_newcomers(
+        &mut self,
+        symbols: &[Symbol],
+        codes: &[u32],
+        values: &[f64],
+        job: &Job,
+    ) -> Result<usize> {
+        let mut unseen: Vec<_> =
+            symbols.iter().map(|symbol| self.place(symbol).is_none()).collect();
+        let total = self.members.len() + unseen.iter().filter(|&&unseen| unseen).count();
+        check_room(total)?;
+        let valued = codes.iter().zip(values).filter(|(_, value)| !value.is_nan());
+        let candidates = valued.map(|(&code, _)| (code as usize, true));
+        let mut staying = self.members.len();
+        for (code, stays) in candidates.chain((0..symbols.len()).map(|code| (code, false))) {
+            if self.members.len() == total {
+                break;
+            }
+            if std::mem::take(&mut unseen[code]) {
+                job.check()?;
+                self.admit(&symbols[code], self.blank.clone(), Record::default())?;
+                staying += usize::from(stays);
+            }
+        }
+        Ok(staying)
+    }
+
+    /// Runs `task` on shares of the members at `places`, which have `loads` ticks to take, and
+    /// records their bars. If it is interrupted, the book's first `veterans` are left as they were.
     fn run(
         &mut self,
         places: &[usize],
+        loads: &[usize],
         veterans: usize,
-        size: usize,
-        task: impl Task,
+        task: impl Fn(&mut Share, &Job) -> Result<()> + Sync,
         job: &Job,
     ) -> Result<BookRows> {
+        let size: usize = loads.iter().sum();
         let is_quick = size <= if self.blank.model().is_none() { QUICK } else { TINY };
         let unwatched = Job::default();
         let job = if is_quick { &unwatched } else { job };
         job.expect(size as u64);
 
         let levels = &self.blank.options().levels;
-        let mut members: Vec<_> = self.members.iter_mut().map(Some).collect();
-        let enlist = |(&place, code): (&usize, u32)| {
-            Some(Worker { code, member: members[place].take()?, before: None })
+        let mut all: Vec<_> = self.members.iter_mut().map(Some).collect();
+        let mut members: Vec<_> = places.iter().filter_map(|&place| all[place].take()).collect();
+        let work = |(first, members): (u32, &mut [&mut Member])| {
+            let mut share =
+                Share { first, members, levels: levels.len(), harvest: Harvest::new(levels) };
+            task(&mut share, job).map(|()| share.harvest)
         };
-        let mut workers: Vec<_> = places.iter().zip(0..).filter_map(enlist).collect();
-        let work = |part: &mut [Worker]| {
-            let mut harvest = Harvest { rows: Rows::with_capacity(levels, 0), marks: Vec::new() };
-            for Worker { code, member: Member { monitor, record, .. }, before } in part {
-                if !is_quick && places[*code as usize] < veterans {
-                    *before = Some(Box::new((monitor.clone(), record.clone())));
-                }
-                let mut keep = |reading: &Reading| {
-                    harvest.rows.push(reading);
-                    harvest.marks.push((*code, record.take(reading, levels.len())));
-                };
-                task(*code as usize, monitor, &mut keep, job)?;
-            }
-            Ok(harvest)
-        };
-        let outcome = if size <= TINY {
-            work(&mut workers).and_then(|harvest| merge(vec![harvest], levels, None))
+        let Harvest { rows, marks } = if size <= TINY {
+            Harvest::merge(vec![work((0, &mut members))?], levels, None)?
         } else {
-            let part = workers.len().div_ceil(PARTS.min(size / TINY));
             job.parallel(|| {
-                let harvests = workers.par_chunks_mut(part).map(work).collect::<Result<_>>()?;
-                merge(harvests, levels, Some(job))
-            })
-        };
-        if outcome.is_err() {
-            for Worker { member, before, .. } in &mut workers {
-                if let Some(before) = before.take() {
-                    (member.monitor, member.record) = *before;
+                let at_stake = members
+                    .par_iter()
+                    .enumerate()
+                    .filter(|&(rank, _)| !is_quick && places[rank] < veterans);
+                let copy = |(rank, member): (usize, &&mut Member)| {
+                    job.check().map(|()| (rank, Box::new(Member::clone(member))))
+                };
+                let copies = at_stake.map(copy).collect::<Result<Vec<_>>>()?;
+                let shares = share_out(&mut members, loads, rayon::current_num_threads());
+                let harvests = shares.into_par_iter().map(work).collect::<Result<_>>();
+                let outcome = harvests.and_then(|parts| Harvest::merge(parts, levels, Some(job)));
+                match outcome {
+                    Ok(_) => copies.into_par_iter().for_each(drop),
+                    Err(_) => copies.into_iter().for_each(|(rank, copy)| *members[rank] = *copy),
                 }
-            }
-        }
-        drop(workers);
-
-        let Harvest { rows, marks } = outcome?;
+                outcome
+            })?
+        };
         self.record(places, &marks);
-        let codes = marks.iter().map(|&(code, _)| code).collect();
+        let codes = marks.iter().map(|&(rank, _)| rank).collect();
         Ok(BookRows { symbols: self.names(places), codes, rows })
     }
 
     /// Adds bars, in order of time, to the scenarios.
     fn record(&mut self, places: &[usize], marks: &[(u32, Option<Entry>)]) {
-        let entries = marks.iter().filter_map(|&(code, entry)| Some((entry?, code)));
+        let entries = marks.iter().filter_map(|&(rank, entry)| Some((entry?, rank)));
         // Times that later ones of this call would push out again are passed over.
         let mut previous = None;
         let times = entries.clone().rev().map(|(entry, _)| entry.time);
         let oldest = times.filter(|&time| previous.replace(time) != Some(time)).nth(self.window());
-        for (entry, code) in entries.filter(|(entry, _)| Some(entry.time) > oldest) {
-            self.scenarios.record(entry, places[code as usize], self.members.len());
+        for (entry, rank) in entries.filter(|(entry, _)| Some(entry.time) > oldest) {
+            self.scenarios.record(entry, places[rank as usize], self.members.len());
         }
     }
 }
 
-/// Joins harvests that are in order of symbol into one in order of time, in parallel under a `job`.
-fn merge(mut harvests: Vec<Harvest>, levels: &[f64], job: Option<&Job>) -> Result<Harvest> {
-    let times = harvests.iter().flat_map(|harvest| &harvest.rows.times);
-    let mut order: Vec<(i64, u32)> = times.copied().zip(0..).collect();
-    match job {
-        Some(_) => order.par_sort_by_key(|&(time, _)| time),
-        None => order.sort_by_key(|&(time, _)| time),
+/// Cuts `items` into at most `count` runs of about equal load, each with the index of its first.
+fn share_out<'a, T>(
+    mut items: &'a mut [T],
+    loads: &[usize],
+    count: usize,
+) -> Vec<(u32, &'a mut [T])> {
+    let total: usize = loads.iter().sum();
+    let (mut shares, mut first, mut reached) = (Vec::new(), 0, 0);
+    for (index, load) in loads.iter().enumerate() {
+        reached += load;
+        if reached * count >= total * (shares.len() + 1) || index + 1 == loads.len() {
+            shares.extend(items.split_off_mut(..index + 1 - first).map(|run| (first as u32, run)));
+            first = index + 1;
+        }
     }
-    let mut rows = Rows::with_capacity(levels, 0);
-    rows.times = order.iter().map(|&(time, _)| time).collect();
-    // A column at a time, so that the rows are never in memory twice.
-    for (index, column) in rows.table.columns.iter_mut().enumerate() {
-        job.map_or(Ok(()), Job::check)?;
-        let parts =
-            harvests.iter_mut().map(|harvest| &mut harvest.rows.table.columns[index].values);
-        column.values = reorder(parts, &order, job.is_some());
-    }
-    let marks = reorder(harvests.iter_mut().map(|harvest| &mut harvest.marks), &order, false);
-    Ok(Harvest { rows, marks })
-}
-
-/// Empties `parts`, and gives their items in `order`.
-fn reorder<'a, T: Copy + Send + Sync + 'a>(
-    parts: impl Iterator<Item = &'a mut Vec<T>>,
-    order: &[(i64, u32)],
-    in_parallel: bool,
-) -> Vec<T> {
-    let mut joined = Vec::with_capacity(order.len());
-    parts.for_each(|part| joined.extend(std::mem::take(part)));
-    let pick = |&(_, row): &(i64, u32)| joined[row as usize];
-    if in_parallel {
-        order.par_iter().with_min_len(QUICK).map(pick).collect()
-    } else {
-        order.iter().map(pick).collect()
-    }
+    shares
 }

@@ -1,6 +1,7 @@
 //! A book: a monitor for each symbol, and the risk of the positions held in them.
 
 mod batch;
+mod harvest;
 mod member;
 mod portfolio;
 mod scenarios;
@@ -218,7 +219,8 @@ impl Book {
     }
 }
 
-fn check_room(symbols: usize) -> Result<()> {
+/// Refuses more symbols than a book can hold.
+pub fn check_room(symbols: usize) -> Result<()> {
     check::size("the number of symbols", symbols, 0..=MAX_SYMBOLS)
 }
 

@@ -1,6 +1,10 @@
 //! The book. `volshift._book` adds its keyword arguments and frames.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+mod arrow;
+mod codes;
+
+use codes::{Indices, factorize};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
@@ -12,6 +16,7 @@ use crate::bridge::{self, Columns, Exclusive, Raise, number};
 use crate::monitor::{self, Reading, RowArrays, TickArrays};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(factorize, module)?)?;
     module.add_class::<Book>()
 }
 
@@ -47,7 +52,7 @@ fn names<'a, 'py>(
 }
 
 /// Symbols, each row's index into them, and the rows.
-type BookArrays<'py> = (Bound<'py, PyList>, Bound<'py, PyArray1<u32>>, RowArrays<'py>);
+type BookArrays<'py> = (Bound<'py, PyList>, Indices<'py>, RowArrays<'py>);
 
 fn book_arrays(py: Python<'_>, rows: BookRows) -> PyResult<BookArrays<'_>> {
     let BookRows { symbols, codes, rows } = rows;
