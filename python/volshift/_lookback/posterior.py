@@ -25,7 +25,7 @@ class Posterior(Generic[F]):
         draws: A row for each draw: `chain`, the parameters, and their `log_likelihood`.
         regimes: A row for each value: the probabilities `regime_0`…, calmest first.
         dic: The deviance information criterion; lower is better.
-        effective_parameters: The penalty in `dic`: half the variance of the deviance.
+        effective_parameters: The penalty in `dic`: the mean deviance less the lowest.
         converged: Whether every `r_hat` is at most 1.05 and every `ess` at least 100.
         warnings: Reasons not to take the result at face value.
     """
@@ -45,7 +45,7 @@ class Posterior(Generic[F]):
         self._summary = _summarise(draws)
         self.draws, self.regimes = draws, regimes
         deviance = -2 * draws["log_likelihood"].to_numpy()
-        self.effective_parameters = float(deviance.var(ddof=1) / 2)
+        self.effective_parameters = float(deviance.mean() - deviance.min())
         self.dic = float(deviance.mean()) + self.effective_parameters
         unmixed = _mixing_warning(self._summary)
         self.converged = unmixed is None

@@ -61,7 +61,7 @@ pub trait Chain {
     fn levels(&self) -> Vec<f64>;
 
     /// Appends the parameters, with the regimes in `order`, and then the log-likelihood.
-    fn record(&self, order: &[usize], draw: &mut Vec<f64>, job: &Job) -> Result<()>;
+    fn record(&self, order: &[usize], draw: &mut Vec<f64>);
 
     fn path(&self) -> &[u8];
 }
@@ -104,7 +104,7 @@ pub fn sample<C: Chain>(
             if sweep >= burn {
                 let order = calmest_first(&chain.levels());
                 kept.push(index as f64);
-                chain.record(&order, &mut kept, job)?;
+                chain.record(&order, &mut kept);
                 let ranks = ranks(&order);
                 for (row, &regime) in visits.chunks_exact_mut(regimes).zip(chain.path()) {
                     row[ranks[usize::from(regime)]] += 1;

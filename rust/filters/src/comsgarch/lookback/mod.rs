@@ -1,6 +1,7 @@
 //! COMS-GARCH in hindsight: a smoother on the filter's collapsed variances, and the Gibbs sampler
 //! and reSAVE on the likelihood in which one spot variance follows one path of regimes.
 
+mod moves;
 mod prior;
 mod resave;
 mod sampler;
@@ -23,6 +24,15 @@ use crate::{Context, Contexts, Filter, Needs};
 struct Steps {
     values: Vec<f64>,
     dt: Vec<f64>,
+}
+
+/// The filter's pass over a series.
+#[derive(Clone, Debug, Default)]
+struct Filtered {
+    log_likelihood: f64,
+    /// Each regime's log density of a row and its spot variance after it, one row after another.
+    scores: Vec<f64>,
+    spots: Vec<f64>,
 }
 
 impl Steps {
@@ -58,30 +68,23 @@ impl Steps {
         self.values.len()
     }
 
-    /// Runs the filter, showing it to `visit` after each row; gives the log-likelihood.
-    fn filter(
-        &self,
-        params: ComsGarchParams,
-        job: &Job,
-        mut visit: impl FnMut(&ComsGarch, f64),
-    ) -> Result<f64> {
-        let (mut filter, mut total) = (ComsGarch::start(params.into()), 0.0);
+    fn filter(&self, params: &ComsGarchParams, job: &Job) -> Result<Filtered> {
+        let (mut filter, mut found) =
+            (ComsGarch::start(params.clone().into()), Filtered::default());
         for (row, (&value, &dt)) in self.values.iter().zip(&self.dt).enumerate() {
             pause(job, row)?;
-            total += filter.step(value, Context { dt: Some(dt), ..Context::NONE }).unwrap_or(0.0);
-            visit(&filter, value);
+            found.log_likelihood +=
+                filter.step(value, Context { dt: Some(dt), ..Context::NONE }).unwrap_or(0.0);
+            let score = |variance| filter.law.log_score(value * value, variance);
+            found.scores.extend(filter.scratch.iter().map(|ahead| score(ahead.variance)));
+            found.spots.extend(&filter.state.spots);
         }
-        Ok(total)
+        Ok(found)
     }
 
     /// The smoothed regimes, and each regime's spot variance after each row.
     fn smooth(&self, params: &ComsGarchParams, job: &Job) -> Result<(Smoothed, Vec<f64>)> {
-        let (mut scores, mut spots) = (Vec::new(), Vec::new());
-        self.filter(params.clone(), job, |filter, value| {
-            let score = |variance| filter.law.log_score(value * value, variance);
-            scores.extend(filter.scratch.iter().map(|ahead| score(ahead.variance)));
-            spots.extend(&filter.state.spots);
-        })?;
+        let Filtered { scores, spots, .. } = self.filter(params, job)?;
         let ComsGarch { state, span, .. } = ComsGarch::start(params.clone().into());
         let moves = Timed { transitions: span.transitions, dt: &self.dt };
         Ok((Hidden { start: &state.probabilities, scores: &scores, moves }.smooth(job)?, spots))

@@ -24,9 +24,9 @@ struct Law {
 
 const REGIME: [Law; 3] = [
     Law { mean: 0.0, deviation: 2.0, lowest: -20.0, highest: 20.0 },
-    // Nothing in the data tells of what happens within one gap.
-    Law { mean: -2.5, deviation: 2.0, lowest: -20.0, highest: 0.0 },
-    Law { mean: 0.0, deviation: 2.0, lowest: -12.0, highest: 12.0 },
+    // Narrow, since a regime that hardly reverts holds any level, and so imitates the others.
+    Law { mean: -1.5, deviation: 1.0, lowest: -20.0, highest: 0.0 },
+    Law { mean: 0.0, deviation: 1.5, lowest: -12.0, highest: 12.0 },
 ];
 const RATE: Law = Law { mean: -4.5, deviation: 1.5, lowest: -20.0, highest: 0.0 };
 
@@ -86,7 +86,7 @@ impl Prior {
         };
         let rates = moves(self.regimes()).map(|(from, to)| rates[from][to] * self.gap);
         let near = |(value, law): (f64, Law)| {
-            let reach = 4.0 * law.deviation;
+            let reach = 3.0 * law.deviation;
             value.ln().clamp(law.mean - reach, (law.mean + reach).min(law.highest))
         };
         (0..self.regimes()).flat_map(regime).chain(rates).zip(self.laws()).map(near).collect()

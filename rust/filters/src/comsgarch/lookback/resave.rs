@@ -6,6 +6,7 @@ use volshift_numerics::table::{Column, Table};
 use volshift_numerics::{Job, Result, check};
 
 use super::Steps;
+use super::moves::LOOK_AHEAD;
 use super::prior::{Prior, reordered};
 use super::trellis::{Trellis, Walk};
 use crate::comsgarch::ComsGarchParams;
@@ -138,7 +139,7 @@ impl Search<'_> {
         let (mut paths, mut merits) = (Vec::new(), Vec::new());
         for _ in 0..PATHS {
             let mut walk = from.clone();
-            trellis.redraw_sites(&mut walk, rng, self.job)?;
+            trellis.redraw_sites(&mut walk, LOOK_AHEAD, rng, self.job)?;
             let chance = trellis.log_chance(trellis.params(), &walk.path, self.job)?;
             merits.push(chance + walk.scores.iter().sum::<f64>());
             paths.push(walk.path);

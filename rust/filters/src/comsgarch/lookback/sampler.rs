@@ -7,8 +7,9 @@ use volshift_numerics::random::{self, Rng};
 use volshift_numerics::{Job, Result, require};
 
 use super::Steps;
+use super::moves::{LOOK_AHEAD, accepts};
 use super::prior::{Prior, reordered};
-use super::trellis::{Trellis, Walk, accepts};
+use super::trellis::{Trellis, Walk};
 use crate::comsgarch::ComsGarchParams;
 use crate::estimation::chain::moves;
 use crate::lookback::chains::{self, Chain};
@@ -46,7 +47,7 @@ pub fn sample(
         prior.region().confine(&mut point);
         let trellis = Trellis::new(&steps, prior.params(&point), job)?;
         let (walk, blocks) = (trellis.walk(path.clone()), prior.blocks().map(Block::new).collect());
-        Ok(Sampler { steps: &steps, prior: &prior, trellis, point, walk, blocks })
+        Ok(Sampler { prior: &prior, trellis, point, walk, blocks, log_likelihood: 0.0 })
     })
 }
 
@@ -96,12 +97,13 @@ impl Block {
 }
 
 struct Sampler<'a> {
-    steps: &'a Steps,
     prior: &'a Prior,
     trellis: Trellis<'a>,
     point: Vec<f64>,
     walk: Walk,
     blocks: Vec<Block>,
+    /// The filter's, since DIC must not count the path as known.
+    log_likelihood: f64,
 }
 
 impl Chain for Sampler<'_> {
@@ -123,22 +125,23 @@ impl Chain for Sampler<'_> {
             trellis.set(prior.params(point), job)?;
         }
         *walk = trellis.walk(std::mem::take(&mut walk.path));
+        let filtered = trellis.steps.filter(trellis.params(), job)?;
+        self.log_likelihood = filtered.log_likelihood;
+        trellis.redraw_stretches(walk, &filtered.scores, rng, job)?;
         trellis.swap_stretches(walk, rng, job)?;
-        trellis.redraw_sites(walk, rng, job)
+        trellis.redraw_sites(walk, LOOK_AHEAD, rng, job)
     }
 
     fn levels(&self) -> Vec<f64> {
         self.trellis.levels(&self.walk)
     }
 
-    fn record(&self, order: &[usize], draw: &mut Vec<f64>, job: &Job) -> Result<()> {
+    fn record(&self, order: &[usize], draw: &mut Vec<f64>) {
         let params = reordered(self.trellis.params(), order);
         let own = |j: usize| [params.omega[j], params.decay[j], params.jump[j]];
         draw.extend((0..order.len()).flat_map(own));
         draw.extend(moves(order.len()).map(|(from, to)| params.rates[from][to]));
-        // The filter's, since DIC must not count the path as known.
-        draw.push(self.steps.filter(params, job, |_, _| ())?);
-        Ok(())
+        draw.push(self.log_likelihood);
     }
 
     fn path(&self) -> &[u8] {

@@ -1,29 +1,23 @@
-//! The joint density of the values and one path of regimes, and the moves that redraw the path.
+//! The joint density of the values and one path of regimes.
 //!
 //! Site 0 is the regime before the first row, which sets the starting variance; site t is row t − 1.
 
-use volshift_numerics::random::{self, Rng};
 use volshift_numerics::student::Student;
 use volshift_numerics::{Job, Result};
 
 use super::Steps;
 use crate::comsgarch::{ComsGarchParams, Drift};
-use crate::estimation::chain::MAX_REGIMES;
 use crate::lookback::hidden::pause;
 use crate::markov::{self, NEGLIGIBLE, Transitions};
 
-/// The rows after a site that its Gibbs draw looks at.
-const LOOK_AHEAD: usize = 20;
 /// Two paths whose spot variances are this close, relatively, go on as one.
 const MERGED: f64 = 1e-7;
-const LONGEST_SWAP: f64 = 200.0;
 
 /// What the parameters make of every row in every regime.
 pub struct Trellis<'a> {
-    steps: &'a Steps,
+    pub steps: &'a Steps,
     params: ComsGarchParams,
     law: Student,
-    look_ahead: usize,
     /// For each regime, each row's.
     drifts: Vec<Vec<Drift>>,
     /// Logarithms: the stationary probabilities, and each row's transition matrix.
@@ -47,17 +41,11 @@ fn log_chance(chance: f64) -> f64 {
     chance.max(NEGLIGIBLE).ln()
 }
 
-/// Metropolis's rule.
-pub fn accepts(rng: &mut Rng, log_ratio: f64) -> bool {
-    log_ratio >= 0.0 || random::uniform(rng) < log_ratio.exp()
-}
-
 impl<'a> Trellis<'a> {
     pub fn new(steps: &'a Steps, params: ComsGarchParams, job: &Job) -> Result<Self> {
         let (law, drifts) = (Student::new(params.dof), vec![Vec::new(); params.regimes()]);
-        let (stationary, moves, look_ahead) = (Vec::new(), Vec::new(), LOOK_AHEAD);
-        let mut trellis =
-            Self { steps, params: params.clone(), law, look_ahead, drifts, stationary, moves };
+        let (stationary, moves) = (Vec::new(), Vec::new());
+        let mut trellis = Self { steps, params: params.clone(), law, drifts, stationary, moves };
         trellis.set(params, job)?;
         Ok(trellis)
     }
@@ -99,7 +87,7 @@ impl<'a> Trellis<'a> {
 
     /// The log chance of entering `site` in regime `to`.
     #[inline]
-    fn entry(&self, site: usize, from: u8, to: u8) -> f64 {
+    pub fn entry(&self, site: usize, from: u8, to: u8) -> f64 {
         let (size, from, to) = (self.stationary.len(), usize::from(from), usize::from(to));
         if site == 0 {
             self.stationary[to]
@@ -175,7 +163,7 @@ impl<'a> Trellis<'a> {
     }
 
     /// Brings `walk` up to date after its path changed from site `first` to `last`.
-    fn retrace(&self, walk: &mut Walk, first: usize, last: usize) {
+    pub fn retrace(&self, walk: &mut Walk, first: usize, last: usize) {
         let mut spot = walk.spots[first.saturating_sub(1)];
         for site in first..walk.path.len() {
             (walk.scores[site], spot) = self.step(site, walk.path[site], spot);
@@ -188,7 +176,7 @@ impl<'a> Trellis<'a> {
 
     /// What the log density would gain if the sites from `first` on were in `regimes`, as seen from
     /// no more than `reach` sites after them.
-    fn gain(&self, walk: &Walk, first: usize, regimes: &[u8], reach: usize) -> f64 {
+    pub fn gain(&self, walk: &Walk, first: usize, regimes: &[u8], reach: usize) -> f64 {
         let Walk { path, scores, spots } = walk;
         let (before, after) = (first.saturating_sub(1), first + regimes.len());
         let (mut gain, mut spot, mut from) = (0.0, spots[before], path[before]);
@@ -206,97 +194,5 @@ impl<'a> Trellis<'a> {
             }
         }
         gain
-    }
-
-    /// Draws each site given the others and the next few rows. A Metropolis step on the rows
-    /// beyond makes up for not having looked at them.
-    pub fn redraw_sites(&self, walk: &mut Walk, rng: &mut Rng, job: &Job) -> Result<()> {
-        let gains = &mut [0.0; MAX_REGIMES][..self.stationary.len()];
-        for site in 0..if gains.len() > 1 { walk.path.len() } else { 0 } {
-            pause(job, site)?;
-            for (regime, gain) in (0..).zip(gains.iter_mut()) {
-                let is_own = regime == walk.path[site];
-                *gain =
-                    if is_own { 0.0 } else { self.gain(walk, site, &[regime], self.look_ahead) };
-            }
-            let peak = gains.iter().copied().fold(0.0, f64::max);
-            let chosen = random::categorical(rng, gains.iter().map(|gain| (gain - peak).exp()));
-            if chosen != usize::from(walk.path[site]) {
-                job.check()?;
-                if accepts(rng, self.gain(walk, site, &[chosen as u8], usize::MAX) - gains[chosen])
-                {
-                    walk.path[site] = chosen as u8;
-                    self.retrace(walk, site, site);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Offers to swap two regimes over random stretches. One site at a time, a whole spell in a
-    /// regime would hardly ever appear or vanish.
-    pub fn swap_stretches(&self, walk: &mut Walk, rng: &mut Rng, job: &Job) -> Result<()> {
-        let (size, sites) = (self.stationary.len(), walk.path.len());
-        let below = |rng: &mut Rng, count: usize| (random::uniform(rng) * count as f64) as usize;
-        let mut swapped = Vec::new();
-        for _ in 0..if size > 1 { sites.div_ceil(10) } else { 0 } {
-            job.check()?;
-            let (first, length) = (below(rng, sites), LONGEST_SWAP.powf(random::uniform(rng)));
-            let stretch = first..sites.min(first + 1 + length as usize);
-            let own = walk.path[first];
-            let other = ((usize::from(own) + 1 + below(rng, size - 1)) % size) as u8;
-            let swap = |&j: &u8| if j == own || j == other { own + other - j } else { j };
-            swapped.clear();
-            swapped.extend(walk.path[stretch.clone()].iter().map(swap));
-            if accepts(rng, self.gain(walk, first, &swapped, usize::MAX)) {
-                walk.path[stretch.clone()].copy_from_slice(&swapped);
-                self.retrace(walk, first, stretch.end);
-            }
-        }
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    type Move = fn(&Trellis, &mut Walk, &mut Rng, &Job) -> Result<()>;
-
-    #[test]
-    fn each_move_keeps_the_posterior_that_enumeration_gives() {
-        let steps = Steps { values: vec![0.2, -0.1, 1.9, 0.3, -2.5, 3.0], dt: vec![0.5; 6] };
-        let params = ComsGarchParams {
-            omega: vec![0.1, 4.0],
-            decay: vec![0.5, 0.8],
-            jump: vec![0.2, 0.1],
-            rates: vec![vec![0.0, 0.4], vec![0.9, 0.0]],
-            noise: 0.0,
-            dof: None,
-        };
-        let (job, sites) = (Job::default(), steps.len() + 1);
-        let trellis = Trellis { look_ahead: 1, ..Trellis::new(&steps, params, &job).unwrap() };
-        let (mut wild, mut total) = (vec![0.0; sites], 0.0);
-        for code in 0..1u8 << sites {
-            let path: Vec<u8> = (0..sites).map(|site| code >> site & 1).collect();
-            let chance = trellis.log_chance(trellis.params(), &path, &job).unwrap();
-            let weight = (chance + trellis.log_likelihood(trellis.params(), &path)).exp();
-            wild.iter_mut().zip(&path).for_each(|(sum, &j)| *sum += weight * f64::from(j));
-            total += weight;
-        }
-
-        let moves: [Move; 2] =
-            [|t, w, r, j| t.redraw_sites(w, r, j), |t, w, r, j| t.swap_stretches(w, r, j)];
-        for redraw in moves {
-            let (mut walk, mut rng) = (trellis.walk(vec![0; sites]), random::stream(0, 0));
-            let mut visits = vec![0.0; sites];
-            for _ in 0..1_000_000 {
-                redraw(&trellis, &mut walk, &mut rng, &job).unwrap();
-                visits.iter_mut().zip(&walk.path).for_each(|(sum, &j)| *sum += f64::from(j));
-            }
-            for (visits, wild) in visits.iter().zip(&wild) {
-                assert!((visits / 1e6 - wild / total).abs() < 0.015, "{visits} {}", wild / total);
-            }
-        }
     }
 }

@@ -160,7 +160,7 @@ impl Chain for Sampler<'_> {
         self.regimes.iter().map(|regime| regime.level).collect()
     }
 
-    fn record(&self, order: &[usize], draw: &mut Vec<f64>, _: &Job) -> Result<()> {
+    fn record(&self, order: &[usize], draw: &mut Vec<f64>) {
         let size = order.len();
         for &regime in order {
             let point = self.regimes[regime].point.iter().zip(POWERS);
@@ -168,7 +168,6 @@ impl Chain for Sampler<'_> {
         }
         draw.extend(pairs(size, size).map(|(i, j)| self.transition[order[i] * size + order[j]]));
         draw.push(self.log_likelihood - self.values.len() as f64 * self.scale.ln());
-        Ok(())
     }
 
     fn path(&self) -> &[u8] {
