@@ -68,7 +68,12 @@ class DelimitedParser(Parser):
     def _is_data(line: str, separators: str) -> bool:
         cells = _split(line, next((mark for mark in separators if mark in line), ","))[:50]
         kinds = [kind_of([cell]) for cell in cells]
-        has_number = "number" in kinds or "epoch" in kinds
+        # Without a time beside it, DGS10 is a name sooner than ten of some currency.
+        has_time = not {"date", "instant", "epoch", "clock"}.isdisjoint(kinds)
+        has_number = any(
+            kind in ("number", "epoch") and (has_time or not cell.strip()[:1].isalpha())
+            for kind, cell in zip(kinds, cells, strict=True)
+        )
         is_title = line.startswith("#") or (known.recognised(cells) > 1 and "text" in kinds[:1])
         return has_number and not is_title
 
