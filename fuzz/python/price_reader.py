@@ -6,6 +6,8 @@ whole and in batches. One message's time must mean what it does in a column.
 
 import gzip
 import io
+import random
+import re
 import sys
 import tempfile
 import zipfile
@@ -44,6 +46,27 @@ OPTIONS = [
     Options(time_unit="excel"),
     Options(time_unit="ms", separator=",", encoding="cp1252"),
 ]
+
+# Whole cells to swap in, which changes to single bytes would seldom spell.
+NUMBERS = "0 -1 -0 nan inf 1e308 1e-320 1.234 1,234 9223372036854775807 -9223372036854775808 ٣ ²"
+TIMES = "20240229 20240312093000 1710235800.5 45363 9999-12-31 1677-01-01 02/30/24 1/2/03 23:59:60"
+MARKS = '" \0 \r \n # , ; * ^a$ null true [] {} {"a":1} \\ud800 '
+NAMES = "time date close adjclose high low bid ask symbol row"
+CELLS = [*" ".join((NUMBERS, TIMES, MARKS, NAMES)).split(" "), "31.12.1999 24:00", "Jan 2024"]
+
+
+def mutate(data: bytes, max_size: int, seed: int) -> bytes:
+    """Swap some cells, repeat or drop a line, or leave the change to libFuzzer."""
+    choose = random.Random(seed)
+    if choose.random() < 0.3:
+        return bytes(atheris.Mutate(data, max_size))
+    parts = re.split(rb'([,;\t\n"]|:(?=[^0-9]|[0-9]{3}))', data[:-1])
+    for _ in range(choose.randint(1, 3)):
+        parts[choose.randrange(0, len(parts), 2)] = choose.choice(CELLS).encode()
+    lines = b"".join(parts).split(b"\n")
+    place = choose.randrange(len(lines))
+    lines[place : place + 1] *= choose.choice((0, 1, 1, 1, 2))
+    return (b"\n".join(lines) + bytes([choose.choice((0, choose.randrange(256)))]))[:max_size]
 
 
 def seeds() -> list[bytes]:
@@ -97,7 +120,7 @@ def main() -> None:
 
         # Cases named on the command line are replayed; otherwise the seeds start the search.
         has_cases = any(not argument.startswith("-") for argument in sys.argv[1:])
-        atheris.Setup(sys.argv + ([] if has_cases else [str(corpus)]), check)
+        atheris.Setup(sys.argv + ([] if has_cases else [str(corpus)]), check, custom_mutator=mutate)
         atheris.Fuzz()
 
 
