@@ -81,7 +81,7 @@ def plain_log_scores(generator, y):
 
     def density(shock):
         polynomial = np.polynomial.hermite_e.hermeval(shock, weights)
-        return (polynomial**2 + 0.01) * stats.norm.pdf(shock)
+        return (polynomial**2 + 0.1) * stats.norm.pdf(shock)
 
     shocks, log_variances = np.transpose(rows)
     return np.log(density(shocks) / integrate.quad(density, -12, 12)[0]) - log_variances / 2
@@ -130,6 +130,12 @@ def test_the_sp500_estimates(sp500):
     assert 0.08 <= found.params["sigma"] <= 0.095
     assert -0.64 <= found.params["correlation"] <= -0.61
     assert 1.6 <= found.j_statistic <= 2.1
+
+
+def test_a_chance_match_of_the_scores_does_not_win(reference):
+    # On the SMI a persistence of 0.62 has a slightly lower J than the one near the EGARCH's 0.97.
+    returns = pl.read_csv(reference / "data/smi.csv")[:, -1]
+    assert fit(returns).params["persistence"] > 0.95
 
 
 def test_the_sp500_breaks_in_the_spring_of_1970(sp500):

@@ -13,9 +13,13 @@ const BOUNDS: [(f64, f64); EGARCH] =
 const HERMITE_BOUNDS: (f64, f64) = (-2.0, 2.0);
 /// Values of γ, α and κ₂ to search from.
 const STARTS: [(f64, f64, f64); 2] = [(0.97, 0.0, 0.12), (0.7, 0.0, 0.3)];
+/// Likelihoods this close are equal, so that rounding cannot choose between them.
+const TIE: f64 = 1e-4;
 
 #[derive(Clone, Debug)]
 pub struct Auxiliary {
+    /// ln of the sample's mean square.
+    pub log_variance: f64,
     pub parameters: Vec<f64>,
     pub generator: Generator,
     pub log_likelihood: f64,
@@ -41,7 +45,7 @@ impl Auxiliary {
                     found.x.resize(EGARCH + hermite, 0.0);
                     found = likelihood.maximize(&found.x)?;
                 }
-                best = Some(better(best, found));
+                best = Some(better(best, found, TIE));
             }
         }
         let unfit = || {
@@ -54,6 +58,7 @@ impl Auxiliary {
         outer.ger(-1.0 / rows, &sum, &sum, 1.0);
         let noise = outer.cholesky().ok_or_else(unfit)?.unpack() / rows;
         Ok(Self {
+            log_variance: mean_square.ln(),
             generator: Generator::new(&best.x),
             parameters: best.x,
             log_likelihood: -best.value,
@@ -64,11 +69,10 @@ impl Auxiliary {
     }
 }
 
-/// The lower of two minima, but one that converged before one that did not.
-pub fn better(best: Option<Minimum>, found: Minimum) -> Minimum {
-    let rank = |minimum: &Minimum| (!minimum.converged, minimum.value);
-    // A tie within the tolerance keeps the earlier one, so that rounding cannot choose.
-    best.filter(|best| rank(best) <= (!found.converged, found.value + 1e-4)).unwrap_or(found)
+/// The earlier of two minima, unless the later is lower by `margin` or is alone in converging.
+pub fn better(earlier: Option<Minimum>, later: Minimum, margin: f64) -> Minimum {
+    let rival = (!later.converged, later.value + margin);
+    earlier.filter(|earlier| (!earlier.converged, earlier.value) <= rival).unwrap_or(later)
 }
 
 struct Likelihood<'a> {

@@ -13,6 +13,11 @@ const MAX_CORRELATION: f64 = 0.999;
 const SIGMAS: (f64, f64) = (1e-3, 5.0);
 /// The persistence and the standard deviation of ln σ² to search from, besides the generator's own.
 const STARTS: [(f64, f64); 2] = [(0.97, 0.5), (0.7, 0.3)];
+/// With few moments to spare, a model quite unlike the sample's EGARCH can match its scores by
+/// chance. So a later start must lower the distance by twice this, a significant amount, to win.
+const CLEAR_GAIN: f64 = 2.0;
+/// How far the mean log variance of returns typically lies under the log of their mean square.
+const JENSEN_GAP: f64 = 0.2;
 
 /// A model as the search sees it: mean log variance, atanh persistence, ln sigma, asin correlation.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -111,7 +116,7 @@ impl<'a> Criterion<'a> {
         let mut best = warm.map(|start| self.descend(start)).transpose()?;
         if !best.as_ref().is_some_and(|found| found.converged) {
             for start in starts(self.samples[0]) {
-                best = Some(better(best, self.descend(start)?));
+                best = Some(better(best, self.descend(start)?, CLEAR_GAIN));
             }
         }
         let best = best.filter(|found| found.value.is_finite()).ok_or_else(|| {
@@ -162,8 +167,8 @@ impl Objective for Criterion<'_> {
 
 /// The model that most resembles the sample's EGARCH, and some typical ones at its level.
 fn starts(sample: &Auxiliary) -> impl Iterator<Item = Point> {
-    let [omega, gamma, alpha, kappa_1, kappa_2] = std::array::from_fn(|i| sample.parameters[i]);
-    let level = (omega / (1.0 - gamma)).clamp(-5.0, 2.0);
+    let [_, gamma, alpha, kappa_1, kappa_2] = std::array::from_fn(|i| sample.parameters[i]);
+    let level = sample.log_variance - JENSEN_GAP;
     let impact = kappa_1.hypot(kappa_2).max(0.01);
     let (persistence, correlation) = (gamma.min(0.995), 0.9 * kappa_1 / impact);
     let alike = Point::new(level, persistence, 0.8 * (1.0 + alpha) * impact, correlation);

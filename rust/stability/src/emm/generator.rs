@@ -13,7 +13,7 @@ pub const MAX_SCORES: usize = EGARCH + MAX_HERMITE;
 /// E|z| for normal z.
 const MEAN_SIZE: f64 = 0.797_884_560_802_865_4;
 /// Without it the score has a pole at each root of P, and a simulated mean never settles.
-const FLOOR: f64 = 1e-2;
+const FLOOR: f64 = 0.1;
 
 /// The parameters (ω, γ, α, κ₁, κ₂, a₁, a₂, …).
 #[derive(Clone, Debug)]
