@@ -54,9 +54,9 @@ EXPERIMENTS: list[tuple[str, Experiment, int, int]] = [
     ("regression", partial(regression, "plain"), 500, 5000),
     ("robust regression", partial(regression, "robust"), 500, 5000),
     ("scores", partial(regression, "scores"), 500, 5000),
-    ("GARCH, normal errors", partial(garch, None), 2500, 600),
-    ("GARCH, t(6) errors", partial(garch, 6), 2500, 600),
-    ("EMM", emm, 5000, 250),
+    ("GARCH, normal errors", partial(garch, None), 2500, 500),
+    ("GARCH, t(6) errors", partial(garch, 6), 2500, 500),
+    ("EMM", emm, 5000, 200),
 ]
 
 
@@ -78,11 +78,11 @@ def calibrate(quick: bool) -> None:
             print(f"| {name} | {rows} | {runs} | {test} | {rates} | {miss:.0f} |", flush=True)
 
 
-def compare_tables(path: str) -> None:
+def compare_tables(path: str, draws: int) -> None:
     """The file has the arguments of `critical_value` as columns, and `critical_value` itself."""
     cells = pl.read_csv(path)
     arguments = cells.select("family", "functional", "parameters", "overidentified", "trim", "size")
-    ours = np.array([stability.critical_value(**row) for row in arguments.iter_rows(named=True)])
+    ours = np.array([stability.critical_value(**row, draws=draws) for row in arguments.to_dicts()])
     errors = np.abs(ours / cells["critical_value"].to_numpy() - 1)
     print(f"{np.sum(errors < 0.04)} of {len(errors)} cells are within 4%")
     print(f"the median difference is {np.median(errors):.2%}")
@@ -92,10 +92,11 @@ def main() -> None:
     flags = argparse.ArgumentParser(description=__doc__)
     flags.add_argument("--quick", action="store_true", help="a token run of a few seconds")
     flags.add_argument("--tables", metavar="FILE", help="a CSV file of critical values")
+    flags.add_argument("--draws", type=int, default=100_000, help="for each law of the tables")
     options = flags.parse_args()
     warnings.simplefilter("ignore", vs.VolshiftWarning)
     if options.tables:
-        compare_tables(options.tables)
+        compare_tables(options.tables, options.draws)
     else:
         calibrate(options.quick)
 
