@@ -1,0 +1,89 @@
+"""A book of 5,000 symbols, and one ten times its size. Each is measured in a process of its own."""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from harness import Result, best_seconds, duration
+
+import volshift as vs
+
+SYMBOLS, WINDOW, MINUTE = 5_000, 500, 60 * 10**9
+# Each symbol takes 2,000 ticks in five calls, of which one a call closes a bar.
+CALLS, TICKS_A_CALL = 5, 400
+
+
+def resident_bytes() -> int:
+    """This process's memory, once the allocator has handed back what is free. Linux only."""
+    ctypes.CDLL(None).malloc_trim(0)
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def fill(book: vs.Book, names: list[str]) -> None:
+    """Give every symbol a window of real history, tick by tick so that no frame takes memory."""
+    rng, prices = np.random.default_rng(0), np.full(len(names), 100.0)
+    for bar in range(WINDOW + 22):
+        prices *= np.exp(0.001 * rng.standard_normal(len(names)))
+        for name, price in zip(names, prices.tolist(), strict=True):
+            book.update(name, price, bar * MINUTE)
+
+
+def minute_of_ticks(names: list[str], minute: int) -> pl.DataFrame:
+    """One minute of ticks, with text symbols in random order."""
+    rng, count = np.random.default_rng(minute), len(names) * TICKS_A_CALL
+    times = minute * MINUTE + np.arange(count) * (MINUTE // count)
+    columns = {
+        "symbol": pl.Series(names).gather(rng.integers(len(names), size=count)),
+        "time": pl.Series(times).cast(pl.Datetime("ns")),
+        "price": 100 + 0.1 * rng.random(count),
+    }
+    return pl.DataFrame(columns)
+
+
+def measure(symbols: int) -> dict[str, float]:
+    names = [f"S{number:05}" for number in range(symbols)]
+    positions = dict(zip(names, np.random.default_rng(1).normal(0, 1e5, symbols), strict=True))
+    before = resident_bytes()
+    book = vs.Book(positions=positions, window=WINDOW, every="1m")
+    fill(book, names)
+    figures: dict[str, float] = {"memory": resident_bytes() - before}
+    figures["risk"] = best_seconds(book.risk, rounds=15)[0]
+    calls = []
+    for minute in range(WINDOW + 22, WINDOW + 22 + CALLS):
+        frame, start = minute_of_ticks(names, minute), time.perf_counter()
+        book.update_many(frame, progress=False)
+        calls.append(time.perf_counter() - start)
+    return figures | {"ticks": sum(calls)}
+
+
+def measure_apart(symbols: int) -> dict[str, float]:
+    return dict(json.loads(subprocess.check_output([sys.executable, __file__, str(symbols)])))
+
+
+def run() -> Iterator[Result]:
+    small, large = measure_apart(SYMBOLS), measure_apart(10 * SYMBOLS)
+    rate = SYMBOLS * CALLS * TICKS_A_CALL / small["ticks"] / 1e6
+    name = "`Book.update_many`, 5,000 symbols, 10 million ticks"
+    yield Result(name, f"{rate:.1f} million ticks a second", "over 10 million", rate > 10)
+    each = small["memory"] / SYMBOLS / 1000
+    yield Result("`Book` memory, full window", f"{each:.1f} KB a symbol", "under 16 KB", each < 16)
+    risk = small["risk"]
+    yield Result("`Book.risk`, 5,000 positions", duration(risk), "under 10 ms", risk < 0.01)
+    labels = {"ticks": "time for 100 million ticks", "risk": "time of `risk`", "memory": "memory"}
+    for key, label in labels.items():
+        ratio = large[key] / small[key]
+        measured = f"{ratio:.1f} × that of 5,000"
+        yield Result(f"`Book` of 50,000 symbols, {label}", measured, "at most 12 ×", ratio <= 12)
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(int(sys.argv[1]))))

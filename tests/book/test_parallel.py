@@ -1,0 +1,87 @@
+"""A book under threads, forks and Ctrl-C."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import volshift as vs
+
+SETUP = """
+import hashlib, os, signal, threading, numpy as np, volshift as vs
+rng = np.random.default_rng(0)
+def ticks(count, symbols, start=0):
+    prices = np.exp(0.01 * rng.standard_normal(count).cumsum())
+    times = start + np.arange(count)
+    return {"symbol": rng.integers(symbols, size=count), "time": times, "price": prices}
+"""
+
+
+def output(code, **variables):
+    command = [sys.executable, "-c", SETUP + code]
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_results_do_not_depend_on_the_thread_count():
+    code = """
+book = vs.Book(every="200ns")
+rows = book.update_many(ticks(50_000, 200))
+print(hashlib.sha256(book.to_bytes() + rows.write_csv().encode()).hexdigest())
+"""
+    assert output(code, RAYON_NUM_THREADS="1") == output(code, RAYON_NUM_THREADS="3")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_book_goes_on_after_fork():
+    code = """
+data = ticks(3000, 400)
+def run():
+    book = vs.Book(every="20ns", positions={3: 1}, model=vs.GARCH(1e-5, 0.1, 0.8))
+    for symbol, time, price in zip(*data.values()):
+        book.update(symbol, price, time)
+    return book.flush().height, book.risk().value_at_risk, book.to_bytes()
+before = run()
+if (child := os.fork()) == 0:
+    signal.alarm(15)
+    os._exit(run() != before)
+print(os.waitpid(child, 0)[1])
+"""
+    assert output(code) == b"0"
+
+
+def test_ctrl_c_stops_a_long_call_and_changes_nothing():
+    # Left alone, the second call would take many minutes.
+    code = """
+slow = vs.BCMIX(0.01, prior_variance=1e-4, prior_dof=5, keep=5000)
+book = vs.Book(model=slow)
+book.update_many(ticks(100, 4))
+before, data = book.to_bytes(), ticks(1_000_000, 8, start=100)
+threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    book.update_many(data)
+except KeyboardInterrupt:
+    print(book.to_bytes() == before, len(book))
+"""
+    assert output(code) == b"True 4"
+
+
+def test_two_threads_take_turns_or_get_a_clear_error(ticks):
+    book, untimed = vs.Book(), ticks.drop("time").sample(30_000, with_replacement=True, seed=0)
+
+    def feed(_):
+        try:
+            return len(book.update_many(untimed))
+        except vs.VolshiftError as error:
+            return str(error)
+
+    with ThreadPoolExecutor(4) as threads:
+        outcomes = list(threads.map(feed, range(4)))
+    alone = vs.Book()
+    for _ in range(outcomes.count(len(untimed))):
+        alone.update_many(untimed)
+    assert book == alone
+    assert all(one == len(untimed) or "in use" in one for one in outcomes)
