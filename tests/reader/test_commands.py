@@ -144,7 +144,7 @@ import argparse, sys
 from volshift._cli import prices
 from volshift._reader import order, price_file, source
 order.RUN_ROWS = price_file.KEPT_ROWS = 2**15
-source.BLOCK_SIZE = 2**19
+source.BLOCK_SIZE = order.UNSPILLED_BYTES = 2**19
 prices.add_arguments(parser := argparse.ArgumentParser())
 for path in sys.argv[1:]:
     rows = sum(map(len, prices.batches(path, parser.parse_args([path]))))

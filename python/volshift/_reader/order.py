@@ -10,6 +10,7 @@ import polars as pl
 
 RUN_ROWS = 2**19
 PAGE_ROWS = 2**12
+UNSPILLED_BYTES = 2**25
 
 
 class Order:
@@ -74,7 +75,7 @@ def oldest_first(chunks: Iterable[pl.DataFrame], reverse_ties: bool) -> Iterator
     def in_order(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.sort("time", "row", descending=[False, reverse_ties])
 
-    with tempfile.SpooledTemporaryFile(max_size=2**25) as spill:
+    with tempfile.SpooledTemporaryFile(max_size=UNSPILLED_BYTES) as spill:
         pages = []
         for run in _runs(chunks):
             for page in in_order(run).iter_slices(PAGE_ROWS):
