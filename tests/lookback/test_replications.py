@@ -1,0 +1,60 @@
+"""The replication scripts run, and their checks hold at a small size."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import volshift as vs
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    return importlib.import_module
+
+
+@pytest.mark.parametrize(
+    ("name", "tables"),
+    [
+        ("change_point_garch", 3),
+        ("ms_cgarch", 2),
+        ("coms_garch", 2),
+        ("split_arch", 2),
+        ("sampler_calibration", 2),
+    ],
+)
+def test_quick_mode(script, monkeypatch, capsys, name, tables):
+    monkeypatch.setattr(sys, "argv", [name, "--quick"])
+    script(name).main()
+    printed = capsys.readouterr().out
+    assert printed.count("\n| --- |") == tables
+    assert "nan" not in printed
+
+
+def test_the_scripts_that_take_files(script, monkeypatch, capsys, reference):
+    sp500, djia = (str(reference / f"data/{name}_daily.csv") for name in ("sp500", "djia"))
+    script("change_point_garch").sp500(sp500)
+    monkeypatch.setattr(sys, "argv", ["ms_cgarch", "--quick", "--sp500", sp500, "--djia", djia])
+    script("ms_cgarch").main()
+    printed = capsys.readouterr().out
+    assert "| with breaks |" in printed
+    assert "| djia | MS-CGARCH |" in printed
+
+
+def test_three_breaks_are_counted_right(script):
+    simulate = script("change_point_garch").simulate
+    counts = [len(vs.segment(simulate("d", 0.1, 0.3, seed)[0]).breaks) for seed in range(20)]
+    assert counts.count(3) >= 17
+
+
+@pytest.mark.parametrize("model", ["mscgarch", "comsgarch"])
+def test_intervals_cover_the_truth_on_data_from_the_prior(script, model):
+    calibration = script("sampler_calibration")
+    shares = list(calibration.coverage(getattr(calibration, model), 50, 100, 300).values())
+    assert np.mean(shares) == pytest.approx(0.9, abs=0.05)
+    assert min(shares) > 0.78
