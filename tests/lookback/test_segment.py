@@ -80,7 +80,7 @@ def test_units_only_rescale(unit, method):
     y = z(500) * np.repeat([1, 3], 250)
     plain, scaled = (vs.segment(c * y, ar=1, method=method) for c in (1, unit))
     assert scaled.breaks == plain.breaks
-    back = scaled.segments.with_columns(pl.col("volatility", "coef_0") / unit)
+    back = scaled.segments.with_columns(pl.col("volatility", "coef_0", "deviation") / unit)
     np.testing.assert_allclose(back, plain.segments, atol=1e-4)
 
 
@@ -88,6 +88,7 @@ def test_missing_rows_keep_their_places():
     y = z(400) * np.repeat([1, 5], 200)
     plain, holed = vs.segment(y), vs.segment(np.insert(y, [0, 50, 400], np.nan))
     assert holed.breaks == [row + 2 for row in plain.breaks]
+    assert holed.segments["deviation"][0] == pytest.approx(y[: plain.breaks[0]].std(ddof=1))
     assert holed.segments["end"][-1] == 403
     assert holed.change_probability.drop_nulls().equals(plain.change_probability)
 
@@ -165,6 +166,7 @@ def test_the_six_breaks_of_the_sp500(reference):
     # The penalised likelihood alone would have preferred one nearly integrated GARCH.
     whole = vs.segment(weekly["close"].pct_change()[1:], ar=1, max_breaks=0)
     assert whole.alpha + whole.beta > 0.98
+    assert "poorly determined" in whole.summary()
     assert whole.log_likelihood > found.log_likelihood - 6 * 2 * np.log(weekly.height - 1)
 
 

@@ -15,6 +15,9 @@ from volshift._progress import progress_bar
 if TYPE_CHECKING:
     import polars as pl
 
+# Past this alpha + beta, a segment seldom visits its long-run level.
+HIGH_PERSISTENCE = 0.98
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Segmentation:
@@ -22,8 +25,9 @@ class Segmentation:
 
     Attributes:
         segments: A row for each segment: `start`, `end` (exclusive), its long-run `volatility`,
-            `coef_0`…, and the `probability` of a change within `reach` rows of its start. With
-            `time=`, also the times of its first and last rows, `start_time` and `last_time`.
+            `coef_0`…, the `probability` of a change within `reach` rows of its start, and the
+            standard `deviation` of its values. With `time=`, also the times of its first and
+            last rows, `start_time` and `last_time`.
         change_probability: For each row, the chance that a segment begins exactly there.
         alpha: With `beta`, the GARCH terms that all the segments share.
         log_likelihood: That of the segments together.
@@ -63,6 +67,11 @@ class Segmentation:
         ]
         if count:
             lines += ["", f"probability: of a change within {self.reach} rows of the start."]
+        if self.alpha + self.beta > HIGH_PERSISTENCE:
+            lines.append(
+                "With alpha + beta so near 1 the long-run volatility is poorly determined: "
+                "go by deviation."
+            )
         if count == self._max_breaks > 0:
             lines.append("That is as many breaks as were allowed: there may be more.")
         return "\n".join(lines)
@@ -134,6 +143,9 @@ def segment(
     with progress_bar("Dating breaks", progress) as report:
         columns, chances, figures = native.segment(fit._model, series, side, most, method, report)
     segments = _convert.frame(columns)
+    present, edges = pl.Series(series, nan_to_null=True), segments.select("start", "end").rows()
+    deviations = [present[start:end].std() for start, end in edges]
+    segments = segments.with_columns(deviation=pl.Series(deviations, dtype=pl.Float64))
     if times is not None:
         segments = segments.with_columns(
             start_time=times.gather(segments["start"]), last_time=times.gather(segments["end"] - 1)
