@@ -1,0 +1,77 @@
+# Needs Python 3.11 or later and a Rust toolchain. Each target sets up the rest in .venv.
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+FUZZ_SECONDS ?= 300
+
+export VIRTUAL_ENV := $(CURDIR)/$(VENV)
+export PYO3_PYTHON := $(BIN)/python
+
+.PHONY: demo test lint format build bench test-spark test-wheel test-oldest fuzz dist quantiles clean
+
+demo: build
+	$(BIN)/volshift demo
+
+test: build $(VENV)/has-test
+	cargo test --locked --release --workspace --exclude volshift-python
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: build $(VENV)/has-test
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest volshift._native
+	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --locked --release --workspace --all-targets -- --deny warnings
+
+format: $(VENV)/has-test
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+	cargo fmt --all
+	cargo fmt --manifest-path fuzz/Cargo.toml
+
+build: $(VENV)/ready
+	$(BIN)/maturin develop --quiet --locked --release
+
+# make bench ONLY="streaming fit" runs some of benchmarks/bench_*.py.
+bench: build $(VENV)/has-bench
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+# Needs Java 17 or later.
+test-spark: build $(VENV)/has-test $(VENV)/has-spark
+	$(BIN)/pytest --quiet tests/spark
+
+dist: $(VENV)/ready
+	rm -rf dist
+	$(BIN)/maturin build --quiet --locked --release --out dist
+	$(BIN)/maturin sdist --out dist
+
+# make test-wheel FROM="wheel sdist git" also builds from the other two, which is slow.
+FROM ?= wheel
+test-wheel: dist
+	PYTHON=$(PYTHON) tests/packaging/install.sh $(FROM)
+
+test-oldest: dist
+	PYTHON=$(PYTHON) tests/packaging/oldest.sh
+
+fuzz: build $(VENV)/has-fuzz
+	PATH=$(BIN):$$PATH fuzz/run.sh $(FUZZ_SECONDS)
+
+quantiles:
+	cargo run --locked --release --package volshift-stability --example quantiles
+
+clean:
+	rm -rf $(VENV) target dist fuzz/target python/volshift/*.so
+
+$(VENV)/ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+# One of the dependency groups of pyproject.toml.
+$(VENV)/has-%: $(VENV)/ready
+	$(PIP) --group $*
+	touch $@
