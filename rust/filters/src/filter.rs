@@ -19,6 +19,12 @@ pub trait Filter {
     /// Takes a value, without allocating, and gives its log score; `None` if it is held over.
     fn step(&mut self, value: f64, context: Context) -> Option<f64>;
 
+    /// Takes values of which none is missing, exactly as `step` would but sooner, and says whether it
+    /// did. Only for a filter with a constant mean that needs no side inputs.
+    fn step_many(&mut self, _values: &[f64], _cells: Cells) -> bool {
+        false
+    }
+
     /// Lets a missing row pass.
     fn skip(&mut self, _context: Context) {}
 
@@ -51,6 +57,13 @@ pub trait Filter {
     fn restarted(&self) -> Self
     where
         Self: Sized;
+}
+
+/// The columns that [`Filter::step_many`] fills, each as long as its values.
+pub struct Cells<'a, 'b> {
+    pub log_score: &'a mut [f64],
+    pub next_volatility: &'a mut [f64],
+    pub own: &'a mut [&'b mut [f64]],
 }
 
 /// A request for simulated rows.

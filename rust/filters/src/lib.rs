@@ -29,9 +29,10 @@ pub mod pool;
 pub mod split_arch;
 pub mod state;
 mod stream;
+mod tabulate;
 
 pub use context::{Context, Contexts, Needs};
-pub use filter::{Filter, Simulation};
+pub use filter::{Cells, Filter, Simulation};
 pub use forecast::{Forecast, Sampling, forecast, simulate, variance_path};
 pub use model::Model;
 pub use stream::Stream;

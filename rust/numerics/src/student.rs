@@ -4,7 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use crate::mixture::bracketed_root;
 use crate::random::{self, Rng};
-use crate::simd::{Lanes, Simd, polynomial};
+use crate::simd::{Lanes, Simd, ln, ln_1p, polynomial};
 
 /// ln √(2π)
 pub const LN_SQRT_2PI: f64 = 0.918_938_533_204_672_8;
@@ -73,6 +73,18 @@ impl Student {
     #[inline]
     pub fn log_score(self, squared: f64, variance: f64) -> f64 {
         self.log_density((squared / variance).min(MAX_SQUARED_SHOCK)) - 0.5 * variance.ln()
+    }
+
+    /// [`log_score`](Self::log_score) in lanes. Each lane's result is the same at any width.
+    #[inline(always)]
+    pub fn log_scores<S: Simd, V: Lanes<S>>(self, squared: V, variance: V) -> V {
+        let shock = (squared / variance).min(MAX_SQUARED_SHOCK);
+        let misfit = if self.is_normal() {
+            shock
+        } else {
+            ln_1p(shock * (self.dof - 2.0).recip()) * (self.dof + 1.0)
+        };
+        (misfit + ln(variance)).mul_add(-0.5, self.log_peak)
     }
 
     #[inline]

@@ -59,6 +59,13 @@ impl Table {
         }
     }
 
+    /// Adds `rows` rows without values, and gives each column's part of them.
+    pub fn append_nulls(&mut self, rows: usize) -> Vec<&mut [f64]> {
+        let start = self.rows();
+        self.columns.iter_mut().for_each(|column| column.values.resize(start + rows, f64::NAN));
+        self.columns.iter_mut().map(|column| &mut column.values[start..]).collect()
+    }
+
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |column| column.values.len())
     }

@@ -15,6 +15,9 @@ pub const MAX_COEFFICIENT: f64 = MAX_VALUE;
 /// Caps e²/(v·(n − 2)) where it could overflow later products.
 const MAX_SURPRISE: f64 = 1e200;
 
+/// The blocks that go through each stage together: all of them, at the default `keep`.
+const GROUP: usize = 3;
+
 /// What drives a row. An adaptive filter brings its own rate and coefficients.
 #[derive(Clone, Copy)]
 pub struct Rule<'a> {
@@ -58,12 +61,37 @@ impl Hypotheses {
         x: &[f64],
     ) -> f64 {
         let (layout, used) = (self.layout, self.summary.len.div_ceil(WIDTH));
+        let stride = if EXTRAS { layout.stride() } else { 0 };
         let mut largest = f64x8::splat(simd, f64::NEG_INFINITY);
-        for (index, block) in self.blocks[..used].iter_mut().enumerate() {
-            let stride = if EXTRAS { layout.stride() } else { 0 };
-            let extras = &mut self.extras[index * stride..][..stride];
-            learn::<S, EXTRAS>(simd, rule, layout, block, extras, value, x);
-            largest = largest.max(load(simd, &block.exponent));
+        // A block's work is one long chain of waits; short stages over a few blocks overlap them.
+        for (group, blocks) in self.blocks[..used].chunks_mut(GROUP).enumerate() {
+            let extras = &mut self.extras[group * GROUP * stride..];
+            let mut fits = [Fit::unknown(simd); GROUP];
+            for (index, (block, fit)) in blocks.iter().zip(&mut fits).enumerate() {
+                let extras = &mut extras[index * stride..][..stride];
+                *fit = Fit::new::<EXTRAS>(simd, rule.params, layout, block, extras, value, x);
+            }
+            for (block, fit) in blocks.iter_mut().zip(&fits) {
+                let exponent = fit.tail.mul_add(-0.5, -1.5) * ln_1p(fit.surprise);
+                let exponent = load(simd, &block.weight)
+                    .simd_gt(0.0)
+                    .select(exponent, f64x8::splat(simd, f64::MIN));
+                (block.exponent, largest) = (exponent.to_array(), largest.max(exponent));
+            }
+            for (block, fit) in blocks.iter_mut().zip(&fits) {
+                let (ratio, root) = gamma_ratio(fit.tail + 2.0);
+                block.weight =
+                    (load(simd, &block.weight) * ratio * (root * fit.precision).sqrt()).to_array();
+            }
+            for (index, (block, fit)) in blocks.iter_mut().zip(&fits).enumerate() {
+                learn::<S, EXTRAS>(
+                    rule,
+                    layout,
+                    block,
+                    &mut extras[index * stride..][..stride],
+                    fit,
+                );
+            }
         }
         let largest = largest.reduce_max();
 
@@ -199,40 +227,72 @@ fn slot_numbers<S: Simd>(simd: S) -> f64x8<S> {
     load(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
 }
 
-/// Scores a value under eight hypotheses, and updates each by it.
+/// How a value sits with eight hypotheses.
 ///
-/// A density is scale·e^exponent: the scale goes into `weight`, the exponent into `exponent`.
+/// A density is scale·e^exponent: the scale goes into a block's `weight`, and the exponent waits
+/// in its `exponent` until the largest is known.
+#[derive(Clone, Copy)]
+struct Fit<S: Simd> {
+    error: f64x8<S>,
+    /// q = h + x′Vx
+    spread: f64x8<S>,
+    /// n − 2, for a forecast with n degrees of freedom and variance v.
+    tail: f64x8<S>,
+    /// 1/(v·(n − 2)), and that times the squared error.
+    precision: f64x8<S>,
+    surprise: f64x8<S>,
+}
+
+impl<S: Simd> Fit<S> {
+    #[inline(always)]
+    fn unknown(simd: S) -> Self {
+        let zero = f64x8::splat(simd, 0.0);
+        Self { error: zero, spread: zero, tail: zero, precision: zero, surprise: zero }
+    }
+
+    /// Also updates the hypotheses' regressions.
+    #[inline(always)]
+    fn new<const EXTRAS: bool>(
+        simd: S,
+        params: &BcmixParams,
+        layout: Layout,
+        block: &Block,
+        extras: &mut [Lane],
+        value: f64,
+        x: &[f64],
+    ) -> Self {
+        let factor = load(simd, &block.factor);
+        let (error, spread) = if EXTRAS && !x.is_empty() {
+            regress(factor, &mut extras[layout.lags..], value, x)
+        } else {
+            (f64x8::splat(simd, value), factor)
+        };
+        let seen = load(simd, &block.age) + (params.prior_dof - 2.0);
+        let tail = match params.dof {
+            Some(dof) => seen * (dof - 2.0) / (seen + (dof - 2.0)),
+            None => seen,
+        };
+        let variance = (load(simd, &block.level) * spread).max(MIN_VARIANCE).min(MAX_VARIANCE);
+        let precision = (variance * tail).recip();
+        let surprise = (error * error * precision).min(MAX_SURPRISE);
+        Self { error, spread, tail, precision, surprise }
+    }
+}
+
+/// Moves eight hypotheses' levels and GARCH factors on by a row.
 #[inline(always)]
 fn learn<S: Simd, const EXTRAS: bool>(
-    simd: S,
     rule: &Rule,
     layout: Layout,
     block: &mut Block,
     extras: &mut [Lane],
-    value: f64,
-    x: &[f64],
+    fit: &Fit<S>,
 ) {
-    let Rule { params, alpha, beta, .. } = *rule;
+    let (Rule { params, alpha, beta, .. }, Fit { error, spread, tail, surprise, .. }) =
+        (*rule, *fit);
+    let simd = error.token();
     let (level, factor) = (load(simd, &block.level), load(simd, &block.factor));
-    let (error, spread) = if EXTRAS && !x.is_empty() {
-        regress(factor, &mut extras[layout.lags..], value, x)
-    } else {
-        (f64x8::splat(simd, value), factor)
-    };
-
-    // k − 2 and n − 2 of the manual.
     let seen = load(simd, &block.age) + (params.prior_dof - 2.0);
-    let tail = match params.dof {
-        Some(dof) => seen * (dof - 2.0) / (seen + (dof - 2.0)),
-        None => seen,
-    };
-    let precision = ((level * spread).max(MIN_VARIANCE).min(MAX_VARIANCE) * tail).recip();
-    let surprise = (error * error * precision).min(MAX_SURPRISE);
-    let (ratio, root) = gamma_ratio(tail + 2.0);
-    let weight = load(simd, &block.weight);
-    let exponent = tail.mul_add(-0.5, -1.5) * ln_1p(surprise);
-    block.exponent = weight.simd_gt(0.0).select(exponent, f64x8::splat(simd, f64::MIN)).to_array();
-    block.weight = (weight * ratio * (root * precision).sqrt()).to_array();
 
     // The level grows by after/before; heavy tails discount a large shock.
     let shock = surprise * tail;

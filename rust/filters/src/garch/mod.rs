@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 pub use params::GarchParams;
 use volshift_numerics::mixture::{Component, Mixture, Moments};
+use volshift_numerics::simd::*;
 use volshift_numerics::student::Student;
-use volshift_numerics::table::Table;
-use volshift_numerics::{Result, check};
+use volshift_numerics::table::{Table, flag};
+use volshift_numerics::{Result, check, vectorized};
 
 use crate::filter::observable;
-use crate::{Context, Contexts, Filter, Simulation, lags, saved_as, state};
+use crate::{Cells, Context, Contexts, Filter, Simulation, lags, saved_as, state};
 
 #[derive(Clone, Debug)]
 pub struct Garch {
@@ -49,19 +50,19 @@ impl Garch {
         }
     }
 
-    /// Moves on by a squared error, of which the share `fallen` counts as a fall.
-    #[inline]
-    fn advance(&mut self, square: f64, fallen: f64) {
+    /// The variance that follows a row's, given its squared error, of which the share `fallen`
+    /// counts as a fall. Further lags move on.
+    #[inline(always)]
+    fn after(&mut self, variance: f64, square: f64, fallen: f64) -> f64 {
         let GarchParams { omega, alpha, beta, leverage, .. } = &*self.params;
         let mut next = omega + (alpha[0] + leverage * fallen) * square;
         if !(self.past_squares.is_empty() && self.past_variances.is_empty()) {
             next = lags::weigh(next, &alpha[1..], &self.past_squares);
             next = lags::weigh(next, beta.get(1..).unwrap_or_default(), &self.past_variances);
             lags::push(&mut self.past_squares, square);
-            lags::push(&mut self.past_variances, self.variance);
+            lags::push(&mut self.past_variances, variance);
         }
-        self.variance =
-            check::bounded_variance(next + beta.first().unwrap_or(&0.0) * self.variance);
+        check::bounded_variance(next + beta.first().unwrap_or(&0.0) * variance)
     }
 
     fn saved(&self) -> Saved {
@@ -82,8 +83,41 @@ impl Filter for Garch {
     #[inline]
     fn step(&mut self, value: f64, _: Context) -> Option<f64> {
         let (error, variance) = (value - self.params.mean, self.variance);
-        self.advance(error * error, f64::from(u8::from(error < 0.0)));
-        Some(self.law.log_score(error * error, variance))
+        self.variance = self.after(variance, error * error, flag(error < 0.0));
+        Some(vectorized!(simd => {
+            self.law.log_scores(f64x2::splat(simd, error * error), f64x2::splat(simd, variance))[0]
+        }))
+    }
+
+    fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
+        // Only the variances wait on one another, so they come first, and the rest in vectors.
+        let (mean, Cells { log_score, next_volatility, .. }) = (self.params.mean, cells);
+        let whole = values.len() - values.len() % 8;
+        let mut variance = self.variance;
+        for ((value, before), after) in
+            values[..whole].iter().zip(&mut *log_score).zip(&mut *next_volatility)
+        {
+            *before = variance;
+            variance = self.after(variance, (value - mean).powi(2), flag(*value < mean));
+            *after = variance;
+        }
+        self.variance = variance;
+        let vectors = values
+            .as_chunks()
+            .0
+            .iter()
+            .zip(log_score.as_chunks_mut().0)
+            .zip(next_volatility.as_chunks_mut().0);
+        vectorized!(simd => for ((values, scores), next) in vectors {
+            let error = f64x8::load_array_ref(simd, values) - mean;
+            *scores = self.law.log_scores(error * error, f64x8::load_array_ref(simd, scores)).to_array();
+            *next = f64x8::load_array_ref(simd, next).sqrt().to_array();
+        });
+        for row in whole..values.len() {
+            log_score[row] = self.step(values[row], Context::NONE).unwrap_or_default();
+            next_volatility[row] = self.variance.sqrt();
+        }
+        true
     }
 
     #[inline]
@@ -110,7 +144,7 @@ impl Filter for Garch {
         let mut expected = self.clone();
         let step = |_| {
             let variance = expected.variance;
-            expected.advance(variance, 0.5);
+            expected.variance = expected.after(variance, variance, 0.5);
             variance
         };
         Some((0..horizon).map(step).collect())

@@ -3,9 +3,13 @@
 use volshift_numerics::check::{MAX_VARIANCE, MIN_VARIANCE};
 use volshift_numerics::simd::*;
 use volshift_numerics::student::{MAX_SQUARED_SHOCK, Student};
+use volshift_numerics::table::flag;
 
 use super::MsCgarchParams;
 use crate::markov::NEGLIGIBLE;
+
+/// A total density under this may owe something to the floor of `exp`.
+const FAINTEST: f64 = 1e-150;
 
 pub const WIDTH: usize = 4;
 type Lane = [f64; WIDTH];
@@ -22,6 +26,7 @@ pub struct Constants {
     peak: Lane,
     spread: Lane,
     power: Lane,
+    is_normal: bool,
 }
 
 /// The state of four regimes.
@@ -47,22 +52,44 @@ impl Constants {
             peak: lane(&|j| laws[j].log_peak().exp()),
             spread: lane(&|j| (laws[j].dof() - 2.0).recip()),
             power: lane(&|j| -0.5 * (laws[j].dof() + 1.0)),
+            is_normal: params.dof.is_none(),
         }
+    }
+
+    /// 1 − tanh(γ|y|/2): the weight of the small-shock component.
+    #[inline(always)]
+    pub fn small_share<S: Simd>(&self, simd: S, value: f64) -> f64x4<S> {
+        let decay = exp(load(simd, &self.gamma) * -value.abs());
+        (decay + decay) / (decay + 1.0)
     }
 
     /// The variances that follow `variance` and `value`.
     #[inline(always)]
-    pub fn advance<S: Simd>(&self, variance: f64x4<S>, value: f64) -> f64x4<S> {
-        let simd = variance.token();
-        let square = value * value;
-        let decay = exp(load(simd, &self.gamma) * -value.abs());
-        // 1 − tanh(γ|y|/2)
-        let small_share = (decay + decay) / (decay + 1.0);
+    pub fn advance<S: Simd>(
+        &self,
+        variance: f64x4<S>,
+        value: f64,
+        small_share: f64x4<S>,
+    ) -> f64x4<S> {
+        let (simd, square) = (variance.token(), value * value);
         let large = component(&self.large, square, variance);
         let small = component(&self.small, square, variance);
-        let fallen = load(simd, &self.leverage) * if value < 0.0 { square } else { 0.0 };
+        let fallen = load(simd, &self.leverage) * (square * flag(value < 0.0));
         let next = small.mul_add(small_share, large.mul_add(-small_share + 1.0, fallen));
         next.max(MIN_VARIANCE).min(MAX_VARIANCE)
+    }
+
+    /// Each regime's density at `value`, as (scale, exponent): scale·e^exponent.
+    #[inline(always)]
+    fn density<S: Simd>(&self, variance: f64x4<S>, value: f64) -> (f64x4<S>, f64x4<S>) {
+        let (simd, precision) = (variance.token(), variance.recip());
+        let shock = (precision * (value * value)).min(MAX_SQUARED_SHOCK);
+        let exponent = if self.is_normal {
+            shock * -0.5
+        } else {
+            load(simd, &self.power) * ln_1p(shock * load(simd, &self.spread))
+        };
+        (load(simd, &self.peak) * precision.sqrt(), exponent)
     }
 }
 
@@ -78,7 +105,7 @@ fn component<S: Simd>(row: &[Lane; 3], square: f64, variance: f64x4<S>) -> f64x4
     load(simd, &row[2]).mul_add(variance, driven)
 }
 
-/// Takes a value; gives its log score and the next variance.
+/// Takes a value for any number of regimes; gives its log score and the next variance.
 ///
 /// `transition` holds, for each block, the chances of reaching it from each regime in turn.
 #[inline(always)]
@@ -86,28 +113,21 @@ pub fn step<S: Simd>(
     simd: S,
     constants: &[Constants],
     transition: &[Lane],
-    is_normal: bool,
     blocks: &mut [Regimes],
     value: f64,
 ) -> (f64, f64) {
-    // Each density is scale·e^exponent. Until Bayes' rule is done, `filtered` holds the
-    // probability times the scale, and `predicted` the exponent.
+    // Until Bayes' rule is done, `filtered` holds the probability times the density's scale, and
+    // `predicted` its exponent.
     let mut largest = f64x4::splat(simd, f64::NEG_INFINITY);
     for (regimes, constants) in blocks.iter_mut().zip(constants) {
         let (variance, prior) = (load(simd, &regimes.variance), load(simd, &regimes.predicted));
-        let precision = variance.recip();
-        let shock = (precision * (value * value)).min(MAX_SQUARED_SHOCK);
-        let exponent = if is_normal {
-            shock * -0.5
-        } else {
-            load(simd, &constants.power) * ln_1p(shock * load(simd, &constants.spread))
-        };
+        let (scale, exponent) = constants.density(variance, value);
         let possible = prior.simd_gt(NEGLIGIBLE);
-        let scaled = prior * load(simd, &constants.peak) * precision.sqrt();
         largest = possible.select(exponent.max(largest), largest);
-        regimes.filtered = possible.select(scaled, f64x4::splat(simd, 0.0)).to_array();
+        regimes.filtered = possible.select(prior * scale, f64x4::splat(simd, 0.0)).to_array();
         regimes.predicted = exponent.to_array();
-        regimes.variance = constants.advance(variance, value).to_array();
+        regimes.variance =
+            constants.advance(variance, value, constants.small_share(simd, value)).to_array();
     }
     let largest = largest.reduce_max();
     let mut total = f64x4::splat(simd, 0.0);
@@ -133,4 +153,71 @@ pub fn step<S: Simd>(
         variance = predicted.mul_add(load(simd, &blocks[block].variance), variance);
     }
     (largest + total.ln(), variance.reduce_sum())
+}
+
+/// What one row leaves: its log score, the next variance, and the filtered probabilities.
+pub type Outcome = (f64, f64, Lane);
+
+/// Takes `ROWS` values for up to four regimes, with the same results at any `ROWS`.
+///
+/// A row is one long chain of waits, so each stage is done for all the rows before the next begins.
+#[inline(always)]
+pub fn step_few<S: Simd, const ROWS: usize>(
+    simd: S,
+    constants: &Constants,
+    transition: &[Lane],
+    state: &mut Regimes,
+    values: &[f64; ROWS],
+) -> [Outcome; ROWS] {
+    let zero = f64x4::splat(simd, 0.0);
+    let (mut shares, mut before, mut after) = ([zero; ROWS], [zero; ROWS], [zero; ROWS]);
+    for row in 0..ROWS {
+        shares[row] = constants.small_share(simd, values[row]);
+    }
+    let mut variance = load(simd, &state.variance);
+    for row in 0..ROWS {
+        before[row] = variance;
+        variance = constants.advance(variance, values[row], shares[row]);
+        after[row] = variance;
+    }
+    let (mut densities, mut exponents, mut largest) = ([zero; ROWS], [zero; ROWS], [0.0; ROWS]);
+    for row in 0..ROWS {
+        (densities[row], exponents[row]) = constants.density(before[row], values[row]);
+        largest[row] = exponents[row].reduce_max();
+    }
+    for row in 0..ROWS {
+        densities[row] *= exp(exponents[row] - largest[row]);
+    }
+
+    let mut outcomes = [(0.0, 0.0, [0.0; WIDTH]); ROWS];
+    let mut predicted = load(simd, &state.predicted);
+    let mut chances = [zero; WIDTH];
+    for (lanes, from) in chances.iter_mut().zip(transition) {
+        *lanes = load(simd, from);
+    }
+    for row in 0..ROWS {
+        let mut joint = predicted * densities[row];
+        if joint.reduce_sum() < FAINTEST {
+            // The regime that fits best is all but impossible: rescale by the best of the others.
+            let possible = predicted.simd_gt(NEGLIGIBLE);
+            largest[row] =
+                possible.select(exponents[row], f64x4::splat(simd, f64::MIN)).reduce_max();
+            let scaled = predicted * constants.density(before[row], values[row]).0;
+            joint = possible.select(scaled, zero) * exp(exponents[row] - largest[row]);
+        }
+        let total = joint.reduce_sum();
+        let reached = chances[0].mul_add(joint[0], chances[1] * joint[1])
+            + chances[2].mul_add(joint[2], chances[3] * joint[3]);
+        predicted = reached / total;
+        outcomes[row] = (total, (predicted * after[row]).reduce_sum(), (joint / total).to_array());
+    }
+    for row in 0..ROWS {
+        outcomes[row].0 = largest[row] + outcomes[row].0.ln();
+    }
+    *state = Regimes {
+        variance: variance.to_array(),
+        filtered: outcomes[ROWS - 1].2,
+        predicted: predicted.to_array(),
+    };
+    outcomes
 }

@@ -21,7 +21,7 @@ use volshift_numerics::table::{Column, Kind, Table};
 use volshift_numerics::{Result, check, random, vectorized};
 
 use crate::filter::observable;
-use crate::{Context, Contexts, Filter, Simulation, markov, saved_as, state};
+use crate::{Cells, Context, Contexts, Filter, Simulation, markov, saved_as, state};
 
 #[derive(Clone, Debug)]
 pub struct MsCgarch {
@@ -92,7 +92,7 @@ impl MsCgarch {
         variance: f64,
     ) -> Self {
         let block = |block| Regimes {
-            variance: in_lanes(variances, block, variances[0]),
+            variance: in_lanes(variances, block, variances[variances.len() - 1]),
             filtered: in_lanes(filtered, block, 0.0),
             predicted: in_lanes(predicted, block, 0.0),
         };
@@ -123,18 +123,39 @@ impl MsCgarch {
 
 impl Filter for MsCgarch {
     fn step(&mut self, value: f64, _: Context) -> Option<f64> {
-        let Spec { params, constants, transition, .. } = &*self.spec;
-        let (is_normal, blocks) = (params.dof.is_none(), &mut self.blocks[..]);
-        let (log_score, variance) = vectorized!(simd => match (&constants[..], blocks) {
-            // Known to be one block, the loops vanish and the state stays in registers.
-            ([constants], [block]) => {
-                let (constants, block) = (std::slice::from_ref(constants), std::slice::from_mut(block));
-                kernel::step(simd, constants, transition, is_normal, block, value)
-            }
-            (constants, blocks) => kernel::step(simd, constants, transition, is_normal, blocks, value),
-        });
+        let Spec { constants, transition, .. } = &*self.spec;
+        let (log_score, variance) = match &mut self.blocks[..] {
+            [block] => vectorized!(simd => {
+                let [(log_score, variance, _)] = kernel::step_few(simd, &constants[0], transition, block, &[value]);
+                (log_score, variance)
+            }),
+            blocks => vectorized!(simd => kernel::step(simd, constants, transition, blocks, value)),
+        };
         self.variance = check::bounded_variance(variance);
         Some(log_score)
+    }
+
+    fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
+        const ROWS: usize = 16;
+        let Spec { constants, transition, .. } = &*self.spec;
+        let [block] = &mut self.blocks[..] else { return false };
+        let mut write = |row: usize, (log_score, variance, filtered): kernel::Outcome| {
+            self.variance = check::bounded_variance(variance);
+            (cells.log_score[row], cells.next_volatility[row]) = (log_score, self.variance.sqrt());
+            cells.own.iter_mut().zip(filtered).for_each(|(column, chance)| column[row] = chance);
+        };
+        let (whole, rest) = values.as_chunks::<ROWS>();
+        vectorized!(simd => {
+            for (index, values) in whole.iter().enumerate() {
+                let outcomes = kernel::step_few(simd, &constants[0], transition, block, values);
+                (0..ROWS).for_each(|row| write(index * ROWS + row, outcomes[row]));
+            }
+            for (row, &value) in rest.iter().enumerate() {
+                let [outcome] = kernel::step_few(simd, &constants[0], transition, block, &[value]);
+                write(whole.len() * ROWS + row, outcome);
+            }
+        });
+        true
     }
 
     #[inline]
@@ -172,7 +193,8 @@ impl Filter for MsCgarch {
             row.copy_from_slice(&[value, volatility, regime as f64]);
             for (block, constants) in blocks.iter_mut().zip(constants) {
                 block.variance = vectorized!(simd => {
-                    constants.advance(kernel::load(simd, &block.variance), value).to_array()
+                    let variance = kernel::load(simd, &block.variance);
+                    constants.advance(variance, value, constants.small_share(simd, value)).to_array()
                 });
             }
             regime = random::categorical(rng, params.transition[regime].iter().copied());
