@@ -171,7 +171,16 @@ def monitor(model=None, **options):
     return make
 
 
+def book(**options):
+    positions = {"0": 1.0, "1": -2.0, "unseen": 3.0}
+    return lambda unit=1.0: vs.Book(
+        positions=positions, window=50, values="levels", pool="v1", **options
+    )
+
+
 MONITORS = [
+    MonitorSpecimen("book", book(), symbols=2),
+    MonitorSpecimen("book_bars", book(every="1s"), ranges=True, symbols=2),
     MonitorSpecimen("monitor", monitor()),
     MonitorSpecimen("monitor_bars", monitor(every="1s", max_gap=2, side="short"), ranges=True),
     MonitorSpecimen("monitor_returns", monitor(every="1s", offset="250ms", values="returns")),

@@ -1,7 +1,10 @@
 //! Any bytes are refused, or give an object that works. The checksum is put right, to get past it.
 
-use arbitrary::Unstructured;
+use arbitrary::{Result, Unstructured};
 use volshift_filters::state;
+use volshift_numerics::Job;
+use volshift_risk::book::Book;
+use volshift_risk::monitor::Monitor;
 
 use crate::{clock, filters};
 
@@ -20,5 +23,20 @@ pub fn check(data: &[u8]) {
         _ = filters::exercise(stream, bytes);
     } else if let Ok(monitor) = state::load(&sealed) {
         _ = clock::exercise(monitor, bytes);
+    } else if let Ok(book) = state::load(&sealed) {
+        _ = exercise_book(book, bytes);
     }
+}
+
+fn exercise_book(mut book: Book, bytes: &mut Unstructured) -> Result<()> {
+    let symbols: Vec<_> = book.symbols().cloned().collect();
+    let mut now = book.monitors().filter_map(Monitor::last_time).max().unwrap_or(0);
+    for symbol in symbols.iter().cycle().take(8) {
+        _ = book.update(symbol, clock::tick(bytes, &mut now)?);
+    }
+    assert_eq!(book.snapshot().symbols.len(), symbols.len());
+    _ = book.risk(0.9, &Job::default());
+    let saved = state::save(&book);
+    assert_eq!(state::save(&state::load::<Book>(&saved).unwrap()), saved);
+    Ok(())
 }

@@ -31,7 +31,26 @@ _HOMES = {
 }
 _SUBMODULES = ("datasets", "feeds", "spark", "stability")
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from volshift import datasets, feeds, spark, stability
+    from volshift._backtest import Backtest, backtest
+    from volshift._book import Book
+    from volshift._estimation import Fit
+    from volshift._filters.base import Filter
+    from volshift._filters.bcmix import BCMIX
+    from volshift._filters.comsgarch import COMSGARCH
+    from volshift._filters.garch import GARCH
+    from volshift._filters.mscgarch import MSCGARCH
+    from volshift._filters.pool import Pool
+    from volshift._filters.split_arch import SplitARCH
+    from volshift._lookback import Posterior, Segmentation, segment
+    from volshift._monitor import Monitor
+    from volshift._native.filters import Forecast
+    from volshift._native.monitor import Reading
+    from volshift._reader import read_prices
+    from volshift._state import from_bytes
+    from volshift._stochastic_volatility import StochasticVolatility
+else:
 
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:
@@ -45,4 +64,34 @@ if not TYPE_CHECKING:
         return sorted({*globals(), *_HOMES, *_SUBMODULES})
 
 
-__all__ = ["InputError", "StateError", "VolshiftError", "VolshiftWarning", "__version__"]
+__all__ = [
+    "BCMIX",
+    "COMSGARCH",
+    "GARCH",
+    "MSCGARCH",
+    "Backtest",
+    "Book",
+    "Filter",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Monitor",
+    "Pool",
+    "Posterior",
+    "Reading",
+    "Segmentation",
+    "SplitARCH",
+    "StateError",
+    "StochasticVolatility",
+    "VolshiftError",
+    "VolshiftWarning",
+    "__version__",
+    "backtest",
+    "datasets",
+    "feeds",
+    "from_bytes",
+    "read_prices",
+    "segment",
+    "spark",
+    "stability",
+]
