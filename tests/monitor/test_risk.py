@@ -151,7 +151,8 @@ def test_flat_prices_do_not_collapse_the_var():
     rows = vs.Monitor().update_many(np.r_[moving[:300], stalled, moving[300:]])
     assert (rows["ret"][300:5300] == 0).all()
     assert rows["var_99"][5300] == pytest.approx(rows["var_99"][300], rel=0.002)
-    assert rows["volatility"][-1] == vs.Monitor().update_many(moving)["volatility"][-1]
+    unstalled = vs.Monitor().update_many(moving)
+    assert rows["volatility"][-1] == pytest.approx(unstalled["volatility"][-1], rel=1e-12)
     assert vs.Monitor().update_many([5.0] * 100)["var_99"].null_count() == 100
 
 
