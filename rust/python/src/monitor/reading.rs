@@ -1,7 +1,10 @@
 //! One closed bar, whose attributes become Python objects only when they are read.
 
+use std::sync::{Arc, Mutex};
+
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyDict, PyString};
 use volshift_numerics::table::Kind;
 use volshift_risk::monitor::{self as core, Outlook};
 
@@ -47,15 +50,28 @@ impl Reading {
     }
 }
 
+type Keys = Arc<[(Py<PyString>, Kind)]>;
+
+/// The keys of a row. Those of the latest levels are kept, as a live run wants them for every bar.
+fn keys(py: Python<'_>, levels: &[f64]) -> Keys {
+    static LATEST: Mutex<Option<(Vec<f64>, Keys)>> = Mutex::new(None);
+    let make = || -> Keys {
+        let columns = core::Reading::columns(levels).into_iter();
+        columns.map(|column| (PyString::new(py, &column.name).unbind(), column.kind)).collect()
+    };
+    let Ok(mut latest) = LATEST.try_lock() else { return make() };
+    latest.take_if(|(known, _)| known != levels);
+    latest.get_or_insert_with(|| (levels.to_vec(), make())).1.clone()
+}
+
 #[pymethods]
 impl Reading {
     /// The start of the bar's interval, or without `every` the tick's own time.
     #[getter]
     fn time<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        let convert = |time| {
-            py.import("volshift._times")?.call_method1("instant_like", (time, &self.time_like))
-        };
-        self.reading.time.map(convert).transpose()
+        static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+        let convert = CONVERT.import(py, "volshift._times", "instant_like")?;
+        self.reading.time.map(|time| convert.call1((time, &self.time_like))).transpose()
     }
 
     /// The close; None where the values are returns.
@@ -156,11 +172,11 @@ impl Reading {
         let (row, mut cells) = (PyDict::new(py), Vec::new());
         row.set_item("time", self.time(py)?)?;
         self.reading.cells(self.levels.len(), |cell| cells.push(cell));
-        for (column, cell) in core::Reading::columns(&self.levels).into_iter().zip(cells) {
-            match column.kind {
-                Kind::Real => row.set_item(column.name, cell),
-                Kind::Integer => row.set_item(column.name, cell.map(|cell| cell as i64)),
-                Kind::Flag => row.set_item(column.name, cell.map(|cell| cell != 0.0)),
+        for ((name, kind), cell) in keys(py, &self.levels).iter().zip(cells) {
+            match kind {
+                Kind::Real => row.set_item(name, cell),
+                Kind::Integer => row.set_item(name, cell.map(|cell| cell as i64)),
+                Kind::Flag => row.set_item(name, cell.map(|cell| cell != 0.0)),
             }?;
         }
         Ok(row)
