@@ -131,21 +131,26 @@ def _tick_length(dtype: pl.DataType) -> int:
 
 
 def instants(times: pl.Series) -> NDArray[np.int64]:
-    """A `time_series` in epoch nanoseconds, with NO_TIME for nulls."""
+    """A `time_series` in epoch nanoseconds, with NO_TIME for nulls.
+
+    The arithmetic is NumPy's, because Polars' needs threads that a forked child does not have.
+    """
     import numpy as np
     import polars as pl
 
     tick = _tick_length(times.dtype)
-    counts = times.to_physical()
-    if counts.null_count() < len(counts):
-        limit = (2**63 - 1) // tick
-        extremes: Any = (counts.min(), counts.max())
-        if extremes[0] < -limit or extremes[1] > limit:
-            row = ((counts.cast(pl.Int128)).abs() > limit).arg_max()
-            raise InputError(f"row {row}: time must be {_RANGE}, got {times.cast(str)[row or 0]}")
-    counts = counts.cast(pl.Int64)
-    scaled = counts if tick == 1 else counts * tick
-    return np.require(scaled.fill_null(NO_TIME).to_numpy(), np.int64, ["C", "A"])
+    # Integers with nulls would reach NumPy as floats; as datetimes, a null is NaT, or NO_TIME.
+    stamps = times if times.dtype.is_temporal() else times.cast(pl.Datetime("ns"), strict=False)
+    counts = stamps.to_numpy().view(np.int64)
+    limit = (2**63 - 1) // tick
+    if len(counts) and (counts.min() < -limit or counts.max() > limit):
+        missing = counts == NO_TIME
+        outside = ((counts < -limit) | (counts > limit)) & ~missing
+        if outside.any() or missing.sum() > times.null_count():
+            row = int((outside | (missing & ~times.is_null().to_numpy())).argmax())
+            raise InputError(f"row {row}: time must be {_RANGE}, got {times.cast(str)[row]}")
+        return np.where(missing, NO_TIME, counts * tick)
+    return np.require(counts if tick == 1 else counts * tick, np.int64, ["C", "A"])
 
 
 def instants_like(nanoseconds: NDArray[np.int64], dtype: pl.DataType, grain: int = 0) -> pl.Series:
@@ -153,12 +158,14 @@ def instants_like(nanoseconds: NDArray[np.int64], dtype: pl.DataType, grain: int
 
     All of them are multiples of `grain`; where `dtype` is too coarse for that, a finer one is used.
     """
+    import numpy as np
     import polars as pl
 
     if grain % _tick_length(dtype):
         zone = getattr(dtype, "time_zone", None)
         dtype = pl.Datetime("ns" if grain % 1000 else "us", zone)
-    counts = pl.Series("time", nanoseconds // _tick_length(dtype))
-    if (missing := nanoseconds == NO_TIME).any():
-        counts = counts.scatter(missing.nonzero()[0], None)
-    return counts.cast(dtype if dtype.is_temporal() else pl.Int64)
+    missing = nanoseconds == NO_TIME
+    unit = "D" if dtype == pl.Date else getattr(dtype, "time_unit", "ns")
+    counts = np.where(missing, NO_TIME, nanoseconds // _tick_length(dtype))
+    stamps = pl.Series("time", counts.view(f"M8[{unit}]"))
+    return stamps.cast(dtype if dtype.is_temporal() else pl.Int64)

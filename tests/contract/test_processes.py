@@ -64,12 +64,18 @@ def test_simulation_does_not_depend_on_the_thread_count():
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_parallel_work_goes_on_after_fork():
     code = """
-import os, signal, volshift as vs
-model = vs.GARCH(0.1, 0.1, 0.8)
-before = model.forecast(5).variance
+import os, signal, polars as pl, volshift as vs
+model, ticks = vs.GARCH(0.1, 0.1, 0.8), vs.datasets.wti().with_columns(symbol=pl.lit("oil"))
+
+def work():
+    tables = vs.Monitor().update_many(ticks), vs.Book(every="7d").update_many(ticks)
+    fit = vs.MSCGARCH.fit(model.simulate(300)["value"])
+    return model.forecast(5).variance, fit.params, [t.row(-1) for t in (*tables, fit.filtered)]
+
+before = work()
 if (child := os.fork()) == 0:
     signal.alarm(30)
-    os._exit(model.forecast(5).variance != before)
+    os._exit(work() != before)
 print(os.waitpid(child, 0)[1])
 """
     assert output(code).strip() == b"0"
