@@ -94,7 +94,7 @@ class Fit(Generic[F]):
     def _run(self) -> tuple[F, pl.DataFrame]:
         model = self._model.copy()
         table = model.update_many(self._values, x=self._x, dt=self._dt, progress=False)
-        return model, table.with_columns(**self._columns)
+        return model, table.with_columns(**self._columns) if self._columns else table
 
     @property
     def filtered(self) -> pl.DataFrame:

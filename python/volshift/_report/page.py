@@ -10,11 +10,11 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import polars as pl
 
+from volshift._files import replace_file
 from volshift._native import __version__
 from volshift._report.formats import cell
 from volshift._text import printable
@@ -145,21 +145,4 @@ def write_page(
 </body>
 </html>
 """
-    _replace(Path(path), page.encode())
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """Write a file whole or not at all, so that a full disk leaves the last report standing."""
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)
-        return
-    target = path.resolve()
-    draft = target.with_name(f".volshift-{os.getpid()}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+    replace_file(path, page.encode())
