@@ -4,8 +4,10 @@ Run it after adding a name, a flag, a specimen or a format version.
 """
 
 import argparse
+import dataclasses
 import inspect
 import json
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -35,6 +37,14 @@ def arguments(name, function):
         yield f"{name}({place}: {one.name}{default})"
 
 
+def attributes(cls):
+    """What instances have and their class does not."""
+    if dataclasses.is_dataclass(cls):
+        return [field.name for field in dataclasses.fields(cls)]
+    source = inspect.getsource(cls.__init__) if inspect.isfunction(cls.__init__) else ""
+    return re.findall(r"self\.(\w+)(?=[^=\n(]* = )", source)
+
+
 def describe(name, item):
     yield name
     if inspect.ismodule(item):
@@ -44,7 +54,7 @@ def describe(name, item):
         # Result objects are made by volshift, so how they are built is no promise.
         if hasattr(item, "to_bytes") or name.startswith(("vs.feeds", "vs.StochasticVolatility")):
             yield from arguments(name, item) if item is not vs.Filter else ()
-        for member in {*dir(item), *getattr(item, "__dataclass_fields__", ())}:
+        for member in {*dir(item), *attributes(item)}:
             if not member.startswith("_"):
                 yield from describe(f"{name}.{member}", getattr(item, member, None))
     elif inspect.isroutine(item):

@@ -22,13 +22,15 @@ pub struct Moments {
 impl Moments {
     /// Those of a mixture, from weights that sum to one. The variance includes the means' spread.
     pub fn of_mixture(parts: impl Iterator<Item = (f64, Moments)>) -> Self {
-        // West's running update, which reads each part once and cancels nothing.
+        // One pass. The mean moves from the heavier side, so a light, distant part cancels nothing.
         let (mut total, mut mean, mut variance) = (0.0, 0.0, 0.0);
         for (weight, part) in parts.filter(|(weight, _)| *weight > 0.0) {
-            let surprise = part.mean - mean;
+            let (gap, before) = (part.mean - mean, total);
             total += weight;
-            mean += surprise * (weight / total);
-            variance += weight * (part.variance + surprise * (part.mean - mean));
+            let (old_share, new_share) = (before / total, weight / total);
+            mean =
+                if weight > before { part.mean - gap * old_share } else { mean + gap * new_share };
+            variance += weight * (part.variance + gap * gap * old_share);
         }
         Self { mean, variance }
     }
@@ -193,6 +195,13 @@ pub(crate) fn bracketed_root(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_light_and_distant_part_leaves_the_moments_alone() {
+        let distant = (1e-150, Moments { mean: 3e48, variance: 1.0 });
+        let near = Moments { mean: 0.1, variance: 2.0 };
+        assert_eq!(Moments::of_mixture([distant, (1.0, near)].into_iter()), near);
+    }
 
     #[test]
     fn quantiles_invert_the_cdf_of_wild_mixtures() {

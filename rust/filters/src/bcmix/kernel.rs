@@ -66,24 +66,24 @@ impl Hypotheses {
         // A block's work is one long chain of waits; short stages over a few blocks overlap them.
         for (group, blocks) in self.blocks[..used].chunks_mut(GROUP).enumerate() {
             let extras = &mut self.extras[group * GROUP * stride..];
-            let mut fits = [Fit::unknown(simd); GROUP];
+            let mut fits = [const { None }; GROUP];
             for (index, (block, fit)) in blocks.iter().zip(&mut fits).enumerate() {
                 let extras = &mut extras[index * stride..][..stride];
-                *fit = Fit::new::<EXTRAS>(simd, rule.params, layout, block, extras, value, x);
+                *fit = Some(Fit::new::<EXTRAS>(simd, rule.params, layout, block, extras, value, x));
             }
-            for (block, fit) in blocks.iter_mut().zip(&fits) {
+            for (block, fit) in blocks.iter_mut().zip(fits.iter().flatten()) {
                 let exponent = fit.tail.mul_add(-0.5, -1.5) * ln_1p(fit.surprise);
                 let exponent = load(simd, &block.weight)
                     .simd_gt(0.0)
                     .select(exponent, f64x8::splat(simd, f64::MIN));
                 (block.exponent, largest) = (exponent.to_array(), largest.max(exponent));
             }
-            for (block, fit) in blocks.iter_mut().zip(&fits) {
+            for (block, fit) in blocks.iter_mut().zip(fits.iter().flatten()) {
                 let (ratio, root) = gamma_ratio(fit.tail + 2.0);
                 block.weight =
                     (load(simd, &block.weight) * ratio * (root * fit.precision).sqrt()).to_array();
             }
-            for (index, (block, fit)) in blocks.iter_mut().zip(&fits).enumerate() {
+            for (index, (block, fit)) in blocks.iter_mut().zip(fits.iter().flatten()).enumerate() {
                 learn::<S, EXTRAS>(
                     rule,
                     layout,
@@ -186,17 +186,15 @@ impl Hypotheses {
             }
         }
 
-        // Whole vectors are written, because the next row's loads would stall on a scalar store.
+        // Selecting these by lane compiles to masked stores, which took a tenth of a row on AMD.
+        let (born, lane) = (&mut blocks[slot / WIDTH], slot % WIDTH);
+        (born.age[lane], born.level[lane], born.factor[lane]) = (0.0, prior_variance, factor);
         slots = slot_numbers(simd);
         for block in blocks {
-            let born = slots.simd_eq(slot as f64);
             let weight = (load(simd, &block.weight) * (scale * (1.0 - rate))).max(LIGHTEST);
             let weight = slots.simd_lt(len as f64).select(weight, zero);
-            block.weight = born.select(f64x8::splat(simd, rate.max(LIGHTEST)), weight).to_array();
-            block.age = born.select(zero, load(simd, &block.age)).to_array();
-            let (level, own_factor) = (load(simd, &block.level), load(simd, &block.factor));
-            block.level = born.select(f64x8::splat(simd, prior_variance), level).to_array();
-            block.factor = born.select(f64x8::splat(simd, factor), own_factor).to_array();
+            let newborn = f64x8::splat(simd, rate.max(LIGHTEST));
+            block.weight = slots.simd_eq(slot as f64).select(newborn, weight).to_array();
             slots += WIDTH as f64;
         }
     }
@@ -244,12 +242,6 @@ struct Fit<S: Simd> {
 }
 
 impl<S: Simd> Fit<S> {
-    #[inline(always)]
-    fn unknown(simd: S) -> Self {
-        let zero = f64x8::splat(simd, 0.0);
-        Self { error: zero, spread: zero, tail: zero, precision: zero, surprise: zero }
-    }
-
     /// Also updates the hypotheses' regressions.
     #[inline(always)]
     fn new<const EXTRAS: bool>(
