@@ -31,7 +31,6 @@ def test_saved_state_opens_and_continues(path):
     subject = vs.from_bytes(path.read_bytes())
     sequel = json.loads(path.with_suffix(".json").read_text())
     last_row = BY_NAME[path.stem].many(subject, pl.DataFrame(sequel["data"])).row(-1, named=True)
-    assert {name: last_row[name] for name in sequel["last_row"]} == pytest.approx(
-        sequel["last_row"], rel=1e-9
-    )
+    for name, cell in sequel["last_row"].items():
+        assert last_row[name] == (pytest.approx(cell, rel=1e-9) if type(cell) is float else cell)
     assert subject.count == sequel["count"]
