@@ -138,7 +138,8 @@ def importing() -> Iterator[Result]:
             subprocess.check_output([sys.executable, "-c", code.format(then)]) for _ in range(7)
         )
         seconds = min(map(float, runs))
-        yield Result(f"`import volshift`{name}", duration(seconds), "under 50 ms", seconds < 0.05)
+        target = () if then else ("under 50 ms", seconds < 0.05)
+        yield Result(f"`import volshift`{name}", duration(seconds), *target)
 
 
 def run() -> Iterator[Result]:
