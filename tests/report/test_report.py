@@ -161,12 +161,11 @@ def test_users_text_stays_text_and_nothing_is_fetched(path, oil):
 
 
 def test_a_failed_write_names_the_file_and_keeps_the_old_report(path, oil, monkeypatch):
-    def fill_the_disk(self, content):
-        self.touch()
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     path.write_text("old")
-    monkeypatch.setattr("pathlib.Path.write_bytes", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(OSError, match=r"No space left.*report\.html"):
         write_monitor(path, oil.head(50), title="Full")
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
