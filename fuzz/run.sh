@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Runs each fuzzer, or those named after it, for the given seconds. `make fuzz` sets up its tools.
+# FUZZ_SEED makes a run repeatable; by default each is different.
 # A failing input lands in fuzz/artifacts/; once fixed, it belongs in fuzz/cases/<target>/.
 set -euo pipefail
 cd "$(dirname "$0")"
@@ -16,7 +17,7 @@ for target in "$@"; do
   starts=("corpus/$target")
   [ ! -d "cases/$target" ] || starts+=("cases/$target")
   [ "$target" != state ] || starts+=(../tests/contract/saved/v1)
-  limits=("-max_total_time=$seconds" -timeout=20 -verbosity=0 -print_final_stats=1)
+  limits=("-max_total_time=$seconds" -timeout=20 -verbosity=0 -print_final_stats=1 "-seed=${FUZZ_SEED:-0}")
   echo "Fuzzing $target"
   if [ -f "python/$target.py" ]; then
     python "python/$target.py" "${starts[@]}" "${limits[@]}" "-artifact_prefix=artifacts/$target/"
