@@ -120,12 +120,12 @@ def main() -> None:
     seeds.mkdir(exist_ok=True)
     for number, seed in enumerate(SEEDS):
         (seeds / f"seed-{number}").write_bytes(seed)
-    has_input = any(not argument.startswith("-") for argument in sys.argv[1:])
+    has_input = any(Path(argument).is_file() for argument in sys.argv[1:])
     words = seeds.with_suffix(".dict")
     spelled = ("".join(f"\\x{byte:02x}" for byte in token.encode()) for token in TOKENS.split())
     words.write_text("".join(f'"{token}"\n' for token in spelled))
-    defaults = ["-max_len=400", "-timeout=20", f"-dict={words}", *[str(seeds)] * (not has_input)]
-    atheris.Setup([sys.argv[0], *defaults, *sys.argv[1:]], check)
+    defaults = ["-max_len=400", "-timeout=20", f"-dict={words}"]
+    atheris.Setup([sys.argv[0], *defaults, *sys.argv[1:], *[str(seeds)] * (not has_input)], check)
     atheris.Fuzz()
 
 

@@ -119,7 +119,7 @@ def main() -> None:
                 check_file(path, OPTIONS[sum(data[-1:]) % len(OPTIONS)])
 
         # Cases named on the command line are replayed; otherwise the seeds start the search.
-        has_cases = any(not argument.startswith("-") for argument in sys.argv[1:])
+        has_cases = any(Path(argument).is_file() for argument in sys.argv[1:])
         atheris.Setup(sys.argv + ([] if has_cases else [str(corpus)]), check, custom_mutator=mutate)
         atheris.Fuzz()
 

@@ -13,6 +13,7 @@ TOKENS = [token.encode() for token in FUZZER["TOKENS"].split()]
 
 CASES = {
     "half a surrogate pair in a field's name": b'\0{"\\ud800":{"price":1}}',
+    "a lone column whose first row ends in a tab": b"\0price\n12\t",
 }
 
 

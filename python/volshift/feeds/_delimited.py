@@ -17,9 +17,7 @@ from volshift._reader.options import Options, remedy
 from volshift.feeds._layout import of_row
 from volshift.feeds._parser import Parser
 from volshift.feeds._tick import Counts, Tick
-from volshift.feeds._values import (
-    DoubtError,
-)
+from volshift.feeds._values import DoubtError
 
 
 class DelimitedParser(Parser):
@@ -38,10 +36,14 @@ class DelimitedParser(Parser):
         if self.layout is None:
             self._search(line)
         if self.layout is not None:
-            cells, width = _split(line, self._separator), len(self._header)
-            if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
-                raise InputError(f"it has {len(cells):,} cells, not {width:,}")
-            self._take(self.layout, cells, stamp, ticks)
+            self._take(self.layout, self._cells(line), stamp, ticks)
+
+    def _cells(self, line: str) -> list[str]:
+        """A cell for each name in the header. Blank ones beyond those are dropped."""
+        cells, width = _split(line, self._separator), len(self._header)
+        if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
+            raise InputError(f"it has {len(cells):,} cells, not {width:,}")
+        return cells[:width]
 
     def _records(self, messages: Sequence[Any]) -> list[Any]:
         rows = list(map(_split, messages, repeat(self._separator)))
@@ -62,6 +64,7 @@ class DelimitedParser(Parser):
         if len(cells) > WIDEST:
             raise DoubtError(f"a table may have {WIDEST:,} columns, and this has {len(cells):,}")
         self._header = known.distinct(names) if names else find_layout([cells]).names
+        cells = self._cells(line)
         self._learn(of_row(self._header, cells, self._options), cells)
 
     @staticmethod
