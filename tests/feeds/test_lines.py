@@ -112,7 +112,7 @@ def test_dotted_paths(message, paths, prices):
         ('{"p": 1, "t": 1500000000, "T": 1700000000000}\n', "--time"),
         ('{"time": 1700000000, "sequence": 4}\n', "'sequence'.*--price"),
         ("only words\n", "no rows of numbers"),
-        (gzip.compress(b"1\n"), "not text"),
+        (gzip.compress(b"1\n", mtime=0), "not text"),
     ],
 )
 def test_a_doubt_names_its_remedy(text, remedy):
