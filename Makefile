@@ -21,6 +21,7 @@ test: build $(VENV)/has-test
 lint: build $(VENV)/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest volshift._native
 	cargo fmt --all --check

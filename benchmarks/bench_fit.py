@@ -13,12 +13,12 @@ from arch.data import sp500
 from harness import Result, best_seconds, faster, within
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from volshift._convert import Floats
-from volshift._filters.bcmix import BCMIX
-from volshift._filters.comsgarch import COMSGARCH
-from volshift._filters.garch import GARCH
-from volshift._filters.mscgarch import MSCGARCH
-from volshift._filters.split_arch import SplitARCH
+from volshift._basics.convert import Floats
+from volshift._models.filters.bcmix import BCMIX
+from volshift._models.filters.comsgarch import COMSGARCH
+from volshift._models.filters.garch import GARCH
+from volshift._models.filters.mscgarch import MSCGARCH
+from volshift._models.filters.split_arch import SplitARCH
 
 PRICES = sp500.load()["Adj Close"]
 DAYS = np.diff(PRICES.index.to_numpy()) / np.timedelta64(1, "D")

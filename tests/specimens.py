@@ -188,3 +188,4 @@ MONITORS = [
     MonitorSpecimen("monitor_comsgarch", monitor(comsgarch, every="1s")),
 ]
 SPECIMENS = [*map(FilterSpecimen, FILTERS), *MONITORS]
+BY_NAME = {specimen.name: specimen for specimen in SPECIMENS}

@@ -58,7 +58,7 @@ def check_ticks(ticks: list[Any]) -> None:
 
 def check_rows(ticks: list[Any], every: str | None) -> None:
     import volshift as vs
-    from volshift._live.formats import Csv, JsonLines
+    from volshift._running.formats import Csv, JsonLines
     from volshift.feeds._bars import advance
 
     monitor = (vs.Monitor if ticks[0].symbol is None else vs.Book)(every=every)
@@ -114,7 +114,7 @@ def main() -> None:
     atheris = import_module("atheris")
     with atheris.instrument_imports(include=["volshift"]):
         import_module("volshift.feeds")
-        import_module("volshift._live.formats")
+        import_module("volshift._running.formats")
     logging.getLogger("volshift.feeds").addHandler(logging.NullHandler())
     seeds = Path(tempfile.gettempdir(), "volshift-message-corpus")
     seeds.mkdir(exist_ok=True)

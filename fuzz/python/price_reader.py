@@ -19,11 +19,11 @@ import polars as pl
 
 with atheris.instrument_imports(include=["volshift"]):
     from volshift import InputError
-    from volshift._reader import Columns, kind_of, parse_time
-    from volshift._reader.findings import Splits
-    from volshift._reader.options import Options
-    from volshift._reader.price_file import open_prices
-    from volshift._reader.times import TimeParser
+    from volshift._input.reader import Columns, kind_of, parse_time
+    from volshift._input.reader.findings import Splits
+    from volshift._input.reader.options import Options
+    from volshift._input.reader.price_file import open_prices
+    from volshift._input.reader.times import TimeParser
 
 TEXTS = [
     "Date,High,Low,Close,Adj Close\n2024-03-12,93,87,90,30\n2024-03-13,31,30,30.1,30.1\n",

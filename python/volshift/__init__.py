@@ -3,53 +3,57 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from volshift._errors import InputError, StateError, VolshiftError, VolshiftWarning
+from volshift._basics.errors import InputError, StateError, VolshiftError, VolshiftWarning
+from volshift._basics.moved import forward_old_names as _forward_old_names
 from volshift._native import __version__
+
+_forward_old_names()
 
 # Each public name and its module, which loads on first use to keep `import volshift` quick.
 _HOMES = {
-    "BCMIX": "_filters.bcmix",
-    "COMSGARCH": "_filters.comsgarch",
-    "GARCH": "_filters.garch",
-    "MSCGARCH": "_filters.mscgarch",
-    "SplitARCH": "_filters.split_arch",
-    "Pool": "_filters.pool",
-    "Filter": "_filters.base",
+    "BCMIX": "_models.filters.bcmix",
+    "COMSGARCH": "_models.filters.comsgarch",
+    "GARCH": "_models.filters.garch",
+    "MSCGARCH": "_models.filters.mscgarch",
+    "SplitARCH": "_models.filters.split_arch",
+    "Pool": "_models.filters.pool",
+    "Filter": "_models.filter",
     "Forecast": "_native.filters",
-    "Monitor": "_monitor",
+    "Monitor": "_risk.monitor",
     "Reading": "_native.monitor",
-    "from_bytes": "_state",
-    "Fit": "_estimation",
-    "Posterior": "_lookback",
-    "Segmentation": "_lookback",
-    "segment": "_lookback",
-    "StochasticVolatility": "_stochastic_volatility",
-    "Book": "_book",
-    "Backtest": "_backtest",
-    "backtest": "_backtest",
-    "read_prices": "_reader",
+    "from_bytes": "_models.state",
+    "Fit": "_models.estimation",
+    "Posterior": "_models.lookback",
+    "Segmentation": "_models.segmentation",
+    "segment": "_models.segmentation",
+    "StochasticVolatility": "_models.stochastic_volatility",
+    "Book": "_risk.book",
+    "Backtest": "_risk.backtest",
+    "backtest": "_risk.backtest",
+    "read_prices": "_input.reader",
 }
 _SUBMODULES = ("datasets", "feeds", "spark", "stability")
 
 if TYPE_CHECKING:
     from volshift import datasets, feeds, spark, stability
-    from volshift._backtest import Backtest, backtest
-    from volshift._book import Book
-    from volshift._estimation import Fit
-    from volshift._filters.base import Filter
-    from volshift._filters.bcmix import BCMIX
-    from volshift._filters.comsgarch import COMSGARCH
-    from volshift._filters.garch import GARCH
-    from volshift._filters.mscgarch import MSCGARCH
-    from volshift._filters.pool import Pool
-    from volshift._filters.split_arch import SplitARCH
-    from volshift._lookback import Posterior, Segmentation, segment
-    from volshift._monitor import Monitor
+    from volshift._input.reader import read_prices
+    from volshift._models.estimation import Fit
+    from volshift._models.filter import Filter
+    from volshift._models.filters.bcmix import BCMIX
+    from volshift._models.filters.comsgarch import COMSGARCH
+    from volshift._models.filters.garch import GARCH
+    from volshift._models.filters.mscgarch import MSCGARCH
+    from volshift._models.filters.pool import Pool
+    from volshift._models.filters.split_arch import SplitARCH
+    from volshift._models.lookback import Posterior
+    from volshift._models.segmentation import Segmentation, segment
+    from volshift._models.state import from_bytes
+    from volshift._models.stochastic_volatility import StochasticVolatility
     from volshift._native.filters import Forecast
     from volshift._native.monitor import Reading
-    from volshift._reader import read_prices
-    from volshift._state import from_bytes
-    from volshift._stochastic_volatility import StochasticVolatility
+    from volshift._risk.backtest import Backtest, backtest
+    from volshift._risk.book import Book
+    from volshift._risk.monitor import Monitor
 else:
 
     def __getattr__(name: str) -> object:

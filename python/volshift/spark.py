@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from volshift._extras import require
+from volshift._basics.extras import require
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -39,6 +39,6 @@ def monitor(
     """
     for module in ("pyspark", "pandas", "pyarrow"):
         require(module, "spark")
-    from volshift._spark import build_query
+    from volshift._risk.spark import build_query
 
     return build_query(ticks, symbol, value, time, high, low, sequence, counts, monitor_options)

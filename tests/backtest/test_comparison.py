@@ -13,9 +13,9 @@ from scipy import stats
 
 import volshift as vs
 from helpers import random_walk, z
-from volshift._backtest.comparison import walk_forward_gjr
 from volshift._cli import main
 from volshift._native import backtest as native
+from volshift._risk.backtest.comparison import walk_forward_gjr
 
 METHODS = ["volshift monitor", "RiskMetrics EWMA", "historical simulation", "GJR-GARCH-t"]
 

@@ -1,4 +1,4 @@
-"""Records the public interface and a saved state of each specimen. It only ever adds.
+"""Records the public interface, and a sample of all that can be stored. It only ever adds.
 
 Run it after adding a name, a flag, a specimen or a format version.
 """
@@ -21,7 +21,7 @@ SAVED = HERE / "saved"
 # What public functions give back, beyond the classes that `volshift` itself exports.
 RESULTS = {
     "volshift._native.filters": ("SplitMoments", "Stability"),
-    "volshift._book": ("PortfolioRisk",),
+    "volshift._risk.book": ("PortfolioRisk",),
 }
 
 
@@ -92,9 +92,12 @@ def save_sample(specimen):
 
 if __name__ == "__main__":
     sys.path.insert(0, str(HERE.parent))
+    from contract.pickles import save_pickles
     from specimens import SPECIMENS
 
     pinned = PINNED_API.read_text().splitlines() if PINNED_API.exists() else []
     PINNED_API.write_text("".join(f"{line}\n" for line in sorted({*pinned, *public_api()})))
     for specimen in SPECIMENS:
         save_sample(specimen)
+    newest = max(SAVED.glob("v*"), key=lambda folder: int(folder.name[1:]))
+    save_pickles(newest / "pickles")

@@ -1,16 +1,35 @@
 """What has been released keeps working: names, signatures, flags and saved state."""
 
 import json
+import pickle
 
 import polars as pl
 import pytest
 
 import volshift as vs
+from contract.pickles import reading
 from contract.pin import PINNED_API, SAVED, public_api
-from specimens import SPECIMENS
+from specimens import BY_NAME, SPECIMENS
 
-BY_NAME = {specimen.name: specimen for specimen in SPECIMENS}
 SAMPLES = sorted(SAVED.glob("*/*.bin"))
+PICKLES = sorted(SAVED.glob("*/pickles/*.pickle"))
+POOL_FILES = sorted(SAVED.glob("*/pool_file/pool.json"))
+
+
+def label(path):
+    return "-".join(path.relative_to(SAVED).with_suffix("").parts)
+
+
+def assert_holds(got, recorded):
+    """All that was recorded is still so. A later release may say more."""
+    if isinstance(recorded, dict):
+        for key, value in recorded.items():
+            assert_holds(got[key], value)
+    elif isinstance(recorded, list):
+        for pair in zip(got, recorded, strict=True):
+            assert_holds(*pair)
+    else:
+        assert got == (pytest.approx(recorded, rel=1e-9) if type(recorded) is float else recorded)
 
 
 def test_the_public_interface_is_the_pinned_one():
@@ -26,11 +45,32 @@ def test_every_specimen_has_a_sample_in_the_current_format():
         assert vs.from_bytes(saved).to_bytes() == saved
 
 
-@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize("path", SAMPLES, ids=label)
+def test_saved_state_saves_again_byte_for_byte(path):
+    assert vs.from_bytes(path.read_bytes()).to_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=label)
 def test_saved_state_opens_and_continues(path):
     subject = vs.from_bytes(path.read_bytes())
     sequel = json.loads(path.with_suffix(".json").read_text())
     last_row = BY_NAME[path.stem].many(subject, pl.DataFrame(sequel["data"])).row(-1, named=True)
-    for name, cell in sequel["last_row"].items():
-        assert last_row[name] == (pytest.approx(cell, rel=1e-9) if type(cell) is float else cell)
+    assert list(last_row) == list(sequel["last_row"])
+    assert_holds(last_row, sequel["last_row"])
     assert subject.count == sequel["count"]
+
+
+@pytest.mark.parametrize("path", PICKLES, ids=label)
+def test_a_pickle_opens_and_says_what_it_said(path):
+    subject = pickle.loads(path.read_bytes())
+    assert_holds(reading(path.stem, subject), json.loads(path.with_suffix(".json").read_text()))
+
+
+@pytest.mark.parametrize("path", POOL_FILES, ids=label)
+def test_a_pool_file_gives_the_rows_that_it_gave(path):
+    sequel = json.loads(path.with_name("sequel.json").read_text())
+    monitor = vs.Monitor(pool=path, every="1h")
+    last_row = monitor.update_many(pl.DataFrame(sequel["data"])).row(-1, named=True)
+    assert list(last_row) == list(sequel["last_row"])
+    assert_holds(last_row, sequel["last_row"])
+    assert monitor.constants == json.loads(path.read_text())

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import volshift as vs
 from feed_servers import SECOND, START, csv_lines, json_lines, take, trades
-from volshift._reader import parse_time
-from volshift._reader.options import Options
+from volshift._input.reader import parse_time
+from volshift._input.reader.options import Options
 from volshift.feeds import Lines, Tick
 from volshift.feeds._values import Times
 

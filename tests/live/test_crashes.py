@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from feed_servers import MockKafka, json_lines, trades, wait_for
-from volshift._live import state_file
+from volshift._running import state_file
 
 ROUNDS = 20
 SYMBOLS = list("ABCDEF")

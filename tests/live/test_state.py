@@ -9,7 +9,7 @@ import pytest
 
 import volshift as vs
 from feed_servers import csv_lines, json_lines, trades
-from volshift._live import state_file
+from volshift._running import state_file
 
 RECORDS = trades(900, ["A", "B", "C"])
 FLAGS = "--every", "10s", "--state", "state", "--output", "rows.csv"

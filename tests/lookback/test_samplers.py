@@ -15,7 +15,7 @@ from scipy import signal as filters
 
 import volshift as vs
 from helpers import z
-from volshift._lookback.diagnostics import effective_size, r_hat
+from volshift._models.lookback.diagnostics import effective_size, r_hat
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains have not mixed")
 

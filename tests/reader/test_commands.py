@@ -36,7 +36,7 @@ def small_pieces(monkeypatch):
     sizes = {"source.BLOCK_SIZE": 4000, "formats.COLUMNAR_ROWS": 170, "price_file.KEPT_ROWS": 100}
     sizes |= {"order.RUN_ROWS": 200, "order.PAGE_ROWS": 16, "price_file.BATCH_ROWS": 70}
     for name, size in sizes.items():
-        monkeypatch.setattr(f"volshift._reader.{name}", size)
+        monkeypatch.setattr(f"volshift._input.reader.{name}", size)
 
 
 def test_one_line_says_what_was_taken_and_skipped(saved, capsys):
@@ -142,7 +142,7 @@ def test_rows_appended_during_a_run_are_left_for_the_next(saved, small_pieces):
 PEAK_MEMORY = """
 import argparse, sys
 from volshift._cli import prices
-from volshift._reader import order, price_file, source
+from volshift._input.reader import order, price_file, source
 order.RUN_ROWS = price_file.KEPT_ROWS = 2**15
 source.BLOCK_SIZE = order.UNSPILLED_BYTES = 2**19
 prices.add_arguments(parser := argparse.ArgumentParser())

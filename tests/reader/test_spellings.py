@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import volshift as vs
-from volshift._reader import Columns, parse_time, pick_columns
-from volshift._reader.numbers import parse_numbers
-from volshift._reader.times import TimeParser
+from volshift._input.reader import Columns, parse_time, pick_columns
+from volshift._input.reader.numbers import parse_numbers
+from volshift._input.reader.times import TimeParser
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -109,7 +109,7 @@ def test_day_or_month_first_is_never_guessed(read):
 
 
 def test_the_day_order_may_show_only_far_into_the_file(read, monkeypatch):
-    monkeypatch.setattr("volshift._reader.source.BLOCK_SIZE", 200)
+    monkeypatch.setattr("volshift._input.reader.source.BLOCK_SIZE", 200)
     assert read(column(["01/02/2024"] * 40 + ["13/02/2024"]))["time"][0] == date(2024, 2, 1)
     with pytest.warns(vs.VolshiftWarning, match="'03/02/2024' for a time"):
         assert read(column(["2024-02-01"] * 40 + ["03/02/2024"])).height == 40

@@ -13,7 +13,7 @@ import pytest
 
 import volshift as vs
 from helpers import cli, random_walk, z
-from volshift._report import write_backtest, write_breaks, write_monitor
+from volshift._presentation.report import write_backtest, write_breaks, write_monitor
 
 HOSTILE = '</script><script>document.title="owned"</script><img src=x>\x1b[31m'
 

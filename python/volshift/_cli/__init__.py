@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from volshift._errors import InputError, VolshiftError
+from volshift._basics.errors import InputError, VolshiftError
+from volshift._basics.text import printable
 from volshift._native import __version__
-from volshift._text import printable
 
 COMMANDS = {
     "demo": "replay daily oil prices through the monitor",

@@ -8,10 +8,10 @@ import os
 from typing import TYPE_CHECKING
 
 from volshift._cli import note, prices
-from volshift._monitor import Monitor
+from volshift._risk.monitor import Monitor
 
 if TYPE_CHECKING:
-    from volshift._backtest import Backtest
+    from volshift._risk.backtest import Backtest
 
 _TESTS = {
     "Kupiec": "kupiec",
@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
     """Walk every method through the file, and print how each did."""
     import polars as pl
 
-    from volshift._backtest.comparison import compare
+    from volshift._risk.backtest.comparison import compare
 
     levels = list(dict.fromkeys(options.level or [0.99]))
     monitor = Monitor(
@@ -67,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
         print(f"{judged}, each judged against forecasts made before it\n")
         print(_aligned(lines), _LEGEND, sep="\n\n")
     if options.report is not None:
-        from volshift._report import write_backtest
+        from volshift._presentation.report import write_backtest
 
         title = f"Backtest of {os.path.basename(options.file)}"
         write_backtest(options.report, rows, pl.DataFrame(lines), title=title, side=options.side)

@@ -12,7 +12,7 @@ from volshift._cli import note, prices
 if TYPE_CHECKING:
     import polars as pl
 
-    from volshift._lookback import Segmentation
+    from volshift._models.segmentation import Segmentation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from volshift._cli.breaks_stability import garch_stability
-    from volshift._lookback import segment
+    from volshift._models.segmentation import segment
 
     table = prices.load(options)
     returns = _log_returns(table["price"])
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
         if stability is not None:
             print(f"\n{stability.summary()}")
     if options.report is not None:
-        from volshift._report import write_breaks
+        from volshift._presentation.report import write_breaks
 
         tables = {"Segments": found.segments}
         if stability is not None:

@@ -6,13 +6,13 @@ import warnings
 from typing import TYPE_CHECKING
 
 from volshift import stability
+from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._cli import note
-from volshift._errors import InputError, VolshiftWarning
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from volshift._convert import SeriesLike
+    from volshift._basics.convert import SeriesLike
 
 
 def garch_stability(returns: SeriesLike, time: pl.Series | None) -> stability.Result | None:

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 
 from volshift._cli import note
-from volshift._monitor import Monitor
-from volshift._report import write_monitor
+from volshift._presentation.report import write_monitor
+from volshift._risk.monitor import Monitor
 from volshift.datasets import wti
 
 TITLE = "WTI crude oil, daily"

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import volshift
+from volshift._basics.errors import InputError
+from volshift._basics.files import replace_file
 from volshift._cli import note, prices
-from volshift._errors import InputError
-from volshift._files import replace_file
 
 if TYPE_CHECKING:
     import polars as pl

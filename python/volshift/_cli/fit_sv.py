@@ -8,9 +8,9 @@ from dataclasses import asdict
 
 import numpy as np
 
-from volshift._convert import Floats
-from volshift._errors import InputError
-from volshift._stochastic_volatility import StochasticVolatility
+from volshift._basics.convert import Floats
+from volshift._basics.errors import InputError
+from volshift._models.stochastic_volatility import StochasticVolatility
 
 # The fewest that keep the simulation's noise small beside the data's, within these bounds.
 SIMULATIONS_PER_ROW = 2

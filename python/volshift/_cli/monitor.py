@@ -1,4 +1,4 @@
-"""`volshift monitor`: its flags. The work is in `volshift._live`."""
+"""`volshift monitor`: its flags. The work is in `volshift._running`."""
 
 from __future__ import annotations
 
@@ -54,6 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Run the monitor."""
-    from volshift._live import session
+    from volshift._running import session
 
     session.run(options)

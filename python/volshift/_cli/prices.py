@@ -7,15 +7,15 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from volshift._basics.errors import InputError
 from volshift._cli import note
-from volshift._errors import InputError
-from volshift._reader.options import TIME_UNITS, Options, listed, quoted
+from volshift._input.reader.options import TIME_UNITS, Options, listed, quoted
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from volshift._reader.findings import Splits
-    from volshift._reader.price_file import PriceFile
+    from volshift._input.reader.findings import Splits
+    from volshift._input.reader.price_file import PriceFile
 
 
 def add_column_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,8 +95,8 @@ def _one_series(prices: pl.DataFrame, only: str | None) -> pl.DataFrame:
 
 def load(options: argparse.Namespace) -> pl.DataFrame:
     """The one series in `options.file`: `price`, and any `time`, `high` and `low`."""
-    from volshift._reader.findings import Splits
-    from volshift._reader.price_file import open_prices
+    from volshift._input.reader.findings import Splits
+    from volshift._input.reader.price_file import open_prices
 
     with open_prices(options.file, _reader_options(options)) as file:
         prices = _one_series(file.read(), options.only)
@@ -119,8 +119,8 @@ def batches(
     the same rows in the same order, also after newer ones were added. With `options.state` the
     file may still be being written, so a last line without a line end is left for the next run.
     """
-    from volshift._reader.findings import Splits
-    from volshift._reader.price_file import open_prices
+    from volshift._input.reader.findings import Splits
+    from volshift._input.reader.price_file import open_prices
 
     with open_prices(path, _reader_options(options)) as file:
         stream = file.batches(growing=getattr(options, "state", None) is not None)

@@ -5,12 +5,12 @@ import polars as pl
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-from volshift._book import BookArrays, Symbol
-from volshift._convert import Columns
+from volshift._basics.convert import Columns
+from volshift._basics.progress import Progress
+from volshift._basics.temporal import Time
+from volshift._input.ticks import TickArrays
 from volshift._native.monitor import Reading
-from volshift._progress import Progress
-from volshift._ticks import TickArrays
-from volshift._times import Time
+from volshift._risk.book import BookArrays, Symbol
 
 __all__ = ["Book", "factorize"]
 

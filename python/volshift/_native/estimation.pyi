@@ -1,7 +1,7 @@
 from typing import Any
 
-from volshift._convert import Floats
-from volshift._progress import Progress
+from volshift._basics.convert import Floats
+from volshift._basics.progress import Progress
 
 __all__ = ["fit"]
 

@@ -3,9 +3,9 @@ from typing import Any, Final, Self, TypeAlias, final
 
 from typing_extensions import disjoint_base
 
-from volshift._convert import Columns, Floats
-from volshift._progress import Progress
-from volshift._times import Duration
+from volshift._basics.convert import Columns, Floats
+from volshift._basics.progress import Progress
+from volshift._basics.temporal import Duration
 
 __all__ = [
     "MAX_HORIZON",

@@ -1,8 +1,8 @@
 from typing import Any, TypeAlias
 
-from volshift._convert import Columns, Floats
+from volshift._basics.convert import Columns, Floats
+from volshift._basics.progress import Progress
 from volshift._native.filters import Filter
-from volshift._progress import Progress
 
 __all__ = [
     "check_max_breaks",

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
-from volshift._convert import Columns
-from volshift._progress import Progress
-from volshift._ticks import TickArrays
-from volshift._times import Time
+from volshift._basics.convert import Columns
+from volshift._basics.progress import Progress
+from volshift._basics.temporal import Time
+from volshift._input.ticks import TickArrays
 
 __all__ = ["POOLS", "Monitor", "Reading"]
 

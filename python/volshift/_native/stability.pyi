@@ -4,8 +4,8 @@ from typing import Any, Self, TypedDict, final, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
-from volshift._convert import Columns, Floats
-from volshift._progress import Progress
+from volshift._basics.convert import Columns, Floats
+from volshift._basics.progress import Progress
 
 __all__ = [
     "DEFAULT_DRAWS",

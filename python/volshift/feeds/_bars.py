@@ -5,9 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from volshift._errors import InputError
-from volshift._reader.options import quoted, remedy
-from volshift._times import instant, instants
+from volshift._basics.errors import InputError
+from volshift._basics.temporal import instant, instants
+from volshift._input.reader.options import quoted, remedy
 from volshift.feeds._tick import Counts, Tick, count_bad
 
 if TYPE_CHECKING:

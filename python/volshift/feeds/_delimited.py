@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from itertools import repeat
 from typing import Any
 
-from volshift._errors import InputError
-from volshift._reader import names as known
-from volshift._reader.cells import kind_of
-from volshift._reader.layout import WIDEST, find_layout
-from volshift._reader.options import Options, remedy
+from volshift._basics.errors import InputError
+from volshift._input.reader import names as known
+from volshift._input.reader.cells import kind_of
+from volshift._input.reader.layout import WIDEST, find_layout
+from volshift._input.reader.options import Options, remedy
 from volshift.feeds._layout import of_row
 from volshift.feeds._parser import Parser
 from volshift.feeds._tick import Counts, Tick

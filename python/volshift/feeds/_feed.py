@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypedDict
 
-from volshift import _arguments
-from volshift._errors import StateError
-from volshift._reader.options import Options
-from volshift._times import DAY, Duration, duration
+from volshift._basics import arguments as check
+from volshift._basics.errors import StateError
+from volshift._basics.temporal import DAY, Duration, duration
+from volshift._input.reader.options import Options
 from volshift.feeds._bars import Row, advance, flush
 from volshift.feeds._json import JsonParser
 from volshift.feeds._parser import Parser
@@ -17,8 +17,8 @@ from volshift.feeds._tick import Counts, Tick
 from volshift.feeds._timing import SECOND, FeedClock, StampGuard
 
 if TYPE_CHECKING:
-    from volshift._book import Book
-    from volshift._monitor import Monitor
+    from volshift._risk.book import Book
+    from volshift._risk.monitor import Monitor
 
 _POSITION_VERSION = 1
 _LONGEST_PATH = 1000
@@ -42,7 +42,7 @@ class FeedOptions(TypedDict, total=False):
 def span(name: str, value: Duration) -> int:
     """A duration that a feed waits or allows, in nanoseconds."""
     if not 0 <= (result := duration(name, value)) <= 366 * DAY:
-        raise _arguments.refusal(name, "from zero to a year", value)
+        raise check.refusal(name, "from zero to a year", value)
     return result
 
 
@@ -76,7 +76,7 @@ class Feed:
         self._options = Options(value, time, symbol, dayfirst, decimal, time_unit)
         for name, path in (("value", value), ("time", time), ("symbol", symbol)):
             if path is not None and not 0 < len(str(path)) <= _LONGEST_PATH:
-                raise _arguments.refusal(name, f"1 to {_LONGEST_PATH:,} characters long", path)
+                raise check.refusal(name, f"1 to {_LONGEST_PATH:,} characters long", path)
         self.counts = Counts()
         self.ended = False
         """Whether the input is over, or the feed is closed."""
@@ -98,8 +98,8 @@ class Feed:
 
     def poll(self, timeout: float = 0.1) -> list[Tick]:
         """The ticks that have come, after waiting up to `timeout` seconds for a message."""
-        if not 0 <= _arguments.number("timeout", timeout) <= 86_400:
-            raise _arguments.refusal("timeout", "from 0 to 86,400 seconds", timeout)
+        if not 0 <= check.number("timeout", timeout) <= 86_400:
+            raise check.refusal("timeout", "from 0 to 86,400 seconds", timeout)
         if self.ended:
             return []
         began = time.monotonic_ns()

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from volshift._errors import InputError
+from volshift._basics.errors import InputError
 from volshift.feeds._layout import no_price, of_message
 from volshift.feeds._parser import RANGE, Parser
 from volshift.feeds._tick import Tick, log

@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
-from volshift._errors import InputError, VolshiftError
-from volshift._extras import require
-from volshift._text import printable
+from volshift._basics.errors import InputError, VolshiftError
+from volshift._basics.extras import require
+from volshift._basics.text import printable
 from volshift.feeds._feed import Feed, FeedOptions
 from volshift.feeds._tick import Tick, log
 

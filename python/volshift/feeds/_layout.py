@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from volshift._errors import InputError
-from volshift._reader import names as known
-from volshift._reader.cells import Kind, kind_of
-from volshift._reader.columns import PICK_PRICE, PICK_TIME, pick_columns
-from volshift._reader.options import Options, listed, quoted
+from volshift._basics.errors import InputError
+from volshift._input.reader import names as known
+from volshift._input.reader.cells import Kind, kind_of
+from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
+from volshift._input.reader.options import Options, listed, quoted
 from volshift.feeds._paths import Path, dotted, find, follow, leaves
 from volshift.feeds._values import DoubtError
 

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import IO, Any, Unpack
 
-from volshift._arguments import refusal
-from volshift._errors import InputError
+from volshift._basics.arguments import refusal
+from volshift._basics.errors import InputError
 from volshift.feeds._delimited import DelimitedParser
 from volshift.feeds._feed import Feed, FeedOptions
 from volshift.feeds._json import JsonParser

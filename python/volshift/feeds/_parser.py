@@ -7,10 +7,10 @@ from functools import partial
 from itertools import repeat
 from typing import Any
 
-from volshift._errors import InputError
-from volshift._reader.cells import kind_of
-from volshift._reader.options import Options
-from volshift._text import printable
+from volshift._basics.errors import InputError
+from volshift._basics.text import printable
+from volshift._input.reader.cells import kind_of
+from volshift._input.reader.options import Options
 from volshift.feeds._layout import Layout
 from volshift.feeds._paths import column, each_item, follow
 from volshift.feeds._tick import LARGEST_MESSAGE, Counts, Tick, count_bad, log

@@ -6,7 +6,7 @@ import logging
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from volshift._text import printable
+from volshift._basics.text import printable
 
 log = logging.getLogger("volshift.feeds")
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from volshift._times import DAY
+from volshift._basics.temporal import DAY
 from volshift.feeds._tick import Counts, Tick, is_worth_a_warning, log
 
 SECOND = 10**9

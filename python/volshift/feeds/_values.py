@@ -7,8 +7,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Any
 
-from volshift._errors import InputError
-from volshift._reader.cells import (
+from volshift._basics.errors import InputError
+from volshift._input.reader.cells import (
     DAY_AND_MONTH,
     DECORATION,
     MISSING_WORDS,
@@ -16,7 +16,7 @@ from volshift._reader.cells import (
     kind_of,
     parse_time,
 )
-from volshift._reader.options import Options, quoted, remedy
+from volshift._input.reader.options import Options, quoted, remedy
 
 LONGEST_SYMBOL = 256
 MOST_SYMBOLS = 200_000

@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import msgspec
 
-from volshift._errors import InputError, VolshiftError
-from volshift._times import Duration
+from volshift._basics.errors import InputError, VolshiftError
+from volshift._basics.temporal import Duration
 from volshift.feeds._feed import Feed, FeedOptions, span
 from volshift.feeds._parser import TOO_LARGE
 from volshift.feeds._tick import LARGEST_MESSAGE, Tick, count_bad, log

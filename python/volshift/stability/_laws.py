@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from volshift._arguments import choice, number, optional_number, whole
+from volshift._basics.arguments import choice, number, optional_number, whole
+from volshift._basics.progress import progress_bar
 from volshift._native.stability import DEFAULT_DRAWS, Law
-from volshift._progress import progress_bar
 
 FAMILIES = ("wald", "predictive", "hansen")
 FUNCTIONALS = ("sup", "avg", "exp")

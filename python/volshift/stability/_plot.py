@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from volshift._arguments import flag
-from volshift._errors import InputError
-from volshift._extras import pyplot
+from volshift._basics.arguments import flag
+from volshift._basics.errors import InputError
+from volshift._basics.extras import pyplot
 
 if TYPE_CHECKING:
     import polars as pl

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from volshift._arguments import choice, number
-from volshift._convert import frame
+from volshift._basics.arguments import choice, number
+from volshift._basics.convert import frame
 from volshift._native.stability import Law
 from volshift.stability._laws import FUNCTIONALS, format_p_value, law
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from volshift import _times
-from volshift._arguments import flag, number, whole
-from volshift._convert import is_instance
-from volshift._errors import InputError
+from volshift._basics import temporal
+from volshift._basics.arguments import flag, is_instance, number, whole
+from volshift._basics.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,7 +30,7 @@ class Search:
     ) -> Search:
         """From a user's arguments, for a sample of `rows` rows."""
         if time is not None:
-            time = _times.time_series("time", time).alias("time")
+            time = temporal.time_series("time", time).alias("time")
             if len(time) != rows:
                 raise InputError(f"time must have {rows} rows, got {len(time)}")
         if isinstance(at, date) or is_instance(at, "numpy", "datetime64"):
@@ -51,7 +50,7 @@ class Search:
 def _first_row_from(moment: Any, time: pl.Series | None) -> int:
     if time is None:
         raise InputError(f"at must be a row number unless time= is given, got {moment!r}")
-    reached = _times.instants(time) >= _times.instant(moment)
+    reached = temporal.instants(time) >= temporal.instant(moment)
     if not reached.any():
         raise InputError(f"at must not be later than the last time, got {moment!r}")
     return int(reached.argmax())

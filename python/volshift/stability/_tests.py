@@ -5,17 +5,17 @@ from __future__ import annotations
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from volshift._arguments import flag, number, refusal
-from volshift._convert import SeriesLike, regressors, series
-from volshift._errors import VolshiftWarning
+from volshift._basics.arguments import flag, number, refusal
+from volshift._basics.convert import SeriesLike, regressors, series
+from volshift._basics.errors import VolshiftWarning
+from volshift._basics.progress import progress_bar
+from volshift._models.stochastic_volatility import emm_options
 from volshift._native import stability as native
-from volshift._progress import progress_bar
-from volshift._stochastic_volatility import emm_options
 from volshift.stability._result import Result
 from volshift.stability._search import Search
 
 if TYPE_CHECKING:
-    from volshift._times import Time
+    from volshift._basics.temporal import Time
 
 
 def regression(

@@ -11,14 +11,14 @@ use serde::de::DeserializeOwned;
 use volshift_numerics::table::{Kind, Table};
 use volshift_numerics::{Error, Job, Result};
 
-pyo3::import_exception!(volshift._errors, VolshiftError);
-pyo3::import_exception!(volshift._errors, InputError);
-pyo3::import_exception!(volshift._errors, StateError);
+pyo3::import_exception!(volshift._basics.errors, VolshiftError);
+pyo3::import_exception!(volshift._basics.errors, InputError);
+pyo3::import_exception!(volshift._basics.errors, StateError);
 
-/// A contiguous series, as `volshift._convert.series` makes it.
+/// A contiguous series, as `volshift._basics.convert.series` makes it.
 pub type Series<'py> = PyReadonlyArray1<'py, f64>;
 
-/// Columns as (name, kind, values), which `volshift._convert.frame` turns into a Polars frame.
+/// Columns as (name, kind, values), of which `volshift._basics.convert.frame` makes a frame.
 pub type Columns<'py> = Vec<(String, &'static str, Bound<'py, PyArray1<f64>>)>;
 
 /// Turns a core error into its Python class.
@@ -61,7 +61,11 @@ pub fn number(name: &str, value: &Bound<'_, PyAny>) -> PyResult<f64> {
         Ok(float) => Ok(float.value()),
         Err(_) if value.is_none() => Ok(f64::NAN),
         Err(_) => value.extract().or_else(|_| {
-            value.py().import("volshift._convert")?.call_method1("cell", (name, value))?.extract()
+            value
+                .py()
+                .import("volshift._basics.convert")?
+                .call_method1("cell", (name, value))?
+                .extract()
         }),
     }
 }
@@ -91,7 +95,7 @@ pub fn seconds(dt: &Bound<'_, PyAny>) -> PyResult<f64> {
     if dt.is_instance_of::<PyFloat>() || dt.is_instance_of::<PyInt>() {
         return number("dt", dt);
     }
-    dt.py().import("volshift._convert")?.call_method1("seconds", ("dt", dt))?.extract()
+    dt.py().import("volshift._basics.convert")?.call_method1("seconds", ("dt", dt))?.extract()
 }
 
 /// `Class(name=value, …)`, for a `__repr__`.

@@ -13,7 +13,7 @@ HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parents[1]))
 
 from feed_servers import csv_lines, trades  # noqa: E402
-from volshift._live.state_file import VERSION  # noqa: E402
+from volshift._running.state_file import VERSION  # noqa: E402
 
 FLAGS = "--every 2s --level 0.99 --state state --output rows.csv"
 

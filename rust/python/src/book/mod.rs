@@ -1,4 +1,4 @@
-//! The book. `volshift._book` adds its keyword arguments and frames.
+//! The book. `volshift._risk.book` adds its keyword arguments and frames.
 
 mod arrow;
 mod codes;
@@ -30,7 +30,7 @@ fn symbol<'a>(given: &'a Bound<'_, PyAny>) -> PyResult<Symbol<'a>> {
     match read {
         Some(symbol) => Ok(symbol),
         None => {
-            let refusal = given.py().import("volshift._arguments")?.getattr("refusal")?;
+            let refusal = given.py().import("volshift._basics.arguments")?.getattr("refusal")?;
             Err(PyErr::from_value(refusal.call1(("symbol", "text or a 64-bit integer", given))?))
         }
     }

@@ -31,7 +31,7 @@ fn state_kind(data: &[u8]) -> PyResult<String> {
     })
 }
 
-/// The regressors and time steps of a series, as `volshift._filters.base.side_inputs` makes them.
+/// The regressors and time steps of a series, as `volshift._models.filter.side_inputs` makes them.
 #[derive(FromPyObject)]
 pub struct SideInputs<'py>(Option<PyReadonlyArray2<'py, f64>>, Option<Series<'py>>);
 

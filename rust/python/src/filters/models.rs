@@ -134,7 +134,8 @@ impl SplitMoments {
 
     /// The correlation of squared returns `lag` rows apart.
     fn autocorrelation(&self, lag: &Bound<'_, PyAny>) -> PyResult<Option<f64>> {
-        let lag = lag.py().import("volshift._arguments")?.call_method1("whole", ("lag", lag))?;
+        let lag =
+            lag.py().import("volshift._basics.arguments")?.call_method1("whole", ("lag", lag))?;
         self.0.autocorrelation(lag.extract()?).raise()
     }
 

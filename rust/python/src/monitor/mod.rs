@@ -1,4 +1,4 @@
-//! The monitor. `volshift._monitor` adds its keyword arguments and frames.
+//! The monitor. `volshift._risk.monitor` adds its keyword arguments and frames.
 
 mod reading;
 
@@ -19,8 +19,8 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("POOLS", PoolConstants::shipped_names())
 }
 
-/// A new monitor from what `volshift._monitor.settings` gives: options, the name or the JSON of a
-/// pool, and any model.
+/// A new monitor from what `volshift._risk.monitor.settings` gives: options, the name or the JSON
+/// of a pool, and any model.
 pub fn build(settings: &Bound<'_, PyAny>) -> PyResult<core::Monitor> {
     let (options, pool, model): (Bound<'_, PyAny>, String, Option<Bound<'_, Filter>>) =
         settings.extract()?;
@@ -36,7 +36,10 @@ pub fn instant(time: &Bound<'_, PyAny>) -> PyResult<i64> {
     static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
     match time.cast_exact::<PyInt>().ok().and_then(|int| int.extract().ok()) {
         Some(nanoseconds) if nanoseconds != NO_TIME => Ok(nanoseconds),
-        _ => CONVERT.import(time.py(), "volshift._times", "instant")?.call1((time,))?.extract(),
+        _ => CONVERT
+            .import(time.py(), "volshift._basics.temporal", "instant")?
+            .call1((time,))?
+            .extract(),
     }
 }
 
@@ -56,7 +59,7 @@ pub fn tick(
     })
 }
 
-/// Values, times, highs and lows, as `volshift._ticks.TickColumns` holds them.
+/// Values, times, highs and lows, as `volshift._input.ticks.TickColumns` holds them.
 #[derive(FromPyObject)]
 pub struct TickArrays<'py>(
     Series<'py>,

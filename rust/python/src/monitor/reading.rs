@@ -70,7 +70,7 @@ impl Reading {
     #[getter]
     fn time<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        let convert = CONVERT.import(py, "volshift._times", "instant_like")?;
+        let convert = CONVERT.import(py, "volshift._basics.temporal", "instant_like")?;
         self.reading.time.map(|time| convert.call1((time, &self.time_like))).transpose()
     }
 

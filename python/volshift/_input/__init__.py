@@ -1,0 +1,1 @@
+"""Data as people have it, into columns: frames and price files."""

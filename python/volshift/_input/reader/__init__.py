@@ -1,0 +1,64 @@
+"""Price files as people save them.
+
+A file passes through `source` (bytes and text), `formats` (a table of cells), `columns` (their
+roles), `numbers` and `times` (their values) and `order`; `price_file` joins these. Live feeds share
+`pick_columns`, `kind_of` and `parse_time`, which need no Polars.
+"""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import TYPE_CHECKING
+
+from volshift._basics.arguments import refusal
+from volshift._basics.errors import VolshiftWarning
+from volshift._input.reader.cells import kind_of, parse_time
+from volshift._input.reader.columns import Columns, pick_columns
+from volshift._input.reader.options import Options
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["Columns", "kind_of", "parse_time", "pick_columns", "read_prices"]
+
+
+def read_prices(
+    path: str | os.PathLike[str],
+    *,
+    value: str | int | None = None,
+    time: str | int | None = None,
+    symbol: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    time_unit: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """Read prices from CSV, TSV, JSON Lines, Parquet or a workbook, packed or not.
+
+    The result is oldest first. It has `price`, and `time`, `high`, `low` and `symbol` where the
+    file has them. An adjusted close is taken before a close, and adjusts the high and low too; a
+    bid and an ask give their mid. Rows without a price are left out, and so, with a warning, are
+    a few that can't be read. Where the file leaves a doubt, an `InputError` says what to pass.
+
+    Args:
+        value, time, symbol: a column's name, or its number from 0. `time="Day+Hour"` joins two.
+        dayfirst: whether 01/02/2024 is in February.
+        decimal: the decimal mark, "." or ",".
+        time_unit: what a numeric time counts: "s", "ms", "us" or "ns" since 1970, or "excel" days.
+        separator, encoding: those of a text file.
+        sheet: the name of a workbook's sheet.
+    """
+    from volshift._input.reader.price_file import open_prices
+
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise refusal("path", "the path of a file", path)
+    options = Options(value, time, symbol, dayfirst, decimal, time_unit, separator, encoding, sheet)
+    with open_prices(path, options, progress) as file:
+        prices = file.read()
+    for doubt in file.doubts + [str(file.skipped)] * (file.skipped.unreadable > 0):
+        warnings.warn(f"{os.fsdecode(path)}: {doubt}", VolshiftWarning, stacklevel=2)
+    return prices

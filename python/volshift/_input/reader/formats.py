@@ -1,0 +1,122 @@
+"""Opening a file as a table. Its content tells the format; its name does not matter."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import polars as pl
+
+from volshift._basics.errors import InputError
+from volshift._basics.extras import require
+from volshift._input.reader.delimited import open_delimited
+from volshift._input.reader.json_lines import open_json_array, open_json_lines
+from volshift._input.reader.layout import HEAD_ROWS, find_layout
+from volshift._input.reader.names import distinct
+from volshift._input.reader.options import Options, listed, quoted, remedy
+from volshift._input.reader.source import Source
+from volshift._input.reader.table import SAMPLE_ROWS, Table, in_memory
+
+COLUMNAR_ROWS = 2**19
+
+
+def open_table(source: Source, options: Options) -> Table:
+    """The table that a file holds."""
+    if source.is_workbook:
+        return _open_workbook(source.unpacked_path(), options.sheet)
+    if source.head.startswith(b"PAR1"):
+        return _open_parquet(source.unpacked_path())
+    encoding = options.encoding or source.encoding()
+    start = source.text(encoding, 2**16).lstrip("\ufeff").split("\n")
+    first = next((line.strip() for line in start if not re.match(r"\s*($|```|//|# )", line)), None)
+    if first is None:
+        raise InputError("it is empty")
+    if re.match(r"(?i)<(!doctype|html|\?xml)", first):
+        raise InputError("it is a web page or XML, not a table: did the download fail?")
+    if re.match(r"\[\s*([\[{]|$)", first):
+        table = open_json_array(source, encoding)
+    elif first.startswith("{"):
+        table = open_json_lines(source, encoding)
+    else:
+        table = open_delimited(source, encoding, options.separator)
+    if options.encoding is None:
+        table.guessed_encoding = encoding
+    return table
+
+
+@contextmanager
+def _decoding(form: str) -> Iterator[None]:
+    """Turn a library's complaint about a damaged file into ours."""
+    try:
+        yield
+    except (Exception, pl.exceptions.PanicException) as error:
+        reason = str(error).partition("\n")[0][:200]
+        raise InputError(f"it can't be read as {form} ({reason})") from None
+
+
+def _open_parquet(path: str) -> Table:
+    with _decoding("Parquet"):
+        scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        schema = scan.collect_schema()
+        columns = enumerate(zip(distinct(schema.names()), schema.dtypes(), strict=True))
+        plain = [
+            pl.nth(number).alias(name) for number, (name, dtype) in columns if _is_plain(dtype)
+        ]
+        scan = scan.select(plain)
+        sample = scan.head(SAMPLE_ROWS).collect()
+        rows = scan.select(pl.len()).collect().item()
+
+    def chunks(names: list[str]) -> Iterator[pl.DataFrame]:
+        for start in range(0, rows, COLUMNAR_ROWS):
+            with _decoding("Parquet"):
+                chunk = scan.select(names).slice(start, COLUMNAR_ROWS).collect()
+            yield chunk
+
+    return Table(sample, chunks)
+
+
+def _is_plain(dtype: pl.DataType) -> bool:
+    return not dtype.is_nested() and dtype not in (pl.Binary, pl.Duration, pl.Object)
+
+
+def _open_workbook(path: str, sheet: str | None) -> Table:
+    fastexcel = require("fastexcel", "excel")
+    with _decoding("a workbook"), open(path, "rb") as file:
+        book = fastexcel.read_excel(file.read())
+    sheets = listed(list(map(quoted, book.sheet_names)))
+    if sheet is not None and sheet not in book.sheet_names:
+        raise InputError(f"no sheet {quoted(sheet)}; there are {sheets}")
+    tables = {}
+    for name in book.sheet_names if sheet is None else [sheet]:
+        with _decoding("a workbook"):
+            loaded = book.load_sheet(name, header_row=None, dtypes="string")
+            if sheet is None and loaded.visible != "visible":
+                continue
+            numbers = book.load_sheet(name, header_row=None, dtypes="float")
+            grid = pl.DataFrame(list(map(_in_full, pl.DataFrame(loaded), pl.DataFrame(numbers))))
+        try:
+            tables[name] = _sheet_table(grid)
+        except InputError:
+            if len(book.sheet_names) == 1 or sheet is not None:
+                raise
+    if len(tables) > 1:
+        tables = {name: t for name, t in tables.items() if min(t.shape) > 1} or tables
+    if len(tables) != 1:
+        raise InputError(f"the prices could be on any of {sheets}: {remedy('--sheet', 'sheet=')}")
+    [(name, frame)] = tables.items()
+    return in_memory(frame, [f"sheet {quoted(name)}"] if len(book.sheet_names) > 1 else [])
+
+
+def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
+    """A column's text, with the digits that were rounded off its numbers put back."""
+    is_rounded = (text.cast(pl.Float64, strict=False) != numbers).fill_null(False)
+    return numbers.cast(pl.String).zip_with(is_rounded, text).alias(text.name)
+
+
+def _sheet_table(grid: pl.DataFrame) -> pl.DataFrame:
+    # A spreadsheet keeps a date as its midnight, and a time of day as on its day zero.
+    cells = pl.all().cast(pl.String).str.replace(r"^1899-12-3[01] ", "")
+    grid = grid.select(cells.str.replace(r"^([0-9-]{10}) 00:00:00$", "${1}"))
+    layout = find_layout(grid.head(HEAD_ROWS).fill_null("").rows())
+    return grid.slice(layout.start).rename(dict(zip(grid.columns, layout.names, strict=True)))

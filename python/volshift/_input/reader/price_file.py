@@ -1,0 +1,268 @@
+"""A file's prices, whole or in batches."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+import polars as pl
+
+from volshift._basics.errors import InputError
+from volshift._basics.progress import progress_bar
+from volshift._basics.temporal import DAY, NANOSECONDS
+from volshift._input.reader.cells import Kind, kind_of
+from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
+from volshift._input.reader.findings import Skipped, doubts_about, separates
+from volshift._input.reader.formats import open_table
+from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
+from volshift._input.reader.options import Options, quoted, remedy
+from volshift._input.reader.order import Order, oldest_first
+from volshift._input.reader.source import Source
+from volshift._input.reader.table import BROKEN
+from volshift._input.reader.times import time_parser
+
+# A file of up to this many rows is parsed once and kept; a longer one is parsed again.
+KEPT_ROWS = 2**20
+BATCH_ROWS = 2**16
+_UNITS = {"any": "epoch", "excel": "spreadsheet days"}
+
+
+@contextmanager
+def open_prices(
+    path: str | os.PathLike[str], options: Options, progress: bool | None = None
+) -> Iterator[PriceFile]:
+    """Open a price file. Any `InputError` from then on names it."""
+    name = os.fsdecode(path)
+    try:
+        with ExitStack() as cleanup:
+            yield PriceFile(Source(name, cleanup), options, progress)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _kind(column: pl.Series) -> Kind:
+    if column.dtype.is_temporal():
+        return (
+            "date" if column.dtype == pl.Date else "clock" if column.dtype == pl.Time else "instant"
+        )
+    cells = column.drop_nulls()
+    return kind_of(cells.gather_every(len(cells) // 40 + 1).cast(pl.String))
+
+
+class PriceFile:
+    """A table whose columns have their roles. Reading it fills `skipped` and `order`."""
+
+    def __init__(self, source: Source, options: Options, progress: bool | None) -> None:
+        self._source, self._progress = source, progress
+        self._table = table = open_table(source, options)
+        if table.sample.is_empty():
+            raise InputError("it has no rows")
+        kinds = {column.name: _kind(column) for column in table.sample}
+        self.columns = columns = pick_columns(
+            list(kinds), value=options.value, time=options.time, symbol=options.symbol, kinds=kinds
+        )
+        self._doubts: list[str] = []
+        self._times = None
+        if columns.time is not None:
+            chunks = table.chunks([name for name in {columns.time, columns.clock} if name])
+            self._times = time_parser(columns, kinds[columns.time], chunks, options)
+            if self._times is None:
+                self.columns = replace(columns, time=None, clock=None)
+                self._doubts.append(
+                    f"the numbers in {quoted(columns.time)} are too small for epochs, so the rows "
+                    f"have no time: if they are times, {remedy('--time-unit', 'time_unit=')}"
+                )
+            elif self._times.dateless:
+                self._doubts.append(f"{quoted(columns.time)} has no date, so 1970-01-01 stands in")
+        prices = [name for name in (columns.price, columns.ask) if name is not None]
+        numbers = table.sample[[name for name in kinds if kinds[name] == "number"]]
+        self._decimal = options.decimal or decimal_mark(
+            (chunk[prices] for chunk in table.chunks(prices)), numbers
+        )
+        self._doubts += self._overlooked(kinds)
+        self.skipped, self.order = Skipped(), Order()
+        self.lowest: tuple[float, int] = (float("inf"), 0)
+        """The lowest price and its row."""
+        self._notes = list(table.notes)
+
+    def _overlooked(self, kinds: dict[str, Kind]) -> Iterator[str]:
+        """Warnings of columns whose names give them no role, though their content suggests one."""
+        columns, sample = self.columns, self._table.sample
+        prices = parse_numbers(sample[columns.price], self._decimal)
+        for name in [name for name in kinds if name not in columns.used()][:50]:
+            if columns.time is None and kinds[name] == "epoch":
+                counts = parse_numbers(sample[name], self._decimal).drop_nulls()
+                if counts.is_sorted() or counts.is_sorted(descending=True):
+                    yield f"the rows have no time; if {quoted(name)} holds epochs, {PICK_TIME}"
+            elif (
+                columns.symbol is None and kinds[name] == "text" and separates(sample[name], prices)
+            ):
+                fix = remedy("--symbol", "symbol=")
+                yield f"{quoted(name)} seems to tell several series apart: if so, {fix}"
+
+    def read(self) -> pl.DataFrame:
+        """All the rows, sorted by time."""
+        rows = pl.concat(list(self._survey()))
+        if self.order.late:
+            rows = rows.sort("time", "row", descending=[False, self.order.is_newest_first])
+        elif "time" in rows.columns and not rows["time"].is_sorted():
+            rows = rows.sort("time", "row")
+        return self._finish(rows).rechunk()
+
+    def batches(self, *, growing: bool = False) -> Iterator[pl.DataFrame]:
+        """Check the whole file now, and give an iterator over its rows in bounded memory.
+
+        A log keeps its order, late rows included, so that appending to it moves no row. Any other
+        file is sorted. If the file is `growing`, a log's last line waits for its line end.
+        """
+        kept: list[pl.DataFrame] | None = []
+        for chunk in self._survey():
+            if kept is not None and self.order.rows <= KEPT_ROWS:
+                kept.append(chunk)
+            else:
+                kept = None
+        if growing and self.order.is_log and self._source.drop_unfinished_line():
+            self._notes.append("the last line is left until it has a line end")
+            return self.batches()
+        chunks = self._parsed(Skipped()) if kept is None else iter(kept)
+        if not self.order.is_log:
+            chunks = oldest_first(chunks, reverse_ties=self.order.is_newest_first)
+        return (self._finish(rows) for chunk in chunks for rows in chunk.iter_slices(BATCH_ROWS))
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may have been misread, though the file was not refused."""
+        return self._doubts + doubts_about(self.order.symbols, self._table.guessed_encoding)
+
+    def summary(self) -> str:
+        """What was taken and what was skipped, in one line."""
+        columns, times = self.columns, self._times
+        time = "no time column"
+        if times is not None:
+            time = "time from " + " and ".join(
+                quoted(c) for c in (columns.time, columns.clock) if c
+            )
+            if times.unit is not None:
+                time += f" ({_UNITS.get(times.unit, f'epoch {times.unit}')})"
+            elif times.dayfirst is not None:
+                time += " (day first)" if times.dayfirst else " (month first)"
+        price = f"price from {quoted(columns.price)}"
+        if columns.ask is not None:
+            price = f"price from the mid of {quoted(columns.price)} and {quoted(columns.ask)}"
+        taken = [time, price + " (decimal comma)" * (self._decimal == ",")]
+        taken += ["with highs and lows"] * (columns.high is not None)
+        taken += [f"symbol from {quoted(columns.symbol)}"] * (columns.symbol is not None)
+        rows = f"{self.order.rows:,} row" + "s" * (self.order.rows != 1)
+        if self.order.is_newest_first:
+            rows += ", newest first"
+        elif self.order.late:
+            rows += f", {self.order.late:,} out of order"
+        return "; ".join([", ".join(taken), f"{rows}, {self.skipped}", *self._notes])
+
+    def _survey(self) -> Iterator[pl.DataFrame]:
+        """A first pass, which refuses the file at its end if too little of it made sense."""
+        self.skipped, self.order, self.lowest = Skipped(), Order(), (float("inf"), 0)
+        with progress_bar("Reading", self._progress) as report:
+            for chunk in self._parsed(self.skipped):
+                self.order.watch(chunk)
+                if (place := chunk["price"].arg_min()) is not None:
+                    self.lowest = min(self.lowest, (chunk["price"][place], chunk["row"][place]))
+                if report is not None and self.order.rows > KEPT_ROWS:
+                    report(self.order.rows, 0)
+                yield chunk
+        unreadable, rows = self.skipped.unreadable, self.order.rows
+        if unreadable > max(rows // 10, min(rows, 5)):
+            fix = PICK_TIME if self.skipped.example.endswith("time") else PICK_PRICE
+            raise InputError(
+                f"{unreadable:,} of {unreadable + rows:,} rows can't be read "
+                f"({self.skipped.example}): correct them or, if the column is wrong, {fix}"
+            )
+        if not rows:
+            raise InputError(f"{quoted(self.columns.price)} has no prices: {PICK_PRICE}")
+
+    def _parsed(self, skipped: Skipped) -> Iterator[pl.DataFrame]:
+        """The sound rows, with times in nanoseconds and a `row` that counts the data from 1."""
+        start = 1
+        for cells in self._table.chunks(self.columns.used()):
+            rows = self._convert(cells).with_columns(row=pl.int_range(start, start + len(cells)))
+            start += len(cells)
+            yield self._sound(rows, cells, skipped)
+
+    def _convert(self, cells: pl.DataFrame) -> pl.DataFrame:
+        columns = self.columns
+
+        def numbers(name: str) -> pl.Series:
+            return parse_numbers(cells[name], self._decimal)
+
+        rows = {} if self._times is None else {"time": self._times.parse(self._times.cells(cells))}
+        rows["price"] = price = numbers(columns.price)
+        if columns.ask is not None:
+            ask = numbers(columns.ask)
+            # A side quoted at zero is an empty side.
+            rows["price"] = (price / 2 + ask / 2).set((price * ask == 0).fill_null(True), None)
+        if columns.high is not None and columns.low is not None:
+            close = price if columns.unadjusted is None else numbers(columns.unadjusted)
+            rows |= _range(price, close, numbers(columns.high), numbers(columns.low))
+        if columns.symbol is not None:
+            symbols = cells[columns.symbol].cast(pl.String).str.strip_chars().str.normalize("NFC")
+            rows["symbol"] = symbols.replace("", None)
+        return pl.DataFrame(rows)
+
+    def _sound(self, rows: pl.DataFrame, cells: pl.DataFrame, skipped: Skipped) -> pl.DataFrame:
+        """Leave out, and count, the rows that lack something."""
+        needed = [name for name in ("price", "time", "symbol") if name in rows.columns]
+        faulty = rows.select(pl.any_horizontal(pl.col(needed).is_null())).to_series()
+        if BROKEN in cells.columns:
+            faulty |= (cells[BROKEN].str.strip_chars() != "").fill_null(False)
+        if not faulty.any():
+            return rows
+        bad, cells = rows.filter(faulty), cells.filter(faulty)
+        written = {
+            c.name: (c.cast(pl.String).str.strip_chars() != "").fill_null(False) for c in cells
+        }
+        blank = ~pl.select(pl.any_horizontal(*written.values())).to_series()
+        broken = written.get(BROKEN, blank & False)
+        no_price = is_missing(cells[self.columns.price])
+        if self.columns.ask is not None:
+            ask = cells[self.columns.ask]
+            no_price |= is_missing(ask)
+            for side in (cells[self.columns.price], ask):
+                no_price |= (parse_numbers(side, self._decimal) == 0).fill_null(False)
+        skipped.empty += int((no_price & ~blank & ~broken).sum())
+        unreadable = (broken | ~no_price).arg_true()
+        if not unreadable.is_empty():
+            first = unreadable[0]
+            role = next((name for name in needed if bad[name][first] is None), "")
+            problem, column = f"for a {role}", getattr(self.columns, role, "")
+            if broken[first]:
+                problem, column = "that fits no column", BROKEN
+            cell = cells[column].cast(pl.String)[first] or ""
+            if role == "time" and self._times is not None and not broken[first]:
+                cell = self._times.cells(cells).cast(pl.String)[first] or cell
+            skipped.add_unreadable(len(unreadable), bad["row"][first], problem, cell)
+        return rows.filter(~faulty)
+
+    def _finish(self, rows: pl.DataFrame) -> pl.DataFrame:
+        rows = rows.drop("row")
+        if self._times is None:
+            return rows
+        dtype = self._times.dtype
+        tick = NANOSECONDS[dtype.time_unit] if isinstance(dtype, pl.Datetime) else DAY
+        return rows.with_columns((pl.col("time") // tick).cast(dtype))
+
+
+def _range(
+    price: pl.Series, close: pl.Series, high: pl.Series, low: pl.Series
+) -> dict[str, pl.Series]:
+    """The high and low, adjusted as the close was. A pair that can't be right becomes nulls."""
+    factor = pl.when(price == close).then(1.0).otherwise(pl.lit(price) / close)
+    sound = (pl.lit(low) <= close) & (pl.lit(close) <= high) & ((low > 0) | (close <= 0))
+    sound &= (factor * high).is_finite() & (factor > 0)
+    # Rounding must not move the adjusted close out of the range.
+    bounds = pl.select(
+        high=pl.when(sound).then(pl.max_horizontal(factor * high, price)),
+        low=pl.when(sound).then(pl.min_horizontal(factor * low, price)),
+    )
+    return bounds.to_dict()

@@ -1,0 +1,1 @@
+"""The filters, their fits, and what they find looking back."""

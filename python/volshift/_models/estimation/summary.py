@@ -1,0 +1,67 @@
+"""A fit as text."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from volshift._models.estimation.fit import Estimate, Fit
+    from volshift._models.filter import Filter
+
+WIDTH = 88
+NORMAL_QUANTILE = 1.959963984540054
+
+
+def summary(fit: Fit[Filter]) -> str:
+    """The measures of fit in two columns, then the estimates, then any warnings."""
+    left = {
+        "Method": fit._method,
+        "Distribution": "Normal" if fit.params["dof"] is None else "Student's t",
+        "Covariance": "Robust (sandwich)" if any(one.error for one in fit._estimates) else "None",
+        "Converged": f"{'Yes' if fit.converged else 'No'} ({fit.iterations} iterations)",
+    }
+    right = {
+        "Observations": f"{fit.observations}",
+        "Log-likelihood": f"{fit.log_likelihood:.3f}",
+        "AIC": f"{fit.aic:.3f}",
+        "BIC": f"{fit.bic:.3f}",
+    }
+    lines = [f"{type(fit._model).__name__} fit".center(WIDTH).rstrip(), "=" * WIDTH]
+    for one, other in zip(left.items(), right.items(), strict=True):
+        lines.append(f"{_measure(*one, 46)}    {_measure(*other, WIDTH - 50)}")
+    lines += [
+        "=" * WIDTH,
+        _row("", "coef", "std err", "z", "P>|z|", "[0.025", "0.975]"),
+        "-" * WIDTH,
+    ]
+    lines += map(_estimate, fit._estimates)
+    lines.append("=" * WIDTH)
+    for warning in fit.warnings:
+        lines += textwrap.wrap(f"Warning: {warning}.", WIDTH, subsequent_indent="  ")
+    return "\n".join(lines)
+
+
+def _measure(name: str, value: str, width: int) -> str:
+    return f"{name}: {value:>{width - len(name) - 2}}"
+
+
+def _row(label: str, value: str, error: str, z: str, p_value: str, low: str, high: str) -> str:
+    return f"{label:<18}{value:>13} {error:>12} {z:>9} {p_value:>7} {low:>12} {high:>12}"
+
+
+def _estimate(estimate: Estimate) -> str:
+    value, error = estimate.value, estimate.error
+    if error is None:
+        return _row(estimate.label, f"{value:.6g}", *["-"] * 5)
+    z = value / error
+    return _row(
+        estimate.label,
+        f"{value:.6g}",
+        f"{error:.4g}",
+        f"{z:.3f}" if abs(z) < 1e4 else f"{z:.2e}",
+        f"{math.erfc(abs(z) / math.sqrt(2)):.3f}",
+        f"{value - NORMAL_QUANTILE * error:.4g}",
+        f"{value + NORMAL_QUANTILE * error:.4g}",
+    )

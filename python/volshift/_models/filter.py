@@ -1,0 +1,187 @@
+"""What every filter can do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from volshift._basics import arguments as check
+from volshift._basics import convert
+from volshift._basics.arguments import Numbers
+from volshift._basics.convert import Floats, SeriesLike
+from volshift._basics.progress import progress_bar
+from volshift._models.state import Stateful
+from volshift._native import filters as native
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def side_inputs(x: Any, dt: Any, rows: int) -> tuple[Floats | None, Floats | None]:
+    """The regressors and time steps of `rows` rows, as Rust takes them."""
+    return (
+        None if x is None else convert.regressors("x", x, rows),
+        None if dt is None else convert.time_steps("dt", dt, rows),
+    )
+
+
+def _ahead(name: str, rows: Any, most: int, x: Any, dt: Any) -> tuple[int, Any]:
+    """A number of coming rows and their side inputs. For one row, `x` may be that row alone."""
+    count = check.whole(name, rows)
+    if count > most:
+        raise check.refusal(name, f"at most {most}", rows)
+    if count == 1 and x is not None and not hasattr(x, "columns"):
+        row = list(x) if check.is_sequence(x) else [x]
+        x = row if any(map(check.is_sequence, row)) else [row]
+    return count, side_inputs(x, dt, count)
+
+
+def per_regime(name: str, value: Numbers, regimes: int) -> list[float]:
+    """One number a regime; a lone number stands for all."""
+    return check.numbers(name, value) * (1 if check.is_sequence(value) else regimes)
+
+
+class Filter(Stateful, native.Filter):
+    """The base of every filter: a recursion that forecasts the next return."""
+
+    __slots__ = ()
+    # Parameters that are lists of lags, and are shown as a number where there is one.
+    _lags: tuple[str, ...] = ()
+
+    @classmethod
+    def _restore(cls, data: bytes) -> Self:
+        return native.Filter.__new__(cls, cls.__name__, data)
+
+    @classmethod
+    def _tidy(cls, params: dict[str, Any]) -> dict[str, Any]:
+        """Parameters as Rust gives them, in the form that users write."""
+        return {k: v[0] if k in cls._lags and len(v) == 1 else v for k, v in params.items()}
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The arguments that build the same model: `type(f)(**f.params)`."""
+        return self._tidy(self._params())
+
+    def update_many(
+        self,
+        values: SeriesLike,
+        *,
+        levels: Numbers = (),
+        x: Any = None,
+        dt: Any = None,
+        progress: bool | None = None,
+    ) -> pl.DataFrame:
+        """Take a series, exactly as `update` would, and give one row for each value.
+
+        `mean`, `volatility`, `var_*` and `es_*` are the forecasts made before the row, for each of
+        `levels`; `log_score` judges them; `next_volatility` and the model's own columns are known
+        after it. A missing value gives a row of nulls. A call that raises has changed nothing.
+        """
+        series = convert.series("values", values)
+        side = side_inputs(x, dt, len(series))
+        with progress_bar("Filtering", progress) as report:
+            columns = self._update_many(series, side, check.numbers("levels", levels), report)
+        return convert.frame(columns)
+
+    def expr(
+        self,
+        column: str | pl.Expr,
+        *,
+        levels: Numbers = (),
+        x: str | pl.Expr | Sequence[str | pl.Expr] | None = None,
+        dt: Any = None,
+    ) -> pl.Expr:
+        """A Polars expression for the rows of `update_many`, as a struct.
+
+        Each evaluation, and each group under `.over(...)`, runs its own copy of the filter as it is
+        now. `x` names the regressors' columns; `dt` names a column, or is one step for all rows.
+        """
+        import polars as pl
+
+        start, levels = self.copy(), check.numbers("levels", levels)
+        regressors = [] if x is None else [x] if isinstance(x, str | pl.Expr) else list(x)
+        steps = [dt] if isinstance(dt, str | pl.Expr) else []
+        inputs = [column, *regressors, *steps]
+        if not all(isinstance(one, str | pl.Expr) for one in inputs):
+            raise check.refusal("column and x", "names of columns or expressions", inputs)
+
+        def run(columns: Sequence[pl.Series]) -> pl.Series:
+            rows = len(columns[0])
+            full = [c.new_from_index(0, rows) if len(c) == 1 else c for c in columns]
+            given = {str(i): c for i, c in enumerate(full[1 : 1 + len(regressors)])}
+            return (
+                start.copy()
+                .update_many(
+                    full[0],
+                    levels=levels,
+                    x=pl.DataFrame(given) if given else None,
+                    dt=full[-1] if steps else dt,
+                    progress=False,
+                )
+                .to_struct(columns[0].name)
+            )
+
+        # A dry run gives the struct's fields, and refuses bad arguments before any query runs.
+        fields = run([pl.Series(dtype=pl.Float64)] * len(inputs)).dtype
+        return pl.map_batches(inputs, run, return_dtype=fields)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        paths: int = 10_000,
+        seed: int = 0,
+        x: Any = None,
+        dt: Any = None,
+        progress: bool | None = None,
+    ) -> native.Forecast:
+        """The distribution of the sum of the next `horizon` returns.
+
+        It is exact for one return, and from `paths` simulated paths beyond. `x` has a row, and `dt`
+        an entry (or one for all), for each coming step.
+        """
+        steps, side = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
+        sampling = check.whole("paths", paths), check.whole("seed", seed)
+        with progress_bar("Simulating", progress) as report:
+            return self._forecast(steps, side, sampling, report)
+
+    def variance_path(
+        self,
+        horizon: int,
+        *,
+        paths: int = 10_000,
+        seed: int = 0,
+        x: Any = None,
+        dt: Any = None,
+        progress: bool | None = None,
+    ) -> Floats:
+        """The expected variance of each of the next `horizon` returns, as an array.
+
+        It is exact for GARCH, MS-GARCH, Split-ARCH and COMS-GARCH, and for every first step; the
+        rest comes from `paths` simulated paths.
+        """
+        steps, side = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
+        sampling = check.whole("paths", paths), check.whole("seed", seed)
+        with progress_bar("Simulating", progress) as report:
+            return self._variance_path(steps, side, sampling, report)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        seed: int = 0,
+        x: Any = None,
+        dt: Any = None,
+        progress: bool | None = None,
+    ) -> pl.DataFrame:
+        """Draw the next `n` rows: `value`, its true `volatility`, and the hidden state.
+
+        The filter stays as it is.
+        """
+        rows, side = _ahead("n", n, native.MAX_ROWS, x, dt)
+        with progress_bar("Simulating", progress) as report:
+            return convert.frame(self._simulate(rows, side, check.whole("seed", seed), report))
+
+    def __repr__(self) -> str:
+        arguments = (f"{name}={value!r}" for name, value in self.params.items())
+        return f"{type(self).__name__}({', '.join(arguments)})"

@@ -1,0 +1,129 @@
+"""What a sampler gives."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from volshift._basics.convert import Floats
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from volshift._models.filter import Filter
+
+F = TypeVar("F", bound="Filter", covariant=True)
+
+QUANTILES = (0.025, 0.05, 0.5, 0.95, 0.975)
+MAX_R_HAT = 1.05
+MIN_EFFECTIVE_SIZE = 100
+
+
+class Posterior(Generic[F]):
+    """Draws of a model's parameters and regimes, as `sample` gives them.
+
+    Attributes:
+        draws: A row for each draw: `chain`, the parameters, and their `log_likelihood`.
+        regimes: A row for each value: the probabilities `regime_0`…, calmest first.
+        dic: The deviance information criterion; lower is better.
+        effective_parameters: The penalty in `dic`: the mean deviance less the lowest.
+        converged: Whether every `r_hat` is at most 1.05 and every `ess` at least 100.
+        warnings: Reasons not to take the result at face value.
+    """
+
+    __module__ = "volshift"
+
+    def __init__(
+        self,
+        model: F,
+        draws: pl.DataFrame,
+        regimes: pl.DataFrame,
+        values: Floats,
+        dt: Floats | None,
+        doubts: list[str],
+    ) -> None:
+        self._model, self._values, self._dt = model, values, dt
+        self._summary = _summarise(draws)
+        self.draws, self.regimes = draws, regimes
+        deviance = -2 * draws["log_likelihood"].to_numpy()
+        self.effective_parameters = float(deviance.mean() - deviance.min())
+        self.dic = float(deviance.mean()) + self.effective_parameters
+        unmixed = _mixing_warning(self._summary)
+        self.converged = unmixed is None
+        self.warnings = doubts if unmixed is None else [*doubts, unmixed]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The posterior means, as the arguments that build the model."""
+        return self._model.params
+
+    def summary(self) -> pl.DataFrame:
+        """A row for each `parameter`: `mean`, `sd`, quantiles `q2.5`…`q97.5`, `r_hat` and `ess`.
+
+        The last two are null for a parameter that cannot move.
+        """
+        return self._summary.clone()
+
+    def filter(self) -> F:
+        """A new filter at the posterior means that has taken the data, ready for the next value."""
+        model = self._model.copy()
+        model.update_many(self._values, dt=self._dt, progress=False)
+        return model
+
+    def plot(self, *, time: Any = None) -> Any:
+        """Draw the values, their regimes, and each parameter's chains; gives the figure."""
+        from volshift._models.lookback import plots
+
+        name = type(self._model).__name__
+        return plots.posterior(name, self._values, self.regimes, self.draws, time)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results, without the draws and the regimes, as plain data ready for JSON."""
+        return {
+            "model": type(self._model).__name__,
+            "params": self.params,
+            "summary": self._summary.to_dicts(),
+            "dic": self.dic,
+            "effective_parameters": self.effective_parameters,
+            "converged": self.converged,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Posterior of {type(self._model).__name__}: {self.draws.height} draws, "
+            f"dic={self.dic:.2f}, converged={self.converged}>"
+        )
+
+
+def _summarise(draws: pl.DataFrame) -> pl.DataFrame:
+    import numpy as np
+    import polars as pl
+
+    from volshift._models.lookback.diagnostics import effective_size, r_hat
+
+    def row(column: pl.Series) -> tuple[Any, ...]:
+        chains = column.to_numpy().reshape(draws["chain"].n_unique(), -1)
+        # Squares of a variance in extreme units would overflow.
+        unit = np.abs(chains).max() or 1.0
+        moments = chains.mean(), (chains / unit).std(ddof=1) * unit
+        quantiles = np.quantile(chains, QUANTILES)
+        return column.name, *moments, *quantiles, r_hat(chains), effective_size(chains)
+
+    names = ["mean", "sd", *(f"q{100 * share:g}" for share in QUANTILES), "r_hat", "ess"]
+    rows = [row(column) for column in draws.drop("chain")]
+    return pl.DataFrame(rows, {"parameter": str, **dict.fromkeys(names, float)}, orient="row")
+
+
+def _mixing_warning(summary: pl.DataFrame) -> str | None:
+    rows = summary.drop_nulls().to_dicts()
+    if not rows:
+        return "the chains have not mixed: no parameter moved; raise draws and burn"
+    apart = max(rows, key=lambda row: row["r_hat"])
+    slowest = min(rows, key=lambda row: row["ess"])
+    if apart["r_hat"] <= MAX_R_HAT and slowest["ess"] >= MIN_EFFECTIVE_SIZE:
+        return None
+    return (
+        f"the chains have not mixed: R-hat reaches {apart['r_hat']:.2f} ({apart['parameter']}) and "
+        f"the effective sample size falls to {slowest['ess']:.0f} ({slowest['parameter']}); "
+        "raise draws and burn, or try fewer regimes"
+    )

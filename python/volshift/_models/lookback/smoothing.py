@@ -1,0 +1,44 @@
+"""Smoothing: each row of a series, given the whole."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from volshift._basics import convert
+from volshift._basics.convert import SeriesLike
+from volshift._basics.progress import progress_bar
+from volshift._models.filter import Filter, side_inputs
+from volshift._native import lookback as native
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Smoother:
+    """What a filter that has a smoother adds to it."""
+
+    __slots__ = ()
+
+    def _smooth(self, values: SeriesLike, x: Any, dt: Any, progress: bool | None) -> pl.DataFrame:
+        assert isinstance(self, Filter)
+        series = convert.series("values", values)
+        side = side_inputs(x, dt, len(series))
+        with progress_bar("Smoothing", progress) as report:
+            return convert.frame(native.smooth(self, series, side, report))
+
+    def plot_smooth(
+        self,
+        values: SeriesLike,
+        *,
+        time: Any = None,
+        x: Any = None,
+        dt: Any = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """Draw the values above what `smooth` finds in them; gives a matplotlib figure."""
+        from volshift._models.lookback import plots
+
+        series = convert.series("values", values)
+        return plots.smoothed(
+            type(self).__name__, series, self._smooth(series, x, dt, progress), time
+        )

@@ -1,0 +1,130 @@
+"""The asymmetric stochastic volatility model, fitted by the efficient method of moments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from volshift._basics.arguments import number, whole
+from volshift._basics.convert import SeriesLike, frame, series
+from volshift._basics.progress import progress_bar
+from volshift._native import stability as native
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True)
+class StochasticVolatility:
+    """Returns y = σε whose log variance has shocks of its own (Harvey and Shephard, 1996).
+
+        ln σ² ← omega + persistence·ln σ² + sigma·η
+
+    ε and η are standard normal, and each η has `correlation` with the ε before it. The volatility
+    cannot be worked out from past returns, so this is a model to fit and simulate, not a filter.
+    """
+
+    __module__ = "volshift"
+
+    omega: float
+    persistence: float
+    sigma: float
+    correlation: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in self.params.items():
+            object.__setattr__(self, name, number(name, value))
+        native.check_model(self.params)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The arguments that make this model."""
+        return dict(vars(self))
+
+    def simulate(self, n: int, *, seed: int = 0) -> pl.DataFrame:
+        """`n` rows of `value`, `volatility` and `log_variance`, from a stationary start."""
+        return frame(native.simulate(self.params, whole("n", n), whole("seed", seed)))
+
+    @staticmethod
+    def fit(
+        values: SeriesLike,
+        *,
+        hermite: int = 0,
+        simulations: int = 20_000,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> StochasticVolatilityFit:
+        """Fit returns with a mean of zero by EMM (Gallant and Tauchen, 1996).
+
+        The score generator is an EGARCH, times a squared Hermite polynomial of degree `hermite`.
+        Its scores are averaged over `simulations` simulated returns and their mirror images.
+        Missing values are left out.
+        """
+        values, options = series("values", values), emm_options(hermite, simulations, seed)
+        with progress_bar("fitting by EMM", progress) as report:
+            found = native.emm_fit(values, options, report)
+        generator = found.pop("auxiliary")
+        return StochasticVolatilityFit(
+            std_errors=dict(zip(found["params"], found.pop("std_errors"), strict=True)),
+            auxiliary={name: value for name, value, _ in generator},
+            score_t_values={name: t_value for name, _, t_value in generator},
+            **found,
+        )
+
+
+@dataclass(frozen=True)
+class StochasticVolatilityFit:
+    """An EMM estimate, in the units of the data.
+
+    Attributes:
+        params: The arguments of `StochasticVolatility`.
+        std_errors: Their errors, with the simulation's noise; None where one cannot be had.
+        j_statistic: Hansen's test of the model, χ² with `j_dof` degrees of freedom if it is right.
+        auxiliary: The score generator's parameters.
+        score_t_values: For each of those, how far its score is from being matched.
+        auxiliary_log_likelihood: The generator's, by which to choose `hermite`.
+    """
+
+    params: dict[str, float]
+    std_errors: dict[str, float | None]
+    j_statistic: float
+    j_dof: int
+    j_p_value: float
+    auxiliary: dict[str, float]
+    score_t_values: dict[str, float | None]
+    auxiliary_log_likelihood: float
+    observations: int
+    converged: bool
+    warnings: list[str]
+
+    def model(self) -> StochasticVolatility:
+        """The fitted model."""
+        return StochasticVolatility(**self.params)
+
+    def summary(self) -> str:
+        """The estimates, the J test and the score generator as text."""
+        return "\n".join(
+            [
+                f"Stochastic volatility by EMM: {self.observations:,} rows",
+                *_table(("parameter", "estimate", "std. error"), self.params, self.std_errors),
+                f"\nJ = {self.j_statistic:.3f} on {self.j_dof} dof, p = {self.j_p_value:.3g}\n",
+                *_table(("generator", "estimate", "score t"), self.auxiliary, self.score_t_values),
+                *(f"warning: {warning}" for warning in self.warnings),
+            ]
+        )
+
+
+def emm_options(hermite: int, simulations: int, seed: int) -> dict[str, int]:
+    """The settings that a fit and a stability test share."""
+    given = {"hermite": hermite, "simulations": simulations, "seed": seed}
+    return {name: whole(name, value) for name, value in given.items()}
+
+
+def _table(
+    titles: tuple[str, str, str], values: dict[str, float], beside: dict[str, float | None]
+) -> list[str]:
+    rows = [
+        (name, f"{value:.5g}", "-" if beside[name] is None else f"{beside[name]:.3g}")
+        for name, value in values.items()
+    ]
+    return ["{:<12} {:>12} {:>12}".format(*row) for row in [titles, *rows]]

@@ -1,0 +1,1 @@
+"""What people look at: reports, the live table and metrics."""

@@ -1,0 +1,1 @@
+"""Monitors, books and backtests."""

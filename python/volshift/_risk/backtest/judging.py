@@ -1,0 +1,149 @@
+"""`backtest`, and the result that it gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volshift._basics import extras
+from volshift._basics.arguments import is_sequence, number, whole
+from volshift._basics.convert import Floats, SeriesLike, series
+from volshift._basics.progress import progress_bar
+from volshift._native.backtest import judge
+
+# Each test's attribute, and its name in print.
+TESTS = {
+    "kupiec": "Kupiec",
+    "independence": "independence",
+    "conditional_coverage": "conditional coverage",
+    "dynamic_quantile": "dynamic quantile",
+    "shortfall": "shortfall",
+}
+
+
+class Outcome(NamedTuple):
+    """One test. A small `p_value` finds fault with the forecasts."""
+
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """How a VaR, and any ES, held up. A test is None where the rows leave it undefined."""
+
+    level: float
+    observations: int
+    """The rows that had a return and a forecast."""
+    breaches: int
+    """Those whose loss was greater than the VaR."""
+    expected: float
+    """The mean number of breaches of a true VaR."""
+    traffic_light: str
+    """The Basel zone: "green", "yellow" or "red"."""
+    pinball: float
+    """The mean quantile loss of the VaR, in the returns' units. Lower is better."""
+    fz0: float | None
+    """The mean joint loss of the VaR and the ES. Lower is better."""
+    kupiec: Outcome | None
+    """Is the number of breaches right?"""
+    independence: Outcome | None
+    """Is a breach as likely after a breach as after none? (Christoffersen)"""
+    conditional_coverage: Outcome | None
+    """Both of those at once."""
+    dynamic_quantile: Outcome | None
+    """Do the VaR and the last four rows fail to predict a breach? (Engle and Manganelli)"""
+    shortfall: Outcome | None
+    """Is the ES large enough? (Acerbi and Székely's Z₂, which is negative if it is not)"""
+    _series: dict[str, Floats] = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure as plain data, fit for JSON."""
+        figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        return figures | {name: figures[name] and figures[name]._asdict() for name in TESTS}
+
+    def summary(self) -> str:
+        """The figures and the tests, as text."""
+        losses = f"pinball loss {self.pinball:.5g}"
+        if self.fz0 is not None:
+            losses += f", FZ0 loss {self.fz0:.5g}"
+        lines = [
+            f"Backtest of {100 * self.level:g}% VaR on {self.observations:,} observations",
+            f"breaches {self.breaches:,} ({self.breaches / self.observations:.2%}), "
+            f"expected {self.expected:,.1f}, traffic light {self.traffic_light}",
+            losses,
+            "",
+            f"{'test':<22}{'statistic':>10}{'p-value':>11}",
+        ]
+        for name, label in TESTS.items():
+            if (test := getattr(self, name)) is not None:
+                lines.append(f"{label:<22}{test.statistic:>10.4g}{test.p_value:>11.3g}")
+            else:
+                needs_es = name == "shortfall"
+                lines.append(f"{label:<22}{'needs es=' if needs_es else 'undefined':>10}")
+        return "\n".join(lines)
+
+    def plot(self) -> Any:
+        """A matplotlib figure: the returns against the forecasts, and the breaches adding up."""
+        returns, var = self._series["returns"], self._series["var"]
+        judged = ~np.isnan(sum(self._series.values()))
+        breached = judged & (-returns > var)
+        figure, (top, bottom) = extras.pyplot().subplots(
+            2, sharex=True, height_ratios=(2, 1), figsize=(10, 6), layout="constrained"
+        )
+        top.plot(returns, color="0.7", linewidth=0.6, label="return")
+        top.plot(-var, linewidth=1, label=f"{100 * self.level:g}% VaR")
+        if "es" in self._series:
+            top.plot(-self._series["es"], linewidth=0.6, label="ES")
+        top.plot(np.flatnonzero(breached), returns[breached], ".", color="C3", label="breach")
+        top.set_title(
+            f"{self.breaches:,} breaches, {self.expected:,.1f} expected: {self.traffic_light}"
+        )
+        expected = np.cumsum(judged) * (1 - self.level)
+        spread = 1.96 * np.sqrt(expected * self.level)
+        band = (np.arange(len(returns)), np.maximum(expected - spread, 0), expected + spread)
+        bottom.fill_between(*band, color="0.9", label="95% range of a true VaR")
+        bottom.plot(np.cumsum(breached), color="C3", drawstyle="steps-post", label="breaches")
+        bottom.set_xlabel("row")
+        for axes in (top, bottom):
+            axes.legend(loc="upper left", ncols=4, frameon=False)
+        return figure
+
+
+def backtest(
+    returns: SeriesLike,
+    var: SeriesLike | float,
+    level: float,
+    *,
+    es: SeriesLike | float | None = None,
+    simulations: int = 0,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Backtest:
+    """Judge VaR forecasts, and any ES forecasts, against the returns that followed.
+
+    `var` and `es` are positive losses at the confidence `level`: each row's is the forecast made
+    before that row, and one number stands for all rows. A row with a missing value is skipped.
+    For a short position, pass the returns negated.
+
+    The four tests of the breaches take their p-values from χ² laws, which is rough while few
+    breaches are expected. With `simulations`, such as 9,999, they take them from that many
+    histories of a true VaR instead.
+    """
+    given = {"returns": series("returns", returns)}
+    rows = len(given["returns"])
+    given["var"] = _forecasts("var", var, rows)
+    if es is not None:
+        given["es"] = _forecasts("es", es, rows)
+    level = number("level", level)
+    draws = whole("simulations", simulations), whole("seed", seed)
+    with progress_bar("backtest", progress) as report:
+        figures = judge(given["returns"], given["var"], given.get("es"), level, *draws, report)
+    figures |= {name: figures[name] and Outcome(**figures[name]) for name in TESTS}
+    return Backtest(level, **figures, _series={name: kept.copy() for name, kept in given.items()})
+
+
+def _forecasts(name: str, values: Any, rows: int) -> Floats:
+    return series(name, values) if is_sequence(values) else np.full(rows, number(name, values))

@@ -1,0 +1,154 @@
+"""The streaming Value-at-Risk monitor."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+from volshift._basics import arguments as check
+from volshift._basics import temporal
+from volshift._basics.arguments import Numbers
+from volshift._basics.errors import InputError
+from volshift._basics.progress import progress_bar
+from volshift._basics.temporal import Duration
+from volshift._input.ticks import TickColumns
+from volshift._models.filter import Filter
+from volshift._models.state import Stateful
+from volshift._native import monitor as native
+
+if TYPE_CHECKING:
+    import polars as pl
+
+PoolName: TypeAlias = str | os.PathLike[str] | None
+
+_MAX_POOL_BYTES = 1 << 20
+
+
+def _pool_source(pool: PoolName) -> str:
+    """The name of a shipped pool, or else the text of a pool file."""
+    if pool is None:
+        return native.POOLS[-1]
+    rule = f"one of {native.POOLS} or the path of a JSON file"
+    if not isinstance(pool, str | os.PathLike):
+        raise check.refusal("pool", rule, pool)
+    if pool in native.POOLS:
+        return str(pool)
+    try:
+        with open(pool, "rb") as file:
+            content = file.read(_MAX_POOL_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"pool must be {rule}, got {os.fspath(pool)!r}: {error}") from None
+    if len(content) > _MAX_POOL_BYTES:
+        raise check.refusal("pool", "a file of at most 1 MB", os.fspath(pool))
+    from json import detect_encoding
+
+    return content.decode(detect_encoding(content), errors="replace")
+
+
+def settings(
+    *,
+    levels: Numbers = (0.99, 0.975),
+    every: Duration | None = None,
+    offset: Duration | None = None,
+    side: str = "long",
+    values: str = "prices",
+    max_gap: int = 60,
+    pool: PoolName = None,
+    model: Filter | None = None,
+) -> tuple[dict[str, Any], str, Filter | None]:
+    """A monitor's arguments, as Rust takes them."""
+    if model is not None and not isinstance(model, Filter):
+        raise check.refusal("model", "a volshift filter, such as fit.filter()", model)
+    options = {
+        "levels": check.numbers("levels", levels),
+        "every": None if every is None else temporal.duration("every", every),
+        "offset": 0 if offset is None else temporal.duration("offset", offset),
+        "side": check.choice("side", side, ("long", "short")),
+        "values": check.choice("values", values, ("prices", "levels", "returns")),
+        "max_gap": check.whole("max_gap", max_gap),
+    }
+    return options, _pool_source(pool), model
+
+
+class Monitor(Stateful, native.Monitor):
+    """Volatility, Value-at-Risk, expected shortfall and change alarms from a stream of prices.
+
+    It needs no fitting, is ready after 20 moves, and costs the same at every bar.
+
+    - `levels`: the confidence levels to track.
+    - `every`: the length of a bar, such as `"1m"`, aligned to the epoch plus `offset`. Without it
+      each update is a bar.
+    - `side`: `"long"` or `"short"`, which decides the tail that is a loss.
+    - `values`: `"prices"` (log returns), `"levels"` (differences) or `"returns"` (summed).
+    - `max_gap`: a return across more empty intervals than this is neither judged nor learned from.
+    - `pool`: a shipped set of constants by name (by default the newest), or a JSON file of them.
+    - `model`: a filter to forecast with instead of the pool. The monitor copies it.
+    """
+
+    __slots__ = ()
+
+    def __new__(
+        cls,
+        *,
+        levels: Numbers = (0.99, 0.975),
+        every: Duration | None = None,
+        offset: Duration | None = None,
+        side: str = "long",
+        values: str = "prices",
+        max_gap: int = 60,
+        pool: PoolName = None,
+        model: Filter | None = None,
+    ) -> Self:
+        source = settings(
+            levels=levels,
+            every=every,
+            offset=offset,
+            side=side,
+            values=values,
+            max_gap=max_gap,
+            pool=pool,
+            model=model,
+        )
+        return super().__new__(cls, source)
+
+    @classmethod
+    def _restore(cls, data: bytes) -> Self:
+        return native.Monitor.__new__(cls, data)
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The confidence levels that it tracks."""
+        return tuple(self._options()["levels"])
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        """The constants of its pool. Saved as JSON, they make a file for `pool=`."""
+        import json
+
+        return dict(json.loads(self._constants()))
+
+    def update_many(
+        self,
+        data: Any,
+        *,
+        value: str = "price",
+        time: str | None = "time",
+        high: str | None = "high",
+        low: str | None = "low",
+        progress: bool | None = None,
+    ) -> pl.DataFrame:
+        """Take a frame or a bare series of ticks, exactly as `update` would; give one row a bar.
+
+        The arguments name the frame's columns. It need not have `time`, `high` and `low`, and None
+        ignores one that it has. The last bar stays open. A call that raises has changed nothing.
+        """
+        ticks = TickColumns(data, self._options(), value, time, high, low)
+        with progress_bar("Monitoring", progress) as report:
+            return ticks.rows(*self._update_many(ticks.arrays, ticks.time_like, report))
+
+    def __getstate__(self) -> Any:
+        return self._time_like
+
+    def __repr__(self) -> str:
+        status = f"bars={self.count}, late={self.late}, volatility={self.volatility}"
+        return f"<Monitor levels={self.levels}, {status}>"

@@ -1,0 +1,223 @@
+"""The Spark query behind `volshift.spark.monitor`, and what its executors run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from pyspark.sql import DataFrame, types
+from pyspark.sql.streaming import StatefulProcessor
+
+from volshift._basics.arguments import flag, refusal
+from volshift._basics.errors import InputError, StateError
+from volshift._basics.extras import require
+from volshift._basics.temporal import DAY, NO_TIME
+from volshift._risk.monitor import Monitor
+
+_STORE = "spark.sql.streaming.stateStore.providerClass"
+_ROCKSDB = "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"
+# Checkpoints hold these, so they can never change. The monitor's bytes carry their own version.
+_STATE_NAME = "monitor"
+_STATE_SCHEMA = "monitor binary, skipped long"
+
+_TIMES = (types.TimestampType, types.TimestampNTZType, types.DateType, types.LongType)
+# What each argument's column may hold, and how to say so.
+_ALLOWED: dict[str, tuple[Any, str]] = {
+    "symbol": ((types.StringType, types.IntegralType), "strings or integers"),
+    "time": (_TIMES, "timestamps, dates or longs of epoch nanoseconds"),
+    "sequence": ((types.IntegralType, types.StringType), "integers or strings"),
+    **dict.fromkeys(("value", "high", "low"), (types.NumericType, "numbers")),
+}
+_NAIVE_EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
+
+
+def build_query(
+    ticks: DataFrame,
+    symbol: str,
+    value: str,
+    time: str,
+    high: str | None,
+    low: str | None,
+    sequence: str | None,
+    counts: bool,
+    monitor_options: dict[str, Any],
+) -> DataFrame:
+    """What `volshift.spark.monitor` gives."""
+    if not isinstance(ticks, DataFrame):
+        raise refusal("ticks", "a Spark DataFrame", type(ticks).__name__)
+    if "positions" in monitor_options:
+        raise InputError("positions need a Book: on Spark each symbol is on its own")
+    fresh = Monitor(**monitor_options)
+    options = fresh._options()
+    names = {"symbol": symbol, "time": time, "value": value}
+    for role, name in (("high", high), ("low", low)):
+        is_there = options["values"] != "returns" and _fields(ticks, role)
+        if name is not None and (name != role or is_there):
+            names[role] = name
+    if sequence is not None:
+        names["sequence"] = sequence
+    fields = {role: _field(ticks, role, name) for role, name in names.items()}
+
+    task = _Task(fresh.to_bytes(), options, flag("counts", counts))
+    schema = types.StructType([types.StructField("symbol", fields["symbol"].dataType)])
+    for name, dtype in task.schema(fields).items():
+        schema.add(name, _spark_type(dtype))
+    groups = _plain_ticks(ticks, fields).groupBy("symbol")
+    if ticks.isStreaming:
+        require("google.protobuf", "spark")
+        if ticks.sparkSession.conf.get(_STORE, None) is None:
+            ticks.sparkSession.conf.set(_STORE, _ROCKSDB)
+        rows = groups.transformWithStateInPandas(_Processor(task), schema, "Append", "None")
+    else:
+        rows = groups.applyInArrow(lambda table: task.whole(table), schema)
+    stamp = _from_nanoseconds(
+        fields["time"].dataType, math.gcd(options["every"] or 0, options["offset"])
+    )
+    return rows.selectExpr(f"{stamp} AS time", "* EXCEPT (time)")
+
+
+def _fields(ticks: DataFrame, name: str) -> list[Any]:
+    """The columns of a name, in any case if none matches exactly, as Spark has it."""
+    exact = [field for field in ticks.schema if field.name == name]
+    return exact or [field for field in ticks.schema if field.name.lower() == name.lower()]
+
+
+def _field(ticks: DataFrame, role: str, name: object) -> Any:
+    found = _fields(ticks, name) if isinstance(name, str) else []
+    if len(found) != 1:
+        raise refusal(role, f"the name of one of the columns {ticks.columns}", name)
+    allowed, description = _ALLOWED[role]
+    if not isinstance(found[0].dataType, allowed):
+        actual = found[0].dataType.simpleString()
+        raise InputError(f"{role} column {name!r} must hold {description}, got {actual}")
+    return found[0]
+
+
+def _plain_ticks(ticks: DataFrame, fields: dict[str, Any]) -> DataFrame:
+    """Ticks in types that pandas leaves alone: it would shift zones, and make null longs floats."""
+    columns = []
+    for role, field in fields.items():
+        column = "`" + field.name.replace("`", "``") + "`"
+        if role == "time":
+            column = f"coalesce({_to_nanoseconds(column, field.dataType)}, {NO_TIME}L)"
+        elif role == "sequence" and isinstance(field.dataType, types.IntegralType):
+            column = f"coalesce(bigint({column}), {NO_TIME}L)"
+        elif role == "sequence":
+            column = f"coalesce({column}, '')"
+        elif role != "symbol":
+            column = f"double({column})"
+        columns.append(f"{column} AS {'price' if role == 'value' else role}")
+    return ticks.selectExpr(*columns).where("symbol IS NOT NULL")
+
+
+def _to_nanoseconds(column: str, dtype: Any) -> str:
+    if isinstance(dtype, types.TimestampType):
+        return f"try_multiply(unix_micros({column}), 1000L)"
+    if isinstance(dtype, types.TimestampNTZType):
+        return f"try_multiply(timestampdiff(MICROSECOND, {_NAIVE_EPOCH}, {column}), 1000L)"
+    if isinstance(dtype, types.DateType):
+        return f"try_multiply(bigint(unix_date({column})), {DAY}L)"
+    return column
+
+
+def _from_nanoseconds(dtype: Any, grain: int) -> str:
+    """`time` in the ticks' type, or in a finer one if multiples of `grain` need it."""
+    if isinstance(dtype, types.LongType) or grain % 1000:
+        return "time"
+    if isinstance(dtype, types.TimestampType):
+        return "timestamp_micros(time div 1000)"
+    if isinstance(dtype, types.DateType) and grain % DAY == 0:
+        return f"date_from_unix_date(int(time div {DAY}L))"
+    return f"timestampadd(MICROSECOND, time div 1000, {_NAIVE_EPOCH})"
+
+
+def _spark_type(dtype: pl.DataType) -> Any:
+    if dtype == pl.Boolean:
+        return types.BooleanType()
+    return types.LongType() if dtype.is_integer() else types.DoubleType()
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What an executor does with one symbol's ticks."""
+
+    fresh: bytes
+    """A monitor that has seen nothing. It carries its model and pool, so executors need no file."""
+    options: dict[str, Any]
+    counts: bool
+
+    def restore(self, state: bytes | None = None) -> Monitor:
+        monitor = Monitor._restore(self.fresh if state is None else bytes(state))
+        for name, saved in monitor._options().items():
+            if saved != self.options[name]:
+                raise StateError(
+                    f"the checkpoint has {name}={saved}, and the query {self.options[name]}: "
+                    "restore the option, or start from a new checkpoint"
+                )
+        return monitor
+
+    def schema(self, roles: Collection[str]) -> pl.Schema:
+        """The rows' columns. Whatever the monitor has against such ticks is raised here."""
+        prices = ["price", *(role for role in ("high", "low") if role in roles)]
+        nothing = pl.DataFrame(schema={"time": pl.Int64, **dict.fromkeys(prices, pl.Float64)})
+        return self.advance(self.restore(), nothing, 0)[0].schema
+
+    def whole(self, table: Any) -> Any:
+        """All of a symbol's ticks, as an Arrow table, to its rows."""
+        rows, _ = self.advance(self.restore(), pl.DataFrame(table.drop_columns("symbol")), 0)
+        symbols = require("pyarrow", "spark").repeat(table["symbol"][0], rows.height)
+        return rows.to_arrow().add_column(0, "symbol", symbols)
+
+    def advance(
+        self, monitor: Monitor, ticks: pl.DataFrame, skipped: int
+    ) -> tuple[pl.DataFrame, int]:
+        """The bars that some ticks close, and the new count of those skipped."""
+        order = [n for n in ("time", "sequence", "price", "high", "low") if n in ticks.columns]
+        price = pl.col("price")
+        usable = (price.abs() <= 1e100) & ((price > 0) | (self.options["values"] != "prices"))
+        sound = ticks.fill_nan(None).filter(pl.col("time") != NO_TIME, usable.fill_null(True))
+        parts = list(_updates(monitor, sound.sort(order)))
+        skipped += ticks.height - sound.height + sum(part is None for part in parts)
+        closed = [part for part in parts if part is not None]
+        rows = pl.concat(closed) if closed else monitor.update_many(sound.clear())
+        if self.counts:
+            rows = rows.with_columns(late=monitor.late, skipped=skipped)
+        return rows.cast({n: pl.Int64 for n, t in rows.schema.items() if t.is_integer()}), skipped
+
+
+def _updates(monitor: Monitor, ticks: pl.DataFrame) -> Iterator[pl.DataFrame | None]:
+    """The rows of the ticks, with None for each one refused. A refused call changes nothing."""
+    try:
+        yield monitor.update_many(ticks, progress=False)
+    except InputError:
+        if ticks.height <= 1:
+            yield None
+            return
+        yield from _updates(monitor, ticks.head(ticks.height // 2))
+        yield from _updates(monitor, ticks.slice(ticks.height // 2))
+
+
+class _Processor(StatefulProcessor):  # type: ignore[misc]
+    """Keeps each symbol's monitor in Spark's state store between micro-batches."""
+
+    def __init__(self, task: _Task) -> None:
+        self._task = task
+
+    def init(self, handle: Any) -> None:
+        self._state = handle.getValueState(_STATE_NAME, _STATE_SCHEMA)
+
+    def handleInputRows(self, key: Any, rows: Iterator[Any], timerValues: Any) -> Iterator[Any]:
+        task = self._task
+        saved, skipped = self._state.get() or (None, 0)
+        monitor = task.restore(saved)
+        # A symbol's ticks come in several chunks, in no order.
+        ticks = pl.concat(pl.from_pandas(chunk.drop(columns="symbol")) for chunk in rows)
+        bars, skipped = task.advance(monitor, ticks, skipped)
+        self._state.update((monitor.to_bytes(), skipped))
+        if bars.height:
+            table = bars.to_pandas(use_pyarrow_extension_array=True)
+            table.insert(0, "symbol", key[0])
+            yield table

@@ -1,0 +1,113 @@
+"""Prometheus metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from volshift._basics.errors import InputError
+from volshift._basics.text import printable
+from volshift._cli import note
+from volshift._running.status import Status
+
+_Samples = Iterable[tuple[list[str], float | None]]
+_LATEST = {
+    "price": ("price", "The last bar's close."),
+    "volatility": ("next_volatility", "The next bar's volatility."),
+    "change_probability": ("change_probability", "The chance that volatility has changed."),
+}
+_COUNTS = {
+    "ticks": ("ticks", "Ticks read."),
+    "bad_messages": ("bad", "Messages skipped as unreadable or too large."),
+    "ignored_messages": ("ignored", "Messages without a price."),
+    "ahead_ticks": ("ahead", "Ticks dropped for a stamp far ahead."),
+    "reconnections": ("reconnections", "Connections made after the first."),
+}
+
+
+def _family(name: str, about: str, labels: list[str], samples: _Samples) -> Metric:
+    """A counter if its name says so, else a gauge. What is not known yet has no sample."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"volshift_{name}", about, labels=labels)
+    for values, value in samples:
+        if value is not None:
+            family.add_metric(values, value)
+    return family
+
+
+def _label(symbol: str) -> str:
+    """Backslashes are doubled first, so that no two symbols share a label."""
+    return printable(symbol.replace("\\", "\\\\"))
+
+
+class _Collector(Collector):
+    def __init__(self, status: Status) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._symbols()
+        yield from self._portfolio()
+        status = self._status
+        for name, (field, about) in _COUNTS.items():
+            yield _family(f"{name}_total", about, [], [([], getattr(status.counts, field))])
+        for name, about, value in (
+            ("late_ticks_total", "Ticks whose bar had closed.", status.late),
+            ("connected", "1 while the source is connected.", status.activity != "connecting"),
+            ("state_saved_timestamp_seconds", "When the state was last saved.", status.saved_at),
+        ):
+            yield _family(name, about, [], [([], value)])
+
+    def _symbols(self) -> Iterator[Metric]:
+        tally = self._status.tally
+        everyone = [(_label(symbol), series) for symbol, series in tally.series.copy().items()]
+        one, by_level = ["symbol"], ["symbol", "level"]
+        for name, (column, about) in _LATEST.items():
+            yield _family(name, about, one, (([n], s.last[column]) for n, s in everyone))
+        times = [([n], s.last["time"] / 1e9) for n, s in everyone if s.last["time"] is not None]
+        yield _family("bar_timestamp_seconds", "The last bar's time.", one, times)
+        yield _family("bars_total", "Bars closed.", one, (([n], s.bars) for n, s in everyone))
+        judged = (([n], s.judged) for n, s in everyone)
+        yield _family("judged_bars_total", "Bars that had a VaR to breach.", one, judged)
+        alarms = [([n, "up"], s.rises) for n, s in everyone]
+        alarms += [([n, "down"], s.falls) for n, s in everyone]
+        yield _family("alarms_total", "Change alarms.", ["symbol", "direction"], alarms)
+        places = [([n, str(v)], s, i) for n, s in everyone for i, v in enumerate(tally.levels)]
+        breaches = ((labels, s.breaches[i]) for labels, s, i in places)
+        yield _family("breaches_total", "Losses over the VaR.", by_level, breaches)
+        for name, column in (("value_at_risk", "next_var"), ("expected_shortfall", "next_es")):
+            values = ((labels, s.last[f"{column}_{tally.labels[i]}"]) for labels, s, i in places)
+            yield _family(name, "The next bar's, as a positive loss.", by_level, values)
+
+    def _portfolio(self) -> Iterator[Metric]:
+        if risks := self._status.portfolio:
+            for name in ("value_at_risk", "expected_shortfall"):
+                values = (([str(risk.level)], getattr(risk, name)) for risk in risks)
+                yield _family(f"portfolio_{name}", "The next bar's, in money.", ["level"], values)
+            about = "Positions with too little history."
+            yield _family("portfolio_uncovered", about, [], [([], len(risks[0].uncovered))])
+
+
+@contextmanager
+def serve_metrics(status: Status, host: str, port: int) -> Iterator[None]:
+    """Answer scrapes from another thread."""
+    if not 0 <= port <= 65535:
+        raise InputError(f"--metrics-port must be from 0 to 65535, got {port}")
+    registry = CollectorRegistry()
+    registry.register(_Collector(status))
+    try:
+        server, _ = start_http_server(port, host, registry)
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or "it is no host's name"
+        raise InputError(f"can't serve metrics on {host}:{port}: {reason}") from None
+    # A scraper that hangs up is no reason to print a traceback.
+    server.handle_error = lambda *_: None  # type: ignore[method-assign]
+    note(f"metrics at http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics")
+    try:
+        yield
+    finally:
+        server.shutdown()
+        server.server_close()
