@@ -7,6 +7,7 @@ import json
 import os
 from typing import TYPE_CHECKING
 
+from volshift._basics.tables import aligned
 from volshift._cli import note, prices
 from volshift._risk.monitor import Monitor
 
@@ -65,7 +66,8 @@ def run(options: argparse.Namespace) -> None:
     else:
         judged = f"{results[0][1].observations:,} of {rows.height:,} bars"
         print(f"{judged}, each judged against forecasts made before it\n")
-        print(_aligned(lines), _LEGEND, sep="\n\n")
+        table = aligned([list(lines[0]), *(list(line.values()) for line in lines)])
+        print("\n".join(table), _LEGEND, sep="\n\n")
     if options.report is not None:
         from volshift._presentation.report import write_backtest
 
@@ -89,11 +91,3 @@ def _line(method: str, result: Backtest) -> dict[str, str]:
         "FZ0": "-" if result.fz0 is None else f"{result.fz0:.3f}",
         **{heading: p_value(name) for heading, name in _TESTS.items()},
     }
-
-
-def _aligned(lines: list[dict[str, str]]) -> str:
-    table = [list(lines[0]), *(list(line.values()) for line in lines)]
-    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-    return "\n".join(
-        "  ".join([method.ljust(first), *map(str.rjust, cells, widths)]) for method, *cells in table
-    )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import volshift
 from volshift._basics.errors import InputError
 from volshift._basics.files import replace_file
+from volshift._basics.tables import aligned
 from volshift._cli import note, prices
 
 if TYPE_CHECKING:
@@ -131,9 +132,10 @@ def _elapsed(table: pl.DataFrame) -> pl.Series:
 
 def _posterior_table(posterior: Any) -> str:
     columns = ("mean", "sd", "q2.5", "q97.5", "r_hat", "ess")
-    lines = [f"{'':<18}" + "".join(f"{name:>13}" for name in columns)]
+    rows = [["", *columns]]
     for row in posterior.summary().iter_rows(named=True):
         cells = ("-" if row[name] is None else f"{row[name]:.5g}" for name in columns)
-        lines.append(f"{row['parameter']:<18}" + "".join(f"{cell:>13}" for cell in cells))
+        rows.append([row["parameter"], *cells])
+    lines = aligned(rows, [18] + [13] * len(columns), gap=0)
     mixed = "mixed" if posterior.converged else "not mixed"
     return "\n".join([*lines, f"{posterior.draws.height} draws, {mixed}; DIC {posterior.dic:.2f}"])

@@ -9,6 +9,7 @@ from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.progress import progress_bar
+from volshift._basics.tables import aligned
 from volshift._basics.temporal import row_times
 from volshift._models.filter import side_inputs
 from volshift._models.filters.bcmix import BCMIX
@@ -65,7 +66,7 @@ class Segmentation:
             f"{found} in {rows:,} rows. Within segments, alpha = {self.alpha:.3f} and "
             f"beta = {self.beta:.3f}.",
             "",
-            *_aligned(self.segments),
+            *_lines(self.segments),
         ]
         if count:
             lines += ["", f"probability: of a change within {self.reach} rows of the start."]
@@ -88,17 +89,14 @@ class Segmentation:
         return f"<Segmentation of {len(self._values)} rows: breaks={self.breaks}>"
 
 
-def _aligned(table: pl.DataFrame) -> list[str]:
+def _lines(table: pl.DataFrame) -> list[str]:
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
             return f"{value:.0%}" if name == "probability" else f"{value:.4g}"
         return "-" if value is None else str(value)
 
-    def texts(column: pl.Series) -> list[str]:
-        cells = [column.name, *(cell(column.name, value) for value in column)]
-        return [text.rjust(max(map(len, cells))) for text in cells]
-
-    return ["  ".join(row) for row in zip(*map(texts, table), strict=True)]
+    rows = ([cell(*item) for item in row.items()] for row in table.iter_rows(named=True))
+    return aligned([table.columns, *rows], labels=0)
 
 
 def segment(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from volshift._basics.arguments import number, whole
 from volshift._basics.convert import SeriesLike, frame, series
 from volshift._basics.progress import progress_bar
+from volshift._basics.tables import aligned
 from volshift._native import stability as native
 
 if TYPE_CHECKING:
@@ -127,4 +128,4 @@ def _table(
         (name, f"{value:.5g}", "-" if beside[name] is None else f"{beside[name]:.3g}")
         for name, value in values.items()
     ]
-    return ["{:<12} {:>12} {:>12}".format(*row) for row in [titles, *rows]]
+    return aligned([titles, *rows], (12, 12, 12), gap=1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from volshift._basics.arguments import choice, number
 from volshift._basics.convert import frame
+from volshift._basics.tables import aligned
 from volshift._native.stability import Law
 from volshift.stability._laws import FUNCTIONALS, format_p_value, law
 
@@ -124,17 +125,19 @@ class Result:
         known = search.at is not None
         where = "a known break" if known else f"{splits:,} splits, trim {search.trim:g}"
         functionals = FUNCTIONALS[:1] if known else FUNCTIONALS
-        titles = "".join(f" {'χ²' if known else kind:>9} {'p':>7}" for kind in functionals)
+        titles = [title for kind in functionals for title in ("χ²" if known else kind, "p")]
+        rows, breaks = [["test", *titles]], ["break"]
+        for test in self.tests:
+            rows.append([test, *(cell for kind in functionals for cell in self._cells(test, kind))])
+            row, time = self.break_index(test), self.break_time(test)
+            dated = f"row {row}" if time is None else f"{time} (row {row})"
+            breaks.append("-" if row is None else dated)
+        table = aligned(rows, [10] + [9, 7] * len(functionals), gap=1)
         lines = [
             f"Stability of {self._model}: {self.observations:,} rows, "
             f"{self.parameters} parameter{'s' * (self.parameters > 1)}, {where}",
-            f"{'test':<10}{titles}  break",
+            *(f"{figures}  {dated}" for figures, dated in zip(table, breaks, strict=True)),
         ]
-        for test in self.tests:
-            cells = "".join(self._cell(test, kind) for kind in functionals)
-            row, time = self.break_index(test), self.break_time(test)
-            dated = f"row {row}" if time is None else f"{time} (row {row})"
-            lines.append(f"{test:<10}{cells}  {'-' if row is None else dated}")
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
     def plot(self, *, size: float = 0.05, estimates: bool = False) -> Any:
@@ -169,11 +172,11 @@ class Result:
         index, time = pl.Series("index", rows, pl.Int64), self._search.time
         return pl.DataFrame([index] if time is None else [index, time.gather(index)])
 
-    def _cell(self, test: str, functional: str) -> str:
+    def _cells(self, test: str, functional: str) -> tuple[str, str]:
         statistic, chance = self.statistic(test, functional), self.p_value(test, functional)
         if statistic is None or chance is None:
-            return f" {'-':>9} {'-':>7}"
-        return f" {statistic:9.{'2f' if statistic < 1e6 else '3g'}} {format_p_value(chance):>7}"
+            return "-", "-"
+        return f"{statistic:.{'2f' if statistic < 1e6 else '3g'}}", format_p_value(chance)
 
 
 def _failure_note(outcome: Outcome) -> str | None:

@@ -6,11 +6,14 @@ import math
 import textwrap
 from typing import TYPE_CHECKING
 
+from volshift._basics.tables import aligned
+
 if TYPE_CHECKING:
     from volshift._models.estimation.fit import Estimate, Fit
     from volshift._models.filter import Filter
 
 WIDTH = 88
+TITLES = ("", "coef", "std err", "z", "P>|z|", "[0.025", "0.975]")
 NORMAL_QUANTILE = 1.959963984540054
 
 
@@ -31,13 +34,9 @@ def summary(fit: Fit[Filter]) -> str:
     lines = [f"{type(fit._model).__name__} fit".center(WIDTH).rstrip(), "=" * WIDTH]
     for one, other in zip(left.items(), right.items(), strict=True):
         lines.append(f"{_measure(*one, 46)}    {_measure(*other, WIDTH - 50)}")
-    lines += [
-        "=" * WIDTH,
-        _row("", "coef", "std err", "z", "P>|z|", "[0.025", "0.975]"),
-        "-" * WIDTH,
-    ]
-    lines += map(_estimate, fit._estimates)
-    lines.append("=" * WIDTH)
+    rows = [TITLES, *map(_estimate, fit._estimates)]
+    titles, *estimates = aligned(rows, (18, 12, 12, 9, 7, 12, 12), gap=1)
+    lines += ["=" * WIDTH, titles, "-" * WIDTH, *estimates, "=" * WIDTH]
     for warning in fit.warnings:
         lines += textwrap.wrap(f"Warning: {warning}.", WIDTH, subsequent_indent="  ")
     return "\n".join(lines)
@@ -47,16 +46,12 @@ def _measure(name: str, value: str, width: int) -> str:
     return f"{name}: {value:>{width - len(name) - 2}}"
 
 
-def _row(label: str, value: str, error: str, z: str, p_value: str, low: str, high: str) -> str:
-    return f"{label:<18}{value:>13} {error:>12} {z:>9} {p_value:>7} {low:>12} {high:>12}"
-
-
-def _estimate(estimate: Estimate) -> str:
+def _estimate(estimate: Estimate) -> tuple[str, ...]:
     value, error = estimate.value, estimate.error
     if error is None:
-        return _row(estimate.label, f"{value:.6g}", *["-"] * 5)
+        return (estimate.label, f"{value:.6g}", *["-"] * 5)
     z = value / error
-    return _row(
+    return (
         estimate.label,
         f"{value:.6g}",
         f"{error:.4g}",

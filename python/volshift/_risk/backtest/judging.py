@@ -11,6 +11,7 @@ from volshift._basics import extras
 from volshift._basics.arguments import is_sequence, number, whole
 from volshift._basics.convert import Floats, SeriesLike, series
 from volshift._basics.progress import progress_bar
+from volshift._basics.tables import aligned
 from volshift._native.backtest import judge
 
 # Each test's attribute, and its name in print.
@@ -75,15 +76,14 @@ class Backtest:
             f"expected {self.expected:,.1f}, traffic light {self.traffic_light}",
             losses,
             "",
-            f"{'test':<22}{'statistic':>10}{'p-value':>11}",
         ]
+        rows = [["test", "statistic", "p-value"]]
         for name, label in TESTS.items():
             if (test := getattr(self, name)) is not None:
-                lines.append(f"{label:<22}{test.statistic:>10.4g}{test.p_value:>11.3g}")
+                rows.append([label, f"{test.statistic:.4g}", f"{test.p_value:.3g}"])
             else:
-                needs_es = name == "shortfall"
-                lines.append(f"{label:<22}{'needs es=' if needs_es else 'undefined':>10}")
-        return "\n".join(lines)
+                rows.append([label, "needs es=" if name == "shortfall" else "undefined"])
+        return "\n".join([*lines, *aligned(rows, (22, 10, 11), gap=0)])
 
     def plot(self) -> Any:
         """A matplotlib figure: the returns against the forecasts, and the breaches adding up."""
