@@ -26,6 +26,7 @@ pub mod markov;
 mod model;
 pub mod mscgarch;
 pub mod pool;
+pub mod saved;
 pub mod split_arch;
 pub mod state;
 mod stream;

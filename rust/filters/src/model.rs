@@ -1,6 +1,5 @@
 //! Any filter as one type, which can be stored, pooled and saved.
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::Result;
 use volshift_numerics::mixture::{Mixture, Moments};
 use volshift_numerics::table::{Column, Table};
@@ -10,12 +9,14 @@ use crate::comsgarch::ComsGarch;
 use crate::garch::Garch;
 use crate::mscgarch::MsCgarch;
 use crate::pool::Pool;
+use crate::saved::v1;
 use crate::split_arch::SplitArch;
+use crate::state::{Payload, Version};
 use crate::{Context, Contexts, Filter, Needs, Simulation};
 
 macro_rules! models {
     ($($name:ident),+) => {
-        #[derive(Clone, Debug, Serialize, Deserialize)]
+        #[derive(Clone, Debug)]
         pub enum Model {
             $($name($name)),+
         }
@@ -38,8 +39,43 @@ macro_rules! models {
     };
 }
 
-// Saved state holds a model's position in this list: add at the end, and never reorder.
 models!(Garch, Bcmix, MsCgarch, SplitArch, ComsGarch, Pool);
+
+impl Model {
+    /// The model in the oldest format that holds it, to be saved inside another object.
+    pub fn encode(&self) -> Payload<'static> {
+        Payload::new(Version::V1, &self.saved())
+    }
+
+    pub fn decode(payload: &Payload) -> Result<Self> {
+        match payload.version {
+            Version::V1 => Self::restore(payload.read()?),
+            Version::V2 => payload.unwritten(),
+        }
+    }
+
+    pub(crate) fn saved(&self) -> v1::Model {
+        match self {
+            Self::Garch(filter) => v1::Model::Garch(filter.saved()),
+            Self::Bcmix(filter) => v1::Model::Bcmix(Box::new(filter.saved())),
+            Self::MsCgarch(filter) => v1::Model::MsCgarch(filter.saved()),
+            Self::SplitArch(filter) => v1::Model::SplitArch(filter.saved()),
+            Self::ComsGarch(filter) => v1::Model::ComsGarch(filter.saved()),
+            Self::Pool(filter) => v1::Model::Pool(filter.saved()),
+        }
+    }
+
+    pub(crate) fn restore(saved: v1::Model) -> Result<Self> {
+        Ok(match saved {
+            v1::Model::Garch(saved) => Garch::restore(saved)?.into(),
+            v1::Model::Bcmix(saved) => Bcmix::restore(*saved)?.into(),
+            v1::Model::MsCgarch(saved) => MsCgarch::restore(saved)?.into(),
+            v1::Model::SplitArch(saved) => SplitArch::restore(saved)?.into(),
+            v1::Model::ComsGarch(saved) => ComsGarch::restore(saved)?.into(),
+            v1::Model::Pool(saved) => Pool::restore(saved)?.into(),
+        })
+    }
+}
 
 impl Filter for Model {
     #[inline]

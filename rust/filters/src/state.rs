@@ -8,16 +8,45 @@
 //! | any | the object, in postcard |
 //! | 4 | CRC-32 of all that precedes, little-endian |
 //!
-//! postcard stores no field names, so the fields of every saved struct, and their order, are the
-//! format. Changing one takes a new version and a migration from the old layout in [`load`].
+//! postcard stores no field names, so each version has frozen plain types, in a `saved` module of
+//! the crate that owns the object. An object is written in the oldest version that can hold it.
 
-use serde::Serialize;
+use std::borrow::Cow;
+
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use volshift_numerics::{Error, Result, check, require};
 
 const MAGIC: &[u8; 8] = b"VOLSHIFT";
-const VERSION: u16 = 1;
 const HEADER: usize = MAGIC.len() + 3;
+
+/// A version of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "u16", try_from = "u16")]
+pub enum Version {
+    V1 = 1,
+    V2 = 2,
+}
+
+impl From<Version> for u16 {
+    fn from(version: Version) -> Self {
+        version as Self
+    }
+}
+
+impl TryFrom<u16> for Version {
+    type Error = Error;
+
+    fn try_from(number: u16) -> Result<Self> {
+        const KNOWN: [Version; 2] = [Version::V1, Version::V2];
+        KNOWN.into_iter().find(|&version| version as u16 == number).ok_or_else(|| {
+            let newest = KNOWN.len();
+            Error::State(format!(
+                "the state has format version {number}, and this release reads up to {newest}"
+            ))
+        })
+    }
+}
 
 /// What a saved state holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,21 +56,51 @@ pub enum Kind {
     Book = 3,
 }
 
-/// An object that can be saved.
-pub trait Persistent: Serialize + DeserializeOwned {
-    const KIND: Kind;
+/// An object in the plain types of one version. One object may hold another's payload, so that
+/// their formats move on apart.
+#[derive(Serialize, Deserialize)]
+pub struct Payload<'a> {
+    pub version: Version,
+    bytes: Cow<'a, [u8]>,
+}
 
-    /// Refuses a decoded object that no run could have produced, where decoding has not already.
-    fn validate(&self) -> Result<()> {
-        Ok(())
+impl Payload<'_> {
+    pub fn new(version: Version, plain: &impl Serialize) -> Self {
+        Self { version, bytes: postcard::to_stdvec(plain).expect("state is plain data").into() }
+    }
+
+    /// The content, as `T`: the plain type of its version.
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T> {
+        let (plain, rest) = postcard::take_from_bytes(&self.bytes)
+            .map_err(|_| Error::State("its fields are malformed or out of range".into()))?;
+        require!(rest.is_empty(), "{} bytes are left over", rest.len());
+        Ok(plain)
+    }
+
+    /// The refusal of a version in which this kind of object has never been written.
+    pub fn unwritten<T>(&self) -> Result<T> {
+        Err(Error::State(format!("this release has no format {} for it", self.version as u16)))
     }
 }
 
+/// An object that can be saved.
+pub trait Persistent: Sized {
+    const KIND: Kind;
+
+    fn encode(&self) -> Payload<'static>;
+
+    /// Reads any version, and refuses what no run could have produced.
+    fn decode(payload: &Payload) -> Result<Self>;
+}
+
 pub fn save<T: Persistent>(object: &T) -> Vec<u8> {
-    let header = [&MAGIC[..], &VERSION.to_le_bytes(), &[T::KIND as u8]].concat();
-    let mut bytes = postcard::to_extend(object, header).expect("state is plain data");
-    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-    bytes
+    let Payload { version, bytes } = object.encode();
+    let mut all = Vec::with_capacity(HEADER + bytes.len() + 4);
+    for part in [&MAGIC[..], &u16::from(version).to_le_bytes(), &[T::KIND as u8], &bytes] {
+        all.extend(part);
+    }
+    all.extend(crc32fast::hash(&all).to_le_bytes());
+    all
 }
 
 pub fn load<T: Persistent>(bytes: &[u8]) -> Result<T> {
@@ -49,18 +108,12 @@ pub fn load<T: Persistent>(bytes: &[u8]) -> Result<T> {
     if kind != T::KIND {
         return Err(Error::State(format!("the state holds a {kind:?}, not a {:?}", T::KIND)));
     }
-    let invalid = |why: String| Error::State(format!("the state is not a valid {kind:?}: {why}"));
-    let (object, rest): (T, _) = postcard::take_from_bytes(payload)
-        .map_err(|_| invalid("its fields are malformed or out of range".into()))?;
-    if !rest.is_empty() {
-        return Err(invalid(format!("{} bytes are left over", rest.len())));
-    }
-    object.validate().map_err(|error| invalid(error.to_string()))?;
-    Ok(object)
+    T::decode(&payload)
+        .map_err(|why| Error::State(format!("the state is not a valid {kind:?}: {why}")))
 }
 
 /// Checks the envelope, and gives what it says it holds.
-pub fn open(bytes: &[u8]) -> Result<(Kind, &[u8])> {
+pub fn open(bytes: &[u8]) -> Result<(Kind, Payload<'_>)> {
     let refuse = |why: &str| Err(Error::State(why.into()));
     if !bytes.starts_with(MAGIC) {
         return refuse("these bytes are not volshift state: they do not start with VOLSHIFT");
@@ -72,15 +125,10 @@ pub fn open(bytes: &[u8]) -> Result<(Kind, &[u8])> {
     if crc32fast::hash(body) != u32::from_le_bytes(*checksum) {
         return refuse("the state is damaged: its checksum does not match");
     }
-    let version = u16::from_le_bytes([body[MAGIC.len()], body[MAGIC.len() + 1]]);
-    if version != VERSION {
-        return refuse(&format!(
-            "the state has format version {version}, and this release reads up to {VERSION}"
-        ));
-    }
+    let version = u16::from_le_bytes([body[MAGIC.len()], body[MAGIC.len() + 1]]).try_into()?;
     let kinds = [Kind::Filter, Kind::Monitor, Kind::Book];
     match kinds.into_iter().find(|&kind| kind as u8 == body[HEADER - 1]) {
-        Some(kind) => Ok((kind, &body[HEADER..])),
+        Some(kind) => Ok((kind, Payload { version, bytes: body[HEADER..].into() })),
         None => refuse("the state holds a kind of object that this release does not know"),
     }
 }
@@ -104,29 +152,4 @@ pub fn check_probabilities(values: &[f64], count: usize) -> Result<()> {
         .iter()
         .try_for_each(|&value| check::between("a probability", value, 0.0..=1.0 + 1e-9))?;
     check::between("the total probability", values.iter().sum(), 1.0 - 1e-6..=1.0 + 1e-6)
-}
-
-/// Saves a type as the plain value that its `saved(&self)` gives, and loads it through its
-/// `restore(saved) -> Result<Self>`, so that lanes and caches stay out of the format.
-#[macro_export]
-macro_rules! saved_as {
-    ($object:ty, $saved:ty) => {
-        impl serde::Serialize for $object {
-            fn serialize<S: serde::Serializer>(
-                &self,
-                to: S,
-            ) -> std::result::Result<S::Ok, S::Error> {
-                serde::Serialize::serialize(&self.saved(), to)
-            }
-        }
-
-        impl<'de> serde::Deserialize<'de> for $object {
-            fn deserialize<D: serde::Deserializer<'de>>(
-                from: D,
-            ) -> std::result::Result<Self, D::Error> {
-                let saved: $saved = serde::Deserialize::deserialize(from)?;
-                Self::restore(saved).map_err(serde::de::Error::custom)
-            }
-        }
-    };
 }

@@ -1,21 +1,21 @@
 //! A filter as users meet it: checked input, missing values, a running score, and whole series.
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::table::Table;
 use volshift_numerics::{Job, Result, check, require};
 
 use crate::model::with_filter;
-use crate::state::{self, Persistent};
+use crate::saved::v1;
+use crate::state::{self, Payload, Persistent, Version};
 use crate::tabulate::tabulate;
 use crate::{Context, Contexts, Filter, Model};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Stream {
     model: Model,
     tally: Tally,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tally {
     count: u64,
     log_likelihood: f64,
@@ -100,9 +100,18 @@ impl Stream {
 impl Persistent for Stream {
     const KIND: state::Kind = state::Kind::Filter;
 
-    fn validate(&self) -> Result<()> {
-        state::check_count(self.tally.count)?;
-        require!(self.tally.log_likelihood.is_finite(), "the log-likelihood is not finite");
-        Ok(())
+    fn encode(&self) -> Payload<'static> {
+        let Tally { count, log_likelihood } = self.tally;
+        Payload::new(Version::V1, &v1::Stream { model: self.model.saved(), count, log_likelihood })
+    }
+
+    fn decode(payload: &Payload) -> Result<Self> {
+        let v1::Stream { model, count, log_likelihood } = match payload.version {
+            Version::V1 => payload.read()?,
+            Version::V2 => return payload.unwritten(),
+        };
+        state::check_count(count)?;
+        require!(log_likelihood.is_finite(), "the log-likelihood is not finite");
+        Ok(Self { model: Model::restore(model)?, tally: Tally { count, log_likelihood } })
     }
 }

@@ -5,7 +5,7 @@ use volshift_risk::backtest::{self, Forecasts, rivals};
 
 use crate::bridge::{self, Columns, Series};
 
-/// The verdict on `var` and any `es`, as a dict.
+/// The scorecard of `var` and any `es`, as a dict.
 #[pyfunction]
 fn judge<'py>(
     returns: Series<'py>,
@@ -19,9 +19,9 @@ fn judge<'py>(
     let py = returns.py();
     let es = es.as_ref().map(|es| es.as_slice()).transpose()?;
     let forecasts = Forecasts { returns: returns.as_slice()?, var: var.as_slice()?, es, level };
-    let verdict =
+    let scorecard =
         bridge::run(py, progress, |job| backtest::backtest(forecasts, simulations, seed, job))?;
-    Ok(pythonize::pythonize(py, &verdict)?)
+    Ok(pythonize::pythonize(py, &scorecard)?)
 }
 
 /// The columns `var` and `es` of RiskMetrics.

@@ -14,3 +14,4 @@
 pub mod backtest;
 pub mod book;
 pub mod monitor;
+mod saved;

@@ -4,12 +4,12 @@
 //! a or b and pruned like the real one, carry the scores forward for one Newton step a row. At
 //! higher orders a and b are the sums over the lags, which keep their proportions.
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check, require};
 
 use super::BcmixParams;
-use super::hypotheses::{self, Hypotheses};
+use super::hypotheses::Hypotheses;
 use super::kernel::Rule;
+use crate::saved::v1;
 
 const RATES: [f64; 6] =
     [1.0 / 8.0, 1.0 / 32.0, 1.0 / 128.0, 1.0 / 512.0, 1.0 / 2048.0, 1.0 / 8192.0];
@@ -25,14 +25,14 @@ const RIDGE: f64 = 0.005;
 const MAX_STEP: f64 = 0.02;
 
 /// The current estimates.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Estimates {
     pub change_rate: f64,
     pub alpha: f64,
     pub beta: f64,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct Evidence {
     estimates: Estimates,
     /// Each rate's fading log-likelihood, relative to the best.
@@ -50,9 +50,6 @@ pub(super) struct Adaptation {
     alpha: Vec<f64>,
     beta: Vec<f64>,
 }
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Saved(Evidence, Vec<hypotheses::Saved>);
 
 /// Spreads `total` over `lags` in the proportions of `shape`; on the first lag if that is all zero.
 pub(super) fn spread(total: f64, shape: &[f64], lags: &mut [f64]) {
@@ -131,15 +128,16 @@ impl Adaptation {
         log_score
     }
 
-    pub fn saved(&self) -> Saved {
-        Saved(self.evidence, self.filters.iter().map(Hypotheses::saved).collect())
+    pub fn saved(&self) -> v1::Adaptation {
+        let Evidence { estimates, rate_scores, information } = self.evidence;
+        let Estimates { change_rate, alpha, beta } = estimates;
+        let filters = self.filters.iter().map(Hypotheses::saved).collect();
+        v1::Adaptation { change_rate, alpha, beta, rate_scores, information, filters }
     }
 
-    pub fn restore(
-        params: &BcmixParams,
-        real: &Hypotheses,
-        Saved(evidence, saved): Saved,
-    ) -> Result<Self> {
+    pub fn restore(params: &BcmixParams, real: &Hypotheses, saved: v1::Adaptation) -> Result<Self> {
+        let v1::Adaptation { change_rate, alpha, beta, rate_scores, information, filters: saved } =
+            saved;
         let fresh = Self::new(params);
         require!(saved.len() == fresh.filters.len(), "the bank of filters is incomplete");
         let filters: Vec<_> =
@@ -149,7 +147,7 @@ impl Adaptation {
             && filters[..2].iter().all(|shadow| ages(shadow) == ages(real));
         require!(in_step, "the bank of filters is out of step");
 
-        let Evidence { estimates, rate_scores, information } = evidence;
+        let estimates = Estimates { change_rate, alpha, beta };
         let mut current = BcmixParams { change_rate: estimates.change_rate, ..params.clone() };
         spread(estimates.alpha, &params.alpha, &mut current.alpha);
         spread(estimates.beta, &params.beta, &mut current.beta);
@@ -162,7 +160,7 @@ impl Adaptation {
         information
             .iter()
             .try_for_each(|&entry| check::between("a moment", entry, -most..=most))?;
-        Ok(Self { evidence, filters, ..fresh })
+        Ok(Self { evidence: Evidence { estimates, rate_scores, information }, filters, ..fresh })
     }
 }
 

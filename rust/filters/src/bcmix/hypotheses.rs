@@ -3,13 +3,13 @@
 //! Slots are in no order: each new hypothesis takes that of the one just dropped. Between rows the
 //! newest is already born, with age 0, so the slots as they stand are the forecast.
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::check::{self, MAX_VARIANCE};
 use volshift_numerics::{Result, require};
 
 use super::BcmixParams;
 use super::kernel::{LIGHTEST, MAX_COEFFICIENT};
-use crate::state;
+use crate::saved::v1;
+use crate::{same_fields, state};
 
 pub const WIDTH: usize = 8;
 pub type Lane = [f64; WIDTH];
@@ -66,7 +66,7 @@ pub struct Hypotheses {
     pub(super) summary: Summary,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Summary {
     /// The slots in use are the first this many.
     pub len: usize,
@@ -78,9 +78,7 @@ pub(super) struct Summary {
     pub variance: f64,
 }
 
-/// The summary, then each slot's weight, age, level, factor and kept further lanes.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Saved(Summary, Vec<f64>);
+same_fields!(Summary, v1::HypothesesSummary, { len, newest, rows, level, variance });
 
 /// One slot, read out of its lanes.
 #[derive(Clone, Copy, Debug)]
@@ -151,16 +149,17 @@ impl Hypotheses {
         (0..self.summary.len).map(|slot| self.get(slot))
     }
 
-    pub(super) fn saved(&self) -> Saved {
+    pub(super) fn saved(&self) -> v1::Hypotheses {
         let mut numbers = Vec::new();
         for one in self.iter() {
             numbers.extend([one.weight, one.age, one.level, one.factor]);
             numbers.extend(one.extras());
         }
-        Saved(self.summary, numbers)
+        v1::Hypotheses { summary: self.summary.into(), numbers }
     }
 
-    pub(super) fn restore(params: &BcmixParams, Saved(summary, numbers): Saved) -> Result<Self> {
+    pub(super) fn restore(params: &BcmixParams, saved: v1::Hypotheses) -> Result<Self> {
+        let (summary, numbers) = (Summary::from(saved.summary), saved.numbers);
         let mut restored = Self { summary, ..Self::new(params) };
         let (layout, width) = (restored.layout, 4 + restored.layout.kept());
         state::check_count(summary.rows)?;

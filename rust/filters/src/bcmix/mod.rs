@@ -25,7 +25,8 @@ use volshift_numerics::table::{Column, Kind, Table};
 use volshift_numerics::{Result, require};
 
 use crate::filter::observable;
-use crate::{Context, Filter, Needs, Simulation, lags, saved_as};
+use crate::saved::v1;
+use crate::{Context, Filter, Needs, Simulation, lags, same_fields};
 
 #[derive(Clone, Debug)]
 pub struct Bcmix {
@@ -73,9 +74,10 @@ impl Regressors {
     }
 }
 
-/// The parameters, the hypotheses, the lagged values, and any adaptation.
-type Saved = (BcmixParams, hypotheses::Saved, Vec<f64>, Option<adaptive::Saved>);
-saved_as!(Bcmix, Saved);
+same_fields!(BcmixParams, v1::BcmixParams, {
+    change_rate, alpha, beta, prior_variance, prior_dof, leverage, dof, intercept, ar, coef_mean,
+    coef_cov, recent, keep, adaptive,
+});
 
 impl Bcmix {
     pub fn new(params: BcmixParams) -> Result<Self> {
@@ -146,14 +148,17 @@ impl Bcmix {
         Moments { mean, variance: bounded_variance(one.level * spread) }
     }
 
-    fn saved(&self) -> Saved {
+    pub fn saved(&self) -> v1::Bcmix {
         let lagged = self.regressors.x[self.regressors.lagged.clone()].to_vec();
         let adaptation = self.adaptation.as_ref().map(|adaptation| adaptation.saved());
-        (self.params().clone(), self.hypotheses.saved(), lagged, adaptation)
+        let (params, hypotheses) = (self.params().clone().into(), self.hypotheses.saved());
+        v1::Bcmix { params, hypotheses, lagged, adaptation }
     }
 
-    fn restore((params, hypotheses, lagged, adaptation): Saved) -> Result<Self> {
-        let Self { spec, mut regressors, .. } = Self::new(params)?;
+    pub fn restore(
+        v1::Bcmix { params, hypotheses, lagged, adaptation }: v1::Bcmix,
+    ) -> Result<Self> {
+        let Self { spec, mut regressors, .. } = Self::new(params.into())?;
         let params = &spec.params;
         let complete = lagged.len() == params.ar && adaptation.is_some() == params.adaptive;
         require!(complete, "the state does not match the parameters");

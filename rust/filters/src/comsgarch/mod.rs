@@ -12,7 +12,6 @@ use std::sync::Arc;
 
 pub use drift::Drift;
 pub use params::ComsGarchParams;
-use serde::{Deserialize, Serialize};
 use volshift_numerics::check::{self, MAX_VALUE, bounded_variance};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::student::Student;
@@ -21,7 +20,8 @@ use volshift_numerics::{Result, random};
 
 use crate::filter::observable;
 use crate::markov::{self, NEGLIGIBLE, Transitions};
-use crate::{Context, Contexts, Filter, Needs, Simulation, saved_as, state};
+use crate::saved::v1;
+use crate::{Context, Contexts, Filter, Needs, Simulation, same_fields, state};
 
 #[derive(Clone, Debug)]
 pub struct ComsGarch {
@@ -33,7 +33,7 @@ pub struct ComsGarch {
     scratch: Vec<Ahead>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 struct State {
     probabilities: Vec<f64>,
     spots: Vec<f64>,
@@ -58,8 +58,8 @@ struct Ahead {
     variance: f64,
 }
 
-type Saved = (Arc<ComsGarchParams>, State);
-saved_as!(ComsGarch, Saved);
+same_fields!(ComsGarchParams, v1::ComsGarchParams, { omega, decay, jump, rates, noise, dof });
+same_fields!(State, v1::ComsGarchState, { probabilities, spots, last_dt, held_dt, held_value });
 
 impl Span {
     fn set(&mut self, params: &ComsGarchParams, dt: f64) {
@@ -140,18 +140,19 @@ impl ComsGarch {
         Some(())
     }
 
-    fn saved(&self) -> Saved {
-        (self.params.clone(), self.state.clone())
+    pub(crate) fn saved(&self) -> v1::ComsGarch {
+        v1::ComsGarch { params: self.params().clone().into(), state: self.state.clone().into() }
     }
 
-    fn restore((params, state): Saved) -> Result<Self> {
+    pub(crate) fn restore(saved: v1::ComsGarch) -> Result<Self> {
+        let (params, state) = (ComsGarchParams::from(saved.params), State::from(saved.state));
         params.validate()?;
         state::check_probabilities(&state.probabilities, params.regimes())?;
         state::check_variances(&state.spots, params.regimes())?;
         check::between("the last dt", state.last_dt.unwrap_or(0.0), 0.0..=MAX_VALUE)?;
         check::between("the held dt", state.held_dt, 0.0..=MAX_VALUE)?;
         check::between("the held value", state.held_value, -MAX_VALUE..=MAX_VALUE)?;
-        Ok(Self { state, ..Self::start(params) })
+        Ok(Self { state, ..Self::start(Arc::new(params)) })
     }
 }
 

@@ -13,7 +13,8 @@ use volshift_numerics::table::{Table, flag};
 use volshift_numerics::{Result, check, vectorized};
 
 use crate::filter::observable;
-use crate::{Cells, Context, Contexts, Filter, Simulation, lags, saved_as, state};
+use crate::saved::v1;
+use crate::{Cells, Context, Contexts, Filter, Simulation, lags, same_fields, state};
 
 #[derive(Clone, Debug)]
 pub struct Garch {
@@ -26,8 +27,7 @@ pub struct Garch {
     past_variances: Vec<f64>,
 }
 
-type Saved = (Arc<GarchParams>, f64, Vec<f64>, Vec<f64>);
-saved_as!(Garch, Saved);
+same_fields!(GarchParams, v1::GarchParams, { omega, alpha, beta, leverage, mean, dof, variance });
 
 impl Garch {
     pub fn new(params: GarchParams) -> Result<Self> {
@@ -65,13 +65,14 @@ impl Garch {
         check::bounded_variance(next + beta.first().unwrap_or(&0.0) * variance)
     }
 
-    fn saved(&self) -> Saved {
-        (self.params.clone(), self.variance, self.past_squares.clone(), self.past_variances.clone())
+    pub(crate) fn saved(&self) -> v1::Garch {
+        let Self { variance, past_squares, past_variances, .. } = self.clone();
+        v1::Garch { params: self.params().clone().into(), variance, past_squares, past_variances }
     }
 
-    fn restore((params, variance, past_squares, past_variances): Saved) -> Result<Self> {
-        params.validate()?;
-        let fresh = Self::start(params);
+    pub(crate) fn restore(saved: v1::Garch) -> Result<Self> {
+        let v1::Garch { params, variance, past_squares, past_variances } = saved;
+        let fresh = Self::new(params.into())?;
         check::variance("the variance", variance)?;
         lags::check_squares(&past_squares, fresh.past_squares.len())?;
         state::check_variances(&past_variances, fresh.past_variances.len())?;

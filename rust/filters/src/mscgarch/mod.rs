@@ -21,7 +21,8 @@ use volshift_numerics::table::{Column, Kind, Table};
 use volshift_numerics::{Result, check, random, vectorized};
 
 use crate::filter::observable;
-use crate::{Cells, Context, Contexts, Filter, Simulation, markov, saved_as, state};
+use crate::saved::v1;
+use crate::{Cells, Context, Contexts, Filter, Simulation, markov, same_fields, state};
 
 #[derive(Clone, Debug)]
 pub struct MsCgarch {
@@ -40,9 +41,9 @@ struct Spec {
     transition: Vec<[f64; WIDTH]>,
 }
 
-/// The parameters; each regime's variance, filtered and predicted probability; the forecast.
-type Saved = (MsCgarchParams, [Vec<f64>; 3], f64);
-saved_as!(MsCgarch, Saved);
+same_fields!(MsCgarchParams, v1::MsCgarchParams, {
+    large, small, gamma, transition, leverage, dof, variances,
+});
 
 /// Values in blocks, with `padding` in the spare lanes.
 fn in_lanes(values: &[f64], block: usize, padding: f64) -> [f64; WIDTH] {
@@ -105,14 +106,20 @@ impl MsCgarch {
         self.blocks.iter().flat_map(field).take(self.spec.laws.len())
     }
 
-    fn saved(&self) -> Saved {
-        let fields: [fn(&Regimes) -> _; 3] = [|r| r.variance, |r| r.filtered, |r| r.predicted];
-        (self.params().clone(), fields.map(|field| self.each(field).collect()), self.variance)
+    pub fn saved(&self) -> v1::MsCgarch {
+        v1::MsCgarch {
+            params: self.params().clone().into(),
+            variances: self.each(|regimes| regimes.variance).collect(),
+            filtered: self.each(|regimes| regimes.filtered).collect(),
+            predicted: self.each(|regimes| regimes.predicted).collect(),
+            variance: self.variance,
+        }
     }
 
-    fn restore((params, [variances, filtered, predicted], variance): Saved) -> Result<Self> {
-        let regimes = params.regimes();
-        let spec = Self::new(params)?.spec;
+    pub fn restore(saved: v1::MsCgarch) -> Result<Self> {
+        let v1::MsCgarch { params, variances, filtered, predicted, variance } = saved;
+        let spec = Self::new(params.into())?.spec;
+        let regimes = spec.params.regimes();
         state::check_variances(&variances, regimes)?;
         state::check_probabilities(&filtered, regimes)?;
         state::check_probabilities(&predicted, regimes)?;

@@ -3,7 +3,7 @@
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check, vectorized};
 
-use crate::saved_as;
+use crate::saved::v1;
 
 pub const MAX_MEMBERS: usize = 256;
 
@@ -23,8 +23,6 @@ pub struct Merits {
     merits: Vec<f64>,
     weights: Vec<f64>,
 }
-
-saved_as!(Merits, (Vec<f64>, Vec<f64>));
 
 impl Merits {
     pub fn new(members: usize) -> Self {
@@ -69,11 +67,14 @@ impl Merits {
         });
     }
 
-    fn saved(&self) -> (&[f64], &[f64]) {
-        (&self.merits[..self.members], self.weights())
+    pub fn saved(&self) -> v1::Merits {
+        v1::Merits {
+            merits: self.merits[..self.members].to_vec(),
+            weights: self.weights().to_vec(),
+        }
     }
 
-    fn restore((merits, weights): (Vec<f64>, Vec<f64>)) -> Result<Self> {
+    pub fn restore(v1::Merits { merits, weights }: v1::Merits) -> Result<Self> {
         check::size("the number of members", merits.len(), 1..=MAX_MEMBERS)?;
         let lowest = 1.001 * WORST_SCORE / (1.0 - MEMORY);
         merits.iter().try_for_each(|&merit| check::between("a merit", merit, lowest..=0.0))?;

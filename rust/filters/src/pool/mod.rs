@@ -2,20 +2,19 @@
 
 mod merits;
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 pub use merits::{MAX_MEMBERS, Merits};
-use serde::{Deserialize, Deserializer, Serialize};
 use volshift_numerics::mixture::{Mixture, Moments};
 use volshift_numerics::table::{Column, Table};
 use volshift_numerics::{Result, check, require};
 
 use crate::forecast::draw_next;
-use crate::{Context, Filter, Model, Needs, Simulation, saved_as};
+use crate::saved::v1;
+use crate::{Context, Filter, Model, Needs, Simulation};
 
 /// How deep pools may stand inside pools.
-const MAX_DEPTH: usize = 4;
+pub(crate) const MAX_DEPTH: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Pool {
@@ -25,29 +24,6 @@ pub struct Pool {
     merits: Merits,
     needs: Needs,
     log_scores: Vec<f64>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Saved {
-    #[serde(deserialize_with = "shallow")]
-    given: Vec<Model>,
-    #[serde(deserialize_with = "shallow")]
-    members: Vec<Model>,
-    merits: Merits,
-}
-saved_as!(Pool, Saved);
-
-/// Reads members, refusing a nesting that would overflow the stack before it could be validated.
-fn shallow<'de, D: Deserializer<'de>>(from: D) -> std::result::Result<Vec<Model>, D::Error> {
-    thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
-    let depth = DEPTH.get();
-    if depth == MAX_DEPTH {
-        return Err(serde::de::Error::custom("pools are nested too deeply"));
-    }
-    DEPTH.set(depth + 1);
-    let members = Vec::deserialize(from);
-    DEPTH.set(depth);
-    members
 }
 
 fn depth(members: &[Model]) -> usize {
@@ -91,16 +67,20 @@ impl Pool {
         self.merits.weights().iter().copied().zip(&self.members)
     }
 
-    fn saved(&self) -> Saved {
-        Saved {
-            given: self.given.to_vec(),
-            members: self.members.clone(),
-            merits: self.merits.clone(),
+    pub(crate) fn saved(&self) -> v1::Pool {
+        let saved = |models: &[Model]| models.iter().map(Model::saved).collect();
+        v1::Pool {
+            given: saved(&self.given),
+            members: saved(&self.members),
+            merits: self.merits.saved(),
         }
     }
 
-    fn restore(Saved { given, members, merits }: Saved) -> Result<Self> {
-        let fresh = Self::new(given)?;
+    pub(crate) fn restore(saved: v1::Pool) -> Result<Self> {
+        let restore =
+            |models: Vec<_>| models.into_iter().map(Model::restore).collect::<Result<Vec<_>>>();
+        let (fresh, members) = (Self::new(restore(saved.given)?)?, restore(saved.members)?);
+        let merits = Merits::restore(saved.merits)?;
         let sizes = [members.len(), merits.weights().len()];
         let matching = sizes == [fresh.members.len(); 2] && joint_needs(&members)? == fresh.needs;
         require!(matching, "the members do not match the pool");

@@ -16,7 +16,8 @@ use volshift_numerics::table::{Column, Kind, Table, flag};
 use volshift_numerics::{Result, check, require};
 
 use crate::filter::observable;
-use crate::{Context, Contexts, Filter, Simulation, lags, saved_as, state};
+use crate::saved::v1;
+use crate::{Context, Contexts, Filter, Simulation, lags, same_fields, state};
 
 #[derive(Clone, Debug)]
 pub struct SplitArch {
@@ -30,8 +31,9 @@ pub struct SplitArch {
     shocks: Vec<f64>,
 }
 
-type Saved = (Arc<SplitArchParams>, f64, Vec<f64>, Vec<f64>, Vec<bool>);
-saved_as!(SplitArch, Saved);
+same_fields!(SplitArchParams, v1::SplitArchParams, {
+    omega, alpha, shock_omega, shock_beta, threshold, dof, variance,
+});
 
 impl SplitArch {
     pub fn new(params: SplitArchParams) -> Result<Self> {
@@ -70,14 +72,15 @@ impl SplitArch {
         self.variance = check::bounded_variance(next);
     }
 
-    fn saved(&self) -> Saved {
-        let shocks = self.shocks.iter().map(|&shock| shock > 0.0).collect();
-        (self.params.clone(), self.variance, self.squares.clone(), self.variances.clone(), shocks)
+    pub(crate) fn saved(&self) -> v1::SplitArch {
+        let Self { variance, squares, variances, shocks, .. } = self.clone();
+        let shocks = shocks.into_iter().map(|shock| shock > 0.0).collect();
+        v1::SplitArch { params: self.params().clone().into(), variance, squares, variances, shocks }
     }
 
-    fn restore((params, variance, squares, variances, shocks): Saved) -> Result<Self> {
-        params.validate()?;
-        let fresh = Self::start(params);
+    pub(crate) fn restore(saved: v1::SplitArch) -> Result<Self> {
+        let v1::SplitArch { params, variance, squares, variances, shocks } = saved;
+        let fresh = Self::new(params.into())?;
         check::variance("the variance", variance)?;
         lags::check_squares(&squares, fresh.squares.len())?;
         state::check_variances(&variances, fresh.variances.len())?;

@@ -34,7 +34,7 @@ pub struct Test {
 
 /// What a backtest found. `None` marks a test that the rows leave undefined.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Verdict {
+pub struct Scorecard {
     pub observations: usize,
     pub breaches: usize,
     pub expected: f64,
@@ -49,7 +49,12 @@ pub struct Verdict {
 }
 
 /// Backtests `forecasts`. With no `simulations`, the coverage tests take χ² p-values.
-pub fn backtest(forecasts: Forecasts, simulations: usize, seed: u64, job: &Job) -> Result<Verdict> {
+pub fn backtest(
+    forecasts: Forecasts,
+    simulations: usize,
+    seed: u64,
+    job: &Job,
+) -> Result<Scorecard> {
     check::size("simulations", simulations, 0..=MAX_SIMULATIONS)?;
     forecasts.validate()?;
     let chance = 1.0 - forecasts.level;
@@ -74,7 +79,7 @@ pub fn backtest(forecasts: Forecasts, simulations: usize, seed: u64, job: &Job) 
     );
     let CoverageTests { kupiec, independence, conditional_coverage, dynamic_quantile } =
         Coverage::new(judged_var, chance).test(&breaches, simulations, seed, job)?;
-    Ok(Verdict {
+    Ok(Scorecard {
         observations,
         breaches: breaches.len(),
         expected: observations as f64 * chance,

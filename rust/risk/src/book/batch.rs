@@ -5,7 +5,7 @@
 use rayon::prelude::*;
 use volshift_numerics::{Job, Result, require};
 
-use super::harvest::Harvest;
+use super::closed::ClosedBars;
 use super::member::{Member, Record};
 use super::scenarios::Entry;
 use super::{Book, BookRows, Symbol, check_room};
@@ -20,8 +20,7 @@ const TINY: usize = 256;
 struct Share<'a, 'b> {
     first: u32,
     members: &'a mut [&'b mut Member],
-    levels: usize,
-    harvest: Harvest,
+    closed: ClosedBars,
 }
 
 impl Share<'_, '_> {
@@ -30,8 +29,8 @@ impl Share<'_, '_> {
     fn apply(&mut self, index: u32, act: impl FnOnce(&mut Monitor) -> Option<&Reading>) {
         let Member { monitor, record, .. } = &mut *self.members[index as usize];
         if let Some(reading) = act(monitor) {
-            self.harvest.rows.push(reading);
-            self.harvest.marks.push((self.first + index, record.take(reading, self.levels)));
+            self.closed.rows.push(reading);
+            self.closed.marks.push((self.first + index, record.take(reading)));
         }
     }
 
@@ -175,12 +174,11 @@ impl Book {
         let mut all: Vec<_> = self.members.iter_mut().map(Some).collect();
         let mut members: Vec<_> = places.iter().filter_map(|&place| all[place].take()).collect();
         let work = |(first, members): (u32, &mut [&mut Member])| {
-            let mut share =
-                Share { first, members, levels: levels.len(), harvest: Harvest::new(levels) };
-            task(&mut share, job).map(|()| share.harvest)
+            let mut share = Share { first, members, closed: ClosedBars::new(levels) };
+            task(&mut share, job).map(|()| share.closed)
         };
-        let Harvest { rows, marks } = if size <= TINY {
-            Harvest::merge(vec![work((0, &mut members))?], levels, None)?
+        let ClosedBars { rows, marks } = if size <= TINY {
+            ClosedBars::merge(vec![work((0, &mut members))?], levels, None)?
         } else {
             job.parallel(|| {
                 let at_stake = members
@@ -192,8 +190,8 @@ impl Book {
                 };
                 let copies = at_stake.map(copy).collect::<Result<Vec<_>>>()?;
                 let shares = share_out(&mut members, loads, rayon::current_num_threads());
-                let harvests = shares.into_par_iter().map(work).collect::<Result<_>>();
-                let outcome = harvests.and_then(|parts| Harvest::merge(parts, levels, Some(job)));
+                let parts = shares.into_par_iter().map(work).collect::<Result<_>>();
+                let outcome = parts.and_then(|parts| ClosedBars::merge(parts, levels, Some(job)));
                 match outcome {
                     Ok(_) => copies.into_par_iter().for_each(drop),
                     Err(_) => copies.into_iter().for_each(|(rank, copy)| *members[rank] = *copy),

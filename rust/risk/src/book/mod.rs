@@ -1,9 +1,10 @@
 //! A book: a monitor for each symbol, and the risk of the positions held in them.
 
 mod batch;
-mod harvest;
+mod closed;
 mod member;
 mod portfolio;
+mod saving;
 mod scenarios;
 mod symbol;
 
@@ -12,14 +13,11 @@ use std::collections::{BTreeMap, HashMap};
 use member::{Member, Record};
 pub use portfolio::{Holding, PortfolioRisk};
 use scenarios::Scenarios;
-use serde::{Deserialize, Serialize};
 pub use symbol::Symbol;
-use volshift_filters::saved_as;
-use volshift_filters::state::{self, Persistent};
 use volshift_numerics::table::{Column, Kind, flag};
 use volshift_numerics::{Result, check, require};
 
-use crate::monitor::{Monitor, NO_TIME, Reading, Rows, Side, State, Tick};
+use crate::monitor::{Monitor, NO_TIME, Reading, Rows, Side, Tick};
 
 /// The most symbols, and the most positions.
 pub const MAX_SYMBOLS: usize = 1_000_000;
@@ -134,10 +132,10 @@ impl Book {
             }
             None => self.admit(symbol, self.blank.clone(), Record::default())?,
         };
-        let (members, levels) = (self.members.len(), self.blank.options().levels.len());
+        let members = self.members.len();
         let Member { monitor, record, .. } = &mut self.members[place];
         let reading = monitor.update_checked(tick);
-        if let Some(entry) = reading.and_then(|reading| record.take(reading, levels)) {
+        if let Some(entry) = reading.and_then(|reading| record.take(reading)) {
             self.scenarios.record(entry, place, members);
         }
         Ok(reading)
@@ -155,9 +153,13 @@ impl Book {
             Column::new("late", Kind::Integer),
         ]);
         let mut cells = Vec::new();
-        for Member { symbol, monitor, record } in places.iter().map(|&place| &self.members[place]) {
+        for Member { symbol, monitor, .. } in places.iter().map(|&place| &self.members[place]) {
             let position = self.positions.get(symbol).copied().unwrap_or(0.0);
-            cells.clone_from(&record.latest);
+            cells.clear();
+            if let Some(latest) = monitor.latest() {
+                let levels = monitor.options().levels.len();
+                latest.cells(levels, |cell| cells.push(cell.unwrap_or(f64::NAN)));
+            }
             cells.resize(bar_cells, f64::NAN);
             cells.extend([position, flag(monitor.ready())]);
             cells.extend([monitor.count() as f64, monitor.late() as f64]);
@@ -198,37 +200,9 @@ impl Book {
             self.places.remove(&member.symbol);
         }
     }
-
-    fn saved(&self) -> impl Serialize {
-        let members =
-            self.members.iter().map(|one| (&one.symbol, one.monitor.state(), &one.record));
-        (&self.blank, self.seed, &self.positions, members.collect::<Vec<_>>(), &self.scenarios)
-    }
-
-    fn restore(Saved(blank, seed, positions, members, scenarios): Saved) -> Result<Self> {
-        scenarios.validate(members.len())?;
-        let columns = Reading::columns(&blank.options().levels);
-        let mut book = Self::new(blank, scenarios.window(), seed)?;
-        for (symbol, state, record) in members {
-            require!(book.place(&symbol).is_none(), "the symbol {symbol} is there twice");
-            record.validate(&columns)?;
-            book.admit(&symbol, book.blank.with_state(state)?, record)?;
-        }
-        positions.iter().try_for_each(|(symbol, &value)| book.set_position(symbol, value))?;
-        Ok(Self { scenarios, ..book })
-    }
 }
 
 /// Refuses more symbols than a book can hold.
 pub fn check_room(symbols: usize) -> Result<()> {
     check::size("the number of symbols", symbols, 0..=MAX_SYMBOLS)
-}
-
-#[derive(Deserialize)]
-struct Saved(Monitor, u64, Positions, Vec<(Symbol<'static>, State, Record)>, Scenarios);
-
-saved_as!(Book, Saved);
-
-impl Persistent for Book {
-    const KIND: state::Kind = state::Kind::Book;
 }

@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check, require};
+
+use crate::saved::v1;
 
 /// The longest window.
 pub const MAX_WINDOW: usize = 50_000;
@@ -18,7 +19,7 @@ pub struct Entry {
     pub shock: f64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Scenario {
     pub time: i64,
     /// By member. Those past its end did not trade.
@@ -26,7 +27,7 @@ pub struct Scenario {
 }
 
 /// The scenarios of the `window` latest times, oldest first, in whatever order the bars closed.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Scenarios {
     window: usize,
     kept: VecDeque<Scenario>,
@@ -85,7 +86,18 @@ impl Scenarios {
         Some(&mut self.kept[place].shocks)
     }
 
-    pub fn validate(&self, members: usize) -> Result<()> {
+    pub fn saved(&self) -> v1::Scenarios {
+        let kept = self.kept.iter().map(|scenario| (scenario.time, scenario.shocks.clone()));
+        v1::Scenarios { window: self.window, kept: kept.collect() }
+    }
+
+    pub fn restore(saved: v1::Scenarios, members: usize) -> Result<Self> {
+        let kept = saved.kept.into_iter().map(|(time, shocks)| Scenario { time, shocks });
+        let scenarios = Self { window: saved.window, kept: kept.collect() };
+        scenarios.validate(members).map(|()| scenarios)
+    }
+
+    fn validate(&self, members: usize) -> Result<()> {
         check::size("window", self.window, self.kept.len().max(1)..=MAX_WINDOW)?;
         let in_order = self.kept.iter().is_sorted_by(|a, b| a.time < b.time);
         let fits = |Scenario { shocks, .. }: &Scenario| {

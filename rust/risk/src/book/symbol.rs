@@ -3,14 +3,15 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, require};
+
+use crate::saved::v1;
 
 /// The longest symbol, in bytes.
 const MAX_LENGTH: usize = 1024;
 
 /// A ticker, or a numeric identifier. The symbols of one book are all of one kind.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Symbol<'a> {
     Text(Cow<'a, str>),
     Number(i64),
@@ -21,6 +22,20 @@ impl Symbol<'_> {
         match self {
             Self::Text(text) => Symbol::Text(text.to_string().into()),
             Self::Number(number) => Symbol::Number(*number),
+        }
+    }
+
+    pub(super) fn saved(&self) -> v1::Symbol {
+        match self {
+            Self::Text(text) => v1::Symbol::Text(text.to_string()),
+            Self::Number(number) => v1::Symbol::Number(*number),
+        }
+    }
+
+    pub(super) fn restore(saved: v1::Symbol) -> Symbol<'static> {
+        match saved {
+            v1::Symbol::Text(text) => Symbol::Text(text.into()),
+            v1::Symbol::Number(number) => Symbol::Number(number),
         }
     }
 

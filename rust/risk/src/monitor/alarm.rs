@@ -1,11 +1,11 @@
 //! Change alarms, from a BCMIX filter whose hypotheses remember the level that they broke from.
 
-use serde::{Deserialize, Serialize};
 use volshift_filters::bcmix::{Bcmix, WIDTH};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check, require, vectorized};
 
 use super::constants::AlarmConstants;
+use crate::saved::v2;
 
 /// A change in volatility that is now likely enough to announce.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub struct Alarm {
     pub age: u64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Detector {
     filter: Bcmix,
     /// One for each block of the filter's slots.
@@ -26,7 +26,7 @@ pub struct Detector {
     probability: f64,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Births {
     bar: [f64; WIDTH],
     level_before: [f64; WIDTH],
@@ -110,17 +110,37 @@ impl Detector {
         candidates.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |(_, bar)| bar as u64)
     }
 
-    pub fn validate(&self, constants: &AlarmConstants, bars: u64) -> Result<()> {
-        let fresh = Self::new(constants)?;
-        let matching = self.filter.params() == fresh.filter.params()
-            && self.births.len() == fresh.births.len();
+    pub fn saved(&self) -> v2::Detector {
+        let births =
+            self.births.iter().flat_map(|births| births.bar.into_iter().zip(births.level_before));
+        let births = births.map(|(bar, level_before)| v2::Birth { bar: bar as u64, level_before });
+        v2::Detector {
+            filter: self.filter.saved(),
+            births: births.take(self.filter.params().keep + 1).collect(),
+            quiet_until: self.quiet_until as u64,
+            probability: self.probability,
+        }
+    }
+
+    pub fn restore(saved: v2::Detector, constants: &AlarmConstants, bars: u64) -> Result<Self> {
+        let (fresh, filter) = (Self::new(constants)?, Bcmix::restore(saved.filter)?);
+        let matching = filter.params() == fresh.filter.params()
+            && saved.births.len() == filter.params().keep + 1;
         require!(matching, "the alarm filter does not match the pool's constants");
-        for bar in self.births.iter().flat_map(|births| births.bar).chain([self.quiet_until]) {
-            check::between("a bar number", bar, 0.0..=bars as f64)?;
+        let mut births = fresh.births;
+        for (slot, birth) in saved.births.into_iter().enumerate() {
+            require!(birth.bar <= bars, "a change is dated after the last bar");
+            check::between("a level", birth.level_before, 0.0..=check::MAX_VARIANCE)?;
+            births[slot / WIDTH].bar[slot % WIDTH] = birth.bar as f64;
+            births[slot / WIDTH].level_before[slot % WIDTH] = birth.level_before;
         }
-        for level in self.births.iter().flat_map(|births| births.level_before) {
-            check::between("a level", level, 0.0..=check::MAX_VARIANCE)?;
-        }
-        check::between("the change probability", self.probability, 0.0..=1.0)
+        require!(saved.quiet_until <= bars, "an alarm is dated after the last bar");
+        check::between("the change probability", saved.probability, 0.0..=1.0)?;
+        Ok(Self {
+            filter,
+            births,
+            quiet_until: saved.quiet_until as f64,
+            probability: saved.probability,
+        })
     }
 }

@@ -1,17 +1,19 @@
 //! Steering each level's VaR toward the share of breaches that it promises.
 
-use serde::{Deserialize, Serialize};
-use volshift_filters::state;
+use volshift_filters::{same_fields, state};
 use volshift_numerics::{Result, check, require};
 
 use super::constants::CalibrationConstants;
+use crate::saved::v1;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Calibration {
     /// θ: each level's VaR and ES are multiplied by e^θ.
     log_multipliers: Vec<f64>,
     zeros_in_a_row: u64,
 }
+
+same_fields!(Calibration, v1::Calibration, { log_multipliers, zeros_in_a_row });
 
 impl Calibration {
     pub fn new(levels: usize) -> Self {

@@ -3,9 +3,11 @@
 use serde::{Deserialize, Serialize};
 use volshift_filters::bcmix::BcmixParams;
 use volshift_filters::mscgarch::MsCgarchParams;
+use volshift_filters::same_fields;
 use volshift_numerics::{Error, Result, check, require};
 
 use super::pools::SHIPPED;
+use crate::saved::{each_into, v1};
 
 /// The most members of each family.
 pub(super) const MAX_FAMILY: usize = 32;
@@ -15,7 +17,7 @@ pub(super) const MAX_FAMILY: usize = 32;
 pub struct PoolConstants {
     pub bcmix: Vec<ChangePointMember>,
     /// Regime 1 of each is its stressed one.
-    pub mscgarch: Vec<MsCgarchParams>,
+    pub mscgarch: Vec<RegimeMember>,
     pub range: Vec<RangeMember>,
     pub scale: ScaleConstants,
     pub calibration: CalibrationConstants,
@@ -32,6 +34,18 @@ pub struct ChangePointMember {
     pub prior_variance: f64,
     pub prior_dof: f64,
     pub dof: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RegimeMember {
+    pub large: Vec<[f64; 3]>,
+    pub small: Vec<[f64; 3]>,
+    pub gamma: Vec<f64>,
+    pub transition: Vec<Vec<f64>>,
+    pub leverage: Option<Vec<f64>>,
+    pub dof: Option<Vec<f64>>,
+    pub variances: Option<Vec<f64>>,
 }
 
 /// A unit GARCH driven by each bar's range instead of its return.
@@ -82,6 +96,24 @@ pub struct AlarmConstants {
     /// The least change of volatility that counts, and the probability that raises the alarm.
     pub ratio: f64,
     pub threshold: f64,
+}
+
+same_fields!(ChangePointMember, v1::ChangePointMember, {
+    change_rate, alpha, beta, leverage, prior_variance, prior_dof, dof,
+});
+same_fields!(RegimeMember, v1::MsCgarchParams, {
+    large, small, gamma, transition, leverage, dof, variances,
+});
+same_fields!(RangeMember, v1::RangeMember, { alpha, leverage, beta, dof });
+same_fields!(ScaleConstants, v1::ScaleConstants, {
+    warm_up, warm_up_cap, clip, cap, slow, fast, band, range_cap,
+});
+same_fields!(CalibrationConstants, v1::CalibrationConstants, { dof, rate, limit, rest_after });
+
+impl RegimeMember {
+    pub fn params(&self) -> MsCgarchParams {
+        v1::MsCgarchParams::from(self.clone()).into()
+    }
 }
 
 impl ChangePointMember {
@@ -138,6 +170,31 @@ impl PoolConstants {
         serde_json::to_string_pretty(self).expect("constants are plain data")
     }
 
+    pub(super) fn saved(&self) -> v1::PoolConstants {
+        let Self { bcmix, mscgarch, range, scale, calibration, alarm } = self.clone();
+        let AlarmConstants { filter, ratio, threshold } = alarm;
+        v1::PoolConstants {
+            bcmix: each_into(bcmix),
+            mscgarch: each_into(mscgarch),
+            range: each_into(range),
+            scale: scale.into(),
+            calibration: calibration.into(),
+            alarm: v1::AlarmConstants { filter: filter.into(), ratio, threshold },
+        }
+    }
+
+    pub(super) fn restore(saved: v1::PoolConstants) -> Self {
+        let v1::AlarmConstants { filter, ratio, threshold } = saved.alarm;
+        Self {
+            bcmix: each_into(saved.bcmix),
+            mscgarch: each_into(saved.mscgarch),
+            range: each_into(saved.range),
+            scale: saved.scale.into(),
+            calibration: saved.calibration.into(),
+            alarm: AlarmConstants { filter: filter.into(), ratio, threshold },
+        }
+    }
+
     pub fn members(&self) -> usize {
         self.bcmix.len() + self.mscgarch.len() + self.range.len()
     }
@@ -152,7 +209,7 @@ impl PoolConstants {
             .iter()
             .chain([&alarm.filter])
             .try_for_each(|member| member.params().validate())?;
-        self.mscgarch.iter().try_for_each(MsCgarchParams::validate)?;
+        self.mscgarch.iter().try_for_each(|member| member.params().validate())?;
         self.range.iter().try_for_each(RangeMember::validate)?;
         check::size("warm_up", scale.warm_up, 1..=10_000)?;
         let at_least_one = [

@@ -1,6 +1,5 @@
 //! The fixed pool: change-point, regime and range filters on rescaled returns.
 
-use serde::{Deserialize, Serialize};
 use volshift_filters::bcmix::Bcmix;
 use volshift_filters::mscgarch::MsCgarch;
 use volshift_filters::pool::Merits;
@@ -10,10 +9,11 @@ use volshift_numerics::student::Student;
 use volshift_numerics::{Result, require};
 
 use super::PoolConstants;
-use super::constants::MAX_FAMILY;
+use super::constants::{MAX_FAMILY, RegimeMember};
 use super::scale::Scale;
+use crate::saved::v1;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Ensemble {
     change_points: Vec<Bcmix>,
     regimes: Vec<MsCgarch>,
@@ -34,8 +34,7 @@ impl Ensemble {
             regimes: constants
                 .mscgarch
                 .iter()
-                .cloned()
-                .map(MsCgarch::new)
+                .map(|one| MsCgarch::new(one.params()))
                 .collect::<Result<_>>()?,
             range_variances: vec![1.0; constants.range.len()],
             range_scale: Scale::new(),
@@ -102,14 +101,39 @@ impl Ensemble {
         weighted_mean(self.weights()[1], self.regimes.iter().map(|filter| filter.probability(1)))
     }
 
-    pub fn validate(&self, constants: &PoolConstants) -> Result<()> {
+    pub fn saved(&self) -> v1::Ensemble {
+        v1::Ensemble {
+            change_points: self.change_points.iter().map(Bcmix::saved).collect(),
+            regimes: self.regimes.iter().map(MsCgarch::saved).collect(),
+            range_variances: self.range_variances.clone(),
+            range_scale: self.range_scale.saved(),
+            merits: self.merits.saved(),
+        }
+    }
+
+    pub fn restore(saved: v1::Ensemble, constants: &PoolConstants) -> Result<Self> {
+        let ensemble = Self {
+            change_points: saved
+                .change_points
+                .into_iter()
+                .map(Bcmix::restore)
+                .collect::<Result<_>>()?,
+            regimes: saved.regimes.into_iter().map(MsCgarch::restore).collect::<Result<_>>()?,
+            range_variances: saved.range_variances,
+            range_scale: Scale::restore(saved.range_scale, &constants.scale)?,
+            merits: Merits::restore(saved.merits)?,
+        };
+        ensemble.validate(constants).map(|()| ensemble)
+    }
+
+    fn validate(&self, constants: &PoolConstants) -> Result<()> {
         let change_points = self.change_points.iter().map(|filter| filter.params().clone());
+        let regimes = self.regimes.iter().map(|filter| filter.params().clone());
         let matching = change_points.eq(constants.bcmix.iter().map(|member| member.params()))
-            && self.regimes.iter().map(MsCgarch::params).eq(&constants.mscgarch)
+            && regimes.eq(constants.mscgarch.iter().map(RegimeMember::params))
             && self.merits.weights().len() == constants.members();
         require!(matching, "the members do not match the pool's constants");
-        state::check_variances(&self.range_variances, constants.range.len())?;
-        self.range_scale.validate(&constants.scale)
+        state::check_variances(&self.range_variances, constants.range.len())
     }
 }
 

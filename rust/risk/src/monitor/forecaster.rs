@@ -1,6 +1,5 @@
 //! Where a monitor's forecasts come from: the calibrated pool, or a user's own model.
 
-use serde::{Deserialize, Serialize};
 use volshift_filters::{Context, Filter, Model};
 use volshift_numerics::mixture::{Mixture, Risk, RiskGauge};
 use volshift_numerics::student::Student;
@@ -9,6 +8,7 @@ use volshift_numerics::{Result, require};
 use super::calibration::Calibration;
 use super::ensemble::Ensemble;
 use super::{Options, Outlook, PoolConstants, Side};
+use crate::saved::v2;
 
 /// All about a monitor that never changes, which its copies share.
 #[derive(Debug)]
@@ -45,10 +45,10 @@ impl Setup {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum Forecaster {
     Pool(Ensemble, Calibration),
-    Model(Model, #[serde(skip)] Solver),
+    Model(Model, Solver),
 }
 
 /// Reused from bar to bar to find a model's VaR and ES.
@@ -112,21 +112,29 @@ impl Forecaster {
         }
     }
 
-    pub fn validate(&self, setup: &Setup) -> Result<()> {
-        match (self, &setup.model) {
-            (Self::Pool(ensemble, calibration), None) => {
-                ensemble.validate(&setup.constants)?;
-                calibration.validate(&setup.constants.calibration, setup.options.levels.len())
+    pub fn saved(&self) -> v2::Forecaster {
+        match self {
+            Self::Pool(ensemble, calibration) => {
+                v2::Forecaster::Pool(ensemble.saved(), calibration.clone().into())
             }
-            (forecaster, given) => {
-                let own =
-                    if let Self::Model(model, _) = forecaster { Some(model.needs()) } else { None };
-                require!(
-                    own == given.as_ref().map(Model::needs),
-                    "the model does not match the one given"
-                );
-                Ok(())
-            }
+            Self::Model(model, _) => v2::Forecaster::Model(model.encode()),
         }
+    }
+
+    pub fn restore(saved: v2::Forecaster, setup: &Setup) -> Result<Self> {
+        let (own, forecaster) = match saved {
+            v2::Forecaster::Pool(ensemble, calibration) => {
+                let calibration = Calibration::from(calibration);
+                calibration.validate(&setup.constants.calibration, setup.options.levels.len())?;
+                (None, Self::Pool(Ensemble::restore(ensemble, &setup.constants)?, calibration))
+            }
+            v2::Forecaster::Model(payload) => {
+                let model = Model::decode(&payload)?;
+                (Some(model.needs()), Self::Model(model, Solver::default()))
+            }
+        };
+        let given = setup.model.as_ref().map(Model::needs);
+        require!(own == given, "the model does not match the one given");
+        Ok(forecaster)
     }
 }

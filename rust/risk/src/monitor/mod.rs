@@ -4,14 +4,15 @@
 //! the same and the state stays a few kilobytes.
 
 mod alarm;
+mod bars;
 mod calibration;
-mod clock;
 mod constants;
 mod ensemble;
 mod forecaster;
 mod options;
 mod pools;
 mod reading;
+mod saving;
 mod scale;
 mod tick;
 
@@ -19,16 +20,14 @@ use std::sync::Arc;
 
 pub use alarm::Alarm;
 use alarm::Detector;
-use clock::{Bar, Change, Clock, Event};
+use bars::{Bar, Bars, Change, Event};
 pub use constants::PoolConstants;
 use forecaster::{Forecaster, Setup};
 pub use options::{Options, Side, Values};
 pub use reading::{Outlook, Reading, Rows};
 use scale::Scale;
-use serde::{Deserialize, Serialize};
 pub use tick::{NO_TIME, Tick, Ticks};
-use volshift_filters::state::{self, Persistent};
-use volshift_filters::{Context, Filter, Model, saved_as};
+use volshift_filters::{Context, Filter, Model};
 use volshift_numerics::check::MAX_VALUE;
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Error, Job, Result};
@@ -40,44 +39,35 @@ pub struct Monitor {
     state: State,
     /// The forecast of the next bar, which follows from the state.
     outlook: Outlook,
-    /// The latest reading, kept so that the next can reuse its memory.
+    /// The latest bar's, whose memory the next reuses.
     reading: Reading,
+    /// The latest missing value's.
+    missing: Option<Box<Reading>>,
 }
 
 /// All that a monitor has learned: what is saved beside its options, constants and model.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct State {
-    clock: Clock,
+#[derive(Clone, Debug)]
+struct State {
+    bars: Bars,
     scale: Scale,
     forecaster: Forecaster,
     detector: Detector,
-    bars: u64,
+    count: u64,
     late: u64,
 }
-
-saved_as!(Monitor, (Options, PoolConstants, Option<Model>, State));
 
 impl State {
     fn new(setup: &Setup) -> Result<Self> {
         let (forecaster, detector) =
             (Forecaster::new(setup)?, Detector::new(&setup.constants.alarm)?);
         Ok(Self {
-            clock: Clock::default(),
+            bars: Bars::default(),
             scale: Scale::new(),
             forecaster,
             detector,
-            bars: 0,
+            count: 0,
             late: 0,
         })
-    }
-
-    fn validate(&self, setup: &Setup) -> Result<()> {
-        state::check_count(self.bars)?;
-        state::check_count(self.late)?;
-        self.clock.validate(&setup.options)?;
-        self.scale.validate(&setup.constants.scale)?;
-        self.forecaster.validate(setup)?;
-        self.detector.validate(&setup.constants.alarm, self.bars)
     }
 }
 
@@ -91,7 +81,7 @@ impl Monitor {
     fn assemble(mut state: State, setup: Arc<Setup>) -> Self {
         let mut outlook = Outlook::default();
         state.forecaster.look_ahead(&setup, state.scale.variance(), None, &mut outlook);
-        Self { setup, state, outlook, reading: Reading::default() }
+        Self { setup, state, outlook, reading: Reading::default(), missing: None }
     }
 
     pub fn options(&self) -> &Options {
@@ -107,15 +97,9 @@ impl Monitor {
         self.setup.model.as_ref()
     }
 
-    /// For saving many monitors of one setup, with [`with_state`](Self::with_state).
-    pub fn state(&self) -> &State {
-        &self.state
-    }
-
-    /// A monitor set up like this one, in a state that was read back.
-    pub fn with_state(&self, state: State) -> Result<Self> {
-        state.validate(&self.setup)?;
-        Ok(Self::assemble(state, self.setup.clone()))
+    /// The latest bar that it closed, unless that was before it was restored.
+    pub fn latest(&self) -> Option<&Reading> {
+        self.reading.gap.map(|_| &self.reading)
     }
 
     pub fn reset(&mut self) {
@@ -130,7 +114,7 @@ impl Monitor {
 
     /// The bars closed.
     pub fn count(&self) -> u64 {
-        self.state.bars
+        self.state.count
     }
 
     /// The ticks ignored because their bar had closed.
@@ -140,12 +124,12 @@ impl Monitor {
 
     /// The start of the open bar.
     pub fn open_start(&self) -> Option<i64> {
-        self.state.clock.open_start()
+        self.state.bars.open_start()
     }
 
     /// The stamp of the latest closed bar.
     pub fn last_time(&self) -> Option<i64> {
-        self.state.clock.last_time()
+        self.state.bars.last_time()
     }
 
     /// The forecast of the next bar that trades.
@@ -185,7 +169,7 @@ impl Monitor {
     /// [`update`](Self::update) for a tick that has passed [`Tick::check`].
     #[inline]
     pub fn update_checked(&mut self, tick: Tick) -> Option<&Reading> {
-        if self.state.clock.absorb(&self.setup.options, tick) { None } else { self.advance(tick) }
+        if self.state.bars.absorb(&self.setup.options, tick) { None } else { self.advance(tick) }
     }
 
     /// Takes many ticks, and gives a row for each bar that closed. An error changes nothing.
@@ -207,20 +191,21 @@ impl Monitor {
 
     /// Closes the open bar, unless its interval runs past `time`.
     pub fn flush(&mut self, time: Option<i64>) -> Option<&Reading> {
-        let bar = self.state.clock.flush(&self.setup.options, time)?;
+        let bar = self.state.bars.flush(&self.setup.options, time)?;
         Some(self.close(bar))
     }
 
     fn advance(&mut self, tick: Tick) -> Option<&Reading> {
-        match self.state.clock.advance(&self.setup.options, tick) {
+        match self.state.bars.advance(&self.setup.options, tick) {
             Event::Nothing => None,
             Event::Late => {
                 self.state.late += 1;
                 None
             }
             Event::Missing => {
-                self.reading = Reading { time: tick.time, ..Reading::default() };
-                Some(&self.reading)
+                let reading = self.missing.get_or_insert_default();
+                reading.time = tick.time;
+                Some(reading)
             }
             Event::Closed(bar) => Some(self.close(bar)),
         }
@@ -239,7 +224,7 @@ impl Monitor {
             self.judge(change);
             self.learn(change);
         }
-        self.state.bars += 1;
+        self.state.count += 1;
 
         let (State { scale, forecaster, detector, .. }, reading) = (&self.state, &mut self.reading);
         reading.next.clone_from(&self.outlook);
@@ -269,13 +254,13 @@ impl Monitor {
 
     fn learn(&mut self, Change { ret, range, seconds, .. }: Change) {
         let (setup, constants, reading) = (&*self.setup, &self.setup.constants, &mut self.reading);
-        let State { scale, forecaster, detector, bars, .. } = &mut self.state;
+        let State { scale, forecaster, detector, count, .. } = &mut self.state;
         // A zero return teaches nothing, so that stale prices cannot collapse the volatility.
         let (moved, variance) = (ret != 0.0, scale.variance());
         let shock = if moved { scale.rescale(&constants.scale, ret) } else { None };
         if let (Some(shock), Some(variance)) = (shock, variance) {
             let (probability, alarm) =
-                detector.learn(&constants.alarm, shock * variance.sqrt(), variance, *bars);
+                detector.learn(&constants.alarm, shock * variance.sqrt(), variance, *count);
             (reading.change_probability, reading.alarm) = (Some(probability), alarm);
         }
         match forecaster {
@@ -295,18 +280,4 @@ impl Monitor {
         }
         forecaster.look_ahead(setup, scale.variance(), None, &mut self.outlook);
     }
-
-    fn saved(&self) -> (&Options, &PoolConstants, Option<&Model>, &State) {
-        (self.options(), self.constants(), self.model(), &self.state)
-    }
-
-    fn restore(
-        (options, constants, model, state): (Options, PoolConstants, Option<Model>, State),
-    ) -> Result<Self> {
-        Self::new(options, constants, model)?.with_state(state)
-    }
-}
-
-impl Persistent for Monitor {
-    const KIND: state::Kind = state::Kind::Monitor;
 }

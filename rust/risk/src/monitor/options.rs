@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check, require};
 
+use crate::saved::v1;
+
 /// Which tail is a loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -60,6 +62,34 @@ impl Options {
             }
         }
         Ok(())
+    }
+
+    pub(super) fn saved(&self) -> v1::Options {
+        let Self { levels, every, offset, side, values, max_gap } = self.clone();
+        let side = match side {
+            Side::Long => v1::Side::Long,
+            Side::Short => v1::Side::Short,
+        };
+        let values = match values {
+            Values::Prices => v1::Values::Prices,
+            Values::Levels => v1::Values::Levels,
+            Values::Returns => v1::Values::Returns,
+        };
+        v1::Options { levels, every, offset, side, values, max_gap }
+    }
+
+    pub(super) fn restore(saved: v1::Options) -> Self {
+        let v1::Options { levels, every, offset, side, values, max_gap } = saved;
+        let side = match side {
+            v1::Side::Long => Side::Long,
+            v1::Side::Short => Side::Short,
+        };
+        let values = match values {
+            v1::Values::Prices => Values::Prices,
+            v1::Values::Levels => Values::Levels,
+            v1::Values::Returns => Values::Returns,
+        };
+        Self { levels, every, offset, side, values, max_gap }
     }
 
     /// The start of the interval that holds `time`, which must have passed [`Tick::check`].

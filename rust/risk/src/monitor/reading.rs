@@ -2,8 +2,10 @@
 
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::table::{Column, Kind, Table, flag};
+use volshift_numerics::{Result, require};
 
-use super::{Alarm, NO_TIME};
+use super::{Alarm, NO_TIME, Options};
+use crate::saved::v2;
 
 /// A forecast of one bar.
 #[derive(Debug, Default, PartialEq)]
@@ -17,6 +19,16 @@ impl Outlook {
     pub(super) fn clear(&mut self) {
         self.volatility = None;
         self.risks.clear();
+    }
+
+    fn saved(&self) -> v2::Outlook {
+        let risks = self.risks.iter().map(|risk| (risk.value_at_risk, risk.expected_shortfall));
+        v2::Outlook { volatility: self.volatility, risks: risks.collect() }
+    }
+
+    fn restore(v2::Outlook { volatility, risks }: v2::Outlook) -> Self {
+        let risk = |(value_at_risk, expected_shortfall)| Risk { value_at_risk, expected_shortfall };
+        Self { volatility, risks: risks.into_iter().map(risk).collect() }
     }
 }
 
@@ -99,6 +111,51 @@ impl Reading {
         put(self.alarm.map(|alarm| alarm.age as f64));
         put(self.intervals.map(|intervals| intervals as f64));
         put(self.gap.map(flag));
+    }
+
+    pub(crate) fn saved(&self) -> v2::Reading {
+        v2::Reading {
+            price: self.price,
+            ret: self.ret,
+            judged: self.judged.saved(),
+            breaches: self.breaches.clone(),
+            next: self.next.saved(),
+            level: self.level,
+            stress: self.stress,
+            change_probability: self.change_probability,
+            alarm: self.alarm.map(|alarm| v2::Alarm { rose: alarm.direction > 0, age: alarm.age }),
+            intervals: self.intervals,
+            gap: self.gap == Some(true),
+        }
+    }
+
+    pub(super) fn restore(
+        saved: v2::Reading,
+        time: Option<i64>,
+        options: &Options,
+    ) -> Result<Self> {
+        let alarm = |v2::Alarm { rose, age }| Alarm { direction: if rose { 1 } else { -1 }, age };
+        let reading = Self {
+            time,
+            price: saved.price,
+            ret: saved.ret,
+            judged: Outlook::restore(saved.judged),
+            breaches: saved.breaches,
+            next: Outlook::restore(saved.next),
+            level: saved.level,
+            stress: saved.stress,
+            change_probability: saved.change_probability,
+            alarm: saved.alarm.map(alarm),
+            intervals: saved.intervals,
+            gap: Some(saved.gap),
+        };
+        let levels = options.levels.len();
+        let lengths =
+            [reading.judged.risks.len(), reading.next.risks.len(), reading.breaches.len()];
+        let mut is_sound = lengths.iter().all(|length| [0, levels].contains(length));
+        reading.cells(levels, |cell| is_sound &= cell.is_none_or(f64::is_finite));
+        require!(is_sound, "a latest bar is malformed");
+        Ok(reading)
     }
 }
 

@@ -1,13 +1,13 @@
 //! A slow, robust scale, which lets one fixed pool serve any market in any units.
 
-use serde::{Deserialize, Serialize};
 use volshift_filters::state;
 use volshift_numerics::check::{self, bounded_variance};
 use volshift_numerics::{Result, require};
 
 use super::constants::ScaleConstants;
+use crate::saved::v1;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum Scale {
     /// The squares seen so far.
     WarmingUp(Vec<f64>),
@@ -59,17 +59,26 @@ impl Scale {
         }
     }
 
-    pub fn validate(&self, constants: &ScaleConstants) -> Result<()> {
-        match self {
-            Self::WarmingUp(squares) => {
+    pub fn saved(&self) -> v1::Scale {
+        match self.clone() {
+            Self::WarmingUp(squares) => v1::Scale::WarmingUp(squares),
+            Self::Running { moves, slow, fast } => v1::Scale::Running { moves, slow, fast },
+        }
+    }
+
+    pub fn restore(saved: v1::Scale, constants: &ScaleConstants) -> Result<Self> {
+        match saved {
+            v1::Scale::WarmingUp(squares) => {
                 require!(squares.len() < constants.warm_up, "the warm-up is too long");
-                squares.iter().try_for_each(|&square| {
-                    check::between("a square", square, 0.0..=check::MAX_VARIANCE)
-                })
+                for &square in &squares {
+                    check::between("a square", square, 0.0..=check::MAX_VARIANCE)?;
+                }
+                Ok(Self::WarmingUp(squares))
             }
-            Self::Running { moves, slow, fast } => {
-                state::check_count(*moves)?;
-                state::check_variances(&[*slow, *fast], 2)
+            v1::Scale::Running { moves, slow, fast } => {
+                state::check_count(moves)?;
+                state::check_variances(&[slow, fast], 2)?;
+                Ok(Self::Running { moves, slow, fast })
             }
         }
     }

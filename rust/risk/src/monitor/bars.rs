@@ -1,9 +1,9 @@
-//! The bar clock: ticks into bars, and bars into returns.
+//! Ticks into bars, and bars into returns.
 
-use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check, require};
 
 use super::{NO_TIME, Options, Tick, Values};
+use crate::saved::v1;
 
 /// A change under this share of the price is rounding, and counts as none.
 const ROUNDING: f64 = 1e-14;
@@ -11,14 +11,14 @@ const ROUNDING: f64 = 1e-14;
 const MAX_SUM: f64 = 2.0 * check::MAX_VALUE;
 
 /// A bar, open or closed. With returns for values, its prices are their running sum.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct Candle {
     close: f64,
     high: f64,
     low: f64,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct OpenBar {
     start: i64,
     /// The time of the tick that gave its close.
@@ -54,8 +54,8 @@ pub enum Event {
     Closed(Bar),
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Clock {
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Bars {
     open: Option<OpenBar>,
     /// The stamp and the close of the latest closed bar.
     last_time: Option<i64>,
@@ -96,7 +96,7 @@ impl OpenBar {
     }
 }
 
-impl Clock {
+impl Bars {
     /// The start of the open bar.
     pub fn open_start(&self) -> Option<i64> {
         self.open.map(|bar| bar.start)
@@ -166,7 +166,25 @@ impl Clock {
         Bar { time, price: self.last_close, change }
     }
 
-    pub fn validate(&self, options: &Options) -> Result<()> {
+    pub fn saved(&self) -> v1::Bars {
+        let open =
+            self.open.map(|OpenBar { start, latest, candle: Candle { close, high, low } }| {
+                v1::OpenBar { start, latest, close, high, low }
+            });
+        v1::Bars { open, last_time: self.last_time, last_close: self.last_close }
+    }
+
+    pub fn restore(saved: v1::Bars, options: &Options) -> Result<Self> {
+        let open = saved.open.map(|v1::OpenBar { start, latest, close, high, low }| OpenBar {
+            start,
+            latest,
+            candle: Candle { close, high, low },
+        });
+        let bars = Self { open, last_time: saved.last_time, last_close: saved.last_close };
+        bars.validate(options).map(|()| bars)
+    }
+
+    fn validate(&self, options: &Options) -> Result<()> {
         let lowest = if options.values == Values::Prices { 0f64.next_up() } else { -MAX_SUM };
         let candle =
             self.open.iter().flat_map(|bar| [bar.candle.low, bar.candle.close, bar.candle.high]);

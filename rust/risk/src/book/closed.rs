@@ -7,7 +7,7 @@ use super::scenarios::Entry;
 use crate::monitor::Rows;
 
 /// Rows, and for each the rank of its symbol and its part in the scenarios.
-pub struct Harvest {
+pub struct ClosedBars {
     pub rows: Rows,
     pub marks: Vec<(u32, Option<Entry>)>,
 }
@@ -15,12 +15,12 @@ pub struct Harvest {
 /// A row's time, the rank of its symbol, and its place among all the rows.
 type Key = (i64, u32, u32);
 
-impl Harvest {
+impl ClosedBars {
     pub fn new(levels: &[f64]) -> Self {
         Self { rows: Rows::with_capacity(levels, 0), marks: Vec::new() }
     }
 
-    /// Joins harvests into one, by time and then symbol; in parallel if it is under a `job`.
+    /// Joins the parts into one, by time and then symbol; in parallel if it is under a `job`.
     pub fn merge(mut parts: Vec<Self>, levels: &[f64], job: Option<&Job>) -> Result<Self> {
         let bars = parts.iter().flat_map(|part| part.rows.times.iter().zip(&part.marks));
         let mut order: Vec<Key> =

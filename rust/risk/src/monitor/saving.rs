@@ -1,0 +1,78 @@
+//! A monitor to and from its saved types.
+
+use volshift_filters::Model;
+use volshift_filters::state::{self, Payload, Persistent, Version};
+use volshift_numerics::Result;
+
+use super::{Bars, Detector, Forecaster, Monitor, Options, PoolConstants, Reading, Scale, State};
+use crate::saved::{v1, v2};
+
+impl Monitor {
+    pub(crate) fn saved(&self) -> v2::Monitor {
+        v2::Monitor {
+            options: self.options().saved(),
+            constants: self.constants().saved(),
+            model: self.model().map(Model::encode),
+            state: self.saved_state(),
+        }
+    }
+
+    pub(crate) fn restore(saved: v2::Monitor) -> Result<Self> {
+        let model = saved.model.as_ref().map(Model::decode).transpose()?;
+        let constants = PoolConstants::restore(saved.constants);
+        Self::new(Options::restore(saved.options), constants, model)?.with_state(saved.state, None)
+    }
+
+    /// What it has learned, for saving many monitors of one setup.
+    pub(crate) fn saved_state(&self) -> v2::State {
+        let State { bars, scale, forecaster, detector, count, late } = &self.state;
+        v2::State {
+            bars: bars.saved(),
+            scale: scale.saved(),
+            forecaster: forecaster.saved(),
+            detector: detector.saved(),
+            count: *count,
+            late: *late,
+        }
+    }
+
+    /// A monitor set up like this one, in a saved state and after a saved bar.
+    pub(crate) fn with_state(&self, saved: v2::State, latest: Option<v2::Reading>) -> Result<Self> {
+        let (setup, constants) = (&self.setup, &self.setup.constants);
+        state::check_count(saved.count)?;
+        state::check_count(saved.late)?;
+        let state = State {
+            bars: Bars::restore(saved.bars, &setup.options)?,
+            scale: Scale::restore(saved.scale, &constants.scale)?,
+            forecaster: Forecaster::restore(saved.forecaster, setup)?,
+            detector: Detector::restore(saved.detector, &constants.alarm, saved.count)?,
+            count: saved.count,
+            late: saved.late,
+        };
+        let mut monitor = Self::assemble(state, setup.clone());
+        if let Some(latest) = latest {
+            monitor.reading = Reading::restore(latest, monitor.last_time(), &setup.options)?;
+        }
+        Ok(monitor)
+    }
+}
+
+impl Persistent for Monitor {
+    const KIND: state::Kind = state::Kind::Monitor;
+
+    fn encode(&self) -> Payload<'static> {
+        let saved = self.saved();
+        if saved.fits_v1() {
+            Payload::new(Version::V1, &v1::Monitor::from(saved))
+        } else {
+            Payload::new(Version::V2, &saved)
+        }
+    }
+
+    fn decode(payload: &Payload) -> Result<Self> {
+        Self::restore(match payload.version {
+            Version::V1 => payload.read::<v1::Monitor>()?.try_into()?,
+            Version::V2 => payload.read()?,
+        })
+    }
+}
