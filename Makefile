@@ -9,14 +9,22 @@ FUZZ_SECONDS ?= 300
 export VIRTUAL_ENV := $(CURDIR)/$(VENV)
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: demo test lint format build bench test-spark test-wheel test-oldest fuzz dist quantiles clean
+.PHONY: demo test test-monitor lint format build bench test-spark test-wheel test-oldest fuzz dist
+.PHONY: quantiles clean
 
 demo: build
 	$(BIN)/volshift demo
 
+# The bindings have no Rust tests. Selecting them too gives the dependencies the features that they
+# have in `build`, so that nothing is compiled twice.
 test: build $(VENV)/has-test
-	cargo test --locked --release --workspace --exclude volshift-python
+	cargo test --locked --release --workspace
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# For a change to the monitor.
+test-monitor: build $(VENV)/has-test
+	cargo test --locked --release --package volshift-risk --package volshift-python
+	$(BIN)/pytest --quiet tests/monitor
 
 lint: build $(VENV)/has-test
 	$(BIN)/ruff format --check .

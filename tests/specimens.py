@@ -105,7 +105,7 @@ def returns(n, seed=0):
     return z(n, seed) * np.where(np.arange(n) < n // 2, 1, 3)
 
 
-def side_inputs(make, n):
+def row_context(make, n):
     """The `x=` and `dt=` that n rows of this filter need."""
     inputs = {"x": z(n, 101)[:, None], "dt": np.random.default_rng(102).exponential(1, n)}
     return {k: v for k, v in inputs.items() if make in (TAKE_X if k == "x" else TAKE_DT)}
@@ -122,7 +122,7 @@ class FilterSpecimen:
         return self.make.__name__
 
     def data(self, n, unit=1.0):
-        inputs = {name: column.ravel() for name, column in side_inputs(self.make, n).items()}
+        inputs = {name: column.ravel() for name, column in row_context(self.make, n).items()}
         return pl.DataFrame({"value": unit * returns(n), **inputs})
 
     def many(self, subject, data):

@@ -21,7 +21,7 @@ FLAT = [[1, 0, 0]]
 @every_filter
 def test_params_build_the_same_model(make):
     model = make()
-    model.update_many(z(30), **specimens.side_inputs(make, 30))
+    model.update_many(z(30), **specimens.row_context(make, 30))
     assert type(model)(**model.params) == make()
     assert eval(repr(model), {name: getattr(vs, name) for name in vs.__all__}) == make()
 
@@ -58,7 +58,7 @@ def test_what_is_not_a_series_is_refused(series):
 
 @pytest.mark.parametrize("make", [m for m in specimens.FILTERS if m not in specimens.TAKE_DT])
 def test_a_missing_value_leaves_the_state_and_a_row_of_nulls(make):
-    holed, whole, inputs = make(), make(), specimens.side_inputs(make, 3)
+    holed, whole, inputs = make(), make(), specimens.row_context(make, 3)
     rows = holed.update_many([0.01, np.nan, -0.02], levels=0.99, **inputs)
     expected = whole.update_many(
         [0.01, -0.02], levels=0.99, **{k: v[::2] for k, v in inputs.items()}

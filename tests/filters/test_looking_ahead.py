@@ -12,13 +12,13 @@ every_filter = pytest.mark.parametrize("make", specimens.FILTERS)
 
 def warmed(make, rows=60):
     model = make()
-    model.update_many(specimens.returns(rows), **specimens.side_inputs(make, rows))
+    model.update_many(specimens.returns(rows), **specimens.row_context(make, rows))
     return model
 
 
 @every_filter
 def test_the_one_step_forecast_is_the_next_row(make):
-    model, inputs = warmed(make), specimens.side_inputs(make, 1)
+    model, inputs = warmed(make), specimens.row_context(make, 1)
     forecast = model.forecast(**{name: column[0] for name, column in inputs.items()})
     row = model.update_many([0.3], levels=[0.99], **inputs).row(0, named=True)
     assert (forecast.mean, forecast.volatility) == pytest.approx((row["mean"], row["volatility"]))
@@ -33,7 +33,7 @@ def test_the_one_step_forecast_is_the_next_row(make):
 
 @every_filter
 def test_a_filter_is_calibrated_on_its_own_simulation(make):
-    model, inputs = warmed(make), specimens.side_inputs(make, 6000)
+    model, inputs = warmed(make), specimens.row_context(make, 6000)
     before = model.to_bytes()
     drawn = model.simulate(6000, seed=3, **inputs)
     assert model.to_bytes() == before
@@ -46,7 +46,7 @@ def test_a_filter_is_calibrated_on_its_own_simulation(make):
 
 @every_filter
 def test_the_variance_path_matches_separate_simulations(make):
-    model, inputs = warmed(make), specimens.side_inputs(make, 4)
+    model, inputs = warmed(make), specimens.row_context(make, 4)
     path = model.variance_path(4, paths=2000, **inputs)
     draws = np.array([model.simulate(4, seed=s, **inputs)["value"] for s in range(1200)])
     squares = (draws - draws.mean(axis=0)) ** 2
@@ -64,7 +64,7 @@ def ms_garch():
     [specimens.gjr_high_order, specimens.split_arch_high_order, specimens.comsgarch, ms_garch],
 )
 def test_exact_variance_paths_add_up_to_the_simulated_sum(make):
-    model, inputs = warmed(make), specimens.side_inputs(make, 8)
+    model, inputs = warmed(make), specimens.row_context(make, 8)
     path = model.variance_path(8, **inputs)
     assert np.array_equal(path, model.variance_path(8, seed=1, **inputs))
     assert model.forecast(8, paths=150_000, **inputs).variance == pytest.approx(

@@ -35,7 +35,7 @@ def plain_rows(model, values, inputs):
 
 @pytest.mark.parametrize("make", FIXED)
 def test_rows_follow_the_plain_recursion(make):
-    values, inputs = specimens.returns(200), specimens.side_inputs(make, 200)
+    values, inputs = specimens.returns(200), specimens.row_context(make, 200)
     rows = make().update_many(values, **inputs)
     expected = plain.columns(values, plain_rows(make(), values, inputs))
     assert set(rows.columns) == {*expected, "next_volatility"}
@@ -52,7 +52,7 @@ def test_bcmix_prunes_alike_wherever_the_vectors_end(recent, keep):
 
 @pytest.mark.parametrize("make", FIXED)
 def test_risk_is_that_of_the_plain_mixture(make):
-    values, inputs = specimens.returns(4), specimens.side_inputs(make, 4)
+    values, inputs = specimens.returns(4), specimens.row_context(make, 4)
     last = make().update_many(values, levels=[0.975], **inputs).row(-1, named=True)
     *_, (forecast, _) = plain_rows(make(), values, inputs)
     laws = [(weight, plain.law(*rest)) for weight, *rest in forecast]

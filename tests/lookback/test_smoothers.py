@@ -247,7 +247,7 @@ def test_bad_input_is_refused_by_row(name):
         MODELS[name]().smooth([0.1, np.inf], **side(name))
 
 
-def test_side_inputs_and_sizes_are_checked():
+def test_row_context_and_sizes_are_checked():
     with pytest.raises(vs.InputError, match="dt is needed"):
         vs.COMSGARCH(**COMSGARCH).smooth([0.1], dt=None)
     with pytest.raises(vs.InputError, match="row 1: dt"):

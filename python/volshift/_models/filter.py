@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-def side_inputs(x: Any, dt: Any, rows: int) -> tuple[Floats | None, Floats | None]:
+def row_context(x: Any, dt: Any, rows: int) -> tuple[Floats | None, Floats | None]:
     """The regressors and time steps of `rows` rows, as Rust takes them."""
     return (
         None if x is None else convert.regressors("x", x, rows),
@@ -26,14 +26,14 @@ def side_inputs(x: Any, dt: Any, rows: int) -> tuple[Floats | None, Floats | Non
 
 
 def _ahead(name: str, rows: Any, most: int, x: Any, dt: Any) -> tuple[int, Any]:
-    """A number of coming rows and their side inputs. For one row, `x` may be that row alone."""
+    """A number of coming rows and their context. For one row, `x` may be that row alone."""
     count = check.whole(name, rows)
     if count > most:
         raise check.refusal(name, f"at most {most}", rows)
     if count == 1 and x is not None and not hasattr(x, "columns"):
         row = list(x) if check.is_sequence(x) else [x]
         x = row if any(map(check.is_sequence, row)) else [row]
-    return count, side_inputs(x, dt, count)
+    return count, row_context(x, dt, count)
 
 
 def per_regime(name: str, value: Numbers, regimes: int) -> list[float]:
@@ -78,9 +78,9 @@ class Filter(Stateful, native.Filter):
         after it. A missing value gives a row of nulls. A call that raises has changed nothing.
         """
         series = convert.series("values", values)
-        side = side_inputs(x, dt, len(series))
+        context = row_context(x, dt, len(series))
         with progress_bar("Filtering", progress) as report:
-            columns = self._update_many(series, side, check.numbers("levels", levels), report)
+            columns = self._update_many(series, context, check.numbers("levels", levels), report)
         return convert.frame(columns)
 
     def expr(
@@ -140,10 +140,10 @@ class Filter(Stateful, native.Filter):
         It is exact for one return, and from `paths` simulated paths beyond. `x` has a row, and `dt`
         an entry (or one for all), for each coming step.
         """
-        steps, side = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
+        steps, context = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
         sampling = check.whole("paths", paths), check.whole("seed", seed)
         with progress_bar("Simulating", progress) as report:
-            return self._forecast(steps, side, sampling, report)
+            return self._forecast(steps, context, sampling, report)
 
     def variance_path(
         self,
@@ -160,10 +160,10 @@ class Filter(Stateful, native.Filter):
         It is exact for GARCH, MS-GARCH, Split-ARCH and COMS-GARCH, and for every first step; the
         rest comes from `paths` simulated paths.
         """
-        steps, side = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
+        steps, context = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
         sampling = check.whole("paths", paths), check.whole("seed", seed)
         with progress_bar("Simulating", progress) as report:
-            return self._variance_path(steps, side, sampling, report)
+            return self._variance_path(steps, context, sampling, report)
 
     def simulate(
         self,
@@ -178,9 +178,9 @@ class Filter(Stateful, native.Filter):
 
         The filter stays as it is.
         """
-        rows, side = _ahead("n", n, native.MAX_ROWS, x, dt)
+        rows, context = _ahead("n", n, native.MAX_ROWS, x, dt)
         with progress_bar("Simulating", progress) as report:
-            return convert.frame(self._simulate(rows, side, check.whole("seed", seed), report))
+            return convert.frame(self._simulate(rows, context, check.whole("seed", seed), report))
 
     def __repr__(self) -> str:
         arguments = (f"{name}={value!r}" for name, value in self.params.items())

@@ -11,7 +11,7 @@ from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
 from volshift._basics.temporal import row_times
-from volshift._models.filter import side_inputs
+from volshift._models.filter import row_context
 from volshift._models.filters.bcmix import BCMIX
 from volshift._native import lookback as native
 
@@ -122,13 +122,15 @@ def segment(
     import polars as pl
 
     series = convert.series("values", values).copy()
-    times, side = row_times(time, len(series)), side_inputs(x, None, len(series))
+    times, context = row_times(time, len(series)), row_context(x, None, len(series))
     method = check.choice("method", method, ("posterior", "difference"))
     most = check.whole("max_breaks", max_breaks)
     native.check_max_breaks(most, 0)
-    fit = BCMIX.fit(series, intercept=intercept, ar=ar, x=side[0], progress=progress)
+    fit = BCMIX.fit(series, intercept=intercept, ar=ar, x=context[0], progress=progress)
     with progress_bar("Dating breaks", progress) as report:
-        columns, chances, figures = native.segment(fit._model, series, side, most, method, report)
+        columns, chances, figures = native.segment(
+            fit._model, series, context, most, method, report
+        )
     segments = convert.frame(columns)
     present, edges = pl.Series(series, nan_to_null=True), segments.select("start", "end").rows()
     deviations = [present[start:end].std() for start, end in edges]

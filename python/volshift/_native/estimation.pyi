@@ -8,7 +8,7 @@ __all__ = ["fit"]
 def fit(
     model: str,
     values: Floats,
-    side: tuple[Floats | None, Floats | None],
+    context: tuple[Floats | None, Floats | None],
     spec: dict[str, Any],
     settings: dict[str, Any],
     progress: Progress,

@@ -20,7 +20,7 @@ __all__ = [
 MAX_HORIZON: Final[int]
 MAX_ROWS: Final[int]
 
-_Side: TypeAlias = tuple[Floats | None, Floats | None]
+_Context: TypeAlias = tuple[Floats | None, Floats | None]
 
 def state_kind(data: bytes) -> str: ...
 
@@ -44,15 +44,15 @@ class Filter:
     def _params(self) -> Any: ...
     def _describe(self) -> Any: ...
     def _update_many(
-        self, values: Floats, side: _Side, levels: list[float], progress: Progress
+        self, values: Floats, context: _Context, levels: list[float], progress: Progress
     ) -> Columns: ...
     def _forecast(
-        self, horizon: int, side: _Side, sampling: tuple[int, int], progress: Progress
+        self, horizon: int, context: _Context, sampling: tuple[int, int], progress: Progress
     ) -> Forecast: ...
     def _variance_path(
-        self, horizon: int, side: _Side, sampling: tuple[int, int], progress: Progress
+        self, horizon: int, context: _Context, sampling: tuple[int, int], progress: Progress
     ) -> Floats: ...
-    def _simulate(self, rows: int, side: _Side, seed: int, progress: Progress) -> Columns: ...
+    def _simulate(self, rows: int, context: _Context, seed: int, progress: Progress) -> Columns: ...
 
 @final
 class Forecast:

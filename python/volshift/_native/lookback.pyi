@@ -14,13 +14,18 @@ __all__ = [
     "smooth",
 ]
 
-_Side: TypeAlias = tuple[Floats | None, Floats | None]
+_Context: TypeAlias = tuple[Floats | None, Floats | None]
 _Sampled: TypeAlias = tuple[Columns, Columns, float, list[str]]
 
-def smooth(filter: Filter, values: Floats, side: _Side, progress: Progress) -> Columns: ...
+def smooth(filter: Filter, values: Floats, context: _Context, progress: Progress) -> Columns: ...
 def check_max_breaks(max_breaks: int, regressors: int) -> None: ...
 def segment(
-    filter: Filter, values: Floats, side: _Side, max_breaks: int, method: str, progress: Progress
+    filter: Filter,
+    values: Floats,
+    context: _Context,
+    max_breaks: int,
+    method: str,
+    progress: Progress,
 ) -> tuple[Columns, Floats, tuple[float, float, float, int]]: ...
 def check_settings(settings: dict[str, Any]) -> None: ...
 def sample_mscgarch(

@@ -2,7 +2,7 @@
 
 use volshift_numerics::{Result, check, require};
 
-/// The side inputs that a model takes.
+/// The context that a model takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Needs {
     pub regressors: usize,
@@ -30,7 +30,7 @@ impl Needs {
     }
 }
 
-/// The side inputs of one row. NaN in either makes the row a missing one.
+/// The regressors and time step of one row. NaN in either makes the row a missing one.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Context<'a> {
     pub x: &'a [f64],
@@ -62,7 +62,7 @@ impl Context<'_> {
     }
 }
 
-/// The side inputs of a series.
+/// The regressors and time steps of a series.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Contexts<'a> {
     /// Row after row, `regressors` values each.

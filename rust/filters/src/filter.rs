@@ -20,7 +20,7 @@ pub trait Filter {
     fn step(&mut self, value: f64, context: Context) -> Option<f64>;
 
     /// Takes values of which none is missing, exactly as `step` would but sooner, and says whether it
-    /// did. Only for a filter with a constant mean that needs no side inputs.
+    /// did. Only for a filter with a constant mean that needs no context.
     fn step_many(&mut self, _values: &[f64], _cells: Cells) -> bool {
         false
     }

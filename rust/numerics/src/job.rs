@@ -85,8 +85,15 @@ impl<'a> Job<'a> {
         if count < 2 {
             return (0..count).map(checked).collect();
         }
-        let results: Vec<_> = self.parallel(|| (0..count).into_par_iter().map(checked).collect());
-        results.into_iter().collect()
+        let results: Vec<_> = (0..count).map(|_| Mutex::new(None)).collect();
+        let slot = |index: usize| results[index].lock().expect("each slot has one user");
+        self.for_each(count, &|index| *slot(index) = Some(checked(index)));
+        (0..count).map(|index| slot(index).take().expect("every task has run")).collect()
+    }
+
+    /// Not generic, so that rayon's machinery is compiled once rather than for each caller.
+    fn for_each(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        self.parallel(|| (0..count).into_par_iter().for_each(task));
     }
 
     /// Runs `work`, which may use rayon, while this thread keeps the watcher informed.

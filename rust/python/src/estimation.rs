@@ -9,7 +9,7 @@ use volshift_filters::{bcmix, comsgarch, garch, mscgarch, split_arch};
 use volshift_numerics::{Job, Result};
 
 use crate::bridge::{self, InputError, Series, parse};
-use crate::filters::SideInputs;
+use crate::filters::ContextArrays;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit, module)?)
@@ -20,12 +20,12 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 fn fit<'py>(
     model: &str,
     values: Series<'py>,
-    side: SideInputs<'py>,
+    context: ContextArrays<'py>,
     spec: Bound<'py, PyAny>,
     settings: Bound<'py, PyAny>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let (values, contexts) = (values.as_slice()?, side.contexts()?);
+    let (values, contexts) = (values.as_slice()?, context.contexts()?);
     let call = Call { spec, settings, progress };
     match model {
         "GARCH" => call.run(|spec, settings, job| garch::fit::fit(values, spec, settings, job)),

@@ -7,7 +7,7 @@ use volshift_filters::lookback::{Posterior, Settings};
 use volshift_filters::{Filter as _, Model, bcmix, comsgarch, mscgarch};
 
 use crate::bridge::{self, Columns, InputError, Raise, Series};
-use crate::filters::{Filter, SideInputs};
+use crate::filters::{ContextArrays, Filter};
 
 type Progress = Option<Py<PyAny>>;
 
@@ -25,10 +25,10 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 fn smooth<'py>(
     filter: &Filter,
     values: Series<'py>,
-    side: SideInputs<'py>,
+    context: ContextArrays<'py>,
     progress: Progress,
 ) -> PyResult<Columns<'py>> {
-    let (py, values, contexts) = (values.py(), values.as_slice()?, side.contexts()?);
+    let (py, values, contexts) = (values.py(), values.as_slice()?, context.contexts()?);
     let (model, dt) = (filter.model()?, contexts.dt.unwrap_or_default());
     contexts.check(model.needs(), values.len()).raise()?;
     let table = bridge::run(py, progress, |job| match &model {
@@ -54,12 +54,12 @@ type Segmented<'py> = (Columns<'py>, Bound<'py, PyArray1<f64>>, (f64, f64, f64, 
 fn segment<'py>(
     filter: &Filter,
     values: Series<'py>,
-    side: SideInputs<'py>,
+    context: ContextArrays<'py>,
     max_breaks: usize,
     method: &Bound<'py, PyAny>,
     progress: Progress,
 ) -> PyResult<Segmented<'py>> {
-    let (py, values, contexts) = (values.py(), values.as_slice()?, side.contexts()?);
+    let (py, values, contexts) = (values.py(), values.as_slice()?, context.contexts()?);
     let (Model::Bcmix(model), ranking) = (filter.model()?, bridge::parse(method)?) else {
         return Err(InputError::new_err("only a BCMIX can segment a series"));
     };

@@ -1,6 +1,7 @@
 //! A break in a GARCH(1, 1) with mean zero, fitted by normal quasi-likelihood.
 
 use nalgebra::{DMatrix, DVector};
+use volshift_filters::estimation::sample::{Mean, Sample};
 use volshift_filters::estimation::{Fit, Settings};
 use volshift_filters::garch::GarchParams;
 use volshift_filters::garch::fit::{Derivatives, Spec, derivatives, fit};
@@ -8,7 +9,6 @@ use volshift_numerics::{Job, Result, require};
 
 use crate::limit::Family;
 use crate::paths::{Paths, Split, quadratic};
-use crate::sample::Sample;
 use crate::splits::{SIDES, Search, Splits, each_side};
 use crate::{Test, scores};
 
@@ -23,7 +23,7 @@ const RELIABLE_ROWS: usize = 250;
 /// divided by half the variance of the squared errors. NaN is left out.
 pub fn test(values: &[f64], search: &Search, job: &Job) -> Result<Paths> {
     let splits = Splits::new(search, values.len(), |row| !values[row].is_nan(), MIN_ROWS)?;
-    let sample = Sample::new(values, MIN_ROWS)?;
+    let sample = Sample::new(values, NAMES.len(), Mean::Zero)?;
     let whole = fit_from(&sample.values, None, job)?;
     let tails = tail_factor(&sample.values, &whole.params);
     let scores = derivatives(&sample.values, Spec::default(), &whole.params, job)?.scores;
@@ -39,7 +39,7 @@ pub fn test(values: &[f64], search: &Search, job: &Job) -> Result<Paths> {
         let wald = covariance.map_or(f64::NAN, |covariance| quadratic(&change, covariance));
         // Each side starts its variance afresh, which can cost more than its own parameters gain.
         let gain = before.log_likelihood + after.log_likelihood - whole.log_likelihood;
-        let in_units = |x: &DVector<f64>| [x[0] * sample.log_variance.exp(), x[1], x[2]];
+        let in_units = |x: &DVector<f64>| [x[0] * sample.log_variance().exp(), x[1], x[2]];
         Ok(Split {
             statistics: vec![wald, 2.0 * gain.max(0.0) / tails],
             estimates: [in_units(&before.estimate), in_units(&after.estimate)].concat(),

@@ -9,7 +9,6 @@ pub mod garch;
 pub mod limit;
 mod paths;
 pub mod regression;
-mod sample;
 pub mod scores;
 mod splits;
 mod triangle;

@@ -12,7 +12,7 @@ from volshift._basics.convert import SeriesLike
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._models.estimation.fit import Estimate, Fit
-from volshift._models.filter import Filter, side_inputs
+from volshift._models.filter import Filter, row_context
 from volshift._native import estimation as native
 
 F = TypeVar("F", bound=Filter)
@@ -64,7 +64,7 @@ def estimate(
     }
     # A fit filters its data only when asked to, by when the caller's arrays may have changed.
     series = convert.series("values", values).copy()
-    regressors, steps = side_inputs(x, dt, len(series))
+    regressors, steps = row_context(x, dt, len(series))
     steps = None if steps is None else steps.copy()
     with progress_bar(f"Fitting {name}", progress) as report:
         found = native.fit(name, series, (regressors, steps), spec, settings, report)

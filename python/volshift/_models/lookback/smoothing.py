@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from volshift._basics import convert
 from volshift._basics.convert import SeriesLike
 from volshift._basics.progress import progress_bar
-from volshift._models.filter import Filter, side_inputs
+from volshift._models.filter import Filter, row_context
 from volshift._native import lookback as native
 
 if TYPE_CHECKING:
@@ -22,9 +22,9 @@ class Smoother:
     def _smooth(self, values: SeriesLike, x: Any, dt: Any, progress: bool | None) -> pl.DataFrame:
         assert isinstance(self, Filter)
         series = convert.series("values", values)
-        side = side_inputs(x, dt, len(series))
+        context = row_context(x, dt, len(series))
         with progress_bar("Smoothing", progress) as report:
-            return convert.frame(native.smooth(self, series, side, report))
+            return convert.frame(native.smooth(self, series, context, report))
 
     def plot_smooth(
         self,

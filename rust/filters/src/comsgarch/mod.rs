@@ -29,7 +29,7 @@ pub struct ComsGarch {
     law: Student,
     state: State,
     /// The coefficients of the latest time step, which the next often shares.
-    span: Span,
+    time_step: TimeStep,
     scratch: Vec<Ahead>,
 }
 
@@ -44,7 +44,7 @@ struct State {
 }
 
 #[derive(Clone, Debug)]
-struct Span {
+struct TimeStep {
     dt: f64,
     transitions: Transitions,
     drifts: Vec<Drift>,
@@ -61,7 +61,7 @@ struct Ahead {
 same_fields!(ComsGarchParams, v1::ComsGarchParams, { omega, decay, jump, rates, noise, dof });
 same_fields!(State, v1::ComsGarchState, { probabilities, spots, last_dt, held_dt, held_value });
 
-impl Span {
+impl TimeStep {
     fn set(&mut self, params: &ComsGarchParams, dt: f64) {
         if dt == self.dt {
             return;
@@ -105,9 +105,10 @@ impl ComsGarch {
             held_value: 0.0,
         };
         let transitions = Transitions::new(&rates, regimes);
-        let span = Span { dt: f64::NAN, transitions, drifts: vec![Drift::default(); regimes] };
+        let time_step =
+            TimeStep { dt: f64::NAN, transitions, drifts: vec![Drift::default(); regimes] };
         let scratch = vec![Ahead::default(); regimes];
-        Self { law: Student::new(params.dof), params, state, span, scratch }
+        Self { law: Student::new(params.dof), params, state, time_step, scratch }
     }
 
     /// The time that the next return spans, or `None` if it is unknown or has no variance.
@@ -119,20 +120,20 @@ impl ComsGarch {
     /// Calls `visit` for each regime of the next row, if that row has a forecast.
     fn look_ahead(&self, context: Context, mut visit: impl FnMut(Ahead)) -> Option<()> {
         let dt = self.elapsed(context)?;
-        let mut span = std::borrow::Cow::Borrowed(&self.span);
-        if dt != span.dt {
-            span.to_mut().set(&self.params, dt);
+        let mut time_step = std::borrow::Cow::Borrowed(&self.time_step);
+        if dt != time_step.dt {
+            time_step.to_mut().set(&self.params, dt);
         }
-        (0..self.scratch.len()).for_each(|regime| visit(span.ahead(&self.state, regime)));
+        (0..self.scratch.len()).for_each(|regime| visit(time_step.ahead(&self.state, regime)));
         Some(())
     }
 
     /// Lets the row's time pass, and leaves each regime's position in `scratch`.
     fn enter(&mut self, context: Context) -> Option<()> {
         let dt = self.elapsed(context)?;
-        self.span.set(&self.params, dt);
+        self.time_step.set(&self.params, dt);
         for (regime, ahead) in self.scratch.iter_mut().enumerate() {
-            *ahead = self.span.ahead(&self.state, regime);
+            *ahead = self.time_step.ahead(&self.state, regime);
         }
         let usable = |own: &f64| *own > 0.0 || self.params.noise > 0.0;
         self.state.last_dt = context.dt.or(self.state.last_dt).filter(usable).or(Some(dt));
@@ -168,7 +169,7 @@ impl Filter for ComsGarch {
         let State { probabilities, spots, .. } = &mut self.state;
         let mut largest = f64::NEG_INFINITY;
         for (j, ahead) in self.scratch.iter().enumerate() {
-            spots[j] = self.span.drifts[j].advance(ahead.spot, square / ahead.variance);
+            spots[j] = self.time_step.drifts[j].advance(ahead.spot, square / ahead.variance);
             let possible = ahead.probability > NEGLIGIBLE;
             probabilities[j] = if possible {
                 self.law.log_score(square, ahead.variance)
@@ -192,7 +193,7 @@ impl Filter for ComsGarch {
 
     fn prepare(&mut self, context: Context) {
         if let Some(dt) = self.elapsed(context) {
-            self.span.set(&self.params, dt);
+            self.time_step.set(&self.params, dt);
         }
     }
 
@@ -231,7 +232,7 @@ impl Filter for ComsGarch {
         simulation.run(hidden, |context, rng, row| {
             let (mut shock, mut volatility) = (0.0, 0.0);
             if clock.enter(context).is_some() {
-                let Span { transitions, drifts, .. } = &clock.span;
+                let TimeStep { transitions, drifts, .. } = &clock.time_step;
                 let chances = &transitions.matrix()[regime * drifts.len()..][..drifts.len()];
                 regime = random::categorical(rng, chances.iter().copied());
                 (shock, volatility) = (self.law.draw(rng), drifts[regime].variance(spot).sqrt());
@@ -251,7 +252,7 @@ impl Filter for ComsGarch {
             }
             for (j, ahead) in expected.scratch.iter().enumerate() {
                 expected.state.probabilities[j] = ahead.probability;
-                expected.state.spots[j] = expected.span.drifts[j].advance(ahead.spot, 1.0);
+                expected.state.spots[j] = expected.time_step.drifts[j].advance(ahead.spot, 1.0);
             }
             bounded_variance(expected.scratch.iter().map(|a| a.probability * a.variance).sum())
         };

@@ -6,7 +6,7 @@ pub(crate) mod chain;
 pub(crate) mod density;
 mod lags;
 pub(crate) mod layout;
-pub(crate) mod sample;
+pub mod sample;
 pub(crate) mod search;
 
 pub use chain::MAX_REGIMES;

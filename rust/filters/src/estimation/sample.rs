@@ -13,14 +13,14 @@ const SMALLEST_SCALE: f64 = 1e-100;
 
 /// What a model does about the mean of the values.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Mean {
+pub enum Mean {
     Zero,
     /// It has one mean, so the sample's can be taken out beforehand.
     Constant,
     Modelled,
 }
 
-pub(crate) struct Sample {
+pub struct Sample {
     /// The values present, less `centre`, over `scale`. Their mean square is 1.
     pub values: Vec<f64>,
     pub centre: f64,
@@ -63,6 +63,10 @@ impl Sample {
     /// The unit of the variances.
     pub fn variance(&self) -> f64 {
         self.scale * self.scale
+    }
+
+    pub fn log_variance(&self) -> f64 {
+        2.0 * self.scale.ln()
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) struct Present {
 }
 
 impl Present {
-    /// Checks a series and its side inputs.
+    /// Checks a series and its contexts.
     pub fn new(values: &[f64], contexts: Contexts, needs: Needs) -> Result<Self> {
         check::observations("value", values)?;
         contexts.check(needs, values.len())?;

@@ -105,6 +105,31 @@ fn component<S: Simd>(row: &[Lane; 3], square: f64, variance: f64x4<S>) -> f64x4
     load(simd, &row[2]).mul_add(variance, driven)
 }
 
+/// The numerator of Bayes' rule in four regimes, weight·e^exponent, kept apart from underflow.
+#[derive(Clone, Copy)]
+struct Evidence<S: Simd> {
+    /// The prior times the density's scale; 0 in a regime that is all but impossible.
+    weight: f64x4<S>,
+    exponent: f64x4<S>,
+}
+
+impl<S: Simd> Evidence<S> {
+    /// Also gives the largest exponent among the possible regimes.
+    #[inline(always)]
+    fn new(prior: f64x4<S>, (scale, exponent): (f64x4<S>, f64x4<S>)) -> (Self, f64) {
+        let (simd, possible) = (prior.token(), prior.simd_gt(NEGLIGIBLE));
+        let weight = possible.select(prior * scale, f64x4::splat(simd, 0.0));
+        let largest = possible.select(exponent, f64x4::splat(simd, f64::MIN)).reduce_max();
+        (Self { weight, exponent }, largest)
+    }
+
+    /// The joint density of the row and each regime, over e^`largest`.
+    #[inline(always)]
+    fn joint(self, largest: f64) -> f64x4<S> {
+        self.weight * exp(self.exponent - largest)
+    }
+}
+
 /// Takes a value for any number of regimes; gives its log score and the next variance.
 ///
 /// `transition` holds, for each block, the chances of reaching it from each regime in turn.
@@ -116,23 +141,21 @@ pub fn step<S: Simd>(
     blocks: &mut [Regimes],
     value: f64,
 ) -> (f64, f64) {
-    // Until Bayes' rule is done, `filtered` holds the probability times the density's scale, and
-    // `predicted` its exponent.
-    let mut largest = f64x4::splat(simd, f64::NEG_INFINITY);
+    // Until Bayes' rule is done, `filtered` and `predicted` hold the two parts of the evidence.
+    let mut largest = f64::MIN;
     for (regimes, constants) in blocks.iter_mut().zip(constants) {
         let (variance, prior) = (load(simd, &regimes.variance), load(simd, &regimes.predicted));
-        let (scale, exponent) = constants.density(variance, value);
-        let possible = prior.simd_gt(NEGLIGIBLE);
-        largest = possible.select(exponent.max(largest), largest);
-        regimes.filtered = possible.select(prior * scale, f64x4::splat(simd, 0.0)).to_array();
-        regimes.predicted = exponent.to_array();
+        let (evidence, own_largest) = Evidence::new(prior, constants.density(variance, value));
+        largest = largest.max(own_largest);
+        regimes.filtered = evidence.weight.to_array();
+        regimes.predicted = evidence.exponent.to_array();
         regimes.variance =
             constants.advance(variance, value, constants.small_share(simd, value)).to_array();
     }
-    let largest = largest.reduce_max();
     let mut total = f64x4::splat(simd, 0.0);
     for regimes in blocks.iter_mut() {
-        let joint = load(simd, &regimes.filtered) * exp(load(simd, &regimes.predicted) - largest);
+        let (weight, exponent) = (load(simd, &regimes.filtered), load(simd, &regimes.predicted));
+        let joint = Evidence { weight, exponent }.joint(largest);
         regimes.filtered = joint.to_array();
         total += joint;
     }
@@ -180,13 +203,16 @@ pub fn step_few<S: Simd, const ROWS: usize>(
         variance = constants.advance(variance, values[row], shares[row]);
         after[row] = variance;
     }
-    let (mut densities, mut exponents, mut largest) = ([zero; ROWS], [zero; ROWS], [0.0; ROWS]);
+    let (mut scales, mut exponents, mut largest) = ([zero; ROWS], [zero; ROWS], [0.0; ROWS]);
     for row in 0..ROWS {
-        (densities[row], exponents[row]) = constants.density(before[row], values[row]);
+        (scales[row], exponents[row]) = constants.density(before[row], values[row]);
         largest[row] = exponents[row].reduce_max();
     }
+    // Under equal priors the evidence need not wait for the row before.
+    let mut densities = [zero; ROWS];
     for row in 0..ROWS {
-        densities[row] *= exp(exponents[row] - largest[row]);
+        let evidence = Evidence { weight: scales[row], exponent: exponents[row] };
+        densities[row] = evidence.joint(largest[row]);
     }
 
     let mut outcomes = [(0.0, 0.0, [0.0; WIDTH]); ROWS];
@@ -199,11 +225,9 @@ pub fn step_few<S: Simd, const ROWS: usize>(
         let mut joint = predicted * densities[row];
         if joint.reduce_sum() < FAINTEST {
             // The regime that fits best is all but impossible: rescale by the best of the others.
-            let possible = predicted.simd_gt(NEGLIGIBLE);
-            largest[row] =
-                possible.select(exponents[row], f64x4::splat(simd, f64::MIN)).reduce_max();
-            let scaled = predicted * constants.density(before[row], values[row]).0;
-            joint = possible.select(scaled, zero) * exp(exponents[row] - largest[row]);
+            let evidence;
+            (evidence, largest[row]) = Evidence::new(predicted, (scales[row], exponents[row]));
+            joint = evidence.joint(largest[row]);
         }
         let total = joint.reduce_sum();
         let reached = chances[0].mul_add(joint[0], chances[1] * joint[1])

@@ -25,6 +25,7 @@ mod region;
 mod sum;
 #[cfg(test)]
 mod tests;
+mod wide;
 
 pub use curvature::{Covariance, hessian};
 pub use dual::{Dual, LogProduct, digamma};
@@ -32,6 +33,7 @@ pub use nelder_mead::NelderMead;
 pub use quasi_newton::Minimizer;
 pub use region::Region;
 pub use sum::{Negated, Sum, Terms, gradient, outer};
+pub use wide::Wide;
 
 use crate::Result;
 

@@ -1,7 +1,7 @@
 //! A sum over rows, such as a log-likelihood, written once and differentiated exactly.
 
 use super::{Dual, Matrix, Objective};
-use crate::{Job, Result, vectorized};
+use crate::{Job, Result, vectorized_by_four};
 
 /// Collects the terms of a [`Sum`].
 pub struct Terms<'a, const N: usize> {
@@ -49,11 +49,17 @@ impl<const N: usize> Terms<'_, N> {
 
 /// A function of `x` that is a sum of one term for each row.
 pub trait Sum {
+    /// The most arguments that one pass differentiates by: 4, 8 or 12. Each width is one more copy
+    /// of [`terms`](Self::terms) to compile.
+    const WIDEST: usize = 12;
+
     /// Pushes each row's term. Mark it `#[inline(always)]`, to run on the widest vectors.
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()>;
 
     fn value(&self, x: &[f64], job: &Job) -> Result<f64> {
-        Ok(pass::<0, _>(self, x, 0, Record::Nothing, job)?.value)
+        job.check()?;
+        let mut terms = Terms { total: Dual::<0>::ZERO, record: Record::Nothing };
+        self.terms(&Dual::arguments(x, 0), &mut terms, job).map(|()| terms.total.value)
     }
 
     /// The value, with its gradient written to `gradient`.
@@ -88,8 +94,8 @@ pub fn gradient<S: Sum + ?Sized>(
 pub fn outer<S: Sum + ?Sized>(sum: &S, x: &[f64], job: &Job) -> Result<Matrix> {
     match x.len() {
         ..=4 => outer_in_one_pass::<4, _>(sum, x, job),
-        5..=8 => outer_in_one_pass::<8, _>(sum, x, job),
-        9..=12 => outer_in_one_pass::<12, _>(sum, x, job),
+        5..=8 if const { S::WIDEST >= 8 } => outer_in_one_pass::<8, _>(sum, x, job),
+        9..=12 if const { S::WIDEST >= 12 } => outer_in_one_pass::<12, _>(sum, x, job),
         _ => sum.scores(x, job).map(|scores| scores.tr_mul(&scores)),
     }
 }
@@ -118,13 +124,13 @@ fn differentiate<S: Sum + ?Sized>(
     job: &Job,
 ) -> Result<f64> {
     let mut value = 0.0;
-    for (index, slopes) in gradient.chunks_mut(12).enumerate() {
+    for (index, slopes) in gradient.chunks_mut(S::WIDEST).enumerate() {
         let part = match slopes.len() {
-            ..=4 => part::<4, S>,
-            5..=8 => part::<8, S>,
-            _ => part::<12, S>,
+            9.. if const { S::WIDEST >= 12 } => part::<12, S>,
+            5.. if const { S::WIDEST >= 8 } => part::<8, S>,
+            _ => part::<4, S>,
         };
-        value = part(sum, x, 12 * index, slopes, columns.as_deref_mut(), job)?;
+        value = part(sum, x, S::WIDEST * index, slopes, columns.as_deref_mut(), job)?;
     }
     Ok(value)
 }
@@ -169,7 +175,7 @@ fn pass<const N: usize, S: Sum + ?Sized>(
 ) -> Result<Dual<N>> {
     job.check()?;
     let arguments = Dual::arguments(x, first);
-    vectorized!(_simd => {
+    vectorized_by_four!(_simd => {
         let mut terms = Terms { total: Dual::ZERO, record };
         sum.terms(&arguments, &mut terms, job).map(|()| terms.total)
     })

@@ -64,6 +64,34 @@ macro_rules! vectorized {
     };
 }
 
+/// [`vectorized!`] for a kernel of four lanes, which takes the AVX2 copy where there is AVX-512.
+///
+/// Each copy of a large kernel takes seconds to compile, and wider registers would stay half empty.
+#[macro_export]
+macro_rules! vectorized_by_four {
+    ($simd:ident => $body:expr) => {
+        match $crate::simd::active_for_four_lanes() {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            $crate::simd::Level::Avx2($simd) => $crate::vectorized!(@enter $simd, $body),
+            _ => {
+                let $simd = $crate::simd::baseline();
+                $crate::simd::out_of_line(#[inline(always)] || $body)
+            }
+        }
+    };
+}
+
+#[doc(hidden)]
+#[inline(always)]
+pub fn active_for_four_lanes() -> Level {
+    let level = active().1;
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(token) = level.as_avx2() {
+        return Level::Avx2(token);
+    }
+    level
+}
+
 /// The token that needs no detection on this target.
 #[inline(always)]
 pub fn baseline() -> impl Simd {

@@ -31,11 +31,11 @@ fn state_kind(data: &[u8]) -> PyResult<String> {
     })
 }
 
-/// The regressors and time steps of a series, as `volshift._models.filter.side_inputs` makes them.
+/// The regressors and time steps of a series, as `volshift._models.filter.row_context` makes them.
 #[derive(FromPyObject)]
-pub struct SideInputs<'py>(Option<PyReadonlyArray2<'py, f64>>, Option<Series<'py>>);
+pub struct ContextArrays<'py>(Option<PyReadonlyArray2<'py, f64>>, Option<Series<'py>>);
 
-impl SideInputs<'_> {
+impl ContextArrays<'_> {
     pub fn contexts(&self) -> PyResult<Contexts<'_>> {
         Ok(Contexts {
             x: self.0.as_ref().map_or(Ok(&[][..]), |x| x.as_slice())?,
@@ -130,11 +130,11 @@ impl Filter {
     fn _update_many<'py>(
         &self,
         values: Series<'py>,
-        side: SideInputs<'py>,
+        context: ContextArrays<'py>,
         levels: Vec<f64>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Columns<'py>> {
-        let (py, values, contexts) = (values.py(), values.as_slice()?, side.contexts()?);
+        let (py, values, contexts) = (values.py(), values.as_slice()?, context.contexts()?);
         let stream = &mut *self.stream.take()?;
         let table =
             bridge::run(py, progress, |job| stream.update_many(values, contexts, &levels, job))?;
@@ -145,12 +145,12 @@ impl Filter {
         &self,
         py: Python<'_>,
         horizon: usize,
-        side: SideInputs<'_>,
+        context: ContextArrays<'_>,
         sampling: (usize, u64),
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Forecast> {
         let (model, contexts, sampling) =
-            (self.model()?, side.contexts()?, Sampling { paths: sampling.0, seed: sampling.1 });
+            (self.model()?, context.contexts()?, Sampling { paths: sampling.0, seed: sampling.1 });
         bridge::run(py, progress, |job| {
             volshift_filters::forecast(&model, horizon, contexts, sampling, job)
         })
@@ -161,12 +161,12 @@ impl Filter {
         &self,
         py: Python<'py>,
         horizon: usize,
-        side: SideInputs<'py>,
+        context: ContextArrays<'py>,
         sampling: (usize, u64),
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let (model, contexts, sampling) =
-            (self.model()?, side.contexts()?, Sampling { paths: sampling.0, seed: sampling.1 });
+            (self.model()?, context.contexts()?, Sampling { paths: sampling.0, seed: sampling.1 });
         let path = bridge::run(py, progress, |job| {
             volshift_filters::variance_path(&model, horizon, contexts, sampling, job)
         })?;
@@ -177,11 +177,11 @@ impl Filter {
         &self,
         py: Python<'py>,
         rows: usize,
-        side: SideInputs<'py>,
+        context: ContextArrays<'py>,
         seed: u64,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Columns<'py>> {
-        let (model, contexts) = (self.model()?, side.contexts()?);
+        let (model, contexts) = (self.model()?, context.contexts()?);
         let table = bridge::run(py, progress, |job| {
             volshift_filters::simulate(&model, rows, contexts, seed, job)
         })?;

@@ -2,16 +2,16 @@
 
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
+use volshift_filters::estimation::sample::{Mean, Sample};
 use volshift_numerics::optimize::Covariance;
-use volshift_numerics::{Job, Result, check};
+use volshift_numerics::{Job, Result, check, require};
 
 use super::Model;
 use super::auxiliary::Auxiliary;
 use super::criterion::{Criterion, Estimate, Misfit, Point};
-use super::generator::{EGARCH_NAMES, MAX_HERMITE};
+use super::generator::{EGARCH, EGARCH_NAMES, MAX_HERMITE};
 use super::simulator::Simulator;
 use crate::limit::chi_square_tail;
-use crate::sample::Sample;
 
 /// The fewest returns that are fitted.
 pub(super) const MIN_ROWS: usize = 100;
@@ -53,7 +53,13 @@ pub(super) struct Whole {
 }
 
 impl Whole {
-    pub fn fit(sample: Sample, options: &Options, job: &Job) -> Result<Self> {
+    pub fn fit(values: &[f64], options: &Options, job: &Job) -> Result<Self> {
+        let rows = values.iter().filter(|value| !value.is_nan()).count();
+        require!(
+            rows >= MIN_ROWS,
+            "values must have at least {MIN_ROWS} rows that are not missing, got {rows}"
+        );
+        let sample = Sample::new(values, EGARCH, Mean::Zero)?;
         check::size("hermite", options.hermite, 0..=MAX_HERMITE)?;
         check::size("simulations", options.simulations, MIN_SIMULATIONS..=MAX_SIMULATIONS)?;
         let simulator = Simulator::new(options.simulations, options.seed, job)?;
@@ -67,7 +73,16 @@ impl Whole {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.sample.warnings();
+        let Sample { values, warnings, .. } = &self.sample;
+        let mut warnings: Vec<String> = warnings.iter().map(|one| one.text.clone()).collect();
+        // The scores are far more sensitive to a mean than a likelihood is.
+        let count = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / count;
+        if warnings.is_empty() && mean.abs() > 0.1 + 4.0 / count.sqrt() {
+            warnings.push(
+                "the model has a mean of zero, and these values do not: subtract their mean".into(),
+            );
+        }
         if !self.converged() {
             warnings.push("the fit did not converge".into());
         }
@@ -98,7 +113,7 @@ impl Whole {
             &Point::region(),
             &point.0,
         );
-        let slopes = point.model_slopes(self.sample.log_variance).transpose();
+        let slopes = point.model_slopes(self.sample.log_variance()).transpose();
         slopes.as_slice().chunks(4).map(|slope| covariance.as_ref()?.error_of(slope)).collect()
     }
 
@@ -116,8 +131,8 @@ impl Whole {
 
 /// Fits the model to returns with a mean of zero. NaN is left out.
 pub fn fit(values: &[f64], options: &Options, job: &Job) -> Result<Fit> {
-    let whole = Whole::fit(Sample::new(values, MIN_ROWS)?, options, job)?;
-    let (rows, shift) = (whole.sample.values.len(), whole.sample.log_variance);
+    let whole = Whole::fit(values, options, job)?;
+    let (rows, shift) = (whole.sample.values.len(), whole.sample.log_variance());
     let mut generator = whole.auxiliary.parameters.clone();
     generator[0] += (1.0 - generator[1]) * shift;
     let hermite = (1..=options.hermite).map(|degree| format!("hermite_{degree}"));

@@ -3,7 +3,7 @@
 //! With z = y/σ and news g = κ₁z + κ₂(|z| − √(2/π)), ln σ² ← ω + γ·ln σ² + g + α·(the g before).
 //! The density of z is φ(z)·(P(z)² + floor)/(1 + Σaₖ² + floor), where P = 1 + Σ aₖ·Heₖ/√k!.
 
-use super::jet::Number;
+use super::number::Number;
 
 pub const EGARCH_NAMES: [&str; EGARCH] = ["omega", "gamma", "alpha", "kappa_1", "kappa_2"];
 pub const EGARCH: usize = 5;

@@ -8,8 +8,8 @@ mod auxiliary;
 mod criterion;
 mod fit;
 mod generator;
-mod jet;
 mod model;
+mod number;
 mod simulator;
 mod stability;
 

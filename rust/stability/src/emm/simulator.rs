@@ -1,12 +1,12 @@
 //! The generator's mean score on returns simulated from a model, with its exact derivatives.
 
 use nalgebra::{DMatrix, DVector};
-use volshift_numerics::simd::{Simd, SimdBase, SimdFloat, f64x4};
-use volshift_numerics::{Job, Result, random, vectorized};
+use volshift_numerics::simd::{Simd, SimdBase, SimdFloat, exp, f64x4};
+use volshift_numerics::{Job, Result, random, vectorized_by_four};
 
 use super::Model;
 use super::generator::{Generator, MAX_SCORES, State};
-use super::jet::{Jet, Number};
+use super::number::{Number, OnPaths};
 use crate::splits::check_now_and_then;
 
 /// Rows in which the generator forgets its start. The model itself starts out stationary.
@@ -57,7 +57,7 @@ impl Simulator {
     }
 
     pub fn mean_score(&self, model: &Model, generator: &Generator, job: &Job) -> Result<Moments> {
-        let sums = vectorized!(simd => self.sum_scores(simd, model, generator, job))?;
+        let sums = vectorized_by_four!(simd => self.sum_scores(simd, model, generator, job))?;
         let mean = |score: usize, part: usize| sums[score][part] / self.size() as f64;
         Ok(Moments {
             values: DVector::from_fn(generator.size(), |score, _| mean(score, 0)),
@@ -82,21 +82,22 @@ impl Simulator {
         let mut by_persistence = swing * (persistence / (1.0 - persistence * persistence));
         let mut by_correlation = zero;
 
-        let mut state = State::new(Jet::fixed(zero));
-        let mut sums = [Jet::fixed(zero); MAX_SCORES];
+        let mut state = State::new(OnPaths::constant(zero));
+        let mut sums = [OnPaths::constant(zero); MAX_SCORES];
         for (row, &[shock, own]) in self.shocks.iter().enumerate() {
             let (shock, own) = (f64x4::load_array(simd, shock), f64x4::load_array(simd, own));
             let slopes = [one, by_persistence * sigma, swing, by_correlation * sigma];
-            let log_variance = Jet { value: swing.mul_add(sigma, level), slopes };
+            let log_variance = OnPaths { value: swing.mul_add(sigma, level), slopes };
             if row == 0 {
                 state = State::new(log_variance);
             } else if row == BURN_IN {
-                sums = [Jet::fixed(zero); MAX_SCORES];
+                sums = [OnPaths::constant(zero); MAX_SCORES];
             } else if row % STRETCH == 0 {
                 job.check()?;
             }
-            let z = state.log_variance.scale_add(-0.5, log_variance * 0.5).exp_times(shock);
-            generator.step(&mut state, z, &mut sums);
+            let log_ratio = state.log_variance.scale_add(-0.5, log_variance * 0.5);
+            let z = exp(log_ratio.value) * shock;
+            generator.step(&mut state, log_ratio.chain(z, z), &mut sums);
 
             by_persistence = by_persistence.mul_add(persistence, swing);
             by_correlation =
@@ -104,7 +105,7 @@ impl Simulator {
             swing = swing.mul_add(persistence, shock.mul_add(correlation, own * own_share));
         }
         let mut totals = [[0.0; 5]; MAX_SCORES];
-        for (total, Jet { value, slopes: [a, b, c, d] }) in totals.iter_mut().zip(sums) {
+        for (total, OnPaths { value, slopes: [a, b, c, d] }) in totals.iter_mut().zip(sums) {
             for (entry, lanes) in total.iter_mut().zip([value, a, b, c, d]) {
                 *entry = lanes.to_array().iter().sum();
             }

@@ -9,7 +9,6 @@ use super::criterion::{Criterion, Estimate, Misfit, Point};
 use super::fit::{MIN_ROWS, Options, Whole};
 use crate::limit::Family;
 use crate::paths::{Paths, Split, quadratic};
-use crate::sample::Sample;
 use crate::splits::{SIDES, Search, Splits, each_side};
 
 const TESTS: [(&str, Family); 7] = [
@@ -27,7 +26,7 @@ const RELIABLE_ROWS: usize = 1000;
 /// Tests whether one stochastic volatility model holds throughout. NaN is left out.
 pub fn test(values: &[f64], options: &Options, search: &Search, job: &Job) -> Result<Paths> {
     let splits = Splits::new(search, values.len(), |row| !values[row].is_nan(), MIN_ROWS)?;
-    let whole = Whole::fit(Sample::new(values, MIN_ROWS)?, options, job)?;
+    let whole = Whole::fit(values, options, job)?;
     let side =
         WarmSide { generator: whole.auxiliary.parameters.clone(), point: whole.estimate.point };
     let start = Warm { restricted: side.point, sides: [side.clone(), side] };
@@ -125,7 +124,7 @@ impl Fits {
 
         let lr = (jss - j_before - j_after).max(0.0);
         let in_units =
-            |fit: &Estimate| fit.point.model().shifted(whole.sample.log_variance).to_array();
+            |fit: &Estimate| fit.point.model().shifted(whole.sample.log_variance()).to_array();
         let models = [before, after, &self.restricted].into_iter().flat_map(in_units);
         Ok(Split {
             statistics: vec![wald, lr, lm, pr, pr_reverse, jss, j_before + j_after + wald],

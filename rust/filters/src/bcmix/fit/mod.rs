@@ -2,7 +2,6 @@
 
 mod prior;
 mod recursion;
-mod wide;
 
 use nalgebra::DMatrix;
 use prior::Prior;
@@ -209,6 +208,8 @@ fn design(
 }
 
 impl Sum for Likelihood {
+    const WIDEST: usize = 8;
+
     #[inline(always)]
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()> {
         let (all, data) =

@@ -1,13 +1,13 @@
 //! The BCMIX filter with derivatives, four hypotheses at a time. It prunes as the streaming one does.
 
-use volshift_numerics::optimize::{Dual, Terms};
+use volshift_numerics::optimize::{Dual, Terms, Wide};
 use volshift_numerics::simd::*;
-use volshift_numerics::{Job, Result, vectorized};
+use volshift_numerics::{Job, Result, vectorized_by_four};
 
-use super::wide::{WIDTH, Wide};
 use crate::bcmix::BcmixParams;
 use crate::estimation::density::{Law, VARIANCES};
 
+const WIDTH: usize = 4;
 /// The job is asked whether to go on after this many numbers have been updated.
 const NUMBERS_PER_CHECK: usize = 1 << 16;
 /// Weights stop here, so that times a density they cannot all underflow.
@@ -67,7 +67,7 @@ pub(super) fn run<const N: usize>(
 ) -> Result<()> {
     let size = fixed.regressors();
     let rows_per_check = NUMBERS_PER_CHECK.div_ceil(fixed.keep * (size + 2).pow(2));
-    vectorized!(simd => {
+    vectorized_by_four!(simd => {
         let mut rule = Rule::new(simd, model, fixed, values.len());
         let newborn = Block::newborn(simd, model, fixed);
         let mut blocks = newborn.first_row(fixed.keep + 1);
@@ -306,11 +306,11 @@ impl<S: Simd, const N: usize> Rule<S, N> {
         for i in 0..size {
             let mut row = zero;
             for j in 0..size {
-                row = row + matrix[i * size + j].scaled(x[j]);
+                row = row + matrix[i * size + j] * x[j];
             }
             self.leaning[i] = row;
-            doubt = doubt + row.scaled(x[i]);
-            error = error - coefficients[i].scaled(x[i]);
+            doubt = doubt + row * x[i];
+            error = error - coefficients[i] * x[i];
         }
         let spread = factor + doubt.select(doubt.value.simd_gt(0.0), zero);
         let inverse = spread.recip();

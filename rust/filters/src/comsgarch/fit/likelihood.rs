@@ -4,7 +4,7 @@ use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result, check, require};
 
 use super::Spec;
-use super::span::{Regime, Span};
+use super::time_step::{Regime, TimeStep};
 use crate::comsgarch::ComsGarchParams;
 use crate::estimation::chain::{Likelihoods, moves, rows, stationary};
 use crate::estimation::density::{Law, bounded};
@@ -198,8 +198,8 @@ impl Sum for Likelihood {
     #[inline(always)]
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()> {
         let (count, model) = (self.regimes, self.model(x));
-        let (law, mut span) =
-            (Law::new(model.dof), Span::new(&model.regimes, &model.rates, model.noise));
+        let (law, mut time_step) =
+            (Law::new(model.dof), TimeStep::new(&model.regimes, &model.rates, model.noise));
         let mut filtered = stationary(&model.rates, count);
         let mut spots: Vec<_> = model.regimes.iter().map(|regime| regime.level).collect();
         let [mut predicted, mut variances, mut loads] = [(); 3].map(|()| vec![Dual::ZERO; count]);
@@ -208,14 +208,14 @@ impl Sum for Likelihood {
             if row % (ROWS_PER_CHECK / count) == 0 {
                 job.check()?;
             }
-            span.set(gap);
+            time_step.set(gap);
             for regime in 0..count {
                 loads[regime] = filtered[regime] * spots[regime];
             }
-            for (to, drift) in span.drifts.iter().enumerate() {
+            for (to, drift) in time_step.drifts.iter().enumerate() {
                 let (mut probability, mut load) = (Dual::ZERO, Dual::ZERO);
                 for from in 0..count {
-                    let chance = span.transition[from * count + to];
+                    let chance = time_step.transition[from * count + to];
                     probability += filtered[from] * chance;
                     load += loads[from] * chance;
                 }

@@ -1,7 +1,7 @@
 //! Maximum likelihood for COMS-GARCH, on the collapsed filter.
 
 mod likelihood;
-mod span;
+mod time_step;
 
 use likelihood::Likelihood;
 use serde::Deserialize;

@@ -85,8 +85,8 @@ impl Steps {
     /// The smoothed regimes, and each regime's spot variance after each row.
     fn smooth(&self, params: &ComsGarchParams, job: &Job) -> Result<(Smoothed, Vec<f64>)> {
         let Filtered { scores, spots, .. } = self.filter(params, job)?;
-        let ComsGarch { state, span, .. } = ComsGarch::start(params.clone().into());
-        let moves = Timed { transitions: span.transitions, dt: &self.dt };
+        let ComsGarch { state, time_step, .. } = ComsGarch::start(params.clone().into());
+        let moves = Timed { transitions: time_step.transitions, dt: &self.dt };
         Ok((Hidden { start: &state.probabilities, scores: &scores, moves }.smooth(job)?, spots))
     }
 

@@ -2,7 +2,7 @@
 
 use volshift_numerics::optimize::{Dual, LogProduct, Matrix};
 use volshift_numerics::simd::*;
-use volshift_numerics::{Job, Result, vectorized};
+use volshift_numerics::{Job, Result, vectorized_by_four};
 
 use super::Coefficients;
 use crate::estimation::ROWS_PER_CHECK;
@@ -50,8 +50,8 @@ fn numbers(model: &Model) -> [Dual<NUMBERS>; NUMBERS] {
 
 fn sums<const OUTER: bool>(model: &Model, values: &[f64], job: &Job) -> Result<Sums> {
     match model.dof {
-        None => vectorized!(simd => sweep::<_, false, OUTER>(simd, model, values, job)),
-        Some(_) => vectorized!(simd => sweep::<_, true, OUTER>(simd, model, values, job)),
+        None => vectorized_by_four!(simd => sweep::<_, false, OUTER>(simd, model, values, job)),
+        Some(_) => vectorized_by_four!(simd => sweep::<_, true, OUTER>(simd, model, values, job)),
     }
 }
 

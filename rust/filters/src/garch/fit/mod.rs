@@ -75,24 +75,10 @@ pub fn derivatives(
     params: &GarchParams,
     job: &Job,
 ) -> Result<Derivatives> {
-    /// The likelihood as a function of the parameters themselves.
-    struct Direct(Likelihood);
-
-    impl Sum for Direct {
-        #[inline(always)]
-        fn terms<const N: usize>(
-            &self,
-            x: &[Dual<N>],
-            terms: &mut Terms<N>,
-            job: &Job,
-        ) -> Result<()> {
-            self.0.run(&self.0.coefficients(x), terms, job)
-        }
-    }
-
-    let direct = Direct(Likelihood::new(values, spec, params.dof.is_some())?);
-    let (sample, coordinates) = (&direct.0.sample, &direct.0.layout.coordinates);
-    let x = direct.0.rescaled(params);
+    let mut direct = Likelihood::new(values, spec, params.dof.is_some())?;
+    direct.layout.coordinates.iter_mut().for_each(|coordinate| coordinate.scale = Scale::Plain);
+    let (sample, coordinates) = (&direct.sample, &direct.layout.coordinates);
+    let x = direct.rescaled(params);
     let curvature = hessian(&mut Negated(&direct, job), &Region::unbounded(x.len()), &x)?;
     let unit = |index: usize| coordinates[index].unit;
     Ok(Derivatives {

@@ -5,7 +5,7 @@
 
 use volshift_numerics::optimize::{Dual, LogProduct};
 use volshift_numerics::simd::*;
-use volshift_numerics::{Job, Result, vectorized};
+use volshift_numerics::{Job, Result, vectorized_by_four};
 
 use super::likelihood::{Likelihood, Model, Regime};
 use crate::estimation::chain::MAX_REGIMES;
@@ -113,9 +113,9 @@ impl Likelihood {
             workspace.get_or_insert_with(|| Workspace::new(&self.sample.values, regimes));
         for (track, regime) in tracks.iter_mut().zip(&model.regimes) {
             job.check()?;
-            vectorized!(simd => track.fill(simd, regime, values, self.spec.components == 2));
+            vectorized_by_four!(simd => track.fill(simd, regime, values, self.spec.components == 2));
         }
-        let factored_out = vectorized!(simd => exponentiate(simd, tracks, rows));
+        let factored_out = vectorized_by_four!(simd => exponentiate(simd, tracks, rows));
         job.check()?;
         let mut chain = SMOOTHERS[regimes - 1](tracks, model, rows);
         chain.value += factored_out;

@@ -40,7 +40,7 @@ impl<const N: usize> Drift<N> {
 }
 
 /// The drifts and transition chances of the latest step, which the next often shares.
-pub(super) struct Span<const N: usize> {
+pub(super) struct TimeStep<const N: usize> {
     pub drifts: Vec<Drift<N>>,
     pub transition: Vec<Dual<N>>,
     dt: f64,
@@ -53,7 +53,7 @@ pub(super) struct Span<const N: usize> {
     scratch: Vec<Dual<N>>,
 }
 
-impl<const N: usize> Span<N> {
+impl<const N: usize> TimeStep<N> {
     /// `rates` has zeros on its diagonal.
     pub fn new(regimes: &[Regime<N>], rates: &[Dual<N>], noise: Dual<N>) -> Self {
         let count = regimes.len();

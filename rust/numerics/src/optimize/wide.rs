@@ -1,16 +1,15 @@
-//! Four dual numbers side by side, one for each of four hypotheses.
+//! Four dual numbers in vector lanes, such as one for each of four hypotheses or paths.
 
 use std::ops::{Add, Mul, Sub};
 
-use volshift_numerics::optimize::Dual;
-use volshift_numerics::simd::*;
+use super::Dual;
+use crate::simd::*;
 
-pub(super) const WIDTH: usize = 4;
-
+/// Four values, each with its derivatives by `N` arguments.
 #[derive(Clone, Copy)]
-pub(super) struct Wide<S: Simd, const N: usize> {
+pub struct Wide<S: Simd, const N: usize> {
     pub value: f64x4<S>,
-    slopes: [f64x4<S>; N],
+    pub slopes: [f64x4<S>; N],
 }
 
 impl<S: Simd, const N: usize> Wide<S, N> {
@@ -47,8 +46,8 @@ impl<S: Simd, const N: usize> Wide<S, N> {
     }
 
     #[inline(always)]
-    pub fn scaled(self, factor: f64) -> Self {
-        self.chain(self.value * factor, f64x4::splat(self.value.token(), factor))
+    pub fn abs(self) -> Self {
+        self.chain(self.value.abs(), f64x4::splat(self.value.token(), 1.0).copysign(self.value))
     }
 
     #[inline(always)]
@@ -106,5 +105,23 @@ impl<S: Simd, const N: usize> Mul for Wide<S, N> {
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         self.chain(self.value * other.value, other.value).and(other, self.value)
+    }
+}
+
+impl<S: Simd, const N: usize> Add<f64> for Wide<S, N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, constant: f64) -> Self {
+        Self { value: self.value + constant, ..self }
+    }
+}
+
+impl<S: Simd, const N: usize> Mul<f64> for Wide<S, N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f64) -> Self {
+        self.chain(self.value * factor, f64x4::splat(self.value.token(), factor))
     }
 }
