@@ -21,6 +21,7 @@ pub type Watcher<'a> = &'a (dyn Fn(u64, u64) -> bool + Sync);
 #[derive(Default)]
 pub struct Job<'a> {
     watch: Option<Watch<'a>>,
+    parent: Option<&'a Job<'a>>,
     stopped: AtomicBool,
     done: AtomicU64,
     expected: AtomicU64,
@@ -40,6 +41,11 @@ impl<'a> Job<'a> {
         Self { watch: Some(watch), ..Self::default() }
     }
 
+    /// A job that stops with this one, and whose progress is not shown.
+    pub fn part(&self) -> Job<'_> {
+        Job { parent: Some(self), ..Job::default() }
+    }
+
     /// Announces `units` more of work.
     pub fn expect(&self, units: u64) {
         self.expected.fetch_add(units, Relaxed);
@@ -53,6 +59,9 @@ impl<'a> Job<'a> {
 
     /// Fails once the job has been asked to stop. Call it at least every 100 ms, from any thread.
     pub fn check(&self) -> Result<()> {
+        if let Some(parent) = self.parent {
+            return parent.check();
+        }
         self.poll();
         if self.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
@@ -62,11 +71,24 @@ impl<'a> Job<'a> {
     /// Batches grow while they are quick, so that a row may cost nanoseconds or milliseconds.
     #[inline]
     pub fn in_batches(&self, rows: usize, mut work: impl FnMut(Range<usize>)) -> Result<()> {
+        self.try_in_batches(rows, |batch| {
+            work(batch);
+            Ok(())
+        })
+    }
+
+    /// [`in_batches`](Self::in_batches) for work that can fail.
+    #[inline]
+    pub fn try_in_batches(
+        &self,
+        rows: usize,
+        mut work: impl FnMut(Range<usize>) -> Result<()>,
+    ) -> Result<()> {
         self.expect(rows as u64);
         let (mut done, mut size) = (0, 16);
         while done < rows {
             let (end, started) = (rows.min(done + size), Instant::now());
-            work(done..end);
+            work(done..end)?;
             self.advance((end - done) as u64)?;
             done = end;
             let quick = started.elapsed() < Duration::from_millis(2);
@@ -119,6 +141,9 @@ impl<'a> Job<'a> {
     }
 
     fn poll(&self) {
+        if let Some(parent) = self.parent {
+            return parent.poll();
+        }
         let Some(watch) = &self.watch else { return };
         if thread::current().id() != watch.thread || self.stopped.load(Relaxed) {
             return;

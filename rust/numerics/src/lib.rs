@@ -2,13 +2,15 @@
 
 pub mod check;
 mod error;
+pub mod gamma;
 mod job;
+pub mod law;
 pub mod mixture;
 pub mod optimize;
 pub mod random;
 pub mod simd;
-pub mod student;
 pub mod table;
 
 pub use error::{Error, Result};
 pub use job::Job;
+pub use law::student;

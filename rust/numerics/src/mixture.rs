@@ -1,7 +1,7 @@
-//! Mixtures of scaled Student-t laws: what every filter forecasts.
+//! Mixtures of scaled error laws: what every filter forecasts.
 
+use crate::law::{Distribution, Law};
 use crate::random::{self, Rng};
-use crate::student::Student;
 
 /// One law of a mixture.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -9,7 +9,7 @@ pub struct Component {
     pub weight: f64,
     pub mean: f64,
     pub variance: f64,
-    pub law: Student,
+    pub law: Law,
 }
 
 /// The mean and variance of a forecast.
@@ -45,7 +45,7 @@ pub struct Risk {
 
 impl Risk {
     /// The risk of holding `law` at a confidence level.
-    pub fn of_unit(law: Student, level: f64) -> Self {
+    pub fn of_unit(law: impl Distribution, level: f64) -> Self {
         let quantile = law.quantile(1.0 - level);
         Self {
             value_at_risk: -quantile,
@@ -79,7 +79,9 @@ impl Mixture {
 
     /// Turns the law of a return into that of its negative, which a short position earns.
     pub fn negate(&mut self) {
-        self.components.iter_mut().for_each(|component| component.mean = -component.mean);
+        for Component { mean, law, .. } in &mut self.components {
+            (*mean, *law) = (-*mean, law.mirrored());
+        }
     }
 
     pub fn cdf(&self, x: f64) -> f64 {
@@ -140,7 +142,7 @@ impl Mixture {
 #[derive(Clone, Debug)]
 pub struct RiskGauge {
     level: f64,
-    solved: Option<(Student, Risk)>,
+    solved: Option<(Law, Risk)>,
 }
 
 impl RiskGauge {
@@ -213,7 +215,12 @@ mod tests {
                 weight,
                 mean: 20.0 * draw() - 10.0,
                 variance: 10f64.powf(12.0 * draw() - 6.0),
-                law: Student::new((draw() < 0.5).then(|| 2.01 + 30.0 * draw())),
+                law: match (4.0 * draw()) as u8 {
+                    0 => Law::new(None, 0.0, None),
+                    1 => Law::new(Some(2.01 + 30.0 * draw()), 0.0, None),
+                    2 => Law::new(Some(2.01 + 30.0 * draw()), 1.8 * draw() - 0.9, None),
+                    _ => Law::new(None, 0.0, Some(0.8 + 2.0 * draw())),
+                },
             });
             let mixture = Mixture { components: components.to_vec() };
             for probability in [1e-9, 0.01, 0.3, 0.5, 0.99] {

@@ -208,7 +208,7 @@ impl Filter for Bcmix {
             let seen = one.age + (prior_dof - 2.0);
             let tail = dof.map_or(seen, |dof| seen * (dof - 2.0) / (seen + (dof - 2.0)));
             let law = Student::new(Some((tail + 2.0).max(2f64.next_up())));
-            Component { weight: weight * one.weight, mean, variance, law }
+            Component { weight: weight * one.weight, mean, variance, law: law.into() }
         }));
     }
 

@@ -206,7 +206,12 @@ impl Filter for ComsGarch {
     fn predict(&self, context: Context, weight: f64, mixture: &mut Mixture) {
         self.look_ahead(context, |Ahead { probability, variance, .. }| {
             let weight = weight * probability;
-            mixture.components.push(Component { weight, mean: 0.0, variance, law: self.law });
+            mixture.components.push(Component {
+                weight,
+                mean: 0.0,
+                variance,
+                law: self.law.into(),
+            });
         });
     }
 

@@ -1,9 +1,9 @@
 //! Markov chains of regimes, with derivatives. Matrices are stored row after row.
 
+use volshift_numerics::law::DualLaw;
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::{Result, require};
 
-use super::density::Law;
 use super::values;
 
 /// The most regimes that a fit estimates.
@@ -98,7 +98,7 @@ impl<const N: usize> Likelihoods<N> {
         probabilities: &mut [Dual<N>],
         squared: f64,
         variances: &[Dual<N>],
-        law: impl Fn(usize) -> &'a Law<N>,
+        law: impl Fn(usize) -> &'a DualLaw<N>,
     ) -> Dual<N> {
         let mut highest = f64::NEG_INFINITY;
         for (regime, part) in self.parts.iter_mut().enumerate() {

@@ -3,7 +3,6 @@
 //! A fit rescales its data to a mean square of 1, searches there, and reports in the data's units.
 
 pub(crate) mod chain;
-pub(crate) mod density;
 mod lags;
 pub(crate) mod layout;
 pub mod sample;
@@ -17,6 +16,14 @@ use volshift_numerics::optimize::Dual;
 
 /// A kernel asks whether it should stop after this many rows.
 pub(crate) const ROWS_PER_CHECK: usize = 4096;
+
+/// Variances of rescaled data stay within these.
+pub(crate) const VARIANCES: (f64, f64) = (1e-60, 1e60);
+
+#[inline(always)]
+pub(crate) fn bounded<const N: usize>(variance: Dual<N>) -> Dual<N> {
+    variance.clamp(VARIANCES.0, VARIANCES.1)
+}
 
 /// What every fit can be told, for a model with parameters `P`.
 #[derive(Clone, Debug, Deserialize)]

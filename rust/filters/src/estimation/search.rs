@@ -1,7 +1,7 @@
 //! From a likelihood and some starts to a [`Fit`].
 
 use volshift_numerics::optimize::{
-    Covariance, Dual, Matrix, Minimizer, Minimum, Negated, Objective, Sum, hessian,
+    Covariance, Dual, LogLikelihood, Matrix, Minimizer, Minimum, Negated, Objective, hessian,
 };
 use volshift_numerics::{Job, Result, check, require};
 
@@ -17,7 +17,7 @@ const FINALISTS: usize = 4;
 const ROWS_PER_TOLERANCE: f64 = 5000.0;
 
 /// A model's log-likelihood on one sample.
-pub(crate) trait Problem: Sum + Sync + Sized {
+pub(crate) trait Problem: LogLikelihood + Sync + Sized {
     type Params;
 
     /// The gain in log-likelihood that a search may leave, for each [`ROWS_PER_TOLERANCE`] rows.

@@ -129,7 +129,7 @@ impl Filter for Garch {
     #[inline]
     fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
         let (mean, variance) = (self.params.mean, self.variance);
-        mixture.components.push(Component { weight, mean, variance, law: self.law });
+        mixture.components.push(Component { weight, mean, variance, law: self.law.into() });
     }
 
     fn simulate(&self, simulation: Simulation) -> Result<Table> {

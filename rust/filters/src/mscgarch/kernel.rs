@@ -1,8 +1,8 @@
 //! One row of MS-CGARCH, with the regimes in vector lanes.
 
 use volshift_numerics::check::{MAX_VARIANCE, MIN_VARIANCE};
+use volshift_numerics::law::SideBySide;
 use volshift_numerics::simd::*;
-use volshift_numerics::student::{MAX_SQUARED_SHOCK, Student};
 use volshift_numerics::table::flag;
 
 use super::MsCgarchParams;
@@ -22,11 +22,7 @@ pub struct Constants {
     small: [Lane; 3],
     gamma: Lane,
     leverage: Lane,
-    /// A unit law's density is peak·(1 + z²·spread)^power.
-    peak: Lane,
-    spread: Lane,
-    power: Lane,
-    is_normal: bool,
+    laws: SideBySide,
 }
 
 /// The state of four regimes.
@@ -40,19 +36,15 @@ pub struct Regimes {
 }
 
 impl Constants {
-    pub fn new(params: &MsCgarchParams, laws: &[Student], block: usize) -> Self {
-        let lane = |of: &dyn Fn(usize) -> f64| {
-            std::array::from_fn(|lane| of((block * WIDTH + lane).min(laws.len() - 1)))
-        };
+    pub fn new(params: &MsCgarchParams, block: usize) -> Self {
+        let regimes = std::array::from_fn(|lane| (block * WIDTH + lane).min(params.regimes() - 1));
+        let lane = |of: &dyn Fn(usize) -> f64| regimes.map(of);
         Self {
             large: std::array::from_fn(|k| lane(&|j| params.large[j][k])),
             small: std::array::from_fn(|k| lane(&|j| params.small[j][k])),
             gamma: lane(&|j| params.gamma[j]),
             leverage: lane(&|j| params.leverage_of(j)),
-            peak: lane(&|j| laws[j].log_peak().exp()),
-            spread: lane(&|j| (laws[j].dof() - 2.0).recip()),
-            power: lane(&|j| -0.5 * (laws[j].dof() + 1.0)),
-            is_normal: params.dof.is_none(),
+            laws: SideBySide::new(regimes.map(|j| (params.dof_of(j), 0.0))),
         }
     }
 
@@ -82,14 +74,7 @@ impl Constants {
     /// Each regime's density at `value`, as (scale, exponent): scale·e^exponent.
     #[inline(always)]
     fn density<S: Simd>(&self, variance: f64x4<S>, value: f64) -> (f64x4<S>, f64x4<S>) {
-        let (simd, precision) = (variance.token(), variance.recip());
-        let shock = (precision * (value * value)).min(MAX_SQUARED_SHOCK);
-        let exponent = if self.is_normal {
-            shock * -0.5
-        } else {
-            load(simd, &self.power) * ln_1p(shock * load(simd, &self.spread))
-        };
-        (load(simd, &self.peak) * precision.sqrt(), exponent)
+        self.laws.density(f64x4::splat(variance.token(), value), variance)
     }
 }
 

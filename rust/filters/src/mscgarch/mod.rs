@@ -56,7 +56,7 @@ impl MsCgarch {
         let regimes = params.regimes();
         let laws: Vec<_> = (0..regimes).map(|j| Student::new(params.dof_of(j))).collect();
         let blocks = 0..regimes.div_ceil(WIDTH);
-        let constants = blocks.clone().map(|block| Constants::new(&params, &laws, block)).collect();
+        let constants = blocks.clone().map(|block| Constants::new(&params, block)).collect();
         let matrix = params.transition_matrix();
         let reaching = |block| matrix.chunks(regimes).map(move |row| in_lanes(row, block, 0.0));
         let transition = blocks.flat_map(reaching).collect();
@@ -177,7 +177,7 @@ impl Filter for MsCgarch {
             weight: weight * chance,
             mean: 0.0,
             variance,
-            law,
+            law: law.into(),
         }));
     }
 

@@ -104,7 +104,7 @@ impl Filter for SplitArch {
     }
 
     fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
-        let (variance, law) = (self.variance, self.law);
+        let (variance, law) = (self.variance, self.law.into());
         mixture.components.push(Component { weight, mean: 0.0, variance, law });
     }
 

@@ -27,17 +27,33 @@ pub(super) fn differenced(
     let mut columns = Matrix::zeros(size, size);
     let (mut moved, mut slopes) = (x.to_vec(), vec![0.0; size]);
     for j in 0..size {
-        let width = estimate.map_or(0.1, |estimate| (100.0 / estimate[(j, j)].sqrt()).min(0.1));
-        let step = 2e-8 * x[j].abs().max(width).max(1e-12);
-        moved[j] += if x[j] + step <= region.bounds()[j].1 { step } else { -step };
-        if objective.evaluate(&moved, &mut slopes)?.is_finite() {
-            for i in 0..size {
-                columns[(i, j)] = (slopes[i] - gradient[i]) / (moved[j] - x[j]);
+        if let Some(span) = objective.kink_span(j) {
+            let mut before = vec![0.0; size];
+            moved[j] = x[j] - span;
+            let low = objective.evaluate(&moved, &mut before)?;
+            moved[j] = x[j] + span;
+            if (low + objective.evaluate(&moved, &mut slopes)?).is_finite() {
+                (0..size).for_each(|i| columns[(i, j)] = (slopes[i] - before[i]) / (2.0 * span));
+            }
+        } else {
+            let width = estimate.map_or(0.1, |estimate| (100.0 / estimate[(j, j)].sqrt()).min(0.1));
+            let step = 2e-8 * x[j].abs().max(width).max(1e-12);
+            moved[j] += if x[j] + step <= region.bounds()[j].1 { step } else { -step };
+            if objective.evaluate(&moved, &mut slopes)?.is_finite() {
+                for i in 0..size {
+                    columns[(i, j)] = (slopes[i] - gradient[i]) / (moved[j] - x[j]);
+                }
             }
         }
         moved[j] = x[j];
     }
-    Ok((&columns + columns.transpose()) * 0.5)
+    // At a kink, only the averaged one of two mirror entries means anything.
+    let is_kinked: Vec<bool> = (0..size).map(|j| objective.kink_span(j).is_some()).collect();
+    Ok(Matrix::from_fn(size, size, |i, j| match (is_kinked[i], is_kinked[j]) {
+        (false, true) => columns[(i, j)],
+        (true, false) => columns[(j, i)],
+        _ => (columns[(i, j)] + columns[(j, i)]) * 0.5,
+    }))
 }
 
 /// The mean Hessian within two standard errors of `x`, for an objective too rough to have a useful one

@@ -32,7 +32,7 @@ pub use dual::{Dual, LogProduct, digamma};
 pub use nelder_mead::NelderMead;
 pub use quasi_newton::Minimizer;
 pub use region::Region;
-pub use sum::{Negated, Sum, Terms, gradient, outer};
+pub use sum::{LogLikelihood, Negated, Sum, Terms, gradient, outer};
 pub use wide::Wide;
 
 use crate::Result;
@@ -55,6 +55,12 @@ pub trait Objective {
     /// the Hessian is averaged over a wide span.
     fn jumps(&self) -> f64 {
         0.0
+    }
+
+    /// For a coordinate in which the slope has small jumps, the span over which its curvature is
+    /// averaged.
+    fn kink_span(&self, _index: usize) -> Option<f64> {
+        None
     }
 }
 

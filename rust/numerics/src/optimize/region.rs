@@ -61,6 +61,11 @@ impl Region {
         self.limits.push(Limit { weights: weights.into_iter().collect(), most });
     }
 
+    /// Holds a coordinate at one value.
+    pub fn fix(&mut self, index: usize, value: f64) {
+        self.bounds[index] = (value, value);
+    }
+
     pub fn bounds(&self) -> &[(f64, f64)] {
         &self.bounds
     }

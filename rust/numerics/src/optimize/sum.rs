@@ -100,10 +100,35 @@ pub fn outer<S: Sum + ?Sized>(sum: &S, x: &[f64], job: &Job) -> Result<Matrix> {
     }
 }
 
-/// Minus a [`Sum`], as the objective that maximises it.
+/// What a search needs of a log-likelihood. Every [`Sum`] is one; others differentiate by hand.
+pub trait LogLikelihood {
+    fn value(&self, x: &[f64], job: &Job) -> Result<f64>;
+
+    /// The value, with its gradient written to `gradient`.
+    fn gradient(&self, x: &[f64], gradient: &mut [f64], job: &Job) -> Result<f64>;
+
+    /// The sum of the outer products of the rows' scores.
+    fn outer(&self, x: &[f64], job: &Job) -> Result<Matrix>;
+}
+
+impl<S: Sum> LogLikelihood for S {
+    fn value(&self, x: &[f64], job: &Job) -> Result<f64> {
+        Sum::value(self, x, job)
+    }
+
+    fn gradient(&self, x: &[f64], gradient: &mut [f64], job: &Job) -> Result<f64> {
+        Sum::gradient(self, x, gradient, job)
+    }
+
+    fn outer(&self, x: &[f64], job: &Job) -> Result<Matrix> {
+        Sum::outer(self, x, job)
+    }
+}
+
+/// Minus a [`LogLikelihood`], as the objective that maximises it.
 pub struct Negated<'a, S>(pub &'a S, pub &'a Job<'a>);
 
-impl<S: Sum> Objective for Negated<'_, S> {
+impl<S: LogLikelihood> Objective for Negated<'_, S> {
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let value = self.0.gradient(x, gradient, self.1)?;
         gradient.iter_mut().for_each(|slope| *slope = -*slope);

@@ -1,11 +1,12 @@
 //! The BCMIX filter with derivatives, four hypotheses at a time. It prunes as the streaming one does.
 
+use volshift_numerics::law::DualLaw;
 use volshift_numerics::optimize::{Dual, Terms, Wide};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
 
 use crate::bcmix::BcmixParams;
-use crate::estimation::density::{Law, VARIANCES};
+use crate::estimation::VARIANCES;
 
 const WIDTH: usize = 4;
 /// The job is asked whether to go on after this many numbers have been updated.
@@ -195,7 +196,7 @@ impl<S: Simd, const N: usize> Rule<S, N> {
             let seen = age as f64 + fixed.prior_dof - 2.0;
             let tail =
                 model.dof.map_or(seen, |dof| seen * (dof.value - 2.0) / (seen + dof.value - 2.0));
-            let peak = Law::new(Some(Dual { value: tail + 2.0, slopes: [1.0] })).log_peak;
+            let peak = DualLaw::new(Some(Dual { value: tail + 2.0, slopes: [1.0] })).log_peak;
             [peak.value, peak.slopes[0]]
         };
         Self {

@@ -1,5 +1,6 @@
 //! The likelihood of COMS-GARCH, with the median gap as the unit of time.
 
+use volshift_numerics::law::DualLaw;
 use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result, check, require};
 
@@ -7,11 +8,10 @@ use super::Spec;
 use super::time_step::{Regime, TimeStep};
 use crate::comsgarch::ComsGarchParams;
 use crate::estimation::chain::{Likelihoods, moves, rows, stationary};
-use crate::estimation::density::{Law, bounded};
 use crate::estimation::layout::{FIRST_DOF, Layout, Scale, take, take_if};
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
-use crate::estimation::{Label, ROWS_PER_CHECK};
+use crate::estimation::{Label, ROWS_PER_CHECK, bounded};
 use crate::{Contexts, Needs};
 
 /// Nothing faster than one over the median gap can be told from the data.
@@ -199,7 +199,7 @@ impl Sum for Likelihood {
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()> {
         let (count, model) = (self.regimes, self.model(x));
         let (law, mut time_step) =
-            (Law::new(model.dof), TimeStep::new(&model.regimes, &model.rates, model.noise));
+            (DualLaw::new(model.dof), TimeStep::new(&model.regimes, &model.rates, model.noise));
         let mut filtered = stationary(&model.rates, count);
         let mut spots: Vec<_> = model.regimes.iter().map(|regime| regime.level).collect();
         let [mut predicted, mut variances, mut loads] = [(); 3].map(|()| vec![Dual::ZERO; count]);

@@ -1,12 +1,12 @@
 //! The likelihood and its derivatives by hand, for the common model with one lag of each kind.
 
+use volshift_numerics::law::DualLaw;
 use volshift_numerics::optimize::{Dual, LogProduct, Matrix};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
 
 use super::Coefficients;
 use crate::estimation::ROWS_PER_CHECK;
-use crate::estimation::density::Law;
 
 /// Derivatives are by omega, alpha, leverage and beta, which share a vector, then mean and dof.
 const NUMBERS: usize = 6;
@@ -63,7 +63,7 @@ fn sweep<S: Simd, const STUDENT: bool, const OUTER: bool>(
     job: &Job,
 ) -> Result<Sums> {
     let [omega, alpha, leverage, beta, mean, dof] = numbers(model).map(|number| number.value);
-    let peak = Law::new(STUDENT.then(|| Dual::<1>::arguments(&[dof], 0)[0])).log_peak;
+    let peak = DualLaw::new(STUDENT.then(|| Dual::<1>::arguments(&[dof], 0)[0])).log_peak;
     let (power, room) = (0.5 * (dof + 1.0), dof - 2.0);
     let inverse_room = room.recip();
 

@@ -3,17 +3,17 @@
 mod first_order;
 
 use serde::Deserialize;
+use volshift_numerics::law::Scorer;
 use volshift_numerics::optimize::{self, Dual, Matrix, Negated, Region, Sum, Terms, hessian};
 use volshift_numerics::{Job, Result};
 
 use super::GarchParams;
-use crate::estimation::density::{Scorer, bounded};
 use crate::estimation::layout::{
     FIRST_DOF, Layout, MIN_INTERCEPT, Scale, resized, shock_terms, take, take_if,
 };
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::{Problem, Search};
-use crate::estimation::{Fit, Label, Lags, Order, ROWS_PER_CHECK, Settings, values};
+use crate::estimation::{Fit, Label, Lags, Order, ROWS_PER_CHECK, Settings, bounded, values};
 
 /// The (alpha, beta) that a search may start from.
 const STARTS: [(f64, f64); 6] =
@@ -184,7 +184,7 @@ impl Likelihood {
         let mut variances = Lags::new(variance, model.beta.len().saturating_sub(1));
         let reactions = [model.alpha[0], model.alpha[0] + model.leverage];
         let beta = model.beta.first().copied().unwrap_or(Dual::ZERO);
-        let mut scorer = Scorer::new(model.dof);
+        let mut scorer = Scorer::new(model.dof, None);
         for block in self.sample.values.chunks(ROWS_PER_CHECK) {
             job.check()?;
             for &value in block {

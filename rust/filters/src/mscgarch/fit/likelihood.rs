@@ -2,13 +2,13 @@
 
 use std::sync::Mutex;
 
+use volshift_numerics::law::DualLaw;
 use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result};
 
 use super::Spec;
 use super::gradient::Workspace;
 use crate::estimation::chain::{Likelihoods, moves, rows, stationary};
-use crate::estimation::density::Law;
 use crate::estimation::layout::{
     DOF_RANGE, FIRST_DOF, Layout, MIN_INTERCEPT, Scale, take, take_if,
 };
@@ -38,7 +38,7 @@ pub(super) struct Regime<const N: usize> {
     pub gamma: Dual<N>,
     pub leverage: Dual<N>,
     pub dof: Option<Dual<N>>,
-    pub law: Law<N>,
+    pub law: DualLaw<N>,
     pub first_variance: Dual<N>,
 }
 
@@ -136,7 +136,7 @@ impl Likelihood {
         // The mean of H under the sample's mean square, with the components weighed equally.
         let drive = large[0] + small[0] + large[1] + small[1] + leverage;
         let first_variance = drive / (2.0 - large[2] - small[2]);
-        Regime { large, small, gamma, leverage, dof, law: Law::new(dof), first_variance }
+        Regime { large, small, gamma, leverage, dof, law: DualLaw::new(dof), first_variance }
     }
 }
 

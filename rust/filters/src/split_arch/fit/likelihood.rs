@@ -1,14 +1,14 @@
 //! The likelihood of Split-ARCH, exact or with its threshold softened.
 
+use volshift_numerics::law::Scorer;
 use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result};
 
 use super::Spec;
-use crate::estimation::density::{Scorer, bounded};
 use crate::estimation::layout::{FIRST_DOF, Layout, MIN_INTERCEPT, Scale, resized, take, take_if};
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
-use crate::estimation::{Order, ROWS_PER_CHECK, values};
+use crate::estimation::{Order, ROWS_PER_CHECK, bounded, values};
 use crate::lags::push;
 use crate::split_arch::{SplitArch, SplitArchParams};
 use crate::{Context, Filter};
@@ -122,7 +122,7 @@ impl Sum for Likelihood<'_> {
         // For each past row, how far it was a shock, and that times its variance.
         let before = Dual::constant(f64::from(threshold < 1.0));
         let mut shocks = vec![(before, before); model.shock_beta.len()];
-        let mut scorer = Scorer::new(model.dof);
+        let mut scorer = Scorer::new(model.dof, None);
         for (row, &value) in self.data.sample.values.iter().enumerate() {
             if row % ROWS_PER_CHECK == 0 {
                 job.check()?;

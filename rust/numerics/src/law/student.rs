@@ -1,10 +1,11 @@
 //! The Student-t law scaled to variance 1, with the normal law as its limit.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
-use crate::mixture::bracketed_root;
+use super::{Distribution, Score, Scoring, symmetric_quantile};
+use crate::optimize::Dual;
 use crate::random::{self, Rng};
-use crate::simd::{Lanes, Simd, ln, ln_1p, polynomial};
+use crate::simd::*;
 
 /// ln √(2π)
 pub const LN_SQRT_2PI: f64 = 0.918_938_533_204_672_8;
@@ -72,7 +73,8 @@ impl Student {
     /// The log density of an error whose square is `squared`, under this law scaled to `variance`.
     #[inline]
     pub fn log_score(self, squared: f64, variance: f64) -> f64 {
-        self.log_density((squared / variance).min(MAX_SQUARED_SHOCK)) - 0.5 * variance.ln()
+        self.log_density_at_square((squared / variance).min(MAX_SQUARED_SHOCK))
+            - 0.5 * variance.ln()
     }
 
     /// [`log_score`](Self::log_score) in lanes. Each lane's result is the same at any width.
@@ -88,7 +90,7 @@ impl Student {
     }
 
     #[inline]
-    fn log_density(self, squared: f64) -> f64 {
+    fn log_density_at_square(self, squared: f64) -> f64 {
         if self.is_normal() {
             self.log_peak - 0.5 * squared
         } else {
@@ -97,7 +99,7 @@ impl Student {
     }
 
     pub fn density(self, z: f64) -> f64 {
-        self.log_density(z * z).exp()
+        self.log_density_at_square(z * z).exp()
     }
 
     /// P(Z ≤ z), to nearly full relative precision in the lower tail.
@@ -115,12 +117,7 @@ impl Student {
 
     /// The inverse of [`cdf`](Self::cdf), for a probability strictly between 0 and 1.
     pub fn quantile(self, probability: f64) -> f64 {
-        if probability >= 0.5 {
-            return if probability == 0.5 { 0.0 } else { -self.quantile(1.0 - probability) };
-        }
-        // Chebyshev's inequality gives the lower end.
-        let bracket = (-probability.sqrt().recip(), 0.0);
-        bracketed_root(probability, bracket, -1.0, |z| (self.cdf(z), self.density(z)))
+        symmetric_quantile(self, probability)
     }
 
     pub fn draw(self, rng: &mut Rng) -> f64 {
@@ -155,6 +152,109 @@ impl Student {
     }
 }
 
+impl Distribution for Student {
+    type Scoring = StudentScoring;
+
+    #[inline]
+    fn log_density(self, z: f64) -> f64 {
+        self.log_density_at_square((z * z).min(MAX_SQUARED_SHOCK))
+    }
+
+    #[inline]
+    fn log_density_of(self, error: f64, variance: f64) -> f64 {
+        self.log_score(error * error, variance)
+    }
+
+    fn cdf(self, z: f64) -> f64 {
+        Student::cdf(self, z)
+    }
+
+    fn quantile(self, probability: f64) -> f64 {
+        Student::quantile(self, probability)
+    }
+
+    fn partial_mean(self, z: f64) -> f64 {
+        Student::partial_mean(self, z)
+    }
+
+    fn partial_square(self, z: f64) -> f64 {
+        let z = z.clamp(-1e140, 1e140);
+        self.cdf(z) + z * self.partial_mean(z) * (1.0 + (self.dof - 2.0).recip())
+    }
+
+    fn half_moments(self, power: f64) -> [f64; 2] {
+        if power >= self.dof {
+            return [f64::INFINITY; 2];
+        }
+        // Z is a normal draw over the root of a gamma one. Past 1e7 the two ln Γ would cancel.
+        let mixing = if self.dof > 1e7 {
+            0.0
+        } else {
+            let half = 0.5 * self.dof;
+            0.5 * power * (half - 1.0).ln() + ln_gamma(half - 0.5 * power) - ln_gamma(half)
+        };
+        let normal = 2f64.powf(0.5 * power) * ln_gamma(0.5 * (power + 1.0)).exp() / PI.sqrt();
+        [0.5 * normal * mixing.exp(); 2]
+    }
+
+    fn kurtosis(self) -> f64 {
+        if self.dof > 4.0 { 3.0 + 6.0 / (self.dof - 4.0) } else { f64::INFINITY }
+    }
+
+    fn draw(self, rng: &mut Rng) -> f64 {
+        Student::draw(self, rng)
+    }
+
+    fn mirrored(self) -> Self {
+        self
+    }
+
+    fn scoring(self) -> StudentScoring {
+        let dof = (!self.is_normal()).then_some(Dual { value: self.dof, slopes: [1.0] });
+        let log_peak = dof.map_or(Dual::constant(self.log_peak), log_peak);
+        StudentScoring { dof: dof.map(|dof| dof.value), log_peak }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct StudentScoring {
+    dof: Option<f64>,
+    log_peak: Dual<1>,
+}
+
+impl Scoring for StudentScoring {
+    #[inline(always)]
+    fn score<S: Simd>(&self, shock: f64x4<S>) -> Score<f64x4<S>> {
+        let (square, zero) = (shock * shock, f64x4::splat(shock.token(), 0.0));
+        let Some(dof) = self.dof else {
+            let log_density = square.mul_add(-0.5, self.log_peak.value);
+            return Score { log_density, by_shock: -shock, by_parameters: [zero; 2] };
+        };
+        let (power, surprise) = (0.5 * (dof + 1.0), square * (dof - 2.0).recip());
+        let (fall, stiffness) = (ln_1p(surprise), (square + (dof - 2.0)).recip() * power);
+        let by_dof = stiffness.mul_add(surprise, fall.mul_add(-0.5, self.log_peak.slopes[0]));
+        Score {
+            log_density: fall.mul_add(-power, self.log_peak.value),
+            by_shock: stiffness * shock * -2.0,
+            by_parameters: [by_dof, zero],
+        }
+    }
+}
+
+/// ln Γ((n+1)/2) − ln Γ(n/2) − ½ ln(π(n−2)), without the cancellation of those three at large n.
+pub fn log_peak<const N: usize>(dof: Dual<N>) -> Dual<N> {
+    const SERIES: [f64; 5] =
+        [-1.0 / 8.0, 1.0 / 192.0, -1.0 / 640.0, 17.0 / 14336.0, -31.0 / 18432.0];
+    let (mut half, mut shift) = (0.5 * dof, Dual::ONE);
+    while half.value < 16.0 {
+        shift *= half / (half + 0.5);
+        half += 1.0;
+    }
+    let inverse = half.recip();
+    let series = SERIES.iter().rev().fold(Dual::ZERO, |sum, &term| sum * inverse.square() + term);
+    series * inverse + 0.5 * (shift.square() * half / (PI * (dof - 2.0))).ln()
+}
+
 /// Squared standardised errors are capped here, so that every log score is finite.
 pub const MAX_SQUARED_SHOCK: f64 = 1e250;
 
@@ -187,10 +287,7 @@ pub fn ln_gamma(x: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use std::f64::consts::PI;
-
     use super::*;
-    use crate::simd::{SimdBase, f64x4};
 
     #[test]
     fn the_peak_matches_the_gamma_function() {
@@ -203,6 +300,14 @@ mod tests {
             assert!((factor * root.sqrt() / ratio - 1.0).abs() < 5e-14);
             let peak = Student::new(Some(n)).density(0.0);
             assert!((peak * (n - 2.0).sqrt() / ratio - 1.0).abs() < 5e-14);
+        }
+    }
+
+    #[test]
+    fn the_peak_with_derivatives_is_the_same() {
+        for dof in [2.05, 5.0, 31.9, 32.1, 500.0, 1e7] {
+            let got = log_peak(Dual::<0>::constant(dof)).value;
+            assert!((got - Student::new(Some(dof)).log_peak()).abs() < 1e-13, "{dof}");
         }
     }
 
