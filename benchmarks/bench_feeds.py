@@ -1,4 +1,4 @@
-"""`volshift monitor` as a process: ticks a second from a pipe, and the delay from a WebSocket."""
+"""`volshift monitor` as a whole process: from files, from a pipe and from a WebSocket."""
 
 from __future__ import annotations
 
@@ -6,17 +6,35 @@ import json
 import queue
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
-from harness import Result, duration
+import polars as pl
+from harness import Result, best_seconds, duration, within
 from websockets.sync.server import ServerConnection, serve
 
 MONITOR = [sys.executable, "-m", "volshift", "monitor"]
+MINUTES = ["--every", "1m"]
 START = 1_700_000_000_000
+ISO = "%Y-%m-%dT%H:%M:%S%.3fZ"
+SYMBOLS, FILE_TICKS, PIPED_TICKS, ROUNDS = 200, 10_000_000, 2_000_000, 5
+# The same bars from a frame in memory, which are not even printed.
+FRAME_PROGRAM = """import sys, polars as pl, volshift as vs
+schema = dict(time=pl.Datetime("ms", "UTC"), symbol=pl.String, price=pl.Float64)
+vs.Book(every="1m").update_many({})
+"""
+FRAME_READERS = {
+    "Parquet": ("pl.read_parquet(sys.argv[1])", 1.5),
+    "CSV": ("pl.read_csv(sys.argv[1], schema=schema)", 2.0),
+}
+PEAK_MEMORY = """import sys, volshift._cli
+assert volshift._cli.main() == 0
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
+"""
 # What a user would write without volshift, and which only reads the prices.
 PLAIN_READER = "import json, sys\nfor line in sys.stdin: float(json.loads(line)['price'])"
 PLAIN_RELAY = """import json, sys
@@ -31,35 +49,62 @@ def prices(n: int) -> list[float]:
     return list(walk.round(4).tolist())
 
 
-def ticks(n: int, *, symbols: int = 0, iso: bool = False) -> bytes:
-    """JSON Lines, 10 ms apart."""
-    lines = []
-    for index, price in enumerate(prices(n)):
-        stamp = START + 10 * index
-        written = datetime.fromtimestamp(stamp / 1000, UTC).isoformat() if iso else stamp
-        symbol = {"symbol": f"S{index % symbols}"} if symbols else {}
-        lines.append(json.dumps({"time": written, "price": price, "size": 100, **symbol}))
-    return "\n".join(lines).encode()
+def ticks(n: int) -> pl.DataFrame:
+    """Ticks 10 ms apart, each of a random one of the symbols."""
+    random = np.random.default_rng(0)
+    names = pl.Series([f"S{number:03}" for number in range(SYMBOLS)])
+    columns = {
+        "time": pl.Series(START + 10 * np.arange(n)).cast(pl.Datetime("ms", "UTC")),
+        "symbol": names.gather(random.integers(SYMBOLS, size=n)),
+        "price": 1e-4 * random.standard_normal(n),
+    }
+    walk = 100 * pl.col("price").cum_sum().over("symbol").exp()
+    return pl.DataFrame(columns).with_columns(price=walk.round(4))
 
 
-def piped_seconds(command: list[str], data: bytes) -> float:
-    """The best of two runs, start-up included."""
-    times = []
-    for _ in range(2):
-        start = time.perf_counter()
-        subprocess.run(command, input=data, check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
-    return min(times)
+def process(command: list[str], data: bytes = b"") -> Callable[[], object]:
+    """A whole run, start-up included, whose input and output are pipes."""
+    return lambda: subprocess.run(command, input=data, check=True, capture_output=True)
 
 
-def throughput(name: str, data: bytes, flags: list[str], *, has_target: bool) -> Result:
-    ours = piped_seconds([*MONITOR, "-", *flags], data)
-    peer = piped_seconds([sys.executable, "-c", PLAIN_READER], data)
-    rate = (data.count(b"\n") + 1) / ours
-    measured = f"{rate:,.0f} ticks a second, {ours / peer:.2f} × the time of a json.loads loop"
-    if not has_target:
-        return Result(name, measured)
-    return Result(name, measured, "over 200,000", rate > 200_000)
+def files(folder: Path) -> Iterator[Result]:
+    frame = ticks(FILE_TICKS)
+    frame.write_parquet(folder / "ticks.parquet")
+    frame.write_csv(folder / "ticks.csv", datetime_format=ISO)
+    for name, (reading, most) in FRAME_READERS.items():
+        path = str(folder / f"ticks.{name.lower()}")
+        peer = [sys.executable, "-c", FRAME_PROGRAM.format(reading), path]
+        runs = process([*MONITOR, path, *MINUTES]), process(peer)
+        ours, theirs = best_seconds(*runs, rounds=ROUNDS)
+        yield within(f"A {name} file", ours, "Polars and Book.update_many", theirs, most)
+
+
+def pipes() -> Iterator[Result]:
+    frame = ticks(PIPED_TICKS).with_columns(pl.col("time").dt.to_string(ISO))
+    lines, table = frame.write_ndjson().encode(), frame.write_csv().encode()
+    cases = {
+        "JSON Lines on a pipe": (process([*MONITOR, "-", *MINUTES], lines), 0.5),
+        "CSV on a pipe": (process([*MONITOR, "-", *MINUTES], table), 0.5),
+        "JSON Lines on a pipe, a row for each tick": (process([*MONITOR, "-"], lines), 2.0),
+    }
+    loop = process([sys.executable, "-c", PLAIN_READER], lines)
+    peer, *ours = best_seconds(loop, *(run for run, _ in cases.values()), rounds=ROUNDS)
+    for (name, (_, most)), seconds in zip(cases.items(), ours, strict=True):
+        yield within(name, seconds, "a json.loads loop", peer, most)
+
+
+def memory(folder: Path) -> Result:
+    peaks = []
+    for n in (FILE_TICKS // 2, 5 * FILE_TICKS):
+        ticks(n).write_parquet(path := folder / "long.parquet")
+        command = [sys.executable, "-c", PEAK_MEMORY, "monitor", str(path), *MINUTES]
+        done = subprocess.run(
+            command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        peaks.append(int(done.stderr.split()[-1]) / 1024)
+    measured = f"{peaks[1]:.0f} MB, {peaks[1] / peaks[0]:.2f} × that of a tenth of it"
+    name = f"Memory on a Parquet file of {5 * FILE_TICKS:,} ticks"
+    return Result(name, measured, "at most 1.2 ×", peaks[1] <= 1.2 * peaks[0])
 
 
 def delays(command: list[str], flags: list[str], n: int = 3000) -> list[float]:
@@ -76,8 +121,8 @@ def delays(command: list[str], flags: list[str], n: int = 3000) -> list[float]:
         url = f"ws://127.0.0.1:{server.socket.getsockname()[1]}"
         with subprocess.Popen(
             [*command, url, *flags], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        ) as process:
-            assert process.stdout is not None
+        ) as client:
+            assert client.stdout is not None
             result = []
             try:
                 connection = connections.get(timeout=60)
@@ -88,10 +133,10 @@ def delays(command: list[str], flags: list[str], n: int = 3000) -> list[float]:
                     time.sleep(0.001)
                     start = time.perf_counter()
                     connection.send(message)
-                    process.stdout.readline()
+                    client.stdout.readline()
                     result.append(time.perf_counter() - start)
             finally:
-                process.kill()
+                client.kill()
                 done.set()
     return result
 
@@ -108,9 +153,9 @@ def latency() -> Result:
 
 
 def run() -> Iterator[Result]:
-    name, minutes = "JSON Lines on standard input", ["--every", "1m"]
-    yield throughput(f"{name}, 1-minute bars", ticks(1_000_000), minutes, has_target=True)
-    data = ticks(1_000_000, symbols=20, iso=True)
-    yield throughput(f"{name}, 20 symbols, ISO times", data, minutes, has_target=True)
-    yield throughput(f"{name}, a row for each tick", ticks(200_000), [], has_target=False)
+    with tempfile.TemporaryDirectory() as folder:
+        yield from files(Path(folder))
+        if sys.platform == "linux":
+            yield memory(Path(folder))
+    yield from pipes()
     yield latency()

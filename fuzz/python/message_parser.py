@@ -58,18 +58,23 @@ def check_ticks(ticks: list[Any]) -> None:
 
 def check_rows(ticks: list[Any], every: str | None) -> None:
     import volshift as vs
-    from volshift._running.formats import Csv, JsonLines
-    from volshift.feeds._bars import advance
+    from volshift._native.ticks import TickBatch, take_each
+    from volshift._presentation.rows import row_writer
 
     monitor = (vs.Monitor if ticks[0].symbol is None else vs.Book)(every=every)
-    if not (rows := advance(monitor, ticks, vs.feeds.Counts())):
+    batch, _ = take_each(monitor, TickBatch(ticks))
+    if not (rows := batch.dicts()):
         return
-    table = Csv(whole_seconds=False).lines(rows, "UTC").decode()
-    lines = JsonLines(whole_seconds=False).lines(rows, "Asia/Tokyo").decode()
+    table = row_writer("csv", "UTC", whole_seconds=False).lines(batch, False).decode()
+    lines = row_writer("jsonl", "Asia/Tokyo", whole_seconds=False).lines(batch, False).decode()
     assert (table + lines).replace("\n", "").isprintable()
     assert [len(cells) for cells in csv.reader(io.StringIO(table))] == list(map(len, rows))
     symbols = [json.loads(line).get("symbol") for line in lines.splitlines()]
     assert symbols == [row.get("symbol") for row in rows]
+
+
+def parse(parser: Any, messages: list[bytes]) -> list[Any]:
+    return list(parser.messages([(message, 0) for message in messages]).tuples())
 
 
 def check_bulk(messages: list[bytes], options: dict[str, Any]) -> None:
@@ -78,9 +83,9 @@ def check_bulk(messages: list[bytes], options: dict[str, Any]) -> None:
 
     for message in messages[1:3]:
         one, other = (vs.feeds.WebSocket("ws://127.0.0.1", **options)._parser for _ in range(2))
-        one.parse(messages[:1], 0)
-        other.parse(messages[:1], 0)
-        assert one.parse([message] * 16, 0) == other.parse([message], 0) * 16
+        parse(one, messages[:1])
+        parse(other, messages[:1])
+        assert parse(one, [message] * 16) == parse(other, [message]) * 16
 
 
 def check(data: bytes) -> None:
@@ -93,7 +98,7 @@ def check(data: bytes) -> None:
     options = PATHS[choice % len(PATHS)]
     # It is never read, so it never connects: only its parser and its position are used.
     socket = vs.feeds.WebSocket("ws://127.0.0.1", **options)
-    check_ticks(socket._parser.parse(stream.split(b"\n"), 0))
+    check_ticks(parse(socket._parser, stream.split(b"\n")))
     position = msgspec.json.decode(msgspec.json.encode(socket.position))
     assert vs.feeds.WebSocket("ws://127.0.0.1", position=position, **options).position == position
 
@@ -114,7 +119,7 @@ def main() -> None:
     atheris = import_module("atheris")
     with atheris.instrument_imports(include=["volshift"]):
         import_module("volshift.feeds")
-        import_module("volshift._running.formats")
+        import_module("volshift._presentation.rows")
     logging.getLogger("volshift.feeds").addHandler(logging.NullHandler())
     seeds = Path(tempfile.gettempdir(), "volshift-message-corpus")
     seeds.mkdir(exist_ok=True)

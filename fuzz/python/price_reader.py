@@ -20,7 +20,7 @@ import polars as pl
 with atheris.instrument_imports(include=["volshift"]):
     from volshift import InputError
     from volshift._input.reader import Columns, kind_of, parse_time
-    from volshift._input.reader.findings import Splits
+    from volshift._input.reader.doubts import Splits
     from volshift._input.reader.options import Options
     from volshift._input.reader.price_file import open_prices
     from volshift._input.reader.times import TimeParser
@@ -93,8 +93,9 @@ def check_file(path: Path, options: Options) -> None:
         assert whole["time"].is_sorted()
     if "high" in whole.columns:
         assert whole["price"].is_between(whole["low"], whole["high"]).all()
-    (splits := Splits()).watch(whole)
+    (splits := Splits(file.present)).watch(whole)
     splits.warning()
+    assert file.present(whole).height == whole.height
 
 
 def check_time(text: str) -> None:

@@ -14,9 +14,7 @@ from hypothesis import strategies as st
 import volshift as vs
 from feed_servers import SECOND, START, csv_lines, json_lines, take, trades
 from volshift._input.reader import parse_time
-from volshift._input.reader.options import Options
 from volshift.feeds import Lines, Tick
-from volshift.feeds._values import Times
 
 NOON = 1_704_196_800 * SECOND  # 2024-01-02 12:00
 
@@ -31,6 +29,13 @@ def outcome(function, value):
         return function(value)
     except vs.InputError:
         return None
+
+
+def time_of(value):
+    """The time that a feed makes of a field, once it knows its layout."""
+    lines = json_lines([{"time": START, "price": 1}, {"time": value, "price": 1}])
+    ticks, _ = read(lines, max_ahead=None)
+    return ticks[1].time if len(ticks) == 2 else None
 
 
 class Trickle(io.RawIOBase):
@@ -185,12 +190,11 @@ def test_it_does_not_matter_where_reads_end(size, write):
     st.integers(0, 9),
 )
 def test_quick_times_agree_with_the_reader(moment, zone, count, digits):
-    times = Times(Options())
     fraction = f"{count % (8 * 10**9) + 10**9}.{str(count)[:digits]}"
     for value in (moment.isoformat() + zone, count, str(count), count // 10**digits, fraction):
-        assert outcome(times.read, value) == outcome(parse_time, value)
+        assert outcome(time_of, value) == outcome(parse_time, value)
     expected = (moment.replace(tzinfo=UTC) - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(0, 0, 1)
-    assert times.read(moment.isoformat()) == expected * 1000
+    assert time_of(moment.isoformat()) == expected * 1000
 
 
 def test_a_line_comes_as_soon_as_it_ends():
@@ -240,3 +244,11 @@ def test_a_header_alone_is_an_empty_input():
 def test_a_first_row_without_a_price_is_not_the_header():
     text = "day,RATE7\n2024-01-01 12:00,.\n2024-01-02 12:00,2\n"
     assert read(text, value="RATE7")[0] == [Tick(2.0, NOON)]
+
+
+def test_rows_are_made_of_what_a_subclass_polls():
+    class Doubled(Lines):
+        def poll(self, timeout=0.1):
+            return [tick._replace(price=2 * tick.price) for tick in super().poll(timeout)]
+
+    assert [row["price"] for row in Doubled(io.StringIO("1\n2\n")).rows(vs.Monitor())] == [2, 4]

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 
 import volshift as vs
 from feed_servers import SECOND, START, json_lines, trades
+from volshift._native.ticks import TickBatch
 from volshift.feeds import Counts, Lines, Tick
+from volshift.feeds._tick import one_by_one
 from volshift.feeds._timing import FeedClock, StampGuard
 
 DAY = 86_400
@@ -22,7 +24,7 @@ def screened(seconds, now=YEAR):
     """What passes at each of some ticks. All times are in seconds after START."""
     guard = StampGuard(600 * SECOND, Counts())
     ticks = [Tick(1.0, (START + second) * SECOND) for second in seconds]
-    passed = [guard.screen([tick], (START + now) * SECOND) for tick in ticks]
+    passed = [one_by_one(guard.screen(TickBatch([tick]), (START + now) * SECOND)) for tick in ticks]
     return [[tick.time // SECOND - START for tick in some] for some in passed]
 
 

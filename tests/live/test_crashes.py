@@ -35,7 +35,7 @@ def kill(process):
     """Kill it, and say whether it had written rows that its state does not know of."""
     process.kill()
     assert process.wait() == -signal.SIGKILL, process.stderr.read()
-    return written()[1] > saved().output["length"]
+    return written()[1] > saved().output.length
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +54,7 @@ def test_on_a_file(monitor, start):
         wait_for(lambda: (now := written()) != before and now[1] >= goal)  # noqa: B023
         time.sleep(dice.uniform(0, 0.004))
         unsaved += kill(process)
-    assert unsaved and 0 < saved().source["position"]["rows"] < 1_000_000
+    assert unsaved and 0 < saved().source.position["rows"] < 1_000_000
     monitor(*arguments, *FLAGS)
     assert each_symbol("rows.csv") == each_symbol("unbroken.csv")
 
@@ -81,7 +81,7 @@ def test_on_a_kafka_topic(monitor, start):
                 kill(process)
     cluster.send("ticks", records[ROUNDS * 1500 :])
     process = start(*arguments)
-    wait_for(lambda: sum(saved().source["position"]["offsets"].values()) == len(records))
+    wait_for(lambda: sum(saved().source.position["offsets"].values()) == len(records))
     process.terminate()
     assert process.wait() == 0
     assert each_symbol("rows.csv") == each_symbol("unbroken.csv")

@@ -16,7 +16,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from feed_servers import csv_lines, json_lines, sending, stay, trades, wait_for, websocket_server
-from volshift._running.table import sparkline
+from volshift._presentation.table import sparkline
 
 RECORDS = trades(300)
 

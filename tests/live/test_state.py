@@ -1,5 +1,6 @@
 """`--state`: going on where a run stopped, and refusing to where that would be wrong."""
 
+import json
 import math
 import shutil
 import zlib
@@ -153,7 +154,7 @@ def test_damage_is_refused(monitor, halfway):
     for damaged in [*flipped, *(good[:n] for n in places), good + b"\n", vs.Monitor().to_bytes()]:
         Path("state").write_bytes(damaged)
         assert "state: it is damaged" in refused(monitor, "ticks.csv", *FLAGS)
-    newer = good[:8] + b"\x02" + good[9:-4]
+    newer = good[:8] + bytes([state_file.VERSION + 1]) + good[9:-4]
     Path("state").write_bytes(newer + zlib.crc32(newer).to_bytes(4, "little"))
     assert "newer volshift" in refused(monitor, "ticks.csv", *FLAGS)
 
@@ -175,6 +176,46 @@ def test_a_released_state_still_goes_on(monitor, sample):
     assert len(found) == len(expected) > 40
     for row, other in zip(found, expected, strict=True):
         assert list(map(figure, row.split(","))) == list(map(figure, other.split(",")))
+
+
+def resaved(change):
+    """Rewrite the JSON of the state, as another build of the same format would have."""
+    data = Path("state").read_bytes()
+    end = 18 + int.from_bytes(data[10:18], "little")
+    change(run := json.loads(data[18:end]))
+    text = json.dumps(run).encode()
+    body = data[:10] + len(text).to_bytes(8, "little") + text + data[end:-4]
+    Path("state").write_bytes(body + zlib.crc32(body).to_bytes(4, "little"))
+
+
+@pytest.mark.parametrize("digest", [None, "0123456789abcdef"])
+def test_a_released_run_is_known_by_its_pool_and_not_by_a_digest(monitor, digest):
+    shutil.copytree(SAMPLES / "v1-file", ".", dirs_exist_ok=True)
+    resaved(lambda run: run["options"].update(pool=digest))
+    command = Path("command").read_text().split()
+    other = vs.Monitor(pool="v1").constants
+    other["scale"]["clip"] += 1
+    Path("other.json").write_text(json.dumps(other))
+    assert "another --pool" in refused(monitor, *command, "--pool", "other.json")
+    if digest is not None:
+        assert "saved with --pool" in refused(monitor, *command)
+    Path("same.json").write_text(json.dumps(vs.Monitor(pool="v1").constants, indent=4))
+    assert "going on" in monitor(*command, "--pool", "same.json").err
+    assert Path("rows.csv").read_text().count("\n") == Path("expected.csv").read_text().count("\n")
+    assert Path("state").read_bytes()[8] == state_file.VERSION
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda run: run.pop("tally"),
+        lambda run: run["flags"].update(every="10s"),
+        lambda run: run["source"]["position"].pop("rows"),
+    ],
+)
+def test_a_state_of_another_shape_is_refused(monitor, halfway, change):
+    resaved(change)
+    assert "it is damaged" in refused(monitor, "ticks.csv", *FLAGS)
 
 
 class Near(float):

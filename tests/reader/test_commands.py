@@ -11,6 +11,9 @@ import pytest
 import volshift as vs
 from helpers import random_walk
 from volshift._cli import prices
+from volshift._running.config import Config, OutputConfig, RiskConfig
+from volshift._running.file_source import FileSource
+from volshift.feeds import Tick
 
 
 def flags(*arguments, **others):
@@ -19,10 +22,19 @@ def flags(*arguments, **others):
     return parser.parse_args(list(map(str, arguments)), argparse.Namespace(**others))
 
 
-def streamed(path, skip_rows=0, **others):
-    batches = list(prices.batches(path, flags(path, **others), skip_rows))
-    assert all(batch.height for batch in batches)
-    return pl.concat(batches) if batches else None
+def batches(path, values="prices", state=None, position=None):
+    """The source, and the ticks of each of its steps as a frame."""
+    config = Config(str(path), risk=RiskConfig(values=values), outputs=OutputConfig(state=state))
+    source = FileSource(config, position)
+    steps = iter(lambda: source._next_ticks().tuples(), [])
+    return source, (pl.DataFrame(step, Tick._fields, orient="row") for step in steps)
+
+
+def streamed(path, **options):
+    source, steps = batches(path, **options)
+    frames = list(steps)
+    assert source.ended
+    return pl.concat(frames) if frames else None
 
 
 def ticks(n):
@@ -33,7 +45,7 @@ def ticks(n):
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    sizes = {"source.BLOCK_SIZE": 4000, "formats.COLUMNAR_ROWS": 170, "price_file.KEPT_ROWS": 100}
+    sizes = {"source.BLOCK_SIZE": 4000, "formats.COLUMNAR_ROWS": 170, "parsed.KEPT_ROWS": 100}
     sizes |= {"order.RUN_ROWS": 200, "order.PAGE_ROWS": 16, "price_file.BATCH_ROWS": 70}
     for name, size in sizes.items():
         monkeypatch.setattr(f"volshift._input.reader.{name}", size)
@@ -104,17 +116,34 @@ def test_batches_are_the_whole_file_in_order(tmp_path, small_pieces, order, form
     whole = vs.read_prices(path)
     assert whole["time"].is_sorted()
     assert whole["price"].sort().equals(ticks(1200)["price"].sort())
-    assert streamed(path).equals(whole)
+    assert streamed(path)[whole.columns].equals(whole.with_columns(pl.col("time").dt.epoch("ns")))
 
 
 @pytest.mark.parametrize("order", ["oldest first", "newest first"])
 def test_a_count_of_rows_resumes_a_file_that_has_grown(saved, small_pieces, order):
-    before = streamed(saved(ORDERS[order](ticks(600)[:401]).write_csv()))
+    source, steps = batches(saved(ORDERS[order](ticks(600)[:401]).write_csv()), state="file")
+    before = pl.concat(steps)
     path = saved(ORDERS[order](ticks(600)).write_csv())
-    assert pl.concat([before, streamed(path, 401)])["price"].equals(ticks(600)["price"])
-    assert streamed(path, 600) is None
-    with pytest.raises(vs.InputError, match="it has 600 rows, but 601 were read from it before"):
-        streamed(path, 601)
+    source, steps = batches(path, state="file", position=source.position)
+    assert pl.concat([before, *steps])["price"].equals(ticks(600)["price"])
+    assert streamed(path, position=source.position) is None
+    with pytest.raises(vs.StateError, match="neither starts with the 601 rows"):
+        streamed(path, position=source.position | {"rows": 601})
+
+
+@pytest.mark.parametrize("order", ["oldest first", "newest first"])
+@pytest.mark.parametrize("hindrance", [None, "too long", "no room"])
+def test_rows_are_the_same_whether_kept_or_parsed_again(
+    saved, small_pieces, monkeypatch, order, hindrance
+):
+    price = pl.col("price")
+    frame = ticks(1200).with_columns(high=price + 1, low=pl.when(price > price.shift()).then(price))
+    path = saved(ORDERS[order](frame).write_csv())
+    if hindrance == "too long":
+        monkeypatch.setattr("volshift._input.reader.parsed.SPILLED_BYTES", 10_000)
+    elif hindrance == "no room":
+        monkeypatch.setattr("tempfile.tempdir", str(path.parent / "missing"))
+    assert streamed(path).select("price", "low", "symbol").equals(frame["price", "low", "symbol"])
 
 
 def test_a_late_row_stays_where_it_arrived(saved, capsys):
@@ -132,22 +161,22 @@ def test_a_line_being_written_waits_for_the_next_run(saved):
 
 def test_rows_appended_during_a_run_are_left_for_the_next(saved, small_pieces):
     path = saved(ticks(600).write_csv())
-    batches = prices.batches(path, flags(path))
-    first = next(batches)
+    _, steps = batches(path)
+    first = next(steps)
     with path.open("a") as file:
         file.write("1800000000,5,A\n")
-    assert pl.concat([first, *batches]).height == 600
+    assert pl.concat([first, *steps]).height == 600
 
 
 PEAK_MEMORY = """
-import argparse, sys
-from volshift._cli import prices
-from volshift._input.reader import order, price_file, source
-order.RUN_ROWS = price_file.KEPT_ROWS = 2**15
+import sys
+from volshift._input.reader import order, parsed, source
+from volshift._running.config import Config
+from volshift._running.file_source import FileSource
+order.RUN_ROWS = parsed.KEPT_ROWS = 2**15
 source.BLOCK_SIZE = order.UNSPILLED_BYTES = 2**19
-prices.add_arguments(parser := argparse.ArgumentParser())
 for path in sys.argv[1:]:
-    rows = sum(map(len, prices.batches(path, parser.parse_args([path]))))
+    rows = sum(iter(lambda file=FileSource(Config(path)): len(file._next_ticks()), 0))
     print(rows, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 

@@ -1,26 +1,33 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and keeping other processes off it."""
 
 from __future__ import annotations
 
 import os
 import shutil
+import sys
 from contextlib import suppress
 from pathlib import Path
 
+from volshift._basics.errors import VolshiftError
 
-def replace_file(name: str | os.PathLike[str], content: bytes) -> None:
-    """Write `content`, so that a full disk or a crash leaves any earlier file standing."""
+
+def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = False) -> None:
+    """Write the `parts`, so that a full disk or a crash leaves any earlier file standing.
+
+    A file that `is_locked` has one writer. Its draft is always NAME.tmp, so crashes leave only one.
+    """
     path = Path(name)
     if path.exists() and not path.is_file():
-        path.write_bytes(content)
+        path.write_bytes(b"".join(parts))
         return
     target = path.resolve()
-    draft = target.with_name(f".volshift-{os.urandom(6).hex()}.tmp")
+    stem = target.name if is_locked else f".volshift-{os.urandom(6).hex()}"
+    draft = target.with_name(f"{stem}.tmp")
     try:
-        with draft.open("xb") as file:
+        with draft.open("wb" if is_locked else "xb") as file:
             with suppress(OSError):
                 shutil.copymode(target, draft)
-            file.write(content)
+            file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
@@ -29,3 +36,29 @@ def replace_file(name: str | os.PathLike[str], content: bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+    sync_folder(target)
+
+
+def sync_folder(path: str | os.PathLike[str]) -> None:
+    """Make a file's name durable. Some file systems can't, and then need not."""
+    with suppress(OSError):
+        folder = os.open(os.path.dirname(os.path.realpath(path)), os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def lock(descriptor: int, name: str) -> None:
+    """Claim an open file until it is closed, or the process ends in any way."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise VolshiftError(f"{name} is in use by another process") from None

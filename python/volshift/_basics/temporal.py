@@ -176,3 +176,10 @@ def row_times(time: Any, rows: int) -> pl.Series | None:
     if times is not None and len(times) != rows:
         raise InputError(f"time must have {rows} rows, got {len(times)}")
     return times
+
+
+def waiting_time(name: str, value: Duration) -> int:
+    """A duration that a live run waits or allows, in nanoseconds."""
+    if not 0 <= (result := duration(name, value)) <= 366 * DAY:
+        raise refusal(name, "from zero to a year", value)
+    return result

@@ -11,8 +11,10 @@ from importlib import import_module
 from typing import NoReturn
 
 from volshift._basics.errors import InputError, VolshiftError
-from volshift._basics.text import printable
+from volshift._basics.text import note
 from volshift._native import __version__
+
+__all__ = ["COMMANDS", "main", "note"]
 
 COMMANDS = {
     "demo": "replay daily oil prices through the monitor",
@@ -26,11 +28,6 @@ COMMANDS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
-
-
-def note(message: object) -> None:
-    """Tell the user something, on one line of standard error."""
-    print(f"volshift: {printable(str(message))}", file=sys.stderr, flush=True)
 
 
 def _run(arguments: Sequence[str]) -> None:

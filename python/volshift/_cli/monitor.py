@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import fields
+from typing import TypeVar
 
-from volshift._cli.prices import add_column_arguments
+from volshift._cli.prices import add_column_arguments, reader_options
+from volshift._running.config import Config, FeedConfig, OutputConfig, RiskConfig
+
+_Section = TypeVar("_Section", RiskConfig, OutputConfig, FeedConfig)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +57,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_column_arguments(parser)
 
 
+def configuration(options: argparse.Namespace) -> Config:
+    """The parsed flags as a typed whole."""
+
+    def section(kind: type[_Section]) -> _Section:
+        return kind(**{field.name: getattr(options, field.name) for field in fields(kind)})
+
+    sections = section(RiskConfig), section(OutputConfig), section(FeedConfig)
+    return Config(options.source, reader_options(options), *sections)
+
+
 def run(options: argparse.Namespace) -> None:
     """Run the monitor."""
     from volshift._running import session
 
-    session.run(options)
+    session.run(configuration(options))

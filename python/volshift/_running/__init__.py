@@ -1,6 +1,6 @@
-"""The parts of `volshift monitor`.
+"""A run of `volshift monitor`.
 
-A `session` takes rows from one of the `sources`, which runs the `engine`, and hands them to the
-`output`, the `tally` (behind the `table` and the `metrics`) and the `report`. Between two steps all
-of these agree, and that is when the `state_file` is saved.
+A `session` takes its `config`, runs the pipeline's loop over one of the `sources`, and hands each
+batch of rows to the `output` and the `report`. Between two batches all of these agree, and that is
+when the `state_file` is saved, in the types of `saved`.
 """

@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 import os
-from argparse import Namespace
-from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
+
+from msgspec import Struct, structs
 
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.temporal import NANOSECONDS
+from volshift._running.config import Config
+
+_Flags = TypeVar("_Flags", bound=Struct)
 
 
-def refuse_shared_files(options: Namespace) -> None:
+def refuse_shared_files(config: Config) -> None:
     """No file that is written may be one that is read, or be written for two purposes."""
-    written = ("output", "state", "report")
-    flags = (*written, "source", "positions", "model", "pool", "kafka_config")
-    paths = {flag: path for flag in flags if (path := getattr(options, flag)) is not None}
+    outputs, risk = config.outputs, config.risk
+    written = {"output": outputs.output, "state": outputs.state, "report": outputs.report}
+    read = {
+        "source": "/dev/stdin" if config.source == "-" else config.source,
+        "positions": risk.positions,
+        "model": risk.model,
+        "pool": risk.pool,
+        "kafka_config": config.feed.kafka_config,
+    }
+    paths = {flag: path for flag, path in (written | read).items() if path is not None}
     for flag in written:
         if paths.get(flag) == "":
             raise InputError(f"--{flag} needs the name of a file")
-    if options.source == "-":
-        paths["source"] = "/dev/stdin"
     for (flag, path), (other, other_path) in combinations(paths.items(), 2):
         is_same = os.path.realpath(path) == os.path.realpath(other_path)
         if os.path.exists(path):
@@ -32,11 +40,12 @@ def refuse_shared_files(options: Namespace) -> None:
             raise InputError(f"--{flag} and {name} must be different files, got {path} for both")
 
 
-def refuse_other_options(saved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+def refuse_other_flags(saved: _Flags, given: _Flags) -> None:
     """A state goes on only with the flags that it was saved with."""
-    for flag, value in saved.items():
-        if flag in given and given[flag] != value:
-            was, now = _written(flag, value), _written(flag, given[flag])
+    for field in structs.fields(saved):
+        flag, values = field.encode_name, [getattr(one, field.name) for one in (saved, given)]
+        if values[0] != values[1]:
+            was, now = (_written(flag, value) for value in values)
             if was == now:
                 raise StateError(f"it was saved with another --{flag}")
             raise StateError(f"it was saved with {was}, but this run has {now}")
@@ -48,7 +57,7 @@ def _written(flag: str, value: Any) -> str:
         return "--dayfirst" if value else "--monthfirst"
     if value is None or value is False:
         return f"no --{flag}"
-    if value is True or flag in ("pool", "model"):
+    if value is True or flag == "model":
         return f"--{flag}"
     if flag in ("every", "offset"):
         unit = next(u for u in ("d", "h", "m", "s", "ms", "us", "ns") if not value % NANOSECONDS[u])

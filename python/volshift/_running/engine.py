@@ -1,53 +1,29 @@
-"""The monitor or the book that a run drives, and the options that shape its rows."""
+"""The monitor or the book that a run's flags ask for."""
 
 from __future__ import annotations
 
 import hashlib
-import json
 import math
 import unicodedata
-from argparse import Namespace
-from dataclasses import dataclass
 from typing import Any
+
+from msgspec import structs
 
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.temporal import duration
-from volshift._input.reader.options import listed, quoted
 from volshift._models.filter import Filter
 from volshift._models.state import from_bytes
+from volshift._native.ticks import TickBatch, have_one_pool
+from volshift._pipeline.engine import Engine
+from volshift._pipeline.portfolio import PortfolioFigures
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
+from volshift._running import saved
+from volshift._running.checks import refuse_other_flags
+from volshift._running.config import RiskConfig
 from volshift._running.positions import read_positions
-from volshift.feeds._bars import is_book
 
 _LARGEST_MODEL = 64 * 2**20
-
-
-@dataclass(frozen=True)
-class PortfolioRisk:
-    """The portfolio's figures at one level, in money. They are None until there is history."""
-
-    level: float
-    value_at_risk: float | None
-    expected_shortfall: float | None
-    uncovered: list[str]
-
-
-def describe(risks: list[PortfolioRisk], separator: str = "; ") -> str:
-    """The portfolio's risk, and after `separator` the positions that it does not cover."""
-
-    def money(amount: float | None) -> str:
-        return "?" if amount is None else f"{amount:,.2f}" if abs(amount) >= 1 else f"{amount:.3g}"
-
-    parts = [
-        f"{100 * r.level:g}% VaR {money(r.value_at_risk)}, ES {money(r.expected_shortfall)}"
-        if r.value_at_risk is not None
-        else f"{100 * r.level:g}% VaR needs more bars"
-        for r in risks
-    ]
-    uncovered = listed(list(map(quoted, risks[0].uncovered)), 5)
-    text = f"portfolio {'; '.join(parts)}"
-    return f"{text}{separator}not yet covered: {uncovered}" if uncovered else text
 
 
 def _load_model(path: str) -> Filter:
@@ -62,104 +38,112 @@ def _load_model(path: str) -> Filter:
     return model
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+def _file_digest(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.sha256(file.read()).hexdigest()[:16]
 
 
-class Engine:
+class ConfiguredEngine(Engine):
     """Holds a `Monitor`, or a `Book` if the first tick turns out to have a symbol."""
 
-    def __init__(self, options: Namespace) -> None:
-        self.levels: list[float] = options.level or [0.99, 0.975]
-        self.every = None if options.every is None else duration("--every", options.every)
-        self.offset = 0 if options.offset is None else duration("--offset", options.offset)
-        self.whole_seconds = bool(self.every) and not math.gcd(self.every or 0, self.offset) % 10**9
-        self.positions = None if options.positions is None else read_positions(options.positions)
-        if self.positions is not None and options.side is not None:
+    def __init__(self, config: RiskConfig) -> None:
+        super().__init__(None)
+        every = None if config.every is None else duration("--every", config.every)
+        offset = 0 if config.offset is None else duration("--offset", config.offset)
+        self.whole_seconds = bool(every) and not math.gcd(every or 0, offset) % 10**9
+        self.positions = None if config.positions is None else read_positions(config.positions)
+        if self.positions is not None and config.side is not None:
             raise InputError("--side can't go with --positions, whose signs give the sides")
-        if self.positions is None and options.window is not None:
+        if self.positions is None and config.window is not None:
             raise InputError("--window is the portfolio's, and needs --positions")
-        if self.positions is not None and options.only is not None:
+        if self.positions is not None and config.only is not None:
             raise InputError("--only can't go with --positions")
-        self.only: str | None = options.only and unicodedata.normalize("NFC", options.only)
-        self.side: str = options.side or "long"
-        self._window = 500 if options.window is None else options.window
-        model = None if options.model is None else _load_model(options.model)
-        self._arguments = {
-            "levels": self.levels,
-            "every": options.every,
-            "offset": options.offset,
-            "values": options.values,
-            "max_gap": options.max_gap,
-            "pool": options.pool,
+        model = None if config.model is None else _load_model(config.model)
+        self.flags = flags = saved.Flags(
+            level=list(config.level or (0.99, 0.975)),
+            every=every,
+            offset=offset,
+            only=config.only and unicodedata.normalize("NFC", config.only),
+            side=config.side or "long",
+            values=config.values,
+            max_gap=config.max_gap,
+            window=500 if config.window is None else config.window,
+            pool=config.pool is not None,
+            model=None if config.model is None else _file_digest(config.model),
+            positions=self.positions is not None,
+        )
+        """With their defaults filled in. A state must have been saved with the same."""
+        self._arguments: dict[str, Any] = {
+            "levels": flags.level,
+            "every": config.every,
+            "offset": config.offset,
+            "values": config.values,
+            "max_gap": config.max_gap,
+            "pool": config.pool,
             "model": model,
         }
-        # Making one now finds any fault in the options before a file is touched.
-        constants = json.dumps(Monitor(side=self.side, **self._arguments).constants).encode()
-        self.monitor: Any = None
+        # Making one now finds any fault in the flags before a file is touched.
+        self._blank = Monitor(side=flags.side, **self._arguments)
         if self.positions is not None:
-            self.start(has_symbols=True)
-        self.options = {
-            "level": self.levels,
-            "every": self.every,
-            "offset": self.offset,
-            "only": self.only,
-            "side": self.side,
-            "values": options.values,
-            "max-gap": options.max_gap,
-            "window": self._window,
-            # A default pool may change with a release; the state carries the one it began with.
-            "pool": None if options.pool is None else _digest(constants),
-            "model": None if model is None else _file_digest(options.model),
-            "positions": self.positions is not None,
-        }
-        """What a state must have been saved with, by flag."""
+            self._start(has_symbols=True)
 
-    def start(self, *, has_symbols: bool) -> None:
+    def admit(self, ticks: TickBatch) -> TickBatch:
+        if self.flags.every is not None and ticks.last_time is None:
+            raise InputError("--every needs times, but the input has none: pass --time")
+        self._start(has_symbols=ticks.has_symbols)
+        return ticks if self.flags.only is None else ticks.only(self.flags.only)
+
+    def _start(self, *, has_symbols: bool) -> None:
         """Make the monitor or the book, unless there is one."""
-        if self.only is not None and not has_symbols:
+        flags = self.flags
+        if flags.only is not None and not has_symbols:
             raise InputError("--only needs symbols, but the input has none: pass --symbol")
-        has_symbols &= self.only is None
+        has_symbols &= flags.only is None
         if self.monitor is None and has_symbols:
-            if self.side == "short":
+            if flags.side == "short":
                 raise InputError("--side short is for one series: pick a symbol with --only")
-            self.monitor = Book(positions=self.positions, window=self._window, **self._arguments)
+            self.monitor = Book(positions=self.positions, window=flags.window, **self._arguments)
         elif self.monitor is None:
-            self.monitor = Monitor(side=self.side, **self._arguments)
-        elif has_symbols != is_book(self.monitor):
+            self.monitor = self._blank
+        elif has_symbols != isinstance(self.monitor, Book):
             if has_symbols:
                 raise InputError("the state is that of one series, but this input has symbols")
             needy = "the state" if self.positions is None else "--positions"
             raise InputError(f"{needy} needs symbols, but the input has none: pass --symbol")
 
-    def restore(self, data: bytes) -> None:
-        """Go on from saved bytes, with today's positions."""
+    def restore(self, flags: saved.Flags, data: bytes) -> None:
+        """Go on from a saved monitor, with its own pool and today's positions."""
+        # The default pool changes with releases, so a run that had it may come to name it.
+        refuse_other_flags(structs.replace(flags, pool=flags.pool or self.flags.pool), self.flags)
         if not data:
             return
-        self.monitor = from_bytes(data)
-        if self.positions is not None:
-            closed = dict.fromkeys(self.monitor.positions, 0.0)
+        monitor = from_bytes(data)
+        if not isinstance(monitor, Monitor | Book):
+            raise StateError("it is damaged: it holds no monitor")
+        if self.flags.pool and not have_one_pool(monitor, self._blank):
+            raise StateError("it was saved with another --pool")
+        self.monitor = monitor
+        if self.positions is not None and isinstance(monitor, Book):
+            closed = dict.fromkeys(monitor.positions, 0.0)
             for symbol, position in (closed | self.positions).items():
-                self.monitor.set_position(symbol, position)
+                monitor.set_position(symbol, position)
 
     def to_bytes(self) -> bytes:
         """The saved monitor or book; nothing before there is one."""
-        return b"" if self.monitor is None else bytes(self.monitor.to_bytes())
+        return b"" if self.monitor is None else self.monitor.to_bytes()
 
     @property
     def late(self) -> int:
         """The ticks that came after their bar had closed."""
-        return 0 if self.monitor is None else int(self.monitor.late)
+        return 0 if self.monitor is None else self.monitor.late
 
-    def portfolio(self) -> list[PortfolioRisk]:
+    def portfolio(self) -> list[PortfolioFigures]:
         """The risk at each level, if there are positions."""
-        risks = {} if self.positions is None else {v: self.monitor.risk(v) for v in self.levels}
+        if self.positions is None or not isinstance(self.monitor, Book):
+            return []
         return [
-            PortfolioRisk(level, risk.value_at_risk, risk.expected_shortfall, list(risk.uncovered))
-            for level, risk in risks.items()
+            PortfolioFigures(
+                r.level, r.value_at_risk, r.expected_shortfall, list(map(str, r.uncovered))
+            )
+            for r in map(self.monitor.risk, self.flags.level)
         ]
-
-
-def _file_digest(path: str) -> str:
-    with open(path, "rb") as file:
-        return _digest(file.read())

@@ -6,15 +6,15 @@ import os
 import stat
 import sys
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from volshift._basics.errors import InputError, StateError, VolshiftError
-from volshift._cli import note
-from volshift._running.formats import RowFormat
-from volshift._running.state_file import lock, sync_folder
-from volshift.feeds._bars import Row
+from volshift._basics.files import lock, sync_folder
+from volshift._basics.text import note
+from volshift._native.ticks import RowBatch, RowWriter
+from volshift._presentation.rows import row_writer
+from volshift._running.saved import Output as SavedOutput
 
 # A file is recognised by this many of its last bytes.
 _TAIL = 4096
@@ -25,18 +25,20 @@ class Output:
 
     name = "standard output"
 
-    def __init__(self, row_format: RowFormat) -> None:
-        self._format = row_format
+    def __init__(self, row_format: str, *, whole_seconds: bool) -> None:
+        self._format, self._whole_seconds = row_format, whole_seconds
+        self._writer: RowWriter | None = None
         self._is_empty = True
 
-    def write(self, rows: list[Row], style: str) -> None:
-        """Write rows, after a header if they are the first."""
-        text = self._format.lines(rows, style)
+    def write(self, rows: RowBatch, style: str) -> None:
+        """Write rows, after a header if they are the first. The first `style` holds for all."""
+        if self._writer is None:
+            self._writer = row_writer(self._format, style, whole_seconds=self._whole_seconds)
         with self._explained():
-            self._write(self._format.header(rows[0]) + text if self._is_empty else text)
+            self._write(self._writer.lines(rows, self._is_empty))
         self._is_empty = False
 
-    def checkpoint(self) -> dict[str, Any] | None:
+    def checkpoint(self) -> SavedOutput | None:
         """Make the rows durable, and say where they end if the output can be wound back."""
         return None
 
@@ -65,8 +67,8 @@ class Output:
 class FileOutput(Output):
     """Rows in the file of `--output`. Opening it changes nothing that it holds."""
 
-    def __init__(self, row_format: RowFormat, name: str) -> None:
-        super().__init__(row_format)
+    def __init__(self, row_format: str, name: str, *, whole_seconds: bool) -> None:
+        super().__init__(row_format, whole_seconds=whole_seconds)
         self.name = name
         self._is_ordinary = not os.path.exists(name) or stat.S_ISREG(os.stat(name).st_mode)
         self._file = open(name, "a+b" if self._is_ordinary else "wb", buffering=0)  # noqa: SIM115
@@ -83,7 +85,7 @@ class FileOutput(Output):
         if self._length():
             self._file.truncate(0)
 
-    def resume(self, saved: Mapping[str, Any] | None) -> None:
+    def resume(self, saved: SavedOutput | None) -> None:
         """Drop what was written after a checkpoint, since it is about to be written again."""
         length = self._length()
         if saved is None:
@@ -92,30 +94,30 @@ class FileOutput(Output):
                     f"{self.name} has rows that the state knows nothing of: "
                     "move it away, or choose another --output"
                 )
-        elif saved["format"] != self._format.name:
-            raise StateError(f"it was saved with --format {saved['format']}")
-        elif saved["length"] and not length:
+        elif saved.format != self._format:
+            raise StateError(f"it was saved with --format {saved.format}")
+        elif saved.length and not length:
             note(f"{self.name} starts anew: the rows written before are no longer in it")
-        elif length < saved["length"] or self._checksum(saved["length"]) != saved["checksum"]:
+        elif length < saved.length or self._checksum(saved.length) != saved.checksum:
             raise StateError(
                 f"{self.name} is not as it was left: put it back, or move it away to start anew"
             )
         elif length:
-            self._file.truncate(saved["length"])
-            self._is_empty = not saved["length"]
+            self._file.truncate(saved.length)
+            self._is_empty = not saved.length
 
-    def write(self, rows: list[Row], style: str) -> None:
+    def write(self, rows: RowBatch, style: str) -> None:
         if self._is_ordinary:
             self._is_empty = not self._length()  # log rotation may have emptied it
         super().write(rows, style)
 
-    def checkpoint(self) -> dict[str, Any] | None:
+    def checkpoint(self) -> SavedOutput | None:
         if not self._is_ordinary:
             return None
         with self._explained():
             os.fsync(self._file.fileno())
         length = self._length()
-        return {"format": self._format.name, "length": length, "checksum": self._checksum(length)}
+        return SavedOutput(self._format, length, self._checksum(length))
 
     def close(self) -> None:
         self._file.close()

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import csv
 import json
-import unicodedata
 from collections.abc import Iterator
 
 from volshift._basics.errors import InputError
+from volshift._input.messages.grammar import decimal_mark, number
 from volshift._input.reader import names as known
-from volshift._input.reader.cells import kind_of
+from volshift._input.reader.cells import kind_of, symbol_name
 from volshift._input.reader.options import quoted
-from volshift.feeds._values import decimal_mark, number
 
 _LARGEST = 64 * 2**20
 _AMOUNTS = frozenset(("position", "exposure", "value", "amount", "notional", "marketvalue"))
@@ -31,7 +30,7 @@ def read_positions(path: str) -> dict[str, float]:
             text = data.decode("cp1252", errors="replace").strip()
         positions: dict[str, float] = {}
         for written, amount, decimal in _from_json(text) if text[:1] in "{[" else _from_csv(text):
-            symbol = unicodedata.normalize("NFC", written.strip())
+            symbol = symbol_name(written)
             positions[symbol] = positions.get(symbol, 0.0) + _amount(symbol, amount, decimal)
         if not positions:
             raise InputError(f"it must have {_SHAPE}")

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypedDict
+from itertools import chain
+from typing import Any, Self, TypedDict
 
 from volshift._basics import arguments as check
 from volshift._basics.errors import StateError
-from volshift._basics.temporal import DAY, Duration, duration
+from volshift._basics.temporal import Duration, waiting_time
+from volshift._input.messages.counts import Counts
+from volshift._input.messages.json_parser import JsonParser
+from volshift._input.messages.parser import Parser
 from volshift._input.reader.options import Options
-from volshift.feeds._bars import Row, advance, flush
-from volshift.feeds._json import JsonParser
-from volshift.feeds._parser import Parser
-from volshift.feeds._tick import Counts, Tick
+from volshift._native.ticks import TickBatch
+from volshift._pipeline.engine import Engine
+from volshift._pipeline.loop import Loop
+from volshift._pipeline.source import Source
+from volshift._pipeline.tally import Row
+from volshift._risk.book import Book
+from volshift._risk.monitor import Monitor
+from volshift.feeds._tick import Tick, one_by_one
 from volshift.feeds._timing import SECOND, FeedClock, StampGuard
-
-if TYPE_CHECKING:
-    from volshift._risk.book import Book
-    from volshift._risk.monitor import Monitor
 
 _POSITION_VERSION = 1
 _LONGEST_PATH = 1000
-_TIMER_STEP = SECOND // 10
+_WAIT = 0.1
 
 
 class FeedOptions(TypedDict, total=False):
@@ -39,14 +43,7 @@ class FeedOptions(TypedDict, total=False):
     position: Mapping[str, Any] | None
 
 
-def span(name: str, value: Duration) -> int:
-    """A duration that a feed waits or allows, in nanoseconds."""
-    if not 0 <= (result := duration(name, value)) <= 366 * DAY:
-        raise check.refusal(name, "from zero to a year", value)
-    return result
-
-
-class Feed:
+class Feed(Source):
     """The base of `Lines`, `WebSocket` and `Kafka`. It connects when it is first read.
 
     Args:
@@ -55,6 +52,15 @@ class Feed:
         grace: how long after a bar's end to wait for its ticks. None turns the timer off.
         max_ahead: the least leap in time that needs a second tick to confirm it. None trusts all.
         position: the `position` of an earlier feed on the same source, to go on from there.
+
+    Raises:
+        InputError: for a bad argument.
+        StateError: if `position` is not that of such a feed.
+
+    >>> import io, volshift as vs
+    >>> with vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n")) as feed:
+    ...     [row["price"] for row in feed.rows(vs.Monitor())]
+    [100.0, 101.0]
     """
 
     name = ""
@@ -86,13 +92,13 @@ class Feed:
         self.settled: int | None = None
         """As of the last `poll`, the time by which bars may be closed; None while catching up."""
         self._parser: Parser = JsonParser(self._options, self.counts, strict=False)
-        self._clock = None if grace is None else FeedClock(span("grace", grace))
-        leap = None if max_ahead is None else span("max_ahead", max_ahead)
+        self._clock = None if grace is None else FeedClock(waiting_time("grace", grace))
+        leap = None if max_ahead is None else waiting_time("max_ahead", max_ahead)
         self._guard = None if leap is None else StampGuard(leap, self.counts)
         if position is not None:
             try:
                 self._resume(position)
-            except (LookupError, TypeError, ValueError, AttributeError):
+            except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
                 kind = type(self).__name__
                 raise StateError(f"position must be that of a {kind} feed on this source") from None
 
@@ -100,25 +106,7 @@ class Feed:
         """The ticks that have come, after waiting up to `timeout` seconds for a message."""
         if not 0 <= check.number("timeout", timeout) <= 86_400:
             raise check.refusal("timeout", "from 0 to 86,400 seconds", timeout)
-        if self.ended:
-            return []
-        began = time.monotonic_ns()
-        ticks = self._receive(timeout)
-        now, monotonic = time.time_ns(), time.monotonic_ns()
-        if self._guard is not None:
-            ticks = self._guard.screen(ticks, now)
-        self.settled = None
-        if self._clock is not None:
-            if ticks and ticks[-1].time is not None:
-                self._clock.hear(ticks[-1].time, now, monotonic)
-            was_suspended = monotonic - began > (timeout + 1) * SECOND
-            if was_suspended or not self.connected:
-                self._clock.lose_touch(monotonic)
-            elif self.caught_up and not self.ended:
-                self.settled = self._clock.settled(monotonic)
-        if self._guard is not None and self.settled is not None:
-            ticks += self._guard.release(self.settled)
-        return ticks
+        return one_by_one(self._poll(timeout))
 
     @property
     def position(self) -> dict[str, Any]:
@@ -142,18 +130,15 @@ class Feed:
         A row is a dict of the monitor's columns, with `time` in epoch nanoseconds. The timer closes
         quiet bars, and the end of the input closes the last.
         """
-        flushed = None
-        while not self.ended:
-            yield from advance(monitor, self.poll(), self.counts)
-            if self.settled is not None and (step := self.settled // _TIMER_STEP) != flushed:
-                flushed = step
-                yield from flush(monitor, self.settled)
-        yield from advance(monitor, self.finish(), self.counts)
-        yield from flush(monitor, None)
+        if not isinstance(monitor, Monitor | Book):
+            raise check.refusal("monitor", "a Monitor or a Book", monitor)
+        loop = Loop(self, Engine(monitor))
+        for rows in chain(loop.steps(), loop.last_steps()):
+            yield from rows.dicts()
 
     def finish(self) -> list[Tick]:
         """At the end of the input, the ticks still held back that are not in the future."""
-        return [] if self._guard is None else self._guard.finish(time.time_ns())
+        return [] if self._guard is None else one_by_one(self._guard.finish(time.time_ns()))
 
     def close(self) -> None:
         """Let go of the connection."""
@@ -168,7 +153,41 @@ class Feed:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} feed on {self.name}>"
 
-    def _receive(self, timeout: float) -> list[Tick]:
+    def _next_ticks(self) -> TickBatch:
+        # A subclass with a `poll` of its own decides what the ticks are.
+        has_own_poll = type(self).poll is not Feed.poll
+        return self._marked(TickBatch(self.poll()) if has_own_poll else self._poll(_WAIT))
+
+    def _last_ticks(self) -> TickBatch:
+        return self._marked(TickBatch(self.finish()))
+
+    def _marked(self, ticks: TickBatch) -> TickBatch:
+        ticks.is_naive = self._parser.style != "UTC"
+        return ticks
+
+    def _poll(self, timeout: float) -> TickBatch:
+        if self.ended:
+            return TickBatch([])
+        began = time.monotonic_ns()
+        ticks = self._receive(timeout)
+        now, monotonic = time.time_ns(), time.monotonic_ns()
+        if self._guard is not None:
+            ticks = self._guard.screen(ticks, now)
+        self.settled = None
+        if self._clock is not None:
+            if (stamp := ticks.last_time) is not None:
+                self._clock.hear(stamp, now, monotonic)
+            was_suspended = monotonic - began > (timeout + 1) * SECOND
+            if was_suspended or not self.connected:
+                self._clock.lose_touch(monotonic)
+            elif self.caught_up and not self.ended:
+                self.settled = self._clock.settled(monotonic)
+        if self._guard is not None and self.settled is not None:
+            released = self._guard.release(self.settled)
+            ticks = ticks + released if released else ticks
+        return ticks
+
+    def _receive(self, timeout: float) -> TickBatch:
         """Read what has come, and set `connected`, `caught_up` and `ended`."""
         raise NotImplementedError
 
@@ -185,3 +204,9 @@ class Feed:
     @property
     def _time_style(self) -> str:
         return self._parser.style
+
+    @property
+    def _activity(self) -> str:
+        if not self.connected:
+            return "connecting"
+        return "live" if self.caught_up else "catching up"

@@ -11,8 +11,10 @@ from typing import Any, Unpack
 from volshift._basics.errors import InputError, VolshiftError
 from volshift._basics.extras import require
 from volshift._basics.text import printable
+from volshift._input.messages.counts import log
+from volshift._input.messages.parser import Message
+from volshift._native.ticks import TickBatch
 from volshift.feeds._feed import Feed, FeedOptions
-from volshift.feeds._tick import Tick, log
 
 _BROKER = r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d{1,5})?"
 _ADDRESS = re.compile(rf"kafka://({_BROKER}(?:,{_BROKER})*)/([\w.-]{{1,249}})/?", re.ASCII)
@@ -98,7 +100,7 @@ class Kafka(Feed):
         super()._resume(position)
         self._offsets = {int(number): int(offset) for number, offset in position["offsets"].items()}
 
-    def _receive(self, timeout: float) -> list[Tick]:
+    def _receive(self, timeout: float) -> TickBatch:
         if time.monotonic() >= self._refresh_at:
             self._assign_new_partitions()
         # `consume` waits for a full batch, so it only takes what is there after the first message.
@@ -106,26 +108,22 @@ class Kafka(Feed):
         if self._failure is not None:
             raise VolshiftError(f"{self.name}: {self._failure}")
         messages = [] if first is None else [first, *self._consumer.consume(_BATCH, 0)]
-        ticks: list[Tick] = []
-        # Messages that carry their own times can be read all at once.
         is_stamped = self._parser.layout is not None and "time" in self._parser.layout.paths
-        values: list[bytes] = []
+        values: list[Message] = []
         for message in messages:
             partition = message.partition()
             if (error := message.error()) is None:
                 self._offsets[partition] = message.offset() + 1
                 self._behind.add(partition)
-                if is_stamped:
-                    values.append(message.value() or b"{}")
-                else:
-                    ticks += self._parser.parse([message.value() or b"{}"], _timestamp(message))
+                stamp = None if is_stamped else _timestamp(message)
+                values.append((message.value() or b"{}", stamp))
             elif error.code() == self._kafka.KafkaError._PARTITION_EOF:
                 self._offsets[partition] = message.offset()
                 self._behind.discard(partition)
             else:
                 self._on_error(error)
         self.caught_up = bool(self._assigned) and not self._behind
-        return ticks + self._parser.parse(values)
+        return self._parser.messages(values)
 
     def _assign_new_partitions(self) -> None:
         kafka = self._kafka

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 import select
 import sys
 from collections.abc import Mapping
@@ -12,11 +13,12 @@ from typing import IO, Any, Unpack
 
 from volshift._basics.arguments import refusal
 from volshift._basics.errors import InputError
-from volshift.feeds._delimited import DelimitedParser
+from volshift._input.messages.counts import count_bad, log
+from volshift._input.messages.delimited import DelimitedParser
+from volshift._input.messages.json_parser import JsonParser
+from volshift._input.reader.encodings import HEAD_BYTES, PICK_ENCODING, encodable, encoding_of
+from volshift._native.ticks import LARGEST_MESSAGE, TOO_LARGE, TickBatch
 from volshift.feeds._feed import Feed, FeedOptions
-from volshift.feeds._json import JsonParser
-from volshift.feeds._parser import TOO_LARGE
-from volshift.feeds._tick import LARGEST_MESSAGE, Tick, count_bad
 
 _CHUNK = 2**16
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\x28\xb5\x2f\xfd")
@@ -29,6 +31,14 @@ class Lines(Feed):
         stream: an open file or pipe, by default standard input. The feed does not close it.
         separator, encoding: those of the text, if the first lines don't show them.
         **options: those of `Feed`.
+
+    Raises:
+        InputError: when it is read, if the stream is not text or leaves a doubt that an option
+            must settle.
+
+    >>> import io
+    >>> [tick.price for tick in Lines(io.StringIO("date;close\\n2024-03-13;1.234,5\\n"))]
+    [1234.5]
     """
 
     def __init__(
@@ -60,10 +70,10 @@ class Lines(Feed):
         # A new stream brings its own header.
         super()._resume({**position, "layout": None})
 
-    def _receive(self, timeout: float) -> list[Tick]:
+    def _receive(self, timeout: float) -> TickBatch:
         if not self._is_ready(timeout):
             self.caught_up = True
-            return []
+            return TickBatch([])
         chunk = getattr(self._stream, "read1", self._stream.read)(_CHUNK)
         self.ended = not chunk
         self.caught_up = not self._is_ready(0)
@@ -89,42 +99,50 @@ class Lines(Feed):
             self._decoder = self._decoder or io.IncrementalNewlineDecoder(None, translate=True)
         elif self._decoder is None:
             chunk = self._start = self._start + chunk
-            if len(chunk) < 4 and b"\n" not in chunk and not self.ended:
+            has_line = b"\n" in chunk or b"\r" in chunk
+            if not (has_line or len(chunk) >= HEAD_BYTES or self.ended):
                 return ""
-            if chunk.startswith(_PACKED):
-                raise InputError("it is not text: unpack it, or give the file's name instead")
-            is_wide = chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            encoding = self._options.encoding or ("utf-16" if is_wide else "utf-8")
-            decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
-            self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
+            self._decoder = io.IncrementalNewlineDecoder(self._codec(chunk), translate=True)
         try:
-            return self._decoder.decode(chunk, final=self.ended)
+            return encodable(self._decoder.decode(chunk, final=self.ended))
         except UnicodeError as error:
             raise InputError(f"it is not in that encoding: {error}") from None
 
-    def _whole_lines(self, text: str) -> list[str]:
-        """The lines that `text` ends. One that grows too long is dropped without being kept."""
-        lines = (self._unfinished + text).split("\n")
-        self._unfinished = "" if self.ended else lines.pop()
-        if self._is_overlong and lines:
-            self._is_overlong, lines = False, lines[1:]
-        if len(self._unfinished) > LARGEST_MESSAGE:
-            if not self._is_overlong:
-                count_bad(self.counts, TOO_LARGE)
-            self._is_overlong, self._unfinished = True, ""
-        return lines
+    def _codec(self, head: bytes) -> codecs.IncrementalDecoder:
+        if head.startswith(_PACKED):
+            raise InputError("it is not text: unpack it, or give the file's name instead")
+        is_json = re.search(rb'(?m)^\s*[{\[]\s*["{\[]', head) is not None
+        encoding = self._options.encoding
+        if encoding is None:
+            encoding = "utf-8" if is_json else encoding_of(head[:HEAD_BYTES]) or "utf-8"
+            if not encoding.startswith("utf"):
+                log.info("read as %s: if a symbol is garbled, %s", encoding, PICK_ENCODING)
+        # A stray byte is spelled out as in a file, but in JSON that would be a bad escape.
+        errors = "replace" if is_json else "backslashreplace"
+        return codecs.getincrementaldecoder(encoding)(errors=errors)
 
-    def _parse(self, lines: list[str]) -> list[Tick]:
+    def _whole_lines(self, text: str) -> str:
+        """The lines that `text` ends. One that grows too long is dropped without being kept."""
+        if self._is_overlong:
+            _, end, text = text.partition("\n")
+            self._is_overlong = not end
+        text = self._unfinished + text
+        cut = len(text) if self.ended else text.rfind("\n") + 1
+        self._unfinished = text[cut:]
+        if len(self._unfinished) > LARGEST_MESSAGE:
+            count_bad(self.counts, TOO_LARGE)
+            self._is_overlong, self._unfinished = True, ""
+        return text[:cut]
+
+    def _parse(self, text: str) -> TickBatch:
         """Until there has been a tick, each line may change the mind about the format."""
-        ticks: list[Tick] = []
-        start = 0
-        while self._parser.layout is None and start < len(lines):
-            line = lines[start].lstrip("\ufeff")
-            start += 1
-            if line.strip():
+        while self._parser.layout is None and text:
+            line, _, text = text.partition("\n")
+            if (line := line.lstrip("\ufeff")).strip():
                 self._choose_format(line.lstrip().startswith(("{", "[")))
-                ticks += self._parser.parse([line])
-        return ticks + self._parser.parse(list(filter(None, lines[start:])))
+                if ticks := self._parser.lines(line):
+                    return ticks + self._parser.lines(text)
+        return self._parser.lines(text)
 
     def _choose_format(self, is_json: bool) -> None:
         if self._knows_format and (not is_json or isinstance(self._parser, JsonParser)):

@@ -1,21 +1,22 @@
-"""What a feed gives, and what it counts."""
+"""What a feed gives to a loop of the user's own."""
 
 from __future__ import annotations
 
-import logging
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from volshift._basics.text import printable
+from volshift._input.messages.counts import Counts
+from volshift._native.ticks import TickBatch
 
-log = logging.getLogger("volshift.feeds")
-
-LARGEST_MESSAGE = 2**20
-_WARNINGS = 5
+# Old pickles look for `Counts` here.
+__all__ = ["Counts", "Tick", "one_by_one"]
 
 
 class Tick(NamedTuple):
-    """One price. `time` is in epoch nanoseconds. What the feed does not carry is None."""
+    """One price. `time` is in epoch nanoseconds. What the feed does not carry is None.
+
+    >>> Tick(101.5, symbol="IBM")
+    Tick(price=101.5, time=None, symbol='IBM', high=None, low=None)
+    """
 
     price: float
     time: int | None = None
@@ -24,28 +25,6 @@ class Tick(NamedTuple):
     low: float | None = None
 
 
-@dataclass(slots=True)
-class Counts:
-    """What became of a feed's messages since it was opened."""
-
-    ticks: int = 0
-    """Ticks read."""
-    ignored: int = 0
-    """Messages without a price, such as heartbeats."""
-    bad: int = 0
-    """Messages and ticks that made no sense, or were too large."""
-    ahead: int = 0
-    """Ticks dropped because they were stamped far ahead and no other confirmed them."""
-    reconnections: int = 0
-
-
-def is_worth_a_warning(count: int) -> bool:
-    """The first few faults are, and then ever fewer, so that junk can't flood a log."""
-    return count <= _WARNINGS or str(count).rstrip("0") == "1"
-
-
-def count_bad(counts: Counts, reason: object) -> None:
-    """Count a bad message. `reason` must not quote all of it, since it may hold a credential."""
-    counts.bad += 1
-    if is_worth_a_warning(counts.bad):
-        log.warning("skipped a bad message (%d so far): %s", counts.bad, printable(str(reason)))
+def one_by_one(ticks: TickBatch) -> list[Tick]:
+    """The ticks of a batch."""
+    return list(map(Tick._make, ticks.tuples()))

@@ -18,10 +18,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 import msgspec
 
 from volshift._basics.errors import InputError, VolshiftError
-from volshift._basics.temporal import Duration
-from volshift.feeds._feed import Feed, FeedOptions, span
-from volshift.feeds._parser import TOO_LARGE
-from volshift.feeds._tick import LARGEST_MESSAGE, Tick, count_bad, log
+from volshift._basics.temporal import Duration, waiting_time
+from volshift._input.messages.counts import count_bad, log
+from volshift._native.ticks import LARGEST_MESSAGE, TOO_LARGE, TickBatch
+from volshift.feeds._feed import Feed, FeedOptions
 
 if TYPE_CHECKING:
     from websockets.sync.client import ClientConnection
@@ -66,7 +66,7 @@ class WebSocket(Feed):
         self._url, self._ssl = url, ssl
         self._greetings = _greetings(subscribe)
         self._headers = _checked_headers(headers or {})
-        self._idle = span("idle_timeout", idle_timeout) / 1e9
+        self._idle = waiting_time("idle_timeout", idle_timeout) / 1e9
         if self._idle < 0.1:
             raise InputError(f"idle_timeout must be at least 100ms, got {idle_timeout!r}")
         self._connection: ClientConnection | None = None
@@ -83,13 +83,13 @@ class WebSocket(Feed):
         self._attempt = self._connection = None
         self._cleanup.close()
 
-    def _receive(self, timeout: float) -> list[Tick]:
+    def _receive(self, timeout: float) -> TickBatch:
         from websockets.exceptions import ConnectionClosed
 
         if (connection := self._connection) is None:
             self._connect(timeout)
-            return []
-        messages: list[str | bytes] = []
+            return TickBatch([])
+        messages: list[bytes] = []
         self.caught_up = False
         lost = None
         try:
@@ -104,7 +104,8 @@ class WebSocket(Feed):
             lost = _describe(error)
             if error.sent is not None and error.sent.code == _MESSAGE_TOO_BIG:
                 count_bad(self.counts, TOO_LARGE)
-        ticks = self._parser.parse(messages, time.time_ns())
+        now = time.time_ns()
+        ticks = self._parser.messages([(message, now) for message in messages])
         if ticks:
             self._delay = FIRST_DELAY
         if messages:

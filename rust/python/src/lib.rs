@@ -8,13 +8,14 @@ mod filters;
 mod lookback;
 mod monitor;
 mod stability;
+mod ticks;
 
 use pyo3::prelude::*;
 use volshift_numerics::simd;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
-const SUBMODULES: [(&str, Register); 7] = [
+const SUBMODULES: [(&str, Register); 8] = [
     ("backtest", backtest::register),
     ("book", book::register),
     ("estimation", estimation::register),
@@ -22,6 +23,7 @@ const SUBMODULES: [(&str, Register); 7] = [
     ("lookback", lookback::register),
     ("monitor", monitor::register),
     ("stability", stability::register),
+    ("ticks", ticks::register),
 ];
 
 /// The vector path in use.

@@ -1,8 +1,8 @@
 """Price files as people save them.
 
 A file passes through `source` (bytes and text), `formats` (a table of cells), `columns` (their
-roles), `numbers` and `times` (their values) and `order`; `price_file` joins these. Live feeds share
-`pick_columns`, `kind_of` and `parse_time`, which need no Polars.
+roles), `numbers` and `times` (their values) and `order`; `price_file` joins these. The grammar
+needs no Polars, and live feeds share it: `encodings`, `names`, `columns`, `numerals` and `cells`.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ def read_prices(
         raise refusal("path", "the path of a file", path)
     options = Options(value, time, symbol, dayfirst, decimal, time_unit, separator, encoding, sheet)
     with open_prices(path, options, progress) as file:
-        prices = file.read()
+        prices = file.present(file.read())
     for doubt in file.doubts + [str(file.skipped)] * (file.skipped.unreadable > 0):
         warnings.warn(f"{os.fsdecode(path)}: {doubt}", VolshiftWarning, stacklevel=2)
     return prices

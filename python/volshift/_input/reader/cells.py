@@ -87,6 +87,12 @@ _SPELLINGS = tuple(map(re.compile, SPELLINGS))
 _TIME_OF_DAY = re.compile(rf"(?=[0-9]{{1,2}}:){_CLOCK}{_ZONE}")
 COUNT = r"^(?P<sign>-?)(?P<whole>[0-9]{1,19})(?:[.,](?P<fraction>[0-9]*))?$"
 _COUNT = re.compile(r"-?[0-9]{1,19}(\.[0-9]{0,30})?([eE]\+?[0-9]{1,2})?")
+# What spreadsheets and data frames add to a day or a time of day.
+DAY_AS_FLOAT = r"^([0-9]{8})\.0$"
+CLOCK_AS_FLOAT = r"^([0-9]+)\.0$"
+MIDNIGHT = r" 00:00:00[.0]*$"
+# Spreadsheet day numbers from 1927 to 2119.
+EXCEL_DAYS = (10_000, 80_000)
 
 # Each unit of an epoch and the size that it stays under: seconds reach 1e11 in the year 5138.
 EPOCH_UNITS = (("s", 10**11), ("ms", 10**14), ("us", 10**17), ("ns", 10**19))
@@ -148,13 +154,31 @@ def parse_time(value: object, *, dayfirst: bool | None = None, unit: str | None 
     if type(value) is int:
         result = _epoch(value, unit)
     elif isinstance(value, str | float | Decimal) and len(text := str(value).strip()) < 100:
-        if _COUNT.fullmatch(text):
-            result = _epoch(int(text) if text.isdigit() else Decimal(text), unit)
+        text = re.sub(DAY_AS_FLOAT, r"\1", unicodedata.normalize("NFKC", text))
+        if _COUNT.fullmatch(count := text.replace(",", ".")):
+            result = _epoch(int(count) if count.isdigit() else Decimal(count), unit)
         elif (fields := _fields(text)) is not None:
             result = _written_time(fields, text, dayfirst)
     if result is None or abs(result) >= 2**63:
         raise InputError(f"time must be a date, a date and time or an epoch, got {quoted(value)}")
     return result
+
+
+def day_and_clock(day: str, clock: str) -> str:
+    """The cells of a date and a time of day, as one time."""
+    day = re.sub(MIDNIGHT, "", re.sub(DAY_AS_FLOAT, r"\1", day.strip()))
+    clock = re.sub(CLOCK_AS_FLOAT, r"\1", clock.strip())
+    return f"{day} {'0:00' if clock == '0' else clock}"
+
+
+def has_zone(text: str) -> bool:
+    """Whether a written time names its zone or its offset."""
+    return not {"zone", "sign"}.isdisjoint(_fields(text.strip()) or ())
+
+
+def symbol_name(text: str) -> str:
+    """The symbol that a cell names."""
+    return unicodedata.normalize("NFC", text.strip())
 
 
 def _epoch(count: int | Decimal, unit: str | None) -> int | None:

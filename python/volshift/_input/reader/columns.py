@@ -177,11 +177,12 @@ def _with_range(columns: Columns, free: list[str]) -> Columns:
     """Add the high and low that belong to the price: "AAPL.High" goes with "AAPL.Close"."""
     closing = known.ADJUSTED | known.CLOSE | known.PRICE | known.LAST | {"c"}
     parts = words(columns.price)
-    spans = [(a, a + size) for size in (3, 2, 1) for a in range(len(parts) - size + 1)]
-    span = next(((a, b) for a, b in spans if "".join(parts[a:b]) in closing), None)
-    if span is None:
+    runs = [(a, a + size) for size in (3, 2, 1) for a in range(len(parts) - size + 1)]
+    closes = [(a, b) for a, b in runs if "".join(parts[a:b]) in closing]
+    if not closes:
         return columns
-    before, term, after = map("".join, (parts[: span[0]], parts[slice(*span)], parts[span[1] :]))
+    start, end = closes[0]
+    before, term, after = map("".join, (parts[:start], parts[start:end], parts[end:]))
 
     def sibling(keys: frozenset[str]) -> str | None:
         # Some vendors number their columns: "2. high", "4. close".

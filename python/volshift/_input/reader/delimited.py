@@ -73,7 +73,7 @@ def _separator(lines: Sequence[str]) -> str:
 
 def _split(block: str, separator: str, width: int, wanted: list[int]) -> list[pl.Series]:
     """The `wanted` columns of some lines. Column `width` has any cell beyond the last."""
-    if separator != " " and f'{separator} "' not in block:
+    if separator != " " and ('"' not in block or f'{separator} "' not in block):
         # The first line tells Polars how wide the rows are.
         text = separator.join(map(str, range(width + 1))) + "\n" + block
         try:

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from volshift._basics.errors import InputError
+from volshift._input.reader.encodings import encodable
 from volshift._input.reader.layout import WIDEST
 from volshift._input.reader.names import distinct
 from volshift._input.reader.source import Source
@@ -22,16 +23,11 @@ LONGEST_ARRAY = 10**8
 
 def _leaves(record: dict[str, Any], above: _Path = ()) -> Iterator[tuple[_Path, str | None]]:
     for name, value in record.items():
-        path = (*above, _encodable(name))
+        path = (*above, encodable(name))
         if isinstance(value, dict) and len(path) < _DEEPEST:
             yield from _leaves(value, path)
         elif not isinstance(value, dict | list):
-            yield path, None if value is None else _encodable(str(value))
-
-
-def _encodable(text: str) -> str:
-    """JSON can spell half of a surrogate pair, which UTF-8 can't."""
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+            yield path, None if value is None else encodable(str(value))
 
 
 def _decoded(text: str) -> Any:
@@ -46,7 +42,7 @@ def _record(line: str) -> _Record:
     record = _decoded(line)
     if isinstance(record, dict):
         return dict(_leaves(record))
-    return {(BROKEN,): None if line.startswith(("```", "//", "#")) else _encodable(line[:100])}
+    return {(BROKEN,): None if line.startswith(("```", "//", "#")) else encodable(line[:100])}
 
 
 def _paths(records: list[_Record]) -> dict[str, _Path]:

@@ -108,3 +108,8 @@ def distinct(names: Sequence[str]) -> list[str]:
             name = f"{name} ({number})"
         result[name] = None
     return list(result)
+
+
+def is_utc(name: str) -> bool:
+    """Whether a time column's name says that its times are absolute."""
+    return not {"utc", "gmt"}.isdisjoint(words(name))

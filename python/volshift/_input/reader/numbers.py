@@ -1,31 +1,31 @@
-"""Columns of numbers, however they are written."""
+"""Columns of numbers, in any spelling of `numerals`."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import polars as pl
 
 from volshift._basics.errors import InputError
-from volshift._input.reader.cells import DECORATION, MISSING_WORDS
-from volshift._input.reader.options import quoted, remedy
-
-# 1.234 and 1,234: the mark may be the decimal one, or may set off the thousands.
-_EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-
-
-def _pattern(decimal: str) -> str:
-    """A whole number's digits may be grouped in threes, or the Indian way."""
-    mark = "[,' ]" if decimal == "." else "[.' ]"
-    whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{2,3}})*{mark}[0-9]{{3}})"
-    return rf"^[-+]?{whole}(?:[{decimal}][0-9]*)?(?:[eE][-+]?[0-9]+)?$"
+from volshift._input.reader.cells import MISSING_WORDS
+from volshift._input.reader.numerals import (
+    EITHER_MARK,
+    GROUP_MARKS,
+    NUMERALS,
+    REWRITES,
+    STAND_INS,
+    unclear_mark,
+)
 
 
 def _bare(cells: pl.Series) -> pl.Series:
     """Cells without currencies, with plain digits and a leading minus."""
-    text = cells.str.normalize("NFKC").str.strip_chars().str.replace_many(["−", "’"], ["-", "'"])
-    text = text.str.replace(r"^\((.*)\)$|^(.*[0-9])-$", "-${1}${2}")
-    return text.str.replace(r"^-([$€£¥])", "${1}-").str.replace_all(DECORATION, "")
+    text = cells.str.normalize("NFKC").str.strip_chars()
+    text = text.str.replace_many(list(STAND_INS), list(STAND_INS.values()))
+    for pattern, new in REWRITES:
+        text = text.str.replace_all(pattern, new)
+    return text
 
 
 def is_missing(cells: pl.Series) -> pl.Series:
@@ -42,9 +42,11 @@ def parse_numbers(cells: pl.Series, decimal: str) -> pl.Series:
     numbers = cells.cast(pl.Float64, strict=False)
     if cells.dtype == pl.String and (decimal == "," or numbers.null_count() > cells.null_count()):
         text = _bare(cells)
-        digits = text.str.replace_all("[,' ]" if decimal == "." else "[.' ]", "")
+        digits = text.str.replace_all(GROUP_MARKS[decimal], "")
         numbers = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        numbers = numbers.set(~text.str.contains(_pattern(decimal)).fill_null(False), None)
+        numbers = numbers.set(~text.str.contains(NUMERALS[decimal]).fill_null(False), None)
+    if math.isfinite(numbers.sum()):
+        return numbers
     return numbers.set(~numbers.is_finite().fill_null(False), None)
 
 
@@ -56,7 +58,7 @@ def _texts(frame: pl.DataFrame) -> pl.Series:
 
 def _evident_mark(text: pl.Series) -> str | None:
     """The decimal mark that most cells need, of those that only one of the two fits."""
-    point, comma = text.str.contains(_pattern(".")), text.str.contains(_pattern(","))
+    point, comma = text.str.contains(NUMERALS["."]), text.str.contains(NUMERALS[","])
     points, commas = (point & ~comma).sum(), (comma & ~point).sum()
     return None if not points and not commas else "." if points >= commas else ","
 
@@ -68,7 +70,7 @@ def decimal_mark(prices: Iterable[pl.DataFrame], sample: pl.DataFrame) -> str:
             break
         if mark := _evident_mark(_texts(chunk.head(1000))) or _evident_mark(text := _texts(chunk)):
             return mark
-        doubtful = text.filter(text.str.contains(_EITHER))
+        doubtful = text.filter(text.str.contains(EITHER_MARK))
         if doubtful.is_empty():
             continue
         if mark := _evident_mark(_texts(sample).str.strip_chars_end("KMB")):
@@ -78,8 +80,5 @@ def decimal_mark(prices: Iterable[pl.DataFrame], sample: pl.DataFrame) -> str:
         sizes = doubtful.cast(pl.Float64, strict=False).abs().to_numpy()
         if not doubtful.str.contains(",").any() and not (whole > 100 * sizes.min()).any():
             break
-        raise InputError(
-            f"the mark in {quoted(doubtful[0])} could set off decimals or thousands: "
-            + remedy("--decimal . or --decimal ,", "decimal=")
-        )
+        raise InputError(unclear_mark(doubtful[0]))
     return "."

@@ -8,6 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from volshift._input.reader.symbols import codes_of
+from volshift._native.ticks import TimeSteps
+
 RUN_ROWS = 2**19
 PAGE_ROWS = 2**12
 UNSPILLED_BYTES = 2**25
@@ -21,31 +24,14 @@ class Order:
         self.late = 0
         """Rows older than an earlier row of their symbol."""
         self._rises = self._falls = 0
-        # Two rows a symbol that stand for its past: its newest time, then its last.
-        self._past = pl.DataFrame(schema={"symbol": pl.String, "time": pl.Int64})
+        self._steps = TimeSteps()
 
     def watch(self, chunk: pl.DataFrame) -> None:
         """Take the next rows."""
         self.rows += chunk.height
-        if "time" not in chunk.columns:
-            chunk = chunk.with_columns(time=pl.lit(0, pl.Int64))
-        time, several = pl.col("time"), "symbol" in chunk.columns
-        symbol = pl.col("symbol") if several else pl.lit("").alias("symbol")
-        rows = pl.concat([self._past, chunk.select(symbol, time)])
-        step, late = time.diff().sign(), time < time.cum_max()
-        if several:
-            step, late = step.over("symbol"), late.over("symbol")
-        new = rows.select(step=step, late=late).slice(self._past.height)
-        self._rises += int((new["step"] > 0).sum())
-        self._falls += int((new["step"] < 0).sum())
-        self.late += int(new["late"].sum())
-        symbols = rows.group_by("symbol")
-        self._past = pl.concat([symbols.agg(time.max()), symbols.agg(time.last())])
-
-    @property
-    def symbols(self) -> pl.Series:
-        """Each symbol seen."""
-        return self._past["symbol"].unique().sort()
+        if "time" in chunk.columns:
+            steps = self._steps.watch(chunk["time"].to_numpy(), codes_of(chunk))
+            self._rises, self._falls, self.late = steps
 
     @property
     def is_newest_first(self) -> bool:
@@ -56,6 +42,14 @@ class Order:
     def is_log(self) -> bool:
         """Whether the rows are in order of arrival: oldest first, but for some late ones."""
         return not self.is_newest_first and 4 * self.late <= self.rows
+
+
+def numbered(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The chunks with a `row` that counts through them all."""
+    start = 0
+    for chunk in chunks:
+        yield chunk.with_columns(row=pl.int_range(start, start + chunk.height))
+        start += chunk.height
 
 
 def _runs(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from typing import cast
 
 import polars as pl
 
@@ -14,18 +15,20 @@ from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import DAY, NANOSECONDS
 from volshift._input.reader.cells import Kind, kind_of
 from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
-from volshift._input.reader.findings import Skipped, doubts_about, separates
+from volshift._input.reader.doubts import Skipped, doubts_about, separates
 from volshift._input.reader.formats import open_table
 from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
 from volshift._input.reader.options import Options, quoted, remedy
-from volshift._input.reader.order import Order, oldest_first
+from volshift._input.reader.order import Order, numbered, oldest_first
+from volshift._input.reader.parsed import ParsedRows
 from volshift._input.reader.source import Source
+from volshift._input.reader.symbols import Symbols
 from volshift._input.reader.table import BROKEN
 from volshift._input.reader.times import time_parser
 
-# A file of up to this many rows is parsed once and kept; a longer one is parsed again.
-KEPT_ROWS = 2**20
-BATCH_ROWS = 2**16
+BATCH_ROWS = 2**18
+# From this many rows on, reading takes long enough for a progress bar.
+_MANY_ROWS = 2**20
 _UNITS = {"any": "epoch", "excel": "spreadsheet days"}
 
 
@@ -37,7 +40,7 @@ def open_prices(
     name = os.fsdecode(path)
     try:
         with ExitStack() as cleanup:
-            yield PriceFile(Source(name, cleanup), options, progress)
+            yield PriceFile(Source(name, cleanup), options, progress, cleanup)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -52,10 +55,16 @@ def _kind(column: pl.Series) -> Kind:
 
 
 class PriceFile:
-    """A table whose columns have their roles. Reading it fills `skipped` and `order`."""
+    """A table whose columns have their roles. Reading it fills `skipped` and `order`.
 
-    def __init__(self, source: Source, options: Options, progress: bool | None) -> None:
-        self._source, self._progress = source, progress
+    Its rows have times in epoch nanoseconds, and for symbols their codes in `symbols`.
+    """
+
+    def __init__(
+        self, source: Source, options: Options, progress: bool | None, cleanup: ExitStack
+    ) -> None:
+        self._source, self._progress, self._cleanup = source, progress, cleanup
+        self.symbols = Symbols()
         self._table = table = open_table(source, options)
         if table.sample.is_empty():
             raise InputError("it has no rows")
@@ -103,13 +112,13 @@ class PriceFile:
                 yield f"{quoted(name)} seems to tell several series apart: if so, {fix}"
 
     def read(self) -> pl.DataFrame:
-        """All the rows, sorted by time."""
+        """All the rows, sorted by time. `present` makes them a user's."""
         rows = pl.concat(list(self._survey()))
-        if self.order.late:
-            rows = rows.sort("time", "row", descending=[False, self.order.is_newest_first])
-        elif "time" in rows.columns and not rows["time"].is_sorted():
-            rows = rows.sort("time", "row")
-        return self._finish(rows).rechunk()
+        if "time" in rows.columns and (self.order.late or not rows["time"].is_sorted()):
+            reverse_ties = self.order.is_newest_first
+            rows = rows.with_row_index("row").sort("time", "row", descending=[False, reverse_ties])
+            rows = rows.drop("row")
+        return rows.rechunk()
 
     def batches(self, *, growing: bool = False) -> Iterator[pl.DataFrame]:
         """Check the whole file now, and give an iterator over its rows in bounded memory.
@@ -117,24 +126,38 @@ class PriceFile:
         A log keeps its order, late rows included, so that appending to it moves no row. Any other
         file is sorted. If the file is `growing`, a log's last line waits for its line end.
         """
-        kept: list[pl.DataFrame] | None = []
+        parsed = self._cleanup.enter_context(closing(ParsedRows()))
         for chunk in self._survey():
-            if kept is not None and self.order.rows <= KEPT_ROWS:
-                kept.append(chunk)
-            else:
-                kept = None
+            parsed.add(chunk)
         if growing and self.order.is_log and self._source.drop_unfinished_line():
             self._notes.append("the last line is left until it has a line end")
+            parsed.close()
             return self.batches()
-        chunks = self._parsed(Skipped()) if kept is None else iter(kept)
+        chunks = iter(parsed) if parsed.is_whole else (r for r, _ in self._parsed(Skipped()))
         if not self.order.is_log:
-            chunks = oldest_first(chunks, reverse_ties=self.order.is_newest_first)
-        return (self._finish(rows) for chunk in chunks for rows in chunk.iter_slices(BATCH_ROWS))
+            chunks = oldest_first(numbered(chunks), reverse_ties=self.order.is_newest_first)
+            chunks = (chunk.drop("row") for chunk in chunks)
+        return (rows for chunk in chunks for rows in chunk.iter_slices(BATCH_ROWS))
+
+    def present(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows with their symbols as text, and their times in the plainest type that fits."""
+        if "symbol" in rows.columns:
+            rows = rows.with_columns(self.symbols.decode(rows["symbol"]))
+        if (dtype := self.time_type) is None:
+            return rows
+        tick = NANOSECONDS[dtype.time_unit] if isinstance(dtype, pl.Datetime) else DAY
+        return rows.with_columns((pl.col("time") // tick).cast(dtype))
+
+    @property
+    def time_type(self) -> pl.DataType | None:
+        """The plainest type that holds the times read so far, if there are any."""
+        return None if self._times is None else self._times.dtype
 
     @property
     def doubts(self) -> list[str]:
         """What may have been misread, though the file was not refused."""
-        return self._doubts + doubts_about(self.order.symbols, self._table.guessed_encoding)
+        symbols = pl.Series(self.symbols.names, dtype=pl.String).sort()
+        return self._doubts + doubts_about(symbols, self._table.guessed_encoding)
 
     def summary(self) -> str:
         """What was taken and what was skipped, in one line."""
@@ -165,11 +188,11 @@ class PriceFile:
         """A first pass, which refuses the file at its end if too little of it made sense."""
         self.skipped, self.order, self.lowest = Skipped(), Order(), (float("inf"), 0)
         with progress_bar("Reading", self._progress) as report:
-            for chunk in self._parsed(self.skipped):
+            for chunk, numbers in self._parsed(self.skipped):
                 self.order.watch(chunk)
                 if (place := chunk["price"].arg_min()) is not None:
-                    self.lowest = min(self.lowest, (chunk["price"][place], chunk["row"][place]))
-                if report is not None and self.order.rows > KEPT_ROWS:
+                    self.lowest = min(self.lowest, (chunk["price"][place], numbers[place]))
+                if report is not None and self.order.rows > _MANY_ROWS:
                     report(self.order.rows, 0)
                 yield chunk
         unreadable, rows = self.skipped.unreadable, self.order.rows
@@ -182,13 +205,12 @@ class PriceFile:
         if not rows:
             raise InputError(f"{quoted(self.columns.price)} has no prices: {PICK_PRICE}")
 
-    def _parsed(self, skipped: Skipped) -> Iterator[pl.DataFrame]:
-        """The sound rows, with times in nanoseconds and a `row` that counts the data from 1."""
+    def _parsed(self, skipped: Skipped) -> Iterator[tuple[pl.DataFrame, Sequence[int]]]:
+        """The sound rows, and the number of each among the file's data, from 1."""
         start = 1
         for cells in self._table.chunks(self.columns.used()):
-            rows = self._convert(cells).with_columns(row=pl.int_range(start, start + len(cells)))
+            yield self._sound(self._convert(cells), cells, start, skipped)
             start += len(cells)
-            yield self._sound(rows, cells, skipped)
 
     def _convert(self, cells: pl.DataFrame) -> pl.DataFrame:
         columns = self.columns
@@ -196,29 +218,40 @@ class PriceFile:
         def numbers(name: str) -> pl.Series:
             return parse_numbers(cells[name], self._decimal)
 
-        rows = {} if self._times is None else {"time": self._times.parse(self._times.cells(cells))}
+        rows = {} if self._times is None else {"time": self._times.read(cells)}
         rows["price"] = price = numbers(columns.price)
         if columns.ask is not None:
             ask = numbers(columns.ask)
-            # A side quoted at zero is an empty side.
+            # A bid or an ask of zero is no quote.
             rows["price"] = (price / 2 + ask / 2).set((price * ask == 0).fill_null(True), None)
         if columns.high is not None and columns.low is not None:
             close = price if columns.unadjusted is None else numbers(columns.unadjusted)
             rows |= _range(price, close, numbers(columns.high), numbers(columns.low))
         if columns.symbol is not None:
-            symbols = cells[columns.symbol].cast(pl.String).str.strip_chars().str.normalize("NFC")
-            rows["symbol"] = symbols.replace("", None)
+            rows["symbol"] = self.symbols.encode(cells[columns.symbol])
         return pl.DataFrame(rows)
 
-    def _sound(self, rows: pl.DataFrame, cells: pl.DataFrame, skipped: Skipped) -> pl.DataFrame:
-        """Leave out, and count, the rows that lack something."""
+    def _sound(
+        self, rows: pl.DataFrame, cells: pl.DataFrame, start: int, skipped: Skipped
+    ) -> tuple[pl.DataFrame, Sequence[int]]:
+        """Leave out, and count, the rows that lack something. The first is row `start`."""
         needed = [name for name in ("price", "time", "symbol") if name in rows.columns]
+        may_be_broken = BROKEN in cells.columns and cells[BROKEN].null_count() < len(cells)
+        if not (may_be_broken or any(rows[name].has_nulls() for name in needed)):
+            return rows, range(start, start + len(rows))
+        rows = rows.with_columns(row=pl.int_range(start, start + len(rows)))
         faulty = rows.select(pl.any_horizontal(pl.col(needed).is_null())).to_series()
         if BROKEN in cells.columns:
             faulty |= (cells[BROKEN].str.strip_chars() != "").fill_null(False)
-        if not faulty.any():
-            return rows
-        bad, cells = rows.filter(faulty), cells.filter(faulty)
+        if faulty.any():
+            self._count(rows.filter(faulty), cells.filter(faulty), needed, skipped)
+        rows = rows.filter(~faulty)
+        return rows.drop("row"), cast("Sequence[int]", rows["row"])
+
+    def _count(
+        self, bad: pl.DataFrame, cells: pl.DataFrame, needed: Sequence[str], skipped: Skipped
+    ) -> None:
+        """Tell the rows that say they have no price from those that can't be read."""
         written = {
             c.name: (c.cast(pl.String).str.strip_chars() != "").fill_null(False) for c in cells
         }
@@ -228,8 +261,8 @@ class PriceFile:
         if self.columns.ask is not None:
             ask = cells[self.columns.ask]
             no_price |= is_missing(ask)
-            for side in (cells[self.columns.price], ask):
-                no_price |= (parse_numbers(side, self._decimal) == 0).fill_null(False)
+            for quote in (cells[self.columns.price], ask):
+                no_price |= (parse_numbers(quote, self._decimal) == 0).fill_null(False)
         skipped.empty += int((no_price & ~blank & ~broken).sum())
         unreadable = (broken | ~no_price).arg_true()
         if not unreadable.is_empty():
@@ -242,15 +275,6 @@ class PriceFile:
             if role == "time" and self._times is not None and not broken[first]:
                 cell = self._times.cells(cells).cast(pl.String)[first] or cell
             skipped.add_unreadable(len(unreadable), bad["row"][first], problem, cell)
-        return rows.filter(~faulty)
-
-    def _finish(self, rows: pl.DataFrame) -> pl.DataFrame:
-        rows = rows.drop("row")
-        if self._times is None:
-            return rows
-        dtype = self._times.dtype
-        tick = NANOSECONDS[dtype.time_unit] if isinstance(dtype, pl.Datetime) else DAY
-        return rows.with_columns((pl.col("time") // tick).cast(dtype))
 
 
 def _range(

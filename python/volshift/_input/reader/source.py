@@ -20,8 +20,8 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from volshift._basics.errors import InputError
-from volshift._input.reader.names import recognised
-from volshift._input.reader.options import listed, quoted, remedy
+from volshift._input.reader.encodings import HEAD_BYTES, PICK_ENCODING, encoding_of
+from volshift._input.reader.options import listed, quoted
 
 BLOCK_SIZE = 2**21
 LONGEST_LINE = 2**20
@@ -34,15 +34,6 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError)
 # What else zipfile raises on a damaged, encrypted or unusual archive.
 _ZIP_DAMAGE = (*_DAMAGE, RuntimeError, ValueError, OverflowError)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "cp950")
-PICK_ENCODING = remedy("--encoding", "encoding=")
 
 
 class _Prefix(io.RawIOBase):
@@ -85,7 +76,7 @@ class Source:
         self.is_workbook = False
         self._unpack = self._unpacker()
         with self._open() as stream:
-            self.head: bytes = stream.read(2**16)
+            self.head: bytes = stream.read(HEAD_BYTES)
 
     def _copy(self, stream: IO[bytes]) -> IO[bytes]:
         copy = self._cleanup.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
@@ -151,23 +142,9 @@ class Source:
 
     def encoding(self) -> str:
         """The encoding that the file marks, or else the one in which its header makes sense."""
-        for mark, name in _MARKS:
-            if self.head.startswith(mark):
-                return name
-        for name, high_bytes in (("utf-16-le", self.head[1::2]), ("utf-16-be", self.head[::2])):
-            if high_bytes.count(0) > len(high_bytes) / 2:
-                return name
-        if len(re.findall(rb"[\0-\x08\x0e-\x19]", self.head)) > len(self.head) / 20:
+        if (encoding := encoding_of(self.head)) is None:
             raise InputError("it is not text, Parquet or a workbook")
-        text = codecs.getincrementaldecoder("utf-8")("replace").decode(self.head)
-        # A stray byte does not make a file of sound UTF-8 something else.
-        if 2 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", text)) // 2:
-            return "utf-8"
-
-        def sense(page: str) -> int:
-            return recognised(re.split(r"[,;|\t\r\n]", self.head[:2000].decode(page, "replace")))
-
-        return max(_CODE_PAGES, key=sense)
+        return encoding
 
     @contextmanager
     def _decoded(self, encoding: str) -> Iterator[IO[str]]:
@@ -208,7 +185,7 @@ def _line(text: IO[str]) -> str:
 def _rest_of_quote(block: str, text: IO[str]) -> str:
     """The lines that close a quoted cell which is open at the end of a block."""
     rest = ""
-    if block.count('"') % 2:
+    if '"' in block and block.count('"') % 2:
         for _ in range(100):
             rest += (line := _line(text))
             if line.count('"') % 2 or len(rest) > LONGEST_LINE:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -13,29 +14,21 @@ from volshift._input.reader import cells as spelled
 from volshift._input.reader.cells import (
     CENTURY_PIVOT,
     EPOCH_UNITS,
+    EXCEL_DAYS,
     MONTHS,
     PICK_ORDER,
     YEARS,
     ZONES,
 )
 from volshift._input.reader.columns import Columns
-from volshift._input.reader.names import DATE, words
+from volshift._input.reader.names import DATE, is_utc, words
 from volshift._input.reader.numbers import is_missing
 from volshift._input.reader.options import Options, quoted
+from volshift._native.ticks import iso_times
 
 _PARTS = ("day", "hour", "minute", "second", "fraction", "half")
 _ZONE_PARTS = ("zone", "sign", "zone_hour", "zone_minute")
-# The usual spellings, which Polars reads several times faster than the patterns do.
-_ISO_DAY = "^(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}"
-_ISO_CLOCK = r"[0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?"
-_ISO = {"%Y-%m-%d": f"{_ISO_DAY}$"} | {
-    f"%Y-%m-%d{gap}%H:%M:%S%.f{zone}": f"{_ISO_DAY}{gap}{_ISO_CLOCK}{shape}$"
-    for gap in " T"
-    for zone, shape in (("", ""), ("Z", "Z"), ("%:z", "[-+][01][0-9]:[0-5][0-9]"))
-}
 _EXCEL_1970 = 25569
-# Spreadsheet day numbers from 1927 to 2119.
-_EXCEL_DAYS = (10_000, 80_000)
 
 
 @dataclass
@@ -69,14 +62,24 @@ class TimeParser:
         text = cells.cast(pl.String).str.strip_chars()
         if self.unit:
             return text
-        text = text.str.replace(r"^([0-9]{8})\.0$", "${1}")
+        text = text.str.replace(spelled.DAY_AS_FLOAT, "${1}")
         if self.columns.clock is not None:
             clock = chunk[self.columns.clock]
             clock = clock.dt.to_string("%T%.f") if clock.dtype == pl.Time else clock.cast(pl.String)
-            clock = clock.str.strip_chars().str.replace(r"^([0-9]+)\.0$", "${1}")
+            clock = clock.str.strip_chars().str.replace(spelled.CLOCK_AS_FLOAT, "${1}")
             clock = clock.zip_with(~clock.str.contains("^0$"), pl.Series(["0:00"]))
-            return text.str.replace(r" 00:00:00[.0]*$", "") + " " + clock
+            return text.str.replace(spelled.MIDNIGHT, "") + " " + clock
         return "1970-01-01 " + text if self.dateless else text
+
+    def read(self, chunk: pl.DataFrame) -> pl.Series:
+        """A chunk's times. Tidying its cells costs more than parsing them, so it may be spared."""
+        cells = chunk[self.columns.time or ""]
+        is_alone = self.columns.clock is None and not self.dateless
+        if is_alone and self.unit is None and cells.dtype == pl.String:
+            times = self._iso(cells)
+            if not times.has_nulls():
+                return self._noted(times)
+        return self.parse(self.cells(chunk))
 
     def parse(self, cells: pl.Series) -> pl.Series:
         """Epoch nanoseconds, with null where a cell is no time."""
@@ -95,21 +98,23 @@ class TimeParser:
         else:
             times = self._iso(cells)
             for spelling in spelled.SPELLINGS:
+                if not times.has_nulls():
+                    break
                 rows = (times.is_null() & cells.is_not_null()).arg_true()
                 if not rows.is_empty():
                     times = times.scatter(rows, self._written(cells.gather(rows), spelling))
-        self.has_nanoseconds |= bool((times % 1000 != 0).any())
+        return self._noted(times)
+
+    def _noted(self, times: pl.Series) -> pl.Series:
+        self.has_nanoseconds = self.has_nanoseconds or bool((times % 1000 != 0).any())
         return times
 
     def _iso(self, cells: pl.Series) -> pl.Series:
-        for layout, shape in _ISO.items():
-            if cells.head(1).str.contains(shape).any():
-                usual = cells.set(~cells.str.contains(shape).fill_null(False), None)
-                times = usual.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
-                self.has_clock |= "%H" in layout
-                self.has_zone |= layout.endswith(("Z", "z"))
-                return times.to_physical()
-        return pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
+        """The usual spelling, which Rust reads many times faster than the patterns do."""
+        times, has_clock, has_zone = iso_times(cells.fill_null("") if cells.has_nulls() else cells)
+        self.has_clock |= has_clock
+        self.has_zone |= has_zone
+        return pl.Series(times.view("M8[ns]")).to_physical()
 
     def _written(self, cells: pl.Series, spelling: str) -> pl.Series:
         fields = _fields(cells, spelling)
@@ -166,7 +171,10 @@ def _scaled(counts: pl.Series, scale: int) -> pl.Series:
     """Counts times `scale`, with null where that overflows."""
     counts = counts.cast(pl.Int64, strict=False)
     limit = (2**63 - 1) // scale
-    return counts.set(~counts.is_between(-limit, limit).fill_null(False), None) * scale
+    ends: tuple[Any, Any] = counts.min(), counts.max()
+    if None not in ends and (ends[0] < -limit or ends[1] > limit):
+        counts = counts.set(~counts.is_between(-limit, limit).fill_null(False), None)
+    return counts if scale == 1 else counts * scale
 
 
 def _epochs(cells: pl.Series, unit: str) -> pl.Series:
@@ -200,7 +208,7 @@ def time_parser(
     """
     name = columns.time or ""
     parser = TimeParser(columns, options.time_unit, options.dayfirst, dateless=kind == "clock")
-    parser.has_zone = not {"utc", "gmt"}.isdisjoint(words(name))
+    parser.has_zone = is_utc(name)
     doubt = None
     for chunk in chunks:
         if chunk[name].dtype in (pl.Date, pl.Datetime) and columns.clock is None:
@@ -234,7 +242,7 @@ def _unit(cells: pl.Series, is_date: bool) -> str | None:
         return "any"
     if high >= spelled.SMALLEST_EPOCH:
         return next((unit for unit, limit in EPOCH_UNITS if high < limit), "ns")
-    return "excel" if is_date and _EXCEL_DAYS[0] <= low <= high < _EXCEL_DAYS[1] else None
+    return "excel" if is_date and EXCEL_DAYS[0] <= low <= high < EXCEL_DAYS[1] else None
 
 
 def _day_order(cells: pl.Series) -> tuple[bool | None, str | None]:

@@ -1,6 +1,6 @@
 //! The book. `volshift._risk.book` adds its keyword arguments and frames.
 
-mod arrow;
+pub mod arrow;
 mod codes;
 
 use codes::{Indices, factorize};
@@ -72,6 +72,19 @@ struct Inner {
     book: core::Book,
     /// A time that the user gave, whose type and zone results take.
     time_like: Option<Py<PyAny>>,
+}
+
+impl Book {
+    /// Lends the book out. Results then take the type of `time_like`, if there is one.
+    pub fn lend<T>(
+        &self,
+        time_like: Option<Py<PyAny>>,
+        work: impl FnOnce(&mut core::Book) -> PyResult<T>,
+    ) -> PyResult<T> {
+        let inner = &mut *self.inner.take()?;
+        inner.time_like = time_like.or(inner.time_like.take());
+        work(&mut inner.book)
+    }
 }
 
 #[pymethods]

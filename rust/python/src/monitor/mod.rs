@@ -98,6 +98,17 @@ struct Inner {
 }
 
 impl Monitor {
+    /// Lends the monitor out. Readings then take the type of `time_like`, if there is one.
+    pub fn lend<T>(
+        &self,
+        time_like: Option<Py<PyAny>>,
+        work: impl FnOnce(&mut core::Monitor) -> PyResult<T>,
+    ) -> PyResult<T> {
+        let inner = &mut *self.inner.take()?;
+        inner.time_like = time_like.or(inner.time_like.take());
+        work(&mut inner.monitor)
+    }
+
     fn risk(&self, level: &Bound<'_, PyAny>) -> PyResult<Option<volshift_numerics::mixture::Risk>> {
         let level = number("level", level)?;
         self.inner.take()?.monitor.risk(level).raise()

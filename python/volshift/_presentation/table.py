@@ -15,11 +15,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from volshift._basics.text import printable
-from volshift._running.engine import describe
-from volshift._running.formats import time_text
-from volshift._running.status import Status
-from volshift._running.tally import Event, Series, counted
+from volshift._basics.text import counted, printable
+from volshift._native.ticks import time_text
+from volshift._pipeline.portfolio import describe
+from volshift._pipeline.status import Status
+from volshift._pipeline.tally import Event, Series
 
 _BLOCKS, _PLAIN_BLOCKS = "▁▂▃▄▅▆▇█", "_.-:=+*#"
 _LONGEST_SYMBOL = 16

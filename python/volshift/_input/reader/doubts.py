@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import polars as pl
 
+from volshift._input.reader.encodings import PICK_ENCODING
 from volshift._input.reader.options import quoted
-from volshift._input.reader.source import PICK_ENCODING
-
-_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
-# A split comes with the day's own move, so the ratio is only near a whole one.
-_TOLERANCE = 0.04
-# A jump stands out if it is this many times the usual move.
-_UNUSUAL = 8
+from volshift._input.reader.symbols import codes_of
+from volshift._native.ticks import SplitFinder
 
 
 @dataclass
@@ -65,46 +61,32 @@ def separates(labels: pl.Series, prices: pl.Series) -> bool:
     return bool(rows.select((between > 20 * within) & (within > 0)).item())
 
 
-@dataclass
 class Splits:
-    """Watches for jumps near a whole ratio, which share splits leave in unadjusted prices."""
+    """Watches for jumps near a whole ratio, which share splits leave in unadjusted prices.
 
-    count: int = 0
-    first: dict[str, Any] = field(default_factory=dict)
-    _last: pl.DataFrame | None = None
+    `present` gives rows their symbols and times as the user knows them.
+    """
+
+    def __init__(self, present: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
+        self.count = 0
+        self._present, self._finder, self._first = present, SplitFinder(), ""
 
     def watch(self, chunk: pl.DataFrame) -> None:
         """Take the next rows, oldest first."""
-        rows = chunk if self._last is None else pl.concat([self._last, chunk])
-        several = "symbol" in rows.columns
-        self._last = rows.unique("symbol", keep="last") if several else rows.tail(1)
-
-        def each(expression: pl.Expr) -> pl.Expr:
-            return expression.over("symbol") if several else expression
-
-        rows = rows.with_columns(before=each(pl.col("price").shift()))
-        rows = rows.with_columns(move=(pl.col("price") / pl.col("before")).log().abs())
-        move = pl.col("move").fill_nan(None)
-        if rows.filter(move > 0.6).is_empty():
-            return
-        usual = each(pl.when(move < 0.6).then(move).mean())
-        near = pl.any_horizontal((move.exp() / ratio - 1).abs() < _TOLERANCE for ratio in _RATIOS)
-        jumps = rows.filter(near & (move > _UNUSUAL * usual))
-        self.count += jumps.height
-        if jumps.height and not self.first:
-            self.first = jumps.row(0, named=True)
+        jumps = self._finder.watch(chunk["price"].to_numpy(), codes_of(chunk))
+        if jumps and not self.count:
+            place, before, ratio = jumps[0]
+            row = self._present(chunk.slice(place, 1)).row(0, named=True)
+            whose = f" of {quoted(row['symbol'])}" if "symbol" in row else ""
+            when = f" on {row['time']}" if "time" in row else ""
+            terms = f"{ratio}-for-1" if row["price"] < before else f"1-for-{ratio}"
+            self._first = (
+                f"the price{whose} jumps from {before:g} to {row['price']:g}{when}, "
+                f"which looks like a {terms} share split"
+            )
+        self.count += len(jumps)
 
     def warning(self) -> str | None:
         """What to tell the user, if there was such a jump."""
-        if not self.count:
-            return None
-        before, after = self.first["before"], self.first["price"]
-        ratio = min(_RATIOS, key=lambda r: abs(max(before / after, after / before) / r - 1))
-        whose = f" of {quoted(self.first['symbol'])}" if "symbol" in self.first else ""
-        when = f" on {self.first['time']}" if "time" in self.first else ""
-        terms = f"{ratio}-for-1" if after < before else f"1-for-{ratio}"
         more = f" (and {self.count - 1:,} more like it)" if self.count > 1 else ""
-        return (
-            f"the price{whose} jumps from {before:g} to {after:g}{when}, which looks like a "
-            f"{terms} share split{more}; if it is one, use adjusted prices"
-        )
+        return f"{self._first}{more}; if it is one, use adjusted prices" if self.count else None

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections import deque
-from collections.abc import Sequence
-from itertools import repeat
-from typing import Any
 
 from volshift._basics.errors import InputError
+from volshift._input.messages.counts import Counts
+from volshift._input.messages.grammar import DoubtError
+from volshift._input.messages.layout import of_row
+from volshift._input.messages.parser import Parser
 from volshift._input.reader import names as known
 from volshift._input.reader.cells import kind_of
 from volshift._input.reader.layout import WIDEST, find_layout
 from volshift._input.reader.options import Options, remedy
-from volshift.feeds._layout import of_row
-from volshift.feeds._parser import Parser
-from volshift.feeds._tick import Counts, Tick
-from volshift.feeds._values import DoubtError
+from volshift._native.ticks import split_cells
 
 
 class DelimitedParser(Parser):
@@ -26,50 +23,33 @@ class DelimitedParser(Parser):
     def __init__(self, options: Options, counts: Counts) -> None:
         super().__init__(options, counts, strict=True)
         self._above: deque[str] = deque(maxlen=10)
-        self._separator = ","
-        self._header: list[str] = []
 
-    def _parse(self, message: str | bytes, stamp: int | None, ticks: list[Tick]) -> None:
-        line = message if isinstance(message, str) else message.decode(errors="replace")
-        if not line or line.isspace():
-            return
-        if self.layout is None:
-            self._search(line)
-        if self.layout is not None:
-            self._take(self.layout, self._cells(line), stamp, ticks)
-
-    def _cells(self, line: str) -> list[str]:
-        """A cell for each name in the header. Blank ones beyond those are dropped."""
-        cells, width = _split(line, self._separator), len(self._header)
-        if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
-            raise InputError(f"it has {len(cells):,} cells, not {width:,}")
-        return cells[:width]
-
-    def _records(self, messages: Sequence[Any]) -> list[Any]:
-        rows = list(map(_split, messages, repeat(self._separator)))
-        if set(map(len, rows)) != {len(self._header)}:
-            raise ValueError
-        return rows
-
-    def _search(self, line: str) -> None:
+    def _search(self, message: bytes) -> list[bytes]:
         """Keep lines until one has data; the header is one of them that is as wide."""
-        separators = self._options.separator or "\t;|,"
+        line = message.decode(errors="replace")
+        if not line.strip():
+            return []
+        separators = self._options.separator or _likely_separators(line)
         if not self._is_data(line, separators):
             self._above.appendleft(line)
             is_header = len(self._above) == 1 and known.recognised(re.split("[\t;|,]", line))
             self.complaint = "" if is_header else "it has no rows of numbers"
-            return
-        self._separator, names = self._find_header(line, separators)
-        cells = _split(line, self._separator)
+            return []
+        separator, names = self._find_header(line, separators)
+        cells = split_cells(line, separator)
         if len(cells) > WIDEST:
             raise DoubtError(f"a table may have {WIDEST:,} columns, and this has {len(cells):,}")
-        self._header = known.distinct(names) if names else find_layout([cells]).names
-        cells = self._cells(line)
-        self._learn(of_row(self._header, cells, self._options), cells)
+        header = known.distinct(names) if names else find_layout([cells]).names
+        width = len(header)
+        if len(cells) < width or "".join(cells[width:]).strip():
+            raise InputError(f"it has {len(cells):,} cells, not {width:,}")
+        self._table = separator, width
+        self._learn(of_row(header, cells[:width], self._options), cells, message)
+        return [message]
 
     @staticmethod
     def _is_data(line: str, separators: str) -> bool:
-        cells = _split(line, next((mark for mark in separators if mark in line), ","))[:50]
+        cells = split_cells(line, next((mark for mark in separators if mark in line), ","))[:50]
         kinds = [kind_of([cell]) for cell in cells]
         # Without a time beside it, DGS10 is a name sooner than ten of some currency.
         has_time = not {"date", "instant", "epoch", "clock"}.isdisjoint(kinds)
@@ -81,17 +61,19 @@ class DelimitedParser(Parser):
         return has_number and not is_title
 
     def _find_header(self, line: str, separators: str) -> tuple[str, list[str]]:
-        widths = {mark: len(_split(line, mark)) for mark in separators}
-        splits = [(mark, _split(a.lstrip("#"), mark)) for a in self._above for mark in separators]
+        widths = {mark: len(split_cells(line, mark)) for mark in separators}
+        splits = [
+            (mark, split_cells(a.lstrip("#"), mark)) for a in self._above for mark in separators
+        ]
         if fitting := [(mark, names) for mark, names in splits if len(names) == widths[mark] > 1]:
             return max(fitting, key=lambda split: _merit(split[1]))
         nearest = self._above[0] if self._above else ""
         is_lone_name = bool(nearest) and not re.search("[\t;|,]", nearest)
         is_lone_number = kind_of([line.strip('"')]) == "number"
         if is_lone_name and is_lone_number and ("," not in line or known.recognised([nearest])):
-            return "\t", _split(nearest, "\t")
+            return "\t", split_cells(nearest, "\t")
         mark = next((mark for mark, width in widths.items() if width > 1), separators[0])
-        if known.recognised(names := _split(nearest, mark)) > 1:
+        if known.recognised(names := split_cells(nearest, mark)) > 1:
             raise DoubtError(
                 f"the header has {len(names)} columns and the first row has {widths[mark]}: put "
                 "numbers that hold the separator in quotes, or "
@@ -106,10 +88,9 @@ def _merit(names: list[str]) -> tuple[bool, int]:
     return not has_time, known.recognised(names)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split(None if separator == " " else separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        raise InputError("its quotes make no sense") from None
+def _likely_separators(line: str) -> str:
+    """A space may be part of a time, so it separates only a line that is nothing by itself."""
+    kinds = {kind_of([cell]) for cell in line.split()[:50]}
+    is_spaced = "number" in kinds and not kinds.isdisjoint(("date", "instant", "epoch"))
+    is_whole = re.search("[\t;|,]", line) or kind_of([line]) != "text"
+    return " " if is_spaced and not is_whole and line.lstrip()[0].isdigit() else "\t;|,"

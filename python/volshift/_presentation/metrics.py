@@ -10,9 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from volshift._basics.errors import InputError
-from volshift._basics.text import printable
-from volshift._cli import note
-from volshift._running.status import Status
+from volshift._basics.text import note, printable
+from volshift._pipeline.status import Status
 
 _Samples = Iterable[tuple[list[str], float | None]]
 _LATEST = {

@@ -9,16 +9,15 @@ from itertools import islice
 from typing import Any
 
 from volshift._basics.errors import InputError
+from volshift._input.messages.grammar import DoubtError
+from volshift._input.messages.paths import Path, dotted, find, first_value, leaves
 from volshift._input.reader import names as known
 from volshift._input.reader.cells import Kind, kind_of
 from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
 from volshift._input.reader.options import Options, listed, quoted
-from volshift.feeds._paths import Path, dotted, find, follow, leaves
-from volshift.feeds._values import DoubtError
 
 _MOST_FIELDS = 200
 _LONGEST_NAME = 100
-_FIRST_ITEMS = (0,) * 8
 _PRICE_WORDS = known.ADJUSTED | known.CLOSE | known.PRICE | known.LAST | known.MID
 _PRICE_NAMES = _PRICE_WORDS | known.VALUE | known.BID
 
@@ -32,7 +31,7 @@ class Layout:
 
     def first(self, message: Any, role: str) -> Any:
         """A role's value in a message's first tick."""
-        return follow(message, self.paths[role], _FIRST_ITEMS) if role in self.paths else None
+        return first_value(message, self.paths[role]) if role in self.paths else None
 
     def without(self, *roles: str) -> Layout:
         """The same, less some roles."""
@@ -98,7 +97,7 @@ def of_message(message: Any, options: Options) -> Layout | None:
             for name in (chosen[role], *chosen[role].split("+", 1)):
                 if (path := find(message, name)) is not None:
                     fields = {n: p for n, p in fields.items() if p != path} | {name: path}
-    kinds = {n: _kind(n, follow(message, path, _FIRST_ITEMS)) for n, path in fields.items()}
+    kinds = {n: _kind(n, first_value(message, path)) for n, path in fields.items()}
     numbers = [name for name, kind in kinds.items() if kind == "number"]
     # An acknowledgement has numbers too, so a price must be named as one.
     if "value" in chosen:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from volshift._running.engine import PortfolioRisk
-from volshift._running.tally import Tally, counted
-from volshift.feeds import Counts
+from volshift._basics.text import counted
+from volshift._input.messages.counts import Counts
+from volshift._pipeline.portfolio import PortfolioFigures
+from volshift._pipeline.tally import Tally
 
 
 @dataclass
@@ -19,7 +20,7 @@ class Status:
     activity: str = "starting"
     style: str = "UTC"
     late: int = 0
-    portfolio: list[PortfolioRisk] = field(default_factory=list)
+    portfolio: list[PortfolioFigures] = field(default_factory=list)
     saved_at: float | None = None
 
     def intake(self) -> str:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from operator import itemgetter
 from typing import Any, TypeAlias
+
+from volshift._native.ticks import DEEPEST
 
 # Each step is a key, an index, or None for every item of a list.
 Path: TypeAlias = tuple[str | int | None, ...]
-
-DEEPEST = 8
 
 
 def dotted(path: Path) -> str:
@@ -55,13 +54,10 @@ def leaves(node: Any, above: Path = ()) -> Iterator[tuple[Path, Any]]:
         yield from leaves(node[0], (*above, None))
 
 
-def follow(node: Any, path: Path, items: tuple[int, ...] = ()) -> Any:
-    """The value at a path, or None. `items` has an index for each step that takes every item."""
+def first_value(node: Any, path: Path) -> Any:
+    """The value at a path, or None. Where a step takes every item of a list, it is the first's."""
     for step in path:
-        if step is None:
-            if not items:
-                return None
-            step, items = items[0], items[1:]
+        step = 0 if step is None else step
         if type(node) is dict:
             node = node.get(step)
         elif type(node) is list and type(step) is int and -len(node) <= step < len(node):
@@ -69,24 +65,3 @@ def follow(node: Any, path: Path, items: tuple[int, ...] = ()) -> Any:
         else:
             return None
     return node
-
-
-def column(records: list[Any], path: Path) -> list[Any]:
-    """The value at a path without `None` steps, in each record. It raises if one has none."""
-    for step in path:
-        if type(step) is int and str in set(map(type, records)):
-            raise TypeError  # text would give a character
-        records = list(map(itemgetter(step), records))
-    return records
-
-
-def each_item(node: Any, path: Path) -> Iterator[tuple[int, ...]]:
-    """The `items` of each value that a path leads to."""
-    if None not in path:
-        yield ()
-        return
-    split = path.index(None)
-    children = follow(node, path[:split])
-    for index, child in enumerate(children if type(children) is list else ()):
-        for items in each_item(child, path[split + 1 :]):
-            yield index, *items

@@ -1,0 +1,46 @@
+"""What became of a source's messages."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+from volshift._basics.text import printable
+
+log = logging.getLogger("volshift.feeds")
+
+_WARNINGS = 5
+
+
+@dataclass(slots=True)
+class Counts:
+    """What became of a feed's messages since it was opened.
+
+    >>> Counts(ticks=5).bad
+    0
+    """
+
+    ticks: int = 0
+    """Ticks read."""
+    ignored: int = 0
+    """Messages without a price, such as heartbeats."""
+    bad: int = 0
+    """Messages and ticks that made no sense, or were too large."""
+    ahead: int = 0
+    """Ticks dropped because they were stamped far ahead and no other confirmed them."""
+    reconnections: int = 0
+
+
+Counts.__module__ = "volshift.feeds"
+
+
+def is_worth_a_warning(count: int) -> bool:
+    """The first few faults are, and then ever fewer, so that junk can't flood a log."""
+    return count <= _WARNINGS or str(count).rstrip("0") == "1"
+
+
+def count_bad(counts: Counts, reason: object) -> None:
+    """Count a bad message. `reason` must not quote all of it, since it may hold a credential."""
+    counts.bad += 1
+    if is_worth_a_warning(counts.bad):
+        log.warning("skipped a bad message (%d so far): %s", counts.bad, printable(str(reason)))

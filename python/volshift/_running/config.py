@@ -1,0 +1,66 @@
+"""What a run was asked to do. Each field is the flag of its name, and None if that was not given.
+
+A new flag takes an argument in `volshift._cli.monitor` and a field here. If it changes the rows, it
+also goes to the monitor in `engine`, and into the newest `Flags` of `saved`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from volshift._input.reader.options import Options
+
+
+@dataclass(frozen=True)
+class RiskConfig:
+    """The bars, and what is forecast for them."""
+
+    every: str | None = None
+    offset: str | None = None
+    level: Sequence[float] | None = None
+    only: str | None = None
+    side: str | None = None
+    values: str = "prices"
+    max_gap: int = 60
+    pool: str | None = None
+    model: str | None = None
+    positions: str | None = None
+    window: int | None = None
+
+
+@dataclass(frozen=True)
+class OutputConfig:
+    """Where the rows and the state go."""
+
+    format: str | None = None
+    output: str | None = None
+    report: str | None = None
+    metrics_port: int | None = None
+    metrics_host: str = "127.0.0.1"
+    state: str | None = None
+    save_every: str = "5s"
+
+
+@dataclass(frozen=True)
+class FeedConfig:
+    """What only live sources take."""
+
+    grace: str | None = None
+    max_ahead: str | None = None
+    subscribe: Sequence[str] | None = None
+    header: Sequence[str] | None = None
+    idle_timeout: str | None = None
+    kafka_option: Sequence[str] | None = None
+    kafka_config: str | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    """A whole run."""
+
+    source: str
+    reading: Options = Options()  # noqa: RUF009
+    risk: RiskConfig = RiskConfig()
+    outputs: OutputConfig = OutputConfig()
+    feed: FeedConfig = FeedConfig()

@@ -1,0 +1,165 @@
+"""A price file as a source of ticks, in bounded memory."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from volshift._basics.errors import StateError
+from volshift._basics.text import note
+from volshift._input.messages.counts import Counts
+from volshift._input.reader.doubts import Splits
+from volshift._input.reader.price_file import open_prices
+from volshift._input.reader.symbols import codes_of
+from volshift._native.ticks import TickBatch
+from volshift._pipeline.source import Source
+from volshift._running import prices
+from volshift._running.config import Config
+from volshift._running.saved import FilePosition
+
+# A book takes this many without the copies that would let it undo them.
+_STEP_ROWS = 2**14
+
+
+class FileSource(Source):
+    """Its position is a count of rows, with checksums that show it is the same file.
+
+    Every run gives the same rows in the same order, also after newer ones were added, and a file
+    that is refused gives none. With a state the file may still be being written, so a last line
+    without a line end is left for the next run. Reading happens within `interruptible`.
+    """
+
+    _is_stored = True
+
+    def __init__(
+        self,
+        config: Config,
+        position: Mapping[str, Any] | None = None,
+        interruptible: Callable[[], AbstractContextManager[None]] = nullcontext,
+    ) -> None:
+        self.name, self.counts, self.ended, self.settled = config.source, Counts(), False, None
+        self._config, self._interruptible = config, interruptible
+        try:
+            self._position = msgspec.convert(position, FilePosition | None) or _START
+        except ValueError:
+            raise StateError("it is damaged: its position is malformed") from None
+        self._style = "UTC"
+        self._symbols: list[str] = []
+        self._file = self._batches()
+        self._steps = self._in_steps()
+
+    @property
+    def position(self) -> dict[str, Any]:
+        return msgspec.structs.asdict(self._position)
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._file.close()
+
+    @property
+    def _time_style(self) -> str:
+        return self._style
+
+    def _next_ticks(self) -> TickBatch:
+        ticks = next(self._steps, None)
+        self.ended = ticks is None
+        return TickBatch([]) if ticks is None else ticks
+
+    def _in_steps(self) -> Iterator[TickBatch]:
+        unread = self._unread()
+        while True:
+            with self._interruptible():
+                batch = next(unread, None)
+            if batch is None:
+                return
+            columns = _arrays(batch)
+            for start in range(0, batch.height, _STEP_ROWS):
+                values, times, highs, lows, codes = (
+                    None if column is None else column[start : start + _STEP_ROWS]
+                    for column in columns
+                )
+                assert values is not None
+                ticks = TickBatch.of_columns((values, times, highs, lows), codes, self._symbols)
+                ticks.is_naive = self._style in ("date", "naive")
+                self.counts.ticks += len(ticks)
+                if self._config.outputs.state is not None:
+                    self._advance(values, times)
+                yield ticks
+
+    def _advance(self, values: Any, times: Any) -> None:
+        at = self._position
+        first, latest = at.first, at.latest
+        if not at.rows:
+            first = _checksum(values[:1], None if times is None else times[:1])
+        if times is not None:
+            latest = int(times.max() if latest is None else times.max(initial=latest))
+        checksum = _checksum(values, times, at.checksum)
+        self._position = FilePosition(at.rows + len(values), first, checksum, latest)
+
+    def _batches(self) -> Generator[pl.DataFrame]:
+        config = self._config
+        are_prices = config.risk.values == "prices"
+        with open_prices(self.name, config.reading) as file:
+            batches = file.batches(growing=config.outputs.state is not None)
+            if are_prices:
+                prices.refuse_nonpositive(file)
+            prices.announce(self.name, file)
+            self._symbols = file.symbols.names
+            if (dtype := file.time_type) is not None:
+                zone = getattr(dtype, "time_zone", None)
+                self._style = zone or ("date" if dtype == pl.Date else "naive")
+            splits = Splits(file.present)
+            for batch in batches:
+                if are_prices and not splits.count:
+                    splits.watch(batch)
+                    prices.warn_of(splits)
+                yield batch
+
+    def _unread(self) -> Iterator[pl.DataFrame]:
+        """The batches after the position: of the same file, grown or not, or of a later one."""
+        at = self._position
+        remaining, checksum = at.rows, 0
+        for number, batch in enumerate(self._file):
+            if remaining and not number and _checksum(*_arrays(batch.head(1))[:2]) != at.first:
+                earliest: Any = batch["time"].min() if "time" in batch.columns else None
+                if None in (earliest, at.latest) or earliest <= at.latest:
+                    break
+                note(f"{self.name} starts after the file read before, so it goes on from that")
+                remaining, self._position = 0, msgspec.structs.replace(at, rows=0, checksum=0)
+            if remaining:
+                checksum = _checksum(*_arrays(batch.head(remaining))[:2], checksum)
+                batch, remaining = batch.slice(remaining), max(remaining - batch.height, 0)
+                if not remaining and checksum != at.checksum:
+                    remaining = -1
+                    break
+            if batch.height:
+                yield batch
+        if remaining:
+            raise StateError(
+                f"{self.name} neither starts with the {at.rows:,} rows that "
+                f"{self._config.outputs.state} has taken, nor comes after them"
+            )
+
+
+_START = FilePosition(rows=0, first=None, checksum=0, latest=None)
+
+
+def _arrays(rows: pl.DataFrame) -> tuple[Any, Any, Any, Any, Any]:
+    """The prices, times, highs, lows and symbols' codes, or None for those that the rows lack."""
+    prices, times, highs, lows = (
+        rows[name].to_numpy() if name in rows.columns else None
+        for name in ("price", "time", "high", "low")
+    )
+    return prices, times, highs, lows, codes_of(rows)
+
+
+def _checksum(values: Any, times: Any, before: int = 0) -> int:
+    """A running CRC-32 of each row's price and time, which does not depend on the batches."""
+    columns = [values.view(np.int64)] + ([] if times is None else [times])
+    return zlib.crc32(np.column_stack(columns).astype("<i8", copy=False).data, before)

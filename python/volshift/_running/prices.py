@@ -1,0 +1,60 @@
+"""A command's price file: what it refuses, and the lines that say what was taken."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from volshift._basics.errors import InputError
+from volshift._basics.text import note
+from volshift._input.reader.doubts import Splits
+from volshift._input.reader.options import Options, listed, quoted
+from volshift._input.reader.price_file import PriceFile, open_prices
+
+
+def refuse_nonpositive(file: PriceFile) -> None:
+    """Levels and returns may be zero or negative, but prices may not."""
+    price, row = file.lowest
+    if price <= 0:
+        column = quoted(file.columns.price)
+        raise InputError(f"row {row}: a price must be above zero, got {price:g} in {column}")
+
+
+def announce(path: str, file: PriceFile) -> None:
+    """Say what was taken from a file that has been read, and what is in doubt."""
+    note(f"{path}: {file.summary()}")
+    for doubt in file.doubts:
+        note(f"warning: {doubt}")
+
+
+def warn_of(splits: Splits) -> None:
+    """Say so if there was a jump like a share split's."""
+    if (warning := splits.warning()) is not None:
+        note(f"warning: {warning}")
+
+
+def _one_series(file: PriceFile, only: str | None) -> pl.DataFrame:
+    rows = file.read()
+    if "symbol" not in rows.columns:
+        if only is not None:
+            raise InputError("--only needs a column of symbols: name it with --symbol")
+        return rows
+    codes = {file.symbols.names[code]: code for code in rows["symbol"].unique(maintain_order=True)}
+    names = listed(list(map(quoted, codes)))
+    if only is None and len(codes) > 1:
+        raise InputError(f"it has {len(codes):,} symbols ({names}): pick one with --only")
+    if only is not None and only not in codes:
+        raise InputError(f"no symbol {quoted(only)}; there are {names}")
+    return (rows if only is None else rows.filter(symbol=codes[only])).drop("symbol")
+
+
+def load_series(path: str, options: Options, only: str | None, *, are_prices: bool) -> pl.DataFrame:
+    """The one series in a file: `price`, and any `time`, `high` and `low`."""
+    with open_prices(path, options) as file:
+        rows, splits = _one_series(file, only), Splits(file.present)
+        if are_prices:
+            if (rows["price"] <= 0).any():
+                refuse_nonpositive(file)
+            splits.watch(rows)
+    announce(path, file)
+    warn_of(splits)
+    return file.present(rows)

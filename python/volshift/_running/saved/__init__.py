@@ -1,0 +1,39 @@
+"""What a state file says of its run, as frozen plain types: one module a format version.
+
+A released module never changes. A new version gets a module of its own, which reuses the types
+that stay the same and can `migrate` a run from the version before. The rest of the package knows
+only the newest, through the names here.
+"""
+
+from __future__ import annotations
+
+import msgspec
+
+from volshift._running.saved import v1, v2
+from volshift._running.saved.v1 import Event, FilePosition, Output, Reading, Series, Source, Tally
+from volshift._running.saved.v2 import Flags, Run
+
+__all__ = [
+    "VERSION",
+    "Event",
+    "FilePosition",
+    "Flags",
+    "Output",
+    "Reading",
+    "Run",
+    "Series",
+    "Source",
+    "Tally",
+    "decode",
+]
+
+VERSION = 2
+
+
+def decode(text: bytes | memoryview, version: int) -> Run:
+    """A run from the JSON of any version up to `VERSION`. It raises `ValueError` at any other."""
+    if version == 1:
+        return v2.migrate(msgspec.json.decode(text, type=v1.Run))
+    if version == 2:
+        return msgspec.json.decode(text, type=v2.Run)
+    raise ValueError(version)

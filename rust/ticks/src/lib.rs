@@ -1,0 +1,21 @@
+//! The path from a feed's messages to printed rows, a batch at a time.
+//!
+//! [`decode`] makes a [`TickBatch`] of messages, the [`guard`] screens its stamps, and the
+//! [`engine`] turns it into a [`RowBatch`], which the [`tally`] adds up and [`write`] prints.
+
+pub mod decode;
+pub mod engine;
+pub mod guard;
+pub mod plain;
+mod rows;
+pub mod survey;
+pub mod tally;
+mod ticks;
+pub mod time_text;
+pub mod write;
+
+pub use rows::{Cell, Cells, Column, Row, RowBatch};
+pub use ticks::{Name, TickBatch};
+
+const SECOND: i64 = 1_000_000_000;
+const DAY: i64 = 86_400 * SECOND;

@@ -1,0 +1,115 @@
+//! Rows as CSV or JSON Lines. Numbers are written in full, so they read back to the bit.
+
+use std::collections::HashMap;
+
+use volshift_numerics::table::Kind;
+use volshift_risk::monitor::NO_TIME;
+
+use crate::time_text::TimeText;
+use crate::{Cells, Name, RowBatch};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// A header, and an empty cell for what is not known.
+    Csv,
+    /// An object a line, with null for what is not known.
+    JsonLines,
+}
+
+pub struct RowWriter {
+    format: Format,
+    times: TimeText,
+    /// Each text as it is written.
+    quoted: HashMap<Name, Name>,
+}
+
+impl RowWriter {
+    pub fn new(format: Format, times: TimeText) -> Self {
+        Self { format, times, quoted: HashMap::new() }
+    }
+
+    /// What goes before the first row.
+    pub fn header(&self, rows: &RowBatch, out: &mut Vec<u8>) {
+        if self.format == Format::Csv {
+            out.extend_from_slice(rows.names().join(",").as_bytes());
+            out.push(b'\n');
+        }
+    }
+
+    /// The rows, each with its line end. `quote` makes a cell of a text, and is asked once for each.
+    pub fn lines<E>(
+        &mut self,
+        rows: &RowBatch,
+        mut quote: impl FnMut(&str) -> Result<String, E>,
+        out: &mut Vec<u8>,
+    ) -> Result<(), E> {
+        let is_json = self.format == Format::JsonLines;
+        let (null, mark, end): (&[u8], &[u8], &[u8]) =
+            if is_json { (b"null", b"\"", b"}\n") } else { (b"", b"", b"\n") };
+        let mut columns = Vec::new();
+        for (place, column) in rows.columns.iter().enumerate() {
+            let lead = match (is_json, place) {
+                (true, 0) => format!("{{{}:", serde_json::Value::from(&*column.name)),
+                (true, _) => format!(",{}:", serde_json::Value::from(&*column.name)),
+                (false, 0) => String::new(),
+                (false, _) => ",".into(),
+            };
+            columns.push((lead, &column.cells, self.quote_all(&column.cells, &mut quote)?));
+        }
+        let (mut reals, mut integers) = (zmij::Buffer::new(), itoa::Buffer::new());
+        for row in 0..rows.len() {
+            for (lead, cells, quoted) in &columns {
+                match lead.as_bytes() {
+                    &[comma] => out.push(comma),
+                    lead => out.extend_from_slice(lead),
+                }
+                let text = match cells {
+                    Cells::Times(times) if times[row] == NO_TIME => null,
+                    Cells::Times(times) => {
+                        out.extend_from_slice(mark);
+                        self.times.write(times[row], out);
+                        mark
+                    }
+                    Cells::Texts(_, codes) => {
+                        quoted[codes[row] as usize].as_deref().map_or(null, str::as_bytes)
+                    }
+                    Cells::Numbers(kind, values) => match (kind, values[row]) {
+                        (_, value) if !value.is_finite() => null,
+                        (Kind::Real, value) if value.abs() >= 1e16 => {
+                            // Its exponent goes without a plus sign.
+                            out.extend(reals.format_finite(value).bytes().filter(|&b| b != b'+'));
+                            continue;
+                        }
+                        (Kind::Real, value) => reals.format_finite(value).as_bytes(),
+                        (Kind::Integer, value) => integers.format(value as i64).as_bytes(),
+                        (Kind::Flag, 0.0) => b"false",
+                        (Kind::Flag, _) => b"true",
+                    },
+                };
+                out.extend_from_slice(text);
+            }
+            out.extend_from_slice(end);
+        }
+        Ok(())
+    }
+
+    /// By code, the texts that a column uses.
+    fn quote_all<E>(
+        &mut self,
+        cells: &Cells,
+        quote: &mut impl FnMut(&str) -> Result<String, E>,
+    ) -> Result<Vec<Option<Name>>, E> {
+        let Cells::Texts(texts, codes) = cells else { return Ok(Vec::new()) };
+        let mut quoted = vec![None; texts.len()];
+        for &code in codes {
+            let (text, slot) = (&texts[code as usize], &mut quoted[code as usize]);
+            if slot.is_none() {
+                *slot = self.quoted.get(text).cloned();
+            }
+            if slot.is_none() {
+                self.quoted.insert(text.clone(), Name::clone(slot.insert(quote(text)?.into())));
+            }
+        }
+        Ok(quoted)
+    }
+}
