@@ -16,7 +16,7 @@ for target in "$@"; do
   mkdir -p "corpus/$target" "artifacts/$target"
   starts=("corpus/$target")
   [ ! -d "cases/$target" ] || starts+=("cases/$target")
-  [ "$target" != state ] || starts+=(../tests/contract/saved/v1)
+  [ "$target" != state ] || starts+=(../tests/contract/saved/v*)
   limits=("-max_total_time=$seconds" -timeout=20 -verbosity=0 -print_final_stats=1 "-seed=${FUZZ_SEED:-0}")
   echo "Fuzzing $target"
   if [ -f "python/$target.py" ]; then

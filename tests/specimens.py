@@ -18,6 +18,21 @@ def gjr_high_order(unit=1.0):
     return vs.GARCH(0.1 * unit**2, *lags, leverage=0.1, mean=0.05 * unit, dof=6, variance=unit**2)
 
 
+def gjr_skewed_ar(unit=1.0):
+    options = {"leverage": 0.1, "mean": 0.05 * unit, "ar": (0.4, -0.2), "dof": 9, "skew": -0.3}
+    return vs.GARCH(0.2 * unit**2, 0.05, 0.7, **options, variance_coef=0.03 * unit**2)
+
+
+def egarch(unit=1.0):
+    omega = 0.01 + 0.1 * np.log(unit**2)
+    return vs.EGARCH(omega, (0.2, -0.05), (0.7, 0.2), leverage=-0.1, mean=0.05 * unit, shape=1.4)
+
+
+def aparch(unit=1.0):
+    options = {"power": 1.3, "leverage": 0.4, "dof": 8, "skew": 0.2}
+    return vs.APARCH(0.1 * unit**1.3, (0.08, 0.03), 0.8, **options)
+
+
 def bcmix(unit=1.0, **options):
     return vs.BCMIX(0.01, 0.1, 0.5, prior_variance=unit**2, prior_dof=5, **options)
 
@@ -52,6 +67,11 @@ def mscgarch_five_regimes(unit=1.0):
     return vs.MSCGARCH(large, small, 1 / unit, moves, leverage=0.05, dof=[4, 6, 8, 10, 30])
 
 
+def mscgarch_means(unit=1.0):
+    options = {"leverage": 0.02, "dof": 20, "skew": [0.2, -0.3], "means": [0.1 * unit, -0.2 * unit]}
+    return vs.MSCGARCH(**mscgarch(unit).params | options)
+
+
 def split_arch(unit=1.0):
     return vs.SplitARCH(0.5 * unit**2, 0.15, 0.6 * unit**2, 0.4)
 
@@ -76,6 +96,12 @@ def pool(unit=1.0):
     return vs.Pool([garch(unit), bcmix(unit), mscgarch(unit), split_arch(unit)])
 
 
+def pool_of_both_formats(unit=1.0):
+    skewed = vs.SplitARCH(**split_arch(unit).params | {"dof": 9, "skew": -0.4})
+    driven = vs.EGARCH(0.1 * np.log(unit**2), 0.15, 0.9, leverage=-0.05, variance_coef=0.1)
+    return vs.Pool([skewed, driven, vs.Pool([garch(unit)])])
+
+
 def pool_with_inputs(unit=1.0):
     return vs.Pool([bcmix_regression(unit), comsgarch(unit), vs.Pool([garch(unit), bcmix(unit)])])
 
@@ -83,20 +109,25 @@ def pool_with_inputs(unit=1.0):
 FILTERS = [
     garch,
     gjr_high_order,
+    gjr_skewed_ar,
+    egarch,
+    aparch,
     bcmix,
     bcmix_high_order,
     bcmix_regression,
     bcmix_adaptive,
     mscgarch,
     mscgarch_five_regimes,
+    mscgarch_means,
     split_arch,
     split_arch_high_order,
     comsgarch,
     comsgarch_three_regimes,
     pool,
+    pool_of_both_formats,
     pool_with_inputs,
 ]
-TAKE_X = {bcmix_regression, pool_with_inputs}
+TAKE_X = {gjr_skewed_ar, bcmix_regression, pool_of_both_formats, pool_with_inputs}
 TAKE_DT = {comsgarch, comsgarch_three_regimes, pool_with_inputs}
 
 
@@ -185,6 +216,7 @@ MONITORS = [
     MonitorSpecimen("monitor_bars", monitor(every="1s", max_gap=2, side="short"), ranges=True),
     MonitorSpecimen("monitor_returns", monitor(every="1s", offset="250ms", values="returns")),
     MonitorSpecimen("monitor_garch", monitor(gjr_high_order)),
+    MonitorSpecimen("monitor_aparch", monitor(aparch, side="short")),
     MonitorSpecimen("monitor_comsgarch", monitor(comsgarch, every="1s")),
 ]
 SPECIMENS = [*map(FilterSpecimen, FILTERS), *MONITORS]

@@ -6,11 +6,13 @@ use volshift_filters::{
 };
 use volshift_numerics::Job;
 
-use crate::{models, number, signed};
+use crate::{fits, models, number, signed};
 
 pub fn check(data: &[u8]) {
     let bytes = &mut Unstructured::new(data);
-    if let Ok(model) = models::model(bytes, 2) {
+    if bytes.ratio(1, 64).is_ok_and(|is_fit| is_fit) {
+        _ = fits::exercise(bytes);
+    } else if let Ok(model) = models::model(bytes, 2) {
         _ = exercise(Stream::new(model), bytes);
     }
 }
@@ -51,7 +53,10 @@ pub(crate) fn exercise(mut stream: Stream, bytes: &mut Unstructured) -> Result<(
         assert!(figures.iter().all(|figure| figure.is_finite()), "{figures:?} from {law:?}");
         let path = variance_path(model, horizon, contexts, sampling, &job).unwrap();
         assert!(path.iter().all(|variance| variance.sqrt().is_finite()), "{path:?} from {model:?}");
-        for column in simulate(model, horizon, contexts, 0, &job).unwrap().columns {
+        // Its draws are others, and may leave a regressor too little variance to take from.
+        let drawn = simulate(model, horizon, contexts, 0, &job);
+        assert!(drawn.is_ok() || needs.regressors > 0);
+        for column in drawn.unwrap_or_default().columns {
             assert!(
                 column.values.iter().all(|value| value.is_finite()),
                 "{column:?} from {model:?}"

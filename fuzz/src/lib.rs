@@ -2,6 +2,7 @@
 
 pub mod clock;
 pub mod filters;
+mod fits;
 mod models;
 pub mod state;
 

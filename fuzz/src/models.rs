@@ -4,7 +4,7 @@ use arbitrary::{Error, Result, Unstructured};
 use volshift_filters::Model;
 use volshift_filters::bcmix::{Bcmix, BcmixParams};
 use volshift_filters::comsgarch::{ComsGarch, ComsGarchParams};
-use volshift_filters::garch::{Garch, GarchParams};
+use volshift_filters::garch::{Aparch, Egarch, Exponential, Garch, Gjr, Params, Power};
 use volshift_filters::mscgarch::{MsCgarch, MsCgarchParams};
 use volshift_filters::pool::Pool;
 use volshift_filters::split_arch::{SplitArch, SplitArchParams};
@@ -31,6 +31,47 @@ fn lags(bytes: &mut Unstructured, fewest: usize) -> Result<Vec<f64>> {
 
 fn dof(bytes: &mut Unstructured) -> Result<f64> {
     Ok(2f64.next_up() + number(bytes)?)
+}
+
+/// A `dof`, a `skew` and a `shape` that go together.
+fn law(bytes: &mut Unstructured) -> Result<(Option<f64>, f64, Option<f64>)> {
+    Ok(match bytes.int_in_range(0..=3)? {
+        0 => (None, 0.0, None),
+        1 => (Some(dof(bytes)?), 0.0, None),
+        2 => (Some(dof(bytes)?), skew(bytes)?, None),
+        _ => (None, 0.0, Some((0.1 + 4.0 * number(bytes)?).min(500.0))),
+    })
+}
+
+fn skew(bytes: &mut Unstructured) -> Result<f64> {
+    Ok(signed(bytes)?.clamp(-1f64.next_down(), 1f64.next_down()))
+}
+
+fn garch<E>(bytes: &mut Unstructured, equation: E) -> Result<Params<E>> {
+    let (dof, skew, shape) = law(bytes)?;
+    let (ar, regressors) = (bytes.int_in_range(0..=2)?, bytes.int_in_range(0..=1)?);
+    Ok(Params {
+        omega: number(bytes)?,
+        alpha: lags(bytes, 1)?,
+        beta: lags(bytes, 0)?,
+        equation,
+        leverage: signed(bytes)?,
+        mean: signed(bytes)?,
+        ar: several(bytes, ar, signed)?,
+        dof,
+        skew,
+        shape,
+        variance: maybe(bytes, number)?,
+        variance_coef: several(bytes, regressors, signed)?,
+    })
+}
+
+fn egarch(bytes: &mut Unstructured) -> Result<Params<Exponential>> {
+    let mut params = garch(bytes, Exponential {})?;
+    for term in params.alpha.iter_mut().chain(&mut params.beta).chain([&mut params.omega]) {
+        *term = if bytes.arbitrary()? { -*term } else { *term };
+    }
+    Ok(params)
 }
 
 fn square(bytes: &mut Unstructured, size: usize) -> Result<Vec<Vec<f64>>> {
@@ -76,6 +117,8 @@ fn mscgarch(bytes: &mut Unstructured) -> Result<MsCgarchParams> {
         leverage: maybe(bytes, |bytes| several(bytes, regimes, signed))?,
         dof: maybe(bytes, |bytes| several(bytes, regimes, dof))?,
         variances: maybe(bytes, |bytes| several(bytes, regimes, number))?,
+        skew: maybe(bytes, |bytes| several(bytes, regimes, skew))?,
+        means: maybe(bytes, |bytes| several(bytes, regimes, signed))?,
     })
 }
 
@@ -95,17 +138,8 @@ fn comsgarch(bytes: &mut Unstructured) -> Result<ComsGarchParams> {
 
 /// Any filter; a pool only while `depth` lasts.
 pub fn model(bytes: &mut Unstructured, depth: usize) -> Result<Model> {
-    let built = match bytes.int_in_range(0..=4 + depth.min(1))? {
-        0 => Garch::new(GarchParams {
-            omega: number(bytes)?,
-            alpha: lags(bytes, 1)?,
-            beta: lags(bytes, 0)?,
-            leverage: signed(bytes)?,
-            mean: signed(bytes)?,
-            dof: maybe(bytes, dof)?,
-            variance: maybe(bytes, number)?,
-        })
-        .map(Model::from),
+    let built = match bytes.int_in_range(0..=6 + depth.min(1))? {
+        0 => Garch::new(garch(bytes, Gjr {})?).map(Model::from),
         1 => Bcmix::new(bcmix(bytes)?).map(Model::from),
         2 => MsCgarch::new(mscgarch(bytes)?).map(Model::from),
         3 => {
@@ -117,11 +151,17 @@ pub fn model(bytes: &mut Unstructured, depth: usize) -> Result<Model> {
                 shock_beta,
                 threshold: number(bytes)?,
                 dof: maybe(bytes, dof)?,
+                skew: maybe(bytes, skew)?.unwrap_or(0.0),
                 variance: maybe(bytes, number)?,
             })
             .map(Model::from)
         }
         4 => ComsGarch::new(comsgarch(bytes)?).map(Model::from),
+        5 => Egarch::new(egarch(bytes)?).map(Model::from),
+        6 => {
+            let power = (0.01 + 4.0 * number(bytes)?).min(10.0);
+            Aparch::new(garch(bytes, Power { power })?).map(Model::from)
+        }
         _ => Pool::new(vec![model(bytes, depth - 1)?, model(bytes, depth - 1)?]).map(Model::from),
     };
     built.map_err(|_| Error::IncorrectFormat)

@@ -11,8 +11,10 @@ _forward_old_names()
 
 # Each public name and its module, which loads on first use to keep `import volshift` quick.
 _HOMES = {
+    "APARCH": "_models.filters.garch",
     "BCMIX": "_models.filters.bcmix",
     "COMSGARCH": "_models.filters.comsgarch",
+    "EGARCH": "_models.filters.garch",
     "GARCH": "_models.filters.garch",
     "MSCGARCH": "_models.filters.mscgarch",
     "SplitARCH": "_models.filters.split_arch",
@@ -23,6 +25,7 @@ _HOMES = {
     "Reading": "_native.monitor",
     "from_bytes": "_models.state",
     "Fit": "_models.estimation",
+    "rolling": "_models.estimation.rolling",
     "Posterior": "_models.lookback",
     "Segmentation": "_models.segmentation",
     "segment": "_models.segmentation",
@@ -38,10 +41,11 @@ if TYPE_CHECKING:
     from volshift import datasets, feeds, spark, stability
     from volshift._input.reader import read_prices
     from volshift._models.estimation import Fit
+    from volshift._models.estimation.rolling import rolling
     from volshift._models.filter import Filter
     from volshift._models.filters.bcmix import BCMIX
     from volshift._models.filters.comsgarch import COMSGARCH
-    from volshift._models.filters.garch import GARCH
+    from volshift._models.filters.garch import APARCH, EGARCH, GARCH
     from volshift._models.filters.mscgarch import MSCGARCH
     from volshift._models.filters.pool import Pool
     from volshift._models.filters.split_arch import SplitARCH
@@ -69,8 +73,10 @@ else:
 
 
 __all__ = [
+    "APARCH",
     "BCMIX",
     "COMSGARCH",
+    "EGARCH",
     "GARCH",
     "MSCGARCH",
     "Backtest",
@@ -95,6 +101,7 @@ __all__ = [
     "feeds",
     "from_bytes",
     "read_prices",
+    "rolling",
     "segment",
     "spark",
     "stability",

@@ -36,6 +36,10 @@ def fit_with_rows():
     return fit
 
 
+def fit_with_regressors():
+    return vs.EGARCH.fit(returns(200), x=z(200, 1), ar=1, dist="skewt")
+
+
 def posterior():
     return vs.MSCGARCH.sample(returns(60), components=1, draws=10, burn=10)
 
@@ -62,6 +66,10 @@ PICKLED = {
         lambda one: [one.value_at_risk, one.uncovered, one.contributions.rows(), repr(one)[:13]],
     ),
     "fit": (fit_with_rows, lambda one: [one.to_dict(), one.filter().volatility, one.summary()[:5]]),
+    "fit_with_regressors": (
+        fit_with_regressors,
+        lambda one: [one.to_dict(), one.diagnostics().rows()],
+    ),
     "backtest": (
         lambda: vs.backtest(z(200), np.full(200, 1.5), es=np.full(200, 2.0), level=0.95),
         lambda one: [one.to_dict(), one.summary()[:8]],

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import volshift as vs
 from helpers import cli
@@ -33,6 +34,13 @@ def file(tmp_path):
             vs.GARCH,
             {"mean": True, "leverage": True, "dist": "t", "order": (2, 1)},
         ),
+        (
+            "egarch --ar 1 --mean --dist skewt",
+            vs.EGARCH,
+            {"ar": 1, "mean": True, "dist": "skewt"},
+        ),
+        ("aparch --power 1 --dist ged", vs.APARCH, {"power": 1, "dist": "ged"}),
+        ("mscgarch --components 1 --mean", vs.MSCGARCH, {"components": 1, "mean": True}),
         ("bcmix --intercept --ar 1", vs.BCMIX, {"intercept": True, "ar": 1}),
         ("mscgarch --components 1", vs.MSCGARCH, {"components": 1}),
         ("split-arch --threshold 2", vs.SplitARCH, {"threshold": 2}),
@@ -67,6 +75,36 @@ def test_bayes_prints_a_posterior_and_saves_its_means(file, tmp_path, capsys, mo
     assert capsys.readouterr().out.endswith(f"DIC {printed['dic']:.2f}\n")
 
 
+@pytest.mark.parametrize("gaps", [[], [7, 100]])
+def test_a_regressor_is_read_as_it_stood_before_each_return(file, capsys, gaps):
+    news = pl.Series("news", np.random.default_rng(1).standard_normal(400)).scatter(gaps, None)
+    pl.read_csv(file).with_columns(news).write_csv(file)
+    assert main(["fit", file, "--model", "egarch", "--x", "news", "--json"]) == 0
+    printed, expected = json.loads(capsys.readouterr().out), vs.EGARCH.fit(RETURNS, x=news[:-1])
+    assert printed["observations"] == 399 - len(gaps)
+    assert printed["log_likelihood"] == pytest.approx(expected.log_likelihood, abs=1e-6)
+
+
+def test_diagnostics_follow_the_fit(file, capsys):
+    expected = vs.GARCH.fit(RETURNS).diagnostics()
+    assert main(["fit", file, "--model", "garch", "--diagnostics", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)["diagnostics"]
+    assert_frame_equal(pl.DataFrame(printed), expected)
+    assert main(["fit", file, "--model", "garch", "--diagnostics"]) == 0
+    last = capsys.readouterr().out.splitlines()[-1]
+    assert last.split() == ["sign_bias", *(f"{cell:.5g}" for cell in expected.row(-1)[1:])]
+
+
+@pytest.mark.parametrize(("flags", "read"), [("", pl.read_csv), ("--json", pl.read_json)])
+def test_rolling_prints_a_row_for_each_forecast(file, capsys, flags, read):
+    flags += " --model garch --rolling --window 300 --refit 40 --level 0.95"
+    assert main(["fit", file, *flags.split()]) == 0
+    printed = read(capsys.readouterr().out.encode())
+    expected = vs.rolling(vs.GARCH, RETURNS, window=300, refit=40, levels=[0.95])[300:]
+    assert_frame_equal(printed.drop("time", "ret"), expected)
+    assert printed["ret"].to_list() == pytest.approx(RETURNS[300:])
+
+
 def test_sv_fits_percent_returns(tmp_path, capsys):
     prices = vs.datasets.wti().tail(1500)
     prices.write_csv(tmp_path / "oil.csv")
@@ -86,8 +124,15 @@ def test_the_summary_goes_to_standard_output_and_warnings_do_not(file):
     "flags, message",
     [
         ("", "--model"),
-        ("--model egarch", "invalid choice"),
+        ("--model figarch", "invalid choice"),
         ("--model garch --regimes 3", "--regimes does not apply to --model garch"),
+        ("--model garch --power 1", "--power does not apply"),
+        ("--model bcmix --dist ged", "dist must be one of 'normal', 't'"),
+        ("--model garch --x volume", "volume"),
+        ("--model garch --window 100", "--window needs --rolling"),
+        ("--model garch --rolling", "needs at least 1001 values"),
+        ("--model garch --rolling --save model.bin", "neither --save"),
+        ("--model sv --diagnostics", "--diagnostics does not apply"),
         ("--model garch --bayes", "--bayes is for mscgarch and comsgarch"),
         ("--model mscgarch --bayes --dist t", "--dist does not apply to --model mscgarch --bayes"),
         ("--model mscgarch --regimes 99", "regimes must be between 1 and 8"),

@@ -36,11 +36,16 @@ def comsgarch(values, **options):
 FITS = {
     "garch": vs.GARCH.fit,
     "gjr-t": partial(vs.GARCH.fit, order=(2, 2), mean=True, leverage=True, dist="t"),
+    "gjr-ar-skewt": partial(vs.GARCH.fit, mean=True, ar=2, leverage=True, dist="skewt"),
+    "egarch": partial(vs.EGARCH.fit, mean=True, leverage=True),
+    "aparch-ged": partial(vs.APARCH.fit, leverage=True, dist="ged"),
     "bcmix": vs.BCMIX.fit,
     "bcmix-ar-t": partial(vs.BCMIX.fit, intercept=True, ar=1, leverage=True, dist="t"),
     "ms-garch": partial(vs.MSCGARCH.fit, components=1),
     "ms-cgarch-t": partial(vs.MSCGARCH.fit, leverage=True, dist="t"),
+    "ms-garch-means-skewt": partial(vs.MSCGARCH.fit, components=1, mean=True, dist="skewt"),
     "split-arch": vs.SplitARCH.fit,
+    "split-arch-skewt": partial(vs.SplitARCH.fit, dist="skewt"),
     "split-arch-cls-t": partial(vs.SplitARCH.fit, method="cls", dist="t"),
     "comsgarch": comsgarch,
 }
@@ -191,7 +196,7 @@ def test_wild_data_never_give_nan(fit, seed, unit, spike, zeros, shift):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"dist": "skewt"}, "dist must be one of 'normal', 't'"),
+        ({"dist": "cauchy"}, "dist must be one of 'normal', 't'"),
         ({"max_iterations": 0}, "max_iterations must be between 1 and"),
         ({"start": [0.1]}, "start must be the params of"),
         ({"start": {"colour": 1}}, "start must be the params of"),
@@ -236,7 +241,9 @@ def test_a_forked_child_can_fit():
     assert child.exitcode == 0
 
 
-@pytest.mark.parametrize("name", ["gjr-t", "bcmix", "ms-cgarch-t", "split-arch", "comsgarch"])
+@pytest.mark.parametrize(
+    "name", ["gjr-t", "egarch", "bcmix", "ms-cgarch-t", "split-arch", "comsgarch"]
+)
 def test_ctrl_c_stops_a_long_fit(name):
     values = np.tile(VALUES, 4000)
     timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])

@@ -1,23 +1,59 @@
 """Each recursion as the manual states it, one row and one hypothesis at a time.
 
 Every function gives, for each row, the forecast as a list of (weight, mean, variance, dof) and a
-dict of the model's own columns.
+dict of the model's own columns. In place of `dof` may stand a `Peer`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, stats
+from arch.univariate import GeneralizedError, SkewStudent
+from scipy import integrate, linalg, stats
 from scipy.special import gammaln, logsumexp, softmax
 
 
+@dataclass
+class Peer:
+    """One of arch's laws."""
+
+    family: object
+    parameters: list
+    mean: float = 0.0
+    variance: float = 1.0
+
+    def cdf(self, x):
+        return float(self.family.cdf([(x - self.mean) / self.variance**0.5], self.parameters)[0])
+
+    def logpdf(self, x):
+        error, variance = np.array([x - self.mean]), np.array([self.variance])
+        return self.family.loglikelihood(self.parameters, error, variance)
+
+
+def errors(dof, skew=0.0, shape=None):
+    if shape:
+        return Peer(GeneralizedError(), [shape])
+    return Peer(SkewStudent(), [dof, skew]) if skew else dof
+
+
+def expected(function, dof):
+    def term(z):
+        return function(z) * np.exp(log_density(z, 0, 1, dof))
+
+    halves = (-np.inf, 0), (0, np.inf)
+    return sum(integrate.quad(term, *half, epsabs=1e-12, epsrel=1e-12)[0] for half in halves)
+
+
 def law(mean, variance, dof):
+    if isinstance(dof, Peer):
+        return replace(dof, mean=mean, variance=variance)
     if dof is None:
         return stats.norm(mean, np.sqrt(variance))
     return stats.t(dof, mean, np.sqrt(variance * (dof - 2) / dof))
 
 
 def log_density(y, mean, variance, dof):
+    if isinstance(dof, Peer):
+        return law(mean, variance, dof).logpdf(y)
     square = (y - mean) ** 2 / variance
     if dof is None:
         return -0.5 * (np.log(2 * np.pi * variance) + square)
@@ -50,18 +86,59 @@ def lagged(coefficients, history):
     return sum(c * history[-1 - i] for i, c in enumerate(np.atleast_1d(coefficients)))
 
 
-def garch(values, *, omega, alpha, beta, leverage, mean, dof, variance):
-    start = variance or omega / (1 - np.sum(alpha) - np.sum(beta) - leverage / 2)
-    squares, variances = [start] * 9, [start] * 9
-    for y in values:
-        yield [(1, mean, variances[-1], dof)], {}
-        squares.append((y - mean) ** 2)
-        fall = leverage * squares[-1] * (y < mean)
-        variances.append(omega + fall + lagged(alpha, squares) + lagged(beta, variances))
+def recursion(values, x, level_of, variance_of, news, start, params):
+    """What GARCH and its kin share. `news` gives what alpha multiplies, and what leverage adds."""
+    omega, alpha, beta, mean = (params[name] for name in ("omega", "alpha", "beta", "mean"))
+    ar, coef = params.get("ar", []), params.get("variance_coef", [])
+    start = level_of(params["variance"]) if params["variance"] else start
+    past, levels = [mean / (1 - sum(ar))] * 9, [start] * 9
+    shocks, level = [params.get("first_news", start)] * 9, start
+    for t, y in enumerate(values):
+        levels.append(level + (np.dot(coef, x[t]) if coef else 0))
+        centre, variance = mean + lagged(ar, past), variance_of(levels[-1])
+        yield [(1, centre, variance, law_of(params))], {}
+        plain, leverage = news(y - centre, variance)
+        past.append(y)
+        shocks.append(plain)
+        level = omega + lagged(alpha, shocks) + leverage + lagged(beta, levels)
 
 
-def split_arch(values, *, omega, alpha, shock_omega, shock_beta, threshold, dof, variance):
-    chance = 2 * law(0, 1, dof).sf(np.sqrt(threshold))
+def law_of(params):
+    return errors(params["dof"], params.get("skew"), params.get("shape"))
+
+
+def garch(values, x=None, **p):
+    fallen = expected(lambda z: z * z * (z < 0), law_of(p))
+    start = p["omega"] / (1 - np.sum(p["alpha"]) - np.sum(p["beta"]) - fallen * p["leverage"])
+
+    def news(e, _):
+        return e * e, p["leverage"] * e * e * (e < 0)
+
+    return recursion(values, x, float, float, news, start, p)
+
+
+def egarch(values, x=None, **p):
+    def news(e, variance):
+        return abs(e) / variance**0.5 - (2 / np.pi) ** 0.5, p["leverage"] * e / variance**0.5
+
+    start = p["omega"] / (1 - np.sum(p["beta"]))
+    return recursion(values, x, np.log, np.exp, news, start, p | {"first_news": 0})
+
+
+def aparch(values, x=None, *, power, **p):
+    def news(e, _=None):
+        leaning = (abs(e) - p["leverage"] * e) ** power - abs(e) ** power
+        return abs(e) ** power, np.atleast_1d(p["alpha"])[0] * leaning
+
+    reaction = expected(lambda z: np.dot([np.sum(p["alpha"]), 1], news(z)), law_of(p))
+    start = p["omega"] / (1 - reaction - np.sum(p["beta"]))
+    transforms = (lambda h: h ** (power / 2)), (lambda level: level ** (2 / power))
+    return recursion(values, x, *transforms, news, start, p)
+
+
+def split_arch(values, *, omega, alpha, shock_omega, shock_beta, threshold, dof, variance, skew=0):
+    dof = errors(dof, skew)
+    chance = 1 - law(0, 1, dof).cdf(threshold**0.5) + law(0, 1, dof).cdf(-(threshold**0.5))
     persistence = np.sum(alpha) + chance * np.sum(shock_beta)
     start = variance or (omega + chance * np.sum(shock_omega)) / (1 - persistence)
     squares, variances = [start] * 9, [start] * 10
@@ -78,19 +155,23 @@ def stationary(generator):
     return vector / vector.sum()
 
 
-def mscgarch(values, *, large, small, gamma, transition, leverage, dof, variances):
+def mscgarch(values, *, large, small, gamma, transition, leverage, dof, variances, **rest):
     large, small, transition = np.array(large), np.array(small), np.array(transition)
     leverage = np.array(leverage or [0] * len(large))
-    default = small[:, 0] / (1 - small[:, 1] - small[:, 2] - leverage / 2)
+    means, skew = (np.array(rest.get(name, [0] * len(large))) for name in ("means", "skew"))
+    laws = [errors(dof and dof[j], skew[j]) for j in range(len(large))]
+    fallen = [expected(lambda z: z * z * (z < 0), one) for one in laws]
+    default = small[:, 0] / (1 - small[:, 1] - small[:, 2] - leverage * fallen)
     h = default if variances is None else np.array(variances)
     chances = stationary(transition - np.eye(len(h)))
     for y in values:
-        forecast = [(chances[j], 0, h[j], dof and dof[j]) for j in range(len(h))]
+        forecast = [(chances[j], means[j], h[j], laws[j]) for j in range(len(h))]
         chances = softmax(joint_scores(y, forecast))
         yield forecast, numbered("regime", chances)
-        w = np.tanh(np.array(gamma) * abs(y) / 2)
-        after_large, after_small = (c[:, 0] + c[:, 1] * y * y + c[:, 2] * h for c in (large, small))
-        h = w * after_large + (1 - w) * after_small + leverage * y * y * (y < 0)
+        e = y - means
+        w = np.tanh(np.array(gamma) * abs(e) / 2)
+        after_large, after_small = (c[:, 0] + c[:, 1] * e * e + c[:, 2] * h for c in (large, small))
+        h = w * after_large + (1 - w) * after_small + leverage * e * e * (e < 0)
         chances = chances @ transition
 
 

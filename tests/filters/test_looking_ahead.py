@@ -59,9 +59,28 @@ def ms_garch():
     return vs.MSCGARCH(rows, rows, 1, [[0.9, 0.1], [0.3, 0.7]], leverage=[0.1, 0])
 
 
+def ms_garch_with_means():
+    return vs.MSCGARCH(**ms_garch().params | {"leverage": None, "means": [0.5, -1]})
+
+
+def ms_garch_skewed():
+    return vs.MSCGARCH(
+        **ms_garch().params | {"leverage": [0.1, 0.05], "dof": 20, "skew": [-0.8, 0.5]}
+    )
+
+
 @pytest.mark.parametrize(
     "make",
-    [specimens.gjr_high_order, specimens.split_arch_high_order, specimens.comsgarch, ms_garch],
+    [
+        specimens.gjr_high_order,
+        specimens.egarch,
+        lambda: vs.APARCH(0.1, 0.1, 0.7, leverage=0.7, dof=12, skew=-0.7),
+        lambda: vs.SplitARCH(0.5, 0.1, 0.6, 0.4, dof=9, skew=-0.7),
+        specimens.split_arch_high_order,
+        specimens.comsgarch,
+        ms_garch,
+        ms_garch_skewed,
+    ],
 )
 def test_exact_variance_paths_add_up_to_the_simulated_sum(make):
     model, inputs = warmed(make), specimens.row_context(make, 8)
@@ -110,7 +129,13 @@ def test_split_arch_moments_have_their_closed_form():
     assert moments.stationary and moments.strictly_stationary
 
 
-@pytest.mark.parametrize("make", [specimens.split_arch, specimens.split_arch_high_order])
+def split_arch_skewed():
+    return vs.SplitARCH(0.5, 0.1, 0.6, 0.3, dof=20, skew=-0.6)
+
+
+@pytest.mark.parametrize(
+    "make", [specimens.split_arch, specimens.split_arch_high_order, split_arch_skewed]
+)
 def test_split_arch_moments_agree_with_simulation(make):
     moments, squares = make().moments(), make().simulate(3_000_000)["value"].to_numpy() ** 2
     assert squares.mean() == pytest.approx(moments.variance, rel=0.01)
@@ -142,10 +167,19 @@ def test_the_stability_bound_holds():
     assert swapped.simulate(300_000)["value"].var() < swapped.stability().variance_bound
 
 
-def test_the_stability_bound_is_exact_for_ms_garch():
-    bound = ms_garch().stability().variance_bound
-    assert ms_garch().simulate(2_000_000)["value"].var() == pytest.approx(bound, rel=0.015)
-    assert ms_garch().variance_path(2000)[-1] == pytest.approx(bound)
+@pytest.mark.parametrize("make", [ms_garch, ms_garch_with_means, ms_garch_skewed])
+def test_the_stability_bound_is_exact_for_ms_garch(make):
+    bound = make().stability().variance_bound
+    assert make().simulate(2_000_000)["value"].var() == pytest.approx(bound, rel=0.015)
+    assert make().variance_path(2000)[-1] == pytest.approx(bound)
+
+
+def test_the_stability_bound_holds_with_means_and_leverage():
+    model = specimens.mscgarch_means()
+    assert model.simulate(300_000)["value"].var() < model.stability().variance_bound
+
+
+def test_an_explosive_ms_garch_has_no_stability_bound():
     explosive = vs.MSCGARCH([[1, 0.5, 0.6]], [[1, 0.5, 0.6]], 1, [[1]]).stability()
     assert (explosive.radius, explosive.stable, explosive.variance_bound) == (
         pytest.approx(1.1),

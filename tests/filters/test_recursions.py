@@ -14,6 +14,8 @@ from helpers import z
 
 PLAIN = {
     vs.GARCH: plain.garch,
+    vs.EGARCH: plain.egarch,
+    vs.APARCH: plain.aparch,
     vs.BCMIX: plain.bcmix,
     vs.MSCGARCH: plain.mscgarch,
     vs.SplitARCH: plain.split_arch,
@@ -27,7 +29,8 @@ def plain_rows(model, values, inputs):
         return plain.pool(
             values, [plain_rows(one, values, inputs) for one in model.params["filters"]]
         )
-    wanted = {"dt": isinstance(model, vs.COMSGARCH), "x": model.params.get("coef_mean")}
+    regressors = model.params.get("coef_mean") or model.params.get("variance_coef")
+    wanted = {"dt": isinstance(model, vs.COMSGARCH), "x": regressors}
     return PLAIN[type(model)](
         values, **{k: v for k, v in inputs.items() if wanted[k]}, **model.params
     )

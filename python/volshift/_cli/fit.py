@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 CLASSES = {
     "garch": "GARCH",
+    "egarch": "EGARCH",
+    "aparch": "APARCH",
     "bcmix": "BCMIX",
     "mscgarch": "MSCGARCH",
     "split-arch": "SplitARCH",
@@ -26,9 +28,11 @@ CLASSES = {
 }
 # The flags that each model takes, which are named after the arguments that they set.
 FIT_FLAGS = {
-    "garch": ("dist", "order", "leverage", "mean"),
-    "bcmix": ("dist", "order", "leverage", "intercept", "ar"),
-    "mscgarch": ("dist", "regimes", "components", "leverage"),
+    "garch": ("dist", "order", "leverage", "mean", "ar", "x"),
+    "egarch": ("dist", "order", "leverage", "mean", "ar", "x"),
+    "aparch": ("dist", "order", "leverage", "mean", "ar", "x", "power"),
+    "bcmix": ("dist", "order", "leverage", "intercept", "ar", "x"),
+    "mscgarch": ("dist", "regimes", "components", "leverage", "mean"),
     "split-arch": ("dist", "order", "threshold", "method"),
     "comsgarch": ("dist", "regimes", "method", "seed"),
     "sv": (),
@@ -46,15 +50,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bayes", action="store_true", help="sample the posterior (mscgarch and comsgarch)")
     add("--save", metavar="FILE", help="write the fitted filter, for volshift monitor --model")
     add("--json", action="store_true", help="print JSON instead of a table")
+    add("--diagnostics", action="store_true", help="also test the standardised errors")
 
     add = parser.add_argument_group("the form of the model").add_argument
     switch: dict[str, Any] = {"action": "store_const", "const": True}
-    add("--dist", choices=("normal", "t"), help="the law of the errors (default: normal)")
+    laws = ("normal", "t", "skewt", "ged")
+    add("--dist", choices=laws, help="the law of the errors (default: normal)")
     add("--order", type=int, nargs=2, metavar="LAGS", help="of squared returns, then of variance")
     add("--leverage", **switch, help="let falls move the variance more, or less, than rises")
-    add("--mean", **switch, help="garch: estimate a constant mean")
+    add("--mean", **switch, help="estimate a constant mean; for mscgarch, one for each regime")
     add("--intercept", **switch, help="bcmix: estimate a mean for each segment")
-    add("--ar", type=int, metavar="LAGS", help="bcmix: lags of the return in the mean")
+    add("--ar", type=int, metavar="LAGS", help="lags of the return in the mean")
+    add(
+        "--x",
+        action="append",
+        metavar="COLUMN",
+        help="a regressor of the variance (bcmix: of the mean), as it stood before each return; "
+        "repeats",
+    )
+    add("--power", type=float, metavar="DELTA", help="aparch: fix the power (default: estimate it)")
     add("--regimes", type=int, metavar="N", help="mscgarch, comsgarch (default: 2)")
     add("--components", type=int, metavar="N", help="mscgarch: 2 (default), or 1 for MS-GARCH")
     add(
@@ -65,6 +79,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--method", metavar="NAME", help="ml (default); cls for split-arch; resave for comsgarch")
 
+    add = parser.add_argument_group("rolling forecasts").add_argument
+    add("--rolling", action="store_true", help="print forecasts out of sample, as CSV or JSON")
+    add("--window", type=int, metavar="ROWS", help="the returns in each fit (default: 1000)")
+    add("--refit", type=int, metavar="ROWS", help="from one fit to the next (default: 50)")
+    add("--level", type=float, action="append", help="of VaR and ES; repeats (default: 0.99)")
+
     add = parser.add_argument_group("sampling").add_argument
     add("--draws", type=int, metavar="N", help="draws kept from each chain (default: 2000)")
     add("--burn", type=int, metavar="N", help="draws dropped before those (default: 500)")
@@ -74,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     arguments = _model_arguments(options)
+    _check_output(options)
     if options.save is not None:
         _check_target(options.save, options.file)
     table = prices.load(options)
@@ -85,17 +106,73 @@ def run(options: argparse.Namespace) -> None:
         return
     if options.model == "comsgarch":
         arguments["dt"] = _elapsed(table)
+    if "x" in arguments:
+        arguments["x"] = _regressors(table, options)
     model = getattr(volshift, CLASSES[options.model])
+    if options.rolling:
+        _roll(model, table, returns, arguments, options)
+        return
     result = (model.sample if options.bayes else model.fit)(returns, **arguments)
 
     # Saving comes first, so that a closed pipe cannot lose the model.
     if options.save is not None:
         replace_file(options.save, result.filter().to_bytes())
         note(f"saved the fitted filter to {options.save}")
+    tests = {"diagnostics": result.diagnostics().to_dicts()} if options.diagnostics else {}
     if options.json:
-        print(json.dumps(result.to_dict() | {"model": options.model}, indent=2, allow_nan=False))
-    else:
-        print(_posterior_table(result) if options.bayes else result.summary())
+        answer = result.to_dict() | {"model": options.model} | tests
+        print(json.dumps(answer, indent=2, allow_nan=False))
+        return
+    print(_posterior_table(result) if options.bayes else result.summary())
+    if tests:
+        print("", *_table(tests["diagnostics"], "test", ("statistic", "p_value")), sep="\n")
+
+
+def _roll(
+    model: Any,
+    table: pl.DataFrame,
+    returns: pl.Series,
+    arguments: dict[str, Any],
+    options: argparse.Namespace,
+) -> None:
+    """Print a row for each return after the first window."""
+    plan = {"window": options.window, "refit": options.refit, "levels": options.level}
+    given = {name: value for name, value in plan.items() if value is not None}
+    rows = volshift.rolling(model, returns, **given, **arguments)
+    rows.insert_column(0, returns.alias("ret"))
+    if "time" in table.columns:
+        rows.insert_column(0, table["time"].slice(1))
+    rows = rows.filter(rows["status"].is_not_null())
+    print(rows.write_json() if options.json else rows.write_csv().rstrip("\n"))
+
+
+def _regressors(table: pl.DataFrame, options: argparse.Namespace) -> pl.DataFrame:
+    """The `--x` columns for each return, from the row at which it starts: none can look ahead."""
+    import polars as pl
+
+    columns, times = {}, table.select(pl.col("^time$"))
+    for index, name in enumerate(options.x):
+        own = prices.load(argparse.Namespace(**vars(options) | {"price": name, "values": "levels"}))
+        if not own.select(pl.col("^time$")).equals(times) or own.height != table.height:
+            if times.is_empty():
+                raise InputError(f"--x {name!r} has gaps, which need times: name them with --time")
+            latest = own.unique("time", keep="last")
+            own = times.join(latest, on="time", how="left", maintain_order="left")
+        columns[str(index)] = own["price"]
+    return pl.DataFrame(columns).head(-1)
+
+
+def _check_output(options: argparse.Namespace) -> None:
+    """Refuse flags that ask for results which this run does not have."""
+    for flag in ("window", "refit", "level"):
+        if getattr(options, flag) is not None and not options.rolling:
+            raise InputError(f"--{flag} needs --rolling")
+    for flag in ("rolling", "diagnostics"):
+        if getattr(options, flag) and (options.bayes or options.model == "sv"):
+            other = "--bayes" if options.bayes else "--model sv"
+            raise InputError(f"--{flag} does not apply to {other}")
+    if options.rolling and (options.diagnostics or options.save is not None):
+        raise InputError("--rolling makes many fits, so it takes neither --save nor --diagnostics")
 
 
 def _model_arguments(options: argparse.Namespace) -> dict[str, Any]:
@@ -130,12 +207,16 @@ def _elapsed(table: pl.DataFrame) -> pl.Series:
     return table["time"].diff().slice(1)
 
 
+def _table(records: list[dict[str, Any]], label: str, columns: tuple[str, ...]) -> list[str]:
+    rows = [["", *columns]]
+    for record in records:
+        cells = ("-" if record[name] is None else f"{record[name]:.5g}" for name in columns)
+        rows.append([record[label], *cells])
+    return aligned(rows, [18] + [13] * len(columns), gap=0)
+
+
 def _posterior_table(posterior: Any) -> str:
     columns = ("mean", "sd", "q2.5", "q97.5", "r_hat", "ess")
-    rows = [["", *columns]]
-    for row in posterior.summary().iter_rows(named=True):
-        cells = ("-" if row[name] is None else f"{row[name]:.5g}" for name in columns)
-        rows.append([row["parameter"], *cells])
-    lines = aligned(rows, [18] + [13] * len(columns), gap=0)
+    lines = _table(posterior.summary().to_dicts(), "parameter", columns)
     mixed = "mixed" if posterior.converged else "not mixed"
     return "\n".join([*lines, f"{posterior.draws.height} draws, {mixed}; DIC {posterior.dic:.2f}"])

@@ -47,6 +47,10 @@ class Filter(Stateful, native.Filter):
     __slots__ = ()
     # Parameters that are lists of lags, and are shown as a number where there is one.
     _lags: tuple[str, ...] = ()
+    # Parameters that `params` holds only when they are in use.
+    _extras: tuple[str, ...] = ()
+    # The laws that `fit` can estimate.
+    _dists: tuple[str, ...] = ("normal", "t")
 
     @classmethod
     def _restore(cls, data: bytes) -> Self:
@@ -55,7 +59,8 @@ class Filter(Stateful, native.Filter):
     @classmethod
     def _tidy(cls, params: dict[str, Any]) -> dict[str, Any]:
         """Parameters as Rust gives them, in the form that users write."""
-        return {k: v[0] if k in cls._lags and len(v) == 1 else v for k, v in params.items()}
+        shown = {k: v for k, v in params.items() if v or k not in cls._extras}
+        return {k: v[0] if k in cls._lags and len(v) == 1 else v for k, v in shown.items()}
 
     @property
     def params(self) -> dict[str, Any]:
@@ -157,8 +162,9 @@ class Filter(Stateful, native.Filter):
     ) -> Floats:
         """The expected variance of each of the next `horizon` returns, as an array.
 
-        It is exact for GARCH, MS-GARCH, Split-ARCH and COMS-GARCH, and for every first step; the
-        rest comes from `paths` simulated paths.
+        It is exact for every first step; for GARCH, MS-GARCH, Split-ARCH and COMS-GARCH; for EGARCH
+        with normal or GED errors; and for APARCH of power 2. The rest comes from `paths` simulated
+        paths.
         """
         steps, context = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
         sampling = check.whole("paths", paths), check.whole("seed", seed)

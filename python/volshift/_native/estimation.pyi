@@ -3,7 +3,7 @@ from typing import Any
 from volshift._basics.convert import Floats
 from volshift._basics.progress import Progress
 
-__all__ = ["fit"]
+__all__ = ["diagnostics", "fit"]
 
 def fit(
     model: str,
@@ -12,4 +12,8 @@ def fit(
     spec: dict[str, Any],
     settings: dict[str, Any],
     progress: Progress,
-) -> dict[str, Any]: ...
+    plan: dict[str, Any] | None = None,
+) -> Any: ...
+def diagnostics(
+    errors: Floats, volatilities: Floats, lags: int, ar: int
+) -> list[dict[str, Any]]: ...

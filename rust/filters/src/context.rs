@@ -1,5 +1,7 @@
 //! What some models need beside each value: exogenous regressors, or the time that has passed.
 
+use std::ops::Range;
+
 use volshift_numerics::{Result, check, require};
 
 /// The context that a model takes.
@@ -17,7 +19,7 @@ impl Needs {
         require!(
             self.regressors > 0 || regressors == 0,
             "x was given, but this model has no exogenous regressors \
-             (a BCMIX takes their number from coef_mean or coef_cov)"
+             (their number is that of variance_coef, or for a BCMIX comes from coef_mean or coef_cov)"
         );
         let wanted = self.regressors;
         require!(regressors == wanted, "x must hold {wanted} value(s) a row, got {regressors}");
@@ -78,6 +80,12 @@ impl<'a> Contexts<'a> {
     pub fn at(&self, row: usize) -> Context<'a> {
         let x = &self.x[row * self.regressors..(row + 1) * self.regressors];
         Context { x, dt: self.dt.map(|dt| dt[row]) }
+    }
+
+    /// Those of some of the rows.
+    pub fn within(&self, rows: Range<usize>) -> Self {
+        let x = &self.x[rows.start * self.regressors..rows.end * self.regressors];
+        Self { x, regressors: self.regressors, dt: self.dt.map(|dt| &dt[rows]) }
     }
 
     /// [`Context::check`] for each of `rows` rows.

@@ -16,8 +16,18 @@ pub trait Filter {
         Needs::NOTHING
     }
 
+    /// Refuses regressors that the next row cannot have, in the present state.
+    fn admit(&self, _context: Context) -> Result<()> {
+        Ok(())
+    }
+
     /// Takes a value, without allocating, and gives its log score; `None` if it is held over.
     fn step(&mut self, value: f64, context: Context) -> Option<f64>;
+
+    /// [`step`](Self::step) where the score is not wanted.
+    fn absorb(&mut self, value: f64, context: Context) {
+        self.step(value, context);
+    }
 
     /// Takes values of which none is missing, exactly as `step` would but sooner, and says whether it
     /// did. Only for a filter with a constant mean that needs no context.
@@ -81,15 +91,29 @@ impl Simulation<'_> {
         hidden: Vec<Column>,
         mut draw: impl FnMut(Context, &mut Rng, &mut [f64]),
     ) -> Result<Table> {
+        self.try_run(hidden, |context, rng, row| {
+            draw(context, rng, row);
+            Ok(())
+        })
+    }
+
+    /// The same, where a row can be refused.
+    pub(crate) fn try_run(
+        self,
+        hidden: Vec<Column>,
+        mut draw: impl FnMut(Context, &mut Rng, &mut [f64]) -> Result<()>,
+    ) -> Result<Table> {
         let mut columns = Vec::from(["value", "volatility"].map(|n| Column::new(n, Kind::Real)));
         columns.extend(hidden);
         let mut row = vec![0.0; columns.len()];
         let mut table = Table::with_capacity(columns, self.rows);
-        self.job.in_batches(self.rows, |rows| {
+        self.job.try_in_batches(self.rows, |rows| {
             for index in rows {
-                draw(self.contexts.at(index), self.rng, &mut row);
+                draw(self.contexts.at(index), self.rng, &mut row)
+                    .map_err(|why| why.at_row(index))?;
                 table.push(&row);
             }
+            Ok(())
         })?;
         Ok(table)
     }

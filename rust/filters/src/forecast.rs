@@ -162,6 +162,9 @@ fn check_request(model: &Model, horizon: usize, contexts: Contexts, size: Sampli
 
 fn check_contexts(model: &Model, rows: usize, contexts: Contexts) -> Result<()> {
     contexts.check_ahead(model.needs(), rows)?;
+    if rows > 0 {
+        model.admit(contexts.at(0))?;
+    }
     let known = rows == 0 || contexts.dt.is_some() || model.moments(contexts.at(0)).is_some();
     require!(known, "dt is needed: the filter has not yet seen a time step that it could assume");
     Ok(())
@@ -175,16 +178,17 @@ pub(crate) fn draw_next(
     context: Context,
     law: &mut Mixture,
     rng: &mut Rng,
-) -> f64 {
+) -> Result<f64> {
+    filter.admit(context)?;
     filter.prepare(context);
     law.components.clear();
     if filter.moments(context).is_none() {
-        return 0.0;
+        return Ok(0.0);
     }
     filter.predict(context, 1.0, law);
     let value = observable(law.draw(rng));
-    filter.step(value, context);
-    value
+    filter.absorb(value, context);
+    Ok(value)
 }
 
 /// Walks every path, calling `record(batch, path, step, law, value)`, and gives the batches.
@@ -209,7 +213,8 @@ fn walk_paths<T: Send>(
                 if step % 64 == 63 {
                     job.check()?;
                 }
-                let value = draw_next(&mut filter, contexts.at(step), &mut law, &mut rng);
+                let value = draw_next(&mut filter, contexts.at(step), &mut law, &mut rng)
+                    .map_err(|why| why.at_row(step))?;
                 record(&mut batch, path, step, &law, value);
             }
             job.advance(1)?;

@@ -1,5 +1,7 @@
 //! Lag coefficients and lagged values, the latest first.
 
+use std::ops::RangeInclusive;
+
 use volshift_numerics::{Result, check, require};
 
 /// The most lags of any one kind.
@@ -9,6 +11,17 @@ pub const MAX_ORDER: usize = 100;
 pub fn check_coefficients(name: &str, values: &[f64], fewest: usize) -> Result<()> {
     check::size(&format!("the length of {name}"), values.len(), fewest..=MAX_ORDER)?;
     values.iter().try_for_each(|&value| check::coefficient(name, value))
+}
+
+/// Checks coefficients of either sign.
+pub fn check_signed(
+    name: &str,
+    values: &[f64],
+    count: RangeInclusive<usize>,
+    most: f64,
+) -> Result<()> {
+    check::size(&format!("the length of {name}"), values.len(), count)?;
+    values.iter().try_for_each(|&value| check::between(name, value, -most..=most))
 }
 
 /// Checks a leverage term, which may be negative so long as a fall still adds no negative variance.

@@ -6,10 +6,10 @@ use volshift_numerics::table::{Column, Table};
 
 use crate::bcmix::Bcmix;
 use crate::comsgarch::ComsGarch;
-use crate::garch::Garch;
+use crate::garch::{Aparch, Egarch, Exponential, Garch, Gjr, Power};
 use crate::mscgarch::MsCgarch;
 use crate::pool::Pool;
-use crate::saved::v1;
+use crate::saved::{v1, v2};
 use crate::split_arch::SplitArch;
 use crate::state::{Payload, Version};
 use crate::{Context, Contexts, Filter, Needs, Simulation};
@@ -39,40 +39,61 @@ macro_rules! models {
     };
 }
 
-models!(Garch, Bcmix, MsCgarch, SplitArch, ComsGarch, Pool);
+models!(Garch, Bcmix, MsCgarch, SplitArch, ComsGarch, Pool, Egarch, Aparch);
 
 impl Model {
     /// The model in the oldest format that holds it, to be saved inside another object.
     pub fn encode(&self) -> Payload<'static> {
-        Payload::new(Version::V1, &self.saved())
+        match self.saved() {
+            v2::Model::V1(model) => Payload::new(Version::V1, &model),
+            model => Payload::new(Version::V2, &model),
+        }
     }
 
     pub fn decode(payload: &Payload) -> Result<Self> {
-        match payload.version {
-            Version::V1 => Self::restore(payload.read()?),
-            Version::V2 => payload.unwritten(),
-        }
+        Self::restore(match payload.version {
+            Version::V1 => v2::Model::V1(payload.read()?),
+            Version::V2 => payload.read()?,
+        })
     }
 
-    pub(crate) fn saved(&self) -> v1::Model {
+    pub(crate) fn saved(&self) -> v2::Model {
         match self {
-            Self::Garch(filter) => v1::Model::Garch(filter.saved()),
-            Self::Bcmix(filter) => v1::Model::Bcmix(Box::new(filter.saved())),
-            Self::MsCgarch(filter) => v1::Model::MsCgarch(filter.saved()),
-            Self::SplitArch(filter) => v1::Model::SplitArch(filter.saved()),
-            Self::ComsGarch(filter) => v1::Model::ComsGarch(filter.saved()),
-            Self::Pool(filter) => v1::Model::Pool(filter.saved()),
+            Self::Garch(filter) => filter.saved_model(),
+            Self::Bcmix(filter) => v2::Model::V1(v1::Model::Bcmix(Box::new(filter.saved()))),
+            Self::MsCgarch(filter) => filter.saved_model(),
+            Self::SplitArch(filter) => filter.saved_model(),
+            Self::ComsGarch(filter) => v2::Model::V1(v1::Model::ComsGarch(filter.saved())),
+            Self::Pool(filter) => filter.saved_model(),
+            Self::Egarch(filter) => v2::Model::Egarch(filter.saved()),
+            Self::Aparch(filter) => {
+                v2::Model::Aparch { core: filter.saved(), power: filter.params().equation.power }
+            }
         }
     }
 
-    pub(crate) fn restore(saved: v1::Model) -> Result<Self> {
+    pub(crate) fn restore(saved: v2::Model) -> Result<Self> {
         Ok(match saved {
-            v1::Model::Garch(saved) => Garch::restore(saved)?.into(),
+            v2::Model::V1(saved) => Self::restore_v1(saved)?,
+            v2::Model::Garch(saved) => Garch::restore(saved, Gjr {})?.into(),
+            v2::Model::Egarch(saved) => Egarch::restore(saved, Exponential {})?.into(),
+            v2::Model::Aparch { core, power } => Aparch::restore(core, Power { power })?.into(),
+            v2::Model::MsCgarch { core, skew, means } => {
+                MsCgarch::restore_with(core, skew, means)?.into()
+            }
+            v2::Model::SplitArch { core, skew } => SplitArch::restore(core, skew)?.into(),
+            v2::Model::Pool(saved) => Pool::restore(saved)?.into(),
+        })
+    }
+
+    fn restore_v1(saved: v1::Model) -> Result<Self> {
+        Ok(match saved {
+            v1::Model::Garch(saved) => Garch::restore(saved.into(), Gjr {})?.into(),
             v1::Model::Bcmix(saved) => Bcmix::restore(*saved)?.into(),
             v1::Model::MsCgarch(saved) => MsCgarch::restore(saved)?.into(),
-            v1::Model::SplitArch(saved) => SplitArch::restore(saved)?.into(),
+            v1::Model::SplitArch(saved) => SplitArch::restore(saved, 0.0)?.into(),
             v1::Model::ComsGarch(saved) => ComsGarch::restore(saved)?.into(),
-            v1::Model::Pool(saved) => Pool::restore(saved)?.into(),
+            v1::Model::Pool(saved) => Pool::restore(saved.into())?.into(),
         })
     }
 }
@@ -86,6 +107,14 @@ impl Filter for Model {
     #[inline]
     fn step(&mut self, value: f64, context: Context) -> Option<f64> {
         with_filter!(self, filter => filter.step(value, context))
+    }
+
+    fn admit(&self, context: Context) -> Result<()> {
+        with_filter!(self, filter => filter.admit(context))
+    }
+
+    fn absorb(&mut self, value: f64, context: Context) {
+        with_filter!(self, filter => filter.absorb(value, context));
     }
 
     fn skip(&mut self, context: Context) {

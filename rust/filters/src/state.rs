@@ -76,11 +76,6 @@ impl Payload<'_> {
         require!(rest.is_empty(), "{} bytes are left over", rest.len());
         Ok(plain)
     }
-
-    /// The refusal of a version in which this kind of object has never been written.
-    pub fn unwritten<T>(&self) -> Result<T> {
-        Err(Error::State(format!("this release has no format {} for it", self.version as u16)))
-    }
 }
 
 /// An object that can be saved.

@@ -4,7 +4,7 @@ use volshift_numerics::table::Table;
 use volshift_numerics::{Job, Result, check, require};
 
 use crate::model::with_filter;
-use crate::saved::v1;
+use crate::saved::{v1, v2};
 use crate::state::{self, Payload, Persistent, Version};
 use crate::tabulate::tabulate;
 use crate::{Context, Contexts, Filter, Model};
@@ -73,6 +73,9 @@ impl Stream {
     pub fn update(&mut self, value: f64, context: Context) -> Result<()> {
         check::observation("value", value)?;
         context.check(self.model.needs())?;
+        if !(context.x.is_empty() || value.is_nan() || context.is_missing()) {
+            self.model.admit(context)?;
+        }
         self.tally.feed(&mut self.model, value, context);
         Ok(())
     }
@@ -102,13 +105,21 @@ impl Persistent for Stream {
 
     fn encode(&self) -> Payload<'static> {
         let Tally { count, log_likelihood } = self.tally;
-        Payload::new(Version::V1, &v1::Stream { model: self.model.saved(), count, log_likelihood })
+        match self.model.saved() {
+            v2::Model::V1(model) => {
+                Payload::new(Version::V1, &v1::Stream { model, count, log_likelihood })
+            }
+            model => Payload::new(Version::V2, &v2::Stream { model, count, log_likelihood }),
+        }
     }
 
     fn decode(payload: &Payload) -> Result<Self> {
-        let v1::Stream { model, count, log_likelihood } = match payload.version {
-            Version::V1 => payload.read()?,
-            Version::V2 => return payload.unwritten(),
+        let v2::Stream { model, count, log_likelihood } = match payload.version {
+            Version::V1 => {
+                let v1::Stream { model, count, log_likelihood } = payload.read()?;
+                v2::Stream { model: v2::Model::V1(model), count, log_likelihood }
+            }
+            Version::V2 => payload.read()?,
         };
         state::check_count(count)?;
         require!(log_likelihood.is_finite(), "the log-likelihood is not finite");

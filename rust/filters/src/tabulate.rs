@@ -37,15 +37,16 @@ pub(crate) fn tabulate(
     columns.extend(own);
 
     let mut table = Table::with_capacity(columns, values.len());
-    job.in_batches(values.len(), |batch| {
+    job.try_in_batches(values.len(), |batch| {
         for start in batch.clone().step_by(STRETCH) {
             let rows = start..batch.end.min(start + STRETCH);
             let mut columns = table.append_nulls(rows.len());
             let stretch = &mut Stretch::new(&mut columns, levels.len());
             if !run.fill_at_once(&values[rows.clone()], stretch) {
-                run.fill_by_row(values, contexts, rows, stretch);
+                run.fill_by_row(values, contexts, rows, stretch)?;
             }
         }
+        Ok(())
     })?;
     Ok(table)
 }
@@ -106,13 +107,14 @@ impl<F: Filter> Run<'_, F> {
         contexts: Contexts,
         rows: Range<usize>,
         stretch: &mut Stretch,
-    ) {
+    ) -> Result<()> {
         let self_contained = self.filter.needs() == Needs::NOTHING;
         let mut next = self.outlook(Context::NONE);
         for (row, index) in rows.enumerate() {
             let (value, context) = (values[index], contexts.at(index));
             if !(value.is_nan() || context.is_missing()) {
                 if !self_contained {
+                    self.filter.admit(context).map_err(|why| why.at_row(index))?;
                     self.filter.prepare(context);
                     next = self.outlook(context);
                 }
@@ -131,6 +133,7 @@ impl<F: Filter> Run<'_, F> {
             self.filter.write_own(&mut self.own);
             stretch.own.iter_mut().zip(&self.own).for_each(|(column, &cell)| column[row] = cell);
         }
+        Ok(())
     }
 
     fn gauge_risks(&mut self, context: Context) {

@@ -2,12 +2,20 @@
 
 use volshift_filters::bcmix::{Bcmix, BcmixParams};
 use volshift_filters::comsgarch::{ComsGarch, ComsGarchParams};
-use volshift_filters::garch::{Garch, GarchParams};
+use volshift_filters::garch::{
+    Aparch, Egarch, Equation, Exponential, Garch, GarchParams, Params, Power,
+};
 use volshift_filters::mscgarch::{MsCgarch, MsCgarchParams};
 use volshift_filters::pool::Pool;
 use volshift_filters::split_arch::{SplitArch, SplitArchParams};
 use volshift_filters::{Context, Stream, state};
 use volshift_numerics::{Result, simd};
+
+fn with_everything<E: Equation + Default>(equation: E) -> Params<E> {
+    let [alpha, beta, ar] = [0.05, 0.4, 0.1].map(|coefficient| vec![coefficient; 2]);
+    let (variance_coef, shape) = (vec![0.01], Some(1.5));
+    Params { omega: 0.1, alpha, beta, ar, variance_coef, shape, equation, ..Params::default() }
+}
 
 fn every_model() -> Result<Pool> {
     let plain = BcmixParams::new(0.01, 0.1, 0.5, 1.0, 5.0);
@@ -26,6 +34,8 @@ fn every_model() -> Result<Pool> {
         leverage: None,
         dof: Some(vec![5.0; 5]),
         variances: None,
+        skew: Some(vec![0.2; 5]),
+        means: Some(vec![0.1; 5]),
     };
     let split = SplitArchParams {
         omega: 0.5,
@@ -34,6 +44,7 @@ fn every_model() -> Result<Pool> {
         shock_beta: vec![0.4],
         threshold: 1.0,
         dof: None,
+        skew: 0.0,
         variance: None,
     };
     let continuous = ComsGarchParams {
@@ -46,6 +57,8 @@ fn every_model() -> Result<Pool> {
     };
     Pool::new(vec![
         Garch::new(GarchParams::new(0.1, 0.1, 0.8))?.into(),
+        Egarch::new(with_everything(Exponential {}))?.into(),
+        Aparch::new(with_everything(Power { power: 1.3 }))?.into(),
         Bcmix::new(plain)?.into(),
         Bcmix::new(elaborate)?.into(),
         MsCgarch::new(regimes)?.into(),

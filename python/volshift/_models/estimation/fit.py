@@ -8,8 +8,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
+from volshift._basics import arguments as check
+from volshift._basics import convert
 from volshift._basics.convert import Floats
 from volshift._models.filter import Filter
+from volshift._native import estimation as native
 
 if TYPE_CHECKING:
     import polars as pl
@@ -104,6 +107,27 @@ class Fit(Generic[F]):
     def filter(self) -> F:
         """A new filter that has taken the data, and is ready for the next value."""
         return self._run[0].copy()
+
+    def diagnostics(self, *, lags: int = 10) -> pl.DataFrame:
+        """Test what the model has left in its standardised errors: `test`, `statistic`, `p_value`.
+
+        `ljung_box` looks for a mean that could be forecast, over `lags` lags; `ljung_box_squares`
+        and `arch_lm` for a variance that could; and `sign_bias`, Engle and Ng's joint test, for an
+        effect of the last error's sign and size. A small `p_value` speaks against the model.
+        `lags` under 1, over 250 or too many for the data raise `InputError`.
+
+        >>> import volshift as vs
+        >>> returns = vs.GARCH(0.1, 0.1, 0.8, ar=0.3).simulate(2000)["value"]
+        >>> vs.GARCH.fit(returns).diagnostics().filter(test="ljung_box")["p_value"][0] < 0.001
+        True
+        """
+        import polars as pl
+
+        mean, volatility = (convert.series(n, self._run[1][n]) for n in ("mean", "volatility"))
+        ar = sum(one.argument == "ar" for one in self._estimates)
+        tests = native.diagnostics(self._values - mean, volatility, check.whole("lags", lags), ar)
+        schema = {"test": pl.String, "statistic": pl.Float64, "p_value": pl.Float64}
+        return pl.DataFrame(tests, schema=schema)
 
     def summary(self) -> str:
         """A table of the estimates with their errors, under the measures of fit."""

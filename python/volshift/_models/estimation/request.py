@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from volshift._basics import arguments as check
 from volshift._basics import convert
-from volshift._basics.convert import SeriesLike
+from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._models.estimation.fit import Estimate, Fit
@@ -42,6 +42,25 @@ def _start(model: type[Filter], name: str, start: Any) -> dict[str, Any] | None:
     return params
 
 
+def search_settings(
+    model: type[Filter], name: str, dist: Any, start: Any, max_iterations: Any
+) -> dict[str, Any]:
+    """What every fit can be told, as Rust takes it."""
+    return {
+        "dist": check.choice("dist", dist, model._dists),
+        "start": _start(model, name, start),
+        "max_iterations": check.whole("max_iterations", max_iterations),
+    }
+
+
+def sample(values: SeriesLike, x: Any, dt: Any) -> tuple[Floats, Floats | None, Floats | None]:
+    """The values, regressors and time steps to fit."""
+    # A fit filters its data only when asked to, by when the caller's arrays may have changed.
+    series = convert.series("values", values).copy()
+    regressors, steps = row_context(x, dt, len(series))
+    return series, regressors, None if steps is None else steps.copy()
+
+
 def estimate(
     model: type[F],
     name: str,
@@ -57,15 +76,8 @@ def estimate(
     method: str = "Maximum likelihood",
 ) -> Fit[F]:
     """Fit the model that Rust knows by `name`, with the choices in `spec`."""
-    settings = {
-        "student": check.choice("dist", dist, ("normal", "t")) == "t",
-        "start": _start(model, name, start),
-        "max_iterations": check.whole("max_iterations", max_iterations),
-    }
-    # A fit filters its data only when asked to, by when the caller's arrays may have changed.
-    series = convert.series("values", values).copy()
-    regressors, steps = row_context(x, dt, len(series))
-    steps = None if steps is None else steps.copy()
+    settings = search_settings(model, name, dist, start, max_iterations)
+    series, regressors, steps = sample(values, x, dt)
     with progress_bar(f"Fitting {name}", progress) as report:
         found = native.fit(name, series, (regressors, steps), spec, settings, report)
     for warning in found["warnings"]:

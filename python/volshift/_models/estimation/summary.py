@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from volshift._basics.tables import aligned
 
@@ -21,7 +21,7 @@ def summary(fit: Fit[Filter]) -> str:
     """The measures of fit in two columns, then the estimates, then any warnings."""
     left = {
         "Method": fit._method,
-        "Distribution": "Normal" if fit.params["dof"] is None else "Student's t",
+        "Distribution": _law(fit.params),
         "Covariance": "Robust (sandwich)" if any(one.error for one in fit._estimates) else "None",
         "Converged": f"{'Yes' if fit.converged else 'No'} ({fit.iterations} iterations)",
     }
@@ -40,6 +40,13 @@ def summary(fit: Fit[Filter]) -> str:
     for warning in fit.warnings:
         lines += textwrap.wrap(f"Warning: {warning}.", WIDTH, subsequent_indent="  ")
     return "\n".join(lines)
+
+
+def _law(params: dict[str, Any]) -> str:
+    for argument, law in {"shape": "GED", "skew": "Skewed t", "dof": "Student's t"}.items():
+        if params.get(argument):
+            return law
+    return "Normal"
 
 
 def _measure(name: str, value: str, width: int) -> str:

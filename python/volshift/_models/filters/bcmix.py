@@ -68,6 +68,19 @@ class BCMIX(Smoother, Filter):
         }
         return super().__new__(cls, "BCMIX", params)
 
+    @staticmethod
+    def _spec(
+        intercept: Any, ar: Any, order: Any, leverage: Any, recent: Any, keep: Any
+    ) -> dict[str, Any]:
+        return {
+            "intercept": check.flag("intercept", intercept),
+            "ar": check.whole("ar", ar),
+            "order": lag_order(order),
+            "leverage": check.flag("leverage", leverage),
+            "recent": check.whole("recent", recent),
+            "keep": check.whole("keep", keep),
+        }
+
     @classmethod
     def fit(
         cls,
@@ -87,23 +100,16 @@ class BCMIX(Smoother, Filter):
     ) -> Fit[Self]:
         """Estimate the model from a series, with a row of any exogenous regressors `x` for each.
 
+        `x` enters the mean here, where in the GARCH family it enters the variance.
         Least squares on moving windows gives the prior of a new segment; the change rate and the
         GARCH terms then maximise the likelihood of a filter with this `recent` and `keep`.
         `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
         """
-        spec = {
-            "intercept": check.flag("intercept", intercept),
-            "ar": check.whole("ar", ar),
-            "order": lag_order(order),
-            "leverage": check.flag("leverage", leverage),
-            "recent": check.whole("recent", recent),
-            "keep": check.whole("keep", keep),
-        }
         return estimate(
             cls,
             "BCMIX",
             values,
-            spec,
+            cls._spec(intercept, ar, order, leverage, recent, keep),
             x=x,
             dist=dist,
             start=start,

@@ -55,6 +55,15 @@ class COMSGARCH(Smoother, Filter):
         }
         return super().__new__(cls, "COMSGARCH", params)
 
+    @staticmethod
+    def _spec(regimes: Any, noise: Any, method: Any = "ml", **_: Any) -> dict[str, Any]:
+        # reSAVE looks back over the whole sample, which a rolling fit has no use for.
+        check.choice("method", method, ("ml",))
+        return {
+            "regimes": check.whole("regimes", regimes),
+            "noise": check.optional_number("noise", noise),
+        }
+
     @classmethod
     def fit(
         cls,
@@ -83,15 +92,11 @@ class COMSGARCH(Smoother, Filter):
         check.choice("method", method, ("ml", "resave"))
         if dt is None:
             raise check.refusal("dt", "the time that each value spans", dt)
-        spec = {
-            "regimes": check.whole("regimes", regimes),
-            "noise": check.optional_number("noise", noise),
-        }
         fit = estimate(
             cls,
             "COMSGARCH",
             values,
-            spec,
+            cls._spec(regimes, noise),
             dt=dt,
             dist=dist,
             start=start,

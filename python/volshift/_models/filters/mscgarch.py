@@ -35,11 +35,20 @@ class MSCGARCH(Smoother, Filter):
     H ← w(a₀ + a₁y² + a₂H) + (1 − w)(b₀ + b₁y² + b₂H) + `leverage`·y²·1[y < 0]. The rows of `large`
     are (a₀, a₁, a₂) and those of `small` (b₀, b₁, b₂); where they are equal this is MS-GARCH.
 
-    `transition[i][j]` is the chance of moving from regime i to j. `gamma`, `leverage`, `dof` and
-    the starting `variances` have one entry a regime, or are one number for all.
+    `transition[i][j]` is the chance of moving from regime i to j. `gamma`, `leverage`, `dof`,
+    Hansen's `skew`, `means` and the starting `variances` have one entry a regime, or are one number
+    for all. With `means`, each regime's y is the value less its own mean. A parameter out of range
+    raises `InputError`.
+
+    >>> rows = [[0.1, 0.05, 0.8], [0.9, 0.2, 0.6]]
+    >>> model = MSCGARCH(rows, rows, 1, [[0.9, 0.1], [0.3, 0.7]], means=[0.2, -0.2])
+    >>> round(model.forecast().mean, 6)
+    0.1
     """
 
     __slots__ = ()
+    _extras = ("skew", "means")
+    _dists = ("normal", "t", "skewt")
 
     def __new__(
         cls,
@@ -51,6 +60,8 @@ class MSCGARCH(Smoother, Filter):
         leverage: Numbers | None = None,
         dof: Numbers | None = None,
         variances: Numbers | None = None,
+        skew: Numbers | None = None,
+        means: Numbers | None = None,
     ) -> Self:
         params: dict[str, Any] = {
             "large": _triples("large", large),
@@ -59,9 +70,19 @@ class MSCGARCH(Smoother, Filter):
         }
         regimes = len(params["large"])
         params["gamma"] = per_regime("gamma", gamma, regimes)
-        for name, value in {"leverage": leverage, "dof": dof, "variances": variances}.items():
+        optional = {"leverage": leverage, "dof": dof, "variances": variances}
+        for name, value in (optional | {"skew": skew, "means": means}).items():
             params[name] = None if value is None else per_regime(name, value, regimes)
         return super().__new__(cls, "MSCGARCH", params)
+
+    @staticmethod
+    def _spec(regimes: Any, components: Any, leverage: Any, mean: Any) -> dict[str, Any]:
+        return {
+            "regimes": check.whole("regimes", regimes),
+            "components": check.whole("components", components),
+            "leverage": check.flag("leverage", leverage),
+            "mean": check.flag("mean", mean),
+        }
 
     @classmethod
     def fit(
@@ -71,6 +92,7 @@ class MSCGARCH(Smoother, Filter):
         regimes: int = 2,
         components: int = 2,
         leverage: bool = False,
+        mean: bool = False,
         dist: str = "normal",
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
@@ -78,19 +100,22 @@ class MSCGARCH(Smoother, Filter):
     ) -> Fit[Self]:
         """Estimate the model from a series of returns. Regimes come calmest first.
 
-        `components=1` fits MS-GARCH, and `dist="t"` a `dof` for each regime. The likelihood is
-        maximised under a mild prior, from several starts or else from the `params` in `start`.
+        `components=1` fits MS-GARCH. Each regime gets a mean with `mean=True`, a `dof` with
+        `dist="t"`, and a `skew` too with "skewt". The likelihood is maximised under a mild prior,
+        from several starts or else from the `params` in `start`. Bad options, and data that are too
+        short or constant, raise `InputError`.
+
+        >>> rows = [[0.1, 0.05, 0.8], [2.0, 0.1, 0.6]]
+        >>> truth = MSCGARCH(rows, rows, 1, [[0.99, 0.01], [0.01, 0.99]], means=[1, -1])
+        >>> fit = MSCGARCH.fit(truth.simulate(2000)["value"], components=1, mean=True)
+        >>> [round(mean) for mean in fit.params["means"]]
+        [1, -1]
         """
-        spec = {
-            "regimes": check.whole("regimes", regimes),
-            "components": check.whole("components", components),
-            "leverage": check.flag("leverage", leverage),
-        }
         return estimate(
             cls,
             "MSCGARCH",
             values,
-            spec,
+            cls._spec(regimes, components, leverage, mean),
             dist=dist,
             start=start,
             max_iterations=max_iterations,
@@ -99,7 +124,8 @@ class MSCGARCH(Smoother, Filter):
 
     @classmethod
     def _tidy(cls, params: dict[str, Any]) -> dict[str, Any]:
-        return params | {name: list(map(list, params[name])) for name in ("large", "small")}
+        rows = {name: list(map(list, params[name])) for name in ("large", "small")}
+        return super()._tidy(params) | rows
 
     def stability(self) -> Stability:
         """Whether the long-run variance is sure to be finite, and a bound on it."""

@@ -21,11 +21,19 @@ class SplitARCH(Filter):
     σ² ← `omega` + `alpha`·y² + (`shock_omega` + `shock_beta`·σ²)·1[y² > `threshold`·σ²].
 
     `alpha`, `shock_omega` and `shock_beta` are a number, or one for each lag. The filter starts at
-    `variance`, or else at its stationary variance.
+    `variance`, or else at its stationary variance. Errors are normal; Student-t with `dof`; or
+    Hansen's skewed t with `skew` too. A parameter out of range raises `InputError`.
+
+    >>> model = SplitARCH(0.5, 0.1, 0.6, 0.4, variance=1)
+    >>> model.update(2)
+    >>> round(model.volatility**2, 6)
+    1.9
     """
 
     __slots__ = ()
     _lags = ("alpha", "shock_omega", "shock_beta")
+    _extras = ("skew",)
+    _dists = ("normal", "t", "skewt")
 
     def __new__(
         cls,
@@ -36,6 +44,7 @@ class SplitARCH(Filter):
         threshold: float = 1.0,
         *,
         dof: float | None = None,
+        skew: float = 0.0,
         variance: float | None = None,
     ) -> Self:
         params = {
@@ -45,9 +54,18 @@ class SplitARCH(Filter):
             "shock_beta": check.numbers("shock_beta", shock_beta),
             "threshold": check.number("threshold", threshold),
             "dof": check.optional_number("dof", dof),
+            "skew": check.number("skew", skew),
             "variance": check.optional_number("variance", variance),
         }
         return super().__new__(cls, "SplitARCH", params)
+
+    @staticmethod
+    def _spec(order: Any, threshold: Any, method: Any) -> dict[str, Any]:
+        return {
+            "order": lag_order(order),
+            "threshold": check.number("threshold", threshold),
+            "method": check.choice("method", method, _METHODS),
+        }
 
     @classmethod
     def fit(
@@ -65,18 +83,18 @@ class SplitARCH(Filter):
         """Estimate the model from a series of returns, at a given `threshold`.
 
         `method="ml"` maximises the likelihood; `"cls"` is the paper's two-step least squares, which
-        is inconsistent. `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
+        is inconsistent. `dist="t"` estimates `dof` too, and "skewt" also `skew`. `start` takes
+        earlier `params`. Bad options, and data that are too short or constant, raise `InputError`.
+
+        >>> returns = SplitARCH(0.5, 0.15, 0.6, 0.4, dof=8, skew=-0.3).simulate(3000)["value"]
+        >>> round(SplitARCH.fit(returns, dist="skewt").params["skew"], 1)
+        -0.3
         """
-        spec = {
-            "order": lag_order(order),
-            "threshold": check.number("threshold", threshold),
-            "method": check.choice("method", method, _METHODS),
-        }
         return estimate(
             cls,
             "SplitARCH",
             values,
-            spec,
+            cls._spec(order, threshold, method),
             method=_METHODS[method],
             dist=dist,
             start=start,

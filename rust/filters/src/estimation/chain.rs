@@ -1,6 +1,5 @@
 //! Markov chains of regimes, with derivatives. Matrices are stored row after row.
 
-use volshift_numerics::law::DualLaw;
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::{Result, require};
 
@@ -90,19 +89,18 @@ impl<const N: usize> Likelihoods<N> {
         Self { parts: vec![Dual::ZERO; regimes] }
     }
 
-    /// Turns predicted `probabilities` into filtered ones by Bayes' rule, given a row's `squared`
-    /// value and the variance and law of each regime. Gives the row's log score.
+    /// Turns predicted `probabilities` into filtered ones by Bayes' rule, given the variance of
+    /// each regime and the log density of the row's shock there. Gives the row's log score.
     #[inline(always)]
-    pub fn weigh<'a>(
+    pub fn weigh(
         &mut self,
         probabilities: &mut [Dual<N>],
-        squared: f64,
         variances: &[Dual<N>],
-        law: impl Fn(usize) -> &'a DualLaw<N>,
+        log_density: impl Fn(usize) -> Dual<N>,
     ) -> Dual<N> {
         let mut highest = f64::NEG_INFINITY;
         for (regime, part) in self.parts.iter_mut().enumerate() {
-            *part = law(regime).log_density(squared / variances[regime]);
+            *part = log_density(regime);
             highest = highest.max(part.value);
         }
         let mut total = Dual::ZERO;

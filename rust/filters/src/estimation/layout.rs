@@ -2,11 +2,15 @@
 
 use volshift_numerics::optimize::{Dual, Region};
 
-use super::{Label, Order};
+use super::{Dist, Label, Order};
 
 /// The degrees of freedom that a fit may give, and those that it starts from.
 pub(crate) const DOF_RANGE: (f64, f64) = (2.05, 500.0);
 pub(crate) const FIRST_DOF: f64 = 8.0;
+pub(crate) const SKEW_RANGE: (f64, f64) = (-0.995, 0.995);
+/// From 1 down, the GED's density has a cusp, and every value is a local maximum for the mean.
+const SHAPE_RANGE: (f64, f64) = (1.01, 500.0);
+pub(crate) const FIRST_SHAPE: f64 = 1.4;
 /// The most that the coefficients of a stationary recursion may sum to.
 pub(crate) const MAX_PERSISTENCE: f64 = 1.0 - 1e-6;
 /// The least intercept of a variance recursion, as a share of the data's mean square.
@@ -103,8 +107,33 @@ impl Layout {
         }
     }
 
+    pub fn add_law(&mut self, dist: Dist) {
+        self.add_dof(dist.has_dof());
+        if dist.has_skew() {
+            self.add("skew", Scale::Plain, SKEW_RANGE);
+        }
+        if dist == Dist::Ged {
+            self.add("shape", Scale::Reciprocal, SHAPE_RANGE);
+        }
+    }
+
+    /// Adds `beta`, and keeps its sum from passing 1.
+    pub fn add_memory(&mut self, lags: usize) {
+        let first = self.coordinates.len();
+        self.add_lags("beta", lags, 1.0, 1.0);
+        if lags > 1 {
+            self.region.limit((first..first + lags).map(|index| (index, 1.0)), 1.0);
+            self.limits.push("beta sums to its bound of 1: shocks never fade");
+        }
+    }
+
     /// Adds `alpha`, `leverage` if wanted, and `beta`, and keeps their persistence under 1.
     pub fn add_stationary(&mut self, order: Order, leverage: bool) {
+        self.add_persistent(order, leverage, MAX_PERSISTENCE);
+    }
+
+    /// The same, with a persistence of up to `most`.
+    pub fn add_persistent(&mut self, order: Order, leverage: bool, most: f64) {
         let first = self.coordinates.len();
         self.add_lags("alpha", order.squares, 2.0, 1.0);
         if leverage {
@@ -113,7 +142,7 @@ impl Layout {
         self.add_lags("beta", order.variances, 1.0, 1.0);
         let is_halved = |index| leverage && (index == first || index == first + order.squares);
         let weight = |index| (index, if is_halved(index) { 0.5 } else { 1.0 });
-        self.region.limit((first..self.coordinates.len()).map(weight), MAX_PERSISTENCE);
+        self.region.limit((first..self.coordinates.len()).map(weight), most);
         self.limits.push(
             "persistence (alpha + leverage/2 + beta) is at its bound of 1: shocks never fade, \
              which often means that the level of volatility has shifted",

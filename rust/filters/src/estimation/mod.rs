@@ -3,12 +3,16 @@
 //! A fit rescales its data to a mean square of 1, searches there, and reports in the data's units.
 
 pub(crate) mod chain;
+pub mod diagnostics;
+mod dist;
 mod lags;
 pub(crate) mod layout;
+pub mod rolling;
 pub mod sample;
 pub(crate) mod search;
 
 pub use chain::MAX_REGIMES;
+pub use dist::Dist;
 pub(crate) use lags::Lags;
 pub use lags::{MAX_ORDER, Order};
 use serde::{Deserialize, Serialize};
@@ -28,16 +32,18 @@ pub(crate) fn bounded<const N: usize>(variance: Dual<N>) -> Dual<N> {
 /// What every fit can be told, for a model with parameters `P`.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Settings<P> {
-    /// Student-t errors with estimated degrees of freedom, rather than normal ones.
-    pub student: bool,
+    pub dist: Dist,
     /// Earlier parameters, to search from instead of the usual starts.
     pub start: Option<P>,
     pub max_iterations: usize,
+    /// Whether to do without the Hessian, and so without standard errors.
+    #[serde(default)]
+    pub estimates_only: bool,
 }
 
 impl<P> Default for Settings<P> {
     fn default() -> Self {
-        Self { student: false, start: None, max_iterations: 500 }
+        Self { dist: Dist::Normal, start: None, max_iterations: 500, estimates_only: false }
     }
 }
 

@@ -7,12 +7,14 @@ use volshift_numerics::{Job, Result, check, require};
 
 use super::layout::Layout;
 use super::sample::Sample;
-use super::{Estimate, Fit, Label, Warning};
+use super::{Estimate, Fit, Label, Settings, Warning};
 
 const MAX_ITERATIONS: usize = 100_000;
 /// Every start gets this many iterations, and the best few go on to their ends.
 const HEAT_ITERATIONS: usize = 12;
 const FINALISTS: usize = 4;
+/// The steps that try a kinked coordinate, as shares of its span.
+const PROBES: [f64; 3] = [0.005, 0.05, 0.3];
 /// Beyond this many rows, tolerances grow with the likelihood itself.
 const ROWS_PER_TOLERANCE: f64 = 5000.0;
 
@@ -30,6 +32,11 @@ pub(crate) trait Problem: LogLikelihood + Sync + Sized {
     fn layout(&self) -> &Layout;
 
     fn params(&self, x: &[f64]) -> Self::Params;
+
+    /// See [`Objective::kink_span`].
+    fn kink_span(&self, _index: usize) -> Option<f64> {
+        None
+    }
 
     /// The numbers that get standard errors, in the units of the data.
     fn report(&self, x: &[Dual<1>]) -> Vec<(Label, Dual<1>)> {
@@ -57,6 +64,10 @@ impl<P: Problem> Objective for Loss<'_, P> {
     fn jumps(&self) -> f64 {
         P::JUMPS * bulk(self.0.0).sqrt()
     }
+
+    fn kink_span(&self, index: usize) -> Option<f64> {
+        self.0.0.kink_span(index)
+    }
 }
 
 fn bulk(problem: &impl Problem) -> f64 {
@@ -74,13 +85,15 @@ fn priors(layout: &Layout) -> impl Iterator<Item = (usize, f64, f64)> {
 pub(crate) struct Search<'a, P> {
     problem: &'a P,
     max_iterations: usize,
+    estimates_only: bool,
     job: &'a Job<'a>,
 }
 
 impl<'a, P: Problem> Search<'a, P> {
-    pub fn new(problem: &'a P, max_iterations: usize, job: &'a Job<'a>) -> Result<Self> {
+    pub fn new(problem: &'a P, settings: &Settings<P::Params>, job: &'a Job<'a>) -> Result<Self> {
+        let Settings { max_iterations, estimates_only, .. } = *settings;
         check::size("max_iterations", max_iterations, 1..=MAX_ITERATIONS)?;
-        Ok(Self { problem, max_iterations, job })
+        Ok(Self { problem, max_iterations, estimates_only, job })
     }
 
     /// The likeliest of some points.
@@ -119,8 +132,58 @@ impl<'a, P: Problem> Search<'a, P> {
 
     /// The mode that `start` leads to, to full precision, after `spent` iterations elsewhere.
     pub fn polish(&self, start: &[f64], spent: usize) -> Result<Minimum> {
-        let found = self.run(self.exact(self.max_iterations.saturating_sub(spent)), start)?;
-        Ok(Minimum { iterations: spent + found.iterations, ..found })
+        let spans = (0..start.len()).filter_map(|at| Some((at, self.problem.kink_span(at)?)));
+        let kinks: Vec<_> = spans.collect();
+        let mut minimizer = self.exact(self.max_iterations.saturating_sub(spent));
+        minimizer.confirm &= kinks.is_empty();
+        let found = self.run(minimizer, start)?;
+        let found = Minimum { iterations: spent + found.iterations, ..found };
+        if kinks.is_empty() || !found.value.is_finite() {
+            Ok(found)
+        } else {
+            self.settle(found, &kinks)
+        }
+    }
+
+    /// Ends a search whose maximum may lie on a kink, where no slope is 0. The kinked coordinates
+    /// are held while the others are confirmed, and are then probed, until neither gains.
+    fn settle(&self, mut found: Minimum, kinks: &[(usize, f64)]) -> Result<Minimum> {
+        if found.converged && self.estimates_only {
+            return Ok(found);
+        }
+        while let Some(left) = self.max_iterations.checked_sub(found.iterations) {
+            let mut region = self.problem.layout().region.clone();
+            kinks.iter().for_each(|&(index, _)| region.fix(index, found.x[index]));
+            let minimizer = Minimizer { curvature: found.curvature, ..self.exact(left) };
+            let held = minimizer.minimize(&mut self.loss(), &region, &found.x)?;
+            found = Minimum { iterations: found.iterations + held.iterations, ..held };
+            let (x, value) = self.probe(&found.x, kinks)?;
+            if value > found.value - 0.1 * minimizer.roughness {
+                return Ok(found);
+            }
+            let left = left.saturating_sub(held.iterations + 1);
+            let free = Minimizer { confirm: false, curvature: found.curvature, ..self.exact(left) };
+            let moved = self.run(free, &x)?;
+            found = Minimum { iterations: found.iterations + moved.iterations + 1, ..moved };
+        }
+        Ok(Minimum { converged: false, iterations: self.max_iterations, ..found })
+    }
+
+    /// The best point nearby along a kinked coordinate, and its loss.
+    fn probe(&self, x: &[f64], kinks: &[(usize, f64)]) -> Result<(Vec<f64>, f64)> {
+        let (mut best, mut gradient) = ((x.to_vec(), f64::INFINITY), vec![0.0; x.len()]);
+        for &(index, span) in kinks {
+            for share in PROBES.into_iter().flat_map(|share| [share, -share]) {
+                let mut moved = x.to_vec();
+                moved[index] += share * span;
+                self.problem.layout().region.confine(&mut moved);
+                let value = self.loss().evaluate(&moved, &mut gradient)?;
+                if value < best.1 {
+                    best = (moved, value);
+                }
+            }
+        }
+        Ok(best)
     }
 
     /// The best mode of several starts, to full precision.
@@ -135,6 +198,7 @@ impl<'a, P: Problem> Search<'a, P> {
             tolerance: P::TOLERANCE * bulk(self.problem),
             roughness: 1e-4 * bulk(self.problem) + 4.0 * self.loss().jumps(),
             max_step: 2.0,
+            confirm: !self.estimates_only || P::JUMPS > 0.0,
             ..Minimizer::default()
         }
     }
@@ -154,6 +218,9 @@ impl<'a, P: Problem> Search<'a, P> {
 
     /// The fit at the end of a search.
     pub fn conclude(&self, found: &Minimum) -> Result<Fit<P::Params>> {
+        if self.estimates_only {
+            return self.describe(found, None);
+        }
         let errors = if found.converged { self.errors(found)? } else { None };
         let mut fit = self.describe(found, errors.as_ref())?;
         let open = fit.estimates.iter().filter(|estimate| estimate.error.is_none());

@@ -3,7 +3,6 @@
 use volshift_numerics::check::{MAX_VARIANCE, MIN_VARIANCE};
 use volshift_numerics::law::SideBySide;
 use volshift_numerics::simd::*;
-use volshift_numerics::table::flag;
 
 use super::MsCgarchParams;
 use crate::markov::NEGLIGIBLE;
@@ -22,6 +21,7 @@ pub struct Constants {
     small: [Lane; 3],
     gamma: Lane,
     leverage: Lane,
+    means: Lane,
     laws: SideBySide,
 }
 
@@ -44,14 +44,20 @@ impl Constants {
             small: std::array::from_fn(|k| lane(&|j| params.small[j][k])),
             gamma: lane(&|j| params.gamma[j]),
             leverage: lane(&|j| params.leverage_of(j)),
-            laws: SideBySide::new(regimes.map(|j| (params.dof_of(j), 0.0))),
+            means: lane(&|j| params.mean_of(j)),
+            laws: SideBySide::new(regimes.map(|j| (params.dof_of(j), params.skew_of(j)))),
         }
     }
 
-    /// 1 − tanh(γ|y|/2): the weight of the small-shock component.
+    #[inline(always)]
+    fn errors<S: Simd>(&self, simd: S, value: f64) -> f64x4<S> {
+        f64x4::splat(simd, value) - load(simd, &self.means)
+    }
+
+    /// 1 − tanh(γ|e|/2): the weight of the small-shock component.
     #[inline(always)]
     pub fn small_share<S: Simd>(&self, simd: S, value: f64) -> f64x4<S> {
-        let decay = exp(load(simd, &self.gamma) * -value.abs());
+        let decay = exp(load(simd, &self.gamma) * -self.errors(simd, value).abs());
         (decay + decay) / (decay + 1.0)
     }
 
@@ -63,10 +69,12 @@ impl Constants {
         value: f64,
         small_share: f64x4<S>,
     ) -> f64x4<S> {
-        let (simd, square) = (variance.token(), value * value);
+        let simd = variance.token();
+        let error = self.errors(simd, value);
+        let square = error * error;
         let large = component(&self.large, square, variance);
         let small = component(&self.small, square, variance);
-        let fallen = load(simd, &self.leverage) * (square * flag(value < 0.0));
+        let fallen = load(simd, &self.leverage) * (error.min(0.0) * error);
         let next = small.mul_add(small_share, large.mul_add(-small_share + 1.0, fallen));
         next.max(MIN_VARIANCE).min(MAX_VARIANCE)
     }
@@ -74,7 +82,7 @@ impl Constants {
     /// Each regime's density at `value`, as (scale, exponent): scale·e^exponent.
     #[inline(always)]
     fn density<S: Simd>(&self, variance: f64x4<S>, value: f64) -> (f64x4<S>, f64x4<S>) {
-        self.laws.density(f64x4::splat(variance.token(), value), variance)
+        self.laws.density(self.errors(variance.token(), value), variance)
     }
 }
 
@@ -84,7 +92,7 @@ pub fn load<S: Simd>(simd: S, lane: &Lane) -> f64x4<S> {
 }
 
 #[inline(always)]
-fn component<S: Simd>(row: &[Lane; 3], square: f64, variance: f64x4<S>) -> f64x4<S> {
+fn component<S: Simd>(row: &[Lane; 3], square: f64x4<S>, variance: f64x4<S>) -> f64x4<S> {
     let simd = variance.token();
     let driven = load(simd, &row[1]).mul_add(square, load(simd, &row[0]));
     load(simd, &row[2]).mul_add(variance, driven)

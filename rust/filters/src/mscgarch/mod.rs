@@ -1,7 +1,7 @@
 //! MS-CGARCH (Alemohammad, Rezakhah and Alizadeh): Markov-switching component GARCH.
 //!
-//! In each regime, with w = tanh(γ|y|/2):
-//! H ← w(a₀ + a₁y² + a₂H) + (1 − w)(b₀ + b₁y² + b₂H) + leverage·y²·1[y < 0].
+//! In each regime, with e the value less the regime's mean and w = tanh(γ|e|/2):
+//! H ← w(a₀ + a₁e² + a₂H) + (1 − w)(b₀ + b₁e² + b₂H) + leverage·e²·1[e < 0].
 
 pub mod fit;
 mod kernel;
@@ -14,21 +14,21 @@ use std::sync::Arc;
 use kernel::{Constants, Regimes, WIDTH};
 pub use params::MsCgarchParams;
 pub use stability::Stability;
+use volshift_numerics::law::{Distribution, Law};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::simd::SimdBase;
-use volshift_numerics::student::Student;
 use volshift_numerics::table::{Column, Kind, Table};
 use volshift_numerics::{Result, check, random, vectorized};
 
 use crate::filter::observable;
-use crate::saved::v1;
-use crate::{Cells, Context, Contexts, Filter, Simulation, markov, same_fields, state};
+use crate::saved::{v1, v2};
+use crate::{Cells, Context, Contexts, Filter, Simulation, markov, state};
 
 #[derive(Clone, Debug)]
 pub struct MsCgarch {
     spec: Arc<Spec>,
     blocks: Vec<Regimes>,
-    /// The next forecast.
+    /// The next forecast, but for the spread of the means.
     variance: f64,
 }
 
@@ -36,14 +36,10 @@ pub struct MsCgarch {
 #[derive(Debug)]
 struct Spec {
     params: MsCgarchParams,
-    laws: Vec<Student>,
+    laws: Vec<Law>,
     constants: Vec<Constants>,
     transition: Vec<[f64; WIDTH]>,
 }
-
-same_fields!(MsCgarchParams, v1::MsCgarchParams, {
-    large, small, gamma, transition, leverage, dof, variances,
-});
 
 /// Values in blocks, with `padding` in the spare lanes.
 fn in_lanes(values: &[f64], block: usize, padding: f64) -> [f64; WIDTH] {
@@ -54,7 +50,7 @@ impl MsCgarch {
     pub fn new(params: MsCgarchParams) -> Result<Self> {
         params.validate()?;
         let regimes = params.regimes();
-        let laws: Vec<_> = (0..regimes).map(|j| Student::new(params.dof_of(j))).collect();
+        let laws: Vec<_> = (0..regimes).map(|j| params.law_of(j)).collect();
         let blocks = 0..regimes.div_ceil(WIDTH);
         let constants = blocks.clone().map(|block| Constants::new(&params, block)).collect();
         let matrix = params.transition_matrix();
@@ -73,7 +69,7 @@ impl MsCgarch {
         self.blocks[regime / WIDTH].filtered[regime % WIDTH]
     }
 
-    /// The variance of the next value.
+    /// The variance of the next value, if the regimes have one mean.
     #[inline]
     pub fn variance(&self) -> f64 {
         self.variance
@@ -106,9 +102,55 @@ impl MsCgarch {
         self.blocks.iter().flat_map(field).take(self.spec.laws.len())
     }
 
+    /// The log density of `value` in each regime.
+    fn regime_scores(&self, value: f64) -> impl Iterator<Item = f64> {
+        self.components().map(move |one| one.law.log_density_of(value - one.mean, one.variance))
+    }
+
+    fn components(&self) -> impl Iterator<Item = Component> {
+        let regimes = self.each(|r| r.predicted).zip(self.each(|r| r.variance)).enumerate();
+        regimes.map(|(regime, (weight, variance))| {
+            let (mean, law) = (self.params().mean_of(regime), self.spec.laws[regime]);
+            Component { weight, mean, variance, law }
+        })
+    }
+
+    #[inline(never)]
+    fn moments_with_means(&self) -> Moments {
+        let part = |Component { weight, mean, variance, .. }| (weight, Moments { mean, variance });
+        Moments::of_mixture(self.components().map(part))
+    }
+
+    pub(crate) fn saved_model(&self) -> v2::Model {
+        match (self.params().skew.clone(), self.params().means.clone()) {
+            (None, None) => v2::Model::V1(v1::Model::MsCgarch(self.saved())),
+            (skew, means) => v2::Model::MsCgarch { core: self.saved(), skew, means },
+        }
+    }
+
+    /// All but `skew` and `means`.
     pub fn saved(&self) -> v1::MsCgarch {
+        let MsCgarchParams {
+            large,
+            small,
+            gamma,
+            transition,
+            leverage,
+            dof,
+            variances,
+            skew: _,
+            means: _,
+        } = self.params().clone();
         v1::MsCgarch {
-            params: self.params().clone().into(),
+            params: v1::MsCgarchParams {
+                large,
+                small,
+                gamma,
+                transition,
+                leverage,
+                dof,
+                variances,
+            },
             variances: self.each(|regimes| regimes.variance).collect(),
             filtered: self.each(|regimes| regimes.filtered).collect(),
             predicted: self.each(|regimes| regimes.predicted).collect(),
@@ -117,8 +159,16 @@ impl MsCgarch {
     }
 
     pub fn restore(saved: v1::MsCgarch) -> Result<Self> {
+        Self::restore_with(saved, None, None)
+    }
+
+    pub(crate) fn restore_with(
+        saved: v1::MsCgarch,
+        skew: Option<Vec<f64>>,
+        means: Option<Vec<f64>>,
+    ) -> Result<Self> {
         let v1::MsCgarch { params, variances, filtered, predicted, variance } = saved;
-        let spec = Self::new(params.into())?.spec;
+        let spec = Self::new(MsCgarchParams { skew, means, ..params.into() })?.spec;
         let regimes = spec.params.regimes();
         state::check_variances(&variances, regimes)?;
         state::check_probabilities(&filtered, regimes)?;
@@ -144,8 +194,8 @@ impl Filter for MsCgarch {
 
     fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
         const ROWS: usize = 16;
-        let Spec { constants, transition, .. } = &*self.spec;
-        let [block] = &mut self.blocks[..] else { return false };
+        let Spec { params, constants, transition, .. } = &*self.spec;
+        let ([block], None) = (&mut self.blocks[..], &params.means) else { return false };
         let mut write = |row: usize, (log_score, variance, filtered): kernel::Outcome| {
             self.variance = check::bounded_variance(variance);
             (cells.log_score[row], cells.next_volatility[row]) = (log_score, self.variance.sqrt());
@@ -167,18 +217,15 @@ impl Filter for MsCgarch {
 
     #[inline]
     fn moments(&self, _: Context) -> Option<Moments> {
-        Some(Moments { mean: 0.0, variance: self.variance })
+        Some(match self.params().means {
+            None => Moments { mean: 0.0, variance: self.variance },
+            Some(_) => self.moments_with_means(),
+        })
     }
 
     fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
-        let regimes =
-            self.each(|r| r.predicted).zip(self.each(|r| r.variance)).zip(&self.spec.laws);
-        mixture.components.extend(regimes.map(|((chance, variance), &law)| Component {
-            weight: weight * chance,
-            mean: 0.0,
-            variance,
-            law: law.into(),
-        }));
+        let scaled = |one: Component| Component { weight: weight * one.weight, ..one };
+        mixture.components.extend(self.components().map(scaled));
     }
 
     fn own_columns(&self) -> Vec<Column> {
@@ -196,7 +243,7 @@ impl Filter for MsCgarch {
         let mut regime = random::categorical(simulation.rng, self.each(|r| r.predicted));
         simulation.run(vec![Column::new("regime", Kind::Integer)], |_, rng, row| {
             let volatility = blocks[regime / WIDTH].variance[regime % WIDTH].sqrt();
-            let value = observable(volatility * laws[regime].draw(rng));
+            let value = observable(params.mean_of(regime) + volatility * laws[regime].draw(rng));
             row.copy_from_slice(&[value, volatility, regime as f64]);
             for (block, constants) in blocks.iter_mut().zip(constants) {
                 block.variance = vectorized!(simd => {
@@ -210,7 +257,7 @@ impl Filter for MsCgarch {
 
     fn exact_variance_path(&self, horizon: usize, _: Contexts) -> Option<Vec<f64>> {
         let (chances, variances) = (self.each(|r| r.predicted), self.each(|r| r.variance));
-        let is_linear = self.params().large == self.params().small;
+        let is_linear = stability::is_exact(self.params());
         is_linear.then(|| stability::variance_path(self.params(), chances, variances, horizon))
     }
 

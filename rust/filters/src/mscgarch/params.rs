@@ -1,8 +1,10 @@
 //! The parameters of MS-CGARCH.
 
 use serde::{Deserialize, Serialize};
+use volshift_numerics::law::Law;
 use volshift_numerics::{Result, check, require};
 
+use crate::saved::v1;
 use crate::{lags, markov};
 
 /// Every field has one entry a regime.
@@ -19,6 +21,17 @@ pub struct MsCgarchParams {
     pub leverage: Option<Vec<f64>>,
     pub dof: Option<Vec<f64>>,
     pub variances: Option<Vec<f64>>,
+    pub skew: Option<Vec<f64>>,
+    /// Each regime's recursion runs on the values less its own mean.
+    pub means: Option<Vec<f64>>,
+}
+
+impl From<v1::MsCgarchParams> for MsCgarchParams {
+    fn from(saved: v1::MsCgarchParams) -> Self {
+        let v1::MsCgarchParams { large, small, gamma, transition, leverage, dof, variances } =
+            saved;
+        Self { large, small, gamma, transition, leverage, dof, variances, skew: None, means: None }
+    }
 }
 
 impl MsCgarchParams {
@@ -34,10 +47,23 @@ impl MsCgarchParams {
         self.dof.as_ref().map(|dof| dof[regime])
     }
 
+    pub fn skew_of(&self, regime: usize) -> f64 {
+        self.skew.as_ref().map_or(0.0, |skew| skew[regime])
+    }
+
+    pub fn mean_of(&self, regime: usize) -> f64 {
+        self.means.as_ref().map_or(0.0, |means| means[regime])
+    }
+
+    pub fn law_of(&self, regime: usize) -> Law {
+        Law::new(self.dof_of(regime), self.skew_of(regime), None)
+    }
+
     /// As given, or else the fixed point under `small`, or else its constant.
     pub fn starting_variance(&self, regime: usize) -> f64 {
         let [constant, alpha, beta] = self.small[regime];
-        let room = 1.0 - alpha - beta - 0.5 * self.leverage_of(regime);
+        let room =
+            1.0 - alpha - beta - self.law_of(regime).fallen_share() * self.leverage_of(regime);
         let default = if room > 0.0 { check::bounded_variance(constant / room) } else { constant };
         self.variances.as_ref().map_or(default, |variances| variances[regime])
     }
@@ -55,8 +81,13 @@ impl MsCgarchParams {
         markov::check_length("small", self.small.len(), regimes)?;
         markov::check_length("gamma", self.gamma.len(), regimes)?;
         markov::check_square("transition", &self.transition, regimes)?;
-        let optional =
-            [("leverage", &self.leverage), ("dof", &self.dof), ("variances", &self.variances)];
+        let optional = [
+            ("leverage", &self.leverage),
+            ("dof", &self.dof),
+            ("variances", &self.variances),
+            ("skew", &self.skew),
+            ("means", &self.means),
+        ];
         for (name, values) in optional {
             markov::check_length(name, values.as_ref().map_or(regimes, Vec::len), regimes)?;
         }
@@ -71,7 +102,8 @@ impl MsCgarchParams {
             lags::check_leverage(self.leverage_of(regime), row[1])?;
         }
         check::between("gamma", self.gamma[regime], 0.0..=1e150)?;
-        check::dof("dof", self.dof_of(regime))?;
+        Law::check(self.dof_of(regime), self.skew_of(regime), None)?;
+        check::between("means", self.mean_of(regime), -check::MAX_VALUE..=check::MAX_VALUE)?;
         check::variance("variances", self.starting_variance(regime))?;
         let row = &self.transition[regime];
         row.iter().try_for_each(|&chance| check::between("transition", chance, 0.0..=1.0))?;

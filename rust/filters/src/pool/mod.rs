@@ -10,7 +10,7 @@ use volshift_numerics::table::{Column, Table};
 use volshift_numerics::{Result, check, require};
 
 use crate::forecast::draw_next;
-use crate::saved::v1;
+use crate::saved::{v1, v2};
 use crate::{Context, Filter, Model, Needs, Simulation};
 
 /// How deep pools may stand inside pools.
@@ -45,6 +45,14 @@ fn joint_needs(members: &[Model]) -> Result<Needs> {
     })
 }
 
+impl From<v1::Pool> for v2::Pool {
+    fn from(v1::Pool { given, members, merits }: v1::Pool) -> Self {
+        let [given, members] =
+            [given, members].map(|all| all.into_iter().map(v2::Model::V1).collect());
+        Self { given, members, merits }
+    }
+}
+
 impl Pool {
     pub fn new(members: Vec<Model>) -> Result<Self> {
         check::size("the number of filters", members.len(), 1..=MAX_MEMBERS)?;
@@ -67,16 +75,20 @@ impl Pool {
         self.merits.weights().iter().copied().zip(&self.members)
     }
 
-    pub(crate) fn saved(&self) -> v1::Pool {
-        let saved = |models: &[Model]| models.iter().map(Model::saved).collect();
-        v1::Pool {
-            given: saved(&self.given),
-            members: saved(&self.members),
-            merits: self.merits.saved(),
+    pub(crate) fn saved_model(&self) -> v2::Model {
+        let saved = |models: &[Model]| models.iter().map(Model::saved).collect::<Vec<_>>();
+        let (given, members) = (saved(&self.given), saved(&self.members));
+        let merits = self.merits.saved();
+        if !given.iter().chain(&members).all(|model| matches!(model, v2::Model::V1(_))) {
+            return v2::Model::Pool(v2::Pool { given, members, merits });
         }
+        let inner = |model| if let v2::Model::V1(inner) = model { Some(inner) } else { None };
+        let [given, members] =
+            [given, members].map(|all| all.into_iter().filter_map(inner).collect());
+        v2::Model::V1(v1::Model::Pool(v1::Pool { given, members, merits }))
     }
 
-    pub(crate) fn restore(saved: v1::Pool) -> Result<Self> {
+    pub(crate) fn restore(saved: v2::Pool) -> Result<Self> {
         let restore =
             |models: Vec<_>| models.into_iter().map(Model::restore).collect::<Result<Vec<_>>>();
         let (fresh, members) = (Self::new(restore(saved.given)?)?, restore(saved.members)?);
@@ -91,6 +103,10 @@ impl Pool {
 impl Filter for Pool {
     fn needs(&self) -> Needs {
         self.needs
+    }
+
+    fn admit(&self, context: Context) -> Result<()> {
+        self.members.iter().try_for_each(|member| member.admit(context))
     }
 
     fn step(&mut self, value: f64, context: Context) -> Option<f64> {
@@ -138,10 +154,11 @@ impl Filter for Pool {
 
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
         let (mut pool, mut law) = (self.clone(), Mixture::default());
-        simulation.run(self.own_columns(), |context, rng, row| {
-            row[0] = draw_next(&mut pool, context, &mut law, rng);
+        simulation.try_run(self.own_columns(), |context, rng, row| {
+            row[0] = draw_next(&mut pool, context, &mut law, rng)?;
             row[1] = law.moments().variance.sqrt();
             pool.write_own(&mut row[2..]);
+            Ok(())
         })
     }
 

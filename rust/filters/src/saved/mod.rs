@@ -4,6 +4,7 @@
 //! `saved` and `restore`, the second of which checks all that its constructor would.
 
 pub mod v1;
+pub mod v2;
 
 /// Converts both ways between a live struct and a saved one with the same fields, so that a field
 /// added to the first fails to compile until it has a place in a format.

@@ -10,19 +10,19 @@ use std::sync::Arc;
 
 pub use moments::SplitMoments;
 pub use params::SplitArchParams;
+use volshift_numerics::law::{Distribution, Law};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
-use volshift_numerics::student::Student;
 use volshift_numerics::table::{Column, Kind, Table, flag};
 use volshift_numerics::{Result, check, require};
 
 use crate::filter::observable;
-use crate::saved::v1;
-use crate::{Context, Contexts, Filter, Simulation, lags, same_fields, state};
+use crate::saved::{v1, v2};
+use crate::{Context, Contexts, Filter, Simulation, lags, state};
 
 #[derive(Clone, Debug)]
 pub struct SplitArch {
     params: Arc<SplitArchParams>,
-    law: Student,
+    law: Law,
     /// The next forecast.
     variance: f64,
     squares: Vec<f64>,
@@ -30,10 +30,6 @@ pub struct SplitArch {
     variances: Vec<f64>,
     shocks: Vec<f64>,
 }
-
-same_fields!(SplitArchParams, v1::SplitArchParams, {
-    omega, alpha, shock_omega, shock_beta, threshold, dof, variance,
-});
 
 impl SplitArch {
     pub fn new(params: SplitArchParams) -> Result<Self> {
@@ -49,7 +45,7 @@ impl SplitArch {
         let variance = params.variance.or(params.stationary_variance()).expect("validated");
         let shock_lags = params.shock_beta.len().max(1);
         Self {
-            law: Student::new(params.dof),
+            law: params.law(),
             variance,
             squares: vec![variance; params.alpha.len()],
             variances: vec![variance; shock_lags],
@@ -72,15 +68,52 @@ impl SplitArch {
         self.variance = check::bounded_variance(next);
     }
 
-    pub(crate) fn saved(&self) -> v1::SplitArch {
+    pub(crate) fn saved_model(&self) -> v2::Model {
+        let SplitArchParams {
+            omega,
+            alpha,
+            shock_omega,
+            shock_beta,
+            threshold,
+            dof,
+            skew,
+            variance,
+        } = self.params().clone();
+        let params =
+            v1::SplitArchParams { omega, alpha, shock_omega, shock_beta, threshold, dof, variance };
         let Self { variance, squares, variances, shocks, .. } = self.clone();
         let shocks = shocks.into_iter().map(|shock| shock > 0.0).collect();
-        v1::SplitArch { params: self.params().clone().into(), variance, squares, variances, shocks }
+        let core = v1::SplitArch { params, variance, squares, variances, shocks };
+        if skew == 0.0 {
+            v2::Model::V1(v1::Model::SplitArch(core))
+        } else {
+            v2::Model::SplitArch { core, skew }
+        }
     }
 
-    pub(crate) fn restore(saved: v1::SplitArch) -> Result<Self> {
+    pub(crate) fn restore(saved: v1::SplitArch, skew: f64) -> Result<Self> {
         let v1::SplitArch { params, variance, squares, variances, shocks } = saved;
-        let fresh = Self::new(params.into())?;
+        let fresh = {
+            let v1::SplitArchParams {
+                omega,
+                alpha,
+                shock_omega,
+                shock_beta,
+                threshold,
+                dof,
+                variance,
+            } = params;
+            Self::new(SplitArchParams {
+                omega,
+                alpha,
+                shock_omega,
+                shock_beta,
+                threshold,
+                dof,
+                skew,
+                variance,
+            })?
+        };
         check::variance("the variance", variance)?;
         lags::check_squares(&squares, fresh.squares.len())?;
         state::check_variances(&variances, fresh.variances.len())?;
@@ -95,7 +128,7 @@ impl Filter for SplitArch {
     fn step(&mut self, value: f64, _: Context) -> Option<f64> {
         let (square, variance) = (value * value, self.variance);
         self.advance(square, flag(square > self.params.threshold * variance));
-        Some(self.law.log_score(square, variance))
+        Some(self.law.log_density_of(value, variance))
     }
 
     #[inline]
@@ -104,7 +137,7 @@ impl Filter for SplitArch {
     }
 
     fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
-        let (variance, law) = (self.variance, self.law.into());
+        let (variance, law) = (self.variance, self.law);
         mixture.components.push(Component { weight, mean: 0.0, variance, law });
     }
 

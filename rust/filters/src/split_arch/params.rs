@@ -1,7 +1,7 @@
 //! The parameters of Split-ARCH.
 
 use serde::{Deserialize, Serialize};
-use volshift_numerics::student::Student;
+use volshift_numerics::law::{Distribution, Law};
 use volshift_numerics::{Result, check, require};
 
 use crate::lags;
@@ -14,14 +14,20 @@ pub struct SplitArchParams {
     pub shock_beta: Vec<f64>,
     pub threshold: f64,
     pub dof: Option<f64>,
+    pub skew: f64,
     /// The first forecast, and every lag before it. `None` is the stationary variance.
     pub variance: Option<f64>,
 }
 
 impl SplitArchParams {
+    pub fn law(&self) -> Law {
+        Law::new(self.dof, self.skew, None)
+    }
+
     /// P(ε² > threshold): how often a row is a shock.
     pub fn shock_probability(&self) -> f64 {
-        2.0 * Student::new(self.dof).cdf(-self.threshold.sqrt())
+        let (law, edge) = (self.law(), -self.threshold.sqrt());
+        law.cdf(edge) + law.mirrored().cdf(edge)
     }
 
     pub fn persistence(&self) -> f64 {
@@ -49,7 +55,7 @@ impl SplitArchParams {
             check::between("shock_omega", constant, 0.0..=check::MAX_VARIANCE)?;
         }
         check::coefficient("threshold", self.threshold)?;
-        check::dof("dof", self.dof)?;
+        Law::check(self.dof, self.skew, None)?;
         require!(
             self.variance.is_some() || self.persistence() < 1.0,
             "alpha + shock_beta times the chance of a shock must be under 1 unless a starting \

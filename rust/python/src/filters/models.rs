@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pythonize::pythonize;
 use volshift_filters::bcmix::Bcmix;
 use volshift_filters::comsgarch::ComsGarch;
-use volshift_filters::garch::Garch;
+use volshift_filters::garch::{Aparch, Egarch, Garch};
 use volshift_filters::mscgarch::{self, MsCgarch};
 use volshift_filters::pool::Pool;
 use volshift_filters::split_arch::{self, SplitArch};
@@ -18,6 +18,8 @@ use crate::bridge::{InputError, Raise, parse};
 pub fn name(model: &Model) -> &'static str {
     match model {
         Model::Garch(_) => "GARCH",
+        Model::Egarch(_) => "EGARCH",
+        Model::Aparch(_) => "APARCH",
         Model::Bcmix(_) => "BCMIX",
         Model::MsCgarch(_) => "MSCGARCH",
         Model::SplitArch(_) => "SplitARCH",
@@ -29,6 +31,8 @@ pub fn name(model: &Model) -> &'static str {
 pub fn build(name: &str, params: &Bound<'_, PyAny>) -> PyResult<Model> {
     match name {
         "GARCH" => Garch::new(parse(params)?).map(Model::from),
+        "EGARCH" => Egarch::new(parse(params)?).map(Model::from),
+        "APARCH" => Aparch::new(parse(params)?).map(Model::from),
         "BCMIX" => Bcmix::new(parse(params)?).map(Model::from),
         "MSCGARCH" => MsCgarch::new(parse(params)?).map(Model::from),
         "SplitARCH" => SplitArch::new(parse(params)?).map(Model::from),
@@ -47,6 +51,8 @@ pub fn build(name: &str, params: &Bound<'_, PyAny>) -> PyResult<Model> {
 pub fn params<'py>(py: Python<'py>, model: &Model) -> PyResult<Bound<'py, PyAny>> {
     Ok(match model {
         Model::Garch(filter) => pythonize(py, filter.params())?,
+        Model::Egarch(filter) => pythonize(py, filter.params())?,
+        Model::Aparch(filter) => pythonize(py, filter.params())?,
         Model::Bcmix(filter) => pythonize(py, filter.params())?,
         Model::MsCgarch(filter) => pythonize(py, filter.params())?,
         Model::SplitArch(filter) => pythonize(py, filter.params())?,

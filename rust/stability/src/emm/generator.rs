@@ -2,6 +2,11 @@
 //!
 //! With z = y/σ and news g = κ₁z + κ₂(|z| − √(2/π)), ln σ² ← ω + γ·ln σ² + g + α·(the g before).
 //! The density of z is φ(z)·(P(z)² + floor)/(1 + Σaₖ² + floor), where P = 1 + Σ aₖ·Heₖ/√k!.
+//!
+//! This is the recursion of the `Egarch` filter, with a second lag of the whole news. It is written
+//! out here because it runs on simulated paths, with two layers of derivatives.
+
+use volshift_filters::garch::MEAN_SIZE;
 
 use super::number::Number;
 
@@ -10,8 +15,6 @@ pub const EGARCH: usize = 5;
 pub const MAX_HERMITE: usize = 12;
 pub const MAX_SCORES: usize = EGARCH + MAX_HERMITE;
 
-/// E|z| for normal z.
-const MEAN_SIZE: f64 = 0.797_884_560_802_865_4;
 /// Without it the score has a pole at each root of P, and a simulated mean never settles.
 const FLOOR: f64 = 0.1;
 
@@ -133,5 +136,30 @@ impl Generator {
             sums[index] = weight.times_add(basis[index], sums[index] + -2.0 * a / self.mass);
         }
         (squared * self.mass.recip(), weight * derivative)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use volshift_filters::garch::{Egarch, Params};
+    use volshift_filters::{Context, Filter};
+
+    use super::*;
+
+    #[test]
+    fn the_recursion_is_that_of_the_egarch_filter() {
+        for (lagged, leverage) in [(0.0, -0.1), (-0.4, 0.0)] {
+            let generator = Generator::new(&[0.02, 0.9, lagged, leverage, 0.2]);
+            let (alpha, beta) = (vec![0.2, 0.2 * lagged], vec![0.9]);
+            let params = Params { omega: 0.02, alpha, beta, leverage, ..Params::default() };
+            let (mut state, mut filter) = (generator.stationary(), Egarch::new(params).unwrap());
+            for value in (0..50).map(|row| 3.0 * f64::from(row).sin()) {
+                let shock = value * (-0.5 * state.log_variance).exp();
+                generator.step(&mut state, shock, &mut [0.0; MAX_SCORES]);
+                filter.step(value, Context::NONE);
+                let variance = filter.moments(Context::NONE).unwrap().variance;
+                assert!((variance.ln() - state.log_variance).abs() < 1e-12);
+            }
+        }
     }
 }

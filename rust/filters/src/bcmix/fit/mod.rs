@@ -50,8 +50,8 @@ pub fn fit(
     settings: &Settings<BcmixParams>,
     job: &Job,
 ) -> Result<Fit<BcmixParams>> {
-    let problem = Likelihood::new(values, contexts, spec, settings.student, job)?;
-    let search = Search::new(&problem, settings.max_iterations, job)?;
+    let problem = Likelihood::new(values, contexts, spec, settings.dist.is_student()?, job)?;
+    let search = Search::new(&problem, settings, job)?;
     let found = match &settings.start {
         Some(start) => {
             start.validate()?;

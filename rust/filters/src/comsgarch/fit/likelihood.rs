@@ -227,7 +227,12 @@ impl Sum for Likelihood {
                 spots[to] = bounded(drift.decayed[0] + drift.decayed[1] * spot + response);
                 (predicted[to], variances[to]) = (probability, variance);
             }
-            terms.push(likelihoods.weigh(&mut predicted, value * value, &variances, |_| &law));
+            terms.push(likelihoods.weigh(
+                &mut predicted,
+                &variances,
+                #[inline(always)]
+                |regime| law.log_density(value * value / variances[regime]),
+            ));
             std::mem::swap(&mut filtered, &mut predicted);
         }
         Ok(())

@@ -43,8 +43,8 @@ pub fn fit(
     job: &Job,
 ) -> Result<Fit<ComsGarchParams>> {
     check::size("regimes", spec.regimes, 1..=MAX_REGIMES)?;
-    let problem = Likelihood::new(values, dt, spec, settings.student)?;
-    let search = Search::new(&problem, settings.max_iterations, job)?;
+    let problem = Likelihood::new(values, dt, spec, settings.dist.is_student()?)?;
+    let search = Search::new(&problem, settings, job)?;
     let near = match &settings.start {
         Some(start) => {
             start.validate()?;

@@ -3,6 +3,7 @@
 //! A regime's variances do not depend on the path of regimes. So each regime's densities are found
 //! on their own, four rows at a time; the smoothed probabilities then weigh their derivatives.
 
+use volshift_numerics::law::{Distribution, Law, Score, Skewed};
 use volshift_numerics::optimize::{Dual, LogProduct};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
@@ -27,6 +28,9 @@ struct Track {
     weight: Vec<f64>,
     /// ln(1 + z²·steepness), under Student's law.
     tail: Vec<f64>,
+    /// Under a skewed law instead: the shock, and the derivatives of its log density by it, by
+    /// dof and by skew.
+    skewed: [Vec<f64>; 4],
     /// In turn: the log density of the shock; the row's likelihood; that over the row's total.
     density: Vec<f64>,
     /// Filtered, and then smoothed.
@@ -44,6 +48,9 @@ struct Slopes {
     log_peak: f64,
     power: f64,
     steepness: f64,
+    mean: f64,
+    /// By dof and skew, under a skewed law.
+    skewed: [f64; 2],
 }
 
 /// The log-likelihood but for the densities' common factors, and its derivatives by the chain.
@@ -59,9 +66,14 @@ impl Likelihood {
         let (chain, regimes) = self.smoothed(&model, job, |chain, tracks| {
             let pairs = tracks.iter().zip(&model.regimes);
             let values = &self.sample.values;
-            let slopes = |(track, regime): (&Track, _)| match self.spec.components {
-                1 => track.slopes::<false>(regime, values),
-                _ => track.slopes::<true>(regime, values),
+            let slopes = |(track, regime): (&Track, &Regime<0>)| match (
+                self.spec.components,
+                regime.mean.or(regime.skew),
+            ) {
+                (1, None) => track.slopes::<false, false>(regime, values),
+                (_, None) => track.slopes::<true, false>(regime, values),
+                (1, _) => track.slopes::<false, true>(regime, values),
+                _ => track.slopes::<true, true>(regime, values),
             };
             (chain, pairs.map(slopes).collect::<Vec<_>>())
         })?;
@@ -77,15 +89,18 @@ impl Likelihood {
         Ok(chain.value)
     }
 
-    /// The mean square of the values in each regime, by their smoothed probabilities.
+    /// The mean squared error in each regime, by their smoothed probabilities.
     pub fn levels(&self, x: &[f64], job: &Job) -> Result<Vec<f64>> {
-        let level = |track: &Track| {
+        let level = |(track, regime): (&Track, &Regime<0>)| {
             let rows = || self.sample.values.iter().zip(&track.probability);
             let total: f64 = rows().map(|(_, probability)| probability).sum();
-            rows().map(|(value, probability)| probability * value * value).sum::<f64>() / total
+            let errors = rows().map(|(value, probability)| (value - regime.centre(), probability));
+            errors.map(|(error, probability)| probability * error * error).sum::<f64>() / total
         };
         let model = self.model(&Dual::<0>::arguments(x, 0));
-        self.smoothed(&model, job, |_, tracks| tracks.iter().map(level).collect())
+        self.smoothed(&model, job, |_, tracks| {
+            tracks.iter().zip(&model.regimes).map(level).collect()
+        })
     }
 
     /// Filters and smooths, and lets `read` see the result.
@@ -131,10 +146,9 @@ impl Workspace {
         values.resize(values.len().next_multiple_of(WIDTH), 0.0);
         let [variance, weight, tail, density, probability] =
             [(); 5].map(|()| vec![0.0; values.len()]);
-        Self {
-            values,
-            tracks: vec![Track { variance, weight, tail, density, probability }; regimes],
-        }
+        let track =
+            Track { variance, weight, tail, skewed: Default::default(), density, probability };
+        Self { values, tracks: vec![track; regimes] }
     }
 }
 
@@ -147,10 +161,10 @@ impl Track {
     /// Runs the variance recursion, and finds the log density of each shock.
     #[inline(always)]
     fn fill<S: Simd>(&mut self, simd: S, regime: &Regime<0>, values: &[f64], blended: bool) {
-        let starts = (0..values.len()).step_by(WIDTH);
+        let (starts, mean) = ((0..values.len()).step_by(WIDTH), regime.centre());
         if blended {
             for at in starts.clone() {
-                let decay = exp(load(simd, values, at).abs() * -regime.gamma.value);
+                let decay = exp((load(simd, values, at) - mean).abs() * -regime.gamma.value);
                 ((-decay + 1.0) / (decay + 1.0)).store_slice(&mut self.weight[at..at + WIDTH]);
             }
         }
@@ -158,14 +172,18 @@ impl Track {
         let mut variance = regime.first_variance.value;
         for ((slot, &value), &weight) in self.variance.iter_mut().zip(values).zip(&self.weight) {
             *slot = variance;
+            let error = value - mean;
             let reaction =
-                (small[1] + weight * extra[1]) * value + regime.leverage.value * value.min(0.0);
-            let news = small[0] + weight * extra[0] + reaction * value;
+                (small[1] + weight * extra[1]) * error + regime.leverage.value * error.min(0.0);
+            let news = small[0] + weight * extra[0] + reaction * error;
             variance = news + (small[2] + weight * extra[2]) * variance;
         }
+        if let Some((dof, skew)) = regime.dof.zip(regime.skew) {
+            return self.score_skewed(Skewed::new(dof.value, skew.value).into(), values, mean);
+        }
         for at in starts {
-            let value = load(simd, values, at);
-            let shock = value * value / load(simd, &self.variance, at);
+            let error = load(simd, values, at) - mean;
+            let shock = error * error / load(simd, &self.variance, at);
             let fall = match regime.law.tails {
                 None => shock * 0.5,
                 Some(tails) => {
@@ -178,33 +196,65 @@ impl Track {
         }
     }
 
-    /// Carries the derivative by each variance back through the recursion.
-    fn slopes<const BLENDED: bool>(&self, regime: &Regime<0>, values: &[f64]) -> Slopes {
+    fn score_skewed(&mut self, law: Law, values: &[f64], mean: f64) {
+        self.skewed.iter_mut().for_each(|series| series.resize(values.len(), 0.0));
+        let [shocks, by_shock, by_dof, by_skew] = self.skewed.each_mut().map(Vec::as_mut_slice);
+        for ((shock, value), variance) in shocks.iter_mut().zip(values).zip(&self.variance) {
+            *shock = (value - mean) / variance.sqrt();
+        }
+        let (log_density, by_parameters) = (&mut self.density[..], [by_dof, by_skew]);
+        law.scoring().score_all(shocks, Score { log_density, by_shock, by_parameters });
+    }
+
+    /// Carries the derivative by each variance back through the recursion. A regime is `LOPSIDED`
+    /// if it has a mean or a skew.
+    fn slopes<const BLENDED: bool, const LOPSIDED: bool>(
+        &self,
+        regime: &Regime<0>,
+        values: &[f64],
+    ) -> Slopes {
         let (small, extra) = regime.small_and_extra();
         let mut slopes = Slopes::default();
         // The derivative by the variance of the row after this one.
         let mut later = 0.0;
         for (row, &value) in values.iter().enumerate().rev() {
             let (variance, probability) = (self.variance[row], self.probability[row]);
-            let inputs = [1.0, value * value, variance];
+            let error = if LOPSIDED { value - regime.centre() } else { value };
+            let inputs = [1.0, error * error, variance];
             (0..3).for_each(|i| slopes.both[i] += later * inputs[i]);
-            slopes.leverage += later * value * value.min(0.0);
+            slopes.leverage += later * error * error.min(0.0);
             let mut memory = small[2];
+            let mut next_by_error =
+                2.0 * (small[1] * error + regime.leverage.value * error.min(0.0));
             if BLENDED {
                 let weight = self.weight[row];
                 let gap = extra[0] + extra[1] * inputs[1] + extra[2] * variance;
                 (0..3).for_each(|i| slopes.large[i] += later * weight * inputs[i]);
-                slopes.gamma += later * gap * 0.5 * value.abs() * (1.0 - weight * weight);
+                slopes.gamma += later * gap * 0.5 * error.abs() * (1.0 - weight * weight);
+                let turn = 0.5 * regime.gamma.value * (1.0 - weight * weight) * error.signum();
+                next_by_error += 2.0 * weight * extra[1] * error + gap * turn;
                 memory += weight * extra[2];
             }
             let precision = variance.recip();
             let mut pull = 0.5 * inputs[1] * precision;
-            if let Some(tails) = regime.law.tails {
+            let mut by_error = -error * precision;
+            if LOPSIDED && regime.skew.is_some() {
+                let [shock, by_shock, by_dof, by_skew] = self.skewed.each_ref().map(|all| all[row]);
+                slopes.skewed[0] += probability * by_dof;
+                slopes.skewed[1] += probability * by_skew;
+                (pull, by_error) = (-0.5 * shock * by_shock, by_shock * precision.sqrt());
+            } else if let Some(tails) = regime.law.tails {
                 let damped = inputs[1] / (variance + inputs[1] * tails.steepness.value);
                 slopes.log_peak += probability;
                 slopes.power -= probability * self.tail[row];
                 slopes.steepness -= probability * tails.power.value * damped;
                 pull = tails.power.value * tails.steepness.value * damped;
+                by_error *= 2.0
+                    * tails.power.value
+                    * (tails.steepness.value - tails.steepness.value.powi(2) * damped);
+            }
+            if LOPSIDED {
+                slopes.mean -= probability * by_error + later * next_by_error;
             }
             later = probability * (pull - 0.5) * precision + memory * later;
         }
@@ -213,6 +263,11 @@ impl Track {
 }
 
 impl Regime<0> {
+    #[inline(always)]
+    fn centre(&self) -> f64 {
+        self.mean.map_or(0.0, |mean| mean.value)
+    }
+
     /// The small component's coefficients, and what the large one's add to them.
     #[inline(always)]
     fn small_and_extra(&self) -> ([f64; 3], [f64; 3]) {
@@ -235,6 +290,10 @@ impl Slopes {
             + regime.leverage * self.leverage
             + regime.first_variance * self.first_variance
             + tails
+            + dot(
+                &[regime.dof, regime.skew, regime.mean].map(|one| one.unwrap_or(Dual::ZERO)),
+                &[self.skewed[0], self.skewed[1], self.mean],
+            )
     }
 }
 
@@ -310,27 +369,35 @@ mod tests {
 
     use super::super::Spec;
     use super::*;
+    use crate::estimation::Dist;
     use crate::estimation::search::Problem;
 
     #[test]
     fn the_backward_gradient_is_the_sum_of_the_forward_scores() {
         let (mut rng, job) = (random::stream(0, 0), Job::default());
         let values: Vec<f64> = (0..203).map(|_| random::normal(&mut rng).powi(3)).collect();
-        for case in 0..24 {
+        for case in 0..72 {
             let spec = Spec {
                 regimes: 1 + case % 3,
                 components: 1 + case % 2,
                 leverage: case / 6 % 2 == 1,
+                mean: case / 12 % 2 == 1,
             };
-            let problem = Likelihood::new(&values, spec, case >= 12).unwrap();
+            let problem =
+                Likelihood::new(&values, spec, [Dist::Normal, Dist::T, Dist::Skewt][case / 24])
+                    .unwrap();
             let draw = |(centre, _): (f64, f64)| centre + 0.4 * random::normal(&mut rng);
-            let x: Vec<f64> =
+            let mut x: Vec<f64> =
                 problem.layout().coordinates.iter().filter_map(|one| one.prior).map(draw).collect();
+            problem.layout().region.confine(&mut x);
             let mut gradient = vec![0.0; x.len()];
             let value = problem.gradient(&x, &mut gradient, &job).unwrap();
             assert!((value - problem.value(&x, &job).unwrap()).abs() < 1e-9);
             for (got, want) in gradient.iter().zip(&problem.scores(&x, &job).unwrap().row_sum()) {
-                assert!((got - want).abs() < 1e-9, "{spec:?}: {got} against {want}");
+                assert!(
+                    (got - want).abs() < 1e-9 * (1.0 + want.abs()),
+                    "{spec:?}: {got} against {want}"
+                );
             }
         }
     }

@@ -1,5 +1,6 @@
 //! The likelihood of MS-CGARCH, and its coordinates.
 
+use std::ops::Mul;
 use std::sync::Mutex;
 
 use volshift_numerics::law::DualLaw;
@@ -10,11 +11,11 @@ use super::Spec;
 use super::gradient::Workspace;
 use crate::estimation::chain::{Likelihoods, moves, rows, stationary};
 use crate::estimation::layout::{
-    DOF_RANGE, FIRST_DOF, Layout, MIN_INTERCEPT, Scale, take, take_if,
+    DOF_RANGE, FIRST_DOF, Layout, MIN_INTERCEPT, SKEW_RANGE, Scale, take, take_if,
 };
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
-use crate::estimation::{Label, ROWS_PER_CHECK};
+use crate::estimation::{Dist, Label, ROWS_PER_CHECK};
 use crate::mscgarch::MsCgarchParams;
 
 const REACTIONS: (f64, f64) = (1e-8, 100.0);
@@ -25,7 +26,7 @@ const ODDS: (f64, f64) = (1e-9, 1e6);
 pub(super) struct Likelihood {
     pub sample: Sample,
     pub spec: Spec,
-    student: bool,
+    dist: Dist,
     layout: Layout,
     /// Kept between evaluations, one for each thread at work.
     pub workspaces: Mutex<Vec<Workspace>>,
@@ -38,6 +39,8 @@ pub(super) struct Regime<const N: usize> {
     pub gamma: Dual<N>,
     pub leverage: Dual<N>,
     pub dof: Option<Dual<N>>,
+    pub skew: Option<Dual<N>>,
+    pub mean: Option<Dual<N>>,
     pub law: DualLaw<N>,
     pub first_variance: Dual<N>,
 }
@@ -49,9 +52,11 @@ pub(super) struct Model<const N: usize> {
 }
 
 impl Likelihood {
-    pub fn new(values: &[f64], spec: Spec, student: bool) -> Result<Self> {
-        let width = 4 * spec.components - 1 + usize::from(spec.leverage) + usize::from(student);
-        let sample = Sample::new(values, spec.regimes * (width + spec.regimes - 1), Mean::Zero)?;
+    pub fn new(values: &[f64], spec: Spec, dist: Dist) -> Result<Self> {
+        let extras = usize::from(spec.leverage) + usize::from(spec.mean) + dist.parameters();
+        let width = 4 * spec.components - 1 + extras;
+        let mean = if spec.mean { Mean::Constant } else { Mean::Zero };
+        let sample = Sample::new(values, spec.regimes * (width + spec.regimes - 1), mean)?;
         let mut layout = Layout::default();
         for regime in 0..spec.regimes {
             for &component in &["large", "small"][..spec.components] {
@@ -69,14 +74,21 @@ impl Likelihood {
             if spec.leverage {
                 layout.add(own("leverage"), Scale::Log, REACTIONS).prior(0.04, 3.0);
             }
-            if student {
+            if dist.has_dof() {
                 layout.add(own("dof"), Scale::Log, DOF_RANGE).prior(10.0, 2.0);
+            }
+            if dist.has_skew() {
+                layout.add(own("skew"), Scale::Plain, SKEW_RANGE).prior(0.0, 0.5);
+            }
+            if spec.mean {
+                let mean = layout.add(own("means"), Scale::Plain, (-100.0, 100.0));
+                mean.unit(sample.scale).prior(0.0, 2.0);
             }
         }
         for (from, to) in moves(spec.regimes) {
             layout.add(Label::at("transition", &[from, to]), Scale::Log, ODDS).prior(0.03, 3.0);
         }
-        Ok(Self { sample, spec, student, layout, workspaces: Mutex::default() })
+        Ok(Self { sample, spec, dist, layout, workspaces: Mutex::default() })
     }
 
     /// The coordinates of one regime.
@@ -101,7 +113,14 @@ impl Likelihood {
                     .then(|| (params.gamma[regime] * self.sample.scale).max(0.01)),
             );
             all.extend(self.spec.leverage.then(|| params.leverage_of(regime).max(1e-4)));
-            all.extend(self.student.then(|| params.dof_of(regime).unwrap_or(FIRST_DOF)));
+            all.extend(self.dist.values(
+                params.dof_of(regime).unwrap_or(FIRST_DOF),
+                params.skew_of(regime),
+                0.0,
+            ));
+            let mean =
+                params.means.as_ref().map_or(0.0, |means| means[regime] - self.sample.centre);
+            all.extend(self.spec.mean.then_some(mean / self.sample.scale));
         }
         let chances = &params.transition;
         all.extend(
@@ -132,22 +151,56 @@ impl Likelihood {
         let small = if self.spec.components == 2 { component() } else { large };
         let gamma = take_if(all, self.spec.components == 2).unwrap_or(Dual::ONE);
         let leverage = take_if(all, self.spec.leverage).unwrap_or(Dual::ZERO);
-        let dof = take_if(all, self.student);
+        let dof = take_if(all, self.dist.has_dof());
+        let skew = take_if(all, self.dist.has_skew());
+        let mean = take_if(all, self.spec.mean);
         // The mean of H under the sample's mean square, with the components weighed equally.
         let drive = large[0] + small[0] + large[1] + small[1] + leverage;
         let first_variance = drive / (2.0 - large[2] - small[2]);
-        Regime { large, small, gamma, leverage, dof, law: DualLaw::new(dof), first_variance }
+        Regime {
+            large,
+            small,
+            gamma,
+            leverage,
+            dof,
+            skew,
+            mean,
+            law: DualLaw::skewed(dof, skew),
+            first_variance,
+        }
     }
 }
 
 impl<const N: usize> Regime<N> {
+    /// That of the shock.
+    #[inline(always)]
+    fn log_density(&self, variance: Dual<N>, value: f64) -> Dual<N> {
+        self.law.log_density(match (self.mean, self.skew) {
+            (None, None) => value * value / variance,
+            (mean, _) => self.law.squared_shock(value - mean.unwrap_or(Dual::ZERO), variance),
+        })
+    }
+
     #[inline(always)]
     fn advance(&self, variance: Dual<N>, value: f64) -> Dual<N> {
-        let squared = value * value;
+        let Some(mean) = self.mean else {
+            return self.react(variance, [value.abs(), value * value, value * value.min(0.0)]);
+        };
+        let error = value - mean;
+        let squared = error.square();
+        self.react(variance, [error.abs(), squared, squared * f64::from(error.value < 0.0)])
+    }
+
+    /// An error without a mean is a plain number, which is far quicker.
+    #[inline(always)]
+    fn react<T: Copy>(&self, variance: Dual<N>, [size, squared, fallen]: [T; 3]) -> Dual<N>
+    where
+        Dual<N>: Mul<T, Output = Dual<N>> + Mul<Output = Dual<N>>,
+    {
         let large = self.large[0] + self.large[1] * squared + self.large[2] * variance;
         let small = self.small[0] + self.small[1] * squared + self.small[2] * variance;
-        let weight = 2.0 * (self.gamma * value.abs()).logistic() - 1.0;
-        small + weight * (large - small) + self.leverage * (value * value.min(0.0))
+        let weight = 2.0 * (self.gamma * size).logistic() - 1.0;
+        small + weight * (large - small) + self.leverage * fallen
     }
 }
 
@@ -162,8 +215,12 @@ impl Sum for Likelihood {
         for block in self.sample.values.chunks(ROWS_PER_CHECK) {
             job.check()?;
             for &value in block {
-                let law = |regime: usize| &regimes[regime].law;
-                terms.push(likelihoods.weigh(&mut probabilities, value * value, &variances, law));
+                terms.push(likelihoods.weigh(
+                    &mut probabilities,
+                    &variances,
+                    #[inline(always)]
+                    |regime| regimes[regime].log_density(variances[regime], value),
+                ));
                 for to in 0..count {
                     variances[to] = regimes[to].advance(variances[to], value);
                     next[to] = Dual::ZERO;
@@ -193,6 +250,13 @@ impl Problem for Likelihood {
         &self.layout
     }
 
+    /// The blend of two components has a kink wherever an error is 0.
+    fn kink_span(&self, index: usize) -> Option<f64> {
+        let is_mean = self.layout.coordinates[index].label.argument == "means";
+        (is_mean && self.spec.components == 2)
+            .then(|| (self.sample.values.len() as f64).sqrt().recip())
+    }
+
     fn params(&self, x: &[f64]) -> MsCgarchParams {
         let Model { regimes, transition, .. } = self.model(&Dual::<0>::arguments(x, 0));
         let unit = self.sample.variance();
@@ -210,6 +274,10 @@ impl Problem for Likelihood {
                 .then(|| all().map(|regime| regime.leverage.value).collect()),
             dof: all().map(|regime| regime.dof.map(|dof| dof.value)).collect(),
             variances: Some(all().map(|regime| regime.first_variance.value * unit).collect()),
+            skew: all().map(|regime| regime.skew.map(|skew| skew.value)).collect(),
+            means: all()
+                .map(|regime| Some(regime.mean?.value * self.sample.scale + self.sample.centre))
+                .collect(),
         }
     }
 
@@ -217,6 +285,8 @@ impl Problem for Likelihood {
         let count = self.spec.regimes;
         let mut report = self.layout.report(x);
         report.truncate(count * self.width());
+        let means = report.iter_mut().filter(|(label, _)| label.argument == "means");
+        means.for_each(|(_, mean)| *mean += self.sample.centre);
         if count > 1 {
             let label = |at: usize| Label::at("transition", &[at / count, at % count]);
             report.extend((0..).map(label).zip(self.model(x).transition));

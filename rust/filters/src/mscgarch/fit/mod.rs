@@ -12,7 +12,7 @@ use super::MsCgarchParams;
 use crate::estimation::chain::{MAX_REGIMES, calmest_first, check_start, relabelled, spread};
 use crate::estimation::layout::FIRST_DOF;
 use crate::estimation::search::{Problem, Search};
-use crate::estimation::{Fit, Settings, Warning};
+use crate::estimation::{Dist, Fit, Settings, Warning};
 
 /// The log variance, alpha, beta and chance of leaving of the calmest regime, then of the wildest.
 const STARTS: [[[f64; 4]; 2]; 8] = [
@@ -36,6 +36,8 @@ pub struct Spec {
     /// 2, or 1 for MS-GARCH, in which `large` equals `small`.
     pub components: usize,
     pub leverage: bool,
+    /// Whether each regime has a mean.
+    pub mean: bool,
 }
 
 /// Fits MS-CGARCH to `values`, in which NaN is missing. Regimes come calmest first.
@@ -47,8 +49,9 @@ pub fn fit(
 ) -> Result<Fit<MsCgarchParams>> {
     check::size("regimes", spec.regimes, 1..=MAX_REGIMES)?;
     check::size("components", spec.components, 1..=2)?;
-    let problem = Likelihood::new(values, spec, settings.student)?;
-    let search = Search::new(&problem, settings.max_iterations, job)?;
+    let dist = settings.dist.among(&[Dist::Normal, Dist::T, Dist::Skewt])?;
+    let problem = Likelihood::new(values, spec, dist)?;
+    let search = Search::new(&problem, settings, job)?;
     let finish = |near: Minimum| {
         let order = calmest_first(&problem.levels(&near.x, job)?);
         let sorted = relabelled(&near.x, problem.width(), &order);
@@ -97,6 +100,8 @@ fn start(problem: &Likelihood, ends: &[[f64; 4]; 2]) -> MsCgarchParams {
         leverage: Some(leverages),
         dof: Some(vec![FIRST_DOF; regimes]),
         variances: None,
+        skew: None,
+        means: None,
     }
 }
 

@@ -22,8 +22,7 @@ pub fn smooth(model: &MsCgarch, values: &[f64], job: &Job) -> Result<Table> {
     let mut scores = Vec::with_capacity(present.rows.len() * start.len());
     job.in_batches(present.rows.len(), |batch| {
         for value in present.rows[batch].iter().map(|&row| values[row]) {
-            let regimes = filter.each(|regimes| regimes.variance).zip(&filter.spec.laws);
-            scores.extend(regimes.map(|(variance, law)| law.log_score(value * value, variance)));
+            scores.extend(filter.regime_scores(value));
             filter.step(value, Context::NONE);
         }
     })?;

@@ -8,7 +8,7 @@ use super::Spec;
 use crate::estimation::layout::{FIRST_DOF, Layout, MIN_INTERCEPT, Scale, resized, take, take_if};
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
-use crate::estimation::{Order, ROWS_PER_CHECK, bounded, values};
+use crate::estimation::{Dist, Order, ROWS_PER_CHECK, bounded, values};
 use crate::lags::push;
 use crate::split_arch::{SplitArch, SplitArchParams};
 use crate::{Context, Filter};
@@ -28,7 +28,7 @@ pub(super) struct Data {
     pub sample: Sample,
     pub spec: Spec,
     pub layout: Layout,
-    student: bool,
+    pub dist: Dist,
 }
 
 pub(super) struct Likelihood<'a> {
@@ -42,20 +42,21 @@ struct Coefficients<'a, const N: usize> {
     shock_omega: &'a [Dual<N>],
     shock_beta: &'a [Dual<N>],
     dof: Option<Dual<N>>,
+    skew: Option<Dual<N>>,
 }
 
 impl Data {
-    pub fn new(values: &[f64], spec: Spec, student: bool) -> Result<Self> {
+    pub fn new(values: &[f64], spec: Spec, dist: Dist) -> Result<Self> {
         let Order { squares, variances } = spec.order.checked()?;
         let sample =
-            Sample::new(values, 1 + squares + 2 * variances + usize::from(student), Mean::Zero)?;
+            Sample::new(values, 1 + squares + 2 * variances + dist.parameters(), Mean::Zero)?;
         let mut layout = Layout::default();
         layout.add("omega", Scale::Plain, (MIN_INTERCEPT, MAX_COEFFICIENT)).unit(sample.variance());
         layout.add_lags("alpha", squares, MAX_COEFFICIENT, 1.0);
         layout.add_lags("shock_omega", variances, 1e6, sample.variance());
         layout.add_lags("shock_beta", variances, MAX_COEFFICIENT, 1.0);
-        layout.add_dof(student);
-        Ok(Self { sample, spec, layout, student })
+        layout.add_law(dist);
+        Ok(Self { sample, spec, layout, dist })
     }
 
     pub fn through(&self, gate: Gate) -> Likelihood<'_> {
@@ -68,7 +69,7 @@ impl Data {
         all.extend(resized(&params.alpha, squares));
         all.extend(resized(&params.shock_omega, variances).map(|constant| constant / unit));
         all.extend(resized(&params.shock_beta, variances));
-        all.push(params.dof.unwrap_or(FIRST_DOF));
+        all.extend([params.dof.unwrap_or(FIRST_DOF), params.skew]);
         self.layout.encode(all)
     }
 
@@ -78,7 +79,8 @@ impl Data {
             alpha: take(&mut all, self.spec.order.squares),
             shock_omega: take(&mut all, self.spec.order.variances),
             shock_beta: take(&mut all, self.spec.order.variances),
-            dof: take_if(&mut all, self.student),
+            dof: take_if(&mut all, self.dist.has_dof()),
+            skew: take_if(&mut all, self.dist.has_skew()),
         }
     }
 
@@ -93,6 +95,7 @@ impl Data {
             shock_beta: values(model.shock_beta),
             threshold: self.spec.threshold,
             dof: model.dof.map(|dof| dof.value),
+            skew: model.skew.map_or(0.0, |skew| skew.value),
             variance: Some(unit),
         }
     }
@@ -122,13 +125,13 @@ impl Sum for Likelihood<'_> {
         // For each past row, how far it was a shock, and that times its variance.
         let before = Dual::constant(f64::from(threshold < 1.0));
         let mut shocks = vec![(before, before); model.shock_beta.len()];
-        let mut scorer = Scorer::new(model.dof, None);
+        let mut scorer = Scorer::new(model.dof, model.skew);
         for (row, &value) in self.data.sample.values.iter().enumerate() {
             if row % ROWS_PER_CHECK == 0 {
                 job.check()?;
             }
             let square = value * value;
-            let shock = scorer.push(Dual::constant(square), variance, terms);
+            let shock = scorer.push_signed(value, variance, terms);
             let gate = match &self.gate {
                 Gate::Exact => Dual::constant(f64::from(square > threshold * variance.value)),
                 Gate::Logistic(width) => {

@@ -11,7 +11,7 @@ use volshift_numerics::{Job, Result, check, require};
 use super::SplitArchParams;
 use crate::estimation::layout::{FIRST_DOF, fading};
 use crate::estimation::search::{Problem, Search, brief};
-use crate::estimation::{Fit, Order, Settings, Warning};
+use crate::estimation::{Dist, Fit, Order, Settings, Warning};
 
 /// The widths of the logistic curves that stand in for the threshold, in turn.
 const WIDTHS: [f64; 3] = [0.3, 0.1, 0.03];
@@ -45,7 +45,8 @@ pub fn fit(
     job: &Job,
 ) -> Result<Fit<SplitArchParams>> {
     check::coefficient("threshold", spec.threshold)?;
-    let data = likelihood::Data::new(values, spec, settings.student)?;
+    let dist = settings.dist.among(&[Dist::Normal, Dist::T, Dist::Skewt])?;
+    let data = likelihood::Data::new(values, spec, dist)?;
     let mut fit = match spec.method {
         Method::Ml => by_likelihood(&data, settings, job)?,
         Method::Cls => by_least_squares(&data, settings, job)?,
@@ -76,13 +77,13 @@ fn by_likelihood(
     let (mut iterations, mut curvature) = (0, None);
     for width in WIDTHS {
         let smoothed = data.through(Gate::Logistic(width));
-        let found = Search::new(&smoothed, limit, job)?.explore(&starts)?;
+        let found = Search::new(&smoothed, settings, job)?.explore(&starts)?;
         (iterations, curvature) = (iterations + found.iterations, found.curvature);
         starts = vec![found.x];
         candidates.extend(starts.clone());
     }
 
-    let mut x = Search::new(&exact, limit, job)?.likeliest(candidates)?;
+    let mut x = Search::new(&exact, settings, job)?.likeliest(candidates)?;
     let size = x.len();
     let spread =
         |i| curvature.as_ref().map_or(0.05, |matrix| matrix[(i, i)].sqrt().recip().min(0.2));
@@ -96,7 +97,7 @@ fn by_likelihood(
     }
     // The likelihood is smooth, and its value the same, once each row's side of the threshold is fixed.
     let frozen = data.through(Gate::Fixed(exact.shocks(&x, job)?));
-    Search::new(&frozen, limit, job)?.conclude(&ended_at(x, converged, iterations))
+    Search::new(&frozen, settings, job)?.conclude(&ended_at(x, converged, iterations))
 }
 
 fn by_least_squares(
@@ -110,12 +111,12 @@ fn by_least_squares(
         "order must be (1, 1) for method \"cls\", got ({squares}, {variances})"
     );
     let exact = data.through(Gate::Exact);
-    let search = Search::new(&exact, settings.max_iterations, job)?;
+    let search = Search::new(&exact, settings, job)?;
     let raw = least_squares::two_step(&data.sample.values, data.spec.threshold)?;
     let kept = within_range(raw, data.spec.threshold);
     let mut found = ended_at(spread_over_lags(data, &kept), true, 0);
-    if settings.student {
-        found = with_best_dof(&exact, found.x, settings.max_iterations, job)?;
+    if data.dist.has_dof() {
+        found = with_best_law(&exact, found.x, data.dist, settings.max_iterations, job)?;
     }
 
     let mut fit = search.describe(&found, None)?;
@@ -144,26 +145,24 @@ fn within_range([omega, alpha, shock_omega, shock_beta]: [f64; 4], threshold: f6
     [omega.max(1.0 - MOST), alpha * shrink, shock_omega.max(0.0), shock_beta * shrink]
 }
 
-/// Searches over the last coordinate alone.
-fn with_best_dof(
+/// Searches over the law's coordinates alone, which come last.
+fn with_best_law(
     exact: &Likelihood,
     mut x: Vec<f64>,
+    dist: Dist,
     max_iterations: usize,
     job: &Job,
 ) -> Result<Minimum> {
-    let last = x.len() - 1;
-    let (start, region) = ([x[last]], Region::new([exact.layout().region.bounds()[last]]));
-    let mut loss = |tail: &[f64]| {
-        x[last] = tail[0];
+    let first = x.len() - dist.parameters();
+    let (start, region) =
+        (x[first..].to_vec(), Region::new(exact.layout().region.bounds()[first..].to_vec()));
+    let mut loss = |law: &[f64]| {
+        x[first..].copy_from_slice(law);
         Ok(-exact.value(&x, job)?)
     };
-    let found = NelderMead { max_iterations, tolerance: 1e-9 }.minimize(
-        &mut loss,
-        &region,
-        &start,
-        &[0.05],
-    )?;
-    x[last] = found.x[0];
+    let simplex = NelderMead { max_iterations, tolerance: 1e-9 };
+    let found = simplex.minimize(&mut loss, &region, &start, &vec![0.05; start.len()])?;
+    x[first..].copy_from_slice(&found.x);
     Ok(Minimum { x, ..found })
 }
 
@@ -175,7 +174,7 @@ fn spread_over_lags(
     let lags = fading(alpha, squares)
         .chain(fading(shock_omega, variances))
         .chain(fading(shock_beta, variances));
-    data.layout.encode([omega].into_iter().chain(lags).chain([FIRST_DOF]))
+    data.layout.encode([omega].into_iter().chain(lags).chain([FIRST_DOF, 0.0]))
 }
 
 fn ended_at(x: Vec<f64>, converged: bool, iterations: usize) -> Minimum {

@@ -144,7 +144,7 @@ mod tests {
     use volshift_numerics::optimize::Sum;
     use volshift_numerics::random;
 
-    use super::super::{Likelihood, Spec};
+    use super::super::{Likelihood, Spec, Started};
     use super::*;
     use crate::estimation::Order;
 
@@ -154,7 +154,8 @@ mod tests {
         let values: Vec<f64> = (0..203).map(|_| random::normal(&mut rng).powi(3)).collect();
         for case in 0..16 {
             let order = Order { squares: 1, variances: case >> 3 };
-            let spec = Spec { order, mean: case & 1 > 0, leverage: case & 2 > 0 };
+            let spec =
+                Spec { order, mean: case & 1 > 0, leverage: case & 2 > 0, ..Spec::default() };
             let problem = Likelihood::new(&values, spec, case & 4 > 0).unwrap();
             let x: Vec<f64> = problem.start(0.1, 0.6).iter().map(|x| x + 0.03).collect();
             let (mut gradient, scores) = (vec![0.0; x.len()], problem.scores(&x, &job).unwrap());

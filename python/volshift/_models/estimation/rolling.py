@@ -1,0 +1,91 @@
+"""Forecasts out of sample, from a model that is fitted again and again to a moving window."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from volshift._basics import arguments as check
+from volshift._basics import convert
+from volshift._basics.arguments import Numbers
+from volshift._basics.convert import SeriesLike
+from volshift._basics.errors import InputError, VolshiftWarning
+from volshift._basics.progress import progress_bar
+from volshift._models.estimation.request import sample, search_settings
+from volshift._models.filter import Filter
+from volshift._native import estimation as native
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def rolling(
+    model: type[Filter],
+    values: SeriesLike,
+    *,
+    window: int = 1000,
+    refit: int = 50,
+    levels: Numbers = (0.99,),
+    **fit_options: Any,
+) -> pl.DataFrame:
+    """Forecast each value out of sample, fitting `model` to the `window` rows before every `refit`.
+
+    `model` is a class such as `GARCH`, and `fit_options` are those of its `fit`. The result has the
+    row of `update_many` for each value, null over the first window, and two more columns.
+    `refitted` marks the first row of each new model. `status` is "ok", or says what went wrong: a
+    window that can't be fitted keeps the last model. Any such status also raises one warning.
+
+    Bad options raise `InputError`, as do values that are no more than a window, or of which no
+    window can be fitted.
+
+    >>> import volshift as vs
+    >>> returns = vs.GARCH(0.1, 0.1, 0.8).simulate(1200)["value"]
+    >>> rows = vs.rolling(vs.GARCH, returns, window=1000, refit=50)
+    >>> rows["var_99"].count(), rows["refitted"].sum(), rows["status"][-1]
+    (200, 4, 'ok')
+    """
+    import polars as pl
+
+    if not (isinstance(model, type) and issubclass(model, Filter) and hasattr(model, "_spec")):
+        raise check.refusal("model", "the class of a filter that has a fit, like vs.GARCH", model)
+    name = next(one.__name__ for one in model.__mro__ if one.__module__.startswith("volshift."))
+    options = _with_defaults(model, name, fit_options)
+    search = (options.pop(key) for key in ("dist", "start", "max_iterations"))
+    settings, progress = search_settings(model, name, *search), options.pop("progress")
+    series, regressors, steps = sample(values, options.pop("x", None), options.pop("dt", None))
+    plan = {
+        "window": check.whole("window", window),
+        "refit": check.whole("refit", refit),
+        "levels": check.numbers("levels", levels),
+    }
+    spec = model._spec(**options)
+    with progress_bar(f"Rolling {name}", progress) as report:
+        columns, statuses = native.fit(
+            name, series, (regressors, steps), spec, settings, report, plan
+        )
+    rows = convert.frame(columns)
+    status = pl.Series("status", statuses).gather(rows["status"])
+    _warn_of(status)
+    return rows.with_columns(status)
+
+
+def _with_defaults(model: Any, name: str, fit_options: dict[str, Any]) -> dict[str, Any]:
+    """Every option of the model's `fit`."""
+    try:
+        bound = inspect.signature(model.fit).bind((), **fit_options)
+    except TypeError as error:
+        raise InputError(f"the options must be those of {name}.fit: {error}") from None
+    bound.apply_defaults()
+    return bound.kwargs
+
+
+def _warn_of(status: pl.Series) -> None:
+    doubtful = (status != "ok").arg_true()
+    if len(doubtful):
+        warnings.warn(
+            f"{len(doubtful):,} of {status.count():,} rows have a status that is not ok, first row "
+            f"{doubtful[0]}: {status[doubtful[0]]}",
+            VolshiftWarning,
+            stacklevel=3,
+        )
