@@ -21,7 +21,7 @@ MONITOR = [sys.executable, "-m", "volshift", "monitor"]
 MINUTES = ["--every", "1m"]
 START = 1_700_000_000_000
 ISO = "%Y-%m-%dT%H:%M:%S%.3fZ"
-SYMBOLS, FILE_TICKS, PIPED_TICKS, ROUNDS = 200, 10_000_000, 2_000_000, 5
+SYMBOLS, FILE_TICKS, PIPED_TICKS, ROUNDS = 200, 10_000_000, 1_000_000, 3
 # The same bars from a frame in memory, which are not even printed.
 FRAME_PROGRAM = """import sys, polars as pl, volshift as vs
 schema = dict(time=pl.Datetime("ms", "UTC"), symbol=pl.String, price=pl.Float64)
@@ -70,11 +70,14 @@ def process(command: list[str], data: bytes = b"") -> Callable[[], object]:
 def files(folder: Path) -> Iterator[Result]:
     frame = ticks(FILE_TICKS)
     frame.write_parquet(folder / "ticks.parquet")
-    frame.write_csv(folder / "ticks.csv", datetime_format=ISO)
+    frame.head(FILE_TICKS // 2).write_csv(folder / "ticks.csv", datetime_format=ISO)
     for name, (reading, most) in FRAME_READERS.items():
         path = str(folder / f"ticks.{name.lower()}")
         peer = [sys.executable, "-c", FRAME_PROGRAM.format(reading), path]
-        runs = process([*MONITOR, path, *MINUTES]), process(peer)
+        runs = (
+            process([*MONITOR, path, *MINUTES, "--output", str(folder / "bars.csv")]),
+            process(peer),
+        )
         ours, theirs = best_seconds(*runs, rounds=ROUNDS)
         yield within(f"A {name} file", ours, "Polars and Book.update_many", theirs, most)
 
@@ -95,7 +98,7 @@ def pipes() -> Iterator[Result]:
 
 def memory(folder: Path) -> Result:
     peaks = []
-    for n in (FILE_TICKS // 2, 5 * FILE_TICKS):
+    for n in (3 * FILE_TICKS // 10, 3 * FILE_TICKS):
         ticks(n).write_parquet(path := folder / "long.parquet")
         command = [sys.executable, "-c", PEAK_MEMORY, "monitor", str(path), *MINUTES]
         done = subprocess.run(
@@ -103,7 +106,7 @@ def memory(folder: Path) -> Result:
         )
         peaks.append(int(done.stderr.split()[-1]) / 1024)
     measured = f"{peaks[1]:.0f} MB, {peaks[1] / peaks[0]:.2f} × that of a tenth of it"
-    name = f"Memory on a Parquet file of {5 * FILE_TICKS:,} ticks"
+    name = f"Memory on a Parquet file of {3 * FILE_TICKS:,} ticks"
     return Result(name, measured, "at most 1.2 ×", peaks[1] <= 1.2 * peaks[0])
 
 

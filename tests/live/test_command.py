@@ -45,6 +45,20 @@ def test_every_source_gives_the_librarys_rows(monitor, every, symbols):
     assert monitor("-", *flags, stdin=json_lines(records)).out == text
 
 
+@pytest.mark.parametrize("flags", [(), ("--state", "state")], ids=["long steps", "short steps"])
+def test_a_file_of_many_steps_gives_each_symbol_the_librarys_rows(monitor, monkeypatch, flags):
+    monkeypatch.setattr("volshift._input.reader.formats.COLUMNAR_ROWS", 700)
+    monkeypatch.setattr("volshift._running.file_source._STEP_ROWS", 50)
+    frame = ticks(trades(3000, ["A", "B", "C"], step=5))
+    frame.write_parquet("ticks.parquet")
+    expected = (book := vs.Book(every="1m")).update_many(frame)
+    expected = expected if flags else pl.concat([expected, book.flush()])
+    text = monitor("ticks.parquet", "--every", "1m", *flags).out
+    found = pl.read_csv(text.encode(), schema=expected.schema)
+    assert_frame_equal(found, expected, check_exact=True, check_row_order=False)
+    assert all(rows["time"].is_sorted() for _, rows in found.group_by("symbol"))
+
+
 @pytest.mark.parametrize(
     "time", ["2024-01-02", "2024-01-02T09:30:00.000000", "2024-01-02T09:30:00.000000001Z"]
 )

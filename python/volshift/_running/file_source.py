@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from volshift._basics.errors import StateError
+from volshift._basics.temporal import duration
 from volshift._basics.text import note
 from volshift._input.messages.counts import Counts
 from volshift._input.reader.doubts import Splits
@@ -25,6 +26,8 @@ from volshift._running.saved import FilePosition
 
 # A book takes this many without the copies that would let it undo them.
 _STEP_ROWS = 2**14
+# Up to this many symbols, those copies cost less than a longer step saves.
+_FEW_SYMBOLS = 1000
 
 
 class FileSource(Source):
@@ -47,8 +50,9 @@ class FileSource(Source):
         self._config, self._interruptible = config, interruptible
         try:
             self._position = msgspec.convert(position, FilePosition | None) or _START
-        except ValueError:
+        except msgspec.ValidationError:
             raise StateError("it is damaged: its position is malformed") from None
+        self._has_state = config.outputs.state is not None
         self._style = "UTC"
         self._symbols: list[str] = []
         self._file = self._batches()
@@ -79,18 +83,26 @@ class FileSource(Source):
             if batch is None:
                 return
             columns = _arrays(batch)
-            for start in range(0, batch.height, _STEP_ROWS):
+            step = self._step_rows(columns[1])
+            for start in range(0, batch.height, step):
                 values, times, highs, lows, codes = (
-                    None if column is None else column[start : start + _STEP_ROWS]
-                    for column in columns
+                    None if column is None else column[start : start + step] for column in columns
                 )
                 assert values is not None
                 ticks = TickBatch.of_columns((values, times, highs, lows), codes, self._symbols)
                 ticks.is_naive = self._style in ("date", "naive")
                 self.counts.ticks += len(ticks)
-                if self._config.outputs.state is not None:
+                if self._has_state:
                     self._advance(values, times)
                 yield ticks
+
+    def _step_rows(self, times: Any) -> int:
+        """Long steps are quicker. But each must close few bars, and a save waits for its end."""
+        every, symbols = self._config.risk.every, max(len(self._symbols), 1)
+        if every is None or times is None or self._has_state or symbols > _FEW_SYMBOLS:
+            return _STEP_ROWS
+        intervals = (int(times.max()) - int(times.min())) // duration("--every", every) + 1
+        return _STEP_ROWS * max(len(times) // (intervals * symbols), 1)
 
     def _advance(self, values: Any, times: Any) -> None:
         at = self._position
@@ -106,7 +118,7 @@ class FileSource(Source):
         config = self._config
         are_prices = config.risk.values == "prices"
         with open_prices(self.name, config.reading) as file:
-            batches = file.batches(growing=config.outputs.state is not None)
+            batches = file.batches(growing=self._has_state)
             if are_prices:
                 prices.refuse_nonpositive(file)
             prices.announce(self.name, file)

@@ -48,7 +48,7 @@ def decode(data: bytes) -> tuple[Run, bytes]:
     end = _HEAD.size + length
     try:
         return saved.decode(body[_HEAD.size : end], version), bytes(body[end:])
-    except (ValueError, RecursionError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         raise StateError("it is damaged: its parts are malformed") from None
 
 

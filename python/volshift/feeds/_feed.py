@@ -128,7 +128,8 @@ class Feed(Source):
         """Run the feed through a `Monitor` or a `Book`, and give each bar as it closes.
 
         A row is a dict of the monitor's columns, with `time` in epoch nanoseconds. The timer closes
-        quiet bars, and the end of the input closes the last.
+        quiet bars, and the end of the input closes the last. A tick that the monitor refuses counts
+        as bad. It raises `InputError` if a book is given ticks without symbols.
         """
         if not isinstance(monitor, Monitor | Book):
             raise check.refusal("monitor", "a Monitor or a Book", monitor)

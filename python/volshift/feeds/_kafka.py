@@ -46,6 +46,13 @@ class Kafka(Feed):
         config: options for librdkafka. With `{"auto.offset.reset": "latest"}` a feed that has no
             `position` starts at the topic's end instead of its beginning.
         **options: those of `Feed`. Messages without a time take their Kafka timestamp.
+
+    Raises:
+        InputError: for a bad argument or option.
+        VolshiftError: when it is read, if the topic is unknown or the login is refused.
+
+    >>> with Kafka("kafka://localhost:9092/trades") as feed:  # doctest: +SKIP
+    ...     ticks = feed.poll(1.0)
     """
 
     def __init__(

@@ -67,8 +67,10 @@ class Lines(Feed):
         self.connected = True
 
     def _resume(self, position: Mapping[str, Any]) -> None:
-        # A new stream brings its own header.
+        # A new stream brings its own header, but a tick that was held back is of the old one.
         super()._resume({**position, "layout": None})
+        if position["layout"] is not None:
+            self._parser.style = position["layout"]["style"]
 
     def _receive(self, timeout: float) -> TickBatch:
         if not self._is_ready(timeout):
@@ -136,22 +138,26 @@ class Lines(Feed):
 
     def _parse(self, text: str) -> TickBatch:
         """Until there has been a tick, each line may change the mind about the format."""
-        while self._parser.layout is None and text:
-            line, _, text = text.partition("\n")
+        if self._parser.layout is not None:
+            return self._parser.lines(text)
+        ticks, lines = TickBatch([]), iter(text.split("\n"))
+        for line in lines:
             if (line := line.lstrip("\ufeff")).strip():
                 self._choose_format(line.lstrip().startswith(("{", "[")))
-                if ticks := self._parser.lines(line):
-                    return ticks + self._parser.lines(text)
-        return self._parser.lines(text)
+                ticks = self._parser.lines(line)
+            if self._parser.layout is not None:
+                return ticks + self._parser.lines("\n".join(lines))
+        return ticks
 
     def _choose_format(self, is_json: bool) -> None:
         if self._knows_format and (not is_json or isinstance(self._parser, JsonParser)):
             return
-        self._knows_format = True
+        self._knows_format, style = True, self._parser.style
         if is_json:
             self._parser = JsonParser(self._options, self.counts, strict=True)
         else:
             self._parser = DelimitedParser(self._options, self.counts)
+        self._parser.style = style
 
 
 def _descriptor(stream: Any) -> int | None:

@@ -47,6 +47,13 @@ class WebSocket(Feed):
         ssl: a context to use instead of the system's, for a private authority.
         idle_timeout: reconnect after this long without a message.
         **options: those of `Feed`. Messages without a time are stamped as they arrive.
+
+    Raises:
+        InputError: for a bad argument.
+        VolshiftError: when it is read, if the first connection is refused for good.
+
+    >>> WebSocket("wss://example.org/trades?key=secret", subscribe={"channel": "trades"})
+    <WebSocket feed on wss://example.org:443>
     """
 
     def __init__(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import polars as pl
@@ -68,10 +69,20 @@ def _open_parquet(path: str) -> Table:
         rows = scan.select(pl.len()).collect().item()
 
     def chunks(names: list[str]) -> Iterator[pl.DataFrame]:
-        for start in range(0, rows, COLUMNAR_ROWS):
+        def read(start: int) -> pl.DataFrame:
             with _decoding("Parquet"):
-                chunk = scan.select(names).slice(start, COLUMNAR_ROWS).collect()
-            yield chunk
+                return scan.select(names).slice(start, COLUMNAR_ROWS).collect()
+
+        # Each chunk after the second is unpacked while the one before it is in use.
+        yield from map(read, range(0, min(rows, 1)))
+        with ThreadPoolExecutor(1) as ahead:
+            coming = None
+            for start in range(COLUMNAR_ROWS, rows, COLUMNAR_ROWS):
+                ready, coming = coming, ahead.submit(read, start)
+                if ready is not None:
+                    yield ready.result()
+            if coming is not None:
+                yield coming.result()
 
     return Table(sample, chunks)
 

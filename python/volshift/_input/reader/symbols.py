@@ -27,7 +27,7 @@ class Symbols:
         cells = cells.fill_null("") if cells.has_nulls() else cells
         firsts, places = factorize(cells)
         known = np.array(list(map(self._code, cells.gather(firsts).to_list())), np.uint32)
-        codes = pl.Series(known).gather(places)
+        codes = pl.Series(known.take(places))
         return codes.set(codes == _BLANK, None) if _BLANK in known else codes
 
     def decode(self, codes: pl.Series) -> pl.Series:
