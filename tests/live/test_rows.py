@@ -43,3 +43,13 @@ def test_batches_join_into_one_frame():
         joined.extend(part)
     assert joined.dicts() == [row for part in parts for row in part.dicts()]
     assert row_frame(joined)["symbol"].to_list() == list("ABACA")
+
+
+def test_a_batch_written_in_parallel_keeps_its_order():
+    rows = rows_of([float(n) for n in range(5000)], ["A", "B", "C"])
+    writer = row_writer("jsonl", "naive", whole_seconds=False)
+    for _ in range(2):
+        found = list(map(json.loads, writer.lines(rows, True).splitlines()))
+        assert [
+            row | {"time": int(row["time"][20:].ljust(9, "0"))} for row in found
+        ] == rows.dicts()

@@ -8,6 +8,7 @@ use volshift_numerics::{Error, Result};
 
 use crate::{DAY, SECOND};
 
+#[derive(Clone)]
 enum Style {
     /// As `Naive`, but a midnight is only its date.
     Date,
@@ -16,6 +17,7 @@ enum Style {
     Zoned(TimeZone),
 }
 
+#[derive(Clone)]
 pub struct TimeText {
     style: Style,
     whole_seconds: bool,

@@ -1,12 +1,18 @@
 //! Rows as CSV or JSON Lines. Numbers are written in full, so they read back to the bit.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
+use rayon::prelude::*;
+use volshift_numerics::Job;
 use volshift_numerics::table::Kind;
 use volshift_risk::monitor::NO_TIME;
 
 use crate::time_text::TimeText;
 use crate::{Cells, Name, RowBatch};
+
+/// The rows that one thread writes at a time.
+const SHARE: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -21,11 +27,13 @@ pub struct RowWriter {
     times: TimeText,
     /// Each text as it is written.
     quoted: HashMap<Name, Name>,
+    /// The text of each share, whose memory the next batch reuses.
+    parts: Vec<Vec<u8>>,
 }
 
 impl RowWriter {
     pub fn new(format: Format, times: TimeText) -> Self {
-        Self { format, times, quoted: HashMap::new() }
+        Self { format, times, quoted: HashMap::new(), parts: Vec::new() }
     }
 
     /// What goes before the first row.
@@ -44,8 +52,6 @@ impl RowWriter {
         out: &mut Vec<u8>,
     ) -> Result<(), E> {
         let is_json = self.format == Format::JsonLines;
-        let (null, mark, end): (&[u8], &[u8], &[u8]) =
-            if is_json { (b"null", b"\"", b"}\n") } else { (b"", b"", b"\n") };
         let mut columns = Vec::new();
         for (place, column) in rows.columns.iter().enumerate() {
             let lead = match (is_json, place) {
@@ -56,9 +62,60 @@ impl RowWriter {
             };
             columns.push((lead, &column.cells, self.quote_all(&column.cells, &mut quote)?));
         }
+        let layout = Layout { is_json, columns };
+        let shares = rows.len().div_ceil(SHARE);
+        if shares < 2 {
+            layout.write(0..rows.len(), &mut self.times, out);
+            return Ok(());
+        }
+        self.parts.resize_with(self.parts.len().max(shares), Vec::new);
+        let (parts, times) = (&mut self.parts[..shares], &self.times);
+        Job::default().parallel(|| {
+            parts.par_iter_mut().enumerate().for_each(|(share, part)| {
+                part.clear();
+                let end = rows.len().min((share + 1) * SHARE);
+                layout.write(share * SHARE..end, &mut times.clone(), part);
+            });
+        });
+        parts.iter().for_each(|part| out.extend_from_slice(part));
+        Ok(())
+    }
+
+    /// By code, the texts that a column uses.
+    fn quote_all<E>(
+        &mut self,
+        cells: &Cells,
+        quote: &mut impl FnMut(&str) -> Result<String, E>,
+    ) -> Result<Vec<Option<Name>>, E> {
+        let Cells::Texts(texts, codes) = cells else { return Ok(Vec::new()) };
+        let mut quoted = vec![None; texts.len()];
+        for &code in codes {
+            let (text, slot) = (&texts[code as usize], &mut quoted[code as usize]);
+            if slot.is_none() {
+                *slot = self.quoted.get(text).cloned();
+            }
+            if slot.is_none() {
+                self.quoted.insert(text.clone(), Name::clone(slot.insert(quote(text)?.into())));
+            }
+        }
+        Ok(quoted)
+    }
+}
+
+/// A batch that is ready to be written.
+struct Layout<'a> {
+    is_json: bool,
+    /// What goes before each cell of a column, the cells, and by code any texts as they are written.
+    columns: Vec<(String, &'a Cells, Vec<Option<Name>>)>,
+}
+
+impl Layout<'_> {
+    fn write(&self, rows: Range<usize>, clock: &mut TimeText, out: &mut Vec<u8>) {
+        let (null, mark, end): (&[u8], &[u8], &[u8]) =
+            if self.is_json { (b"null", b"\"", b"}\n") } else { (b"", b"", b"\n") };
         let (mut reals, mut integers) = (zmij::Buffer::new(), itoa::Buffer::new());
-        for row in 0..rows.len() {
-            for (lead, cells, quoted) in &columns {
+        for row in rows {
+            for (lead, cells, quoted) in &self.columns {
                 match lead.as_bytes() {
                     &[comma] => out.push(comma),
                     lead => out.extend_from_slice(lead),
@@ -67,7 +124,7 @@ impl RowWriter {
                     Cells::Times(times) if times[row] == NO_TIME => null,
                     Cells::Times(times) => {
                         out.extend_from_slice(mark);
-                        self.times.write(times[row], out);
+                        clock.write(times[row], out);
                         mark
                     }
                     Cells::Texts(_, codes) => {
@@ -90,26 +147,5 @@ impl RowWriter {
             }
             out.extend_from_slice(end);
         }
-        Ok(())
-    }
-
-    /// By code, the texts that a column uses.
-    fn quote_all<E>(
-        &mut self,
-        cells: &Cells,
-        quote: &mut impl FnMut(&str) -> Result<String, E>,
-    ) -> Result<Vec<Option<Name>>, E> {
-        let Cells::Texts(texts, codes) = cells else { return Ok(Vec::new()) };
-        let mut quoted = vec![None; texts.len()];
-        for &code in codes {
-            let (text, slot) = (&texts[code as usize], &mut quoted[code as usize]);
-            if slot.is_none() {
-                *slot = self.quoted.get(text).cloned();
-            }
-            if slot.is_none() {
-                self.quoted.insert(text.clone(), Name::clone(slot.insert(quote(text)?.into())));
-            }
-        }
-        Ok(quoted)
     }
 }

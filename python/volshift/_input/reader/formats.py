@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import polars as pl
 
 from volshift._basics.errors import InputError
 from volshift._basics.extras import require
+from volshift._input.reader.ahead import read_ahead
 from volshift._input.reader.delimited import open_delimited
 from volshift._input.reader.json_lines import open_json_array, open_json_lines
 from volshift._input.reader.layout import HEAD_ROWS, find_layout
@@ -73,16 +73,7 @@ def _open_parquet(path: str) -> Table:
             with _decoding("Parquet"):
                 return scan.select(names).slice(start, COLUMNAR_ROWS).collect()
 
-        # Each chunk after the second is unpacked while the one before it is in use.
-        yield from map(read, range(0, min(rows, 1)))
-        with ThreadPoolExecutor(1) as ahead:
-            coming = None
-            for start in range(COLUMNAR_ROWS, rows, COLUMNAR_ROWS):
-                ready, coming = coming, ahead.submit(read, start)
-                if ready is not None:
-                    yield ready.result()
-            if coming is not None:
-                yield coming.result()
+        return read_ahead(read, range(0, rows, COLUMNAR_ROWS))
 
     return Table(sample, chunks)
 

@@ -10,6 +10,8 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
+from volshift._input.reader.ahead import read_ahead
+
 KEPT_ROWS = 2**20
 SPILLED_BYTES = 2**30
 
@@ -46,13 +48,16 @@ class ParsedRows:
         while self._kept:
             yield self._kept.pop(0)
         if (spill := self._spill) is not None:
-            spill.seek(0)
-            for height in self._heights:
+
+            def read(height: int) -> pl.DataFrame:
                 columns = {
                     name: np.frombuffer(spill.read(height * dtype.itemsize), dtype)
                     for name, dtype in self._types.items()
                 }
-                yield pl.DataFrame(columns, nan_to_null=True)
+                return pl.DataFrame(columns, nan_to_null=True)
+
+            spill.seek(0)
+            yield from read_ahead(read, self._heights)
 
     def close(self) -> None:
         """Let go of the rows."""
