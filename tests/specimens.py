@@ -172,9 +172,10 @@ class MonitorSpecimen:
     make: object
     ranges: bool = False
     symbols: int = 0
+    step: float = 0.7e9
 
     def data(self, n, unit=1.0):
-        steps = np.random.default_rng(103).exponential(0.7e9, n).astype(np.int64) + 1
+        steps = np.random.default_rng(103).exponential(self.step, n).astype(np.int64) + 1
         level = unit * np.cumsum(returns(n))
         data = pl.DataFrame({"value": level, "time": 1_700_000_000 * 10**9 + np.cumsum(steps)})
         if self.ranges:
@@ -205,16 +206,24 @@ def monitor(model=None, **options):
 def book(**options):
     positions = {"0": 1.0, "1": -2.0, "unseen": 3.0}
     return lambda unit=1.0: vs.Book(
-        positions=positions, window=50, values="levels", pool="v1", **options
+        positions=positions, window=50, values="levels", **{"pool": "v1", **options}
     )
 
 
+CLOCKED = {"pool": "v2", "zone": "America/New_York", "horizons": (1, 10)}
 MONITORS = [
     MonitorSpecimen("book", book(), symbols=2),
     MonitorSpecimen("book_bars", book(every="1s"), ranges=True, symbols=2),
     MonitorSpecimen("monitor", monitor()),
     MonitorSpecimen("monitor_bars", monitor(every="1s", max_gap=2, side="short"), ranges=True),
     MonitorSpecimen("monitor_returns", monitor(every="1s", offset="250ms", values="returns")),
+    MonitorSpecimen("monitor_clock", monitor(every="1h", **CLOCKED), ranges=True, step=1e13),
+    MonitorSpecimen("monitor_minutes", monitor(every="1m", pool="v2"), step=1e11),
+    MonitorSpecimen("monitor_tilt", monitor(every="1d", **CLOCKED), ranges=True, step=1e14),
+    MonitorSpecimen("monitor_irregular", monitor(pool="v2", gaps="skip")),
+    MonitorSpecimen(
+        "book_clock", book(every="2h", zones={"1": "Asia/Tokyo"}, **CLOCKED), symbols=2, step=1e13
+    ),
     MonitorSpecimen("monitor_garch", monitor(gjr_high_order)),
     MonitorSpecimen("monitor_aparch", monitor(aparch, side="short")),
     MonitorSpecimen("monitor_comsgarch", monitor(comsgarch, every="1s")),

@@ -35,7 +35,9 @@ fn exercise_book(mut book: Book, bytes: &mut Unstructured) -> Result<()> {
         _ = book.update(symbol, clock::tick(bytes, &mut now)?);
     }
     assert_eq!(book.snapshot().symbols.len(), symbols.len());
-    _ = book.risk(0.9, &Job::default());
+    for horizon in [None, Some(1), Some(10)] {
+        _ = book.risk_of(book.positions(), 0.9, horizon, &Job::default());
+    }
     let saved = state::save(&book);
     assert_eq!(state::save(&state::load::<Book>(&saved).unwrap()), saved);
     Ok(())

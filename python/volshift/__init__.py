@@ -31,6 +31,7 @@ _HOMES = {
     "segment": "_models.segmentation",
     "StochasticVolatility": "_models.stochastic_volatility",
     "Book": "_risk.book",
+    "replay": "_risk.replay",
     "Backtest": "_risk.backtest",
     "backtest": "_risk.backtest",
     "read_prices": "_input.reader",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from volshift._risk.backtest import Backtest, backtest
     from volshift._risk.book import Book
     from volshift._risk.monitor import Monitor
+    from volshift._risk.replay import replay
 else:
 
     def __getattr__(name: str) -> object:
@@ -101,6 +103,7 @@ __all__ = [
     "feeds",
     "from_bytes",
     "read_prices",
+    "replay",
     "rolling",
     "segment",
     "spark",

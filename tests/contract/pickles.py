@@ -61,6 +61,7 @@ PICKLED = {
     "filter": (lambda: fed("pool"), lambda one: [one.count, one.volatility]),
     "monitor": (lambda: fed("monitor_bars", "Europe/Paris"), flushed),
     "book": (lambda: fed("book_bars", "Asia/Tokyo"), flushed),
+    "book_clock": (lambda: fed("book_clock", "Asia/Tokyo"), flushed),
     "portfolio_risk": (
         lambda: fed("book").risk(0.9),
         lambda one: [one.value_at_risk, one.uncovered, one.contributions.rows(), repr(one)[:13]],

@@ -17,7 +17,7 @@ from specimens import SPECIMENS
 
 ROWS = 240
 UNITLESS = ("regime", "weight", "change", "run", "shock", "breach", "stress", "alarm", "intervals")
-UNITLESS += ("gap", "time", "coef_1", "coef_2")
+UNITLESS += ("gap", "time", "next_time", "season", "coef_1", "coef_2")
 
 every_specimen = pytest.mark.parametrize("specimen", SPECIMENS, ids=lambda specimen: specimen.name)
 
@@ -101,7 +101,7 @@ def test_no_row_looks_ahead(specimen):
     data = specimen.data(ROWS)
     if "time" in data.columns:
         # A last tick, far later, closes the bar of the one before it.
-        data = pl.concat([data, data[-1].with_columns(pl.col("time") + 10**11)])
+        data = pl.concat([data, data[-1].with_columns(pl.col("time") + 10**15)])
     rows, changed = (
         in_time_order(specimen.many(specimen.make(), version))
         for version in (data, with_value(data, ROWS - 1, -500.0))

@@ -131,7 +131,7 @@ def test_warm_up_is_null_and_counts_moves():
 
 def test_a_short_is_judged_by_the_upper_tail():
     returns = stats.expon.rvs(size=30_000, random_state=0) - 1
-    long, short = run(returns), run(returns, side="short")
+    long, short = run(returns, pool="v1"), run(returns, side="short", pool="v1")
     assert (short["breach_99"] == (short["ret"] > short["var_99"])).all()
     assert short["breach_99"].mean() == pytest.approx(0.01, abs=0.003)
     assert short["var_99"][-1] > 1.5 * long["var_99"][-1]

@@ -76,8 +76,50 @@ def instant(value: Any) -> int:
     return result
 
 
-def instant_like(nanoseconds: int, example: Any) -> Any:
-    """Epoch nanoseconds in the type and zone of `example`; in UTC if there is none."""
+def is_naive(time: Any) -> bool:
+    """Whether a time is what a clock shows, with no zone. An integer is an instant."""
+    if isinstance(time, datetime):
+        return time.utcoffset() is None
+    return isinstance(time, date) or is_instance(time, "numpy", "datetime64")
+
+
+def is_naive_type(dtype: pl.DataType) -> bool:
+    """`is_naive` for the times of a column."""
+    return dtype.is_temporal() and getattr(dtype, "time_zone", None) is None
+
+
+def stamp(time: Any) -> tuple[int, bool]:
+    """One time in nanoseconds, and whether it is naive."""
+    return instant(time), is_naive(time)
+
+
+def trading_days(name: str, value: Any) -> int:
+    """A horizon, given as 10 or "10d"."""
+    days = 0
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,9}d?", value):
+        days = int(value.removesuffix("d"))
+    elif hasattr(value, "__index__") and not isinstance(value, bool) and not is_sequence(value):
+        days = operator.index(value)
+    if not 1 <= days <= 60:
+        raise refusal(name, 'a number of trading days from 1 to 60, as 10 or "10d"', value)
+    return days
+
+
+def zone_name(name: str, zone: Any) -> str | None:
+    """The name of a zone, given as text or as a `ZoneInfo`. Rust finds whether it is one."""
+    text = "UTC" if zone is UTC else getattr(zone, "key", getattr(zone, "zone", zone))
+    if zone is not None and not isinstance(text, str):
+        raise refusal(name, 'an IANA time zone, such as "America/New_York"', zone)
+    return text
+
+
+def instant_like(nanoseconds: int, example: Any, wall: int | None = None) -> Any:
+    """Epoch nanoseconds in the type and zone of `example`; in UTC if there is none.
+
+    A naive example takes `wall`, what the market's clocks show then, if that is given.
+    """
+    if wall not in (None, nanoseconds) and is_naive(example):
+        return instant_like(wall, example)
     if is_instance(example, "pandas", "Timestamp"):
         return type(example)(nanoseconds, unit="ns", tz=example.tz)
     if is_instance(example, "numpy", "datetime64"):

@@ -16,8 +16,11 @@ if TYPE_CHECKING:
     import polars as pl
     from numpy.typing import NDArray
 
-# Values, times, highs and lows.
-TickArrays: TypeAlias = "tuple[Floats, NDArray[np.int64] | None, Floats | None, Floats | None]"
+Times: TypeAlias = "NDArray[np.int64]"
+# Values, times, highs, lows, and whether the times are naive.
+TickArrays: TypeAlias = "tuple[Floats, Times | None, Floats | None, Floats | None, bool]"
+# The times of rows, their next times if they have that column, and their other columns.
+RowArrays: TypeAlias = "tuple[Times, Times | None, Columns]"
 
 
 def is_frame(data: Any) -> bool:
@@ -59,6 +62,7 @@ class TickColumns:
                 raise InputError("every needs times: pass a frame, and name its column with time=")
             times = data.index
         self._times = None if times is None else temporal.time_series("time", times)
+        self.is_naive = self._times is not None and temporal.is_naive_type(self._times.dtype)
         self._grain = math.gcd(options["every"] or 0, options["offset"])
 
         def extreme(argument: str, name: str | None) -> Floats | None:
@@ -72,6 +76,7 @@ class TickColumns:
             None if self._times is None else temporal.instants(self._times),
             extreme("high", high),
             extreme("low", low),
+            self.is_naive,
         )
 
     @property
@@ -79,12 +84,21 @@ class TickColumns:
         """One of the times, as a Python object."""
         return None if self._times is None or self._times.is_empty() else self._times[-1]
 
-    def rows(self, times: NDArray[np.int64], columns: Columns) -> pl.DataFrame:
+    def rows(self, arrays: RowArrays) -> pl.DataFrame:
         """Rows from Rust as a frame that starts with `time`."""
         import polars as pl
 
         dtype: pl.DataType = pl.Datetime("us")
         if self._times is not None and self._times.dtype != pl.Null:
             dtype = self._times.dtype
-        stamps = temporal.instants_like(times, dtype, self._grain)
-        return convert.frame(columns).insert_column(0, stamps)
+        return row_frame(arrays, dtype, self._grain)
+
+
+def row_frame(arrays: RowArrays, dtype: pl.DataType, grain: int) -> pl.DataFrame:
+    """Rows from Rust, with times of `dtype`, or of a finer type if their `grain` needs one."""
+    times, next_times, columns = arrays
+    rows = convert.frame(columns)
+    if next_times is not None:
+        expected = temporal.instants_like(next_times, dtype, grain).alias("next_time")
+        rows.insert_column(rows.get_column_index("season"), expected)
+    return rows.insert_column(0, temporal.instants_like(times, dtype, grain))

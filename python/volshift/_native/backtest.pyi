@@ -2,8 +2,9 @@ from typing import Any
 
 from volshift._basics.convert import Columns, Floats
 from volshift._basics.progress import Progress
+from volshift._input.ticks import Times
 
-__all__ = ["historical", "judge", "riskmetrics"]
+__all__ = ["by_time_of_day", "diurnal_volatility", "historical", "judge", "riskmetrics"]
 
 def judge(
     returns: Floats,
@@ -14,5 +15,9 @@ def judge(
     seed: int,
     progress: Progress,
 ) -> dict[str, Any]: ...
+def by_time_of_day(
+    returns: Floats, var: Floats, es: Floats | None, level: float, walls: Times
+) -> tuple[Columns, tuple[float, float] | None]: ...
+def diurnal_volatility(returns: Floats, walls: Times, length: int) -> Floats: ...
 def riskmetrics(returns: Floats, level: float, window: int) -> Columns: ...
 def historical(returns: Floats, level: float, window: int) -> Columns: ...

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -10,14 +11,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from volshift._basics import arguments as check
 from volshift._basics import convert, temporal
 from volshift._basics.arguments import is_instance
-from volshift._basics.convert import Columns
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Time
-from volshift._input.ticks import TickColumns, column, is_frame
+from volshift._input.ticks import RowArrays, TickColumns, column, is_frame, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
-from volshift._risk.monitor import Monitor, settings
+from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,22 +26,27 @@ if TYPE_CHECKING:
 
 Symbol: TypeAlias = str | int
 # Symbols, each row's index into them, and the rows' times and other columns.
-BookArrays: TypeAlias = "tuple[list[Symbol], NDArray[np.uint32], tuple[NDArray[np.int64], Columns]]"
+BookArrays: TypeAlias = "tuple[list[Symbol], NDArray[np.uint32], RowArrays]"
+# Symbols with their money exposures, and symbols with their units.
+Held: TypeAlias = tuple[list[tuple[Any, Any]], list[tuple[Any, Any]]]
 
 
 @dataclass(frozen=True, eq=False)
 class PortfolioRisk:
-    """What the positions stand to lose over the next bar, in money."""
+    """What the positions stand to lose over the next bar, or over a horizon, in money."""
 
     level: float
     value_at_risk: float | None
-    """None while there are under 1/(1 − level) scenarios, or no position has a volatility."""
+    """None while the scenarios are too few, or no position has a volatility."""
     expected_shortfall: float | None
     contributions: pl.DataFrame = field(repr=False)
     """`symbol`, `position`, `volatility` and `contribution`, which sums to the shortfall."""
     uncovered: list[Any]
-    """The positions that are not ready, have not traded in the window, or are mostly filled in."""
+    """The positions that are not ready, have not traded in the window, are mostly filled in, or
+    share few bar times with the others."""
     scenarios: int
+    horizon: str | None = None
+    """Such as "1d"; None for the next bar."""
 
 
 class Book(Stateful, native.Book):
@@ -50,12 +55,21 @@ class Book(Stateful, native.Book):
     - `positions`: each symbol's money exposure, negative if short.
     - `window`: how many of the latest bar times serve as scenarios for `risk`.
     - `seed`: picks the draws that stand in for a symbol's history before it was ready.
+    - `quantities`: units of other symbols, whose exposures follow their prices.
+    - `zones`: the zones of the symbols whose markets are not in `zone`.
 
     Other arguments are those of `Monitor`, but for `side`. Symbols are all text or all integers.
+    A bad argument or tick raises `InputError`, and changes nothing.
+
+    >>> book = vs.Book(positions={"WTI": 1e6}, horizons=["10d"])
+    >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+    >>> book.risk(0.99).value_at_risk < book.risk(0.99, "10d").value_at_risk
+    True
     """
 
-    __slots__ = ("_time_type",)
+    __slots__ = ("_time_type", "_warned_of")
     _time_type: pl.DataType | None
+    _warned_of: list[Symbol]
 
     def __new__(
         cls,
@@ -63,28 +77,41 @@ class Book(Stateful, native.Book):
         positions: Mapping[Any, float] | None = None,
         window: int = 500,
         seed: int = 0,
+        zone: Zone | None = None,
+        zones: Mapping[Any, Zone] | None = None,
+        horizons: Horizons = (),
+        quantities: Mapping[Any, float] | None = None,
         **monitor_options: Any,
     ) -> Self:
         if "side" in monitor_options:
             raise InputError("side is not for a book: the sign of each position gives its side")
-        if not (positions is None or hasattr(positions, "items")):
-            raise check.refusal("positions", "a dict from symbol to money exposure", positions)
+        held = holdings(positions, quantities)
         sizes = check.whole("window", window), check.whole("seed", seed)
-        book = cls._restore((settings(**monitor_options), *sizes))
-        for symbol, value in () if positions is None else positions.items():
+        book = cls._restore((settings(zone=zone, horizons=horizons, **monitor_options), *sizes))
+        for symbol, value in held[0]:
             book.set_position(symbol, value)
+        for symbol, units in held[1]:
+            book.set_quantity(symbol, units)
+        for symbol, own in _pairs("zones", "time zone", zones):
+            if (name := temporal.zone_name("each of zones", own)) is not None:
+                book._set_zone(symbol, name)
         return book
 
     @classmethod
     def _restore(cls, data: object) -> Self:
         book = native.Book.__new__(cls, data)
-        book._time_type = None
+        book._time_type, book._warned_of = None, []
         return book
 
     @property
     def levels(self) -> tuple[float, ...]:
         """The confidence levels that each symbol's monitor tracks."""
         return tuple(self._options()["levels"])
+
+    @property
+    def horizons(self) -> tuple[str, ...]:
+        """The horizons that it tracks, such as `("1d", "10d")`."""
+        return tuple(f"{days}d" for days in self._options()["horizons"])
 
     def update_many(
         self,
@@ -102,38 +129,80 @@ class Book(Stateful, native.Book):
         Gives each symbol the rows that a monitor of its own would, with `symbol`, ordered by time
         and then symbol. The last bars stay open. A call that raises has changed nothing.
         """
+        symbols, codes, ticks = self._read(frame, symbol, value, time, high, low)
+        with progress_bar("Monitoring", progress) as report:
+            found = self._update_many(symbols, codes, ticks.arrays, ticks.time_like, report)
+        rows = ticks.rows(found[2])
+        if len(codes):
+            if self._lacks_horizons:
+                warn_of_missing_horizons()
+            self._time_type = rows["time"].dtype
+        return rows.insert_column(1, self._symbol_column(found[0]).gather(found[1]))
+
+    def _read(
+        self,
+        frame: Any,
+        symbol: str,
+        value: str,
+        time: str | None,
+        high: str | None,
+        low: str | None,
+    ) -> tuple[list[Symbol], NDArray[np.uint32], TickColumns]:
+        """A frame's distinct symbols, each row's index into them, and its ticks."""
         if is_instance(frame, "polars", "LazyFrame"):
             frame = frame.collect()
         if not is_frame(frame):
             raise check.refusal("frame", "a frame with a column of symbols", type(frame).__name__)
         symbols, codes = _encode(column(frame, "symbol", symbol, required=True))
-        ticks = TickColumns(frame, self._options(), value, time, high, low)
-        with progress_bar("Monitoring", progress) as report:
-            found = self._update_many(symbols, codes, ticks.arrays, ticks.time_like, report)
-        rows = ticks.rows(*found[2])
-        if len(codes):
-            self._time_type = rows["time"].dtype
-        return rows.insert_column(1, self._symbol_column(found[0]).gather(found[1]))
+        return symbols, codes, TickColumns(frame, self._options(), value, time, high, low)
 
     def flush(self, time: Time | None = None) -> pl.DataFrame:
         """Close the open bars and give their rows; with `time`, only those that ended by then."""
-        return self._frame(self._flush(None if time is None else temporal.instant(time)), time)
+        stamp, dtype = None if time is None else temporal.stamp(time), self._type_of_times(time)
+        return self._frame(self._flush(stamp, temporal.is_naive_type(dtype)), dtype)
 
     def snapshot(self) -> pl.DataFrame:
-        """One row a symbol: its latest bar, then its `position`, `ready`, `count` and `late`."""
-        return self._frame(self._snapshot())
+        """One row a symbol: its latest bar, with its `position`, `ready`, `count` and `late`."""
+        dtype = self._type_of_times()
+        return self._frame(self._snapshot(temporal.is_naive_type(dtype)), dtype)
 
-    def risk(self, level: float = 0.99) -> PortfolioRisk:
-        """The positions' Value-at-Risk and expected shortfall over the next bar, at any level.
+    def risk(
+        self,
+        level: float = 0.99,
+        horizon: int | str | None = None,
+        *,
+        positions: Mapping[Any, float] | None = None,
+    ) -> PortfolioRisk:
+        """The positions' Value-at-Risk and expected shortfall, at any level.
 
-        Each of the last `window` bar times is a scenario: every symbol's return at that time over
-        its forecast volatility, times today's volatility and position.
+        For the next bar, each of the last `window` bar times is a scenario: every symbol's return
+        at that time over its forecast volatility, times today's volatility and position. Over a
+        `horizon`, which must be one of the book's, the symbols' forecasts are joined by their
+        recent correlations. With `positions`, it is the risk if those were held instead.
         """
         level = check.number("level", level)
-        risk, scenarios, symbols, columns, uncovered = self._risk(level)
+        days = None if horizon is None else temporal.trading_days("horizon", horizon)
+        instead = None if positions is None else holdings(positions, None)
+        risk, scenarios, symbols, columns, uncovered, apart = self._risk(level, days, instead)
+        self._warn_of(apart)
         contributions = convert.frame(columns).insert_column(0, self._symbol_column(symbols))
         var, es = risk or (None, None)
-        return PortfolioRisk(level, var, es, contributions, uncovered, scenarios)
+        label = None if days is None else f"{days}d"
+        return PortfolioRisk(level, var, es, contributions, uncovered, scenarios, label)
+
+    def _warn_of(self, apart: list[Symbol]) -> None:
+        """Say, once for each set of them, that these positions keep a clock of their own."""
+        if apart and apart != self._warned_of:
+            self._warned_of = apart
+            names = ", ".join(map(repr, apart[:5])) + (" and more" if len(apart) > 5 else "")
+            warnings.warn(
+                f"{names} share few bar times with the other positions, so the portfolio's risk "
+                "misses how they move together. For daily bars, give each market's time zone in "
+                "zones= (or in a zone column of the positions file). For shorter bars, the risk "
+                "over a horizon, such as 1d, covers them after 60 days",
+                VolshiftWarning,
+                stacklevel=3,
+            )
 
     def __getitem__(self, symbol: Symbol) -> Monitor:
         """A copy of a symbol's monitor as it is now."""
@@ -171,21 +240,41 @@ class Book(Stateful, native.Book):
         has_numbers = isinstance(symbols[0], int) if symbols else self._has_numbers()
         return pl.Series("symbol", symbols, pl.Int64 if has_numbers else pl.String)
 
-    def _frame(self, arrays: BookArrays, example: Time | None = None) -> pl.DataFrame:
-        """Rows from Rust, their times typed as in the last frame, or else as the last tick's."""
-        import numpy as np
+    def _type_of_times(self, example: Time | None = None) -> pl.DataType:
+        """That of the last frame's times, or else of the last tick's."""
         import polars as pl
 
-        symbols, codes, (times, columns) = arrays
-        dtype = self._time_type
-        if dtype is None:
-            example = example if self._time_like is None else self._time_like
-            dtype = pl.Datetime("us", "UTC") if example is None else _type_of(example)
-        options = self._options()
+        if self._time_type is not None:
+            return self._time_type
+        example = example if self._time_like is None else self._time_like
+        return pl.Datetime("us", "UTC") if example is None else _type_of(example)
+
+    def _frame(self, arrays: BookArrays, dtype: pl.DataType) -> pl.DataFrame:
+        import numpy as np
+
+        symbols, codes, rows = arrays
+        options, times = self._options(), rows[0]
         spacing = int(np.gcd.reduce(times[times != temporal.NO_TIME]))
-        grain = math.gcd(options["every"] or 0, options["offset"], spacing)
-        rows = convert.frame(columns).insert_column(0, temporal.instants_like(times, dtype, grain))
-        return rows.insert_column(1, self._symbol_column(symbols).gather(codes))
+        frame = row_frame(rows, dtype, math.gcd(options["every"] or 0, options["offset"], spacing))
+        return frame.insert_column(1, self._symbol_column(symbols).gather(codes))
+
+
+def _pairs(name: str, meaning: str, given: Any) -> list[tuple[Any, Any]]:
+    if not (given is None or hasattr(given, "items")):
+        raise check.refusal(name, f"a dict from symbol to {meaning}", given)
+    return [] if given is None else list(given.items())
+
+
+def holdings(positions: Any, quantities: Any) -> Held:
+    """Dicts of positions and of quantities, as Rust takes them."""
+    held = (
+        _pairs("positions", "money exposure", positions),
+        _pairs("quantities", "units", quantities),
+    )
+    for symbol, _ in held[0] if held[1] else ():
+        if symbol in quantities:
+            raise InputError(f"{symbol!r} is in both positions and quantities: give it in one")
+    return held
 
 
 def _type_of(time: Any) -> pl.DataType:

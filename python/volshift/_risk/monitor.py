@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import os
+import warnings
+from collections.abc import Iterable
+from datetime import tzinfo
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from volshift._basics import arguments as check
 from volshift._basics import temporal
 from volshift._basics.arguments import Numbers
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Duration
+from volshift._input import clock_times
 from volshift._input.ticks import TickColumns
 from volshift._models.filter import Filter
 from volshift._models.state import Stateful
@@ -20,6 +25,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 PoolName: TypeAlias = str | os.PathLike[str] | None
+Zone: TypeAlias = str | tzinfo
+Horizons: TypeAlias = Iterable[int | str] | int | str
 
 _MAX_POOL_BYTES = 1 << 20
 
@@ -45,6 +52,12 @@ def _pool_source(pool: PoolName) -> str:
     return content.decode(detect_encoding(content), errors="replace")
 
 
+def _each(horizons: Horizons | None) -> list[Any]:
+    if isinstance(horizons, str) or not isinstance(horizons, Iterable):
+        return [] if horizons is None else [horizons]
+    return list(islice(horizons, 100))
+
+
 def settings(
     *,
     levels: Numbers = (0.99, 0.975),
@@ -55,6 +68,9 @@ def settings(
     max_gap: int = 60,
     pool: PoolName = None,
     model: Filter | None = None,
+    zone: Zone | None = None,
+    horizons: Horizons = (),
+    gaps: str | None = None,
 ) -> tuple[dict[str, Any], str, Filter | None]:
     """A monitor's arguments, as Rust takes them."""
     if model is not None and not isinstance(model, Filter):
@@ -66,8 +82,23 @@ def settings(
         "side": check.choice("side", side, ("long", "short")),
         "values": check.choice("values", values, ("prices", "levels", "returns")),
         "max_gap": check.whole("max_gap", max_gap),
+        "gaps": None if gaps is None else check.choice("gaps", gaps, ("skip", "forecast")),
+        "zone": temporal.zone_name("zone", zone),
+        "horizons": [temporal.trading_days("each of horizons", one) for one in _each(horizons)],
     }
+    if model is not None and pool is None:
+        pool = "v1"  # It serves only the alarms, which every pool so far has in common.
     return options, _pool_source(pool), model
+
+
+def warn_of_missing_horizons() -> None:
+    """Say that the rows have turned out to rule horizons out."""
+    warnings.warn(
+        "the horizons stay null, as the rows are not evenly spaced, or are over a day apart: "
+        'gather them into bars with every=, such as every="5m"',
+        VolshiftWarning,
+        stacklevel=3,
+    )
 
 
 class Monitor(Stateful, native.Monitor):
@@ -76,13 +107,24 @@ class Monitor(Stateful, native.Monitor):
     It needs no fitting, is ready after 20 moves, and costs the same at every bar.
 
     - `levels`: the confidence levels to track.
-    - `every`: the length of a bar, such as `"1m"`, aligned to the epoch plus `offset`. Without it
+    - `every`: the length of a bar, such as `"1m"`, aligned to midnight plus `offset`. Without it
       each update is a bar.
     - `side`: `"long"` or `"short"`, which decides the tail that is a loss.
     - `values`: `"prices"` (log returns), `"levels"` (differences) or `"returns"` (summed).
-    - `max_gap`: a return across more empty intervals than this is neither judged nor learned from.
+    - `max_gap`: a return across more empty intervals than this is marked as a gap.
     - `pool`: a shipped set of constants by name (by default the newest), or a JSON file of them.
     - `model`: a filter to forecast with instead of the pool. The monitor copies it.
+    - `zone`: the market's IANA time zone, in which the time of day and naive times are read.
+    - `horizons`: up to four numbers of trading days to forecast as well, such as `["1d", "10d"]`.
+    - `gaps`: `"forecast"` a return across a gap, or `"skip"` it. By default it is forecast where
+      the clock runs and `max_gap` is 60.
+
+    A bad argument or tick raises `InputError`, and changes nothing.
+
+    >>> monitor = vs.Monitor(horizons=["10d"])
+    >>> rows = monitor.update_many(vs.datasets.wti())
+    >>> monitor.value_at_risk(0.99) < monitor.value_at_risk(0.99, "10d")
+    True
     """
 
     __slots__ = ()
@@ -98,6 +140,9 @@ class Monitor(Stateful, native.Monitor):
         max_gap: int = 60,
         pool: PoolName = None,
         model: Filter | None = None,
+        zone: Zone | None = None,
+        horizons: Horizons = (),
+        gaps: str | None = None,
     ) -> Self:
         source = settings(
             levels=levels,
@@ -108,6 +153,9 @@ class Monitor(Stateful, native.Monitor):
             max_gap=max_gap,
             pool=pool,
             model=model,
+            zone=zone,
+            horizons=horizons,
+            gaps=gaps,
         )
         return super().__new__(cls, source)
 
@@ -121,11 +169,28 @@ class Monitor(Stateful, native.Monitor):
         return tuple(self._options()["levels"])
 
     @property
+    def horizons(self) -> tuple[str, ...]:
+        """The horizons that it tracks, such as `("1d", "10d")`."""
+        return tuple(f"{days}d" for days in self._options()["horizons"])
+
+    @property
     def constants(self) -> dict[str, Any]:
         """The constants of its pool. Saved as JSON, they make a file for `pool=`."""
         import json
 
         return dict(json.loads(self._constants()))
+
+    def seasonality(self) -> pl.DataFrame:
+        """The week that the clock has learned: a row for each half-hour in which a bar can start.
+
+        `weekday` is 1 for Monday, and `time_of_day` is local to the monitor's zone. `factor` is on
+        a bar's volatility, without what a night before it adds. `traded` is the share of the
+        half-hour's intervals that usually have a bar. There are no rows where no clock runs.
+
+        >>> vs.Monitor(every="5m").seasonality().columns
+        ['weekday', 'time_of_day', 'factor', 'traded']
+        """
+        return clock_times.with_time_of_day(self._seasonality())
 
     def update_many(
         self,
@@ -144,7 +209,10 @@ class Monitor(Stateful, native.Monitor):
         """
         ticks = TickColumns(data, self._options(), value, time, high, low)
         with progress_bar("Monitoring", progress) as report:
-            return ticks.rows(*self._update_many(ticks.arrays, ticks.time_like, report))
+            rows = ticks.rows(self._update_many(ticks.arrays, ticks.time_like, report))
+        if self._lacks_horizons:
+            warn_of_missing_horizons()
+        return rows
 
     def __getstate__(self) -> Any:
         return self._time_like

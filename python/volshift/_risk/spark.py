@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -15,6 +16,7 @@ from volshift._basics.arguments import flag, refusal
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.extras import require
 from volshift._basics.temporal import DAY, NO_TIME
+from volshift._native.monitor import place_times, wall_times
 from volshift._risk.monitor import Monitor
 
 _STORE = "spark.sql.streaming.stateStore.providerClass"
@@ -31,6 +33,7 @@ _ALLOWED: dict[str, tuple[Any, str]] = {
     "sequence": ((types.IntegralType, types.StringType), "integers or strings"),
     **dict.fromkeys(("value", "high", "low"), (types.NumericType, "numbers")),
 }
+_STAMPS = ("time", "next_time")
 _NAIVE_EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
 
 
@@ -48,7 +51,7 @@ def build_query(
     """What `volshift.spark.monitor` gives."""
     if not isinstance(ticks, DataFrame):
         raise refusal("ticks", "a Spark DataFrame", type(ticks).__name__)
-    if "positions" in monitor_options:
+    if {"positions", "quantities"} & set(monitor_options):
         raise InputError("positions need a Book: on Spark each symbol is on its own")
     fresh = Monitor(**monitor_options)
     options = fresh._options()
@@ -61,7 +64,11 @@ def build_query(
         names["sequence"] = sequence
     fields = {role: _field(ticks, role, name) for role, name in names.items()}
 
-    task = _Task(fresh.to_bytes(), options, flag("counts", counts))
+    time_type = fields["time"].dataType
+    is_naive = isinstance(time_type, types.TimestampNTZType | types.DateType)
+    task = _Task(
+        fresh.to_bytes(), options, flag("counts", counts), options["zone"] if is_naive else None
+    )
     schema = types.StructType([types.StructField("symbol", fields["symbol"].dataType)])
     for name, dtype in task.schema(fields).items():
         schema.add(name, _spark_type(dtype))
@@ -73,10 +80,10 @@ def build_query(
         rows = groups.transformWithStateInPandas(_Processor(task), schema, "Append", "None")
     else:
         rows = groups.applyInArrow(lambda table: task.whole(table), schema)
-    stamp = _from_nanoseconds(
-        fields["time"].dataType, math.gcd(options["every"] or 0, options["offset"])
-    )
-    return rows.selectExpr(f"{stamp} AS time", "* EXCEPT (time)")
+    grain = math.gcd(options["every"] or 0, options["offset"])
+    stamps = {name: f"{_from_nanoseconds(name, time_type, grain)} AS {name}" for name in _STAMPS}
+    others = [stamps.get(name, f"`{name}`") for name in schema.names if name != "time"]
+    return rows.selectExpr(stamps["time"], *others)
 
 
 def _fields(ticks: DataFrame, name: str) -> list[Any]:
@@ -123,15 +130,15 @@ def _to_nanoseconds(column: str, dtype: Any) -> str:
     return column
 
 
-def _from_nanoseconds(dtype: Any, grain: int) -> str:
-    """`time` in the ticks' type, or in a finer one if multiples of `grain` need it."""
+def _from_nanoseconds(column: str, dtype: Any, grain: int) -> str:
+    """A column of times in the ticks' type, or in a finer one if multiples of `grain` need it."""
     if isinstance(dtype, types.LongType) or grain % 1000:
-        return "time"
+        return column
     if isinstance(dtype, types.TimestampType):
-        return "timestamp_micros(time div 1000)"
+        return f"timestamp_micros({column} div 1000)"
     if isinstance(dtype, types.DateType) and grain % DAY == 0:
-        return f"date_from_unix_date(int(time div {DAY}L))"
-    return f"timestampadd(MICROSECOND, time div 1000, {_NAIVE_EPOCH})"
+        return f"date_from_unix_date(int({column} div {DAY}L))"
+    return f"timestampadd(MICROSECOND, {column} div 1000, {_NAIVE_EPOCH})"
 
 
 def _spark_type(dtype: pl.DataType) -> Any:
@@ -148,16 +155,25 @@ class _Task:
     """A monitor that has seen nothing. It carries its model and pool, so executors need no file."""
     options: dict[str, Any]
     counts: bool
+    wall_zone: str | None
+    """The monitor's zone, if the ticks' times are naive and so local to it."""
 
     def restore(self, state: bytes | None = None) -> Monitor:
         monitor = Monitor._restore(self.fresh if state is None else bytes(state))
         for name, saved in monitor._options().items():
-            if saved != self.options[name]:
+            # A symbol whose pool has no horizons goes on without them.
+            is_excused = name == "horizons" and not saved and "horizon" not in monitor.constants
+            if saved != self.options[name] and not is_excused:
                 raise StateError(
                     f"the checkpoint has {name}={saved}, and the query {self.options[name]}: "
                     "restore the option, or start from a new checkpoint"
                 )
         return monitor
+
+    @cached_property
+    def _no_rows(self) -> pl.DataFrame:
+        nothing = pl.DataFrame(schema={"time": pl.Int64, "price": pl.Float64})
+        return self.restore().update_many(nothing)
 
     def schema(self, roles: Collection[str]) -> pl.Schema:
         """The rows' columns. Whatever the monitor has against such ticks is raised here."""
@@ -179,12 +195,25 @@ class _Task:
         price = pl.col("price")
         usable = (price.abs() <= 1e100) & ((price > 0) | (self.options["values"] != "prices"))
         sound = ticks.fill_nan(None).filter(pl.col("time") != NO_TIME, usable.fill_null(True))
+        if self.wall_zone is not None:
+            # Ticks come in no order, so a repeated hour can only be taken as the earlier one.
+            instants = place_times(self.wall_zone, sound["time"].to_numpy(), None, False)
+            sound = sound.with_columns(time=instants)
         parts = list(_updates(monitor, sound.sort(order)))
         skipped += ticks.height - sound.height + sum(part is None for part in parts)
         closed = [part for part in parts if part is not None]
         rows = pl.concat(closed) if closed else monitor.update_many(sound.clear())
+        for name in (name for name in _STAMPS if self.wall_zone and name in rows.columns):
+            walls = wall_times(str(self.wall_zone), rows[name].fill_null(NO_TIME).to_numpy())
+            rows = rows.with_columns(pl.Series(name, walls).replace(NO_TIME, None))
+        # A symbol restored with an older pool lacks the query's newer columns.
+        blank = self._no_rows
+        rows = pl.concat([blank, rows], how="diagonal").select(blank.columns)
         if self.counts:
-            rows = rows.with_columns(late=monitor.late, skipped=skipped)
+            place = blank.get_column_index("gap") + 1
+            rows = rows.with_columns(late=monitor.late, skipped=skipped).select(
+                *blank.columns[:place], "late", "skipped", *blank.columns[place:]
+            )
         return rows.cast({n: pl.Int64 for n, t in rows.schema.items() if t.is_integer()}), skipped
 
 

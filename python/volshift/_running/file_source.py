@@ -89,8 +89,8 @@ class FileSource(Source):
                     None if column is None else column[start : start + step] for column in columns
                 )
                 assert values is not None
-                ticks = TickBatch.of_columns((values, times, highs, lows), codes, self._symbols)
-                ticks.is_naive = self._style in ("date", "naive")
+                arrays = values, times, highs, lows, self._style in ("date", "naive")
+                ticks = TickBatch.of_columns(arrays, codes, self._symbols)
                 self.counts.ticks += len(ticks)
                 if self._has_state:
                     self._advance(values, times)

@@ -1,9 +1,10 @@
 //! Backtests, and the rival methods that need no fit.
 
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use volshift_risk::backtest::{self, Forecasts, rivals};
 
-use crate::bridge::{self, Columns, Series};
+use crate::bridge::{self, Columns, Raise, Series};
 
 /// The scorecard of `var` and any `es`, as a dict.
 #[pyfunction]
@@ -24,6 +25,34 @@ fn judge<'py>(
     Ok(pythonize::pythonize(py, &scorecard)?)
 }
 
+/// The breaches by half-hour of the `walls`, and the statistic and p-value of their evenness.
+#[pyfunction]
+fn by_time_of_day<'py>(
+    returns: Series<'py>,
+    var: Series<'py>,
+    es: Option<Series<'py>>,
+    level: f64,
+    walls: PyReadonlyArray1<'py, i64>,
+) -> PyResult<(Columns<'py>, Option<(f64, f64)>)> {
+    let es = es.as_ref().map(|es| es.as_slice()).transpose()?;
+    let forecasts = Forecasts { returns: returns.as_slice()?, var: var.as_slice()?, es, level };
+    let (table, test) = backtest::by_time_of_day(forecasts, walls.as_slice()?).raise()?;
+    Ok((bridge::columns(returns.py(), table), test.map(|test| (test.statistic, test.p_value))))
+}
+
+/// Each return's volatility by its day's level and its time of day, for bars of `length`.
+#[pyfunction]
+fn diurnal_volatility<'py>(
+    returns: Series<'py>,
+    walls: PyReadonlyArray1<'py, i64>,
+    length: i64,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (py, returns, walls) = (returns.py(), returns.as_slice()?, walls.as_slice()?);
+    let found =
+        bridge::run(py, None, |job| backtest::diurnal_volatility(returns, walls, length, job));
+    Ok(found?.into_pyarray(py))
+}
+
 /// The columns `var` and `es` of RiskMetrics.
 #[pyfunction]
 fn riskmetrics<'py>(returns: Series<'py>, level: f64, window: usize) -> PyResult<Columns<'py>> {
@@ -42,6 +71,8 @@ fn historical<'py>(returns: Series<'py>, level: f64, window: usize) -> PyResult<
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(judge, module)?)?;
+    module.add_function(wrap_pyfunction!(by_time_of_day, module)?)?;
+    module.add_function(wrap_pyfunction!(diurnal_volatility, module)?)?;
     module.add_function(wrap_pyfunction!(riskmetrics, module)?)?;
     module.add_function(wrap_pyfunction!(historical, module)?)
 }

@@ -15,3 +15,4 @@ pub mod backtest;
 pub mod book;
 pub mod monitor;
 mod saved;
+pub mod time;

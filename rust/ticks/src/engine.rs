@@ -22,7 +22,7 @@ impl Engine<'_> {
     }
 
     fn no_rows(&self) -> Rows {
-        Rows::with_capacity(&self.monitor().options().levels, 0)
+        Rows::with_capacity(self.monitor().layout(), 0)
     }
 
     /// Takes live ticks: rows come in the order in which their bars closed, and a tick that is

@@ -66,15 +66,20 @@ impl Cells {
 impl RowBatch {
     /// The one place that knows how a monitor's [`Rows`] are laid out.
     pub fn new(rows: Rows, symbols: Option<(Vec<Name>, Vec<u32>)>) -> Self {
-        let count = rows.times.len();
+        let (count, next_time_place) = (rows.times.len(), rows.next_time_place());
         let mut columns = vec![Column { name: "time".into(), cells: Cells::Times(rows.times) }];
         if let Some((names, codes)) = symbols {
             columns.push(Column { name: "symbol".into(), cells: Cells::Texts(names, codes) });
         }
+        let keys = columns.len();
         columns.extend(rows.table.columns.into_iter().map(|column| Column {
             name: column.name,
             cells: Cells::Numbers(column.kind, column.values),
         }));
+        if let Some(place) = next_time_place {
+            let cells = Cells::Times(rows.next_times);
+            columns.insert(keys + place, Column { name: "next_time".into(), cells });
+        }
         Self { columns, rows: count }
     }
 

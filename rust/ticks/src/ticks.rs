@@ -49,6 +49,7 @@ impl TickBatch {
             times: Some(&self.times),
             highs: has_range.then_some(&self.highs),
             lows: has_range.then_some(&self.lows),
+            naive: self.is_naive,
         }
     }
 

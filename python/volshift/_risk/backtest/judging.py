@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from volshift._basics import extras
+from volshift._basics import extras, temporal
 from volshift._basics.arguments import is_sequence, number, whole
 from volshift._basics.convert import Floats, SeriesLike, series
+from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
-from volshift._native.backtest import judge
+from volshift._input import clock_times
+from volshift._native.backtest import by_time_of_day, judge
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from volshift._risk.monitor import Zone
 
 # Each test's attribute, and its name in print.
 TESTS = {
@@ -59,11 +66,25 @@ class Backtest:
     shortfall: Outcome | None
     """Is the ES large enough? (Acerbi and Székely's Z₂, which is negative if it is not)"""
     _series: dict[str, Floats] = field(repr=False, compare=False)
+    time_of_day: Outcome | None = field(default=None, repr=False)
+    """With `time=`: do breaches fall evenly over the half-hours of the day?"""
+    by_time_of_day: pl.DataFrame | None = field(default=None, repr=False, compare=False)
+    """With `time=`: each half-hour's `observations`, `breaches` and `expected`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure as plain data, fit for JSON."""
         figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
-        return figures | {name: figures[name] and figures[name]._asdict() for name in TESTS}
+        figures |= {name: figures[name] and figures[name]._asdict() for name in TESTS}
+        if self.by_time_of_day is not None:
+            halves = self.by_time_of_day.iter_rows(named=True)
+            figures["time_of_day"] = self.time_of_day and self.time_of_day._asdict()
+            figures["by_time_of_day"] = [
+                half | {"time_of_day": f"{half['time_of_day']:%H:%M}"} for half in halves
+            ]
+        return figures
+
+    def _is_intraday(self) -> bool:
+        return self.by_time_of_day is not None and self.by_time_of_day.height > 2
 
     def summary(self) -> str:
         """The figures and the tests, as text."""
@@ -78,12 +99,21 @@ class Backtest:
             "",
         ]
         rows = [["test", "statistic", "p-value"]]
-        for name, label in TESTS.items():
+        tests = TESTS | ({"time_of_day": "time of day"} if self._is_intraday() else {})
+        for name, label in tests.items():
             if (test := getattr(self, name)) is not None:
                 rows.append([label, f"{test.statistic:.4g}", f"{test.p_value:.3g}"])
             else:
                 rows.append([label, "needs es=" if name == "shortfall" else "undefined"])
-        return "\n".join([*lines, *aligned(rows, (22, 10, 11), gap=0)])
+        lines += aligned(rows, (22, 10, 11), gap=0)
+        if self.by_time_of_day is not None and self._is_intraday():
+            start, count, breaches, expected = max(
+                self.by_time_of_day.iter_rows(),
+                key=lambda half: (half[2] - half[3]) / half[3] ** 0.5,
+            )
+            worst = f"{breaches:,} breaches in {count:,}, expected {expected:,.1f}"
+            lines += ["", f"worst half-hour {start:%H:%M}: {worst}"]
+        return "\n".join(lines)
 
     def plot(self) -> Any:
         """A matplotlib figure: the returns against the forecasts, and the breaches adding up."""
@@ -121,6 +151,8 @@ def backtest(
     simulations: int = 0,
     seed: int = 0,
     progress: bool | None = None,
+    time: Any = None,
+    zone: Zone | None = None,
 ) -> Backtest:
     """Judge VaR forecasts, and any ES forecasts, against the returns that followed.
 
@@ -131,6 +163,15 @@ def backtest(
     The four tests of the breaches take their p-values from χ² laws, which is rough while few
     breaches are expected. With `simulations`, such as 9,999, they take them from that many
     histories of a true VaR instead.
+
+    With each row's `time`, it also counts the breaches by half-hour of the day in `zone` (by
+    default UTC; naive times are taken as they stand), and tests whether they fall evenly.
+
+    `InputError` if the lengths differ, under two rows can be judged, or `var` is mostly negative.
+
+    >>> rows = vs.Monitor().update_many(vs.datasets.wti())
+    >>> vs.backtest(rows["ret"], rows["var_99"], 0.99).traffic_light
+    'green'
     """
     given = {"returns": series("returns", returns)}
     rows = len(given["returns"])
@@ -139,9 +180,17 @@ def backtest(
         given["es"] = _forecasts("es", es, rows)
     level = number("level", level)
     draws = whole("simulations", simulations), whole("seed", seed)
+    times, zone = temporal.row_times(time, rows), temporal.zone_name("zone", zone)
+    if times is None and zone is not None:
+        raise InputError("zone is for reading the rows' times, so it needs time=")
     with progress_bar("backtest", progress) as report:
         figures = judge(given["returns"], given["var"], given.get("es"), level, *draws, report)
     figures |= {name: figures[name] and Outcome(**figures[name]) for name in TESTS}
+    if times is not None:
+        walls = clock_times.walls(times, zone)
+        halves, test = by_time_of_day(given["returns"], given["var"], given.get("es"), level, walls)
+        figures["time_of_day"] = test and Outcome(*test)
+        figures["by_time_of_day"] = clock_times.with_time_of_day(halves)
     return Backtest(level, **figures, _series={name: kept.copy() for name, kept in given.items()})
 
 

@@ -13,13 +13,13 @@ macro_rules! same_fields {
     ($live:ty, $saved:ty, { $($field:ident),+ $(,)? }) => {
         impl From<$live> for $saved {
             fn from(live: $live) -> Self {
-                Self { $($field: live.$field),+ }
+                Self { $($field: live.$field.into()),+ }
             }
         }
 
         impl From<$saved> for $live {
             fn from(saved: $saved) -> Self {
-                Self { $($field: saved.$field),+ }
+                Self { $($field: saved.$field.into()),+ }
             }
         }
     };

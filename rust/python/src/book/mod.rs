@@ -2,17 +2,19 @@
 
 pub mod arrow;
 mod codes;
+mod portfolio;
 
 use codes::{Indices, factorize};
 use numpy::{IntoPyArray, PyReadonlyArray1};
+use portfolio::{Held, Record, RiskArrays};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
 use volshift_filters::state;
-use volshift_numerics::table::{Column, Table};
-use volshift_risk::book::{self as core, BookRows, Holding, Symbol};
+use volshift_risk::book::{self as core, BookRows, Position, Symbol};
+use volshift_risk::time::Zone;
 
-use crate::bridge::{self, Columns, Exclusive, Raise, number};
+use crate::bridge::{self, Exclusive, Raise, number};
 use crate::monitor::{self, Reading, RowArrays, TickArrays};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -59,9 +61,13 @@ fn book_arrays(py: Python<'_>, rows: BookRows) -> PyResult<BookArrays<'_>> {
     Ok((names(py, &symbols)?, codes.into_pyarray(py), monitor::row_arrays(py, rows)))
 }
 
-/// VaR and ES, the number of scenarios, the positions' symbols and columns, and those uncovered.
-type RiskArrays<'py> =
-    (Option<(f64, f64)>, usize, Bound<'py, PyList>, Columns<'py>, Bound<'py, PyList>);
+/// Rows with wall times if the user's are naive.
+fn as_given(book: &core::Book, mut rows: BookRows, naive: bool) -> BookRows {
+    if naive {
+        book.localize(&mut rows);
+    }
+    rows
+}
 
 #[pyclass(subclass, frozen, module = "volshift._native.book")]
 pub struct Book {
@@ -117,7 +123,7 @@ impl Book {
         let reading = book.update(&symbol, tick).raise()?.cloned();
         let like = || time.map(|time| time.clone().unbind());
         *time_like = like().or(time_like.take());
-        Ok(reading.map(|reading| Reading::new(reading, book.blank(), like())))
+        Ok(reading.map(|reading| Reading::new(reading, book.blank_of(&symbol), like())))
     }
 
     /// Set a symbol's money exposure: negative if short, and 0 to close the position.
@@ -127,12 +133,44 @@ impl Book {
         self.inner.take()?.book.set_position(&symbol, value).raise()
     }
 
-    /// The open positions, as a new dict.
+    /// Hold so many units of a symbol, whose exposure then follows its latest price.
+    ///
+    /// It replaces any position in it. `InputError` unless the book's values are prices.
+    fn set_quantity(&self, symbol: &Bound<'_, PyAny>, units: &Bound<'_, PyAny>) -> PyResult<()> {
+        let symbol = self::symbol(symbol)?;
+        let units = number(&format!("the quantity of {symbol}"), units)?;
+        self.inner.take()?.book.hold(&symbol, Position::Units(units)).raise()
+    }
+
+    /// Multiply a symbol's remembered prices, for a split or a roll: 0.5 before a two-for-one.
+    ///
+    /// Any quantity is divided by the factor, which keeps its exposure. `InputError` for a symbol
+    /// that the book has neither seen nor holds.
+    fn rebase(&self, symbol: &Bound<'_, PyAny>, factor: &Bound<'_, PyAny>) -> PyResult<()> {
+        let (symbol, factor) = (self::symbol(symbol)?, number("factor", factor)?);
+        self.inner.take()?.book.rebase(&symbol, factor).raise()
+    }
+
+    /// The units of the positions that were given as quantities, as a new dict.
+    #[getter]
+    fn quantities<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let quantities = PyDict::new(py);
+        for (symbol, position) in self.inner.take()?.book.positions() {
+            if let Position::Units(units) = position {
+                quantities.set_item(name(py, symbol)?, units)?;
+            }
+        }
+        Ok(quantities)
+    }
+
+    /// The money exposures, as a new dict. A quantity has one once its symbol has a price.
     #[getter]
     fn positions<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let positions = PyDict::new(py);
-        for (symbol, value) in self.inner.take()?.book.positions() {
-            positions.set_item(name(py, symbol)?, value)?;
+        let (positions, book) = (PyDict::new(py), &self.inner.take()?.book);
+        for (symbol, &position) in book.positions() {
+            if let Some(exposure) = book.exposure(symbol, position) {
+                positions.set_item(name(py, symbol)?, exposure)?;
+            }
         }
         Ok(positions)
     }
@@ -196,6 +234,28 @@ impl Book {
         Ok(())
     }
 
+    fn _set_zone(&self, symbol: &Bound<'_, PyAny>, zone: &str) -> PyResult<()> {
+        let (symbol, zone) = (self::symbol(symbol)?, Zone::get(zone).raise()?);
+        self.inner.take()?.book.set_zone(&symbol, zone).raise()
+    }
+
+    fn _replace_positions(&self, held: Held<'_>) -> PyResult<()> {
+        let positions = held.read()?;
+        self.inner.take()?.book.replace_positions(&positions).raise()
+    }
+
+    #[getter]
+    fn _lacks_horizons(&self) -> PyResult<bool> {
+        let book = &self.inner.take()?.book;
+        let is_wanted = !book.blank().options().horizons.is_empty();
+        Ok(is_wanted && book.monitors().any(|monitor| monitor.lacks_horizons()))
+    }
+
+    #[getter]
+    fn _bar_length(&self) -> PyResult<Option<i64>> {
+        Ok(self.inner.take()?.book.bar_length())
+    }
+
     fn _has_numbers(&self) -> PyResult<bool> {
         Ok(matches!(self.inner.take()?.book.example_symbol(), Some(Symbol::Number(_))))
     }
@@ -222,38 +282,50 @@ impl Book {
         let inner = &mut *self.inner.take()?;
         let book = &mut inner.book;
         let rows = bridge::run(py, progress, |job| book.update_many(&symbols, codes, ticks, job))?;
+        let rows = as_given(book, rows, ticks.naive);
         inner.time_like = time_like.or(inner.time_like.take());
         book_arrays(py, rows)
     }
 
-    fn _flush<'py>(&self, py: Python<'py>, time: Option<i64>) -> PyResult<BookArrays<'py>> {
+    fn _flush<'py>(
+        &self,
+        py: Python<'py>,
+        time: Option<(i64, bool)>,
+        naive: bool,
+    ) -> PyResult<BookArrays<'py>> {
         let book = &mut self.inner.take()?.book;
-        book_arrays(py, bridge::run(py, None, |job| book.flush(time, job))?)
+        let time = time.map(|stamp| monitor::instant(book.blank(), stamp));
+        let rows = bridge::run(py, None, |job| book.flush(time, job))?;
+        book_arrays(py, as_given(book, rows, naive))
     }
 
-    fn _snapshot<'py>(&self, py: Python<'py>) -> PyResult<BookArrays<'py>> {
+    fn _snapshot<'py>(&self, py: Python<'py>, naive: bool) -> PyResult<BookArrays<'py>> {
         let book = &self.inner.take()?.book;
-        book_arrays(py, py.detach(|| book.snapshot()))
+        book_arrays(py, py.detach(|| as_given(book, book.snapshot(), naive)))
     }
 
-    fn _risk<'py>(&self, py: Python<'py>, level: f64) -> PyResult<RiskArrays<'py>> {
-        let book = &self.inner.take()?.book;
-        let found = bridge::run(py, None, |job| book.risk(level, job))?;
-        let holdings = || found.holdings.iter();
-        let column = |name, cell: fn(&Holding) -> Option<f64>| {
-            Column::real(name, holdings().map(|one| cell(one).unwrap_or(f64::NAN)).collect())
-        };
-        let columns = vec![
-            column("position", |holding| Some(holding.position)),
-            column("volatility", |holding| holding.volatility),
-            column("contribution", |holding| holding.contribution),
-        ];
-        Ok((
-            found.risk.map(|risk| (risk.value_at_risk, risk.expected_shortfall)),
-            found.scenarios,
-            names(py, holdings().map(|holding| holding.symbol))?,
-            bridge::columns(py, Table { columns }),
-            names(py, holdings().filter(|holding| !holding.covered).map(|holding| holding.symbol))?,
-        ))
+    fn _risk<'py>(
+        &self,
+        py: Python<'py>,
+        level: f64,
+        horizon: Option<usize>,
+        instead: Option<Held<'py>>,
+    ) -> PyResult<RiskArrays<'py>> {
+        let instead = instead.as_ref().map(Held::read).transpose()?;
+        portfolio::risk(py, &self.inner.take()?.book, level, horizon, instead.as_deref())
+    }
+
+    fn _replay<'py>(
+        &self,
+        symbols: Vec<Bound<'py, PyAny>>,
+        codes: PyReadonlyArray1<'py, u32>,
+        arrays: TickArrays<'py>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Record<'py>> {
+        let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
+        let (py, codes, ticks) = (codes.py(), codes.as_slice()?, arrays.ticks()?);
+        let book = &mut self.inner.take()?.book;
+        let journal = bridge::run(py, progress, |job| book.replay(&symbols, codes, ticks, job))?;
+        portfolio::record(py, journal)
     }
 }

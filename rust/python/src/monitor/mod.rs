@@ -1,12 +1,14 @@
 //! The monitor. `volshift._risk.monitor` adds its keyword arguments and frames.
 
 mod reading;
+mod zones;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyInt};
 use volshift_filters::state;
+use volshift_numerics::mixture::Risk;
 use volshift_risk::monitor::{self as core, NO_TIME, PoolConstants, Rows, Tick, Ticks};
 
 use crate::bridge::{self, Columns, Exclusive, Raise, Series, number};
@@ -16,6 +18,10 @@ pub use reading::Reading;
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Monitor>()?;
     module.add_class::<Reading>()?;
+    module.add_function(wrap_pyfunction!(zones::known_zone, module)?)?;
+    module.add_function(wrap_pyfunction!(zones::wall_times, module)?)?;
+    module.add_function(wrap_pyfunction!(zones::place_times, module)?)?;
+    module.add_function(wrap_pyfunction!(zones::day_ends, module)?)?;
     module.add("POOLS", PoolConstants::shipped_names())
 }
 
@@ -30,17 +36,34 @@ pub fn build(settings: &Bound<'_, PyAny>) -> PyResult<core::Monitor> {
     core::Monitor::new(bridge::parse(&options)?, constants.raise()?, model).raise()
 }
 
-/// Any kind of time, in epoch nanoseconds.
+/// Any kind of time in nanoseconds, and whether it came without a zone.
 #[inline]
-pub fn instant(time: &Bound<'_, PyAny>) -> PyResult<i64> {
+pub fn stamp(time: &Bound<'_, PyAny>) -> PyResult<(i64, bool)> {
     static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
     match time.cast_exact::<PyInt>().ok().and_then(|int| int.extract().ok()) {
-        Some(nanoseconds) if nanoseconds != NO_TIME => Ok(nanoseconds),
+        Some(nanoseconds) if nanoseconds != NO_TIME => Ok((nanoseconds, false)),
         _ => CONVERT
-            .import(time.py(), "volshift._basics.temporal", "instant")?
+            .import(time.py(), "volshift._basics.temporal", "stamp")?
             .call1((time,))?
             .extract(),
     }
+}
+
+/// The instant of a time, which is local to the monitor's zone if it has none of its own.
+pub fn instant(monitor: &core::Monitor, (time, naive): (i64, bool)) -> i64 {
+    if naive { monitor.instant(time) } else { time }
+}
+
+/// A horizon in trading days, from `10` or `"10d"`.
+pub fn horizon(given: Option<&Bound<'_, PyAny>>) -> PyResult<Option<usize>> {
+    let days = |given: &Bound<'_, PyAny>| {
+        given
+            .py()
+            .import("volshift._basics.temporal")?
+            .call_method1("trading_days", ("horizon", given))?
+            .extract()
+    };
+    given.map(days).transpose()
 }
 
 /// The arguments of an `update`.
@@ -51,21 +74,24 @@ pub fn tick(
     high: Option<&Bound<'_, PyAny>>,
     low: Option<&Bound<'_, PyAny>>,
 ) -> PyResult<Tick> {
+    let (value, stamp) = (number("value", value)?, time.map(stamp).transpose()?);
     Ok(Tick {
-        value: number("value", value)?,
-        time: time.map(instant).transpose()?,
+        value,
+        time: stamp.map(|(time, _)| time),
+        naive: stamp.is_some_and(|(_, naive)| naive),
         high: high.map_or(Ok(f64::NAN), |high| number("high", high))?,
         low: low.map_or(Ok(f64::NAN), |low| number("low", low))?,
     })
 }
 
-/// Values, times, highs and lows, as `volshift._input.ticks.TickColumns` holds them.
+/// Values, times, highs, lows, and whether the times are naive, as `volshift._input.ticks.TickColumns` holds them.
 #[derive(FromPyObject)]
 pub struct TickArrays<'py>(
     Series<'py>,
     Option<PyReadonlyArray1<'py, i64>>,
     Option<Series<'py>>,
     Option<Series<'py>>,
+    bool,
 );
 
 impl TickArrays<'_> {
@@ -75,15 +101,18 @@ impl TickArrays<'_> {
             times: self.1.as_ref().map(|times| times.as_slice()).transpose()?,
             highs: self.2.as_ref().map(|highs| highs.as_slice()).transpose()?,
             lows: self.3.as_ref().map(|lows| lows.as_slice()).transpose()?,
+            naive: self.4,
         })
     }
 }
 
-/// The times of readings, and their other columns.
-pub type RowArrays<'py> = (Bound<'py, PyArray1<i64>>, Columns<'py>);
+/// The times of readings, the next times if they have that column, and their other columns.
+pub type RowArrays<'py> = (Times<'py>, Option<Times<'py>>, Columns<'py>);
+type Times<'py> = Bound<'py, PyArray1<i64>>;
 
 pub fn row_arrays(py: Python<'_>, rows: Rows) -> RowArrays<'_> {
-    (rows.times.into_pyarray(py), bridge::columns(py, rows.table))
+    let next_times = rows.layout.has_clock.then(|| rows.next_times.into_pyarray(py));
+    (rows.times.into_pyarray(py), next_times, bridge::columns(py, rows.table))
 }
 
 #[pyclass(subclass, frozen, module = "volshift._native.monitor")]
@@ -109,9 +138,13 @@ impl Monitor {
         work(&mut inner.monitor)
     }
 
-    fn risk(&self, level: &Bound<'_, PyAny>) -> PyResult<Option<volshift_numerics::mixture::Risk>> {
-        let level = number("level", level)?;
-        self.inner.take()?.monitor.risk(level).raise()
+    fn risk(
+        &self,
+        level: &Bound<'_, PyAny>,
+        days: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Option<Risk>> {
+        let (level, days) = (number("level", level)?, horizon(days)?);
+        self.inner.take()?.monitor.risk_over(level, days).raise()
     }
 }
 
@@ -151,10 +184,11 @@ impl Monitor {
     /// Close the open bar and give its `Reading`; with `time`, only if the bar ended by then.
     #[pyo3(signature = (time=None))]
     fn flush(&self, py: Python<'_>, time: Option<Bound<'_, PyAny>>) -> PyResult<Option<Reading>> {
-        let nanoseconds = time.as_ref().map(instant).transpose()?;
+        let stamp = time.as_ref().map(stamp).transpose()?;
         let Inner { monitor, time_like } = &mut *self.inner.take()?;
         let like = time_like.as_ref().map(|like| like.clone_ref(py)).or(time.map(Bound::unbind));
-        Ok(monitor.flush(nanoseconds).cloned().map(|reading| Reading::new(reading, monitor, like)))
+        let time = stamp.map(|stamp| instant(monitor, stamp));
+        Ok(monitor.flush(time).cloned().map(|reading| Reading::new(reading, monitor, like)))
     }
 
     /// The volatility of the next bar; None until the monitor is ready.
@@ -163,14 +197,48 @@ impl Monitor {
         Ok(self.inner.take()?.monitor.volatility())
     }
 
-    /// The next bar's Value-at-Risk at a tracked level; None until the monitor is ready.
-    fn value_at_risk(&self, level: &Bound<'_, PyAny>) -> PyResult<Option<f64>> {
-        Ok(self.risk(level)?.map(|risk| risk.value_at_risk))
+    /// The Value-at-Risk at a tracked level, of the next bar or over a tracked horizon.
+    ///
+    /// None until there is a forecast. A level or a horizon that is not tracked is an `InputError`.
+    #[pyo3(signature = (level, horizon=None))]
+    fn value_at_risk(
+        &self,
+        level: &Bound<'_, PyAny>,
+        horizon: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Option<f64>> {
+        Ok(self.risk(level, horizon)?.map(|risk| risk.value_at_risk))
     }
 
-    /// The next bar's expected shortfall at a tracked level; None until the monitor is ready.
-    fn expected_shortfall(&self, level: &Bound<'_, PyAny>) -> PyResult<Option<f64>> {
-        Ok(self.risk(level)?.map(|risk| risk.expected_shortfall))
+    /// The expected shortfall: the mean loss beyond `value_at_risk`, whose arguments it takes.
+    #[pyo3(signature = (level, horizon=None))]
+    fn expected_shortfall(
+        &self,
+        level: &Bound<'_, PyAny>,
+        horizon: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Option<f64>> {
+        Ok(self.risk(level, horizon)?.map(|risk| risk.expected_shortfall))
+    }
+
+    /// Multiply the prices that it remembers, for a split or a roll: 0.5 before a two-for-one.
+    ///
+    /// `InputError` unless the values are prices and the factor is from 1e-12 to 1e12.
+    fn rebase(&self, factor: &Bound<'_, PyAny>) -> PyResult<()> {
+        let factor = number("factor", factor)?;
+        self.inner.take()?.monitor.rebase(factor).raise()
+    }
+
+    fn _seasonality<'py>(&self, py: Python<'py>) -> PyResult<Columns<'py>> {
+        Ok(bridge::columns(py, self.inner.take()?.monitor.seasonality()))
+    }
+
+    #[getter]
+    fn _lacks_horizons(&self) -> PyResult<bool> {
+        Ok(self.inner.take()?.monitor.lacks_horizons())
+    }
+
+    #[getter]
+    fn _bar_length(&self) -> PyResult<Option<i64>> {
+        Ok(self.inner.take()?.monitor.bar_length())
     }
 
     /// Whether the warm-up is over.
@@ -230,7 +298,10 @@ impl Monitor {
         progress: Option<Py<PyAny>>,
     ) -> PyResult<RowArrays<'py>> {
         let (ticks, inner) = (arrays.ticks()?, &mut *self.inner.take()?);
-        let rows = bridge::run(py, progress, |job| inner.monitor.update_many(ticks, job))?;
+        let mut rows = bridge::run(py, progress, |job| inner.monitor.update_many(ticks, job))?;
+        if ticks.naive {
+            inner.monitor.localize(&mut rows);
+        }
         inner.time_like = time_like.or(inner.time_like.take());
         Ok(row_arrays(py, rows))
     }

@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyString};
 use volshift_numerics::table::Kind;
-use volshift_risk::monitor::{self as core, Outlook};
+use volshift_risk::monitor::{self as core, Layout, Outlook, horizon_label};
+use volshift_risk::time::{Cursor, Zone};
 
 /// A closed bar: the forecast that it was judged against, and the forecast for the next.
 ///
@@ -14,7 +15,8 @@ use volshift_risk::monitor::{self as core, Outlook};
 #[pyclass(frozen, module = "volshift")]
 pub struct Reading {
     reading: core::Reading,
-    levels: Vec<f64>,
+    layout: Arc<Layout>,
+    zone: Option<Zone>,
     time_like: Option<Py<PyAny>>,
 }
 
@@ -25,7 +27,31 @@ impl Reading {
         monitor: &core::Monitor,
         time_like: Option<Py<PyAny>>,
     ) -> Self {
-        Self { reading, levels: monitor.options().levels.clone(), time_like }
+        Self { reading, layout: monitor.layout().clone(), zone: monitor.zone().cloned(), time_like }
+    }
+
+    fn like_given<'py>(
+        &self,
+        py: Python<'py>,
+        time: Option<i64>,
+    ) -> PyResult<Option<Bound<'py, PyAny>>> {
+        static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+        let convert = CONVERT.import(py, "volshift._basics.temporal", "instant_like")?;
+        let wall = |time| Cursor::default().wall(self.zone.as_ref(), time);
+        time.map(|time| convert.call1((time, &self.time_like, wall(time)))).transpose()
+    }
+
+    fn by_horizon<'py, T: IntoPyObject<'py>>(
+        &self,
+        py: Python<'py>,
+        value: impl Fn(&Outlook) -> PyResult<T>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (dict, unknown) = (PyDict::new(py), Outlook::default());
+        for (index, &days) in self.layout.horizons.iter().enumerate() {
+            let outlook = self.reading.horizons.get(index).unwrap_or(&unknown);
+            dict.set_item(horizon_label(days), value(outlook)?)?;
+        }
+        Ok(dict)
     }
 
     fn by_level<'py, T: IntoPyObject<'py>>(
@@ -34,7 +60,8 @@ impl Reading {
         value: impl Fn(usize) -> Option<T>,
     ) -> PyResult<Bound<'py, PyDict>> {
         let dict = PyDict::new(py);
-        self.levels
+        self.layout
+            .levels
             .iter()
             .enumerate()
             .try_for_each(|(index, level)| dict.set_item(level, value(index)))?;
@@ -52,16 +79,16 @@ impl Reading {
 
 type Keys = Arc<[(Py<PyString>, Kind)]>;
 
-/// The keys of a row. Those of the latest levels are kept, as a live run wants them for every bar.
-fn keys(py: Python<'_>, levels: &[f64]) -> Keys {
-    static LATEST: Mutex<Option<(Vec<f64>, Keys)>> = Mutex::new(None);
+/// The keys of a row. Those of the latest layout are kept, as a live run wants them for every bar.
+fn keys(py: Python<'_>, layout: &Arc<Layout>) -> Keys {
+    static LATEST: Mutex<Option<(Arc<Layout>, Keys)>> = Mutex::new(None);
     let make = || -> Keys {
-        let columns = core::Reading::columns(levels).into_iter();
+        let columns = layout.columns().into_iter();
         columns.map(|column| (PyString::new(py, &column.name).unbind(), column.kind)).collect()
     };
     let Ok(mut latest) = LATEST.try_lock() else { return make() };
-    latest.take_if(|(known, _)| known != levels);
-    latest.get_or_insert_with(|| (levels.to_vec(), make())).1.clone()
+    latest.take_if(|(known, _)| known != layout);
+    latest.get_or_insert_with(|| (layout.clone(), make())).1.clone()
 }
 
 #[pymethods]
@@ -69,9 +96,7 @@ impl Reading {
     /// The start of the bar's interval, or without `every` the tick's own time.
     #[getter]
     fn time<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        let convert = CONVERT.import(py, "volshift._basics.temporal", "instant_like")?;
-        self.reading.time.map(|time| convert.call1((time, &self.time_like))).transpose()
+        self.like_given(py, self.reading.time)
     }
 
     /// The close; None where the values are returns.
@@ -161,18 +186,51 @@ impl Reading {
         self.reading.intervals
     }
 
-    /// Whether it spans more than `max_gap` empty ones, and so was neither judged nor learned from.
+    /// Whether it spans more than `max_gap` empty ones.
     #[getter]
     fn gap(&self) -> Option<bool> {
         self.reading.gap
+    }
+
+    /// The start of the bar that the `next_` forecasts are for; None where no clock runs.
+    #[getter]
+    fn next_time<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.like_given(py, self.reading.next_time)
+    }
+
+    /// The clock's factor on this bar's volatility; None where no clock runs.
+    #[getter]
+    fn season(&self) -> Option<f64> {
+        self.reading.season
+    }
+
+    /// The volatility of the return from this close on, by horizon: `horizon_volatility["1d"]`.
+    #[getter]
+    fn horizon_volatility<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.by_horizon(py, |outlook| Ok(outlook.volatility))
+    }
+
+    /// Its Value-at-Risk, by horizon and level: `horizon_var["1d"][0.99]`.
+    #[getter]
+    fn horizon_var<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.by_horizon(py, |outlook| self.vars(py, outlook))
+    }
+
+    /// Its expected shortfall, by horizon and level.
+    #[getter]
+    fn horizon_es<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.by_horizon(py, |outlook| self.shortfalls(py, outlook))
     }
 
     /// The row that `update_many` gives for this bar.
     fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let (row, mut cells) = (PyDict::new(py), Vec::new());
         row.set_item("time", self.time(py)?)?;
-        self.reading.cells(self.levels.len(), |cell| cells.push(cell));
-        for ((name, kind), cell) in keys(py, &self.levels).iter().zip(cells) {
+        self.layout.cells(&self.reading, |cell| cells.push(cell));
+        for (index, ((name, kind), cell)) in keys(py, &self.layout).iter().zip(cells).enumerate() {
+            if index == self.layout.common_columns() {
+                row.set_item("next_time", self.next_time(py)?)?;
+            }
             match kind {
                 Kind::Real => row.set_item(name, cell),
                 Kind::Integer => row.set_item(name, cell.map(|cell| cell as i64)),
@@ -183,7 +241,7 @@ impl Reading {
     }
 
     fn __eq__(&self, other: &Self) -> bool {
-        self.reading == other.reading && self.levels == other.levels
+        self.reading == other.reading && self.layout == other.layout
     }
 
     fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {

@@ -21,7 +21,7 @@ impl TickBatch {
     fn new(ticks: Vec<Fields<String>>) -> Self {
         let named = |(value, time, symbol, high, low): Fields<String>| {
             let (high, low) = (high.unwrap_or(f64::NAN), low.unwrap_or(f64::NAN));
-            (symbol.unwrap_or_default().into(), Tick { value, time, high, low })
+            (symbol.unwrap_or_default().into(), Tick { value, time, high, low, naive: false })
         };
         Self(ticks.into_iter().map(named).collect())
     }
@@ -40,6 +40,7 @@ impl TickBatch {
             times: columns.times.map_or_else(|| vec![NO_TIME; rows], <[_]>::to_vec),
             highs: columns.highs.unwrap_or_default().to_vec(),
             lows: columns.lows.unwrap_or_default().to_vec(),
+            is_naive: columns.naive,
             ..Default::default()
         };
         if let Some(codes) = codes {

@@ -1,16 +1,20 @@
 //! Judges Value-at-Risk and expected shortfall forecasts against the returns that followed.
 
 mod coverage;
+mod diurnal;
 mod laws;
 pub mod rivals;
 mod shortfall;
+mod time_of_day;
 
 use serde::Serialize;
 use volshift_numerics::{Job, Result, check, require};
 
 use coverage::{Coverage, CoverageTests};
+pub use diurnal::diurnal_volatility;
 use laws::Binomial;
 use shortfall::Shortfall;
+pub use time_of_day::by_time_of_day;
 
 /// The fewest rows that can be judged.
 pub const MIN_ROWS: usize = 2;

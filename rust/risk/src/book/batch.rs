@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use volshift_numerics::{Job, Result, require};
 
 use super::closed::ClosedBars;
-use super::member::{Member, Record};
-use super::scenarios::Entry;
+use super::history::Entry;
+use super::member::Member;
 use super::{Book, BookRows, Symbol, check_room};
 use crate::monitor::{Monitor, Reading, Ticks};
 
@@ -20,6 +20,7 @@ const TINY: usize = 256;
 struct Share<'a, 'b> {
     first: u32,
     members: &'a mut [&'b mut Member],
+    has_zones: bool,
     closed: ClosedBars,
 }
 
@@ -27,10 +28,9 @@ impl Share<'_, '_> {
     /// Acts on the monitor of the share's `index`th member, and keeps any reading.
     #[inline]
     fn apply(&mut self, index: u32, act: impl FnOnce(&mut Monitor) -> Option<&Reading>) {
-        let Member { monitor, record, .. } = &mut *self.members[index as usize];
-        if let Some(reading) = act(monitor) {
+        if let Some((reading, entry)) = self.members[index as usize].apply(self.has_zones, act) {
             self.closed.rows.push(reading);
-            self.closed.marks.push((self.first + index, record.take(reading)));
+            self.closed.marks.push((self.first + index, entry));
         }
     }
 
@@ -110,10 +110,7 @@ impl Book {
 
     /// Closes each symbol's open bar, unless its interval runs past `time`.
     pub fn flush(&mut self, time: Option<i64>, job: &Job) -> Result<BookRows> {
-        let every = self.blank.options().every.unwrap_or(0);
-        let has_ended = |start: i64| time.is_none_or(|time| time.saturating_sub(start) >= every);
-        let is_due =
-            |place: &usize| self.members[*place].monitor.open_start().is_some_and(has_ended);
+        let is_due = |place: &usize| self.members[*place].monitor.is_due(time);
         let places = self.by_symbol((0..self.members.len()).filter(is_due).collect());
         let close = |share: &mut Share, job: &Job| {
             (0..share.members.len() as u32).try_for_each(|index| {
@@ -147,7 +144,7 @@ impl Book {
             }
             if std::mem::take(&mut unseen[code]) {
                 job.check()?;
-                self.admit(&symbols[code], self.blank.clone(), Record::default())?;
+                self.admit_blank(&symbols[code])?;
                 staying += usize::from(stays);
             }
         }
@@ -170,15 +167,15 @@ impl Book {
         let job = if is_quick { &unwatched } else { job };
         job.expect(size as u64);
 
-        let levels = &self.blank.options().levels;
+        let (layout, has_zones) = (self.blank.layout(), self.has_zones());
         let mut all: Vec<_> = self.members.iter_mut().map(Some).collect();
         let mut members: Vec<_> = places.iter().filter_map(|&place| all[place].take()).collect();
         let work = |(first, members): (u32, &mut [&mut Member])| {
-            let mut share = Share { first, members, closed: ClosedBars::new(levels) };
+            let mut share = Share { first, members, has_zones, closed: ClosedBars::new(layout) };
             task(&mut share, job).map(|()| share.closed)
         };
         let ClosedBars { rows, marks } = if size <= TINY {
-            ClosedBars::merge(vec![work((0, &mut members))?], levels, None)?
+            ClosedBars::merge(vec![work((0, &mut members))?], layout, None)?
         } else {
             job.parallel(|| {
                 let at_stake = members
@@ -191,7 +188,7 @@ impl Book {
                 let copies = at_stake.map(copy).collect::<Result<Vec<_>>>()?;
                 let shares = share_out(&mut members, loads, rayon::current_num_threads());
                 let parts = shares.into_par_iter().map(work).collect::<Result<_>>();
-                let outcome = parts.and_then(|parts| ClosedBars::merge(parts, levels, Some(job)));
+                let outcome = parts.and_then(|parts| ClosedBars::merge(parts, layout, Some(job)));
                 match outcome {
                     Ok(_) => copies.into_par_iter().for_each(drop),
                     Err(_) => copies.into_iter().for_each(|(rank, copy)| *members[rank] = *copy),
@@ -204,15 +201,23 @@ impl Book {
         Ok(BookRows { symbols: self.names(places), codes, rows })
     }
 
-    /// Adds bars, in order of time, to the scenarios.
+    /// Adds bars, in order of time, to the history.
     fn record(&mut self, places: &[usize], marks: &[(u32, Option<Entry>)]) {
         let entries = marks.iter().filter_map(|&(rank, entry)| Some((entry?, rank)));
-        // Times that later ones of this call would push out again are passed over.
-        let mut previous = None;
-        let times = entries.clone().rev().map(|(entry, _)| entry.time);
-        let oldest = times.filter(|&time| previous.replace(time) != Some(time)).nth(self.window());
-        for (entry, rank) in entries.filter(|(entry, _)| Some(entry.time) > oldest) {
-            self.scenarios.record(entry, places[rank as usize], self.members.len());
+        // Keys that later ones of this call would push out again are passed over.
+        let mut least = None;
+        let keys = entries.clone().rev().map(|(entry, _)| entry.key);
+        let is_lower = |&key: &i64| {
+            let before = least.replace(least.map_or(key, |least: i64| least.min(key)));
+            before != least
+        };
+        let (oldest, members) = (keys.filter(is_lower).nth(self.window()), self.members.len());
+        for (entry, rank) in entries {
+            let place = places[rank as usize];
+            if Some(entry.key) > oldest {
+                self.history.bars.record(entry.key, entry.shock, place, members);
+            }
+            self.history.record_return(entry, place, members);
         }
     }
 }

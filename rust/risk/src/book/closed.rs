@@ -1,10 +1,12 @@
 //! The bars that one call closed, gathered by each thread and then put in order.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use volshift_numerics::{Job, Result};
 
-use super::scenarios::Entry;
-use crate::monitor::Rows;
+use super::history::Entry;
+use crate::monitor::{Layout, Rows};
 
 /// Rows, and for each the rank of its symbol and its part in the scenarios.
 pub struct ClosedBars {
@@ -16,12 +18,12 @@ pub struct ClosedBars {
 type Key = (i64, u32, u32);
 
 impl ClosedBars {
-    pub fn new(levels: &[f64]) -> Self {
-        Self { rows: Rows::with_capacity(levels, 0), marks: Vec::new() }
+    pub fn new(layout: &Arc<Layout>) -> Self {
+        Self { rows: Rows::with_capacity(layout, 0), marks: Vec::new() }
     }
 
     /// Joins the parts into one, by time and then symbol; in parallel if it is under a `job`.
-    pub fn merge(mut parts: Vec<Self>, levels: &[f64], job: Option<&Job>) -> Result<Self> {
+    pub fn merge(mut parts: Vec<Self>, layout: &Arc<Layout>, job: Option<&Job>) -> Result<Self> {
         let bars = parts.iter().flat_map(|part| part.rows.times.iter().zip(&part.marks));
         let mut order: Vec<Key> =
             bars.zip(0..).map(|((&time, &(rank, _)), row)| (time, rank, row)).collect();
@@ -29,8 +31,12 @@ impl ClosedBars {
             Some(_) => order.par_sort(),
             None => order.sort(),
         }
-        let mut rows = Rows::with_capacity(levels, 0);
+        let mut rows = Rows::with_capacity(layout, 0);
         rows.times = order.iter().map(|&(time, ..)| time).collect();
+        if layout.has_clock {
+            let times = parts.iter_mut().map(|part| &mut part.rows.next_times);
+            rows.next_times = reorder(times, &order, job.is_some());
+        }
         // A column at a time, so that the rows are never in memory twice.
         for (index, column) in rows.table.columns.iter_mut().enumerate() {
             job.map_or(Ok(()), Job::check)?;

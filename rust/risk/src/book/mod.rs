@@ -2,27 +2,36 @@
 
 mod batch;
 mod closed;
+mod history;
+mod horizon;
+mod ledger;
 mod member;
+mod overlap;
 mod portfolio;
+mod positions;
+mod replay;
 mod saving;
 mod scenarios;
 mod symbol;
+mod zones;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
-use member::{Member, Record};
+use history::History;
+pub use ledger::Journal;
+use ledger::Ledger;
+use member::Member;
 pub use portfolio::{Holding, PortfolioRisk};
-use scenarios::Scenarios;
+pub use positions::{Position, Positions};
 pub use symbol::Symbol;
 use volshift_numerics::table::{Column, Kind, flag};
 use volshift_numerics::{Result, check, require};
+pub use zones::Zones;
 
-use crate::monitor::{Monitor, NO_TIME, Reading, Rows, Side, Tick};
+use crate::monitor::{Monitor, Reading, Rows, Side, Tick};
 
 /// The most symbols, and the most positions.
 pub const MAX_SYMBOLS: usize = 1_000_000;
-
-type Positions = BTreeMap<Symbol<'static>, f64>;
 
 #[derive(Clone, Debug)]
 pub struct Book {
@@ -31,9 +40,10 @@ pub struct Book {
     /// In order of first sight.
     members: Vec<Member>,
     places: HashMap<Symbol<'static>, usize>,
-    /// Money exposures, none of them zero. Their symbols need not have been seen.
     positions: Positions,
-    scenarios: Scenarios,
+    zones: Zones,
+    history: History,
+    ledger: Ledger,
     seed: u64,
 }
 
@@ -61,18 +71,20 @@ impl Book {
             members: Vec::new(),
             places: HashMap::new(),
             positions: Positions::new(),
-            scenarios: Scenarios::new(window)?,
+            zones: Zones::default(),
+            history: History::new(window)?,
+            ledger: Ledger::default(),
             seed,
         })
     }
 
-    /// The monitor that a new symbol starts with.
+    /// The monitor that a new symbol starts with, unless it has a zone of its own.
     pub fn blank(&self) -> &Monitor {
         &self.blank
     }
 
     pub fn window(&self) -> usize {
-        self.scenarios.window()
+        self.history.bars.window()
     }
 
     /// The symbols seen, in no useful order.
@@ -88,37 +100,16 @@ impl Book {
         Some(&self.members[self.place(symbol)?].monitor)
     }
 
-    pub fn positions(&self) -> &Positions {
-        &self.positions
-    }
-
     /// Any symbol that it knows, which shows the kind of them all.
     pub fn example_symbol(&self) -> Option<&Symbol<'static>> {
-        self.symbols().next().or(self.positions.keys().next())
-    }
-
-    /// Sets a money exposure: negative if short, and 0 to close it.
-    pub fn set_position(&mut self, symbol: &Symbol, value: f64) -> Result<()> {
-        symbol.check(self.example_symbol())?;
-        require!(
-            value.abs() <= check::MAX_VALUE,
-            "the position in {symbol} must be a number of at most 1e100 in size, got {value:?}"
-        );
-        let symbol = symbol.to_static();
-        if value == 0.0 {
-            self.positions.remove(&symbol);
-        } else {
-            let count = self.positions.len() + usize::from(!self.positions.contains_key(&symbol));
-            check::size("the number of positions", count, 0..=MAX_SYMBOLS)?;
-            self.positions.insert(symbol, value);
-        }
-        Ok(())
+        let zoned = || self.zones.iter().next().map(|(symbol, _)| symbol);
+        self.symbols().next().or(self.positions.keys().next()).or_else(zoned)
     }
 
     /// Forgets every tick. The positions stay.
     pub fn reset(&mut self) {
-        (self.members, self.places) = Default::default();
-        self.scenarios.clear();
+        (self.members, self.places, self.ledger) = Default::default();
+        self.history.clear();
     }
 
     /// Takes a tick, and gives a reading if it closed a bar of its symbol.
@@ -128,44 +119,51 @@ impl Book {
             Some(place) => place,
             None if tick.value.is_nan() => {
                 symbol.check(self.example_symbol())?;
+                let place =
+                    |time| if tick.naive { self.blank_of(symbol).instant(time) } else { time };
+                let tick = Tick { time: tick.time.map(place), naive: false, ..tick };
                 return Ok(self.blank.update_checked(tick));
             }
-            None => self.admit(symbol, self.blank.clone(), Record::default())?,
+            None => self.admit_blank(symbol)?,
         };
-        let members = self.members.len();
-        let Member { monitor, record, .. } = &mut self.members[place];
-        let reading = monitor.update_checked(tick);
-        if let Some(entry) = reading.and_then(|reading| record.take(reading)) {
-            self.scenarios.record(entry, place, members);
+        let (has_zones, members) = (self.has_zones(), self.members.len());
+        let given = self.members[place].apply(has_zones, |monitor| monitor.update_checked(tick));
+        if let Some((_, Some(entry))) = given {
+            self.history.record(entry, place, members);
         }
-        Ok(reading)
+        Ok(given.map(|(reading, _)| reading))
     }
 
     /// Each symbol's latest bar, then its `position`, `ready`, `count` and `late`.
     pub fn snapshot(&self) -> BookRows {
         let places = self.by_symbol((0..self.members.len()).collect());
-        let mut rows = Rows::with_capacity(&self.blank.options().levels, places.len());
-        let bar_cells = rows.table.columns.len();
-        rows.table.columns.extend([
-            Column::new("position", Kind::Real),
-            Column::new("ready", Kind::Flag),
-            Column::new("count", Kind::Integer),
-            Column::new("late", Kind::Integer),
-        ]);
-        let mut cells = Vec::new();
-        for Member { symbol, monitor, .. } in places.iter().map(|&place| &self.members[place]) {
-            let position = self.positions.get(symbol).copied().unwrap_or(0.0);
-            cells.clear();
-            if let Some(latest) = monitor.latest() {
-                let levels = monitor.options().levels.len();
-                latest.cells(levels, |cell| cells.push(cell.unwrap_or(f64::NAN)));
+        let members = || places.iter().map(|&place| &self.members[place]);
+        let mut rows = Rows::with_capacity(self.blank.layout(), places.len());
+        for Member { monitor, .. } in members() {
+            let blank = || Reading { time: monitor.last_time(), ..Reading::default() };
+            match monitor.latest() {
+                Some(latest) if latest.time.is_some() => rows.push(latest),
+                Some(latest) => rows.push(&Reading { time: monitor.last_time(), ..latest.clone() }),
+                None => rows.push(&blank()),
             }
-            cells.resize(bar_cells, f64::NAN);
-            cells.extend([position, flag(monitor.ready())]);
-            cells.extend([monitor.count() as f64, monitor.late() as f64]);
-            rows.times.push(monitor.last_time().unwrap_or(NO_TIME));
-            rows.table.push(&cells);
         }
+        let column = |name: &str, kind, cell: &dyn Fn(&Member) -> f64| Column {
+            values: members().map(cell).collect(),
+            ..Column::new(name, kind)
+        };
+        let own = [
+            column("position", Kind::Real, &|one| {
+                let held = self.positions.get(&one.symbol);
+                held.map_or(0.0, |held| {
+                    held.exposure(one.monitor.latest_price()).unwrap_or(f64::NAN)
+                })
+            }),
+            column("ready", Kind::Flag, &|one| flag(one.monitor.ready())),
+            column("count", Kind::Integer, &|one| one.monitor.count() as f64),
+            column("late", Kind::Integer, &|one| one.monitor.late() as f64),
+        ];
+        let common = self.blank.layout().common_columns();
+        rows.table.columns.splice(common..common, own);
         BookRows { symbols: self.names(&places), codes: (0..places.len() as u32).collect(), rows }
     }
 
@@ -185,16 +183,25 @@ impl Book {
     }
 
     /// Adds a symbol that is not yet a member, and gives its place.
-    fn admit(&mut self, symbol: &Symbol, monitor: Monitor, record: Record) -> Result<usize> {
+    fn admit_blank(&mut self, symbol: &Symbol) -> Result<usize> {
+        self.admit(symbol, self.blank_of(symbol).clone(), None)
+    }
+
+    fn admit(
+        &mut self,
+        symbol: &Symbol,
+        monitor: Monitor,
+        ready_since: Option<i64>,
+    ) -> Result<usize> {
         let place = self.members.len();
         symbol.check(self.example_symbol())?;
         check_room(place + 1)?;
         self.places.insert(symbol.to_static(), place);
-        self.members.push(Member { symbol: symbol.to_static(), monitor, record });
+        self.members.push(Member::new(symbol, monitor, ready_since));
         Ok(place)
     }
 
-    /// Removes the members after the first `count`, which must have no part in the scenarios.
+    /// Removes the members after the first `count`, which must have no part in the history.
     fn truncate(&mut self, count: usize) {
         for member in self.members.drain(count..) {
             self.places.remove(&member.symbol);

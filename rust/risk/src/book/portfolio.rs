@@ -8,8 +8,11 @@ use volshift_numerics::mixture::Risk;
 use volshift_numerics::student::Student;
 use volshift_numerics::{Job, Result, check, random};
 
-use super::{Book, Symbol};
+use super::overlap::{self, Overlap};
+use super::scenarios::Scenarios;
+use super::{Book, Positions, Symbol};
 use crate::backtest::tail_size;
+use crate::monitor::Monitor;
 
 /// Unit Student-t(5) draws. A stretch of them stands in for a symbol's shocks before it was ready,
 /// where zeros would hide its risk.
@@ -31,20 +34,30 @@ pub struct PortfolioRisk<'a> {
 #[derive(Clone, Debug)]
 pub struct Holding<'a> {
     pub symbol: &'a Symbol<'static>,
-    pub position: f64,
+    /// In money; `None` for units that have no price yet.
+    pub position: Option<f64>,
     pub volatility: Option<f64>,
     /// Its mean loss in the tail. These sum to the expected shortfall.
     pub contribution: Option<f64>,
-    /// Whether it has a volatility, has traded in the window, and has real history for half of it.
+    /// Whether it has a volatility, has traded in the window, has real history for half of it, and
+    /// is not `apart`.
     pub covered: bool,
+    /// Whether it shares too few times with the other positions to tell how they move together.
+    pub apart: bool,
 }
 
+/// The price at which units are valued.
+pub(super) type Price = fn(&Monitor) -> Option<f64>;
+
 /// A position that has a volatility.
-struct Exposure {
-    holding: usize,
-    member: usize,
+pub(super) struct Exposure {
+    pub holding: usize,
+    pub member: usize,
     /// Its profit from a shock of 1.
-    weight: f64,
+    pub weight: f64,
+    pub covered: bool,
+    /// The time from which its history is real.
+    pub since: i64,
     /// How many of the oldest scenarios take draws, and where in [`DRAWS`] the oldest one's is.
     filled: usize,
     first_draw: usize,
@@ -67,9 +80,41 @@ impl Exposure {
 impl Book {
     /// The VaR and expected shortfall of the positions over the next bar, in money.
     pub fn risk(&self, level: f64, job: &Job) -> Result<PortfolioRisk<'_>> {
+        self.risk_of(&self.positions, level, None, job)
+    }
+
+    /// Those of any positions, over the next bar or one of the book's horizons.
+    pub fn risk_of<'a>(
+        &self,
+        positions: &'a Positions,
+        level: f64,
+        horizon: Option<usize>,
+        job: &Job,
+    ) -> Result<PortfolioRisk<'a>> {
         check::level(level)?;
-        let kept = self.scenarios.kept();
-        let (mut holdings, exposures) = self.exposures();
+        match horizon {
+            None => self.bar_risk(positions, Monitor::latest_price, level, job),
+            Some(days) => {
+                let spread = self.spread(positions, Monitor::latest_price, days, job)?;
+                Ok(spread.risk(level))
+            }
+        }
+    }
+
+    pub(super) fn bar_risk<'a>(
+        &self,
+        positions: &'a Positions,
+        price: Price,
+        level: f64,
+        job: &Job,
+    ) -> Result<PortfolioRisk<'a>> {
+        let (history, kept) = (&self.history.bars, self.history.bars.kept());
+        let (mut holdings, exposures) = self.exposures(positions, price, history, None)?;
+        mark_apart(
+            &mut holdings,
+            &exposures,
+            overlap::strays(history, &exposures, Overlap::is_apart),
+        );
         let is_blind = exposures.is_empty() && !holdings.is_empty();
         let Some(size) = tail_size(kept.len(), level).filter(|_| !is_blind) else {
             return Ok(PortfolioRisk { risk: None, scenarios: kept.len(), holdings });
@@ -77,8 +122,10 @@ impl Book {
 
         let profits = self.profits(&exposures, job)?;
         let mut tail: Vec<usize> = (0..kept.len()).collect();
-        tail.sort_by(|&a, &b| profits[a].total_cmp(&profits[b]));
+        let worse = |a: &usize, b: &usize| profits[*a].total_cmp(&profits[*b]).then(a.cmp(b));
+        tail.select_nth_unstable_by(size - 1, worse);
         tail.truncate(size);
+        tail.sort_unstable_by(worse);
         let mut losses = vec![0.0; exposures.len()];
         for &scenario in &tail {
             job.check()?;
@@ -97,31 +144,52 @@ impl Book {
         Ok(PortfolioRisk { risk: Some(risk), scenarios: kept.len(), holdings })
     }
 
-    fn exposures(&self) -> (Vec<Holding<'_>>, Vec<Exposure>) {
-        let scenarios = self.scenarios.kept().len();
-        let oldest = self.scenarios.kept().front().map(|scenario| scenario.time);
-        let mut holdings = Vec::with_capacity(self.positions.len());
-        let mut exposures = Vec::with_capacity(self.positions.len());
-        for (symbol, &position) in &self.positions {
+    /// The positions, and those of them that have a volatility, given the history that will serve.
+    pub(super) fn exposures<'a>(
+        &self,
+        positions: &'a Positions,
+        price: Price,
+        history: &Scenarios,
+        horizon: Option<usize>,
+    ) -> Result<(Vec<Holding<'a>>, Vec<Exposure>)> {
+        self.blank.outlook_over(horizon)?;
+        let scenarios = history.kept().len();
+        let oldest = history.kept().front().map(|scenario| scenario.time);
+        let mut holdings = Vec::with_capacity(positions.len());
+        let mut exposures = Vec::with_capacity(positions.len());
+        for (symbol, position) in positions {
             let found = self.place(symbol).map(|place| (place, &self.members[place]));
-            let volatility = found.and_then(|(_, member)| member.monitor.volatility());
+            let monitor = found.map(|(_, member)| &member.monitor);
+            let position = position.exposure(monitor.and_then(price));
+            let volatility = monitor.and_then(|one| one.outlook_over(horizon).ok()?.volatility);
             let mut covered = false;
-            if let Some(((place, member), volatility)) = found.zip(volatility) {
-                let since = member.record.ready_since;
-                let filled = since.map_or(scenarios, |since| self.scenarios.count_before(since));
+            if let (Some((place, member)), Some(position), Some(volatility)) =
+                (found, position, volatility)
+            {
+                let since = member.ready_since;
+                let filled = since.map_or(scenarios, |since| history.count_before(since));
                 let has_traded = oldest.is_some() && member.monitor.last_time() >= oldest;
                 covered = has_traded && 2 * filled <= scenarios;
                 exposures.push(Exposure {
                     holding: holdings.len(),
                     member: place,
                     weight: position * volatility,
+                    covered,
+                    since: since.unwrap_or(i64::MAX),
                     filled,
                     first_draw: self.first_draw(symbol, filled),
                 });
             }
-            holdings.push(Holding { symbol, position, volatility, contribution: None, covered });
+            holdings.push(Holding {
+                symbol,
+                position,
+                volatility,
+                contribution: None,
+                covered,
+                apart: false,
+            });
         }
-        (holdings, exposures)
+        Ok((holdings, exposures))
     }
 
     /// A symbol's stretch ends at a seeded place, so a time keeps its draw as the window moves on.
@@ -137,7 +205,7 @@ impl Book {
     fn profits(&self, exposures: &[Exposure], job: &Job) -> Result<Vec<f64>> {
         let mut weights = vec![0.0; self.members.len()];
         exposures.iter().for_each(|exposure| weights[exposure.member] = exposure.weight);
-        let real = self.scenarios.kept().iter().map(|scenario| {
+        let real = self.history.bars.kept().iter().map(|scenario| {
             job.check()?;
             Ok(dot(&scenario.shocks, &weights))
         });
@@ -150,8 +218,14 @@ impl Book {
     }
 }
 
+pub(super) fn mark_apart(holdings: &mut [Holding], exposures: &[Exposure], strays: Vec<bool>) {
+    for (exposure, _) in exposures.iter().zip(strays).filter(|&(_, is_stray)| is_stray) {
+        (holdings[exposure.holding].apart, holdings[exposure.holding].covered) = (true, false);
+    }
+}
+
 /// Without fused multiply-adds, so that a long and a short in the same prices cancel exactly.
-fn dot(shocks: &[f64], weights: &[f64]) -> f64 {
+pub(super) fn dot(shocks: &[f64], weights: &[f64]) -> f64 {
     let (shocks, last_shocks) = shocks.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (shocks, weights) in shocks.iter().zip(weights.as_chunks::<8>().0) {

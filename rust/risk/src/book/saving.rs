@@ -3,43 +3,63 @@
 use volshift_filters::state::{self, Payload, Persistent, Version};
 use volshift_numerics::{Result, require};
 
-use super::{Book, Member, Record, Scenarios, Symbol};
+use super::{Book, History, Ledger, Member, Position, Symbol};
 use crate::monitor::{Monitor, Reading};
 use crate::saved::{v1, v2};
+use crate::time::Zone;
 
 impl Book {
     fn saved(&self) -> v2::Book {
-        let member = |Member { symbol, monitor, record }: &Member| v2::Member {
+        let member = |Member { symbol, monitor, ready_since, .. }: &Member| v2::Member {
             symbol: symbol.saved(),
             state: monitor.saved_state(),
-            ready_since: record.ready_since,
+            ready_since: *ready_since,
             latest: monitor.latest().map(Reading::saved),
         };
+        let (mut positions, mut quantities) = (Vec::new(), Vec::new());
+        for (symbol, position) in &self.positions {
+            match *position {
+                Position::Money(money) => positions.push((symbol.saved(), money)),
+                Position::Units(units) => quantities.push((symbol.saved(), units)),
+            }
+        }
         v2::Book {
             blank: self.blank.saved(),
             seed: self.seed,
-            positions: self
-                .positions
+            positions,
+            quantities,
+            zones: self
+                .zones
                 .iter()
-                .map(|(symbol, &value)| (symbol.saved(), value))
+                .map(|(symbol, zone)| (symbol.saved(), zone.name().into()))
                 .collect(),
             members: self.members.iter().map(member).collect(),
-            scenarios: self.scenarios.saved(),
+            history: self.history.saved(),
+            ledger: self.ledger.saved(),
         }
     }
 
     fn restore(saved: v2::Book) -> Result<Self> {
-        let scenarios = Scenarios::restore(saved.scenarios, saved.members.len())?;
-        let mut book = Self::new(Monitor::restore(saved.blank)?, scenarios.window(), saved.seed)?;
+        let blank = Monitor::restore(saved.blank)?;
+        let has_horizons = !blank.options().horizons.is_empty();
+        let history = History::restore(saved.history, saved.members.len(), has_horizons)?;
+        let ledger = Ledger::restore(saved.ledger, blank.options().levels.len())?;
+        let mut book = Self::new(blank, history.bars.window(), saved.seed)?;
+        for (symbol, zone) in saved.zones {
+            book.set_zone(&Symbol::restore(symbol), Zone::get(&zone)?)?;
+        }
         for v2::Member { symbol, state, ready_since, latest } in saved.members {
             let symbol = Symbol::restore(symbol);
             require!(book.place(&symbol).is_none(), "the symbol {symbol} is there twice");
-            book.admit(&symbol, book.blank.with_state(state, latest)?, Record { ready_since })?;
+            book.admit(&symbol, book.blank_of(&symbol).with_state(state, latest)?, ready_since)?;
         }
-        for (symbol, value) in saved.positions {
-            book.set_position(&Symbol::restore(symbol), value)?;
+        for (symbol, money) in saved.positions {
+            book.hold(&Symbol::restore(symbol), Position::Money(money))?;
         }
-        Ok(Self { scenarios, ..book })
+        for (symbol, units) in saved.quantities {
+            book.hold(&Symbol::restore(symbol), Position::Units(units))?;
+        }
+        Ok(Self { history, ledger, ..book })
     }
 }
 

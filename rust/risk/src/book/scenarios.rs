@@ -1,4 +1,4 @@
-//! The book's history: each symbol's standardised return at each of the latest bar times.
+//! A number for each symbol at each of the latest times.
 
 use std::collections::VecDeque;
 
@@ -10,14 +10,6 @@ use crate::saved::v1;
 pub const MAX_WINDOW: usize = 50_000;
 /// Shocks stop here, so that no loss overflows.
 const MAX_SHOCK: f64 = 1e50;
-
-/// What a closed bar adds to the history.
-#[derive(Clone, Copy, Debug)]
-pub struct Entry {
-    pub time: i64,
-    /// The return over its forecast volatility; 0 if it was not judged.
-    pub shock: f64,
-}
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -60,7 +52,7 @@ impl Scenarios {
     }
 
     /// Records a bar of one of `members`. Its bars that share a time add up.
-    pub fn record(&mut self, Entry { time, shock }: Entry, member: usize, members: usize) {
+    pub fn record(&mut self, time: i64, shock: f64, member: usize, members: usize) {
         let Some(shocks) = self.shocks_at(time).filter(|_| shock != 0.0) else { return };
         if member >= shocks.capacity() {
             // Doubling, as a vector would, could waste as much memory as the history takes.

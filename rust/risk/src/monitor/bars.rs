@@ -4,6 +4,7 @@ use volshift_numerics::{Result, check, require};
 
 use super::{NO_TIME, Options, Tick, Values};
 use crate::saved::v1;
+use crate::time::Grid;
 
 /// A change under this share of the price is rounding, and counts as none.
 const ROUNDING: f64 = 1e-14;
@@ -21,6 +22,7 @@ struct Candle {
 #[derive(Clone, Copy, Debug)]
 struct OpenBar {
     start: i64,
+    length: u64,
     /// The time of the tick that gave its close.
     latest: i64,
     candle: Candle,
@@ -30,6 +32,8 @@ struct OpenBar {
 #[derive(Clone, Copy, Debug)]
 pub struct Bar {
     pub time: Option<i64>,
+    /// The time of the latest earlier bar that had one.
+    pub time_before: Option<i64>,
     pub price: Option<f64>,
     /// `None` for the first price.
     pub change: Option<Change>,
@@ -54,9 +58,11 @@ pub enum Event {
     Closed(Bar),
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Bars {
     open: Option<OpenBar>,
+    /// That of `every`.
+    grid: Option<Grid>,
     /// The stamp and the close of the latest closed bar.
     last_time: Option<i64>,
     last_close: Option<f64>,
@@ -97,6 +103,37 @@ impl OpenBar {
 }
 
 impl Bars {
+    pub fn new(options: &Options) -> Self {
+        let grid = options.every.map(|every| Grid::new(every, options.zone.as_ref()));
+        Self { open: None, grid, last_time: None, last_close: None }
+    }
+
+    pub fn last_close(&self) -> Option<f64> {
+        self.last_close
+    }
+
+    /// The close of the open bar, or else of the latest closed one.
+    pub fn latest_price(&self) -> Option<f64> {
+        self.open.map(|bar| bar.candle.close).or(self.last_close)
+    }
+
+    /// Whether there is an open bar whose interval does not run past `time`.
+    #[inline]
+    pub fn is_due(&self, time: Option<i64>) -> bool {
+        self.open.is_some_and(|bar| {
+            time.is_none_or(|time| time >= bar.start && time.abs_diff(bar.start) >= bar.length)
+        })
+    }
+
+    /// Multiplies the prices that it holds, unless that takes one out of range.
+    pub fn rebase(&mut self, options: &Options, factor: f64) -> Result<()> {
+        let mut rebased = self.clone();
+        let candle = rebased.open.iter_mut().map(|bar| &mut bar.candle);
+        let prices = candle.flat_map(|Candle { close, high, low }| [close, high, low]);
+        prices.chain(&mut rebased.last_close).for_each(|price| *price *= factor);
+        rebased.validate(options).map(|()| *self = rebased)
+    }
+
     /// The start of the open bar.
     pub fn open_start(&self) -> Option<i64> {
         self.open.map(|bar| bar.start)
@@ -110,11 +147,8 @@ impl Bars {
     /// Adds a checked tick to the open bar if it belongs there, which is all that most ticks need.
     #[inline]
     pub fn absorb(&mut self, options: &Options, tick: Tick) -> bool {
-        let (Some(bar), Some(time), Some(every)) = (&mut self.open, tick.time, options.every)
-        else {
-            return false;
-        };
-        let belongs = time >= bar.start && time.abs_diff(bar.start) < every as u64;
+        let (Some(bar), Some(time)) = (&mut self.open, tick.time) else { return false };
+        let belongs = time >= bar.start && time.abs_diff(bar.start) < bar.length;
         if belongs && !tick.value.is_nan() {
             bar.absorb(tick, time, options.values);
         }
@@ -126,28 +160,25 @@ impl Bars {
         if tick.value.is_nan() {
             return if options.every.is_some() { Event::Nothing } else { Event::Missing };
         }
-        let Some(time) = options.every.and(tick.time) else {
+        let (Some(grid), Some(time)) = (&mut self.grid, tick.time) else {
             if tick.time.is_some() && tick.time < self.last_time {
                 return Event::Late;
             }
             return Event::Closed(self.close(options, tick.time, Candle::new(tick)));
         };
-        let start = options.interval_start(time);
+        let (start, length) = grid.interval(time, options.offset);
         if Some(start) <= self.open_start().or(self.last_time) {
             return Event::Late;
         }
         let closed = self.flush(options, None);
-        self.open = Some(OpenBar { start, latest: time, candle: Candle::new(tick) });
+        self.open = Some(OpenBar { start, length, latest: time, candle: Candle::new(tick) });
         closed.map_or(Event::Nothing, Event::Closed)
     }
 
     /// Closes the open bar, unless its interval runs past `time`.
     pub fn flush(&mut self, options: &Options, time: Option<i64>) -> Option<Bar> {
-        let every = i128::from(options.every?);
-        let has_ended = |bar: &mut OpenBar| {
-            time.is_none_or(|time| i128::from(time) - i128::from(bar.start) >= every)
-        };
-        let bar = self.open.take_if(has_ended)?;
+        let is_due = self.is_due(time);
+        let bar = self.open.take_if(|_| is_due)?;
         Some(self.close(options, Some(bar.start), bar.candle))
     }
 
@@ -156,31 +187,44 @@ impl Bars {
         let elapsed = time.zip(self.last_time).map(|(now, before)| now.abs_diff(before));
         let every = options.every.map(i64::unsigned_abs);
         let previous = if is_sum { Some(0.0) } else { self.last_close };
+        let intervals = match (&mut self.grid, self.last_time, time) {
+            (Some(grid), Some(before), Some(now)) => {
+                let (from, to) = (grid.position(before), grid.position(now));
+                grid.intervals(from, to)
+            }
+            _ => 1,
+        };
         let change = previous.map(|previous| {
             let (ret, range) = measure(options.values, previous, candle);
-            let intervals = elapsed.zip(every).map_or(1, |(elapsed, every)| elapsed / every);
             Change { ret, range, intervals, seconds: elapsed.or(every).map(|ns| ns as f64 / 1e9) }
         });
-        self.last_time = time.or(self.last_time);
+        let time_before = self.last_time;
+        self.last_time = time.or(time_before);
         self.last_close = (!is_sum).then_some(candle.close);
-        Bar { time, price: self.last_close, change }
+        Bar { time, time_before, price: self.last_close, change }
     }
 
     pub fn saved(&self) -> v1::Bars {
-        let open =
-            self.open.map(|OpenBar { start, latest, candle: Candle { close, high, low } }| {
-                v1::OpenBar { start, latest, close, high, low }
-            });
+        let open = self.open.map(
+            |OpenBar { start, latest, candle: Candle { close, high, low }, .. }| v1::OpenBar {
+                start,
+                latest,
+                close,
+                high,
+                low,
+            },
+        );
         v1::Bars { open, last_time: self.last_time, last_close: self.last_close }
     }
 
     pub fn restore(saved: v1::Bars, options: &Options) -> Result<Self> {
-        let open = saved.open.map(|v1::OpenBar { start, latest, close, high, low }| OpenBar {
-            start,
-            latest,
-            candle: Candle { close, high, low },
+        let mut bars = Self::new(options);
+        (bars.last_time, bars.last_close) = (saved.last_time, saved.last_close);
+        bars.open = saved.open.map(|v1::OpenBar { start, latest, close, high, low }| {
+            let length =
+                bars.grid.as_mut().map_or(0, |grid| grid.interval(start, options.offset).1);
+            OpenBar { start, length, latest, candle: Candle { close, high, low } }
         });
-        let bars = Self { open, last_time: saved.last_time, last_close: saved.last_close };
         bars.validate(options).map(|()| bars)
     }
 
@@ -192,6 +236,8 @@ impl Bars {
             check::between("a price", price, lowest..=MAX_SUM)?;
         }
         let on_grid = |time: i64| match options.every {
+            // A zone's rules may have been corrected since the state was saved.
+            Some(_) if options.zone.is_some() => true,
             Some(every) => time.rem_euclid(every) == options.offset.rem_euclid(every),
             None => self.open.is_none(),
         };

@@ -6,8 +6,12 @@ use volshift_filters::mscgarch::MsCgarchParams;
 use volshift_filters::same_fields;
 use volshift_numerics::{Error, Result, check, require};
 
+use super::clock::ClockConstants;
+use super::floor::FloorConstants;
+use super::horizon::HorizonConstants;
 use super::pools::SHIPPED;
-use crate::saved::{each_into, v1};
+use super::tilt::TiltConstants;
+use crate::saved::{each_into, v1, v2};
 
 /// The most members of each family.
 pub(super) const MAX_FAMILY: usize = 32;
@@ -22,6 +26,15 @@ pub struct PoolConstants {
     pub scale: ScaleConstants,
     pub calibration: CalibrationConstants,
     pub alarm: AlarmConstants,
+    /// A stage whose constants are absent does not run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<ClockConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tilt: Option<TiltConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub floor: Option<FloorConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<HorizonConstants>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -170,20 +183,29 @@ impl PoolConstants {
         serde_json::to_string_pretty(self).expect("constants are plain data")
     }
 
-    pub(super) fn saved(&self) -> v1::PoolConstants {
-        let Self { bcmix, mscgarch, range, scale, calibration, alarm } = self.clone();
+    pub(super) fn saved(&self) -> v2::PoolConstants {
+        let Self { bcmix, mscgarch, range, scale, calibration, alarm, clock, tilt, floor, horizon } =
+            self.clone();
         let AlarmConstants { filter, ratio, threshold } = alarm;
-        v1::PoolConstants {
+        let base = v1::PoolConstants {
             bcmix: each_into(bcmix),
             mscgarch: each_into(mscgarch),
             range: each_into(range),
             scale: scale.into(),
             calibration: calibration.into(),
             alarm: v1::AlarmConstants { filter: filter.into(), ratio, threshold },
+        };
+        v2::PoolConstants {
+            base,
+            clock: clock.map(Into::into),
+            tilt: tilt.map(Into::into),
+            floor: floor.map(Into::into),
+            horizon: horizon.map(Into::into),
         }
     }
 
-    pub(super) fn restore(saved: v1::PoolConstants) -> Self {
+    pub(super) fn restore(saved: v2::PoolConstants) -> Self {
+        let v2::PoolConstants { base: saved, clock, tilt, floor, horizon } = saved;
         let v1::AlarmConstants { filter, ratio, threshold } = saved.alarm;
         Self {
             bcmix: each_into(saved.bcmix),
@@ -192,6 +214,10 @@ impl PoolConstants {
             scale: saved.scale.into(),
             calibration: saved.calibration.into(),
             alarm: AlarmConstants { filter: filter.into(), ratio, threshold },
+            clock: clock.map(Into::into),
+            tilt: tilt.map(Into::into),
+            floor: floor.map(Into::into),
+            horizon: horizon.map(Into::into),
         }
     }
 
@@ -228,6 +254,11 @@ impl PoolConstants {
         check::dof("the calibration's dof", Some(calibration.dof))?;
         check::between("the calibration's rate", calibration.rate, 0.0..=1.0)?;
         check::between("the calibration's limit", calibration.limit, 0.0..=10.0)?;
-        check::between("the alarm's threshold", alarm.threshold, 0.01..=1.0)
+        check::between("the alarm's threshold", alarm.threshold, 0.01..=1.0)?;
+        require!(self.horizon.is_none() || self.clock.is_some(), "horizon needs clock beside it");
+        self.clock.iter().try_for_each(ClockConstants::validate)?;
+        self.tilt.iter().try_for_each(TiltConstants::validate)?;
+        self.floor.iter().try_for_each(FloorConstants::validate)?;
+        self.horizon.iter().try_for_each(HorizonConstants::validate)
     }
 }

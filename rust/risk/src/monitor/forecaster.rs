@@ -1,5 +1,7 @@
 //! Where a monitor's forecasts come from: the calibrated pool, or a user's own model.
 
+use std::sync::Arc;
+
 use volshift_filters::{Context, Filter, Model};
 use volshift_numerics::mixture::{Mixture, Risk, RiskGauge};
 use volshift_numerics::student::Student;
@@ -7,7 +9,7 @@ use volshift_numerics::{Result, require};
 
 use super::calibration::Calibration;
 use super::ensemble::Ensemble;
-use super::{Options, Outlook, PoolConstants, Side};
+use super::{Layout, Options, Outlook, PoolConstants, Side};
 use crate::saved::v2;
 
 /// All about a monitor that never changes, which its copies share.
@@ -17,26 +19,59 @@ pub struct Setup {
     pub constants: PoolConstants,
     /// The user's model as it was given.
     pub model: Option<Model>,
+    pub layout: Arc<Layout>,
     pub range_laws: Vec<Student>,
     /// Each level's position and its risk at a volatility of 1, by rising level.
     unit_risks: Vec<(usize, Risk)>,
 }
 
 impl Setup {
-    pub fn new(options: Options, constants: PoolConstants, model: Option<Model>) -> Result<Self> {
+    pub fn new(
+        options: Options,
+        mut constants: PoolConstants,
+        model: Option<Model>,
+    ) -> Result<Self> {
         options.validate()?;
         constants.validate()?;
         require!(
             model.as_ref().is_none_or(|model| model.needs().regressors == 0),
             "model must not need exogenous regressors, which a monitor cannot supply"
         );
+        if model.is_some() {
+            (constants.clock, constants.tilt, constants.floor, constants.horizon) =
+                Default::default();
+        }
+        require!(
+            options.horizons.is_empty() || constants.horizon.is_some(),
+            "horizons need a pool that has them, such as \"v2\", and no model"
+        );
+        let layout = Arc::new(Layout {
+            levels: options.levels.clone(),
+            has_clock: constants.clock.is_some(),
+            horizons: options.horizons.clone(),
+        });
         let law = Student::new(Some(constants.calibration.dof));
         let risks = options.levels.iter().map(|&level| Risk::of_unit(law, level));
         let mut unit_risks: Vec<_> = risks.enumerate().collect();
         unit_risks.sort_by(|a, b| options.levels[a.0].total_cmp(&options.levels[b.0]));
         let range_laws =
             constants.range.iter().map(|member| Student::new(Some(member.dof))).collect();
-        Ok(Self { options, constants, model, range_laws, unit_risks })
+        Ok(Self { options, constants, model, layout, range_laws, unit_risks })
+    }
+
+    /// Makes the outlook of a volatility, given the multiplier of each level's VaR and ES.
+    #[inline]
+    pub fn fill(&self, outlook: &mut Outlook, volatility: f64, multiplier: impl Fn(usize) -> f64) {
+        outlook.volatility = Some(volatility);
+        let mut highest = Risk { value_at_risk: 0.0, expected_shortfall: 0.0 };
+        outlook.risks.resize(self.unit_risks.len(), highest);
+        // Each level is steered on its own, so neighbours could otherwise cross.
+        for &(level, unit) in &self.unit_risks {
+            let risk = unit.scaled(0.0, volatility * multiplier(level));
+            highest.value_at_risk = highest.value_at_risk.max(risk.value_at_risk);
+            highest.expected_shortfall = highest.expected_shortfall.max(risk.expected_shortfall);
+            outlook.risks[level] = highest;
+        }
     }
 
     #[inline]
@@ -82,17 +117,7 @@ impl Forecaster {
             Self::Pool(ensemble, calibration) => {
                 let Some(scale) = scale else { return };
                 let volatility = scale.sqrt() * ensemble.variance().sqrt();
-                outlook.volatility = Some(volatility);
-                let mut highest = Risk { value_at_risk: 0.0, expected_shortfall: 0.0 };
-                outlook.risks.resize(setup.unit_risks.len(), highest);
-                // Each level is steered on its own, so neighbours could otherwise cross.
-                for &(level, unit) in &setup.unit_risks {
-                    let risk = unit.scaled(0.0, volatility * calibration.multiplier(level));
-                    highest.value_at_risk = highest.value_at_risk.max(risk.value_at_risk);
-                    highest.expected_shortfall =
-                        highest.expected_shortfall.max(risk.expected_shortfall);
-                    outlook.risks[level] = highest;
-                }
+                setup.fill(outlook, volatility, |level| calibration.multiplier(level));
             }
             Self::Model(model, Solver { mixture, gauges }) => {
                 let context = Context { x: &[], dt };

@@ -5,40 +5,54 @@
 
 mod alarm;
 mod bars;
+mod cadence;
 mod calibration;
+mod clock;
 mod constants;
 mod ensemble;
+mod floor;
 mod forecaster;
+mod horizon;
 mod options;
 mod pools;
 mod reading;
+mod rows;
 mod saving;
 mod scale;
+mod stages;
+mod step;
 mod tick;
+mod tilt;
 
 use std::sync::Arc;
 
 pub use alarm::Alarm;
 use alarm::Detector;
-use bars::{Bar, Bars, Change, Event};
+use bars::{Bars, Event};
+use clock::Clock;
 pub use constants::PoolConstants;
 use forecaster::{Forecaster, Setup};
-pub use options::{Options, Side, Values};
-pub use reading::{Outlook, Reading, Rows};
+pub use options::{Gaps, Options, Side, Values};
+pub use reading::{Outlook, Reading};
+pub use rows::{Layout, Rows, horizon_label};
 use scale::Scale;
+use stages::Stages;
 pub use tick::{NO_TIME, Tick, Ticks};
-use volshift_filters::{Context, Filter, Model};
-use volshift_numerics::check::MAX_VALUE;
+use volshift_filters::Model;
 use volshift_numerics::mixture::Risk;
-use volshift_numerics::{Error, Job, Result};
+use volshift_numerics::table::Table;
+use volshift_numerics::{Error, Job, Result, check, require};
+
+use crate::time::{Cursor, Placer, Zone};
 
 /// Copies of a monitor share its options and constants, so each costs only its state.
 #[derive(Clone, Debug)]
 pub struct Monitor {
     setup: Arc<Setup>,
     state: State,
-    /// The forecast of the next bar, which follows from the state.
+    /// The forecasts of the next bar and of each horizon, which follow from the state.
     outlook: Outlook,
+    horizons: Vec<Outlook>,
     /// The latest bar's, whose memory the next reuses.
     reading: Reading,
     /// The latest missing value's.
@@ -49,6 +63,8 @@ pub struct Monitor {
 #[derive(Clone, Debug)]
 struct State {
     bars: Bars,
+    placer: Placer,
+    stages: Stages,
     scale: Scale,
     forecaster: Forecaster,
     detector: Detector,
@@ -61,7 +77,9 @@ impl State {
         let (forecaster, detector) =
             (Forecaster::new(setup)?, Detector::new(&setup.constants.alarm)?);
         Ok(Self {
-            bars: Bars::default(),
+            bars: Bars::new(&setup.options),
+            placer: Placer::default(),
+            stages: Stages::new(setup),
             scale: Scale::new(),
             forecaster,
             detector,
@@ -78,10 +96,72 @@ impl Monitor {
         Ok(Self::assemble(State::new(&setup)?, setup))
     }
 
-    fn assemble(mut state: State, setup: Arc<Setup>) -> Self {
-        let mut outlook = Outlook::default();
-        state.forecaster.look_ahead(&setup, state.scale.variance(), None, &mut outlook);
-        Self { setup, state, outlook, reading: Reading::default(), missing: None }
+    fn assemble(state: State, setup: Arc<Setup>) -> Self {
+        let horizons = vec![Outlook::default(); setup.options.horizons.len()];
+        let (outlook, reading) = Default::default();
+        let mut monitor = Self { setup, state, outlook, horizons, reading, missing: None };
+        monitor.look_ahead();
+        monitor
+    }
+
+    /// A new monitor set up like this one, but for a market in `zone`.
+    pub fn in_zone(&self, zone: Zone) -> Result<Self> {
+        let options = Options { zone: Some(zone), ..self.options().clone() };
+        Self::new(options, self.constants().clone(), self.model().cloned())
+    }
+
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.setup.layout
+    }
+
+    pub fn zone(&self) -> Option<&Zone> {
+        self.options().zone.as_ref()
+    }
+
+    /// The length of a bar in nanoseconds: `every`, or else the one that the first rows showed.
+    pub fn bar_length(&self) -> Option<i64> {
+        self.state.stages.cadence.length()
+    }
+
+    /// Whether bars are a day or longer, as far as can be told yet.
+    pub fn is_daily(&self) -> bool {
+        self.state.stages.cadence.is_daily()
+    }
+
+    /// Whether its horizons will stay empty, as its rows are irregular or more than a day apart.
+    pub fn lacks_horizons(&self) -> bool {
+        !self.horizons.is_empty() && !self.state.stages.may_have_horizons()
+    }
+
+    /// The week that the clock has learned; no rows where none runs.
+    pub fn seasonality(&self) -> Table {
+        Clock::week(self.state.stages.clock.as_deref().zip(self.constants().clock.as_ref()))
+    }
+
+    /// The close of the open bar, or else of the latest closed one.
+    pub fn latest_price(&self) -> Option<f64> {
+        self.state.bars.latest_price().filter(|_| self.options().values != Values::Returns)
+    }
+
+    /// The close of the latest closed bar.
+    pub fn last_close(&self) -> Option<f64> {
+        self.state.bars.last_close()
+    }
+
+    /// Multiplies the prices that it remembers, for a split or a roll.
+    pub fn rebase(&mut self, factor: f64) -> Result<()> {
+        self.check_rebase(factor)?;
+        self.state.bars.rebase(&self.setup.options, factor)?;
+        self.reading.price = self.reading.price.map(|price| price * factor);
+        Ok(())
+    }
+
+    pub(crate) fn check_rebase(&self, factor: f64) -> Result<()> {
+        require!(
+            self.options().values == Values::Prices,
+            "rebase multiplies prices, so it goes with values=\"prices\" only"
+        );
+        check::between("factor", factor, 1e-12..=1e12)
     }
 
     pub fn options(&self) -> &Options {
@@ -100,6 +180,12 @@ impl Monitor {
     /// The latest bar that it closed, unless that was before it was restored.
     pub fn latest(&self) -> Option<&Reading> {
         self.reading.gap.map(|_| &self.reading)
+    }
+
+    /// The reading that it last gave: of a bar, or else of a missing value.
+    #[inline]
+    pub(crate) fn last_given(&self, is_bar: bool) -> &Reading {
+        self.missing.as_deref().filter(|_| !is_bar).unwrap_or(&self.reading)
     }
 
     pub fn reset(&mut self) {
@@ -127,6 +213,22 @@ impl Monitor {
         self.state.bars.open_start()
     }
 
+    /// Whether [`flush`](Self::flush) would close a bar.
+    pub fn is_due(&self, time: Option<i64>) -> bool {
+        self.state.bars.is_due(time)
+    }
+
+    /// The instant of a wall time in its zone, if that were the next to arrive.
+    pub fn instant(&self, wall: i64) -> i64 {
+        self.zone().map_or(wall, |zone| { self.state.placer }.place(zone, wall))
+    }
+
+    /// Turns the times of its rows into wall times.
+    pub fn localize(&self, rows: &mut Rows) {
+        let mut cursor = Cursor::default();
+        rows.map_times(|_, time| cursor.wall(self.zone(), time));
+    }
+
     /// The stamp of the latest closed bar.
     pub fn last_time(&self) -> Option<i64> {
         self.state.bars.last_time()
@@ -141,8 +243,25 @@ impl Monitor {
         self.outlook.volatility
     }
 
-    /// VaR and ES at one of the tracked levels.
+    /// The forecast over one of the tracked horizons, or with `None` of the next bar.
+    pub fn outlook_over(&self, horizon: Option<usize>) -> Result<&Outlook> {
+        let Some(days) = horizon else { return Ok(&self.outlook) };
+        let tracked = &self.options().horizons;
+        let index = tracked.iter().position(|&own| own == days).ok_or_else(|| {
+            Error::Input(format!(
+                "horizon must be one of those given as horizons=, {tracked:?}, got {days}"
+            ))
+        })?;
+        Ok(&self.horizons[index])
+    }
+
+    /// The next bar's VaR and ES at one of the tracked levels.
     pub fn risk(&self, level: f64) -> Result<Option<Risk>> {
+        self.risk_over(level, None)
+    }
+
+    /// [`risk`](Self::risk) over one of the tracked horizons.
+    pub fn risk_over(&self, level: f64, horizon: Option<usize>) -> Result<Option<Risk>> {
         let levels = &self.options().levels;
         let index =
             levels.iter().position(|tracked| (tracked - level).abs() < 1e-12).ok_or_else(|| {
@@ -150,7 +269,7 @@ impl Monitor {
                     "level must be one that the monitor tracks, {levels:?}, got {level:?}"
                 ))
             })?;
-        Ok(self.outlook.risks.get(index).copied())
+        Ok(self.outlook_over(horizon)?.risks.get(index).copied())
     }
 
     /// Whether every tick must have a time.
@@ -168,15 +287,30 @@ impl Monitor {
 
     /// [`update`](Self::update) for a tick that has passed [`Tick::check`].
     #[inline]
-    pub fn update_checked(&mut self, tick: Tick) -> Option<&Reading> {
+    pub fn update_checked(&mut self, mut tick: Tick) -> Option<&Reading> {
+        if tick.naive {
+            tick.time = self.place(tick);
+        }
         if self.state.bars.absorb(&self.setup.options, tick) { None } else { self.advance(tick) }
+    }
+
+    #[inline]
+    fn place(&mut self, tick: Tick) -> Option<i64> {
+        let (Some(zone), Some(wall)) = (&self.setup.options.zone, tick.time) else {
+            return tick.time;
+        };
+        Some(if tick.value.is_nan() {
+            self.instant(wall)
+        } else {
+            self.state.placer.place(zone, wall)
+        })
     }
 
     /// Takes many ticks, and gives a row for each bar that closed. An error changes nothing.
     pub fn update_many(&mut self, ticks: Ticks, job: &Job) -> Result<Rows> {
         ticks.check(self.options(), self.needs_time())?;
         let expected = if self.options().every.is_some() { 0 } else { ticks.values.len() };
-        let mut rows = Rows::with_capacity(&self.options().levels, expected);
+        let mut rows = Rows::with_capacity(self.layout(), expected);
         let mut monitor = self.clone();
         job.in_batches(ticks.values.len(), |batch| {
             for index in batch {
@@ -209,75 +343,5 @@ impl Monitor {
             }
             Event::Closed(bar) => Some(self.close(bar)),
         }
-    }
-
-    fn close(&mut self, Bar { time, price, change }: Bar) -> &Reading {
-        let gap = change.is_some_and(|change| change.intervals - 1 > self.options().max_gap);
-        let reading = &mut self.reading;
-        (reading.time, reading.price, reading.gap) = (time, price, Some(gap));
-        (reading.ret, reading.intervals) =
-            change.map(|change| (change.ret, change.intervals)).unzip();
-        (reading.alarm, reading.change_probability) = (None, None);
-        reading.judged.clear();
-        reading.breaches.clear();
-        if let Some(change) = change.filter(|_| !gap) {
-            self.judge(change);
-            self.learn(change);
-        }
-        self.state.count += 1;
-
-        let (State { scale, forecaster, detector, .. }, reading) = (&self.state, &mut self.reading);
-        reading.next.clone_from(&self.outlook);
-        let scale = scale.variance();
-        reading.change_probability =
-            reading.change_probability.or(scale.map(|_| detector.probability()));
-        (reading.level, reading.stress) = match (forecaster, scale) {
-            (Forecaster::Pool(ensemble, _), Some(scale)) => {
-                (ensemble.level().map(|level| scale.sqrt() * level.sqrt()), ensemble.stress())
-            }
-            _ => (None, None),
-        };
-        reading
-    }
-
-    /// Sets a return against the forecast made before it.
-    fn judge(&mut self, change: Change) {
-        let Reading { judged, breaches, .. } = &mut self.reading;
-        if !self.setup.needs_dt() {
-            judged.clone_from(&self.outlook);
-        } else if change.seconds.is_some() {
-            self.state.forecaster.look_ahead(&self.setup, None, change.seconds, judged);
-        }
-        let loss = if self.setup.options.side == Side::Long { -change.ret } else { change.ret };
-        breaches.extend(judged.risks.iter().map(|risk| loss > risk.value_at_risk));
-    }
-
-    fn learn(&mut self, Change { ret, range, seconds, .. }: Change) {
-        let (setup, constants, reading) = (&*self.setup, &self.setup.constants, &mut self.reading);
-        let State { scale, forecaster, detector, count, .. } = &mut self.state;
-        // A zero return teaches nothing, so that stale prices cannot collapse the volatility.
-        let (moved, variance) = (ret != 0.0, scale.variance());
-        let shock = if moved { scale.rescale(&constants.scale, ret) } else { None };
-        if let (Some(shock), Some(variance)) = (shock, variance) {
-            let (probability, alarm) =
-                detector.learn(&constants.alarm, shock * variance.sqrt(), variance, *count);
-            (reading.change_probability, reading.alarm) = (Some(probability), alarm);
-        }
-        match forecaster {
-            Forecaster::Pool(ensemble, calibration) => {
-                if moved {
-                    ensemble.learn(constants, &setup.range_laws, shock, range);
-                }
-                let breaches =
-                    setup.options.levels.iter().copied().zip(reading.breaches.iter().copied());
-                calibration.learn(&constants.calibration, ret, breaches);
-            }
-            Forecaster::Model(..) if setup.needs_dt() && seconds.is_none() => {}
-            Forecaster::Model(model, _) => {
-                let ret = ret.clamp(-MAX_VALUE, MAX_VALUE);
-                model.step(ret, Context { x: &[], dt: seconds });
-            }
-        }
-        forecaster.look_ahead(setup, scale.variance(), None, &mut self.outlook);
     }
 }

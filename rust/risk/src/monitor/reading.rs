@@ -1,10 +1,9 @@
-//! What comes out: one bar's reading, or a table of them.
+//! What comes out for one bar.
 
 use volshift_numerics::mixture::Risk;
-use volshift_numerics::table::{Column, Kind, Table, flag};
 use volshift_numerics::{Result, require};
 
-use super::{Alarm, NO_TIME, Options};
+use super::{Alarm, Layout};
 use crate::saved::v2;
 
 /// A forecast of one bar.
@@ -19,6 +18,16 @@ impl Outlook {
     pub(super) fn clear(&mut self) {
         self.volatility = None;
         self.risks.clear();
+    }
+
+    /// Multiplies the volatility by one factor, and each VaR and ES by another.
+    #[inline]
+    pub(super) fn scale(&mut self, volatility_factor: f64, risk_factor: f64) {
+        self.volatility = self.volatility.map(|volatility| volatility * volatility_factor);
+        for risk in &mut self.risks {
+            risk.value_at_risk *= risk_factor;
+            risk.expected_shortfall *= risk_factor;
+        }
     }
 
     fn saved(&self) -> v2::Outlook {
@@ -62,55 +71,17 @@ pub struct Reading {
     pub intervals: Option<u64>,
     /// `None` only in the row of a missing value.
     pub gap: Option<bool>,
+    /// The start of the bar that `next` is for, and the clock's factor on this one's volatility.
+    pub next_time: Option<i64>,
+    pub season: Option<f64>,
+    /// One for each horizon; none in the row of a missing value.
+    pub horizons: Vec<Outlook>,
 }
 
 impl Reading {
-    /// Every column but `time`, empty.
-    pub fn columns(levels: &[f64]) -> Vec<Column> {
-        let named =
-            |names: &[&str], kind| names.iter().map(|&name| Column::new(name, kind)).collect();
-        let by_level = |prefix, kind| Column::by_level(prefix, levels, kind).collect();
-        let groups: [Vec<Column>; 10] = [
-            named(&["price", "ret", "volatility"], Kind::Real),
-            by_level("var", Kind::Real),
-            by_level("es", Kind::Real),
-            by_level("breach", Kind::Flag),
-            named(&["next_volatility"], Kind::Real),
-            by_level("next_var", Kind::Real),
-            by_level("next_es", Kind::Real),
-            named(&["level", "stress", "change_probability"], Kind::Real),
-            named(&["alarm", "change_age", "intervals"], Kind::Integer),
-            named(&["gap"], Kind::Flag),
-        ];
-        groups.concat()
-    }
-
     /// +1, −1 or 0; `None` in the row of a missing value.
     pub fn direction(&self) -> Option<i8> {
         self.gap.map(|_| self.alarm.map_or(0, |alarm| alarm.direction))
-    }
-
-    /// Gives the cells to `put`, in the order of [`columns`](Self::columns).
-    #[inline]
-    pub fn cells(&self, levels: usize, mut put: impl FnMut(Option<f64>)) {
-        #[inline(always)]
-        fn outlook(outlook: &Outlook, levels: usize, put: &mut impl FnMut(Option<f64>)) {
-            put(outlook.volatility);
-            (0..levels).for_each(|i| put(outlook.risks.get(i).map(|risk| risk.value_at_risk)));
-            (0..levels).for_each(|i| put(outlook.risks.get(i).map(|risk| risk.expected_shortfall)));
-        }
-        put(self.price);
-        put(self.ret);
-        outlook(&self.judged, levels, &mut put);
-        (0..levels).for_each(|i| put(self.breaches.get(i).copied().map(flag)));
-        outlook(&self.next, levels, &mut put);
-        put(self.level);
-        put(self.stress);
-        put(self.change_probability);
-        put(self.direction().map(f64::from));
-        put(self.alarm.map(|alarm| alarm.age as f64));
-        put(self.intervals.map(|intervals| intervals as f64));
-        put(self.gap.map(flag));
     }
 
     pub(crate) fn saved(&self) -> v2::Reading {
@@ -126,14 +97,13 @@ impl Reading {
             alarm: self.alarm.map(|alarm| v2::Alarm { rose: alarm.direction > 0, age: alarm.age }),
             intervals: self.intervals,
             gap: self.gap == Some(true),
+            next_time: self.next_time,
+            season: self.season,
+            horizons: self.horizons.iter().map(Outlook::saved).collect(),
         }
     }
 
-    pub(super) fn restore(
-        saved: v2::Reading,
-        time: Option<i64>,
-        options: &Options,
-    ) -> Result<Self> {
+    pub(super) fn restore(saved: v2::Reading, time: Option<i64>, layout: &Layout) -> Result<Self> {
         let alarm = |v2::Alarm { rose, age }| Alarm { direction: if rose { 1 } else { -1 }, age };
         let reading = Self {
             time,
@@ -148,36 +118,17 @@ impl Reading {
             alarm: saved.alarm.map(alarm),
             intervals: saved.intervals,
             gap: Some(saved.gap),
+            next_time: saved.next_time,
+            season: saved.season,
+            horizons: saved.horizons.into_iter().map(Outlook::restore).collect(),
         };
-        let levels = options.levels.len();
-        let lengths =
-            [reading.judged.risks.len(), reading.next.risks.len(), reading.breaches.len()];
-        let mut is_sound = lengths.iter().all(|length| [0, levels].contains(length));
-        reading.cells(levels, |cell| is_sound &= cell.is_none_or(f64::is_finite));
+        let outlooks = reading.horizons.iter().chain([&reading.judged, &reading.next]);
+        let lengths = outlooks.map(|one| one.risks.len()).chain([reading.breaches.len()]);
+        let mut is_sound = { lengths }.all(|length| [0, layout.levels.len()].contains(&length))
+            && reading.horizons.len() == layout.horizons.len()
+            && reading.season.is_none_or(|season| season.is_normal() && season > 0.0);
+        layout.cells(&reading, |cell| is_sound &= cell.is_none_or(f64::is_finite));
         require!(is_sound, "a latest bar is malformed");
         Ok(reading)
-    }
-}
-
-/// Readings as columns. A missing time is [`NO_TIME`].
-#[derive(Clone, Debug)]
-pub struct Rows {
-    pub times: Vec<i64>,
-    pub table: Table,
-    levels: usize,
-}
-
-impl Rows {
-    pub fn with_capacity(levels: &[f64], rows: usize) -> Self {
-        let table = Table::with_capacity(Reading::columns(levels), rows);
-        Self { times: Vec::with_capacity(rows), table, levels: levels.len() }
-    }
-
-    pub fn push(&mut self, reading: &Reading) {
-        self.times.push(reading.time.unwrap_or(NO_TIME));
-        let mut columns = self.table.columns.iter_mut();
-        reading.cells(self.levels, |cell| {
-            columns.next().expect("a column for each cell").values.push(cell.unwrap_or(f64::NAN));
-        });
     }
 }

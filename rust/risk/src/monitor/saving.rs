@@ -4,8 +4,11 @@ use volshift_filters::Model;
 use volshift_filters::state::{self, Payload, Persistent, Version};
 use volshift_numerics::Result;
 
-use super::{Bars, Detector, Forecaster, Monitor, Options, PoolConstants, Reading, Scale, State};
+use super::{
+    Bars, Detector, Forecaster, Monitor, Options, PoolConstants, Reading, Scale, Stages, State,
+};
 use crate::saved::{v1, v2};
+use crate::time::Placer;
 
 impl Monitor {
     pub(crate) fn saved(&self) -> v2::Monitor {
@@ -20,14 +23,16 @@ impl Monitor {
     pub(crate) fn restore(saved: v2::Monitor) -> Result<Self> {
         let model = saved.model.as_ref().map(Model::decode).transpose()?;
         let constants = PoolConstants::restore(saved.constants);
-        Self::new(Options::restore(saved.options), constants, model)?.with_state(saved.state, None)
+        Self::new(Options::restore(saved.options)?, constants, model)?.with_state(saved.state, None)
     }
 
     /// What it has learned, for saving many monitors of one setup.
     pub(crate) fn saved_state(&self) -> v2::State {
-        let State { bars, scale, forecaster, detector, count, late } = &self.state;
+        let State { bars, placer, stages, scale, forecaster, detector, count, late } = &self.state;
         v2::State {
             bars: bars.saved(),
+            placer: placer.saved(),
+            stages: stages.saved(&self.setup),
             scale: scale.saved(),
             forecaster: forecaster.saved(),
             detector: detector.saved(),
@@ -43,6 +48,8 @@ impl Monitor {
         state::check_count(saved.late)?;
         let state = State {
             bars: Bars::restore(saved.bars, &setup.options)?,
+            placer: Placer::restore(saved.placer, self.zone())?,
+            stages: Stages::restore(saved.stages, setup)?,
             scale: Scale::restore(saved.scale, &constants.scale)?,
             forecaster: Forecaster::restore(saved.forecaster, setup)?,
             detector: Detector::restore(saved.detector, &constants.alarm, saved.count)?,
@@ -51,7 +58,7 @@ impl Monitor {
         };
         let mut monitor = Self::assemble(state, setup.clone());
         if let Some(latest) = latest {
-            monitor.reading = Reading::restore(latest, monitor.last_time(), &setup.options)?;
+            monitor.reading = Reading::restore(latest, monitor.last_time(), &setup.layout)?;
         }
         Ok(monitor)
     }

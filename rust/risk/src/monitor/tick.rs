@@ -15,11 +15,13 @@ pub struct Tick {
     pub time: Option<i64>,
     pub high: f64,
     pub low: f64,
+    /// Whether `time` came without a zone, and so is what the clocks show in the monitor's.
+    pub naive: bool,
 }
 
 impl Tick {
     pub fn untimed(value: f64) -> Self {
-        Self { value, time: None, high: f64::NAN, low: f64::NAN }
+        Self { value, time: None, high: f64::NAN, low: f64::NAN, naive: false }
     }
 
     pub fn at(value: f64, time: i64) -> Self {
@@ -76,6 +78,7 @@ pub struct Ticks<'a> {
     pub times: Option<&'a [i64]>,
     pub highs: Option<&'a [f64]>,
     pub lows: Option<&'a [f64]>,
+    pub naive: bool,
 }
 
 impl Ticks<'_> {
@@ -86,6 +89,7 @@ impl Ticks<'_> {
             time: self.times.map(|times| times[row]).filter(|&time| time != NO_TIME),
             high: self.highs.map_or(f64::NAN, |highs| highs[row]),
             low: self.lows.map_or(f64::NAN, |lows| lows[row]),
+            naive: self.naive,
         }
     }
 

@@ -17,7 +17,12 @@ fn inline(model: &Payload) -> v1::Model {
 impl v2::Monitor {
     /// Whether it uses nothing that format 2 added.
     pub fn fits_v1(&self) -> bool {
-        self.model.as_ref().is_none_or(|model| model.version == Version::V1) && self.state.fits_v1()
+        let v2::Options { forecasts_gaps, zone, .. } = &self.options;
+        // Horizons need a clock.
+        let v2::PoolConstants { clock, tilt, floor, .. } = &self.constants;
+        matches!((forecasts_gaps, zone, clock, tilt, floor), (None, None, None, None, None))
+            && self.model.as_ref().is_none_or(|model| model.version == Version::V1)
+            && self.state.fits_v1()
     }
 }
 
@@ -30,7 +35,11 @@ impl v2::State {
 impl v2::Book {
     /// Whether it uses nothing that format 2 added.
     pub fn fits_v1(&self) -> bool {
-        self.blank.fits_v1() && self.members.iter().all(|member| member.state.fits_v1())
+        self.quantities.is_empty()
+            && self.zones.is_empty()
+            && self.ledger.is_none()
+            && self.blank.fits_v1()
+            && self.members.iter().all(|member| member.state.fits_v1())
     }
 }
 
@@ -39,8 +48,19 @@ impl TryFrom<v1::Monitor> for v2::Monitor {
 
     fn try_from(v1::Monitor { options, constants, model, state }: v1::Monitor) -> Result<Self> {
         Ok(Self {
-            options,
-            constants,
+            options: v2::Options {
+                base: options,
+                forecasts_gaps: None,
+                zone: None,
+                horizons: vec![],
+            },
+            constants: v2::PoolConstants {
+                base: constants,
+                clock: None,
+                tilt: None,
+                floor: None,
+                horizon: None,
+            },
             model: model.as_ref().map(embedded),
             state: state.try_into()?,
         })
@@ -49,6 +69,7 @@ impl TryFrom<v1::Monitor> for v2::Monitor {
 
 impl From<v2::Monitor> for v1::Monitor {
     fn from(v2::Monitor { options, constants, model, state }: v2::Monitor) -> Self {
+        let (options, constants) = (options.base, constants.base);
         Self { options, constants, model: model.as_ref().map(inline), state: state.into() }
     }
 }
@@ -65,12 +86,13 @@ impl TryFrom<v1::State> for v2::State {
             }
             v1::Forecaster::Model(model) => v2::Forecaster::Model(embedded(&model)),
         };
-        Ok(Self { bars, scale, forecaster, detector: detector.try_into()?, count, late })
+        let (placer, stages, detector) = (None, v2::Stages::default(), detector.try_into()?);
+        Ok(Self { bars, placer, stages, scale, forecaster, detector, count, late })
     }
 }
 
 impl From<v2::State> for v1::State {
-    fn from(v2::State { bars, scale, forecaster, detector, count, late }: v2::State) -> Self {
+    fn from(v2::State { bars, scale, forecaster, detector, count, late, .. }: v2::State) -> Self {
         let forecaster = match forecaster {
             v2::Forecaster::Pool(ensemble, calibration) => {
                 v1::Forecaster::Pool(ensemble, calibration)
@@ -125,19 +147,30 @@ impl TryFrom<v1::Book> for v2::Book {
             Ok(v2::Member { symbol, state: state.try_into()?, ready_since, latest })
         };
         let members = members.into_iter().map(member).collect::<Result<_>>()?;
-        Ok(Self { blank: blank.try_into()?, seed, positions, members, scenarios })
+        let history = v2::History { bars: scenarios, half_hours: Vec::new(), dates: Vec::new() };
+        let (quantities, zones, ledger) = Default::default();
+        Ok(Self {
+            blank: blank.try_into()?,
+            seed,
+            positions,
+            quantities,
+            zones,
+            members,
+            history,
+            ledger,
+        })
     }
 }
 
 impl From<v2::Book> for v1::Book {
-    fn from(v2::Book { blank, seed, positions, members, scenarios }: v2::Book) -> Self {
-        let levels = blank.options.levels.len();
+    fn from(v2::Book { blank, seed, positions, members, history, .. }: v2::Book) -> Self {
+        let levels = blank.options.base.levels.len();
         let member = |v2::Member { symbol, state, ready_since, latest }| {
             let latest = latest.map_or(Vec::new(), |reading| to_cells(&reading, levels));
             v1::Member { symbol, state: state.into(), ready_since, latest }
         };
         let members = members.into_iter().map(member).collect();
-        Self { blank: blank.into(), seed, positions, members, scenarios }
+        Self { blank: blank.into(), seed, positions, members, scenarios: history.bars }
     }
 }
 
@@ -163,6 +196,9 @@ fn from_cells(cells: &[f64], levels: usize) -> Result<v2::Reading> {
         alarm: cell(rest + 4).map(whole).transpose()?.map(|age| v2::Alarm { rose, age }),
         intervals: cell(rest + 5).map(whole).transpose()?,
         gap: cells[rest + 6] != 0.0,
+        next_time: None,
+        season: None,
+        horizons: Vec::new(),
     })
 }
 

@@ -1,26 +1,54 @@
 //! Format 2. Frozen: the types of the fields, and their order, are the format.
 
+mod stages;
+
 use serde::{Deserialize, Serialize};
+pub use stages::*;
 use volshift_filters::state::Payload;
 
 use super::v1;
 
 #[derive(Serialize, Deserialize)]
 pub struct Monitor {
-    pub options: v1::Options,
-    pub constants: v1::PoolConstants,
+    pub options: Options,
+    pub constants: PoolConstants,
     pub model: Option<Payload<'static>>,
     pub state: State,
 }
 
 #[derive(Serialize, Deserialize)]
+pub struct Options {
+    pub base: v1::Options,
+    pub forecasts_gaps: Option<bool>,
+    pub zone: Option<String>,
+    pub horizons: Vec<usize>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PoolConstants {
+    pub base: v1::PoolConstants,
+    pub clock: Option<ClockConstants>,
+    pub tilt: Option<TiltConstants>,
+    pub floor: Option<FloorConstants>,
+    pub horizon: Option<HorizonConstants>,
+}
+
+#[derive(Serialize, Deserialize)]
 pub struct State {
     pub bars: v1::Bars,
+    pub placer: Option<Placer>,
+    pub stages: Stages,
     pub scale: v1::Scale,
     pub forecaster: Forecaster,
     pub detector: Detector,
     pub count: u64,
     pub late: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Placer {
+    pub latest: i64,
+    pub step: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,8 +77,30 @@ pub struct Book {
     pub blank: Monitor,
     pub seed: u64,
     pub positions: Vec<(v1::Symbol, f64)>,
+    pub quantities: Vec<(v1::Symbol, f64)>,
+    pub zones: Vec<(v1::Symbol, String)>,
     pub members: Vec<Member>,
-    pub scenarios: v1::Scenarios,
+    pub history: History,
+    pub ledger: Option<Ledger>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct History {
+    pub bars: v1::Scenarios,
+    /// Each time, and the returns of the first so many members.
+    pub half_hours: Vec<(i64, Vec<f64>)>,
+    pub dates: Vec<(i64, Vec<f64>)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Ledger {
+    pub key: i64,
+    /// An instant and a wall time.
+    pub stamp: Option<(i64, i64)>,
+    pub profit: f64,
+    pub spans_gap: bool,
+    /// Each level's VaR and ES.
+    pub forecasts: Vec<Option<(f64, f64)>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -74,6 +124,9 @@ pub struct Reading {
     pub alarm: Option<Alarm>,
     pub intervals: Option<u64>,
     pub gap: bool,
+    pub next_time: Option<i64>,
+    pub season: Option<f64>,
+    pub horizons: Vec<Outlook>,
 }
 
 #[derive(Serialize, Deserialize)]

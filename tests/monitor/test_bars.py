@@ -33,21 +33,21 @@ def test_bars_are_those_of_polars(offset):
     price = pl.col("price")
     bars = ticks().group_by_dynamic("time", every="30s", offset=offset)
     bars = bars.agg(price.last(), high=price.max(), low=price.min())
-    monitor = vs.Monitor(every="30s", offset=offset)
-    rows, expected = monitor.update_many(ticks()), vs.Monitor().update_many(bars)
+    monitor = vs.Monitor(every="30s", offset=offset, pool="v1")
+    rows, expected = monitor.update_many(ticks()), vs.Monitor(pool="v1").update_many(bars)
     assert rows.drop("intervals").equals(expected.drop("intervals")[:-1])
     assert monitor.flush().next_var[0.99] == expected["next_var_99"][-1]
     assert monitor.flush() is None
-    assert not expected.equals(vs.Monitor().update_many(bars, high=None, low=None))
+    assert not expected.equals(vs.Monitor(pool="v1").update_many(bars, high=None, low=None))
     np.testing.assert_allclose(rows["ret"][1:], np.diff(np.log(rows["price"])), atol=1e-14)
 
 
 def test_returns_summed_in_a_bar_equal_levels():
     data = ticks().with_columns(pl.col("price").round(0))
-    from_levels = vs.Monitor(every="30s", values="levels").update_many(data)
+    from_levels = vs.Monitor(every="30s", values="levels", pool="v1").update_many(data)
     changes = data.with_columns(pl.col("price").diff(), high=1.0)
     changes = changes.filter(pl.col("time") >= from_levels["time"][1])
-    from_returns = vs.Monitor(every="30s", values="returns").update_many(changes)
+    from_returns = vs.Monitor(every="30s", values="returns", pool="v1").update_many(changes)
     assert from_returns.drop("price", "intervals").equals(
         from_levels.drop("price", "intervals")[1:]
     )
@@ -99,7 +99,7 @@ def test_flush_waits_for_the_end_of_the_bar():
 def test_a_gap_is_neither_judged_nor_learned_from():
     minutes = [*range(40), 42, 46, 47, 48]
     data = pl.DataFrame({"time": map(at, minutes), "price": random_walk(44)})
-    rows = vs.Monitor(every="1m", max_gap=2).update_many(data)[-3:]
+    rows = vs.Monitor(every="1m", max_gap=2, pool="v1").update_many(data)[-3:]
     assert rows["intervals"].to_list() == [3, 4, 1]
     assert rows["gap"].to_list() == [False, True, False]
     assert set(rows["volatility", "var_99", "es_99", "breach_99"].row(1)) == {None}
@@ -168,10 +168,20 @@ def test_pandas_gives_the_same_rows():
 
 
 def test_columns_are_in_the_documented_order():
-    assert vs.Monitor(levels=[0.975]).update_many([]).columns == [
+    common = [
         *("time", "price", "ret", "volatility", "var_97.5", "es_97.5", "breach_97.5"),
         *("next_volatility", "next_var_97.5", "next_es_97.5", "level", "stress"),
         *("change_probability", "alarm", "change_age", "intervals", "gap"),
+    ]
+    for options in (
+        {"pool": "v1"},
+        {"model": specimens.garch()},
+        {"model": specimens.garch(), "pool": "v2"},
+    ):
+        assert vs.Monitor(levels=[0.975], **options).update_many([]).columns == common
+    assert vs.Monitor(levels=[0.975], horizons=["10d"]).update_many([]).columns == [
+        *(*common, "next_time", "season"),
+        *("next_volatility_10d", "next_var_97.5_10d", "next_es_97.5_10d"),
     ]
 
 

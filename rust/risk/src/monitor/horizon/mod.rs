@@ -1,0 +1,225 @@
+//! Forecasts of the return over whole trading days, renewed at every bar.
+//!
+//! The pool forgets within hours what a day's forecast needs, so these rest on sums of squares
+//! with memories from a quarter of a day to a year.
+
+mod constants;
+mod days;
+mod record;
+
+pub use constants::{Blend, HorizonConstants};
+use days::Days;
+use record::Record;
+use volshift_filters::state;
+use volshift_numerics::check::{self, MAX_VARIANCE, bounded_variance};
+use volshift_numerics::{Result, require};
+
+use super::Outlook;
+use super::forecaster::Setup;
+use crate::saved::v2;
+use crate::time::DAY;
+
+/// The memories in days: six of the variances, then two of the trends.
+const MEMORIES: [f64; 8] = [0.25, 1.0, 4.0, 16.0, 64.0, 256.0, 1.0, 5.0];
+/// The variances that the trends are measured in, and that daily forecasts revert to.
+const TREND_UNIT: usize = 3;
+const LONG_RUN: usize = 5;
+/// The trading days before the first forecast, and before the first checkpoint.
+const FIRST_FORECAST: u64 = 2;
+const FIRST_CHECKPOINT: u64 = 4;
+
+/// A bar, as the horizons take it.
+pub struct Move {
+    pub wall: Option<i64>,
+    pub ret: f64,
+    pub season: f64,
+    /// The monitor's scale before it, as a variance net of the clock.
+    pub scale: Option<f64>,
+}
+
+/// The decayed sums of squared returns, of squared seasons, and of returns.
+#[derive(Clone, Copy, Debug)]
+struct Sums {
+    squares: [f64; 6],
+    seasons: [f64; 6],
+    trends: [f64; 2],
+}
+
+volshift_filters::same_fields!(Sums, v2::Sums, { squares, seasons, trends });
+
+#[derive(Clone, Debug)]
+pub struct Horizons {
+    days: Days,
+    /// From the end of the monitor's warm-up.
+    sums: Option<Sums>,
+    /// The sum of all returns.
+    total: f64,
+    zeros_in_a_row: u64,
+    records: Vec<Record>,
+    /// The rest follows from the above and the setup.
+    length: i64,
+    blends: Vec<Blend>,
+    /// The days that a bar counts for, what it leaves of each sum, and a day's squared seasons.
+    age: f64,
+    decays: [f64; 8],
+    daily_seasons: Option<f64>,
+    raw: Vec<f64>,
+}
+
+impl Horizons {
+    pub fn new(setup: &Setup, constants: &HorizonConstants, length: i64) -> Self {
+        let horizons = &setup.options.horizons;
+        let mut new = Self {
+            days: Days::default(),
+            sums: None,
+            total: 0.0,
+            zeros_in_a_row: 0,
+            records: vec![Record::new(setup, constants); horizons.len()],
+            length,
+            blends: horizons.iter().map(|&days| constants.blend(days)).collect(),
+            age: 0.0,
+            decays: [0.0; 8],
+            daily_seasons: None,
+            raw: Vec::new(),
+        };
+        new.begin_day();
+        new
+    }
+
+    fn begin_day(&mut self) {
+        let (bars, seasons) = self.days.usual().unzip();
+        self.age = bars.map_or(self.length as f64 / DAY as f64, f64::recip);
+        self.decays = MEMORIES.map(|memory| (-self.age / memory).exp());
+        self.daily_seasons = seasons;
+    }
+
+    /// Counts the bars that passed before their length was known.
+    pub fn credit(&mut self, bars: usize) {
+        self.days = Days::after(self.length * bars as i64);
+    }
+
+    pub fn start(&mut self, wall: Option<i64>) {
+        self.days.start(wall);
+    }
+
+    /// Takes every return, also one across a gap that the pool skips.
+    #[inline]
+    pub fn learn(&mut self, setup: &Setup, constants: &HorizonConstants, bar: Move) {
+        self.zeros_in_a_row = if bar.ret == 0.0 { self.zeros_in_a_row + 1 } else { 0 };
+        // A stalled price is a market that is shut.
+        if self.zeros_in_a_row > setup.constants.calibration.rest_after {
+            return;
+        }
+        let variance = bar.season * bar.season;
+        if self.days.advance(bar.wall, self.length, variance) {
+            self.begin_day();
+        }
+        let Some(scale) = bar.scale else { return };
+        let warm_up = setup.constants.scale.warm_up as f64;
+        let first = Sums { squares: [warm_up * scale; 6], seasons: [warm_up; 6], trends: [0.0; 2] };
+        let sums = self.sums.get_or_insert(first);
+        let clip = setup.constants.scale.clip * scale.sqrt() * bar.season;
+        let ret = bar.ret.clamp(-clip, clip);
+        for i in 0..6 {
+            sums.squares[i] = bounded_variance(self.decays[i] * sums.squares[i] + ret * ret);
+            sums.seasons[i] = self.decays[i] * sums.seasons[i] + variance;
+        }
+        sums.trends = [0, 1].map(|i| self.decays[6 + i] * sums.trends[i] + ret);
+        self.total += ret;
+        for record in &mut self.records {
+            record.judge(setup, constants, self.days.now(), self.total);
+        }
+    }
+
+    /// Fills an outlook for each horizon, given the next bar's.
+    #[inline]
+    pub fn look_ahead(
+        &mut self,
+        setup: &Setup,
+        constants: &HorizonConstants,
+        next: &Outlook,
+        outlooks: &mut [Outlook],
+    ) {
+        self.raw.clear();
+        let (Some(sums), Some(seasons), Some(next_volatility), FIRST_FORECAST..) =
+            (&self.sums, self.daily_seasons, next.volatility, self.days.now().0)
+        else {
+            return;
+        };
+        let volatilities: [f64; 6] = std::array::from_fn(|i| {
+            bounded_variance(sums.squares[i] / sums.seasons[i] * seasons).sqrt()
+        });
+        let trends = [0, 1].map(|i| {
+            // The sum in its own standard deviations, bent to stay within ±3.
+            let (sum, unit) = (sums.trends[i], volatilities[TREND_UNIT]);
+            sum / (0.5 * MEMORIES[6 + i] * unit * unit + sum * sum / 9.0).sqrt()
+        });
+        let horizons = setup.options.horizons.iter().zip(&self.blends).zip(&self.records);
+        for (((&days, blend), record), outlook) in horizons.zip(outlooks) {
+            let raw = if self.length == DAY {
+                let reversion = volatilities[LONG_RUN] / next_volatility;
+                (days as f64).sqrt()
+                    * next_volatility
+                    * reversion.powf(constants.long_run_weight(days))
+            } else {
+                let mean: f64 = (0..6).map(|i| blend.weights[i] * volatilities[i]).sum();
+                let lean = 1.0 + blend.trends[0] * trends[0] + blend.trends[1] * trends[1];
+                // The next bar is part of the horizon, and it alone feels a move beyond the clip.
+                (blend.factor * mean * lean).max(next_volatility)
+            };
+            self.raw.push(raw);
+            if self.length == DAY && days == 1 {
+                outlook.clone_from(next);
+            } else {
+                record.forecast(raw, outlook);
+            }
+        }
+    }
+
+    /// Keeps the forecasts just made, where a checkpoint is free.
+    #[inline]
+    pub fn keep(&mut self, setup: &Setup) {
+        let now = self.days.now();
+        if now.0 >= FIRST_CHECKPOINT {
+            let records = self.records.iter_mut().zip(&setup.options.horizons);
+            for ((record, &days), &raw) in records.zip(&self.raw) {
+                record.keep(days, now, self.age, self.total, raw);
+            }
+        }
+    }
+
+    pub fn saved(&self) -> v2::Horizons {
+        v2::Horizons {
+            days: self.days.into(),
+            sums: self.sums.map(Into::into),
+            total: self.total,
+            zeros_in_a_row: self.zeros_in_a_row,
+            records: self.records.iter().map(Record::saved).collect(),
+        }
+    }
+
+    /// These new horizons in a saved state.
+    pub fn restore(
+        self,
+        saved: v2::Horizons,
+        setup: &Setup,
+        constants: &HorizonConstants,
+    ) -> Result<Self> {
+        let v2::Horizons { days, sums, total, zeros_in_a_row, records } = saved;
+        require!(records.len() == self.records.len(), "the records do not match the horizons");
+        let (days, sums) = (Days::from(days), sums.map(Sums::from));
+        days.validate()?;
+        state::check_count(zeros_in_a_row)?;
+        check::between("the sum of returns", total, -MAX_VARIANCE..=MAX_VARIANCE)?;
+        if let Some(Sums { squares, seasons, trends }) = &sums {
+            state::check_variances(squares, 6)?;
+            seasons.iter().try_for_each(|&sum| check::between("a sum", sum, 1e-80..=1e80))?;
+            trends.iter().try_for_each(|&sum| check::between("a trend", sum, -1e140..=1e140))?;
+        }
+        let records = records.into_iter().map(|record| Record::restore(record, setup, constants));
+        let records = records.collect::<Result<_>>()?;
+        let mut horizons = Self { days, sums, total, zeros_in_a_row, records, ..self };
+        horizons.begin_day();
+        Ok(horizons)
+    }
+}

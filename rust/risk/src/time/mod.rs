@@ -1,0 +1,32 @@
+//! Time as markets keep it: zones, local stamps, and the grid on which bars lie.
+//!
+//! An *instant* is epoch nanoseconds. A *wall* time is what a zone's clocks show, counted likewise.
+
+mod grid;
+mod placer;
+mod trading;
+mod zone;
+
+pub use grid::Grid;
+pub use placer::Placer;
+pub use trading::{day_ends, horizon_ends, trading_time};
+pub use zone::{Cursor, Zone};
+
+pub const SECOND: i64 = 1_000_000_000;
+pub const MINUTE: i64 = 60 * SECOND;
+pub const HALF_HOUR: i64 = 30 * MINUTE;
+pub const HOUR: i64 = 60 * MINUTE;
+pub const DAY: i64 = 24 * HOUR;
+
+/// A time moved on, which stops at the ends of the range and never becomes the missing time.
+#[inline]
+pub fn later(time: i64, by: i64) -> i64 {
+    time.saturating_add(by).max(i64::MIN + 1)
+}
+
+/// The minutes since Monday began.
+#[inline]
+pub fn minute_of_week(wall: i64) -> usize {
+    // The epoch was a Thursday.
+    (wall.div_euclid(MINUTE) + 3 * 1440).rem_euclid(7 * 1440) as usize
+}
