@@ -6,13 +6,11 @@ use volshift_filters::{
 };
 use volshift_numerics::Job;
 
-use crate::{fits, models, number, signed};
+use crate::{models, number, signed};
 
 pub fn check(data: &[u8]) {
     let bytes = &mut Unstructured::new(data);
-    if bytes.ratio(1, 64).is_ok_and(|is_fit| is_fit) {
-        _ = fits::exercise(bytes);
-    } else if let Ok(model) = models::model(bytes, 2) {
+    if let Ok(model) = models::model(bytes, 2) {
         _ = exercise(Stream::new(model), bytes);
     }
 }

@@ -16,12 +16,13 @@ const ROWS: usize = 48;
 type Estimator<E> =
     fn(&[f64], Contexts, Spec, &Settings<Params<E>>, &Job) -> numerics::Result<Fit<Params<E>>>;
 
-pub(crate) fn exercise(bytes: &mut Unstructured) -> Result<()> {
-    match bytes.int_in_range(0..=2)? {
-        0 => check(fit::garch, bytes),
-        1 => check(fit::egarch, bytes),
-        _ => check(fit::aparch, bytes),
-    }
+pub fn check(data: &[u8]) {
+    let bytes = &mut Unstructured::new(data);
+    _ = match bytes.int_in_range(0..=2) {
+        Ok(0) => exercise(fit::garch, bytes),
+        Ok(1) => exercise(fit::egarch, bytes),
+        _ => exercise(fit::aparch, bytes),
+    };
 }
 
 /// Normal draws in any unit, some stretches of which are any one number.
@@ -35,7 +36,7 @@ fn series(bytes: &mut Unstructured, rows: usize) -> Result<Vec<f64>> {
     Ok(values)
 }
 
-fn check<E: Equation>(fit: Estimator<E>, bytes: &mut Unstructured) -> Result<()>
+fn exercise<E: Equation>(fit: Estimator<E>, bytes: &mut Unstructured) -> Result<()>
 where
     Recursion<E>: Into<Model>,
 {

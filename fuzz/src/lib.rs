@@ -2,7 +2,7 @@
 
 pub mod clock;
 pub mod filters;
-mod fits;
+pub mod fits;
 mod models;
 pub mod state;
 

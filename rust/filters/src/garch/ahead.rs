@@ -18,7 +18,7 @@ impl<E: Equation> Recursion<E> {
         let mut filter = self.clone();
         let step = |row| {
             filter.admit(contexts.at(row)).ok()?;
-            let level = filter.outlook(contexts.at(row)).0;
+            let level = filter.level(contexts.at(row));
             filter.level = filter.after(level, size(level), reaction);
             Some(level)
         };

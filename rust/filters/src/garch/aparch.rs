@@ -7,7 +7,8 @@ use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check, require};
 
-use super::fit::{Estimable, Spec, Spread};
+use super::equation::{MAX_LOG_VARIANCE, Spread};
+use super::fit::{Estimable, Spec};
 use super::{Aparch, Equation, Params};
 use crate::Contexts;
 use crate::estimation::layout::{Layout, MIN_INTERCEPT, Scale, fading};
@@ -76,8 +77,16 @@ impl Equation for Power {
     }
 
     #[inline(always)]
-    fn size(self, error: f64, _: f64) -> f64 {
-        error.abs().powf(self.power).min(check::MAX_VARIANCE)
+    fn magnitude<S: Simd>(error: f64x4<S>, power: f64) -> f64x4<S> {
+        let (size, zero) = (error.abs(), f64x4::splat(error.token(), 0.0));
+        size.simd_lt(1e-300).select(zero, exp((ln(size.max(1e-300)) * power).min(MAX_LOG_VARIANCE)))
+    }
+
+    #[inline(always)]
+    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> Spread<S> {
+        let log_variance = (ln(level) * (2.0 / power)).max(-MAX_LOG_VARIANCE).min(MAX_LOG_VARIANCE);
+        let by_level = level.recip() * (2.0 / power);
+        Spread { log_variance, by_level, sharpness: exp(log_variance * -0.5) }
     }
 
     fn expected_variances(filter: &Aparch, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {
@@ -112,18 +121,5 @@ impl Estimable for Power {
         all.extend(spec.leverage.then_some(0.3));
         all.extend(fading(beta, spec.order.variances));
         all
-    }
-
-    #[inline(always)]
-    fn magnitude<S: Simd>(error: f64x4<S>, power: f64) -> f64x4<S> {
-        let (size, zero) = (error.abs(), f64x4::splat(error.token(), 0.0));
-        size.simd_lt(1e-300).select(zero, exp(ln(size.max(1e-300)) * power))
-    }
-
-    #[inline(always)]
-    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> Spread<S> {
-        let log_variance = ln(level) * (2.0 / power);
-        let by_level = level.recip() * (2.0 / power);
-        Spread { log_variance, by_level, sharpness: exp(log_variance * -0.5) }
     }
 }

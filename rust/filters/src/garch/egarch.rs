@@ -7,7 +7,8 @@ use volshift_numerics::law::{Distribution, Law};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 
-use super::fit::{Estimable, Spec, Spread};
+use super::equation::{MAX_LOG_VARIANCE, Spread};
+use super::fit::{Estimable, Spec};
 use super::{Egarch, Equation, Params};
 use crate::estimation::Label;
 use crate::estimation::layout::{Layout, Scale, fading};
@@ -15,8 +16,6 @@ use crate::{Contexts, lags};
 
 /// E|z| for normal z. It centres the sizes under every law.
 pub const MEAN_SIZE: f64 = 0.797_884_560_802_865_4;
-/// Just under the logarithm of the largest variance.
-const MAX_LEVEL: f64 = 575.6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Exponential {}
@@ -53,7 +52,7 @@ impl Equation for Exponential {
 
     #[inline(always)]
     fn bounded(self, level: f64) -> f64 {
-        if level < MAX_LEVEL { level.max(-MAX_LEVEL) } else { MAX_LEVEL }
+        if level < MAX_LOG_VARIANCE { level.max(-MAX_LOG_VARIANCE) } else { MAX_LOG_VARIANCE }
     }
 
     #[inline(always)]
@@ -62,8 +61,14 @@ impl Equation for Exponential {
     }
 
     #[inline(always)]
-    fn size(self, error: f64, variance: f64) -> f64 {
-        error.abs() / variance.sqrt()
+    fn magnitude<S: Simd>(error: f64x4<S>, _: f64) -> f64x4<S> {
+        error.abs()
+    }
+
+    #[inline(always)]
+    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> Spread<S> {
+        let by_level = f64x4::splat(level.token(), 1.0);
+        Spread { log_variance: level, by_level, sharpness: exp(level * -0.5) }
     }
 
     /// A coming ln σ² is a known part plus a term in each z before it, and those are independent.
@@ -138,16 +143,5 @@ impl Estimable for Exponential {
         all.extend(spec.leverage.then_some(-0.6 * alpha));
         all.extend(fading(alpha + beta, spec.order.variances));
         all
-    }
-
-    #[inline(always)]
-    fn magnitude<S: Simd>(error: f64x4<S>, _: f64) -> f64x4<S> {
-        error.abs()
-    }
-
-    #[inline(always)]
-    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> Spread<S> {
-        let by_level = f64x4::splat(level.token(), 1.0);
-        Spread { log_variance: level, by_level, sharpness: exp(level * -0.5) }
     }
 }

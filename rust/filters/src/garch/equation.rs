@@ -4,12 +4,27 @@ use std::fmt::Debug;
 
 use volshift_numerics::Result;
 use volshift_numerics::optimize::Dual;
+use volshift_numerics::simd::*;
 
 use super::{Params, Recursion};
 use crate::Contexts;
 
+/// Just under the logarithm of the largest variance.
+pub(super) const MAX_LOG_VARIANCE: f64 = 575.6;
+
+/// What a level says of the errors' spread.
+pub struct Spread<S: Simd> {
+    pub log_variance: f64x4<S>,
+    /// The derivative of that.
+    pub by_level: f64x4<S>,
+    /// 1/σ
+    pub sharpness: f64x4<S>,
+}
+
 /// A variance equation, with any parameter that it alone has.
 pub trait Equation: Copy + Debug + Send + Sync {
+    /// Whether the level is σ², and a size the squared error.
+    const IS_VARIANCE: bool = false;
     /// Whether the level is ln σ² and sizes are in units of σ. Otherwise both are powers.
     const IS_LOGARITHMIC: bool = false;
     /// What is taken from each size.
@@ -38,8 +53,10 @@ pub trait Equation: Copy + Debug + Send + Sync {
     /// The variance at a bounded level.
     fn variance(self, level: f64) -> f64;
 
-    /// Finite and not negative.
-    fn size(self, error: f64, variance: f64) -> f64;
+    /// |error|^power, kept finite. Mark it `#[inline(always)]`, and `spread` too.
+    fn magnitude<S: Simd>(error: f64x4<S>, power: f64) -> f64x4<S>;
+
+    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> Spread<S>;
 
     /// The expected variance of each coming error, where it has a formula.
     fn expected_variances(

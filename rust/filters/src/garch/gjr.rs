@@ -5,7 +5,8 @@ use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check};
 
-use super::fit::{Estimable, Spec, Spread};
+use super::equation::Spread;
+use super::fit::{Estimable, Spec};
 use super::{Equation, Garch, GarchParams};
 use crate::estimation::layout::{Layout, MIN_INTERCEPT, Scale, shock_terms};
 use crate::{Contexts, lags};
@@ -14,6 +15,7 @@ use crate::{Contexts, lags};
 pub struct Gjr {}
 
 impl Equation for Gjr {
+    const IS_VARIANCE: bool = true;
     const PERSISTENCE: &str = "alpha + beta + leverage/2";
 
     fn power(self) -> f64 {
@@ -49,8 +51,14 @@ impl Equation for Gjr {
     }
 
     #[inline(always)]
-    fn size(self, error: f64, _: f64) -> f64 {
+    fn magnitude<S: Simd>(error: f64x4<S>, _: f64) -> f64x4<S> {
         error * error
+    }
+
+    #[inline(always)]
+    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> Spread<S> {
+        let by_level = level.recip();
+        Spread { log_variance: ln(level), by_level, sharpness: by_level.sqrt() }
     }
 
     fn expected_variances(filter: &Garch, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {
@@ -61,7 +69,6 @@ impl Equation for Gjr {
 }
 
 impl Estimable for Gjr {
-    const IS_SMOOTH: bool = true;
     const OPENING: [f64; 2] = [1.0, 0.5];
 
     fn with_power(_: f64) -> Self {
@@ -76,16 +83,5 @@ impl Estimable for Gjr {
     fn start(alpha: f64, beta: f64, spec: Spec) -> Vec<f64> {
         let lags = shock_terms(alpha, beta, spec.order, spec.leverage);
         [1.0 - alpha - beta].into_iter().chain(lags).collect()
-    }
-
-    #[inline(always)]
-    fn magnitude<S: Simd>(error: f64x4<S>, _: f64) -> f64x4<S> {
-        error * error
-    }
-
-    #[inline(always)]
-    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> Spread<S> {
-        let by_level = level.recip();
-        Spread { log_variance: ln(level), by_level, sharpness: by_level.sqrt() }
     }
 }

@@ -13,19 +13,20 @@ mod gjr;
 mod params;
 mod saving;
 
+use std::fmt;
 use std::sync::Arc;
 
 pub use aparch::Power;
 pub use egarch::{Exponential, MEAN_SIZE};
-pub use equation::Equation;
+pub use equation::{Equation, Spread};
 pub use gjr::Gjr;
 pub use params::Params;
-use volshift_numerics::law::{Distribution, Law};
+use volshift_numerics::law::{Distribution, Law, LawScoring, Scoring};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::table::Table;
-use volshift_numerics::{Result, require, vectorized};
+use volshift_numerics::{Result, require, vectorized, vectorized_by_four};
 
 use crate::filter::observable;
 use crate::{Cells, Context, Contexts, Filter, Needs, Simulation, lags};
@@ -38,9 +39,8 @@ pub type GarchParams = Params<Gjr>;
 #[derive(Clone, Debug)]
 pub struct Recursion<E> {
     spec: Arc<Spec<E>>,
-    /// The next row's level before its regressors, and the variance that goes with that.
+    /// The next row's level before its regressors.
     level: f64,
-    variance: f64,
     mean: f64,
     /// What lags beyond the first still need.
     past_sizes: Vec<f64>,
@@ -49,15 +49,21 @@ pub struct Recursion<E> {
 }
 
 /// The parameters, and what follows from them.
-#[derive(Debug)]
 struct Spec<E> {
     params: Params<E>,
     law: Law,
+    scoring: LawScoring,
     constant: f64,
     /// To a rise and to a fall.
     reactions: [f64; 2],
     memory: f64,
     has_further_lags: bool,
+}
+
+impl<E: fmt::Debug> fmt::Debug for Spec<E> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.params.fmt(formatter)
+    }
 }
 
 impl<E: Equation> Recursion<E> {
@@ -68,6 +74,7 @@ impl<E: Equation> Recursion<E> {
             [alpha[0], *leverage, equation.power()].map(Dual::<0>::constant);
         Ok(Self::start(Arc::new(Spec {
             law: params.law(),
+            scoring: params.law().scoring(),
             constant: omega - E::CENTRE * alpha.iter().sum::<f64>(),
             reactions: E::reactions(first, leverage, power).map(|reaction| reaction.value),
             memory: beta.first().copied().unwrap_or(0.0),
@@ -92,9 +99,8 @@ impl<E: Equation> Recursion<E> {
 
     fn assemble(spec: Arc<Spec<E>>, level: f64, past: [Vec<f64>; 3]) -> Self {
         let [past_sizes, past_levels, past_values] = past;
-        let variance = spec.params.equation.variance(level);
         let mean = spec.params.mean_after(&past_values);
-        Self { spec, level, variance, mean, past_sizes, past_levels, past_values }
+        Self { spec, level, mean, past_sizes, past_levels, past_values }
     }
 
     /// The next row's level with its regressors, which can be any number at all.
@@ -103,15 +109,16 @@ impl<E: Equation> Recursion<E> {
         lags::weigh(self.level, &self.params().variance_coef, context.x)
     }
 
-    /// The next row's level and variance.
+    /// The same within its range.
     #[inline(always)]
-    fn outlook(&self, context: Context) -> (f64, f64) {
+    fn level(&self, context: Context) -> f64 {
         let Params { variance_coef, equation, .. } = self.params();
-        if variance_coef.is_empty() {
-            return (self.level, self.variance);
-        }
-        let level = equation.bounded(self.driven(context));
-        (level, equation.variance(level))
+        if variance_coef.is_empty() { self.level } else { equation.bounded(self.driven(context)) }
+    }
+
+    #[inline]
+    fn variance(&self, context: Context) -> f64 {
+        self.params().equation.variance(self.level(context))
     }
 
     /// The level that follows a row's, given its error's size. Further lags move on.
@@ -128,25 +135,44 @@ impl<E: Equation> Recursion<E> {
         params.equation.bounded(next + memory * level)
     }
 
-    /// The level and variance that follow a row's, given its error.
     #[inline(always)]
-    fn advance(&mut self, (level, variance): (f64, f64), error: f64) -> (f64, f64) {
-        let (equation, reactions) = (self.params().equation, &self.spec.reactions);
-        let reaction = reactions[usize::from(error < 0.0)];
-        let next = self.after(level, equation.size(error, variance), reaction);
-        (next, equation.variance(next))
+    fn reaction(&self, error: f64) -> f64 {
+        self.spec.reactions[usize::from(error < 0.0)]
     }
 
-    /// Takes a value without scoring it, and gives its error and variance.
+    /// An error's size and, if it is `SCORED`, its log density.
+    ///
+    /// One vector kernel is far quicker here than the scalar functions, even for one number.
     #[inline(always)]
-    fn take(&mut self, value: f64, context: Context) -> (f64, f64) {
-        let (error, outlook) = (value - self.mean, self.outlook(context));
-        (self.level, self.variance) = self.advance(outlook, error);
+    fn measure<const SCORED: bool>(&self, error: f64, level: f64) -> (f64, f64) {
+        let (power, square) = (self.params().equation.power(), error * error);
+        match self.spec.law {
+            _ if E::IS_VARIANCE && !SCORED => (square, 0.0),
+            Law::Student(law) if E::IS_VARIANCE => vectorized!(simd => {
+                (square, law.log_scores(f64x2::splat(simd, square), f64x2::splat(simd, level))[0])
+            }),
+            _ => vectorized_by_four!(simd => {
+                let error = f64x4::splat(simd, error);
+                let spread = E::spread(f64x4::splat(simd, level), power);
+                let shock = error * spread.sharpness;
+                let size = E::magnitude(if E::IS_LOGARITHMIC { shock } else { error }, power);
+                let density = if SCORED { self.spec.scoring.score(shock).log_density } else { shock };
+                (size[0], density[0] - 0.5 * spread.log_variance[0])
+            }),
+        }
+    }
+
+    /// Takes a value, and gives its log score if it is `SCORED`.
+    #[inline(always)]
+    fn take<const SCORED: bool>(&mut self, value: f64, context: Context) -> f64 {
+        let (error, level) = (value - self.mean, self.level(context));
+        let (size, log_score) = self.measure::<SCORED>(error, level);
+        self.level = self.after(level, size, self.reaction(error));
         if !self.past_values.is_empty() {
             lags::push(&mut self.past_values, value);
             self.mean = self.params().mean_after(&self.past_values);
         }
-        (error, outlook.1)
+        log_score
     }
 }
 
@@ -169,34 +195,29 @@ impl<E: Equation> Filter for Recursion<E> {
 
     #[inline]
     fn step(&mut self, value: f64, context: Context) -> Option<f64> {
-        let (error, variance) = self.take(value, context);
-        let Law::Student(law) = self.spec.law else {
-            return Some(self.spec.law.log_density_of(error, variance));
-        };
-        Some(vectorized!(simd => {
-            law.log_scores(f64x2::splat(simd, error * error), f64x2::splat(simd, variance))[0]
-        }))
+        Some(self.take::<true>(value, context))
     }
 
     fn absorb(&mut self, value: f64, context: Context) {
-        self.take(value, context);
+        self.take::<false>(value, context);
     }
 
     fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
-        let is_plain = self.past_values.is_empty() && self.needs() == Needs::NOTHING;
+        let is_plain =
+            E::IS_VARIANCE && self.past_values.is_empty() && self.needs() == Needs::NOTHING;
         let (Law::Student(law), true) = (self.spec.law, is_plain) else { return false };
         // Only the variances wait on one another, so they come first, and the rest in vectors.
         let (mean, Cells { log_score, next_volatility, .. }) = (self.mean, cells);
         let whole = values.len() - values.len() % 8;
-        let mut outlook = (self.level, self.variance);
+        let mut variance = self.level;
         for ((value, before), after) in
             values[..whole].iter().zip(&mut *log_score).zip(&mut *next_volatility)
         {
-            *before = outlook.1;
-            outlook = self.advance(outlook, value - mean);
-            *after = outlook.1;
+            *before = variance;
+            variance = self.after(variance, (value - mean).powi(2), self.reaction(value - mean));
+            *after = variance;
         }
-        (self.level, self.variance) = outlook;
+        self.level = variance;
         let vectors = values
             .as_chunks()
             .0
@@ -210,7 +231,7 @@ impl<E: Equation> Filter for Recursion<E> {
         });
         for row in whole..values.len() {
             log_score[row] = self.step(values[row], Context::NONE).unwrap_or_default();
-            next_volatility[row] = self.variance.sqrt();
+            next_volatility[row] = self.level.sqrt();
         }
         true
     }
@@ -218,12 +239,12 @@ impl<E: Equation> Filter for Recursion<E> {
     #[inline]
     fn moments(&self, context: Context) -> Option<Moments> {
         let is_known = context.x.len() >= self.needs().regressors;
-        is_known.then(|| Moments { mean: self.mean, variance: self.outlook(context).1 })
+        is_known.then(|| Moments { mean: self.mean, variance: self.variance(context) })
     }
 
     #[inline]
     fn predict(&self, context: Context, weight: f64, mixture: &mut Mixture) {
-        let (mean, variance) = (self.mean, self.outlook(context).1);
+        let (mean, variance) = (self.mean, self.variance(context));
         mixture.components.push(Component { weight, mean, variance, law: self.spec.law });
     }
 
@@ -231,9 +252,9 @@ impl<E: Equation> Filter for Recursion<E> {
         let mut filter = self.clone();
         simulation.try_run(Vec::new(), |context, rng, row| {
             filter.admit(context)?;
-            row[1] = filter.outlook(context).1.sqrt();
+            row[1] = filter.variance(context).sqrt();
             row[0] = observable(filter.mean + row[1] * self.spec.law.draw(rng));
-            filter.take(row[0], context);
+            filter.absorb(row[0], context);
             Ok(())
         })
     }

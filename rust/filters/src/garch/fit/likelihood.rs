@@ -256,7 +256,7 @@ impl<E: Estimable> Problem for Likelihood<E> {
 
     /// The slope by the mean's coefficients jumps wherever an error is 0.
     fn kink_span(&self, index: usize) -> Option<f64> {
-        let is_kinked = !E::IS_SMOOTH || self.dist == Dist::Ged;
+        let is_kinked = !E::IS_VARIANCE || self.dist == Dist::Ged;
         let unit = if self.spec.mean && index == 0 { self.typical_size } else { 1.0 };
         let is_of_mean = index < usize::from(self.spec.mean) + self.spec.ar;
         (is_kinked && is_of_mean).then(|| unit / (self.sample.values.len() as f64).sqrt())

@@ -9,7 +9,6 @@ mod sweep;
 
 pub use plain::{Derivatives, derivatives};
 use serde::Deserialize;
-use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result};
 
 use super::{Equation, Exponential, GarchParams, Gjr, Params, Power};
@@ -40,8 +39,6 @@ pub struct Spec {
 pub(super) trait Estimable: Equation + Default {
     /// Whether the power is a parameter.
     const HAS_POWER: bool = false;
-    /// Whether an error's size has a slope at 0.
-    const IS_SMOOTH: bool = false;
     /// The weights of alpha and of leverage on the level before the first row, beside beta's 1.
     const OPENING: [f64; 2];
     /// The derivative of a size's logarithm by its level.
@@ -54,20 +51,6 @@ pub(super) trait Estimable: Equation + Default {
 
     /// Values of those that behave like this GARCH(1, 1).
     fn start(alpha: f64, beta: f64, spec: Spec) -> Vec<f64>;
-
-    /// |error|^power. Mark it `#[inline(always)]`, and `spread` too.
-    fn magnitude<S: Simd>(error: f64x4<S>, power: f64) -> f64x4<S>;
-
-    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> Spread<S>;
-}
-
-/// What a level says of the errors' spread.
-pub(super) struct Spread<S: Simd> {
-    pub log_variance: f64x4<S>,
-    /// The derivative of that.
-    pub by_level: f64x4<S>,
-    /// 1/σ
-    pub sharpness: f64x4<S>,
 }
 
 /// A problem that knows where to begin.
