@@ -28,6 +28,8 @@ FITS = [
     ("APARCH", "skewt", 1),
 ]
 DAYS = 1000
+# arch's loop is timed on this many of them.
+PEER_DAYS = 100
 
 
 def fit_by_arch(name: str, dist: str, ar: int) -> object:
@@ -45,7 +47,7 @@ def fits() -> Iterator[Result]:
 def roll_by_arch(name: str, dist: str, window: int) -> None:
     """Each fit starts from the one before, as ours do."""
     start = None
-    for day in range(len(RETURNS) - DAYS, len(RETURNS)):
+    for day in range(len(RETURNS) - PEER_DAYS, len(RETURNS)):
         model = arch_model(RETURNS[day - window : day], vol=name, o=1, dist=dist)
         fit = model.fit(disp="off", starting_values=start, show_warning=False)
         fit.forecast()
@@ -58,6 +60,7 @@ def rolling() -> Iterator[Result]:
         values = RETURNS[-DAYS - window :]
         [ours] = best_seconds(partial(vs.rolling, getattr(vs, name), values, refit=1, **options))
         [peer] = best_seconds(partial(roll_by_arch, name, dist, window), rounds=1)
+        peer *= DAYS / PEER_DAYS
         yield faster(
             f"1,000 daily refits of {name}-{dist}, window {window:,}", ours, "arch", peer, 50
         )

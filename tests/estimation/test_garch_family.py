@@ -28,9 +28,7 @@ def test_estimates_and_errors_are_those_of_arch(name, dist):
     ours, theirs = both_fits(RETURNS[:2000], name, dist, mean=False)
     assert ours.converged and ours.log_likelihood > theirs.loglikelihood - 1e-5
     order = ("omega", "alpha", "leverage", "beta", "power", "dof", "skew", "shape")
-    names = [
-        one for one in order if one in theirs.params.index or ours.params.get(one) or one == "alpha"
-    ]
+    names = [one for one in order if ours.params.get(one) or one == "alpha"]
     for one, value, error in zip(names, theirs.params, theirs.std_err, strict=True):
         assert ours.params[one] == pytest.approx(value, rel=0.02, abs=1e-3), one
         # At a bound, arch goes on as if there were none.
@@ -45,6 +43,19 @@ def test_no_fit_to_a_market_is_below_that_of_arch(reference):
         values = 100 * prices.filter(prices > 0).log().diff().drop_nulls().to_numpy()[-2500:]
         ours, theirs = both_fits(values, NAMES[index % 3], DISTS[index % 4], index % 5 > 1)
         assert ours.log_likelihood > theirs.loglikelihood - 1e-3 or not ours.converged, path.name
+
+
+def test_egarch_says_why_it_fails_on_values_that_do_not_cluster():
+    fits = [vs.EGARCH.fit(z(500, seed), leverage=True) for seed in range(4)]
+    failed = [fit for fit in fits if not fit.converged]
+    assert failed and all("alpha is negative" in fit.warnings[-1] for fit in failed)
+
+
+def test_a_second_mode_is_found_behind_an_unlikely_row(reference):
+    prices = vs.read_prices(reference / "data/daily/fut_cotton.parquet")["price"]
+    values = 100 * prices.log().diff().to_numpy()[-1500:]
+    ours, theirs = both_fits(values, "EGARCH", "normal", mean=False)
+    assert ours.log_likelihood > theirs.loglikelihood - 1e-5
 
 
 def assert_recovered(fit, truth, names):

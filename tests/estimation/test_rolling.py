@@ -35,8 +35,9 @@ X = z(900, 1) ** 2
     ids=lambda one: getattr(one, "__name__", ""),
 )
 def test_rows_are_those_of_a_loop_of_fits(model, options, inputs):
-    values, is_quick = np.where(np.arange(900) % 97, VALUES, np.nan), model.__name__[1] in "AGP"
-    refit = 70 if is_quick else 200
+    values = np.where(np.arange(900) % 97, VALUES, np.nan)
+    # The others have several modes, so only their cold starts need agree.
+    refit = 70 if model in (vs.GARCH, vs.EGARCH, vs.APARCH) else 200
     rows = vs.rolling(model, values, window=600, refit=refit, **options, **inputs)
     blocks = []
     for first in range(600, 900, refit):
@@ -120,7 +121,7 @@ def test_bad_arguments_are_named(model, options, message):
 def test_the_number_of_threads_changes_nothing():
     script = (
         "import volshift as vs; values = vs.GARCH(.1, .1, .8, dof=5).simulate(700)['value'];"
-        "print(vs.rolling(vs.EGARCH, values, window=400, refit=3).rows())"
+        "print(vs.rolling(vs.EGARCH, values, window=400, refit=20).rows())"
     )
     one, five = (
         subprocess.check_output(

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use volshift_numerics::law::{Law, Skewed};
 use volshift_numerics::optimize::Dual;
-use volshift_numerics::{Result, check, require};
+use volshift_numerics::{Job, Result, check, require};
 
 use super::sweep::Workspace;
 use super::{Estimable, Spec, Started};
@@ -23,6 +23,8 @@ use crate::{Contexts, Needs};
 const MAX_ROWS: usize = 10_000_000;
 const POWERS: (f64, f64) = (0.05, 4.0);
 const FIRST_POWER: f64 = 1.3;
+/// The log density of a normal shock of about 10.
+const SURPRISE: f64 = -50.0;
 
 pub(super) struct Likelihood<E> {
     pub sample: Sample,
@@ -221,6 +223,13 @@ impl<E: Estimable> Started for Likelihood<E> {
         all.extend(self.regressors.iter().map(|_| 0.0));
         all.extend(self.dist.values(FIRST_DOF, 0.0, FIRST_SHAPE));
         self.layout.encode(all)
+    }
+
+    fn is_surprised(&self, x: &[f64], job: &Job) -> Result<bool> {
+        self.with_workspace(|work| {
+            self.sweep(&self.model(&Dual::arguments(x, 0)), work, job)?;
+            Ok(work.log_densities.iter().any(|&density| density < SURPRISE))
+        })
     }
 
     fn locate(&self, params: &Params<E>) -> Vec<f64> {

@@ -58,6 +58,11 @@ trait Started: Problem {
     fn start(&self, alpha: f64, beta: f64) -> Vec<f64>;
 
     fn locate(&self, params: &Self::Params) -> Vec<f64>;
+
+    /// Whether the model at `x` leaves some row so unlikely that another mode may explain it.
+    fn is_surprised(&self, _x: &[f64], _job: &Job) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// Fits GARCH without regressors to `values`, in which NaN is missing.
@@ -91,7 +96,14 @@ pub fn egarch(
     settings: &Settings<Params<Exponential>>,
     job: &Job,
 ) -> Result<Fit<Params<Exponential>>> {
-    any(values, contexts, spec, settings, job)
+    let mut fit = any(values, contexts, spec, settings, job)?;
+    if !fit.converged && fit.params.alpha.iter().sum::<f64>() < 0.0 {
+        fit.warnings.push(Warning::serious(
+            "alpha is negative, which makes EGARCH unstable and is common where volatility hardly \
+             clusters: fit more values, or GARCH",
+        ));
+    }
+    Ok(fit)
 }
 
 pub fn aparch(
@@ -145,7 +157,8 @@ fn search<E: Equation>(
     let constant = problem.gradient(&flat, &mut vec![0.0; flat.len()], job)?;
     let has_outlier = problem.sample().values.iter().any(|value| value.abs() > 15.0);
     let is_clear = found.converged && -found.value > constant + CLEAR_GAIN;
-    if !is_clear || has_outlier || spec.order.squares > 1 || spec.order.variances > 1 {
+    let is_first_order = spec.order.squares == 1 && spec.order.variances <= 1;
+    if !is_clear || has_outlier || !is_first_order || problem.is_surprised(&found.x, job)? {
         let other = search.best(&starts[1..])?;
         if other.value < found.value - 1e-6 || !found.converged && other.value < found.value + 1e-6
         {
