@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     prices.add_arguments(parser)
+    prices.add_values_argument(parser)
     add = parser.add_argument
     add("--max-breaks", type=int, default=20, metavar="N", help="the most breaks (default 20)")
     add("--ar", type=int, default=0, metavar="N", help="lags in each segment's mean (default 0)")
@@ -35,8 +36,7 @@ def run(options: argparse.Namespace) -> None:
     from volshift._cli.breaks_stability import garch_stability
     from volshift._models.segmentation import segment
 
-    table = prices.load(options)
-    returns = _log_returns(table["price"])
+    table, returns = prices.returns(prices.load(options), options.values)
     time = table["time"].slice(1) if "time" in table.columns else None
     found = segment(
         returns, time=time, ar=options.ar, max_breaks=options.max_breaks, method=options.method
@@ -58,14 +58,10 @@ def run(options: argparse.Namespace) -> None:
             tables["Stability of one GARCH"] = stability.table
         title = f"Breaks in {options.only or os.path.basename(options.file)}"
         chances = found.change_probability
+        if options.values != "prices":
+            table = table.with_columns(ret=returns.clear(1).append(returns))
         write_breaks(options.report, table, found.segments, chances, title=title, tables=tables)
         note(f"wrote {options.report}")
-
-
-def _log_returns(price: pl.Series) -> pl.Series:
-    """One for each price but the first. The move across a missing price counts where it ends."""
-    logs = price.log()
-    return (logs - logs.forward_fill().shift()).slice(1)
 
 
 def _records(table: pl.DataFrame) -> list[dict[str, Any]]:

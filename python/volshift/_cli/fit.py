@@ -45,6 +45,7 @@ BAYES_FLAGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     prices.add_arguments(parser)
+    prices.add_values_argument(parser)
     add = parser.add_argument
     add("--model", required=True, choices=FIT_FLAGS, help="the model to estimate")
     add("--bayes", action="store_true", help="sample the posterior (mscgarch and comsgarch)")
@@ -97,12 +98,11 @@ def run(options: argparse.Namespace) -> None:
     _check_output(options)
     if options.save is not None:
         _check_target(options.save, options.file)
-    table = prices.load(options)
-    returns = table["price"].log().diff().slice(1)
+    table, returns = prices.returns(prices.load(options), options.values)
     if options.model == "sv":
         from volshift._cli import fit_sv
 
-        fit_sv.run(100 * returns.to_numpy(), options)
+        fit_sv.run(returns.to_numpy() * (100 if options.values == "prices" else 1), options)
         return
     if options.model == "comsgarch":
         arguments["dt"] = _elapsed(table)

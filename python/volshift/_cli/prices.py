@@ -26,6 +26,7 @@ def add_column_arguments(parser: argparse.ArgumentParser) -> None:
     add("--separator", metavar="CHARACTER", help="what separates cells; 'tab' for a tab")
     add("--encoding", metavar="NAME", help="the encoding of a text file, like cp1252")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--zone", metavar="NAME", help="the market's time zone, like America/New_York (UTC)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, JSON Lines, Parquet or a workbook")
     parser.add_argument("--only", metavar="SYMBOL", help="the symbol to take, if FILE has several")
     add_column_arguments(parser)
+
+
+def add_values_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--values`, for a command that works on `returns`."""
+    kinds = ("prices", "levels", "returns")
+    parser.add_argument(
+        "--values", choices=kinds, default="prices", help="what FILE holds (prices)"
+    )
 
 
 def reader_options(options: argparse.Namespace) -> Options:
@@ -47,6 +56,7 @@ def reader_options(options: argparse.Namespace) -> Options:
         separator="\t" if options.separator in ("tab", "\\t") else options.separator,
         encoding=options.encoding,
         sheet=options.sheet,
+        zone=options.zone,
     )
 
 
@@ -57,3 +67,20 @@ def load(options: argparse.Namespace) -> pl.DataFrame:
     # A command with `--values` may be given levels or returns, which can be negative.
     are_prices = getattr(options, "values", None) in (None, "prices")
     return load_series(options.file, reader_options(options), options.only, are_prices=are_prices)
+
+
+def returns(table: pl.DataFrame, values: str) -> tuple[pl.DataFrame, pl.Series]:
+    """The table of a series, and a return for each of its rows but the first.
+
+    Returns are taken as they stand, so their table gains a first row, a step before the others.
+    """
+    import polars as pl
+
+    if values != "returns":
+        levels = table["price"].log() if values == "prices" else table["price"]
+        return table, levels.diff().slice(1)
+    start = table.clear(1)
+    if "time" in table.columns and table.height > 1:
+        first, second = table["time"].to_physical().head(2)
+        start = start.with_columns(time=pl.Series([2 * first - second]).cast(table["time"].dtype))
+    return pl.concat([start, table]), table["price"]

@@ -55,6 +55,7 @@ class FileSource(Source):
         self._has_state = config.outputs.state is not None
         self._style = "UTC"
         self._symbols: list[str] = []
+        self._strays: list[int] = []
         self._file = self._batches()
         self._steps = self._in_steps()
 
@@ -79,7 +80,7 @@ class FileSource(Source):
         unread = self._unread()
         while True:
             with self._interruptible():
-                batch = next(unread, None)
+                row, batch = next(unread, (0, None))
             if batch is None:
                 return
             columns = _arrays(batch)
@@ -89,12 +90,19 @@ class FileSource(Source):
                     None if column is None else column[start : start + step] for column in columns
                 )
                 assert values is not None
-                arrays = values, times, highs, lows, self._style in ("date", "naive")
-                ticks = TickBatch.of_columns(arrays, codes, self._symbols)
+                ticks = self._ticks([values, times, highs, lows, codes], row + start)
                 self.counts.ticks += len(ticks)
                 if self._has_state:
                     self._advance(values, times)
                 yield ticks
+
+    def _ticks(self, columns: list[Any], row: int) -> TickBatch:
+        """The rows from `row` on. Strays are left out only here, as the position counts them."""
+        if strays := [at - row for at in self._strays if row <= at < row + len(columns[0])]:
+            columns = [None if one is None else np.delete(one, strays) for one in columns]
+        values, times, highs, lows, codes = columns
+        arrays = values, times, highs, lows, self._style in ("date", "naive")
+        return TickBatch.of_columns(arrays, codes, self._symbols)
 
     def _step_rows(self, times: Any) -> int:
         """Long steps are quicker. But each must close few bars, and a save waits for its end."""
@@ -123,6 +131,7 @@ class FileSource(Source):
                 prices.refuse_nonpositive(file)
             prices.announce(self.name, file)
             self._symbols = file.symbols.names
+            self._strays = list(file.order.strays) if file.order.is_log else []
             if (dtype := file.time_type) is not None:
                 zone = getattr(dtype, "time_zone", None)
                 self._style = zone or ("date" if dtype == pl.Date else "naive")
@@ -133,11 +142,12 @@ class FileSource(Source):
                     prices.warn_of(splits)
                 yield batch
 
-    def _unread(self) -> Iterator[pl.DataFrame]:
-        """The batches after the position: of the same file, grown or not, or of a later one."""
+    def _unread(self) -> Iterator[tuple[int, pl.DataFrame]]:
+        """The batches after the position, of this file or a later one, with their first rows."""
         at = self._position
-        remaining, checksum = at.rows, 0
+        remaining, checksum, end = at.rows, 0, 0
         for number, batch in enumerate(self._file):
+            end += batch.height
             if remaining and not number and _checksum(*_arrays(batch.head(1))[:2]) != at.first:
                 earliest: Any = batch["time"].min() if "time" in batch.columns else None
                 if None in (earliest, at.latest) or earliest <= at.latest:
@@ -151,7 +161,7 @@ class FileSource(Source):
                     remaining = -1
                     break
             if batch.height:
-                yield batch
+                yield end - batch.height, batch
         if remaining:
             raise StateError(
                 f"{self.name} neither starts with the {at.rows:,} rows that "

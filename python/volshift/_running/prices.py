@@ -16,7 +16,10 @@ def refuse_nonpositive(file: PriceFile) -> None:
     price, row = file.lowest
     if price <= 0:
         column = quoted(file.columns.price)
-        raise InputError(f"row {row}: a price must be above zero, got {price:g} in {column}")
+        raise InputError(
+            f"row {row}: a price must be above zero, got {price:g} in {column}. If the series can "
+            "be negative, pass --values levels; if it holds returns, --values returns"
+        )
 
 
 def announce(path: str, file: PriceFile) -> None:

@@ -9,9 +9,9 @@ use crate::{DAY, Name, SECOND, TickBatch};
 /// Two clocks this close agree.
 pub const SLACK: i64 = 10 * SECOND;
 /// A step is unusual at this many times the one before.
-const UNUSUAL: i64 = 20;
+pub(crate) const UNUSUAL: i64 = 20;
 /// The first step has none before it, and may be that of monthly data.
-const FIRST_STEP: i64 = 45 * DAY / UNUSUAL;
+pub(crate) const FIRST_STEP: i64 = 45 * DAY / UNUSUAL;
 
 /// A symbol's latest time, and the step that led to it.
 pub type Pace = (i64, u64);

@@ -6,6 +6,7 @@
 pub mod decode;
 pub mod engine;
 pub mod guard;
+pub mod order;
 pub mod plain;
 mod rows;
 pub mod survey;

@@ -14,34 +14,6 @@ fn by_symbol<T: Clone>(
     (0..rows).for_each(|row| visit(row, &mut memory[code(row)]));
 }
 
-/// How each symbol's times run through a file.
-#[derive(Debug, Default)]
-pub struct TimeSteps {
-    pub rises: u64,
-    pub falls: u64,
-    /// Rows older than an earlier row of their symbol.
-    pub late: u64,
-    /// Each symbol's last time, and its newest.
-    past: Vec<Option<(i64, i64)>>,
-}
-
-impl TimeSteps {
-    pub fn watch(&mut self, times: &[i64], codes: Option<&[u32]>) {
-        let (mut rises, mut falls, mut late) = (0, 0, 0);
-        by_symbol(&mut self.past, times.len(), codes, |row, past| {
-            let time = times[row];
-            let (last, newest) = past.unwrap_or((time, time));
-            rises += u64::from(time > last);
-            falls += u64::from(time < last);
-            late += u64::from(time < newest);
-            *past = Some((time, newest.max(time)));
-        });
-        self.rises += rises;
-        self.falls += falls;
-        self.late += late;
-    }
-}
-
 const RATIOS: [u32; 16] = [2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100];
 /// A split comes with the day's own move, so the ratio is only near a whole one.
 const TOLERANCE: f64 = 0.04;

@@ -13,11 +13,14 @@ from typing import TYPE_CHECKING
 
 from volshift._basics.arguments import refusal
 from volshift._basics.errors import VolshiftWarning
+from volshift._basics.temporal import zone_name
 from volshift._input.reader.cells import kind_of, parse_time
 from volshift._input.reader.columns import Columns, pick_columns
 from volshift._input.reader.options import Options
 
 if TYPE_CHECKING:
+    from datetime import tzinfo
+
     import polars as pl
 
 __all__ = ["Columns", "kind_of", "parse_time", "pick_columns", "read_prices"]
@@ -35,6 +38,7 @@ def read_prices(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    zone: str | tzinfo | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
     """Read prices from CSV, TSV, JSON Lines, Parquet or a workbook, packed or not.
@@ -51,12 +55,22 @@ def read_prices(
         time_unit: what a numeric time counts: "s", "ms", "us" or "ns" since 1970, or "excel" days.
         separator, encoding: those of a text file.
         sheet: the name of a workbook's sheet.
+        zone: the IANA zone that naive times are local to. They stay naive, and the hour that
+            autumn repeats keeps its order; give a monitor the same `zone`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "prices.csv")
+    ...     _ = path.write_text("Date,Close\\n2024-01-03,101\\n2024-01-02,100\\n")
+    ...     vs.read_prices(path)["price"].to_list()
+    [100.0, 101.0]
     """
     from volshift._input.reader.price_file import open_prices
 
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
         raise refusal("path", "the path of a file", path)
-    options = Options(value, time, symbol, dayfirst, decimal, time_unit, separator, encoding, sheet)
+    spelling = dayfirst, decimal, time_unit, separator, encoding
+    options = Options(value, time, symbol, *spelling, sheet, zone_name("zone", zone))
     with open_prices(path, options, progress) as file:
         prices = file.present(file.read())
     for doubt in file.doubts + [str(file.skipped)] * (file.skipped.unreadable > 0):

@@ -7,6 +7,7 @@ import reprlib
 from dataclasses import dataclass
 
 from volshift._basics.arguments import choice, flag, refusal
+from volshift._native.monitor import known_zone
 
 TIME_UNITS = ("s", "ms", "us", "ns", "excel")
 
@@ -24,6 +25,7 @@ class Options:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    zone: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("value", "time", "symbol"):
@@ -40,6 +42,8 @@ class Options:
             choice("separator", self.separator, tuple(",;\t| :~^"))
         if not isinstance(self.sheet, str | None):
             raise refusal("sheet", "a name", self.sheet)
+        if self.zone is not None:
+            known_zone(self.zone)
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 
 import polars as pl
@@ -17,39 +18,66 @@ UNSPILLED_BYTES = 2**25
 
 
 class Order:
-    """Watches how each symbol's times run through a file."""
+    """Watches how each symbol's times run through a table. Its verdicts come with `finish`."""
 
-    def __init__(self) -> None:
+    def __init__(self, zone: str | None = None) -> None:
         self.rows = 0
-        self.late = 0
-        """Rows older than an earlier row of their symbol."""
-        self._rises = self._falls = 0
-        self._steps = TimeSteps()
+        self.misplaced = 0
+        """Rows that come after a row of their symbol that belongs after them."""
+        self.strays: dict[int, int] = {}
+        """The stamps far from both their neighbours in an orderly table, by row."""
+        self.turn: int | None = None
+        """Without a zone, a wall time in an hour that comes twice."""
+        self.is_newest_first = False
+        self._steps = TimeSteps(zone)
+        self._are_walls: bool | None = None
 
-    def watch(self, chunk: pl.DataFrame) -> None:
-        """Take the next rows."""
+    def keyed(self, chunk: pl.DataFrame, are_walls: bool) -> pl.DataFrame:
+        """Take the next rows. Those with wall times gain the `key` that sorts them."""
         self.rows += chunk.height
-        if "time" in chunk.columns:
-            steps = self._steps.watch(chunk["time"].to_numpy(), codes_of(chunk))
-            self._rises, self._falls, self.late = steps
+        if "time" not in chunk.columns:
+            return chunk
+        if self._are_walls is None:
+            self._are_walls = are_walls
+        keys = self._steps.watch(chunk["time"].to_numpy(), codes_of(chunk), self._are_walls)
+        return chunk.with_columns(key=keys) if self._are_walls else chunk
 
-    @property
-    def is_newest_first(self) -> bool:
-        """Whether time mostly runs backwards."""
-        return self._falls > self._rises
+    def finish(self) -> None:
+        """No row will follow."""
+        rises, falls, self.misplaced, strays, self.turn = self._steps.finish(time.time_ns())
+        self.is_newest_first = falls > rises
+        is_orderly = 20 * (min(rises, falls) - len(strays)) <= self.rows
+        if is_orderly and 10 * len(strays) <= self.rows:
+            self.strays = dict(sorted(strays))
+        else:
+            self.misplaced += len(strays)
 
     @property
     def is_log(self) -> bool:
         """Whether the rows are in order of arrival: oldest first, but for some late ones."""
-        return not self.is_newest_first and 4 * self.late <= self.rows
+        return not self.is_newest_first and 4 * self.misplaced <= self.rows
+
+    def numbered(self, chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """The chunks with a `row` that counts through them all, and without the strays."""
+        start = 0
+        for chunk in chunks:
+            rows = chunk.with_columns(row=pl.int_range(start, start + chunk.height))
+            yield rows.filter(~pl.col("row").is_in(list(self.strays))) if self.strays else rows
+            start += chunk.height
+
+    def sorted(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """All the rows that were watched, oldest first."""
+        if "time" in rows.columns and (self.strays or not rows[_key(rows)].is_sorted()):
+            rows = _in_order(next(self.numbered([rows])), self.is_newest_first)
+        return rows.drop("row", "key", strict=False)
 
 
-def numbered(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """The chunks with a `row` that counts through them all."""
-    start = 0
-    for chunk in chunks:
-        yield chunk.with_columns(row=pl.int_range(start, start + chunk.height))
-        start += chunk.height
+def _key(rows: pl.DataFrame) -> str:
+    return "key" if "key" in rows.columns else "time"
+
+
+def _in_order(rows: pl.DataFrame, reverse_ties: bool) -> pl.DataFrame:
+    return rows.sort(_key(rows), "row", descending=[False, reverse_ties])
 
 
 def _runs(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -64,25 +92,21 @@ def _runs(chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 
 
 def oldest_first(chunks: Iterable[pl.DataFrame], reverse_ties: bool) -> Iterator[pl.DataFrame]:
-    """Sort by `time` and then `row`, through a temporary file that no crash leaves behind."""
-
-    def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.sort("time", "row", descending=[False, reverse_ties])
-
+    """Sort by time and then `row`, through a temporary file that no crash leaves behind."""
     with tempfile.SpooledTemporaryFile(max_size=UNSPILLED_BYTES) as spill:
         pages = []
         for run in _runs(chunks):
-            for page in in_order(run).iter_slices(PAGE_ROWS):
+            for page in _in_order(run, reverse_ties).iter_slices(PAGE_ROWS):
                 page.write_ipc(stored := io.BytesIO(), compat_level=pl.CompatLevel.oldest())
-                pages.append((page["time"][0], spill.tell(), spill.write(stored.getvalue())))
+                pages.append((page[_key(page)][0], spill.tell(), spill.write(stored.getvalue())))
 
         # Pages come back by their first times: whatever is older than the next page is final.
         held: list[pl.DataFrame] = []
         waiting, enough = 0, RUN_ROWS // 4
         for first_time, offset, size in sorted(pages):
             if waiting >= enough:
-                rows = in_order(pl.concat(held))
-                final = rows["time"].search_sorted(first_time, side="left")
+                rows = _in_order(pl.concat(held), reverse_ties)
+                final = rows[_key(rows)].search_sorted(first_time, side="left")
                 yield rows.head(final)
                 held, waiting = [rows.slice(final)], rows.height - final
                 enough = max(RUN_ROWS // 4, 2 * waiting)
@@ -90,4 +114,4 @@ def oldest_first(chunks: Iterable[pl.DataFrame], reverse_ties: bool) -> Iterator
             held.append(pl.read_ipc(io.BytesIO(spill.read(size))))
             waiting += held[-1].height
         if held:
-            yield in_order(pl.concat(held))
+            yield _in_order(pl.concat(held), reverse_ties)

@@ -19,16 +19,18 @@ from volshift._input.reader.doubts import Skipped, doubts_about, separates
 from volshift._input.reader.formats import open_table
 from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
 from volshift._input.reader.options import Options, quoted, remedy
-from volshift._input.reader.order import Order, numbered, oldest_first
+from volshift._input.reader.order import Order, oldest_first
 from volshift._input.reader.parsed import ParsedRows
 from volshift._input.reader.source import Source
 from volshift._input.reader.symbols import Symbols
 from volshift._input.reader.table import BROKEN
 from volshift._input.reader.times import time_parser
+from volshift._native.ticks import time_text
 
 BATCH_ROWS = 2**18
 # From this many rows on, reading takes long enough for a progress bar.
 _MANY_ROWS = 2**20
+_STRAY = "for a time, far from the rows around it"
 _UNITS = {"any": "epoch", "excel": "spreadsheet days"}
 
 
@@ -64,7 +66,7 @@ class PriceFile:
         self, source: Source, options: Options, progress: bool | None, cleanup: ExitStack
     ) -> None:
         self._source, self._progress, self._cleanup = source, progress, cleanup
-        self.symbols = Symbols()
+        self.symbols, self._zone = Symbols(), options.zone
         self._table = table = open_table(source, options)
         if table.sample.is_empty():
             raise InputError("it has no rows")
@@ -114,17 +116,14 @@ class PriceFile:
     def read(self) -> pl.DataFrame:
         """All the rows, sorted by time. `present` makes them a user's."""
         rows = pl.concat(list(self._survey()))
-        if "time" in rows.columns and (self.order.late or not rows["time"].is_sorted()):
-            reverse_ties = self.order.is_newest_first
-            rows = rows.with_row_index("row").sort("time", "row", descending=[False, reverse_ties])
-            rows = rows.drop("row")
-        return rows.rechunk()
+        return self.order.sorted(rows).rechunk()
 
     def batches(self, *, growing: bool = False) -> Iterator[pl.DataFrame]:
         """Check the whole file now, and give an iterator over its rows in bounded memory.
 
-        A log keeps its order, late rows included, so that appending to it moves no row. Any other
-        file is sorted. If the file is `growing`, a log's last line waits for its line end.
+        A log keeps its order, late rows and `order.strays` included, so that appending to it moves
+        no row. Any other file is sorted. If the file is `growing`, a log's last line waits for its
+        line end.
         """
         parsed = self._cleanup.enter_context(closing(ParsedRows()))
         for chunk in self._survey():
@@ -133,10 +132,13 @@ class PriceFile:
             self._notes.append("the last line is left until it has a line end")
             parsed.close()
             return self.batches()
-        chunks = iter(parsed) if parsed.is_whole else (r for r, _ in self._parsed(Skipped()))
+        chunks = iter(parsed)
+        if not parsed.is_whole:
+            again = Order(self._zone)
+            chunks = (again.keyed(rows, self._has_walls) for rows, _ in self._parsed(Skipped()))
         if not self.order.is_log:
-            chunks = oldest_first(numbered(chunks), reverse_ties=self.order.is_newest_first)
-            chunks = (chunk.drop("row") for chunk in chunks)
+            chunks = oldest_first(self.order.numbered(chunks), self.order.is_newest_first)
+        chunks = (chunk.drop("row", "key", strict=False) for chunk in chunks)
         return (rows for chunk in chunks for rows in chunk.iter_slices(BATCH_ROWS))
 
     def present(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -152,6 +154,10 @@ class PriceFile:
     def time_type(self) -> pl.DataType | None:
         """The plainest type that holds the times read so far, if there are any."""
         return None if self._times is None else self._times.dtype
+
+    @property
+    def _has_walls(self) -> bool:
+        return isinstance(dtype := self.time_type, pl.Datetime) and dtype.time_zone is None
 
     @property
     def doubts(self) -> list[str]:
@@ -180,21 +186,25 @@ class PriceFile:
         rows = f"{self.order.rows:,} row" + "s" * (self.order.rows != 1)
         if self.order.is_newest_first:
             rows += ", newest first"
-        elif self.order.late:
-            rows += f", {self.order.late:,} out of order"
+        elif self.order.misplaced:
+            rows += f", {self.order.misplaced:,} out of order"
         return "; ".join([", ".join(taken), f"{rows}, {self.skipped}", *self._notes])
 
     def _survey(self) -> Iterator[pl.DataFrame]:
         """A first pass, which refuses the file at its end if too little of it made sense."""
-        self.skipped, self.order, self.lowest = Skipped(), Order(), (float("inf"), 0)
+        self.skipped, self.order, self.lowest = Skipped(), Order(self._zone), (float("inf"), 0)
         with progress_bar("Reading", self._progress) as report:
             for chunk, numbers in self._parsed(self.skipped):
-                self.order.watch(chunk)
                 if (place := chunk["price"].arg_min()) is not None:
                     self.lowest = min(self.lowest, (chunk["price"][place], numbers[place]))
                 if report is not None and self.order.rows > _MANY_ROWS:
                     report(self.order.rows, 0)
-                yield chunk
+                yield self.order.keyed(chunk, self._has_walls)
+        self.order.finish()
+        if self.order.strays:
+            row, stamp = next(iter(self.order.strays.items()))
+            when = time_text(stamp, "naive", True)
+            self.skipped.add_unreadable(len(self.order.strays), row + 1, _STRAY, when)
         unreadable, rows = self.skipped.unreadable, self.order.rows
         if unreadable > max(rows // 10, min(rows, 5)):
             fix = PICK_TIME if self.skipped.example.endswith("time") else PICK_PRICE

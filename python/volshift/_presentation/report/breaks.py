@@ -20,11 +20,12 @@ def write_breaks(
     title: str,
     tables: dict[str, pl.DataFrame],
 ) -> None:
-    """Write the report of a segmentation of the log returns of `prices`.
+    """Write the report of a segmentation of the log returns of `prices`, or of its `ret`.
 
     `segments` and `change_probability` index the returns: return 0 ends at the second price.
     """
-    returns = prices.with_columns(ret=pl.col("price").log().diff()).slice(1)
+    are_logs = "ret" not in prices.columns
+    returns = (prices.with_columns(ret=pl.col("price").log().diff()) if are_logs else prices)[1:]
     level = np.full(returns.height, np.nan)
     for start, end, volatility in segments.select("start", "end", "volatility").iter_rows():
         level[start:end] = volatility
@@ -40,7 +41,7 @@ def write_breaks(
     odds = [Trace("Probability", pl.col("chance"), "second", "bars")]
     charts = [
         Chart("Price", [Trace("Price", pl.col("price"), "ink")], "price"),
-        Chart("Returns and segments", moves, "signed", percent=True),
+        Chart("Returns and segments", moves, "signed", percent=are_logs),
         Chart("Probability of a change at each row", odds, "probability", percent=True),
     ]
     edges = pl.col("bar").is_in([*breaks, *(row - 1 for row in breaks)])
@@ -48,17 +49,17 @@ def write_breaks(
     view = View(
         "",
         span(rows, "returns"),
-        _cards(rows, segments),
+        _cards(rows, segments, are_logs),
         figure(rows, charts, marked=[edges, likely], breaks=breaks),
         [Table(name, table) for name, table in tables.items() if table.width],
     )
     write_page(path, title, [view])
 
 
-def _cards(rows: pl.DataFrame, segments: pl.DataFrame) -> list[Card]:
+def _cards(rows: pl.DataFrame, segments: pl.DataFrame, percent: bool) -> list[Card]:
     def card(label: str, segment: pl.DataFrame) -> Card:
         start = cell(when(rows)[segment["start"][-1]])
-        return Card(label, size(segment["volatility"][-1], percent=True), f"from {start}")
+        return Card(label, size(segment["volatility"][-1], percent=percent), f"from {start}")
 
     ranked = segments.sort("volatility")
     count = segments.height

@@ -3,11 +3,13 @@
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use volshift_risk::monitor::NO_TIME;
+use volshift_risk::time::Zone;
+use volshift_ticks::order;
 use volshift_ticks::plain::IsoTimes;
 use volshift_ticks::survey as core;
 
 use crate::book::arrow::{Text, TextColumn};
-use crate::bridge::{InputError, Series};
+use crate::bridge::{InputError, Raise, Series};
 
 type Codes<'py> = Option<PyReadonlyArray1<'py, u32>>;
 
@@ -48,22 +50,34 @@ pub fn iso_times<'py>(
     Ok((times.into_pyarray(py), has_clock, has_zone))
 }
 
-/// How each symbol's times run through a file.
+/// How each symbol's times run through a table.
 #[pyclass(module = "volshift._native.ticks")]
-pub struct TimeSteps(core::TimeSteps);
+pub struct TimeSteps(order::TimeSteps);
 
 #[pymethods]
 impl TimeSteps {
     #[new]
-    fn new() -> Self {
-        Self(Default::default())
+    fn new(zone: Option<&str>) -> PyResult<Self> {
+        Ok(Self(order::TimeSteps::new(zone.map(Zone::get).transpose().raise()?)))
     }
 
-    /// Take the next rows. Gives the rises, the falls and the late rows so far.
-    fn watch(&mut self, times: PyReadonlyArray1<i64>, codes: Codes) -> PyResult<(u64, u64, u64)> {
-        let times = times.as_slice()?;
-        self.0.watch(times, codes_of(&codes, times.len())?);
-        Ok((self.0.rises, self.0.falls, self.0.late))
+    /// Take the next rows. For wall times, gives the keys that sort them.
+    fn watch<'py>(
+        &mut self,
+        times: PyReadonlyArray1<'py, i64>,
+        codes: Codes,
+        are_walls: bool,
+    ) -> PyResult<Bound<'py, PyArray1<i64>>> {
+        let (py, times) = (times.py(), times.as_slice()?);
+        Ok(self.0.watch(times, codes_of(&codes, times.len())?, are_walls).into_pyarray(py))
+    }
+
+    /// The rises, the falls, the misplaced rows, the strays with their times, and any wall time
+    /// that came round again. No row may follow.
+    fn finish(&mut self, now: i64) -> (u64, u64, u64, Vec<(u64, i64)>, Option<i64>) {
+        self.0.finish(now);
+        let (rises, falls) = self.0.rises_and_falls();
+        (rises, falls, self.0.misplaced, std::mem::take(&mut self.0.strays), self.0.turn)
     }
 }
 

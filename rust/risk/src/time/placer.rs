@@ -18,6 +18,17 @@ impl Placer {
     #[inline]
     pub fn place(&mut self, zone: &Zone, wall: i64) -> i64 {
         let (first, second) = self.cursor.instants(Some(zone), wall);
+        self.choose(first, second)
+    }
+
+    /// [`place`](Self::place) for a series that runs newest first. Do not mix the two.
+    pub fn place_backwards(&mut self, zone: &Zone, wall: i64) -> i64 {
+        let (first, second) = self.cursor.instants(Some(zone), wall);
+        !self.choose(!second, !first)
+    }
+
+    #[inline]
+    fn choose(&mut self, first: i64, second: i64) -> i64 {
         let instant =
             if first != second && self.has_turned(first, second) { second } else { first };
         if Some(instant) > self.latest {
