@@ -77,8 +77,9 @@ def test_a_files_zone_is_kept(monitor):
 def test_json_lines_hold_the_same_rows(monitor):
     text = json_lines(RECORDS)
     lines = monitor("-", "--format", "jsonl", stdin=text).out
-    rows = [json.loads(line) | {"time": None} for line in lines.splitlines()]
-    assert rows == vs.Monitor().update_many([r["price"] for r in RECORDS]).to_dicts()
+    expected = vs.Monitor().update_many(ticks(RECORDS))
+    expected = expected.with_columns(pl.col(pl.Datetime).dt.strftime("%FT%T%.6fZ"))
+    assert list(map(json.loads, lines.splitlines())) == expected.to_dicts()
     assert monitor("-", "--output", "rows.jsonl", stdin=text).out == ""
     assert Path("rows.jsonl").read_text() == lines
 

@@ -105,6 +105,48 @@ def test_the_timer_closes_a_quiet_symbols_bar_while_another_trades(start):
         process.kill()
 
 
+@pytest.mark.parametrize("pause", [0.1, 0.7])
+def test_two_signals_end_it_while_nobody_reads_its_rows(start, pause):
+    Path("ticks.csv").write_text(csv_lines(trades(5000)))
+    process = start("ticks.csv")
+    assert process.stdout.readline()
+    for _ in range(2):
+        process.terminate()
+        time.sleep(pause)
+    assert process.wait(20) == 130
+
+
+@pytest.mark.parametrize("is_created", [True, False])
+def test_a_rotated_output_is_reopened(monitor, start, is_created):
+    flags, path = ("-", "--output", "rows.csv", "--state", "state"), Path("rows.csv")
+    process = start(*flags)
+    process.stdin.write(json_lines(RECORDS[:100]))
+    wait_for(lambda: path.exists() and path.read_text().count("\n") == 101)
+    old = path.rename("old.csv").read_text()
+    if is_created:
+        path.touch()
+    Path("old.csv").unlink()
+    process.stdin.write(json_lines(RECORDS[100:200]))
+    wait_for(lambda: path.exists() and path.read_text().count("\n") == 101)
+    process.terminate()
+    assert process.wait() == 0
+    monitor(*flags, stdin=json_lines(RECORDS[200:]))
+    header, rows = path.read_text().split("\n", 1)
+    assert old.startswith(header) and old + rows == monitor("-", stdin=json_lines(RECORDS)).out
+
+
+def test_a_slow_report_does_not_hold_up_the_rows(monitor, monkeypatch):
+    def write(path, rows, **_):
+        heights.append(rows.height)
+        wait_for(lambda: Path("rows.csv").read_text().count("\n") == 20_001)
+
+    heights = []
+    monkeypatch.setattr("volshift._presentation.report.write_monitor", write)
+    monkeypatch.setattr("volshift._running.session._REPORT", 0)
+    monitor("-", "--output", "rows.csv", "--report", "page.html", stdin=json_lines(trades(20_000)))
+    assert heights[0] < heights[-1] == 20_000
+
+
 def test_metrics(start):
     symbols = ["A", 'x"}\n\x1b\\']
     Path("positions").write_text("A,1000")

@@ -50,6 +50,7 @@ def test_a_batch_written_in_parallel_keeps_its_order():
     writer = row_writer("jsonl", "naive", whole_seconds=False)
     for _ in range(2):
         found = list(map(json.loads, writer.lines(rows, True).splitlines()))
-        assert [
-            row | {"time": int(row["time"][20:].ljust(9, "0"))} for row in found
-        ] == rows.dicts()
+        for row in found:
+            for name in filter(row.get, ("time", "next_time")):
+                row[name] = int(row[name][20:].ljust(9, "0"))
+        assert found == rows.dicts()

@@ -10,6 +10,9 @@ from pathlib import Path
 
 from volshift._basics.errors import VolshiftError
 
+# Past the end of any file, and within what file systems let one seek to.
+_LOCKED_BYTE = 2**40
+
 
 def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = False) -> None:
     """Write the `parts`, so that a full disk or a crash leaves any earlier file standing.
@@ -29,7 +32,7 @@ def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = 
                 shutil.copymode(target, draft)
             file.writelines(parts)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
@@ -39,12 +42,23 @@ def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = 
     sync_folder(target)
 
 
+def sync(descriptor: int) -> None:
+    """Make a file's content durable. On macOS `fsync` leaves it in the drive's cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # some file systems refuse
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def sync_folder(path: str | os.PathLike[str]) -> None:
     """Make a file's name durable. Some file systems can't, and then need not."""
     with suppress(OSError):
         folder = os.open(os.path.dirname(os.path.realpath(path)), os.O_RDONLY)
         try:
-            os.fsync(folder)
+            sync(folder)
         finally:
             os.close(folder)
 
@@ -55,7 +69,13 @@ def lock(descriptor: int, name: str) -> None:
         if sys.platform == "win32":
             import msvcrt
 
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            # The lock is on the byte at the file's position, and keeps readers off that byte.
+            position = os.lseek(descriptor, 0, os.SEEK_CUR)
+            os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
+            try:
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+            finally:
+                os.lseek(descriptor, position, os.SEEK_SET)
         else:
             import fcntl
 

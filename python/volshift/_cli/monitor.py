@@ -32,14 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what the input holds (default: prices)",
     )
     add("--max-gap", type=int, default=60, metavar="N", help="empty bars that make a gap (60)")
+    add("--gaps", choices=("skip", "forecast"), help="what to do with a return across a gap")
+    add("--horizon", action="append", metavar="DAYS", help="also forecast 1d, 10d, ...; repeats")
     add("--pool", metavar="NAME|FILE", help="the constants to forecast with (default: the newest)")
     add("--model", metavar="FILE", help="forecast with what volshift fit --save wrote")
     add("--positions", metavar="FILE", help="symbol,position lines: show the portfolio's VaR")
+    add("--quantities", metavar="FILE", help="symbol,quantity lines: positions in units")
+    add("--adjustments", metavar="FILE", help="time,symbol,factor lines: splits and rolls")
     add("--window", type=int, metavar="N", help="bars of history in the portfolio's VaR (500)")
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "jsonl"), help="default: table on a terminal, or csv")
     add("--output", metavar="FILE", help="write the rows here")
+    add("--portfolio-output", metavar="FILE", help="write the portfolio's P&L and VaR here")
     add("--report", metavar="FILE.html", help="write a page with charts and a backtest")
     add("--metrics-port", type=int, metavar="N", help="serve Prometheus metrics on this port")
     add("--metrics-host", default="127.0.0.1", metavar="HOST", help="and address (127.0.0.1)")

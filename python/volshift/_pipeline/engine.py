@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 from volshift._basics.errors import InputError
 from volshift._input.reader.options import remedy
-from volshift._native.ticks import TickBatch
+from volshift._native import ticks as native
+from volshift._native.ticks import RowBatch, TickBatch
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
+
+# The symbol of each tick that was refused, and the reason.
+Refusals: TypeAlias = list[tuple[str | None, str]]
 
 
 class Engine:
@@ -21,3 +27,14 @@ class Engine:
             fix = remedy("--symbol", "symbol=")
             raise InputError(f"a book needs symbols, and the ticks have none: {fix}")
         return ticks
+
+    def take(self, ticks: TickBatch, *, is_stored: bool) -> tuple[RowBatch, Refusals]:
+        """Run admitted ticks through the monitor. Stored ones are taken whole, and in parallel."""
+        assert self.monitor is not None
+        if is_stored:
+            return native.take_all(self.monitor, ticks), []
+        return native.take_each(self.monitor, ticks)
+
+    def flush(self, until: int | None, *, is_naive: bool) -> RowBatch:
+        """Close the bars that ended by an instant, or all of them."""
+        return RowBatch() if self.monitor is None else native.flush(self.monitor, until, is_naive)

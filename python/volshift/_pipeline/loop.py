@@ -24,6 +24,9 @@ class Loop:
         """How times are written. Unless it is set beforehand, the first ticks decide."""
         self._grid: tuple[int | None, int] | None = None
         self._flushed: tuple[int, int] | None = None
+        self._is_naive: bool | None = None
+        self._lead: int | None = None
+        """How far the source's clock is ahead of UTC, once a tick has shown it."""
 
     @property
     def activity(self) -> str:
@@ -35,8 +38,8 @@ class Loop:
         source = self._source
         while not source.ended:
             yield self._take(source._next_ticks())
-            if source.settled is not None and self._is_flush_due(source.settled):
-                yield self._flush(source.settled)
+            if (settled := self._settled()) is not None and self._is_flush_due(settled):
+                yield self._flush(settled)
 
     def last_steps(self) -> Iterator[RowBatch]:
         """Take what was held back and close the open bars, since no run will follow this one."""
@@ -50,13 +53,25 @@ class Loop:
         ticks = self._engine.admit(ticks)
         if (monitor := self._engine.monitor) is None:
             return RowBatch()
-        if self._source._is_stored:
-            return self._tallied(native.take_all(monitor, ticks))
-        rows, refusals = native.take_each(monitor, ticks)
+        rows, refusals = self._engine.take(ticks, is_stored=self._source._is_stored)
+        if ticks:
+            self._is_naive, self._lead = ticks.is_naive, native.clock_lead(monitor, ticks)
         for symbol, reason in refusals:
             whose = "" if symbol is None else f"{quoted(symbol)}: "
             count_bad(self._source.counts, whose + reason)
         return self._tallied(rows)
+
+    def _settled(self) -> int | None:
+        """The source's `settled` as an instant."""
+        settled, monitor = self._source.settled, self._engine.monitor
+        if settled is None or monitor is None:
+            return None
+        if self._lead is None and self._has_wall_times():  # a restart, before its first tick
+            return native.whereabouts(monitor, "", settled)[0]
+        return max(min(settled - (self._lead or 0), 2**63 - 1), 1 - 2**63)
+
+    def _has_wall_times(self) -> bool:
+        return self.style in ("date", "naive") if self._is_naive is None else self._is_naive
 
     def _is_flush_due(self, settled: int) -> bool:
         """Looking over a large book takes a while: do it as a bar ends, and once a second."""
@@ -73,8 +88,7 @@ class Loop:
         return self._flushed != before
 
     def _flush(self, until: int | None) -> RowBatch:
-        monitor = self._engine.monitor
-        return RowBatch() if monitor is None else self._tallied(native.flush(monitor, until))
+        return self._tallied(self._engine.flush(until, is_naive=self._has_wall_times()))
 
     def _tallied(self, rows: RowBatch) -> RowBatch:
         if rows and self._tally is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from volshift._basics.text import counted
@@ -17,6 +18,7 @@ class Status:
     source: str
     tally: Tally
     counts: Counts
+    horizons: Sequence[str] = ()
     activity: str = "starting"
     style: str = "UTC"
     late: int = 0

@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from volshift._basics.errors import InputError
 from volshift._basics.text import note, printable
+from volshift._pipeline.portfolio import headline
 from volshift._pipeline.status import Status
 
 _Samples = Iterable[tuple[list[str], float | None]]
@@ -19,6 +20,7 @@ _LATEST = {
     "volatility": ("next_volatility", "The next bar's volatility."),
     "change_probability": ("change_probability", "The chance that volatility has changed."),
 }
+_AHEAD = "The forecast over a horizon of trading days."
 _COUNTS = {
     "ticks": ("ticks", "Ticks read."),
     "bad_messages": ("bad", "Messages skipped as unreadable or too large."),
@@ -80,14 +82,29 @@ class _Collector(Collector):
         for name, column in (("value_at_risk", "next_var"), ("expected_shortfall", "next_es")):
             values = ((labels, s.last[f"{column}_{tally.labels[i]}"]) for labels, s, i in places)
             yield _family(name, "The next bar's, as a positive loss.", by_level, values)
+            if self._status.horizons:
+                ahead = (
+                    ([*labels, days], s.last[f"{column}_{tally.labels[i]}_{days}"])
+                    for labels, s, i in places
+                    for days in self._status.horizons
+                )
+                yield _family(f"horizon_{name}", _AHEAD, [*by_level, "horizon"], ahead)
+        if horizons := self._status.horizons:
+            ahead = (
+                ([n, d], s.last[f"next_volatility_{d}"]) for n, s in everyone for d in horizons
+            )
+            yield _family("horizon_volatility", _AHEAD, ["symbol", "horizon"], ahead)
 
     def _portfolio(self) -> Iterator[Metric]:
         if risks := self._status.portfolio:
             for name in ("value_at_risk", "expected_shortfall"):
-                values = (([str(risk.level)], getattr(risk, name)) for risk in risks)
+                values = (([str(r.level)], getattr(r, name)) for r in risks if not r.horizon)
                 yield _family(f"portfolio_{name}", "The next bar's, in money.", ["level"], values)
+                ahead = [([str(r.level), r.horizon], getattr(r, name)) for r in risks if r.horizon]
+                if ahead:
+                    yield _family(f"portfolio_horizon_{name}", _AHEAD, ["level", "horizon"], ahead)
             about = "Positions with too little history."
-            yield _family("portfolio_uncovered", about, [], [([], len(risks[0].uncovered))])
+            yield _family("portfolio_uncovered", about, [], [([], len(headline(risks).uncovered))])
 
 
 @contextmanager

@@ -136,6 +136,10 @@ class LiveTable:
             _Column("volatility", 7, latest("next_volatility")),
             _Column("trend", 6, self._trend, "left"),
             _Column(f"VaR {first}%", 8, latest(f"next_var_{first}")),
+            *(
+                _Column(f"{days} VaR {first}%", 7, latest(f"next_var_{first}_{days}"))
+                for days in self._status.horizons
+            ),
             _Column(f"ES {first}%", 2, latest(f"next_es_{first}")),
             *(_Column(f"VaR {label}%", 1, latest(f"next_var_{label}")) for label in others),
             _Column("breaches", 6, partial(self._breaches, self._status.tally.levels[0])),

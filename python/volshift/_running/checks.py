@@ -18,10 +18,17 @@ _Flags = TypeVar("_Flags", bound=Struct)
 def refuse_shared_files(config: Config) -> None:
     """No file that is written may be one that is read, or be written for two purposes."""
     outputs, risk = config.outputs, config.risk
-    written = {"output": outputs.output, "state": outputs.state, "report": outputs.report}
+    written = {
+        "output": outputs.output,
+        "portfolio-output": outputs.portfolio_output,
+        "state": outputs.state,
+        "report": outputs.report,
+    }
     read = {
         "source": "/dev/stdin" if config.source == "-" else config.source,
         "positions": risk.positions,
+        "quantities": risk.quantities,
+        "adjustments": risk.adjustments,
         "model": risk.model,
         "pool": risk.pool,
         "kafka_config": config.feed.kafka_config,
@@ -55,7 +62,7 @@ def _written(flag: str, value: Any) -> str:
     """An option as it would be typed."""
     if flag == "dayfirst" and value is not None:
         return "--dayfirst" if value else "--monthfirst"
-    if value is None or value is False:
+    if value is None or value is False or value == []:
         return f"no --{flag}"
     if value is True or flag == "model":
         return f"--{flag}"

@@ -27,6 +27,15 @@ class RiskConfig:
     model: str | None = None
     positions: str | None = None
     window: int | None = None
+    gaps: str | None = None
+    horizon: Sequence[str] | None = None
+    quantities: str | None = None
+    adjustments: str | None = None
+
+    @property
+    def has_portfolio(self) -> bool:
+        """Whether there are positions, in money or in units."""
+        return self.positions is not None or self.quantities is not None
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,7 @@ class OutputConfig:
 
     format: str | None = None
     output: str | None = None
+    portfolio_output: str | None = None
     report: str | None = None
     metrics_port: int | None = None
     metrics_host: str = "127.0.0.1"
@@ -64,3 +74,8 @@ class Config:
     risk: RiskConfig = RiskConfig()
     outputs: OutputConfig = OutputConfig()
     feed: FeedConfig = FeedConfig()
+
+    @property
+    def needs_record(self) -> bool:
+        """Whether something other than the report rests on the portfolio's record."""
+        return self.risk.has_portfolio and self.outputs.portfolio_output is not None

@@ -5,25 +5,36 @@ from __future__ import annotations
 import hashlib
 import math
 import unicodedata
+from itertools import product
 from typing import Any
 
 from msgspec import structs
 
 from volshift._basics.errors import InputError, StateError
-from volshift._basics.temporal import duration
+from volshift._basics.temporal import duration, trading_days
+from volshift._basics.text import note
 from volshift._models.filter import Filter
 from volshift._models.state import from_bytes
-from volshift._native.ticks import TickBatch, have_one_pool
-from volshift._pipeline.engine import Engine
-from volshift._pipeline.portfolio import PortfolioFigures
+from volshift._native.monitor import known_zone
+from volshift._native.ticks import Recorder, RowBatch, TickBatch, have_one_pool
+from volshift._pipeline.engine import Engine, Refusals
+from volshift._pipeline.portfolio import PortfolioFigures, Share
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
 from volshift._running import saved
 from volshift._running.checks import refuse_other_flags
 from volshift._running.config import RiskConfig
-from volshift._running.positions import read_positions
+from volshift._running.desk import Desk
 
 _LARGEST_MODEL = 64 * 2**20
+_NO_HORIZONS = (
+    "the horizons stay null, as the rows are not evenly spaced, or are over a day apart: "
+    "gather them into bars with --every, such as --every 5m"
+)
+_STRAGGLERS = (
+    "some positions' ticks lag the others' by more than a bar, so the portfolio's record has "
+    "their profit in a later row than its own: send the ticks in order of time"
+)
 
 
 def _load_model(path: str) -> Filter:
@@ -43,34 +54,51 @@ def _file_digest(path: str) -> str:
         return hashlib.sha256(file.read()).hexdigest()[:16]
 
 
+def _refuse_misfits(config: RiskConfig, holder: str) -> None:
+    if config.has_portfolio and config.side is not None:
+        raise InputError(f"--side can't go with {holder}, whose signs give the sides")
+    if not config.has_portfolio and config.window is not None:
+        raise InputError("--window is the portfolio's, and needs --positions or --quantities")
+    if config.has_portfolio and config.only is not None:
+        raise InputError(f"--only can't go with {holder}")
+    for flag, path in (("--quantities", config.quantities), ("--adjustments", config.adjustments)):
+        if path is not None and config.values != "prices":
+            raise InputError(f"{flag} goes with --values prices only")
+
+
 class ConfiguredEngine(Engine):
     """Holds a `Monitor`, or a `Book` if the first tick turns out to have a symbol."""
 
-    def __init__(self, config: RiskConfig) -> None:
+    def __init__(self, config: RiskConfig, zone: str | None, *, records: bool) -> None:
+        """If it `records`, a book with positions keeps its portfolio's record."""
         super().__init__(None)
         every = None if config.every is None else duration("--every", config.every)
         offset = 0 if config.offset is None else duration("--offset", config.offset)
         self.whole_seconds = bool(every) and not math.gcd(every or 0, offset) % 10**9
-        self.positions = None if config.positions is None else read_positions(config.positions)
-        if self.positions is not None and config.side is not None:
-            raise InputError("--side can't go with --positions, whose signs give the sides")
-        if self.positions is None and config.window is not None:
-            raise InputError("--window is the portfolio's, and needs --positions")
-        if self.positions is not None and config.only is not None:
-            raise InputError("--only can't go with --positions")
+        only = config.only and unicodedata.normalize("NFC", config.only)
+        self.desk = Desk(config, only)
+        self._holder = "--positions" if config.positions is not None else "--quantities"
+        _refuse_misfits(config, self._holder)
+        self._recorder = Recorder() if records and config.has_portfolio else None
+        self._has_adjustments = config.adjustments is not None
+        self._warned: set[str] = set()
+        self._apart: set[str | int] = set()
         model = None if config.model is None else _load_model(config.model)
         self.flags = flags = saved.Flags(
             level=list(config.level or (0.99, 0.975)),
             every=every,
             offset=offset,
-            only=config.only and unicodedata.normalize("NFC", config.only),
+            only=only,
             side=config.side or "long",
             values=config.values,
             max_gap=config.max_gap,
             window=500 if config.window is None else config.window,
             pool=config.pool is not None,
             model=None if config.model is None else _file_digest(config.model),
-            positions=self.positions is not None,
+            positions=config.has_portfolio,
+            zone=None if zone is None else known_zone(zone),
+            gaps=config.gaps,
+            horizon=[f"{trading_days('--horizon', days)}d" for days in config.horizon or ()],
         )
         """With their defaults filled in. A state must have been saved with the same."""
         self._arguments: dict[str, Any] = {
@@ -81,17 +109,69 @@ class ConfiguredEngine(Engine):
             "max_gap": config.max_gap,
             "pool": config.pool,
             "model": model,
+            "zone": zone,
+            "gaps": config.gaps,
+            "horizons": flags.horizon,
         }
         # Making one now finds any fault in the flags before a file is touched.
         self._blank = Monitor(side=flags.side, **self._arguments)
-        if self.positions is not None:
+        if flags.positions:
             self._start(has_symbols=True)
+        self.needs_times = "--every" if every else "--adjustments" * self._has_adjustments
+        """The flag that can't do without times, if there is one."""
 
     def admit(self, ticks: TickBatch) -> TickBatch:
-        if self.flags.every is not None and ticks.last_time is None:
-            raise InputError("--every needs times, but the input has none: pass --time")
+        if ticks.last_time is None:
+            if self.needs_times:
+                raise InputError(
+                    f"{self.needs_times} needs times, but the input has none: pass --time"
+                )
+            self._recorder = None
         self._start(has_symbols=ticks.has_symbols)
         return ticks if self.flags.only is None else ticks.only(self.flags.only)
+
+    def take(self, ticks: TickBatch, *, is_stored: bool) -> tuple[RowBatch, Refusals]:
+        if not self._has_adjustments or self.monitor is None:
+            return self._take(ticks, is_stored)
+        rows, refusals = RowBatch(), []
+        for stretch in self.desk.adjustments.between(self.monitor, ticks):
+            more, refused = self._take(stretch, is_stored)
+            rows.extend(more)
+            refusals += refused
+        return rows, refusals
+
+    def _take(self, ticks: TickBatch, is_stored: bool) -> tuple[RowBatch, Refusals]:
+        if self._recorder is None or not isinstance(self.monitor, Book):
+            return super().take(ticks, is_stored=is_stored)
+        rows, refusals = self._recorder.take(self.monitor, ticks)
+        if is_stored and refusals:
+            raise InputError(refusals[0][1])
+        return rows, refusals
+
+    def flush(self, until: int | None, *, is_naive: bool) -> RowBatch:
+        if self._recorder is None or not isinstance(self.monitor, Book):
+            return super().flush(until, is_naive=is_naive)
+        return self._recorder.flush(self.monitor, until, is_naive)
+
+    def take_record(self) -> RowBatch:
+        """The portfolio's rows since the last call."""
+        return RowBatch() if self._recorder is None else self._recorder.take_rows()
+
+    @property
+    def stragglers(self) -> int:
+        """The ticks that came after the portfolio's row for their time."""
+        return 0 if self._recorder is None else self._recorder.stragglers
+
+    def warn(self) -> None:
+        """Say, once, what the ticks so far have turned out to spoil."""
+        troubles = {
+            _NO_HORIZONS: self.monitor is not None and self.monitor._lacks_horizons,
+            _STRAGGLERS: self.stragglers > 0,
+        }
+        for text in [text for text, found in troubles.items() if found]:
+            if text not in self._warned:
+                self._warned.add(text)
+                note(f"warning: {text}")
 
     def _start(self, *, has_symbols: bool) -> None:
         """Make the monitor or the book, unless there is one."""
@@ -102,17 +182,19 @@ class ConfiguredEngine(Engine):
         if self.monitor is None and has_symbols:
             if flags.side == "short":
                 raise InputError("--side short is for one series: pick a symbol with --only")
-            self.monitor = Book(positions=self.positions, window=flags.window, **self._arguments)
+            self.monitor = Book(window=flags.window, **self._arguments)
+            self.desk.fill(self.monitor)
         elif self.monitor is None:
             self.monitor = self._blank
         elif has_symbols != isinstance(self.monitor, Book):
             if has_symbols:
                 raise InputError("the state is that of one series, but this input has symbols")
-            needy = "the state" if self.positions is None else "--positions"
+            needy = self._holder if flags.positions else "the state"
             raise InputError(f"{needy} needs symbols, but the input has none: pass --symbol")
 
-    def restore(self, flags: saved.Flags, data: bytes) -> None:
+    def restore(self, run: saved.Run, data: bytes) -> None:
         """Go on from a saved monitor, with its own pool and today's positions."""
+        flags = run.flags
         # The default pool changes with releases, so a run that had it may come to name it.
         refuse_other_flags(structs.replace(flags, pool=flags.pool or self.flags.pool), self.flags)
         if not data:
@@ -123,10 +205,9 @@ class ConfiguredEngine(Engine):
         if self.flags.pool and not have_one_pool(monitor, self._blank):
             raise StateError("it was saved with another --pool")
         self.monitor = monitor
-        if self.positions is not None and isinstance(monitor, Book):
-            closed = dict.fromkeys(monitor.positions, 0.0)
-            for symbol, position in (closed | self.positions).items():
-                monitor.set_position(symbol, position)
+        self.desk.restore(run.desk)
+        if isinstance(monitor, Book):
+            self.desk.fill(monitor)
 
     def to_bytes(self) -> bytes:
         """The saved monitor or book; nothing before there is one."""
@@ -138,12 +219,24 @@ class ConfiguredEngine(Engine):
         return 0 if self.monitor is None else self.monitor.late
 
     def portfolio(self) -> list[PortfolioFigures]:
-        """The risk at each level, if there are positions."""
-        if self.positions is None or not isinstance(self.monitor, Book):
+        """The risk of the next bar and then of each horizon, at each level, if there is any."""
+        book, flags = self.monitor, self.flags
+        if not flags.positions or not isinstance(book, Book):
             return []
-        return [
-            PortfolioFigures(
-                r.level, r.value_at_risk, r.expected_shortfall, list(map(str, r.uncovered))
-            )
-            for r in map(self.monitor.risk, self.flags.level)
-        ]
+        figures, first = [], (next(iter(flags.horizon), None), flags.level[0])
+        for horizon, level in product((None, *flags.horizon), flags.level):
+            days = None if horizon is None else trading_days("--horizon", horizon)
+            risk, _, symbols, columns, uncovered, apart = book._risk(level, days, None)
+            if not self._apart.issuperset(apart):
+                self._apart.update(apart)
+                book._warn_of(apart)
+            cells = {name: values.tolist() for name, _, values in columns}
+            each = zip(symbols, cells["position"], cells["contribution"], strict=True)
+            shares = [
+                Share(str(symbol), *(None if math.isnan(size) else size for size in sizes))
+                for symbol, *sizes in (each if (horizon, level) == first else ())
+            ]
+            var, es = risk or (None, None)
+            names = list(map(str, uncovered))
+            figures.append(PortfolioFigures(level, var, es, names, horizon, shares))
+        return figures

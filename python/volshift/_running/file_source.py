@@ -122,11 +122,18 @@ class FileSource(Source):
         checksum = _checksum(values, times, at.checksum)
         self._position = FilePosition(at.rows + len(values), first, checksum, latest)
 
+    def _lag(self) -> int | None:
+        """The portfolio's record needs the symbols in step. A report must not upset a state."""
+        risk, has_report = self._config.risk, self._config.outputs.report is not None
+        if self._config.needs_record or (risk.has_portfolio and has_report and not self._has_state):
+            return 0 if risk.every is None else duration("--every", risk.every)
+        return None
+
     def _batches(self) -> Generator[pl.DataFrame]:
         config = self._config
         are_prices = config.risk.values == "prices"
         with open_prices(self.name, config.reading) as file:
-            batches = file.batches(growing=self._has_state)
+            batches = file.batches(growing=self._has_state, lag=self._lag())
             if are_prices:
                 prices.refuse_nonpositive(file)
             prices.announce(self.name, file)

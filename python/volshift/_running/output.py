@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import stat
 import sys
+import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from volshift._basics.errors import InputError, StateError, VolshiftError
-from volshift._basics.files import lock, sync_folder
+from volshift._basics.files import lock, sync, sync_folder
 from volshift._basics.text import note
 from volshift._native.ticks import RowBatch, RowWriter
 from volshift._presentation.rows import row_writer
@@ -49,10 +50,13 @@ class Output:
         if not hasattr(sys.stdout, "buffer"):  # a program that calls `main` may have replaced it
             sys.stdout.write(text.decode())
             return
-        rest = memoryview(text)
+        # Text left in a buffer would be flushed at exit, and a blocked pipe would prevent that.
+        sys.stdout.flush()
+        stream, rest = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer), memoryview(text)
         while rest:
-            rest = rest[sys.stdout.buffer.write(rest) :]
-        sys.stdout.buffer.flush()
+            if (written := stream.write(rest)) is None:  # the pipe is full, and does not block
+                time.sleep(0.01)
+            rest = rest[written or 0 :]
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -71,19 +75,38 @@ class FileOutput(Output):
         super().__init__(row_format, whole_seconds=whole_seconds)
         self.name = name
         self._is_ordinary = not os.path.exists(name) or stat.S_ISREG(os.stat(name).st_mode)
-        self._file = open(name, "a+b" if self._is_ordinary else "wb", buffering=0)  # noqa: SIM115
+        self._open()
+
+    def _open(self) -> None:
+        self._file = open(self.name, "a+b" if self._is_ordinary else "wb", buffering=0)  # noqa: SIM115
         if self._is_ordinary:
             try:
-                lock(self._file.fileno(), name)
+                lock(self._file.fileno(), self.name)
             except BaseException:
                 self.close()
                 raise
-            sync_folder(name)
+            sync_folder(self.name)
+        self._end = self._length()
+
+    def follow_rotation(self) -> bool:
+        """Go on in the file that now has the name. Gives whether the rows so far are gone."""
+        if not self._is_ordinary:
+            return False
+        with suppress(FileNotFoundError):
+            if os.path.samestat(own := os.fstat(self._file.fileno()), os.stat(self.name)):
+                was_cut, self._end = own.st_size < self._end, own.st_size
+                return was_cut
+        with self._explained():
+            sync(self._file.fileno())
+            self.close()
+            self._open()
+        note(f"{self.name} was moved or deleted, so a new one starts")
+        return True
 
     def overwrite(self) -> None:
         """Start from nothing."""
         if self._length():
-            self._file.truncate(0)
+            self._end = self._file.truncate(0)
 
     def resume(self, saved: SavedOutput | None) -> None:
         """Drop what was written after a checkpoint, since it is about to be written again."""
@@ -92,7 +115,7 @@ class FileOutput(Output):
             if length:
                 raise InputError(
                     f"{self.name} has rows that the state knows nothing of: "
-                    "move it away, or choose another --output"
+                    "move it away, or choose another file"
                 )
         elif saved.format != self._format:
             raise StateError(f"it was saved with --format {saved.format}")
@@ -103,19 +126,20 @@ class FileOutput(Output):
                 f"{self.name} is not as it was left: put it back, or move it away to start anew"
             )
         elif length:
-            self._file.truncate(saved.length)
+            self._end = self._file.truncate(saved.length)
             self._is_empty = not saved.length
 
     def write(self, rows: RowBatch, style: str) -> None:
         if self._is_ordinary:
             self._is_empty = not self._length()  # log rotation may have emptied it
         super().write(rows, style)
+        self._end = self._length()
 
     def checkpoint(self) -> SavedOutput | None:
         if not self._is_ordinary:
             return None
         with self._explained():
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno())
         length = self._length()
         return SavedOutput(self._format, length, self._checksum(length))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import polars as pl
 
@@ -16,41 +17,73 @@ MOST_ROWS = 500_000
 _CHUNK = 4096
 
 
-class Report:
-    """Collects rows, and writes the page."""
+class _Latest:
+    """The last `MOST_ROWS` of some rows."""
 
-    def __init__(self, path: str, side: str | None) -> None:
-        if os.path.isdir(path) or not os.access(os.path.dirname(os.path.abspath(path)), os.W_OK):
-            raise InputError(f"{path}: --report must be a file in a folder that can be written")
-        self._path, self._side = path, side
+    def __init__(self) -> None:
         self._pending = RowBatch()
         self._rows = pl.DataFrame()
-        self._count = 0
 
     def add(self, rows: RowBatch) -> None:
-        """Take the next rows."""
-        self._count += len(rows)
         self._pending.extend(rows)
         if len(self._pending) >= _CHUNK:
-            self._pack()
+            self.frame()
 
-    def write(self, status: Status) -> None:
-        """Write the page. A run that closed no bar leaves an earlier run's page alone."""
-        from volshift._presentation.report import write_monitor
-
-        if not self._count and status.tally.bars and os.path.exists(self._path):
-            return
-        self._pack()
-        rows, total = in_style(self._rows, status.style), status.tally.bars
-        notes = [f"This page shows the last {rows.height:,} of {total:,} bars."] * (
-            rows.height < total
-        )
-        notes += [f"The {describe(status.portfolio)}."] if status.portfolio else []
-        title = status.source if "://" in status.source else os.path.basename(status.source)
-        write_monitor(self._path, rows, title=title, side=self._side, note=" ".join(notes))
-
-    def _pack(self) -> None:
+    def frame(self) -> pl.DataFrame:
         if self._pending:
             chunk = row_frame(self._pending)
             self._rows = (self._rows.vstack(chunk) if self._rows.height else chunk).tail(MOST_ROWS)
             self._pending = RowBatch()
+        return self._rows.clone()
+
+
+class Report:
+    """Collects rows, and writes the page from another thread, since a long one takes seconds."""
+
+    def __init__(self, path: str, side: str | None, zone: str | None) -> None:
+        if os.path.isdir(path) or not os.access(os.path.dirname(os.path.abspath(path)), os.W_OK):
+            raise InputError(f"{path}: --report must be a file in a folder that can be written")
+        self._path, self._side, self._zone = path, side, zone
+        self._rows, self._record = _Latest(), _Latest()
+        self._writer = ThreadPoolExecutor(1, "volshift-report")
+        self._writing: Future[None] | None = None
+
+    def add(self, rows: RowBatch, record: RowBatch) -> None:
+        """Take the next rows of the symbols and of the portfolio."""
+        self._rows.add(rows)
+        self._record.add(record)
+
+    def start(self, status: Status, *, with_record: bool) -> None:
+        """Begin to write the page, unless the last one is still being written."""
+        if self._writing is not None and not self._writing.done():
+            return
+        self.wait()
+        rows, total = self._rows.frame(), status.tally.bars
+        # A run that closed no bar leaves an earlier run's page alone.
+        if rows.is_empty() and total and os.path.exists(self._path):
+            return
+        notes = [f"This page shows the last {rows.height:,} of {total:,} bars."] * (
+            rows.height < total
+        )
+        notes += [f"The {describe(status.portfolio)}."] if status.portfolio else []
+        record = self._record.frame() if with_record else pl.DataFrame()
+        title = status.source if "://" in status.source else os.path.basename(status.source)
+        page = rows, record, status.style, title, " ".join(notes)
+        self._writing = self._writer.submit(self._write, *page)
+
+    def wait(self) -> None:
+        """Let the page be finished, and raise what writing it raised."""
+        writing, self._writing = self._writing, None
+        if writing is not None:
+            writing.result()
+
+    def close(self) -> None:
+        """Let the thread end."""
+        self._writer.shutdown(wait=False)
+
+    def _write(
+        self, rows: pl.DataFrame, record: pl.DataFrame, style: str, title: str, note: str
+    ) -> None:
+        from volshift._presentation.report import write_monitor
+
+        write_monitor(self._path, in_style(rows, style), title=title, side=self._side, note=note)

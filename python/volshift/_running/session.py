@@ -10,11 +10,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 from msgspec import structs
 
-from volshift._basics.errors import StateError
+from volshift._basics.errors import InputError, StateError
 from volshift._basics.temporal import waiting_time
 from volshift._basics.text import note
 from volshift._input.messages.counts import Counts, log
@@ -24,13 +25,12 @@ from volshift._pipeline.loop import Loop
 from volshift._pipeline.portfolio import describe
 from volshift._pipeline.status import Status
 from volshift._pipeline.tally import Event, Series, Tally
-from volshift._presentation.rows import FORMATS
 from volshift._running import saved
 from volshift._running.checks import refuse_other_flags, refuse_shared_files
 from volshift._running.chores import Chore
 from volshift._running.config import Config
+from volshift._running.destinations import Destinations, refuse_dropped_outputs
 from volshift._running.engine import ConfiguredEngine
-from volshift._running.output import FileOutput, Output
 from volshift._running.signals import Stop, Stopped
 from volshift._running.sources import open_source, reading_flags, source_kind
 from volshift._running.state_file import StateFile
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from volshift._running.report import Report
 
 # Seconds between runs of each chore.
-_QUICK_SAVE, _REDRAW, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.25, 60.0, 300.0
+_QUICK_SAVE, _REDRAW, _REREAD, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.25, 0.3, 60.0, 300.0
 
 
 class _Notes(logging.Handler):
@@ -72,7 +72,7 @@ def run(config: Config) -> None:
             # Spare the collector the modules' objects, a walk over which would delay a bar.
             gc.freeze()
             cleanup.callback(gc.unfreeze)
-            session.run(stop)
+            session.run()
     if stop.signal == signal.SIGINT:
         raise KeyboardInterrupt
 
@@ -80,16 +80,24 @@ def run(config: Config) -> None:
 class _Session:
     def __init__(self, config: Config, stop: Stop, cleanup: ExitStack) -> None:
         self._config, self._kind, outputs = config, source_kind(config), config.outputs
+        self._stop = stop
         refuse_shared_files(config)
         save_every = waiting_time("--save-every", outputs.save_every) / 1e9
-        self._engine = ConfiguredEngine(config.risk)
+        if outputs.portfolio_output is not None and not config.risk.has_portfolio:
+            raise InputError("--portfolio-output needs --positions or --quantities")
+        # The record closes the bars of symbols that lag, as a topic's partitions may.
+        records = config.needs_record or (outputs.report is not None and self._kind != "kafka")
+        self._engine = ConfiguredEngine(config.risk, config.reading.zone, records=records)
+        if outputs.portfolio_output is not None:
+            self._engine.needs_times = "--portfolio-output"
         self._tally = Tally(self._engine.flags.level)
         self._report: Report | None = None
         if outputs.report is not None:
             from volshift._running import report
 
-            side = self._engine.flags.side if config.risk.positions is None else None
-            self._report = report.Report(outputs.report, side)
+            side = None if config.risk.has_portfolio else self._engine.flags.side
+            self._report = report.Report(outputs.report, side, self._engine.flags.zone)
+            cleanup.callback(self._report.close)
         self._state = None
         if outputs.state is not None:
             self._state = cleanup.enter_context(closing(StateFile(outputs.state)))
@@ -101,14 +109,16 @@ class _Session:
             self._loop = Loop(self._source, self._engine, self._tally)
             self._loop.style = None if same is None else same.style
             self._status = Status(self._source.name, self._tally, self._source.counts)
+            self._status.horizons = self._engine.flags.horizon
             if outputs.metrics_port is not None:
                 from volshift._presentation.metrics import serve_metrics
 
                 serving = serve_metrics(self._status, outputs.metrics_host, outputs.metrics_port)
                 cleanup.enter_context(serving)
-            self._output = self._open_output(before, cleanup)
+            whole_seconds = self._engine.whole_seconds
+            self._outputs = Destinations(outputs, before, cleanup, whole_seconds=whole_seconds)
         self._table: LiveTable | None = None
-        if outputs.format == "table" or (sys.stdout.isatty() and type(self._output) is not Output):
+        if outputs.format == "table" or (sys.stdout.isatty() and not self._outputs.takes_stdout):
             from volshift._presentation import table
 
             self._table = table.LiveTable(self._status, percent=config.risk.values == "prices")
@@ -118,25 +128,26 @@ class _Session:
         self._has_written = False
         # What to save before the first row, if the state does not know the output as it now is.
         self._opening = None
-        output = None if self._state is None else self._output_checkpoint()
-        if output is not None and (before is None or before.output != output):
+        known = [None, None] if before is None else [before.output, before.portfolio_output]
+        if self._state is not None and self._outputs.checkpoints() != known:
             self._opening = self._checkpoint(), self._engine.to_bytes()
         self._chores = self._plan(save_every)
 
     def _plan(self, save_every: float) -> list[Chore]:
-        chores = [Chore(save_every, self._save)]
+        chores = [Chore(save_every, self._save), Chore(_REREAD, self._look_around)]
         if self._kind in ("stream", "websocket"):
             chores.append(Chore(_QUICK_SAVE, self._save_new_rows))
         if self._table is not None or self._config.outputs.metrics_port is not None:
             chores.append(Chore(_REDRAW, self._refresh, soon=True))
         if self._kind != "file" and self._report is not None:
-            chores.append(Chore(_REPORT, self._write_report))
+            chores.append(Chore(_REPORT, self._start_report))
         if self._kind != "file" and self._table is None:
             chores.append(Chore(_PORTFOLIO_NOTE, self._note_portfolio))
         return chores
 
-    def run(self, stop: Stop) -> None:
+    def run(self) -> None:
         """Take the source's steps. After an error nothing is saved: the last state stands."""
+        stop = self._stop
         try:
             with suppress(Stopped):
                 for rows in self._loop.steps():
@@ -155,7 +166,10 @@ class _Session:
             if self._table is not None:
                 self._tally.publish()
                 self._table.close()
-        self._write_report()
+        if self._report is not None:
+            self._report.wait()
+            self._start_report()
+            self._report.wait()
         self._sum_up()
 
     @contextmanager
@@ -171,13 +185,12 @@ class _Session:
         if self._state is None or (loaded := self._state.load()) is None:
             return None
         before, monitor = loaded
-        self._engine.restore(before.flags, monitor)
+        self._engine.restore(before, monitor)
         if before.source.kind == self._kind:
             refuse_other_flags(before.source.options, reading_flags(self._config.reading))
         elif before.source.kind != "file":  # history from a file may warm up any feed
             raise StateError(f"it was saved from a {before.source.kind}, not a {self._kind}")
-        if before.output is not None and self._config.outputs.output is None:
-            raise StateError("it was saved with --output, which would now miss rows")
+        refuse_dropped_outputs(self._config.outputs, before)
         self._tally.restore(
             {name: Series(**structs.asdict(one)) for name, one in before.tally.series.items()},
             [Event(**structs.asdict(event)) for event in before.tally.events],
@@ -185,57 +198,56 @@ class _Session:
         note(f"going on from {self._state.name}, after {self._tally.summary()}")
         return before
 
-    def _open_output(self, before: saved.Run | None, cleanup: ExitStack) -> Output | None:
-        path, name = self._config.outputs.output, self._config.outputs.format
-        if path is None and (name == "table" or (name is None and sys.stdout.isatty())):
-            return None
-        if name is None or name not in FORMATS:
-            is_json = (path or "").lower().endswith((".jsonl", ".ndjson", ".json"))
-            name = "jsonl" if is_json else "csv"
-        if path is None:
-            return Output(name, whole_seconds=self._engine.whole_seconds)
-        output = FileOutput(name, path, whole_seconds=self._engine.whole_seconds)
-        cleanup.enter_context(closing(output))
-        if self._state is not None:
-            output.resume(None if before is None else before.output)
-        return output
-
     def _begin_writing(self) -> None:
         """No file changes until there is something to show, so a false start costs nothing."""
         if self._has_written:
             return
         self._has_written = True
-        if self._state is None and isinstance(self._output, FileOutput):
-            self._output.overwrite()
-        elif self._state is not None and self._opening is not None:
+        if self._state is None:
+            self._outputs.overwrite()
+        elif self._opening is not None:
             self._state.save(*self._opening)
             self._opening = None
 
     def _emit(self, rows: RowBatch) -> None:
-        if not rows:
+        record = self._engine.take_record()
+        if not rows and not record:
             return
-        if self._output is not None:
+        was_rotated = False
+        if self._outputs:
             self._begin_writing()
-            self._output.write(rows, self._loop.style or "UTC")
+            was_rotated = self._follow_rotation()
+            with self._stop.writing():
+                self._outputs.write(rows, record, self._loop.style or "UTC")
         if self._report is not None:
-            self._report.add(rows)
+            self._report.add(rows, record)
         self._has_unsaved_rows = self._has_new_risk = True
+        if was_rotated:
+            self._save()
 
-    def _output_checkpoint(self) -> saved.Output | None:
-        return None if self._output is None else self._output.checkpoint()
+    def _follow_rotation(self) -> bool:
+        """The last state learns of a new file before it has a row, or a crash would orphan it."""
+        are_new = self._outputs.follow_rotation()
+        if any(are_new) and self._state is not None and (last := self._state.load()) is not None:
+            ends = zip(("output", "portfolio_output"), self._outputs.checkpoints(), strict=True)
+            self._state.save(structs.replace(last[0], **dict(compress(ends, are_new))), last[1])
+        return any(are_new)
 
     def _checkpoint(self) -> saved.Run:
         self._tally.publish()
         series = {name: saved.Series(**one._asdict()) for name, one in self._tally.series.items()}
         events = [saved.Event(**event._asdict()) for event in self._tally.events]
         reading = reading_flags(self._config.reading)
+        # The rows must be on the disk before a state that counts on them is.
+        output, portfolio_output = self._outputs.checkpoints()
         return saved.Run(
             flags=self._engine.flags,
             source=saved.Source(self._kind, reading, self._source.position),
-            # The rows must be on the disk before a state that counts on them is.
-            output=self._output_checkpoint(),
+            output=output,
             style=self._loop.style,
             tally=saved.Tally(series, events),
+            portfolio_output=portfolio_output,
+            desk=self._engine.desk.checkpoint(),
         )
 
     def _save(self) -> None:
@@ -243,6 +255,7 @@ class _Session:
         has_new_ticks = counts.ticks > 0 and counts != self._saved_counts
         if self._state is None or not (self._has_unsaved_rows or has_new_ticks):
             return
+        self._follow_rotation()
         self._state.save(self._checkpoint(), self._engine.to_bytes())
         self._has_unsaved_rows, self._saved_counts, self._opening = False, replace(counts), None
         self._status.saved_at = time.time()
@@ -267,10 +280,15 @@ class _Session:
         if self._table is not None:
             self._table.refresh()
 
-    def _write_report(self) -> None:
+    def _look_around(self) -> None:
+        if self._engine.desk.look_again(self._engine.monitor):
+            self._has_new_risk = True
+        self._engine.warn()
+
+    def _start_report(self) -> None:
         if self._report is not None:
             self._update_status()
-            self._report.write(self._status)
+            self._report.start(self._status, with_record=not self._engine.stragglers)
 
     def _note_portfolio(self) -> None:
         self._update_status()
@@ -279,6 +297,7 @@ class _Session:
 
     def _sum_up(self) -> None:
         status = self._status
+        self._engine.warn()
         if self._table is None:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()

@@ -11,6 +11,8 @@ from types import FrameType
 
 # A wrapper such as `timeout` passes a signal on twice within this many seconds.
 _ECHO = 0.5
+# After two signals, the seconds that a write may stay blocked.
+_PATIENCE = 2.0
 
 
 class Stopped(BaseException):
@@ -24,6 +26,8 @@ class Stop:
         self.signal: int | None = None
         self._is_safe = False
         self._asked_at = 0.0
+        self._is_writing = False
+        self._timer: threading.Timer | None = None
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -38,6 +42,8 @@ class Stop:
         try:
             yield
         finally:
+            if self._timer is not None:
+                self._timer.cancel()
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
@@ -52,11 +58,27 @@ class Stop:
         finally:
             self._is_safe = False
 
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """A stretch that a reader may block for good, so that even an echo must end it."""
+        self._is_writing = True
+        try:
+            yield
+        finally:
+            self._is_writing = False
+
+    def _insist(self, number: int) -> None:
+        if self._is_writing and (main := threading.main_thread().ident) is not None:
+            signal.pthread_kill(main, number)
+
     def _handle(self, number: int, _: FrameType | None) -> None:
         if self.signal is None:
             self.signal, self._asked_at = number, time.monotonic()
         elif time.monotonic() - self._asked_at > _ECHO:
             raise KeyboardInterrupt
+        elif self._timer is None and hasattr(signal, "pthread_kill"):
+            self._timer = threading.Timer(_PATIENCE, self._insist, [number])
+            self._timer.start()
         if self._is_safe:
             self._is_safe = False
             raise Stopped

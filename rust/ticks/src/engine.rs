@@ -1,11 +1,14 @@
 //! A batch of ticks through a monitor or a book.
 
+use std::collections::HashMap;
+
 use volshift_numerics::{Error, Job, Result};
 use volshift_risk::book::{Book, BookRows, Symbol};
 use volshift_risk::monitor::{Monitor, Rows};
 
-use crate::{RowBatch, TickBatch};
+use crate::{Name, RowBatch, TickBatch};
 
+/// The rows of naive ticks have wall times, as those did.
 pub enum Engine<'a> {
     /// It takes every tick, whatever its symbol.
     Monitor(&'a mut Monitor),
@@ -19,6 +22,25 @@ impl Engine<'_> {
             Self::Monitor(monitor) => monitor,
             Self::Book(book) => book.blank(),
         }
+    }
+
+    /// The monitor that would take a symbol's next tick.
+    pub fn monitor_of(&self, symbol: &str) -> &Monitor {
+        match self {
+            Self::Monitor(monitor) => monitor,
+            Self::Book(book) => monitor_in(book, &symbol.into()),
+        }
+    }
+
+    /// The place of the first tick that is at or after the instant given for its symbol.
+    pub fn first_due(&self, ticks: &TickBatch, instants: &HashMap<String, i64>) -> Option<usize> {
+        let wanted = |name: &Name| Some((*instants.get(&**name)?, self.monitor_of(name)));
+        let wanted: Vec<_> = ticks.symbols.iter().map(wanted).collect();
+        ticks.codes.iter().zip(&ticks.times).position(|(&code, &time)| {
+            wanted[code as usize].is_some_and(|(due, monitor)| {
+                due <= if ticks.is_naive { monitor.instant(time) } else { time }
+            })
+        })
     }
 
     fn no_rows(&self) -> Rows {
@@ -43,39 +65,63 @@ impl Engine<'_> {
                 Err(error) => refusals.push((place, error)),
             }
         }
-        let symbols = matches!(self, Self::Book(_)).then(|| (ticks.symbols.clone(), codes));
-        (RowBatch::new(rows, symbols), refusals)
+        let rows = match self {
+            Self::Monitor(monitor) => of_monitor(monitor, rows, ticks.is_naive),
+            Self::Book(book) if ticks.is_naive && !codes.is_empty() => {
+                let symbols = ticks.symbols.iter().map(|name| Symbol::from(&**name).to_static());
+                of_book(book, BookRows { symbols: symbols.collect(), codes, rows }, true)
+            }
+            Self::Book(_) => RowBatch::new(rows, Some((ticks.symbols.clone(), codes))),
+        };
+        (rows, refusals)
     }
 
     /// Takes stored ticks, all or none, in parallel: rows come by time and then symbol.
     pub fn take_all(&mut self, ticks: &TickBatch, job: &Job) -> Result<RowBatch> {
         match self {
             Self::Monitor(monitor) => {
-                Ok(RowBatch::new(monitor.update_many(ticks.columns(), job)?, None))
+                let rows = monitor.update_many(ticks.columns(), job)?;
+                Ok(of_monitor(monitor, rows, ticks.is_naive))
             }
             Self::Book(book) => {
                 let symbols: Vec<_> = ticks.symbols.iter().map(|name| (&**name).into()).collect();
-                book.update_many(&symbols, &ticks.codes, ticks.columns(), job).map(of_book)
+                let rows = book.update_many(&symbols, &ticks.codes, ticks.columns(), job)?;
+                Ok(of_book(book, rows, ticks.is_naive))
             }
         }
     }
 
-    /// Closes the bars that ended by `time`, or all of them.
-    pub fn flush(&mut self, time: Option<i64>, job: &Job) -> Result<RowBatch> {
+    /// Closes the bars that ended by the instant `time`, or all of them.
+    pub fn flush(&mut self, time: Option<i64>, is_naive: bool, job: &Job) -> Result<RowBatch> {
         let mut rows = self.no_rows();
         match self {
             Self::Monitor(monitor) => {
                 if let Some(reading) = monitor.flush(time) {
                     rows.push(reading);
                 }
-                Ok(RowBatch::new(rows, None))
+                Ok(of_monitor(monitor, rows, is_naive))
             }
-            Self::Book(book) => book.flush(time, job).map(of_book),
+            Self::Book(book) => book.flush(time, job).map(|rows| of_book(book, rows, is_naive)),
         }
     }
 }
 
-fn of_book(BookRows { symbols, codes, rows }: BookRows) -> RowBatch {
+pub(crate) fn monitor_in<'a>(book: &'a Book, symbol: &Symbol) -> &'a Monitor {
+    book.monitor(symbol).unwrap_or_else(|| book.blank_of(symbol))
+}
+
+fn of_monitor(monitor: &Monitor, mut rows: Rows, is_naive: bool) -> RowBatch {
+    if is_naive {
+        monitor.localize(&mut rows);
+    }
+    RowBatch::new(rows, None)
+}
+
+pub(crate) fn of_book(book: &Book, mut rows: BookRows, is_naive: bool) -> RowBatch {
+    if is_naive {
+        book.localize(&mut rows);
+    }
+    let BookRows { symbols, codes, rows } = rows;
     let names = symbols.iter().map(|symbol| match symbol {
         Symbol::Text(text) => (**text).into(),
         Symbol::Number(number) => number.to_string().into(),

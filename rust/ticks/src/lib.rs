@@ -8,6 +8,8 @@ pub mod engine;
 pub mod guard;
 pub mod order;
 pub mod plain;
+pub mod recent;
+pub mod record;
 mod rows;
 pub mod survey;
 pub mod tally;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use volshift_numerics::table::Kind;
+use volshift_numerics::table::{Kind, Table};
 use volshift_numerics::{Result, require};
 use volshift_risk::monitor::{NO_TIME, Rows};
 
@@ -67,20 +67,26 @@ impl RowBatch {
     /// The one place that knows how a monitor's [`Rows`] are laid out.
     pub fn new(rows: Rows, symbols: Option<(Vec<Name>, Vec<u32>)>) -> Self {
         let (count, next_time_place) = (rows.times.len(), rows.next_time_place());
-        let mut columns = vec![Column { name: "time".into(), cells: Cells::Times(rows.times) }];
-        if let Some((names, codes)) = symbols {
-            columns.push(Column { name: "symbol".into(), cells: Cells::Texts(names, codes) });
+        let mut columns = Self::of_table(rows.times, rows.table).columns;
+        if let Some(place) = next_time_place {
+            let cells = Cells::Times(rows.next_times);
+            columns.insert(1 + place, Column { name: "next_time".into(), cells });
         }
-        let keys = columns.len();
-        columns.extend(rows.table.columns.into_iter().map(|column| Column {
+        if let Some((names, codes)) = symbols {
+            columns.insert(1, Column { name: "symbol".into(), cells: Cells::Texts(names, codes) });
+        }
+        Self { columns, rows: count }
+    }
+
+    /// `time`, and then a table's columns.
+    pub fn of_table(times: Vec<i64>, table: Table) -> Self {
+        let rows = times.len();
+        let mut columns = vec![Column { name: "time".into(), cells: Cells::Times(times) }];
+        columns.extend(table.columns.into_iter().map(|column| Column {
             name: column.name,
             cells: Cells::Numbers(column.kind, column.values),
         }));
-        if let Some(place) = next_time_place {
-            let cells = Cells::Times(rows.next_times);
-            columns.insert(keys + place, Column { name: "next_time".into(), cells });
-        }
-        Self { columns, rows: count }
+        Self { columns, rows }
     }
 
     /// Appends rows of the same monitor.

@@ -90,6 +90,21 @@ impl TickBatch {
         kept
     }
 
+    /// Keeps the ticks before `place`, and gives the rest.
+    pub fn split_off(&mut self, place: usize) -> Self {
+        let tail = |column: &mut Vec<f64>| column.split_off(place.min(column.len()));
+        let place = place.min(self.len());
+        Self {
+            symbols: self.symbols.clone(),
+            codes: self.codes.split_off(place),
+            values: tail(&mut self.values),
+            times: self.times.split_off(place),
+            highs: tail(&mut self.highs),
+            lows: tail(&mut self.lows),
+            is_naive: self.is_naive,
+        }
+    }
+
     /// Each tick, after its symbol.
     pub fn named(&self) -> impl Iterator<Item = (Name, Tick)> {
         self.iter().map(|(code, tick)| (self.symbols[code as usize].clone(), tick))

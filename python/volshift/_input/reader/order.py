@@ -31,6 +31,7 @@ class Order:
         self.is_newest_first = False
         self._steps = TimeSteps(zone)
         self._are_walls: bool | None = None
+        self._behind, self._latest = 0, -(2**63)
 
     def keyed(self, chunk: pl.DataFrame, are_walls: bool) -> pl.DataFrame:
         """Take the next rows. Those with wall times gain the `key` that sorts them."""
@@ -41,6 +42,14 @@ class Order:
             self._are_walls = are_walls
         keys = self._steps.watch(chunk["time"].to_numpy(), codes_of(chunk), self._are_walls)
         return chunk.with_columns(key=keys) if self._are_walls else chunk
+
+    def count_behind(self, chunk: pl.DataFrame, lag: int) -> None:
+        """Take `keyed` rows again, for a table whose symbols may lag each other by only so much."""
+        if "time" in chunk.columns and chunk.height:
+            times = chunk[_key(chunk)]
+            latest = times.cum_max().clip(lower_bound=self._latest)
+            self._behind += int(((latest - times).abs() > lag).sum())
+            self._latest = latest[-1]
 
     def finish(self) -> None:
         """No row will follow."""
@@ -55,7 +64,8 @@ class Order:
     @property
     def is_log(self) -> bool:
         """Whether the rows are in order of arrival: oldest first, but for some late ones."""
-        return not self.is_newest_first and 4 * self.misplaced <= self.rows
+        is_by_symbol = self._behind > self.misplaced
+        return not (self.is_newest_first or is_by_symbol) and 4 * self.misplaced <= self.rows
 
     def numbered(self, chunks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """The chunks with a `row` that counts through them all, and without the strays."""

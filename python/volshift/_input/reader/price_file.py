@@ -118,20 +118,22 @@ class PriceFile:
         rows = pl.concat(list(self._survey()))
         return self.order.sorted(rows).rechunk()
 
-    def batches(self, *, growing: bool = False) -> Iterator[pl.DataFrame]:
+    def batches(self, *, growing: bool = False, lag: int | None = None) -> Iterator[pl.DataFrame]:
         """Check the whole file now, and give an iterator over its rows in bounded memory.
 
         A log keeps its order, late rows and `order.strays` included, so that appending to it moves
         no row. Any other file is sorted. If the file is `growing`, a log's last line waits for its
-        line end.
+        line end. With a `lag`, it is no log if some symbols run further behind others than that.
         """
         parsed = self._cleanup.enter_context(closing(ParsedRows()))
         for chunk in self._survey():
             parsed.add(chunk)
+            if lag is not None:
+                self.order.count_behind(chunk, lag)
         if growing and self.order.is_log and self._source.drop_unfinished_line():
             self._notes.append("the last line is left until it has a line end")
             parsed.close()
-            return self.batches()
+            return self.batches(lag=lag)
         chunks = iter(parsed)
         if not parsed.is_whole:
             again = Order(self._zone)

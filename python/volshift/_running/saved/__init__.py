@@ -11,10 +11,11 @@ import msgspec
 
 from volshift._running.saved import v1, v2
 from volshift._running.saved.v1 import Event, FilePosition, Output, Reading, Series, Source, Tally
-from volshift._running.saved.v2 import Flags, Run
+from volshift._running.saved.v2 import Desk, Flags, Run
 
 __all__ = [
     "VERSION",
+    "Desk",
     "Event",
     "FilePosition",
     "Flags",

@@ -23,6 +23,19 @@ class Flags(Struct, frozen=True, rename="kebab"):
     model: str | None
     """A digest of the file."""
     positions: bool
+    """Whether `--positions` or `--quantities` was given."""
+    zone: str | None = None
+    gaps: str | None = None
+    horizon: list[str] = []
+
+
+class Desk(Struct, frozen=True):
+    """What the files of a desk had said, and been done with."""
+
+    quantities: dict[str, float] = {}
+    """As their file last had them. The book's own differ after an adjustment."""
+    adjusted: list[tuple[str, int]] = []
+    """The symbol and the written time of each adjustment that is over."""
 
 
 class Run(Struct, frozen=True):
@@ -34,6 +47,8 @@ class Run(Struct, frozen=True):
     style: str | None
     """How times are written: "date", "naive", or the name of a zone."""
     tally: v1.Tally
+    portfolio_output: v1.Output | None = None
+    desk: Desk = Desk()
 
 
 def migrate(run: v1.Run) -> Run:

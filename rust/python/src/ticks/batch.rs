@@ -94,6 +94,11 @@ impl TickBatch {
         Self(self.0.only(symbol))
     }
 
+    /// Keep the ticks before `place`, and give the rest.
+    fn split_off(&mut self, place: usize) -> Self {
+        Self(self.0.split_off(place))
+    }
+
     /// Each tick's price, time, symbol, high and low.
     pub fn tuples(&self) -> Vec<Fields<&str>> {
         let known = |number: f64| (!number.is_nan()).then_some(number);

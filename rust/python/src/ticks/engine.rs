@@ -1,13 +1,17 @@
 //! A batch of ticks through a `Monitor` or a `Book`.
 
+use std::collections::HashMap;
+
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use volshift_numerics::Error;
 use volshift_ticks::engine::Engine;
+use volshift_ticks::{self as core, record};
 
 use super::batch::TickBatch;
 use super::rows::RowBatch;
 use crate::book::Book;
-use crate::bridge;
+use crate::bridge::{self, Raise};
 use crate::monitor::Monitor;
 
 /// Fewer ticks are over sooner than another thread could give the interpreter back.
@@ -29,6 +33,13 @@ fn lend<T>(
 /// The symbol of a tick that was refused, and the reason.
 type Refusal = (Option<String>, String);
 
+fn explained(ticks: &core::TickBatch, refusals: Vec<(usize, Error)>) -> Vec<Refusal> {
+    let explain = |(place, error): (usize, Error)| {
+        (super::symbol(ticks.symbol(place)).map(Into::into), error.to_string())
+    };
+    refusals.into_iter().map(explain).collect()
+}
+
 /// Takes live ticks one by one. Gives their rows, and the ticks that were refused.
 #[pyfunction]
 pub fn take_each(
@@ -40,10 +51,7 @@ pub fn take_each(
         ..FEW => Ok(engine.take_each(ticks)),
         _ => bridge::run(py, None, |_| Ok(engine.take_each(ticks))),
     })?;
-    let refusals = refusals.into_iter().map(|(place, error)| {
-        (super::symbol(ticks.symbol(place)).map(Into::into), error.to_string())
-    });
-    Ok((RowBatch(rows), refusals.collect()))
+    Ok((RowBatch(rows), explained(ticks, refusals)))
 }
 
 /// Takes stored ticks, all or none.
@@ -55,12 +63,91 @@ pub fn take_all(monitor: &Bound<'_, PyAny>, ticks: &TickBatch) -> PyResult<RowBa
     rows.map(RowBatch)
 }
 
-/// Closes the bars that ended by `time`, or all of them.
+/// Closes the bars that ended by the instant `time`, or all of them.
 #[pyfunction]
-pub fn flush(monitor: &Bound<'_, PyAny>, time: Option<i64>) -> PyResult<RowBatch> {
+pub fn flush(monitor: &Bound<'_, PyAny>, time: Option<i64>, is_naive: bool) -> PyResult<RowBatch> {
     let py = monitor.py();
-    lend(monitor, None, |mut engine| bridge::run(py, None, |job| engine.flush(time, job)))
+    lend(monitor, None, |mut engine| bridge::run(py, None, |job| engine.flush(time, is_naive, job)))
         .map(RowBatch)
+}
+
+/// The instant of a wall time in a symbol's zone, and the start of that symbol's latest bar.
+#[pyfunction]
+pub fn whereabouts(
+    monitor: &Bound<'_, PyAny>,
+    symbol: &str,
+    wall: i64,
+) -> PyResult<(i64, Option<i64>)> {
+    lend(monitor, None, |engine| {
+        let own = engine.monitor_of(symbol);
+        Ok((own.instant(wall), own.open_start().or(own.last_time())))
+    })
+}
+
+/// How far the clock of the last tick is ahead of UTC. The monitor has taken that tick.
+#[pyfunction]
+pub fn clock_lead(monitor: &Bound<'_, PyAny>, ticks: &TickBatch) -> PyResult<i64> {
+    let Some(wall) = ticks.last_time().filter(|_| ticks.0.is_naive) else { return Ok(0) };
+    let symbol = ticks.0.symbol(ticks.0.len() - 1);
+    lend(monitor, None, |engine| Ok(wall.saturating_sub(engine.monitor_of(symbol).instant(wall))))
+}
+
+/// The place and the symbol of the first tick that is at or after the instant given for its symbol.
+#[pyfunction]
+pub fn first_due(
+    monitor: &Bound<'_, PyAny>,
+    ticks: &TickBatch,
+    instants: HashMap<String, i64>,
+) -> PyResult<Option<(usize, String)>> {
+    let place = lend(monitor, None, |engine| Ok(engine.first_due(&ticks.0, &instants)))?;
+    Ok(place.map(|place| (place, ticks.0.symbol(place).to_string())))
+}
+
+/// Drives a book as `take_each` and `flush` do, and keeps its portfolio's record.
+#[pyclass(module = "volshift._native.ticks")]
+pub struct Recorder(record::Recorder);
+
+#[pymethods]
+impl Recorder {
+    #[new]
+    fn new() -> Self {
+        Self(Default::default())
+    }
+
+    fn take(
+        &mut self,
+        book: &Bound<'_, Book>,
+        ticks: &TickBatch,
+    ) -> PyResult<(RowBatch, Vec<Refusal>)> {
+        let (py, TickBatch(ticks)) = (book.py(), ticks);
+        let (rows, refusals) = book.get().lend(None, |book| match ticks.len() {
+            ..FEW => self.0.take(book, ticks).raise(),
+            _ => bridge::run(py, None, |_| self.0.take(book, ticks)),
+        })?;
+        Ok((RowBatch(rows), explained(ticks, refusals)))
+    }
+
+    fn flush(
+        &mut self,
+        book: &Bound<'_, Book>,
+        time: Option<i64>,
+        is_naive: bool,
+    ) -> PyResult<RowBatch> {
+        let py = book.py();
+        let flush = |book: &mut _| bridge::run(py, None, |_| self.0.flush(book, time, is_naive));
+        book.get().lend(None, flush).map(RowBatch)
+    }
+
+    /// The portfolio's rows since the last call.
+    fn take_rows(&mut self) -> RowBatch {
+        RowBatch(std::mem::take(&mut self.0.rows))
+    }
+
+    /// The ticks of positions that were older than the portfolio's latest row.
+    #[getter]
+    fn stragglers(&self) -> u64 {
+        self.0.stragglers
+    }
 }
 
 /// Whether two monitors or books forecast with the same constants.

@@ -18,17 +18,22 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("SLACK", core::guard::SLACK)?;
     module.add_class::<batch::TickBatch>()?;
     module.add_class::<decode::Decoder>()?;
+    module.add_class::<engine::Recorder>()?;
     module.add_class::<guard::StampGuard>()?;
+    module.add_class::<rows::Recent>()?;
     module.add_class::<rows::RowBatch>()?;
     module.add_class::<rows::RowWriter>()?;
     module.add_class::<survey::SplitFinder>()?;
     module.add_class::<survey::TimeSteps>()?;
     module.add_class::<tally::Tally>()?;
     module.add_function(wrap_pyfunction!(decode::split_cells, module)?)?;
+    module.add_function(wrap_pyfunction!(engine::clock_lead, module)?)?;
+    module.add_function(wrap_pyfunction!(engine::first_due, module)?)?;
     module.add_function(wrap_pyfunction!(engine::flush, module)?)?;
     module.add_function(wrap_pyfunction!(engine::have_one_pool, module)?)?;
     module.add_function(wrap_pyfunction!(engine::take_all, module)?)?;
     module.add_function(wrap_pyfunction!(engine::take_each, module)?)?;
+    module.add_function(wrap_pyfunction!(engine::whereabouts, module)?)?;
     module.add_function(wrap_pyfunction!(rows::time_text, module)?)?;
     module.add_function(wrap_pyfunction!(survey::iso_times, module)?)
 }

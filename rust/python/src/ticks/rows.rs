@@ -7,7 +7,7 @@ use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyString};
 use volshift_numerics::table::Kind;
 use volshift_ticks::time_text::TimeText;
 use volshift_ticks::write::{self, Format};
-use volshift_ticks::{self as core, Cell, Cells, Row};
+use volshift_ticks::{self as core, Cell, Cells, Row, recent};
 
 use crate::bridge::Raise;
 
@@ -53,8 +53,37 @@ impl RowBatch {
         (0..self.0.len()).map(|row| dict(py, &keys, self.0.cells(row))).collect()
     }
 
+    /// The `dicts` of the rows in which a column has a value other than zero.
+    fn flagged<'py>(&self, py: Python<'py>, column: &str) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let Some(Cells::Numbers(_, values)) = self.0.column(column) else { return Ok(Vec::new()) };
+        let keys = keys(py, &self.0.names());
+        let rows = (0..self.0.len()).filter(|&row| values[row].abs() > 0.0);
+        rows.map(|row| dict(py, &keys, self.0.cells(row))).collect()
+    }
+
     fn __len__(&self) -> usize {
         self.0.len()
+    }
+}
+
+/// Some columns of each symbol's latest rows. Any thread may use it.
+#[pyclass(module = "volshift._native.ticks")]
+pub struct Recent(recent::Recent);
+
+#[pymethods]
+impl Recent {
+    #[new]
+    fn new(columns: Vec<String>) -> Self {
+        Self(recent::Recent::new(columns))
+    }
+
+    fn add(&mut self, rows: &RowBatch) -> PyResult<()> {
+        self.0.add(&rows.0).raise()
+    }
+
+    /// A symbol's columns by name. Times are epoch milliseconds, and NaN means "no value".
+    fn of(&self, symbol: &str) -> Option<Vec<(&str, Vec<f64>)>> {
+        self.0.of(symbol)
     }
 }
 

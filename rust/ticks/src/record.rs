@@ -1,0 +1,63 @@
+//! Ticks through a book that keeps its portfolio's record.
+
+use volshift_numerics::{Error, Result};
+use volshift_risk::book::{Book, Journal, Symbol};
+
+use crate::engine::{monitor_in, of_book};
+use crate::{RowBatch, TickBatch};
+
+/// Gathers the portfolio's rows, and gives the symbols' in the order in which their bars closed.
+#[derive(Default)]
+pub struct Recorder {
+    /// The portfolio's rows that have not been taken away.
+    pub rows: RowBatch,
+    /// The ticks that were older than the portfolio's latest row, whose profit that missed.
+    pub stragglers: u64,
+    latest: Option<i64>,
+}
+
+impl Recorder {
+    /// A tick that is refused costs only itself. Gives the place of each such tick, and the reason.
+    pub fn take(
+        &mut self,
+        book: &mut Book,
+        ticks: &TickBatch,
+    ) -> Result<(RowBatch, Vec<(usize, Error)>)> {
+        let (mut journal, mut refusals) = (Journal::new(book), Vec::new());
+        for (place, (_, tick)) in ticks.iter().enumerate() {
+            let symbol = Symbol::from(&**ticks.symbol(place));
+            let instant = |time| match tick.naive {
+                true => monitor_in(book, &symbol).instant(time),
+                false => time,
+            };
+            let latest = journal.times.last().copied().or(self.latest);
+            if tick.time.is_some_and(|time| Some(instant(time)) < latest) {
+                self.stragglers += u64::from(book.positions().contains_key(&symbol.to_static()));
+            }
+            if let Err(error) = book.update_on_ledger(&symbol, tick, &mut journal) {
+                refusals.push((place, error));
+            }
+        }
+        Ok((self.split(book, journal, ticks.is_naive)?, refusals))
+    }
+
+    /// Closes the bars that ended by the instant `time`, or all of them.
+    pub fn flush(
+        &mut self,
+        book: &mut Book,
+        time: Option<i64>,
+        is_naive: bool,
+    ) -> Result<RowBatch> {
+        let mut journal = Journal::new(book);
+        book.flush_on_ledger(time, &mut journal)?;
+        self.split(book, journal, is_naive)
+    }
+
+    fn split(&mut self, book: &Book, mut journal: Journal, is_naive: bool) -> Result<RowBatch> {
+        let bars = journal.take_bars(book);
+        self.latest = journal.times.last().copied().or(self.latest);
+        let times = if is_naive { journal.walls } else { journal.times };
+        self.rows.extend(&RowBatch::of_table(times, journal.table))?;
+        Ok(of_book(book, bars, is_naive))
+    }
+}
