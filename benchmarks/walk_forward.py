@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from price_series import Series, add_arguments, load
 
 import volshift as vs
-from volshift._risk.backtest.comparison import refits, risk_columns
+from volshift._risk.backtest.rivals import refits, risk_columns
 
 LEVELS = (0.99, 0.975)
 START = 500

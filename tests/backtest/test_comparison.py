@@ -15,7 +15,7 @@ import volshift as vs
 from helpers import random_walk, z
 from volshift._cli import main
 from volshift._native import backtest as native
-from volshift._risk.backtest.comparison import walk_forward_gjr
+from volshift._risk.backtest.rivals import walk_forward_gjr
 
 METHODS = ["volshift monitor", "RiskMetrics EWMA", "historical simulation", "GJR-GARCH-t"]
 

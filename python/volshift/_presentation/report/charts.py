@@ -13,6 +13,8 @@ from volshift._presentation.report.formats import cell
 # The most rows drawn of one series, and of all the series of a page.
 SERIES_POINTS = 20_000
 PAGE_POINTS = 100_000
+# The columns whose extremes are always drawn.
+_MEASURES = ("price", "ret", "volatility", "pnl")
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Trace:
     label: str
     values: pl.Expr
     colour: str
-    shape: Literal["line", "area", "bars", "step", "dots", "up", "down"] = "line"
+    shape: Literal["line", "area", "bars", "columns", "step", "dots", "up", "down"] = "line"
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def _thinned(rows: pl.DataFrame, marked: Sequence[pl.Expr], points: int) -> pl.D
     if rows.height <= points:
         return rows
     bar = pl.col("bar")
-    measures = [pl.col(name) for name in ("price", "ret", "volatility") if name in rows.columns]
+    measures = [pl.col(name) for name in _MEASURES if name in rows.columns]
     extremes = [bar.get(at) for m in measures for at in (m.arg_min(), m.arg_max())]
     stretch = bar * (points // 8) // rows.height
     picks = rows.group_by(stretch.alias("stretch")).agg(

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from volshift._basics.errors import InputError
 from volshift._presentation.report.charts import (
     PAGE_POINTS,
     SERIES_POINTS,
@@ -17,40 +16,34 @@ from volshift._presentation.report.charts import (
     span,
     when,
 )
-from volshift._presentation.report.formats import cell, number, p_value, size
+from volshift._presentation.report.day import day_figure
+from volshift._presentation.report.formats import cell, number, size
+from volshift._presentation.report.levels import backtests, horizon_charts, horizons_of, latest, levels_of
 from volshift._presentation.report.page import Card, PathLike, Table, View, write_page
-from volshift._risk.backtest import backtest
+from volshift._presentation.report.portfolio import portfolio_view
 
 CHARTED_SYMBOLS = 50
-_BACKTEST_NOTE = (
-    "Each bar is judged against the forecast made before it. "
-    "The tests are shown as p-values: a small one finds fault."
-)
-_TESTS = {
-    "Kupiec": "kupiec",
-    "independence": "independence",
-    "coverage": "conditional_coverage",
-    "dynamic quantile": "dynamic_quantile",
-    "shortfall": "shortfall",
-}
-
 
 def write_monitor(
-    path: PathLike, rows: pl.DataFrame, *, title: str, side: str | None = None, note: str = ""
+    path: PathLike, rows: pl.DataFrame, *, title: str, side: str | None = None, note: str = "",
+    portfolio: pl.DataFrame | None = None, zone: str | None = None,
 ) -> None:
     """Write the report of a monitor's or a book's rows. `note` goes at the foot of the page.
 
-    Without a `side`, a series is taken to be short if its breaches are rises.
+    Without a `side`, a series is taken to be short if its breaches are rises. The page opens on
+    any record of the `portfolio`. Times of day are in `zone`, or else in that of the rows.
     """
     if "symbol" not in rows.columns or rows.is_empty():
-        write_page(path, title, [_view("", rows, side)], note=note)
+        write_page(path, title, [_view("", rows, side, zone)], note=note)
         return
     overview = _overview(rows)
     symbols = overview["symbol"].head(CHARTED_SYMBOLS)
     points = min(SERIES_POINTS, PAGE_POINTS // len(symbols))
     charted = rows.filter(pl.col("symbol").is_in(symbols.to_list()))
     series = charted.partition_by("symbol", as_dict=True)
-    views = [_view(str(symbol), series[symbol,], side, points) for symbol in symbols.sort()]
+    views = [_view(str(symbol), series[symbol,], side, zone, points) for symbol in symbols.sort()]
+    if portfolio is not None and portfolio.height:
+        views.insert(0, portfolio_view(portfolio, zone))
     about = "The latest figures, with the symbols furthest over their expected breaches first."
     if overview.height > CHARTED_SYMBOLS:
         about += f" The first {CHARTED_SYMBOLS} have charts."
@@ -59,34 +52,29 @@ def write_monitor(
 
 
 def write_backtest(
-    path: PathLike, rows: pl.DataFrame, table: pl.DataFrame, *, title: str, side: str | None = None
+    path: PathLike, rows: pl.DataFrame, table: pl.DataFrame, *, title: str, side: str | None = None, zone: str | None = None,
 ) -> None:
-    """Write the report of one series' monitor rows, with a table that compares methods."""
-    view = _view("", rows, side)
+    """Write the report of one series' rows or a portfolio's, with a table that compares methods."""
+    view = portfolio_view(rows, zone) if "pnl" in rows.columns else _view("", rows, side, zone)
     view.tables.insert(0, Table("Methods compared", table))
     write_page(path, title, [view])
 
 
-def _levels(rows: pl.DataFrame) -> list[str]:
-    """The tracked levels as they end column names, like "97.5"."""
-    names = [name[4:] for name in rows.columns if name.startswith("var_")]
-    return [level for level in names if f"breach_{level}" in rows.columns]
-
-
 def _overview(rows: pl.DataFrame) -> pl.DataFrame:
-    latest = [pl.col("price", "next_volatility").drop_nulls().last()]
+    newest = [pl.col("price", "next_volatility").drop_nulls().last()]
     excess = pl.lit(0)
-    for level in _levels(rows)[:1]:
+    for level in levels_of(rows)[:1]:
         breach = pl.col(f"breach_{level}")
-        latest += [
+        newest += [
             pl.col(f"next_var_{level}").drop_nulls().last().alias(f"next {level}% VaR"),
+            *(pl.col(f"next_var_{level}_{days}").drop_nulls().last().alias(f"next {days} VaR") for days in horizons_of(rows)),
             breach.sum().alias("breaches"),
             (breach.count() * (1 - float(level) / 100)).round(1).alias("expected"),
         ]
         excess = (pl.col("breaches") - pl.col("expected")) / (pl.col("expected") + 1).sqrt()
     alarms = (pl.col("alarm") != 0).sum().alias("alarms")
     symbols = (
-        rows.drop_nulls("symbol").group_by("symbol").agg(pl.len().alias("bars"), *latest, alarms)
+        rows.drop_nulls("symbol").group_by("symbol").agg(pl.len().alias("bars"), *newest, alarms)
     )
     symbols = symbols.sort(-excess, "symbol")
     percent = _has_log_returns(rows.filter(symbol=symbols["symbol"][0]))
@@ -98,20 +86,21 @@ def _sizes(values: pl.Series, percent: bool) -> pl.Series:
     return pl.Series(values.name, [size(value, percent) for value in values], dtype=pl.String)
 
 
-def _view(name: str, rows: pl.DataFrame, side: str | None, points: int = SERIES_POINTS) -> View:
+def _view(name: str, rows: pl.DataFrame, side: str | None, zone: str | None, points: int = SERIES_POINTS) -> View:
     if rows.is_empty():
         return View(name, "No bar has closed yet.", [], None)
     rows = numbered(rows)
-    levels = _levels(rows)
+    levels = levels_of(rows)
     if side is None:
         rises = (rows.filter(pl.col(f"breach_{level}"))["ret"] > 0 for level in levels)
         side = "short" if any(rise.any() for rise in rises) else "long"
     series = _Series(rows, levels, -1 if side == "short" else 1, _has_log_returns(rows))
     marked = [pl.col("alarm") != 0, *(pl.col(f"breach_{level}") for level in levels[:1])]
     about = [name, span(rows, "bars"), "short side" * (side == "short")]
-    tables = [table for table in (series.backtests(), series.alarms()) if table.rows.height]
+    tables = [table for table in (backtests(rows, series.sign * pl.col("ret")), series.alarms()) if table.rows.height]
     charts = figure(rows, series.charts(), marked=marked, points=points)
-    return View(name, " · ".join(filter(None, about)), series.cards(), charts, tables)
+    day = day_figure(rows, levels[0] if levels else None, zone)
+    return View(name, " · ".join(filter(None, about)), series.cards(), charts, tables, day)
 
 
 def _has_log_returns(rows: pl.DataFrame) -> bool:
@@ -133,21 +122,20 @@ class _Series:
     def cards(self) -> list[Card]:
         rows = self.rows
 
-        def latest(column: str) -> str:
-            values = rows[column].drop_nulls()
-            return size(values[-1] if len(values) else None, self.percent)
+        def shown(column: str) -> str:
+            return size(latest(rows, column), self.percent)
 
         prices = rows["price"].drop_nulls()
         price = f"last price {number(prices[-1], 7)}" if len(prices) else ""
-        cards = [Card("Volatility, next bar", latest("next_volatility"), price)]
+        cards = [Card("Volatility, next bar", shown("next_volatility"), price)]
         for level in self.levels[:1]:
             breaches = rows[f"breach_{level}"]
             expected = breaches.count() * (1 - float(level) / 100)
-            shortfall = f"expected shortfall {latest(f'next_es_{level}')}"
-            cards += [
-                Card(f"{level}% VaR, next bar", latest(f"next_var_{level}"), shortfall),
-                Card(f"Breaches at {level}%", cell(breaches.sum()), f"{expected:,.1f} expected"),
-            ]
+            spans = {"next bar": level} | {days: f"{level}_{days}" for days in horizons_of(rows)}
+            for name, ending in spans.items():
+                shortfall = f"expected shortfall {shown(f'next_es_{ending}')}"
+                cards.append(Card(f"{level}% VaR, {name}", shown(f"next_var_{ending}"), shortfall))
+            cards.append(Card(f"Breaches at {level}%", cell(breaches.sum()), f"{expected:,.1f} expected"))
         alarms = rows.filter(pl.col("alarm") != 0)
         last = "no change seen"
         if alarms.height:
@@ -171,35 +159,9 @@ class _Series:
         return [
             *(prices if self.rows["price"].count() else []),
             Chart("Returns against VaR", risk, "signed", self.percent),
+            *horizon_charts(self.rows, self.percent),
             Chart("Volatility and alarms", changes, "positive", self.percent),
         ]
-
-    def backtests(self) -> Table:
-        lines = []
-        for level in self.levels:
-            judged = self.rows.drop_nulls(["ret", f"var_{level}", f"es_{level}"])
-            try:
-                result = backtest(
-                    self.sign * judged["ret"],
-                    judged[f"var_{level}"],
-                    float(level) / 100,
-                    es=judged[f"es_{level}"],
-                )
-            except InputError:  # too few bars to judge
-                continue
-            tests = {label: getattr(result, name) for label, name in _TESTS.items()}
-            lines.append(
-                {
-                    "level": f"{level}%",
-                    "bars": result.observations,
-                    "breaches": result.breaches,
-                    "expected": f"{result.expected:,.1f}",
-                    "rate": f"{result.breaches / result.observations:.2%}",
-                    **{k: None if t is None else p_value(t.p_value) for k, t in tests.items()},
-                    "traffic light": result.traffic_light,
-                }
-            )
-        return Table("Backtest", pl.DataFrame(lines), _BACKTEST_NOTE)
 
     def alarms(self) -> Table:
         alarms = self.rows.filter(pl.col("alarm") != 0).reverse()

@@ -50,6 +50,8 @@ class View:
     cards: list[Card]
     charts: dict[str, Any] | None
     tables: list[Table] = field(default_factory=list)
+    day: dict[str, Any] | None = None
+    """Charts by the time of day."""
 
 
 def _text(value: object) -> str:
@@ -75,13 +77,13 @@ def _table(table: Table) -> str:
         for number, column in enumerate(shown)
     ]
 
-    def row(tag: str, cells: Sequence[str]) -> str:
-        def content(text: str) -> str:
-            is_light = text in ("green", "yellow", "red")
-            return f'<span class="light {text}">{text}</span>' if is_light else _text(text)
+    def content(column: str, text: str) -> str:
+        is_light = column in ("light", "traffic light") and text in ("green", "yellow", "red")
+        return f'<span class="light {text}">{text}</span>' if is_light else _text(text)
 
-        pairs = zip(styles, cells, strict=True)
-        return "<tr>" + "".join(f"<{tag}{s}>{content(c)}</{tag}>" for s, c in pairs) + "</tr>"
+    def row(tag: str, cells: Sequence[str]) -> str:
+        each = zip(styles, shown.columns, cells, strict=True)
+        return "<tr>" + "".join(f"<{tag}{s}>{content(n, c)}</{tag}>" for s, n, c in each) + "</tr>"
 
     note = table.note
     if table.rows.height > TABLE_ROWS:
@@ -101,17 +103,22 @@ def _is_figures(column: pl.Series) -> bool:
     return column.dtype.is_numeric()
 
 
-def _view(number: int, view: View) -> str:
+def _charts(figure: dict[str, Any] | None) -> str:
+    if not figure:
+        return ""
     # With "<" spelled as an escape, no text in the data can close its element.
-    data = json.dumps(view.charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    charts = (
+    data = json.dumps(figure, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return (
         '<section class="panel charts"><noscript>The charts need JavaScript.</noscript>'
         f'<script type="application/json">{data}</script></section>'
     )
+
+
+def _view(number: int, view: View) -> str:
     return (
         f'<article{" hidden" * (number > 0)}><p class="span">{_text(view.span)}</p>'
         f'<dl class="cards">{"".join(map(_card, view.cards))}</dl>'
-        f"{charts if view.charts else ''}{''.join(map(_table, view.tables))}</article>"
+        f"{_charts(view.charts)}{_charts(view.day)}{''.join(map(_table, view.tables))}</article>"
     )
 
 

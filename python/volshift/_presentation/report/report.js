@@ -5,7 +5,7 @@
   const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
   const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
   const HEIGHTS = { price: 150, signed: 210, positive: 160, probability: 110 };
-  const SIGNS = { line: "━", step: "━", area: "━", bars: "▮", dots: "●", up: "▲", down: "▼" };
+  const SIGNS = { line: "━", step: "━", area: "━", bars: "▮", columns: "▮", dots: "●", up: "▲", down: "▼" };
   const WHOLE_STEPS = [...Array(10).keys()].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
   const LABEL_WIDTH = 90;
 
@@ -67,6 +67,7 @@
 
   function paths(trace) {
     if (trace.shape === "step") return uPlot.paths.stepped({ align: 1 });
+    if (trace.shape === "columns") return uPlot.paths.bars({ size: [0.6, 40] });
     if (trace.shape !== "bars" && !isMark(trace)) return uPlot.paths.linear();
     return (plot, number, from, to) => {
       const path = new Path2D(), r = (trace.shape === "dots" ? 2.4 : 5) * devicePixelRatio;
@@ -96,7 +97,7 @@
     const colour = () => style(trace.colour);
     return {
       stroke: isMark(trace) ? () => style("panel") : colour,
-      fill: isMark(trace) ? colour : trace.shape === "area" ? () => colour() + "1c" : undefined,
+      fill: isMark(trace) ? colour : ["area", "columns"].includes(trace.shape) ? () => colour() + "1c" : undefined,
       width: isMark(trace) ? 0.6 : trace.shape === "step" ? 1.6 : 1.1,
       paths: paths(trace),
       points: { show: false },
@@ -162,7 +163,8 @@
     return [x, { ...common, size: 72, space: 28, values }];
   }
 
-  function namer({ bars, times }) {
+  function namer({ bars, times, byHalfHour }) {
+    if (byHalfHour) return (i) => `the half-hour from ${iso(times[i]).slice(11, 16)}`;
     if (!times) return (i) => `row ${bars[i].toLocaleString("en")}`;
     const length = times.every((t) => t % DAY === 0) ? 10 : times.every((t) => t % SECOND === 0) ? 19 : 23;
     return (i) => iso(times[i]).slice(0, length).replace("T", " ");
@@ -226,8 +228,9 @@
   function show() {
     document.querySelectorAll("article").forEach((article, number) => {
       article.hidden = number !== (picker?.selectedIndex ?? 0);
-      const panel = article.querySelector(".charts");
-      if (!article.hidden && panel && !panel.querySelector("figure")) draw(panel, `view ${number}`);
+      article.querySelectorAll(".charts").forEach((panel, place) => {
+        if (!article.hidden && !panel.querySelector("figure")) draw(panel, `view ${number}.${place}`);
+      });
     });
   }
 

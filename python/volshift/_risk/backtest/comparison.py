@@ -1,10 +1,11 @@
-"""The monitor beside the usual VaR methods, each walking forward over the same bars."""
+"""The monitor or a book beside the usual VaR methods, all judged on the same rows."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,85 +13,111 @@ import polars as pl
 from volshift._basics import convert
 from volshift._basics.convert import Floats
 from volshift._basics.errors import InputError, VolshiftWarning
-from volshift._basics.progress import progress_bar
-from volshift._models.filters.garch import GARCH
-from volshift._native import backtest as native
+from volshift._basics.temporal import DAY
+from volshift._native.monitor import day_ends
 from volshift._risk.backtest.judging import Backtest, backtest
+from volshift._risk.backtest.rivals import WINDOW, diurnal_gjr, risk_columns, usual_methods
 
-# Historical simulation's window, the bars between GARCH fits, and the bars before any is judged.
-WINDOW = 250
-# A GARCH fit takes at most this many of the latest bars.
-FIT_WINDOW = 2000
+if TYPE_CHECKING:
+    from volshift._input.ticks import Times
+
 MIN_JUDGED = 20
 
 
-def refits(count: int, start: int = WINDOW) -> Iterator[tuple[slice, slice]]:
-    """For each fit over `count` returns, the rows that it learns from and those it forecasts."""
-    for first in range(start, count, WINDOW):
-        yield slice(max(first - FIT_WINDOW, 0), first), slice(first, min(first + WINDOW, count))
+class Result(NamedTuple):
+    """How one method did at one level, for the next bar or over a horizon such as "1d"."""
+
+    method: str
+    horizon: str | None
+    backtest: Backtest
 
 
-def risk_columns(level: float) -> tuple[str, str]:
-    """The names of a level's VaR and ES columns."""
-    return f"var_{100 * level:g}", f"es_{100 * level:g}"
+@dataclass(frozen=True)
+class Contest:
+    """Our own rows, and how to read them."""
 
+    name: str
+    rows: pl.DataFrame
+    levels: Sequence[float]
+    gains: Floats
+    """What each row made: a return, negated for a short side, or a profit. NaN if it has none."""
+    walls: Times | None
+    """What the market's clocks showed at each row."""
+    length: int | None
+    """That of a bar, in nanoseconds."""
 
-def walk_forward_gjr(returns: Floats, levels: Sequence[float]) -> pl.DataFrame:
-    """GJR-GARCH-t forecasts of each return. Where a fit is impossible, the last one carries on."""
-    names = [name for level in levels for name in risk_columns(level)]
-    forecasts = np.full((len(returns), len(names)), np.nan)
-    model = None
-    with progress_bar("Refitting GARCH", None) as report, warnings.catch_warnings():
-        warnings.simplefilter("ignore", VolshiftWarning)
-        for past, coming in refits(len(returns)):
-            with suppress(InputError):
-                model = GARCH.fit(returns[past], leverage=True, dist="t", progress=False).filter()
-            if model is not None:
-                rows = model.update_many(returns[coming], levels=levels, progress=False)
-                forecasts[coming] = rows.select(names).to_numpy()
-            if report and coming.start > 40 * WINDOW:
-                report(coming.stop, len(returns))
-    return pl.DataFrame(forecasts, names, orient="row", nan_to_null=True)
-
-
-def compare(
-    rows: pl.DataFrame, levels: Sequence[float], side: str = "long"
-) -> list[tuple[str, Backtest]]:
-    """Each method's name and backtest at each level, given the rows of a monitor of that `side`.
-
-    All take the returns that the monitor took, and are judged where all have a forecast.
-    """
-    rows = rows.filter(pl.col("ret").is_not_null() & ~pl.col("gap"))
-    if rows.height < WINDOW + MIN_JUDGED:
-        raise InputError(
-            f"a comparison needs at least {WINDOW + MIN_JUDGED} returns, of which the first "
-            f"{WINDOW} start the methods off; got {rows.height}"
-        )
-    returns = convert.series("returns", rows["ret"] * (-1 if side == "short" else 1))
-    gjr = walk_forward_gjr(returns, levels)
-    results = []
-    for level in levels:
-        forecasts = {
-            "volshift monitor": rows.select(risk_columns(level)),
-            "RiskMetrics EWMA": convert.frame(native.riskmetrics(returns, level, WINDOW)),
-            "historical simulation": convert.frame(native.historical(returns, level, WINDOW)),
-            "GJR-GARCH-t": gjr.select(risk_columns(level)),
-        }
-        table = np.stack([frame.to_numpy() for frame in forecasts.values()])
-        shared = ~np.isnan(table).any(axis=(0, 2))
-        if shared.sum() < MIN_JUDGED:
+    def next_bar(self) -> list[Result]:
+        """All take the returns that ours was judged on, or that its warm-up took."""
+        taken = ~np.isnan(self.gains)
+        if "gap" in self.rows:
+            skipped = self.rows["gap"] & self.rows["volatility"].is_null()
+            taken &= ~skipped.fill_null(True).to_numpy()
+        gains = self.gains[taken]
+        if len(gains) < WINDOW + MIN_JUDGED:
             raise InputError(
-                f"the prices move too seldom: only {shared.sum()} bars have a forecast from every "
-                f"method, and a comparison needs {MIN_JUDGED}"
+                f"a comparison needs at least {WINDOW + MIN_JUDGED} returns, of which the first "
+                f"{WINDOW} start the methods off; got {len(gains)}"
             )
-        for method, (var, es) in zip(forecasts, table[:, shared].transpose(0, 2, 1), strict=True):
-            # A window without a loss gives historical simulation no shortfall to judge.
-            has_es = bool((es > 0).all())
-            try:
-                result = backtest(returns[shared], var, level, es=es if has_es else None)
-            except InputError:
-                message = f"{method} is left out at {100 * level:g}%: it mostly forecasts a gain"
-                warnings.warn(message, VolshiftWarning, stacklevel=2)
-            else:
-                results.append((method, result))
-    return results
+        methods = {self.name: self.rows.filter(taken), **usual_methods(gains, self.levels)}
+        times = None
+        if self.walls is not None and self.length is not None and self.length < DAY:
+            times = self.walls[taken]
+            textbook = diurnal_gjr(gains, self.levels, times, self.length)
+            # It needs a day behind it, and should not cost a short file most of its rows.
+            if 2 * textbook.drop_nulls().height >= max(len(gains) - WINDOW, 2 * MIN_JUDGED):
+                methods["Engle-Sokalska"] = textbook
+        return list(self._judge(methods, gains, None, times))
+
+    def over(self, horizon: str) -> list[Result]:
+        """Windows that do not overlap, each from a day's close.
+
+        The others see only those closes, and scale a day by the square root of time. They are
+        left out where the days are too few for them.
+        """
+        days, ends = int(horizon.removesuffix("d")), self._day_ends()
+        sums = np.nancumsum(self.gains)[ends]
+        has_rivals = len(ends) > WINDOW + (MIN_JUDGED + 1) * days
+        starts = np.arange(WINDOW if has_rivals else 0, len(ends) - days, days)
+        names = [name for level in self.levels for name in risk_columns(level)]
+        own = self.rows.select(pl.col(f"next_{name}_{horizon}").alias(name) for name in names)
+        methods = {self.name: own[ends[starts]]}
+        if (known := methods[self.name].drop_nulls().height) < MIN_JUDGED:
+            raise InputError(
+                f"a backtest over {horizon} needs {MIN_JUDGED} windows that do not overlap, "
+                f"got {known}: give more days, or a shorter horizon"
+            )
+        for name, daily in usual_methods(np.diff(sums), self.levels).items() if has_rivals else ():
+            methods[name] = daily[starts] * days**0.5
+        outcomes = sums[starts + days] - sums[starts]
+        if (held := f"pnl_{horizon}") in self.rows:
+            outcomes = convert.series(held, self.rows[held].gather(ends[starts]))
+        return list(self._judge(methods, outcomes, horizon, None))
+
+    def _day_ends(self) -> Times:
+        if self.length is None or self.length > DAY:
+            raise InputError("a horizon needs evenly spaced bars of a day or less: pass --every")
+        bars = np.flatnonzero(~np.isnan(self.gains))
+        return bars if self.walls is None else bars[day_ends(self.walls[bars], self.length)]
+
+    def _judge(
+        self, methods: Mapping[str, pl.DataFrame], gains: Floats, horizon: str | None, walls: Times | None
+    ) -> Iterator[Result]:
+        for level in self.levels:
+            table = np.stack([rows[risk_columns(level)].to_numpy() for rows in methods.values()])
+            shared = ~np.isnan(table).any(axis=(0, 2))
+            if shared.sum() < MIN_JUDGED:
+                raise InputError(
+                    f"the prices move too seldom: only {shared.sum()} bars have a forecast from "
+                    f"every method, and a comparison needs {MIN_JUDGED}"
+                )
+            time = None if walls is None else walls[shared]
+            for method, (var, es) in zip(methods, table[:, shared].transpose(0, 2, 1), strict=True):
+                # A window without a loss gives historical simulation no shortfall to judge.
+                shortfall = es if (es > 0).all() else None
+                try:
+                    result = backtest(gains[shared], var, level, es=shortfall, time=time)
+                except InputError:
+                    message = f"{method} is left out at {100 * level:g}%: it mostly forecasts a gain"
+                    warnings.warn(message, VolshiftWarning, stacklevel=2)
+                else:
+                    yield Result(method, horizon, result)

@@ -20,17 +20,20 @@ const LEAST_DAYS: usize = 60;
 pub(super) struct Spread<'a> {
     pub volatility: Option<f64>,
     law: Student,
+    /// The factor on VaR and ES that a symbol's own forecasts start with.
+    margin: f64,
     blocks: usize,
     holdings: Vec<Holding<'a>>,
 }
 
 impl<'a> Spread<'a> {
     pub fn at(&self, level: f64) -> Option<Risk> {
-        self.volatility.map(|volatility| Risk::of_unit(self.law, level).scaled(0.0, volatility))
+        self.volatility
+            .map(|volatility| Risk::of_unit(self.law, level).scaled(0.0, volatility * self.margin))
     }
 
     pub fn risk(mut self, level: f64) -> PortfolioRisk<'a> {
-        let shortfall = Risk::of_unit(self.law, level).expected_shortfall;
+        let shortfall = Risk::of_unit(self.law, level).expected_shortfall * self.margin;
         for holding in &mut self.holdings {
             holding.contribution = holding.contribution.map(|part| part * shortfall);
         }
@@ -67,7 +70,10 @@ impl Book {
         }
 
         let law = Student::new(Some(self.blank.constants().calibration.dof));
-        let mut spread = Spread { volatility: None, law, blocks: history.kept().len(), holdings };
+        let constants = self.blank.constants().horizon.filter(|_| !is_daily || days > 1);
+        let margin = constants.map_or(1.0, |constants| constants.margin.exp());
+        let mut spread =
+            Spread { volatility: None, law, margin, blocks: history.kept().len(), holdings };
         if spread.blocks < LEAST_BLOCKS || (exposures.is_empty() && !positions.is_empty()) {
             return Ok(spread);
         }
