@@ -1,90 +1,41 @@
-"""The monitor against the `arch` package's GJR-GARCH-t, walking forward over a folder of prices.
+"""The monitor's accuracy, walking forward over a folder of prices.
 
-    python benchmarks/walk_forward.py FOLDER [--pool v1 --pool mine.json]
+    python benchmarks/walk_forward.py FOLDER [--study clock --study arch] [--pool mine.json]
 
-`arch` is refitted every 250 bars on the last 2,000, and the monitor never. Both are judged on the
-same bars, from the 500th on. A figure is the monitor's pinball loss over arch's: under 1 is a win.
+The study `arch` takes any price files in FOLDER. The others take its folders `intraday`, `daily`
+and `panels` and its files `ticks_*`, and are the default where it has `intraday`.
 """
 
 from __future__ import annotations
 
 import argparse
-import warnings
-from collections.abc import Iterator
+from importlib import import_module
 
-import numpy as np
 import polars as pl
-from arch import arch_model
-from numpy.typing import NDArray
-from price_series import Series, add_arguments, load
+from price_series import add_arguments, load
+from studies.shared import Tables
 
-import volshift as vs
-from volshift._risk.backtest.rivals import refits, risk_columns
-
-LEVELS = (0.99, 0.975)
-START = 500
+STUDIES = ("clock", "simulated", "alarms", "horizons", "books")
 
 
-def arch_var(returns: NDArray[np.float64]) -> tuple[NDArray[np.float64], int]:
-    """arch's VaR for each row and level, and how many of its fits did not converge.
-
-    It gets returns of unit variance, which its optimiser needs, and keeps its last good fit.
-    """
-    var, params, failures = np.full((len(returns), len(LEVELS)), np.nan), None, 0
-    for past, coming in refits(len(returns), START):
-        unit, seen = returns[past].std() or 1.0, past.stop - past.start
-        scaled = returns[past.start : coming.stop] / unit
-        model = arch_model(scaled, mean="zero", p=1, o=1, q=1, dist="t", rescale=False)
-        with warnings.catch_warnings(action="ignore"):
-            fit = model.fit(last_obs=seen, disp="off", show_warning=False)
-        failures += fit.convergence_flag != 0
-        units = np.array([unit**2, 1, 1, 1, 1])
-        if fit.convergence_flag == 0 or params is None:
-            params = fit.params.to_numpy() * units
-        # Each row of a forecast is made after that row, for the next one.
-        variance = fit.forecast(params / units, start=seen - 1).variance.to_numpy()[:-1]
-        quantiles = model.distribution.ppf(np.array(LEVELS), params[-1:])
-        var[coming] = unit * np.sqrt(variance) * quantiles
-    return var, failures
-
-
-def contest(series: Series, pools: list[str | None]) -> Iterator[dict[str, object]]:
-    """A line for each pool, from closes and, where the series has them, with highs and lows."""
-    returns = series.monitor()["ret"].to_numpy()
-    rival, failures = arch_var(returns)
-    for pool in pools:
-        for ranges in (False, True)[: 1 + series.has_ranges]:
-            rows = series.monitor(levels=LEVELS, pool=pool, ranges=ranges)
-            line: dict[str, object] = {
-                "pool": pool or "newest",
-                "input": "high, low" if ranges else "closes",
-                "series": series.name,
-            }
-            for level, theirs in zip(LEVELS, rival.T, strict=True):
-                ours = rows[risk_columns(level)[0]].to_numpy()
-                shared = np.where(np.isnan(ours + theirs), np.nan, returns)
-                monitor, arch = (vs.backtest(shared, var, level) for var in (ours, theirs))
-                line |= {"bars": monitor.observations, "failed fits": failures}
-                line[f"loss {level:.1%}"] = monitor.pinball / arch.pinball
-                if level == LEVELS[0]:
-                    line["% breached"] = 100 * monitor.breaches / monitor.observations
-                    line["arch's"] = 100 * arch.breaches / arch.observations
-            yield line
+def tables(options: argparse.Namespace) -> Tables:
+    pools, folder = options.pool or [None], options.folder
+    folder = folder.parent if folder.name == "intraday" else folder
+    for study in options.study or (STUDIES if (folder / "intraday").is_dir() else ["arch"]):
+        if study == "arch":
+            yield from import_module("studies.against_arch").run(load(options), pools)
+        else:
+            for pool in pools:
+                yield from import_module(f"studies.{study}").run(folder, pool)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="The monitor against arch's GJR-GARCH-t.")
+    parser = argparse.ArgumentParser(description="The monitor's accuracy, walking forward.")
     add_arguments(parser)
-    parser.add_argument("--pool", action="append", help="a pool's name or file; may be repeated")
-    options = parser.parse_args()
-    lines = [line for one in load(options) for line in contest(one, options.pool or [None])]
-    table = pl.DataFrame(lines).sort("pool", "input", maintain_order=True)
-    losses = pl.col("^loss.*$")
-    medians = table.group_by("pool", "input", maintain_order=True).agg(
-        pl.len().alias("series"),
-        losses.median().name.prefix("median "),
-        (losses < 1).sum().name.map(lambda name: name.replace("loss", "wins")),
+    parser.add_argument(
+        "--study", action="append", choices=(*STUDIES, "arch"), help="may be repeated"
     )
+    parser.add_argument("--pool", action="append", help="a pool's name or file; may be repeated")
     with pl.Config(
         tbl_formatting="ASCII_MARKDOWN",
         tbl_hide_column_data_types=True,
@@ -95,7 +46,8 @@ def main() -> None:
         fmt_str_lengths=60,
         float_precision=3,
     ):
-        print(table, medians, sep="\n\n")
+        for title, table in tables(parser.parse_args()):
+            print("", title, "", table, sep="\n", flush=True)
 
 
 if __name__ == "__main__":

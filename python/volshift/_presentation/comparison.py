@@ -30,7 +30,9 @@ def method_lines(results: Sequence[Result]) -> list[dict[str, str]]:
 
         def p_value(name: str) -> str:
             test = getattr(found, name)
-            return "-" if test is None else "<.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
+            return (
+                "-" if test is None else "<.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
+            )
 
         windows = {"horizon": horizon or "bar", "judged": f"{found.observations:,}"}
         return {

@@ -44,7 +44,11 @@ def horizon_charts(rows: pl.DataFrame, percent: bool) -> list[Chart]:
         for level in levels_of(rows)[:1]
         for days, colour in zip(horizons_of(rows), ("main", "second", "ink", "good"), strict=False)
     ]
-    return [Chart(f"{levels_of(rows)[0]}% VaR by horizon", traces, "positive", percent)] if traces else []
+    return (
+        [Chart(f"{levels_of(rows)[0]}% VaR by horizon", traces, "positive", percent)]
+        if traces
+        else []
+    )
 
 
 def latest(rows: pl.DataFrame, column: str) -> float | None:

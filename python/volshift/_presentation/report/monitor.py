@@ -18,15 +18,28 @@ from volshift._presentation.report.charts import (
 )
 from volshift._presentation.report.day import day_figure
 from volshift._presentation.report.formats import cell, number, size
-from volshift._presentation.report.levels import backtests, horizon_charts, horizons_of, latest, levels_of
+from volshift._presentation.report.levels import (
+    backtests,
+    horizon_charts,
+    horizons_of,
+    latest,
+    levels_of,
+)
 from volshift._presentation.report.page import Card, PathLike, Table, View, write_page
 from volshift._presentation.report.portfolio import portfolio_view
 
 CHARTED_SYMBOLS = 50
 
+
 def write_monitor(
-    path: PathLike, rows: pl.DataFrame, *, title: str, side: str | None = None, note: str = "",
-    portfolio: pl.DataFrame | None = None, zone: str | None = None,
+    path: PathLike,
+    rows: pl.DataFrame,
+    *,
+    title: str,
+    side: str | None = None,
+    note: str = "",
+    portfolio: pl.DataFrame | None = None,
+    zone: str | None = None,
 ) -> None:
     """Write the report of a monitor's or a book's rows. `note` goes at the foot of the page.
 
@@ -52,7 +65,13 @@ def write_monitor(
 
 
 def write_backtest(
-    path: PathLike, rows: pl.DataFrame, table: pl.DataFrame, *, title: str, side: str | None = None, zone: str | None = None,
+    path: PathLike,
+    rows: pl.DataFrame,
+    table: pl.DataFrame,
+    *,
+    title: str,
+    side: str | None = None,
+    zone: str | None = None,
 ) -> None:
     """Write the report of one series' rows or a portfolio's, with a table that compares methods."""
     view = portfolio_view(rows, zone) if "pnl" in rows.columns else _view("", rows, side, zone)
@@ -67,7 +86,10 @@ def _overview(rows: pl.DataFrame) -> pl.DataFrame:
         breach = pl.col(f"breach_{level}")
         newest += [
             pl.col(f"next_var_{level}").drop_nulls().last().alias(f"next {level}% VaR"),
-            *(pl.col(f"next_var_{level}_{days}").drop_nulls().last().alias(f"next {days} VaR") for days in horizons_of(rows)),
+            *(
+                pl.col(f"next_var_{level}_{days}").drop_nulls().last().alias(f"next {days} VaR")
+                for days in horizons_of(rows)
+            ),
             breach.sum().alias("breaches"),
             (breach.count() * (1 - float(level) / 100)).round(1).alias("expected"),
         ]
@@ -86,7 +108,9 @@ def _sizes(values: pl.Series, percent: bool) -> pl.Series:
     return pl.Series(values.name, [size(value, percent) for value in values], dtype=pl.String)
 
 
-def _view(name: str, rows: pl.DataFrame, side: str | None, zone: str | None, points: int = SERIES_POINTS) -> View:
+def _view(
+    name: str, rows: pl.DataFrame, side: str | None, zone: str | None, points: int = SERIES_POINTS
+) -> View:
     if rows.is_empty():
         return View(name, "No bar has closed yet.", [], None)
     rows = numbered(rows)
@@ -97,7 +121,11 @@ def _view(name: str, rows: pl.DataFrame, side: str | None, zone: str | None, poi
     series = _Series(rows, levels, -1 if side == "short" else 1, _has_log_returns(rows))
     marked = [pl.col("alarm") != 0, *(pl.col(f"breach_{level}") for level in levels[:1])]
     about = [name, span(rows, "bars"), "short side" * (side == "short")]
-    tables = [table for table in (backtests(rows, series.sign * pl.col("ret")), series.alarms()) if table.rows.height]
+    tables = [
+        table
+        for table in (backtests(rows, series.sign * pl.col("ret")), series.alarms())
+        if table.rows.height
+    ]
     charts = figure(rows, series.charts(), marked=marked, points=points)
     day = day_figure(rows, levels[0] if levels else None, zone)
     return View(name, " · ".join(filter(None, about)), series.cards(), charts, tables, day)
@@ -135,7 +163,9 @@ class _Series:
             for name, ending in spans.items():
                 shortfall = f"expected shortfall {shown(f'next_es_{ending}')}"
                 cards.append(Card(f"{level}% VaR, {name}", shown(f"next_var_{ending}"), shortfall))
-            cards.append(Card(f"Breaches at {level}%", cell(breaches.sum()), f"{expected:,.1f} expected"))
+            cards.append(
+                Card(f"Breaches at {level}%", cell(breaches.sum()), f"{expected:,.1f} expected")
+            )
         alarms = rows.filter(pl.col("alarm") != 0)
         last = "no change seen"
         if alarms.height:

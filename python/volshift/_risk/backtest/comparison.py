@@ -100,7 +100,11 @@ class Contest:
         return bars if self.walls is None else bars[day_ends(self.walls[bars], self.length)]
 
     def _judge(
-        self, methods: Mapping[str, pl.DataFrame], gains: Floats, horizon: str | None, walls: Times | None
+        self,
+        methods: Mapping[str, pl.DataFrame],
+        gains: Floats,
+        horizon: str | None,
+        walls: Times | None,
     ) -> Iterator[Result]:
         for level in self.levels:
             table = np.stack([rows[risk_columns(level)].to_numpy() for rows in methods.values()])
@@ -117,7 +121,9 @@ class Contest:
                 try:
                     result = backtest(gains[shared], var, level, es=shortfall, time=time)
                 except InputError:
-                    message = f"{method} is left out at {100 * level:g}%: it mostly forecasts a gain"
+                    message = (
+                        f"{method} is left out at {100 * level:g}%: it mostly forecasts a gain"
+                    )
                     warnings.warn(message, VolshiftWarning, stacklevel=2)
                 else:
                     yield Result(method, horizon, result)

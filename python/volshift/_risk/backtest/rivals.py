@@ -71,7 +71,9 @@ def walk_forward_gjr(
     return pl.DataFrame(forecasts, names, orient="row", nan_to_null=True)
 
 
-def diurnal_gjr(returns: Floats, levels: Sequence[float], walls: Times, length: int) -> pl.DataFrame:
+def diurnal_gjr(
+    returns: Floats, levels: Sequence[float], walls: Times, length: int
+) -> pl.DataFrame:
     """The textbook method for intraday bars of `length` (Engle and Sokalska, 2012).
 
     It is `walk_forward_gjr` on returns divided by a daily level and a time-of-day profile.

@@ -1,0 +1,62 @@
+"""The one-day VaR of seeded books, at each close, against a daily EWMA covariance."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import volshift as vs
+from studies.shared import Floats, Tables, loss_ratio
+from volshift._native.backtest import riskmetrics
+
+BOOKS = 12
+SIGNS = {"long": [1] * 8, "neutral": [1, -1] * 4, "paired": [1, -1]}
+
+
+def forecasts(
+    ticks: pl.DataFrame, positions: dict[str, float], level: float, **options: Any
+) -> Floats:
+    """The book's VaR after each day but the last."""
+    book, found = vs.Book(positions=positions, horizons=[1], **options), []
+    for day in ticks.partition_by("date")[:-1]:
+        book.update_many(day, progress=False)
+        book.flush()
+        found.append(book.risk(level, 1).value_at_risk)
+    return np.array(found, float)
+
+
+def run(folder: Path, pool: str | None) -> Tables:
+    lines = []
+    for path in sorted((folder / "panels").glob("*.parquet")):
+        panel = pl.read_parquet(path).rename({"close": "price"}).sort("time")
+        panel, zone = (
+            panel.with_columns(date=pl.col("time").dt.date()),
+            getattr(panel["time"].dtype, "time_zone", None),
+        )
+        # A short panel has too few days for 99%.
+        level, first = (0.99, 500) if panel["date"].n_unique() > 1000 else (0.975, 20)
+        closes = panel.pivot("symbol", index="date", values="price", aggregate_function="last")
+        rng = np.random.default_rng(0)
+        for kind, signs in SIGNS.items():
+            ratios, breaches = [], []
+            for _ in range(BOOKS):
+                symbols = rng.choice(sorted(closes.columns[1:]), len(signs), replace=False).tolist()
+                prices = closes[symbols].fill_null(strategy="forward").to_numpy()
+                profits = np.nan_to_num(prices[1:] / prices[:-1] - 1) @ signs
+                # For fixed positions, an EWMA covariance is an EWMA of their squared profits.
+                ewma = riskmetrics(profits, level, first)[0][2]
+                own = panel.filter(pl.col("symbol").is_in(symbols))
+                ours = forecasts(
+                    own, dict(zip(symbols, signs, strict=True)), level, zone=zone, pool=pool
+                )
+                ratios.append(loss_ratio(profits, ours, ewma, level))
+                breaches += list((-profits > ours)[~np.isnan(ours + ewma)])
+            line = {"panel": path.stem, "books": kind, "level": f"{level:.1%}"}
+            lines.append(
+                {**line, "loss / EWMA": np.mean(ratios), "% breached": 100 * np.mean(breaches)}
+            )
+    if lines:
+        yield f"One-day VaR of {BOOKS} books of each kind", pl.DataFrame(lines)
