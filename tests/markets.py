@@ -90,11 +90,11 @@ def alarm_delay(market, seed, **options):
     return raised[0] if len(raised) else count - change
 
 
-def breached_after_outages(missing, seed=0):
-    """The share of breaches at 99% on the bar after each of 1,000 outages, in one-minute bars."""
-    market = Market(400, 1, (0, 1440), None, is_flat=True)
+def breached_after_outages(missing, outages=1000, seed=0):
+    """The share of breaches at 99% on the bar after each outage, in one-minute bars."""
+    market = Market(30 + outages * 2 // 5, 1, (0, 1440), None, is_flat=True)
     count = len(market.volatility)
-    starts = 30 * 1440 + np.cumsum(np.random.default_rng(seed).integers(300, 700, 1000))
+    starts = 30 * 1440 + np.cumsum(np.random.default_rng(seed).integers(300, 700, outages))
     kept = np.ones(count, bool)
     kept[(starts[:, None] + np.arange(missing)).ravel()] = False
     rows = market.monitor().update_many(market.bars(seed).filter(kept), progress=False)

@@ -62,25 +62,32 @@ impl Book {
             let zone = monitors().next().and_then(|monitor| monitor.zone());
             monitors().any(|monitor| monitor.zone() != zone)
         };
-        if !is_daily && strays.contains(&true) && self.history.dates.kept().len() >= LEAST_DAYS {
+        let by_date =
+            !is_daily && strays.contains(&true) && self.history.dates.kept().len() >= LEAST_DAYS;
+        if by_date {
             (history, has_lag) = (&self.history.dates, true);
             (holdings, exposures) = self.exposures(positions, price, history, Some(days))?;
         } else {
             mark_apart(&mut holdings, &exposures, strays);
         }
 
-        let law = Student::new(Some(self.blank.constants().calibration.dof));
-        let constants = self.blank.constants().horizon.filter(|_| !is_daily || days > 1);
-        let margin = constants.map_or(1.0, |constants| constants.margin.exp());
+        let (constants, blocks) = (self.blank.constants(), history.kept().len());
+        let dof = constants.calibration.dof;
+        let margin = constants.horizon.map_or(1.0, |own| own.margin(days, is_daily).exp());
         let mut spread =
-            Spread { volatility: None, law, margin, blocks: history.kept().len(), holdings };
+            Spread { volatility: None, law: Student::new(Some(dof)), margin, blocks, holdings };
         if spread.blocks < LEAST_BLOCKS || (exposures.is_empty() && !positions.is_empty()) {
             return Ok(spread);
         }
         // In units of the largest weight, so that no square overflows.
         let unit = exposures.iter().fold(f64::MIN_POSITIVE, |most, one| most.max(one.weight.abs()));
         exposures.iter_mut().for_each(|exposure| exposure.weight /= unit);
-        let parts = variance_parts(history, &exposures, if has_lag { days } else { 1 }, job)?;
+        let (parts, profits) =
+            variance_parts(history, &exposures, if has_lag { days } else { 1 }, job)?;
+        if by_date {
+            // These are the portfolio's own days, so they show its tail, and need no margin.
+            (spread.law, spread.margin) = (Student::new(Some(tail_dof(&profits).max(dof))), 1.0);
+        }
         let volatility = parts.iter().sum::<f64>().max(0.0).sqrt();
         for (exposure, part) in exposures.iter().zip(parts) {
             let share = if volatility > 0.0 { part / volatility } else { 0.0 };
@@ -91,7 +98,16 @@ impl Book {
     }
 }
 
-/// Each position's covariance with the portfolio.
+/// The degrees of freedom of the Student-t that has the kurtosis of some profits, taken at one
+/// standard error of a normal sample more, as a short history is apt to lack its worst days.
+fn tail_dof(profits: &[f64]) -> f64 {
+    let count = profits.len() as f64;
+    let moment = |power| profits.iter().map(|profit| profit.powi(power)).sum::<f64>() / count;
+    let excess = (moment(4) / moment(2).powi(2) - 3.0).max(0.0) + (24.0 / count).sqrt();
+    4.0 + 6.0 / excess
+}
+
+/// Each position's covariance with the portfolio, and the portfolio's profit in each block.
 ///
 /// Markets that close at different hours share news a day apart. Over several `days` that counts
 /// too, so for them it adds each symbol's covariance with the others' blocks before and after.
@@ -100,7 +116,7 @@ fn variance_parts(
     exposures: &[Exposure],
     days: usize,
     job: &Job,
-) -> Result<Vec<f64>> {
+) -> Result<(Vec<f64>, Vec<f64>)> {
     let members = exposures.iter().map(|exposure| exposure.member + 1).max().unwrap_or(0);
     let blocks =
         || history.kept().iter().map(|block| &block.shocks[..members.min(block.shocks.len())]);
@@ -121,10 +137,12 @@ fn variance_parts(
 
     let (mut together, mut lagged, mut own_lagged) =
         (vec![0.0; members], vec![0.0; members], vec![0.0; members]);
+    let mut profits = Vec::with_capacity(history.kept().len());
     let mut before: (&[f64], f64) = (&[], 0.0);
     for returns in blocks() {
         job.check()?;
         let profit = dot(returns, &weights);
+        profits.push(profit);
         add(&mut together, returns, profit);
         if days > 1 {
             add(&mut lagged, returns, before.1);
@@ -147,5 +165,5 @@ fn variance_parts(
     // Noise in the lag must not leave less than one day's variance.
     let reach =
         (1.0 - 1.0 / days as f64) * if -across > same_day { same_day / -across } else { 1.0 };
-    Ok(parts.into_iter().map(|(same_day, across)| same_day + reach * across).collect())
+    Ok((parts.into_iter().map(|(same_day, across)| same_day + reach * across).collect(), profits))
 }

@@ -210,9 +210,10 @@ impl Stages {
         floor.iter().try_for_each(Floor::validate)?;
         let clock = (fresh.clock.zip(clock).zip(setup.constants.clock.as_ref()))
             .map(|((fresh, saved), constants)| fresh.restore(saved, constants).map(Box::new));
-        let horizons = (fresh.horizons.zip(horizons).zip(setup.constants.horizon.as_ref())).map(
-            |((fresh, saved), constants)| fresh.restore(saved, setup, constants).map(Box::new),
-        );
+        let horizons = fresh
+            .horizons
+            .zip(horizons)
+            .map(|(fresh, saved)| fresh.restore(saved, setup).map(Box::new));
         Ok(Self {
             cadence: fresh.cadence,
             clock: clock.transpose()?,

@@ -29,12 +29,13 @@ impl Clock {
 
     /// Each half-hour's sums of variances and numbers of bars: the ordinary ones, those that span
     /// a break, and those that would come while the market is shut. Short bars are sampled by minute.
+    /// The variances of those that usually come have a geometric mean of 1.
     fn usual_variances(&self, constants: &ClockConstants) -> [[(f64, f64); 3]; HALF_HOURS_A_WEEK] {
         let (length, step) = (self.grid.length, self.grid.length.max(MINUTE));
         let latest = self.position.map_or(0, |position| self.grid.clone().wall(position));
         let (steps, bars_a_step) = (7 * DAY / step, (step / length) as u64);
         let mut sums = [[(0.0, 0.0); 3]; HALF_HOURS_A_WEEK];
-        let (mut since_break, mut shut_for) = (LONG_AGO, 0);
+        let (mut since_break, mut shut_for, mut logs, mut open_bars) = (LONG_AGO, 0, 0.0, 0.0);
         // The first of two weeks only finds how long ago the last break was.
         for index in 0..2 * steps {
             let minute = minute_of_week(latest.rem_euclid(7 * DAY) + index * step);
@@ -56,10 +57,14 @@ impl Clock {
             if index >= steps {
                 let (pattern, gap) = self.profile.weights(&slots);
                 let (sum, bars) = &mut sums[minute / 30][kind];
-                *sum += elapsed * (self.trust.believed(&pattern) + gap - self.mean).exp();
-                *bars += 1.0;
+                let log_variance = self.trust.believed(&pattern) + gap + f64::ln(elapsed);
+                (*sum, *bars) = (*sum + log_variance.exp(), *bars + 1.0);
+                if kind < 2 {
+                    (logs, open_bars) = (logs + log_variance, open_bars + 1.0);
+                }
             }
         }
-        sums
+        let unit = f64::exp(if open_bars > 0.0 { logs / open_bars } else { self.mean });
+        sums.map(|kinds| kinds.map(|(sum, bars)| (sum / unit, bars)))
     }
 }

@@ -13,8 +13,7 @@ pub struct HorizonConstants {
     pub ten_days: Blend,
     /// With daily bars, the pool's weight at ten days. The long-run variance has the rest.
     pub pool_weight: f64,
-    /// The log multiplier that VaR and ES start from, and its step.
-    pub margin: f64,
+    /// The step of each level's log multiplier.
     pub rate: f64,
 }
 
@@ -22,6 +21,8 @@ pub struct HorizonConstants {
 #[serde(deny_unknown_fields)]
 pub struct Blend {
     pub factor: f64,
+    /// The log multiplier that VaR and ES start from.
+    pub margin: f64,
     /// For memories of ¼, 1, 4, 16, 64 and 256 days.
     pub weights: [f64; 6],
     /// For the trends of 1 and 5 days.
@@ -29,9 +30,9 @@ pub struct Blend {
 }
 
 same_fields!(HorizonConstants, v2::HorizonConstants, {
-    one_day, ten_days, pool_weight, margin, rate,
+    one_day, ten_days, pool_weight, rate,
 });
-same_fields!(Blend, v2::Blend, { factor, weights, trends });
+same_fields!(Blend, v2::Blend, { factor, margin, weights, trends });
 
 /// 0 at one day and 1 at ten.
 fn reach(days: usize) -> f64 {
@@ -49,8 +50,18 @@ impl HorizonConstants {
         let total: f64 = weights.iter().sum();
         Blend {
             factor: between(near.factor, far.factor, within) * (days as f64).sqrt(),
+            margin: between(near.margin, far.margin, within),
             weights: weights.map(|weight| weight / total),
             trends: [0, 1].map(|i| between(near.trends[i], far.trends[i], within)),
+        }
+    }
+
+    /// The log multiplier that a horizon's VaR and ES start from.
+    pub fn margin(&self, days: usize, is_daily: bool) -> f64 {
+        match (is_daily, days) {
+            (true, 1) => 0.0,
+            (true, _) => self.one_day.margin,
+            (false, _) => self.blend(days).margin,
         }
     }
 
@@ -60,8 +71,9 @@ impl HorizonConstants {
     }
 
     pub fn validate(&self) -> Result<()> {
-        for Blend { factor, weights, trends } in [self.one_day, self.ten_days] {
+        for Blend { factor, margin, weights, trends } in [self.one_day, self.ten_days] {
             check::between("a horizon's factor", factor, 0.1..=10.0)?;
+            check::between("a horizon's margin", margin, -1.0..=1.0)?;
             require!(
                 weights.iter().all(|&weight| weight >= 0.0)
                     && (weights.iter().sum::<f64>() - 1.0).abs() < 1e-6,
@@ -72,7 +84,6 @@ impl HorizonConstants {
             }
         }
         check::between("the horizons' pool_weight", self.pool_weight, 0.0..=1.0)?;
-        check::between("the horizons' margin", self.margin, -1.0..=1.0)?;
         check::between("the horizons' rate", self.rate, 0.0..=1.0)
     }
 }

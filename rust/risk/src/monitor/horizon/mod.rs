@@ -74,7 +74,10 @@ impl Horizons {
             sums: None,
             total: 0.0,
             zeros_in_a_row: 0,
-            records: vec![Record::new(setup, constants); horizons.len()],
+            records: horizons
+                .iter()
+                .map(|&days| Record::new(setup, constants.margin(days, length == DAY)))
+                .collect(),
             length,
             blends: horizons.iter().map(|&days| constants.blend(days)).collect(),
             age: 0.0,
@@ -199,12 +202,7 @@ impl Horizons {
     }
 
     /// These new horizons in a saved state.
-    pub fn restore(
-        self,
-        saved: v2::Horizons,
-        setup: &Setup,
-        constants: &HorizonConstants,
-    ) -> Result<Self> {
+    pub fn restore(self, saved: v2::Horizons, setup: &Setup) -> Result<Self> {
         let v2::Horizons { days, sums, total, zeros_in_a_row, records } = saved;
         require!(records.len() == self.records.len(), "the records do not match the horizons");
         let (days, sums) = (Days::from(days), sums.map(Sums::from));
@@ -216,7 +214,8 @@ impl Horizons {
             seasons.iter().try_for_each(|&sum| check::between("a sum", sum, 1e-80..=1e80))?;
             trends.iter().try_for_each(|&sum| check::between("a trend", sum, -1e140..=1e140))?;
         }
-        let records = records.into_iter().map(|record| Record::restore(record, setup, constants));
+        let records =
+            self.records.into_iter().zip(records).map(|(fresh, saved)| fresh.restore(saved, setup));
         let records = records.collect::<Result<_>>()?;
         let mut horizons = Self { days, sums, total, zeros_in_a_row, records, ..self };
         horizons.begin_day();

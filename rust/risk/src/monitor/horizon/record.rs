@@ -39,26 +39,29 @@ pub struct Record {
     weight: f64,
     /// Each level's log multiplier.
     thetas: Vec<f64>,
-    /// The forecast for a raw volatility of 1, which follows from the rest.
+    /// What all of those are added to, and the forecast for a raw volatility of 1. Both follow
+    /// from the rest and the setup.
+    margin: f64,
     unit: Outlook,
 }
 
 impl Record {
-    pub fn new(setup: &Setup, constants: &HorizonConstants) -> Self {
+    pub fn new(setup: &Setup, margin: f64) -> Self {
         let mut record = Self {
             checkpoints: VecDeque::new(),
             wait: 0.0,
             ratio: 1.0,
             weight: PRIOR_OUTCOMES,
             thetas: vec![0.0; setup.options.levels.len()],
+            margin,
             unit: Outlook::default(),
         };
-        record.steer(setup, constants);
+        record.steer(setup);
         record
     }
 
-    fn steer(&mut self, setup: &Setup, constants: &HorizonConstants) {
-        let multiplier = |level: usize| (self.thetas[level] + constants.margin).exp();
+    fn steer(&mut self, setup: &Setup) {
+        let multiplier = |level: usize| (self.thetas[level] + self.margin).exp();
         setup.fill(&mut self.unit, self.ratio.sqrt(), multiplier);
     }
 
@@ -96,7 +99,7 @@ impl Record {
             *theta =
                 (*theta + constants.rate * (breach - (1.0 - level))).clamp(-MAX_THETA, MAX_THETA);
         }
-        self.steer(setup, constants);
+        self.steer(setup);
     }
 
     /// Opens a checkpoint if it is time to, after a bar that counts as `age` days.
@@ -120,11 +123,7 @@ impl Record {
         v2::HorizonRecord { checkpoints, wait, ratio, weight, thetas: self.thetas.clone() }
     }
 
-    pub fn restore(
-        saved: v2::HorizonRecord,
-        setup: &Setup,
-        constants: &HorizonConstants,
-    ) -> Result<Self> {
+    pub fn restore(self, saved: v2::HorizonRecord, setup: &Setup) -> Result<Self> {
         let v2::HorizonRecord { checkpoints, wait, ratio, weight, thetas } = saved;
         let is_sound =
             |one: &v2::Checkpoint| one.total.abs() <= MAX_VARIANCE && one.raw.is_normal();
@@ -140,9 +139,8 @@ impl Record {
         check::between("a horizon's weight", weight, 1.0..=1e4)?;
         let live = |v2::Checkpoint { due, total, raw }| Checkpoint { due, total, raw };
         let checkpoints = checkpoints.into_iter().map(live).collect();
-        let mut record =
-            Self { checkpoints, wait, ratio, weight, thetas, unit: Outlook::default() };
-        record.steer(setup, constants);
+        let mut record = Self { checkpoints, wait, ratio, weight, thetas, ..self };
+        record.steer(setup);
         Ok(record)
     }
 }

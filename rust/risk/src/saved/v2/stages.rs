@@ -51,13 +51,13 @@ pub struct HorizonConstants {
     pub one_day: Blend,
     pub ten_days: Blend,
     pub pool_weight: f64,
-    pub margin: f64,
     pub rate: f64,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Blend {
     pub factor: f64,
+    pub margin: f64,
     pub weights: [f64; 6],
     pub trends: [f64; 2],
 }
