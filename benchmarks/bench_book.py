@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from harness import Result, best_seconds, duration
+from harness import Result, best_seconds, duration, within
 
 import volshift as vs
 
@@ -28,13 +28,13 @@ def resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
-def fill(book: vs.Book, names: list[str]) -> None:
+def fill(book: vs.Book, names: list[str], step: int = MINUTE) -> None:
     """Give every symbol a window of real history, tick by tick so that no frame takes memory."""
     rng, prices = np.random.default_rng(0), np.full(len(names), 100.0)
     for bar in range(WINDOW + 22):
         prices *= np.exp(0.001 * rng.standard_normal(len(names)))
         for name, price in zip(names, prices.tolist(), strict=True):
-            book.update(name, price, bar * MINUTE)
+            book.update(name, price, bar * step)
 
 
 def minute_of_ticks(names: list[str], minute: int) -> pl.DataFrame:
@@ -65,8 +65,21 @@ def measure(symbols: int) -> dict[str, float]:
     return figures | {"ticks": sum(calls)}
 
 
-def measure_apart(symbols: int) -> dict[str, float]:
-    return dict(json.loads(subprocess.check_output([sys.executable, __file__, str(symbols)])))
+def measure_horizon(symbols: int) -> dict[str, float]:
+    """Half-hour bars, which fill the history of half-hours as well as that of bars."""
+    names = [f"S{number:05}" for number in range(symbols)]
+    positions = dict(zip(names, np.random.default_rng(1).normal(0, 1e5, symbols), strict=True))
+    before = resident_bytes()
+    book = vs.Book(positions=positions, window=WINDOW, every="30m", horizons=[1])
+    fill(book, names, 30 * MINUTE)
+    memory = resident_bytes() - before
+    bar, day = best_seconds(book.risk, lambda: book.risk(0.99, 1), rounds=15)
+    return {"memory": memory, "bar": bar, "day": day}
+
+
+def measure_apart(symbols: int, *flags: str) -> dict[str, float]:
+    command = [sys.executable, __file__, str(symbols), *flags]
+    return dict(json.loads(subprocess.check_output(command)))
 
 
 def run() -> Iterator[Result]:
@@ -75,7 +88,11 @@ def run() -> Iterator[Result]:
     name = "`Book.update_many`, 5,000 symbols, 10 million ticks"
     yield Result(name, f"{rate:.1f} million ticks a second", "over 10 million", rate > 10)
     each = small["memory"] / SYMBOLS / 1000
-    yield Result("`Book` memory, full window", f"{each:.1f} KB a symbol", "under 16 KB", each < 16)
+    yield Result("`Book` memory, full window", f"{each:.1f} KB a symbol", "under 36 KB", each < 36)
+    ahead = measure_apart(SYMBOLS, "--horizon")
+    each = ahead["memory"] / SYMBOLS / 1000
+    yield Result("The same with a horizon", f"{each:.1f} KB a symbol", "under 36 KB", each < 36)
+    yield within("`Book.risk` over a day", ahead["day"], "the next bar's", ahead["bar"], 2)
     risk = small["risk"]
     yield Result("`Book.risk`, 5,000 positions", duration(risk), "under 10 ms", risk < 0.01)
     labels = {"ticks": "time for 100 million ticks", "risk": "time of `risk`", "memory": "memory"}
@@ -86,4 +103,4 @@ def run() -> Iterator[Result]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(int(sys.argv[1]))))
+    print(json.dumps((measure_horizon if "--horizon" in sys.argv else measure)(int(sys.argv[1]))))

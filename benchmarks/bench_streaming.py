@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import changepoint
 import numpy as np
@@ -19,7 +20,7 @@ from river.stats import EWVar
 
 import volshift as vs
 
-ROWS = 50_000
+ROWS, NEW_YORK = 50_000, "America/New_York"
 RETURNS = vs.GARCH(0.05, 0.1, 0.85).simulate(ROWS)["value"].to_numpy()
 FLOATS: list[float] = RETURNS.tolist()
 
@@ -103,11 +104,38 @@ def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
 
 
+def session_bars() -> pl.DataFrame:
+    """Five-minute bars of weekdays in New York, from 9:30 to 16:00."""
+    dates = np.busday_offset("2024-01-02", np.arange(ROWS // 78 + 1))
+    walls = (dates[:, None] + np.arange(570, 960, 5).astype("m8[m]")).ravel().astype("M8[us]")
+    times = pl.Series(walls[:ROWS]).dt.replace_time_zone(NEW_YORK)
+    return pl.DataFrame({"time": times, "price": 100 * np.exp(0.001 * RETURNS.cumsum())})
+
+
+def bars() -> Iterator[Result]:
+    frame = session_bars()
+
+    def run(data: object = frame, **options: Any) -> None:
+        vs.Monitor(**options).update_many(data, progress=False)
+
+    intraday = partial(run, every="5m", zone=NEW_YORK)
+    old, new, daily, ahead, river = best_seconds(
+        partial(intraday, pool="v1"),
+        intraday,
+        partial(run, frame["price"]),
+        partial(intraday, horizons=[1]),
+        ticking(EWVar().update),
+        rounds=25,
+    )
+    old, new, daily, ahead, river = (one / ROWS for one in (old, new, daily, ahead, river))
+    yield within("A five-minute bar, with the clock", new, 'pool `"v1"`', old, 1)
+    yield within("A daily bar, with the tilt", daily, 'pool `"v1"`', old, 1)
+    yield within("A five-minute bar, with a horizon too", ahead, "one without", new, 1.15)
+    yield within("The same", ahead, "`EWVar.update`", river, 18)
+
+
 def monitor() -> Iterator[Result]:
     prices, ticks = 100 * np.exp(0.001 * RETURNS.cumsum()), tick_frame(0, 1_000_000)
-    yield against_river(
-        "`Monitor.update_many`, a bar", partial(vs.Monitor().update_many, prices), 25
-    )
     quiet = "`Monitor.update_many`, a tick that closes no bar"
     yield against_river(quiet, lambda: vs.Monitor(every="1m").update_many(ticks), 0.2, len(ticks))
 
@@ -120,12 +148,12 @@ def monitor() -> Iterator[Result]:
     yield Result("`Monitor.update` closing a bar: 50th, 99th, 99.9th percentile", shown)
 
     if sys.platform == "linux":
-        running, sizes = vs.Monitor(every="1s"), []
+        running, sizes = vs.Monitor(every="1s", horizons=[1, 10]), []
         for batch in range(110):
             running.update_many(tick_frame(100_000 * batch, 100_000))
             sizes.append(resident_megabytes())
         state, growth = len(running.to_bytes()), sizes[-1] - sizes[9]
-        yield Result("Monitor state", f"{state:,} bytes", "under 8 KB", state < 8000)
+        yield Result("Monitor state", f"{state:,} bytes", "under 20 KB", state < 20_000)
         yield Result(
             "Resident memory over 10 million ticks", f"{growth:+.1f} MB", "flat", growth < 2
         )
@@ -143,5 +171,5 @@ def importing() -> Iterator[Result]:
 
 
 def run() -> Iterator[Result]:
-    for part in (updates, frames, monitor, importing):
+    for part in (updates, frames, bars, monitor, importing):
         yield from part()

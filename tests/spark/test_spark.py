@@ -15,6 +15,7 @@ from pyspark.errors import StreamingQueryException
 
 import volshift as vs
 from helpers import random_walk
+from markets import NEW_YORK, Market
 
 # Ten minutes before New York's clocks go back.
 START = 1_762_062_600 * 10**9
@@ -41,7 +42,7 @@ def collected(rows):
 def assert_same(rows, expected):
     assert expected.height > 50
     if getattr(expected["time"].dtype, "time_zone", None):
-        rows = rows.with_columns(pl.col("time").dt.convert_time_zone("UTC"))
+        rows = rows.with_columns(pl.selectors.datetime().dt.convert_time_zone("UTC"))
     rows, expected = (f.sort("symbol", "time", "price") for f in (rows, expected))
     assert_frame_equal(rows, expected, check_exact=True)
 
@@ -69,6 +70,31 @@ def test_a_batch_gives_a_books_rows(spark, tmp_path, dtype, step, every):
     source = spark.read.parquet(save(frame, tmp_path / "ticks.parquet")).repartition(3)
     rows = vs.spark.monitor(source, sequence="trade", every=every)
     assert_same(collected(rows), vs.Book(every=every).update_many(frame))
+
+
+@pytest.mark.parametrize("is_naive", [False, True])
+def test_the_clock_and_horizons_across_a_clock_change(spark, tmp_path, is_naive):
+    time = pl.col("time")
+    time = time.dt.replace_time_zone(None) if is_naive else time.dt.convert_time_zone("UTC")
+    frame = Market(60, 30, night=0.5).bars().with_columns(time, symbol=pl.lit("A"))
+    options = {"every": "30m", "zone": NEW_YORK, "horizons": [1, 10]}
+    rows = vs.spark.monitor(spark.read.parquet(save(frame, tmp_path / "bars.parquet")), **options)
+    expected = vs.Book(**options).update_many(frame)
+    assert expected["next_var_99_10d"].count() > 700
+    assert_same(collected(rows), expected)
+
+
+def test_symbols_saved_with_the_first_pool_keep_it_beside_new_ones(spark, tmp_path):
+    old, new = ticks(symbols=["A"]), ticks(symbols=["B"])
+    save(old[:800], tmp_path / "ticks" / "1.parquet")
+    stream(spark, tmp_path, sequence="trade", every="10s", pool="v1")
+    save(pl.concat([old[800:], new]), tmp_path / "ticks" / "2.parquet")
+    stream(spark, tmp_path, sequence="trade", every="10s")
+    rows = collected(spark.read.option("mergeSchema", True).parquet(str(tmp_path / "bars")))
+    kept = rows.filter(symbol="A")
+    assert kept["season"].count() == kept["next_time"].count() == 0
+    assert_same(kept.drop("next_time", "season"), vs.Book(every="10s", pool="v1").update_many(old))
+    assert_same(rows.filter(symbol="B"), vs.Book(every="10s").update_many(new))
 
 
 def test_other_names_a_model_and_ties_without_a_sequence(spark, tmp_path):

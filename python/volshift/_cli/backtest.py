@@ -1,30 +1,20 @@
-"""`volshift backtest`: the monitor beside the usual methods, as one table."""
+"""`volshift backtest`: the monitor or a book beside the usual methods, as one table."""
 
 from __future__ import annotations
 
 import argparse
 import json
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from volshift._basics.errors import InputError
 from volshift._basics.tables import aligned
 from volshift._cli import note, prices
 from volshift._risk.monitor import Monitor
 
 if TYPE_CHECKING:
-    from volshift._risk.backtest import Backtest
-
-_TESTS = {
-    "Kupiec": "kupiec",
-    "indep.": "independence",
-    "cond.": "conditional_coverage",
-    "DQ": "dynamic_quantile",
-    "ES": "shortfall",
-}
-_LEGEND = (
-    "Lower losses (pinball, FZ0) are better. Kupiec, independence, conditional coverage, dynamic\n"
-    "quantile and expected shortfall tests are p-values: a small one finds fault."
-)
+    from volshift._risk.backtest.comparison import Contest, Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,10 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--level", type=float, action="append", help="a confidence level (0.99); may be repeated")
     add("--every", metavar="DURATION", help="gather ticks into bars of this length, like 1m")
+    add("--horizon", metavar="DAYS", action="append", help="also judge 1d or 10d; may be repeated")
+    add("--gaps", choices=("skip", "forecast"), help="what to do with a return across a night")
     add("--side", choices=("long", "short"), default="long", help="which tail is a loss")
-    kinds = ("prices", "levels", "returns")
-    add("--values", choices=kinds, default="prices", help="what the numbers are (prices)")
+    prices.add_values_argument(parser)
     add("--pool", metavar="NAME|FILE", help="the monitor's constants (the newest)")
+    add("--positions", metavar="FILE", help="judge a portfolio: money in each of FILE's symbols")
+    add("--quantities", metavar="FILE", help="the same, in units")
     add("--json", action="store_true", help="print JSON instead of a table")
     add("--report", metavar="FILE.html", help="also write a report with charts")
     prices.add_arguments(parser)
@@ -45,49 +38,75 @@ def run(options: argparse.Namespace) -> None:
     """Walk every method through the file, and print how each did."""
     import polars as pl
 
-    from volshift._risk.backtest.comparison import compare
+    from volshift._presentation.comparison import method_lines
 
-    levels = list(dict.fromkeys(options.level or [0.99]))
-    monitor = Monitor(
-        levels=levels,
-        every=options.every,
-        side=options.side,
-        values=options.values,
-        pool=options.pool,
-    )
-    rows = monitor.update_many(prices.load(options))
-    if (last := monitor.flush()) is not None:
-        rows = pl.concat([rows, pl.DataFrame([last.to_dict()], rows.schema)])
-    results = compare(rows, levels, options.side)
-    lines = [_line(method, result) for method, result in results]
+    settings = {
+        "levels": list(dict.fromkeys(options.level or [0.99])),
+        "every": options.every,
+        "values": options.values,
+        "pool": options.pool,
+        "zone": options.zone,
+        "gaps": options.gaps,
+        "horizons": options.horizon or (),
+    }
+    is_book = options.positions is not None or options.quantities is not None
+    contest = (_of_book if is_book else _of_monitor)(options, settings)
+    results = contest.results()
     if options.json:
-        methods = [{"method": method, **result.to_dict()} for method, result in results]
-        print(json.dumps({"bars": rows.height, "side": options.side, "methods": methods}, indent=2))
+        methods = [
+            {"method": method, **({"horizon": horizon} if options.horizon else {})}
+            | result.to_dict()
+            for method, horizon, result in results
+        ]
+        whole = {"bars": contest.rows.height, "side": options.side, "methods": methods}
+        print(json.dumps(whole, indent=2))
     else:
-        judged = f"{results[0][1].observations:,} of {rows.height:,} bars"
-        print(f"{judged}, each judged against forecasts made before it\n")
-        table = aligned([list(lines[0]), *(list(line.values()) for line in lines)])
-        print("\n".join(table), _LEGEND, sep="\n\n")
+        _print_tables(results, contest.rows.height, options.zone)
     if options.report is not None:
         from volshift._presentation.report import write_backtest
 
         title = f"Backtest of {os.path.basename(options.file)}"
-        write_backtest(options.report, rows, pl.DataFrame(lines), title=title, side=options.side)
+        table, side = pl.DataFrame(method_lines(results)), options.side
+        write_backtest(
+            options.report, contest.rows, table, title=title, side=side, zone=options.zone
+        )
         note(f"wrote {options.report}")
 
 
-def _line(method: str, result: Backtest) -> dict[str, str]:
-    def p_value(name: str) -> str:
-        test = getattr(result, name)
-        return "-" if test is None else "<.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
+def _of_monitor(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contest:
+    from volshift._risk.backtest.comparison import Contest
 
-    return {
-        "method": method,
-        "level": f"{100 * result.level:g}%",
-        "breaches": f"{result.breaches:,}",
-        "rate": f"{result.breaches / result.observations:.2%}",
-        "light": result.traffic_light,
-        "pinball": f"{result.pinball:.3e}",
-        "FZ0": "-" if result.fz0 is None else f"{result.fz0:.3f}",
-        **{heading: p_value(name) for heading, name in _TESTS.items()},
-    }
+    monitor = Monitor(side=options.side, **settings)
+    return Contest.of_monitor(monitor, prices.load(options))
+
+
+def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contest:
+    from volshift._risk.backtest.comparison import Contest
+    from volshift._risk.book import Book
+    from volshift._running.positions import read_holdings
+    from volshift._running.prices import load_symbols
+
+    if options.side == "short":
+        raise InputError("--side is not for a portfolio: the sign of each position gives its side")
+    if options.only is not None:
+        raise InputError("--only is not for a portfolio: its positions name the symbols")
+    book = Book(**read_holdings(options.positions, options.quantities)._asdict(), **settings)
+    reading, are_prices = prices.reader_options(options), options.values == "prices"
+    ticks = load_symbols(options.file, reading, are_prices=are_prices)
+    if absent := sorted({*book.positions, *book.quantities}.difference(ticks["symbol"].unique())):
+        raise InputError(f"{options.file} has no prices for {', '.join(map(repr, absent[:10]))}")
+    return Contest.of_book(book, ticks)
+
+
+def _print_tables(results: Sequence[Result], bars: int, zone: str | None) -> None:
+    from volshift._presentation.comparison import LEGEND, half_hour_lines, method_lines
+
+    def table(lines: Sequence[Mapping[str, str]]) -> str:
+        return "\n".join(aligned([list(lines[0]), *(list(line.values()) for line in lines)]))
+
+    first = results[0].backtest
+    print(f"{first.observations:,} of {bars:,} bars, each judged against forecasts made before it")
+    print("", table(method_lines(results)), "", LEGEND, sep="\n")
+    if halves := half_hour_lines(results):
+        heading = f"Breaches at {100 * first.level:g}% by time of day" + f" ({zone})" * bool(zone)
+        print("", heading, "", table(halves), sep="\n")

@@ -50,6 +50,18 @@ def _one_series(file: PriceFile, only: str | None) -> pl.DataFrame:
     return (rows if only is None else rows.filter(symbol=codes[only])).drop("symbol")
 
 
+def load_symbols(path: str, options: Options, *, are_prices: bool) -> pl.DataFrame:
+    """All the series in a file, told apart by `symbol`."""
+    with open_prices(path, options) as file:
+        rows = file.read()
+        if "symbol" not in rows.columns:
+            raise InputError("a portfolio needs a column of symbols: name it with --symbol")
+        if are_prices and (rows["price"] <= 0).any():
+            refuse_nonpositive(file)
+    announce(path, file)
+    return file.present(rows)
+
+
 def load_series(path: str, options: Options, only: str | None, *, are_prices: bool) -> pl.DataFrame:
     """The one series in a file: `price`, and any `time`, `high` and `low`."""
     with open_prices(path, options) as file:

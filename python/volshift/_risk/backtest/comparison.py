@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -14,12 +14,16 @@ from volshift._basics import convert
 from volshift._basics.convert import Floats
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.temporal import DAY
+from volshift._input import clock_times
 from volshift._native.monitor import day_ends
+from volshift._risk import replay
 from volshift._risk.backtest.judging import Backtest, backtest
 from volshift._risk.backtest.rivals import WINDOW, diurnal_gjr, risk_columns, usual_methods
 
 if TYPE_CHECKING:
     from volshift._input.ticks import Times
+    from volshift._risk.book import Book
+    from volshift._risk.monitor import Monitor
 
 MIN_JUDGED = 20
 
@@ -45,6 +49,30 @@ class Contest:
     """What the market's clocks showed at each row."""
     length: int | None
     """That of a bar, in nanoseconds."""
+    horizons: Sequence[str] = ()
+
+    @classmethod
+    def of_monitor(cls, monitor: Monitor, ticks: pl.DataFrame) -> Self:
+        """Run a new monitor over all the ticks of one series."""
+        rows, options = monitor.update_many(ticks), monitor._options()
+        if (last := monitor.flush()) is not None:
+            rows = pl.concat([rows, pl.DataFrame([last.to_dict()], rows.schema)])
+        gains = rows["ret"].to_numpy() * (-1 if options["side"] == "short" else 1)
+        has_times = not rows["time"].has_nulls()
+        walls = clock_times.walls(rows["time"], options["zone"]) if has_times else None
+        length = monitor._bar_length()
+        return cls("volshift monitor", rows, monitor.levels, gains, walls, length, monitor.horizons)
+
+    @classmethod
+    def of_book(cls, book: Book, ticks: pl.DataFrame) -> Self:
+        """Run a new book over all the ticks of its symbols."""
+        rows, walls = replay.run(book, ticks)
+        gains, length = rows["pnl"].to_numpy(), book._bar_length()
+        return cls("volshift book", rows, book.levels, gains, walls, length, book.horizons)
+
+    def results(self) -> list[Result]:
+        """Those of the next bar, and then of each horizon."""
+        return [*self.next_bar(), *(one for days in self.horizons for one in self.over(days))]
 
     def next_bar(self) -> list[Result]:
         """All take the returns that ours was judged on, or that its warm-up took."""
