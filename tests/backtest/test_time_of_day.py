@@ -22,7 +22,9 @@ RETURNS = VOLATILITY * fat(len(VOLATILITY))
 def test_the_counts_and_the_test_are_those_of_polars_and_scipy():
     var = np.where(np.arange(len(RETURNS)) < 100, np.nan, TRUE_VAR)
     found = vs.backtest(RETURNS, var, 0.99, time=TIMES.dt.convert_time_zone("UTC"), zone=NEW_YORK)
-    rows = pl.DataFrame({"time_of_day": TIMES.dt.truncate("30m").dt.time(), "hit": -RETURNS > var})[100:]
+    rows = pl.DataFrame({"time_of_day": TIMES.dt.truncate("30m").dt.time(), "hit": var < -RETURNS})[
+        100:
+    ]
     counts = rows.group_by("time_of_day").agg(observations=pl.len(), breaches=pl.col("hit").sum())
     assert found.by_time_of_day.drop("expected").rows() == counts.sort("time_of_day").rows()
     assert found.by_time_of_day["expected"].sum() == pytest.approx(found.expected)
@@ -43,16 +45,22 @@ def test_naive_times_stand_as_they_are_and_aware_ones_default_to_utc():
 @pytest.mark.parametrize("rows", [1500, 6000])
 def test_a_true_var_is_rejected_about_as_often_as_the_level_says(rows):
     p_values = [
-        vs.backtest(fat(rows, seed), 2.6065, 0.99, time=TIMES[:rows]).time_of_day for seed in range(400)
+        vs.backtest(fat(rows, seed), 2.6065, 0.99, time=TIMES[:rows]).time_of_day
+        for seed in range(400)
     ]
     assert 0.02 < np.mean([test.p_value < 0.05 for test in p_values if test]) < 0.08
 
 
 def test_a_flat_var_is_rejected_and_too_little_is_undefined():
-    assert vs.backtest(RETURNS, np.quantile(-RETURNS, 0.99), 0.99, time=TIMES).time_of_day.p_value < 1e-9
+    assert (
+        vs.backtest(RETURNS, np.quantile(-RETURNS, 0.99), 0.99, time=TIMES).time_of_day.p_value
+        < 1e-9
+    )
     assert vs.backtest(RETURNS[:200], TRUE_VAR[:200], 0.99, time=TIMES[:200]).time_of_day is None
     plain = vs.backtest(RETURNS, TRUE_VAR, 0.99)
-    assert plain.time_of_day is plain.by_time_of_day is None and "time_of_day" not in plain.to_dict()
+    assert (
+        plain.time_of_day is plain.by_time_of_day is None and "time_of_day" not in plain.to_dict()
+    )
     with pytest.raises(vs.InputError, match="needs time="):
         vs.backtest(RETURNS, TRUE_VAR, 0.99, zone=NEW_YORK)
     with pytest.raises(vs.InputError, match="rows"):
@@ -62,7 +70,9 @@ def test_a_flat_var_is_rejected_and_too_little_is_undefined():
 def test_the_textbook_method_finds_the_profile_and_never_looks_ahead():
     walls = instants(TIMES.dt.replace_time_zone(None))
     changed = np.where(np.arange(len(RETURNS)) == 5000, -0.5, RETURNS)
-    plain, crashed = (diurnal_gjr(one, [0.99], walls, 300 * 10**9)["var_99"] for one in (RETURNS, changed))
+    plain, crashed = (
+        diurnal_gjr(one, [0.99], walls, 300 * 10**9)["var_99"] for one in (RETURNS, changed)
+    )
     assert plain[:5001].equals(crashed[:5001]) and not plain.equals(crashed)
     ratios = (plain.to_numpy() / TRUE_VAR)[-78 * 50 :].reshape(50, 78).mean(0)
     assert np.abs(np.log(ratios)).mean() < 0.1 and ratios[0] == pytest.approx(1, abs=0.25)

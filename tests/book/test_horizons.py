@@ -28,7 +28,9 @@ def panel():
 
 
 def new_book(**options):
-    return vs.Book(**{"positions": POSITIONS, "every": "10m", "zone": NEW_YORK, "horizons": (1, 10)} | options)
+    return vs.Book(
+        **{"positions": POSITIONS, "every": "10m", "zone": NEW_YORK, "horizons": (1, 10)} | options
+    )
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,11 @@ def book(panel):
 
 @pytest.mark.parametrize(("horizon", "margin"), [("1d", 0.05), ("10d", 0.1)])
 def test_it_equals_a_plain_covariance_of_half_hours(panel, book, horizon, margin):
-    blocks = panel.pivot("symbol", index="time").group_by_dynamic("time", every="30m").agg(pl.all().last())
+    blocks = (
+        panel.pivot("symbol", index="time")
+        .group_by_dynamic("time", every="30m")
+        .agg(pl.all().last())
+    )
     returns = np.diff(np.log(blocks.drop("time").to_numpy()), axis=0)[-500:]
     returns /= np.sqrt((returns**2).mean(0))
     weights = book.snapshot()[f"next_volatility_{horizon}"].to_numpy() * list(POSITIONS.values())
@@ -50,7 +56,9 @@ def test_it_equals_a_plain_covariance_of_half_hours(panel, book, horizon, margin
     assert risk.value_at_risk == pytest.approx(volatility * T5.ppf(0.975))
     shortfall = T5.expect(lb=T5.ppf(0.975), conditional=True) * volatility
     assert risk.expected_shortfall == pytest.approx(shortfall)
-    np.testing.assert_allclose(risk.contributions["contribution"], shortfall * covariances / covariances.sum())
+    np.testing.assert_allclose(
+        risk.contributions["contribution"], shortfall * covariances / covariances.sum()
+    )
     assert (risk.horizon, risk.scenarios, risk.uncovered) == (horizon, 500, [])
 
 
@@ -118,7 +126,10 @@ ZONES = {"paris": "Europe/Paris", "york": NEW_YORK}
 @pytest.mark.parametrize("options", [{}, {"every": "1d"}, {"pool": "v1"}])
 def test_with_zones_daily_bars_meet_by_local_date(options):
     positions = dict.fromkeys(ZONES, 1.0)
-    zoned, together = vs.Book(positions=positions, zones=ZONES, **options), vs.Book(positions=positions, **options)
+    zoned, together = (
+        vs.Book(positions=positions, zones=ZONES, **options),
+        vs.Book(positions=positions, **options),
+    )
     zoned.update_many(daily_pair(ZONES))
     together.update_many(daily_pair(dict.fromkeys(ZONES, "UTC")))
     assert zoned.risk().value_at_risk == together.risk().value_at_risk
@@ -161,7 +172,9 @@ def test_markets_that_are_never_open_together():
         risks = {days: book.risk(0.99, days) for days in (1, 10)}
         for risk in risks.values():
             assert risk.uncovered == []
-            assert risk.contributions["contribution"].sum() == pytest.approx(risk.expected_shortfall)
+            assert risk.contributions["contribution"].sum() == pytest.approx(
+                risk.expected_shortfall
+            )
         truth = {days: 2.326 * markets.two_markets_volatility(covariance, days) for days in risks}
         ratios.append([risks[days].value_at_risk / truth[days] for days in risks])
     np.testing.assert_allclose(np.median(ratios, 0), 1, atol=0.15)

@@ -36,7 +36,10 @@ def test_a_quantitys_exposure_follows_the_latest_price(panel):
     exposure = -5000 * panel.filter(symbol="b")["price"][-1]
     assert book.positions == {"a": 1e6, "b": exposure}
     assert book.snapshot()["position"].to_list() == [1e6, exposure, 0]
-    assert book.risk(0.95, 1).value_at_risk == book.risk(0.95, 1, positions=book.positions).value_at_risk
+    assert (
+        book.risk(0.95, 1).value_at_risk
+        == book.risk(0.95, 1, positions=book.positions).value_at_risk
+    )
     assert vs.from_bytes(book.to_bytes()).quantities == {"b": -5000}
     book.set_position("b", 7.0)
     book.set_quantity("a", 0)
@@ -66,7 +69,10 @@ def test_a_rebase_keeps_the_exposure_and_the_risk(panel):
         (lambda: vs.Book(zones={"a": "Nowhere"}), "IANA"),
         (lambda: vs.Book().rebase("a", 2), "neither seen nor holds"),
         (lambda: vs.Book().risk(positions={"a": 1, 2: 1}), "all text or all integers"),
-        (lambda: vs.replay({"symbol": ["a"], "price": [1.0]}, positions={"a": 1}), "time is needed"),
+        (
+            lambda: vs.replay({"symbol": ["a"], "price": [1.0]}, positions={"a": 1}),
+            "time is needed",
+        ),
         (lambda: vs.replay({"symbol": ["a"], "price": [1.0], "time": [1]}), "must name some"),
     ],
 )
@@ -101,10 +107,14 @@ def test_profits_are_what_the_positions_made(panel, record, column, bars):
 
 
 def test_no_row_looks_ahead_and_the_order_of_rows_is_free(panel, record):
-    assert vs.replay(panel[:900], **HELD, **OPTIONS).drop("pnl_1d").equals(record[:300].drop("pnl_1d"))
+    assert (
+        vs.replay(panel[:900], **HELD, **OPTIONS).drop("pnl_1d").equals(record[:300].drop("pnl_1d"))
+    )
     assert vs.replay(panel.sort("symbol", "time"), **HELD, **OPTIONS).equals(record)
     naive = pl.col("time").dt.replace_time_zone(None)
-    assert vs.replay(panel.with_columns(naive), **HELD, **OPTIONS).equals(record.with_columns(naive))
+    assert vs.replay(panel.with_columns(naive), **HELD, **OPTIONS).equals(
+        record.with_columns(naive)
+    )
 
 
 def test_a_thin_symbols_profit_comes_at_its_own_bar(panel):

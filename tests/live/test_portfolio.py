@@ -74,6 +74,15 @@ def test_the_record_goes_on_after_a_crash(monitor):
     assert "--portfolio-output" in monitor("ticks.csv", *HELD, "--state", "state", status=2).err
 
 
+def test_a_books_report_has_the_record(monitor, monkeypatch):
+    given = {}
+    monkeypatch.setattr(
+        "volshift._presentation.report.write_monitor", lambda *_, **k: given.update(k)
+    )
+    monitor("-", *HELD, "--report", "page.html", stdin=csv_lines(RECORDS))
+    assert given["portfolio"]["pnl"].equals(vs.replay(ticks(RECORDS), **BOOK)["pnl"])
+
+
 def after_a_split(records, symbol, row):
     def halved(record):
         return record | {"price": record["price"] / 2} if record["symbol"] == symbol else record

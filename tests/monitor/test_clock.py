@@ -159,7 +159,9 @@ def test_bars_of_a_millisecond_across_a_night_and_a_year():
     assert len(monitor.to_bytes()) < 20_000 and monitor.seasonality().height == 336
 
 
-@given(st.lists(st.integers(0, 2**54), min_size=60, max_size=60), st.sampled_from([1, 7, 30, 90, 720]))
+@given(
+    st.lists(st.integers(0, 2**54), min_size=60, max_size=60), st.sampled_from([1, 7, 30, 90, 720])
+)
 def test_any_gaps_give_sane_rows_and_a_state_that_goes_on(gaps, minutes):
     steps = [minutes * MINUTE + (gap >> gap % 40) * (gap % 3 > 0) for gap in gaps]
     ticks = pl.DataFrame({"time": np.cumsum(steps), "price": random_walk(60)})
@@ -213,7 +215,9 @@ def test_a_pool_file_runs_the_stages_that_it_has_constants_for(tmp_path, stock, 
     constants, path = vs.Monitor().constants, tmp_path / "pool.json"
     path.write_text(json.dumps(constants))
     assert STOCK.monitor(pool=path).update_many(stock[:500]).equals(rows[:499])
-    path.write_text(json.dumps({k: v for k, v in constants.items() if k not in ("clock", "horizon")}))
+    path.write_text(
+        json.dumps({k: v for k, v in constants.items() if k not in ("clock", "horizon")})
+    )
     assert "season" not in STOCK.monitor(pool=path).update_many(stock[:500])
     constants["clock"]["shut"] = -1
     path.write_text(json.dumps(constants))

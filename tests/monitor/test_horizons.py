@@ -34,7 +34,9 @@ def outcomes(rows, bars):
 def test_the_day_is_forecast_at_every_hour_and_with_its_night(stock, rows):
     ratios = (rows["next_volatility_1d"] / stock["level"][:-1] / DAY_VOLATILITY).to_numpy()
     for bar in range(BARS_A_DAY):
-        assert np.median(ratios[BARS_A_DAY * 50 + bar :: BARS_A_DAY]) == pytest.approx(1.03, abs=0.08)
+        assert np.median(ratios[BARS_A_DAY * 50 + bar :: BARS_A_DAY]) == pytest.approx(
+            1.03, abs=0.08
+        )
     assert np.nanstd(np.log(ratios)) < 0.7 * np.log(stock["level"].to_numpy()).std()
 
 
@@ -62,11 +64,17 @@ def test_bars_whose_squares_do_not_add_up_to_the_day_are_corrected_for():
     for echo in (-0.5, 0.5):
         bars = market.bars(shocks=noise[1:] + echo * noise[:-1])
         rows = market.monitor(horizons=[1]).update_many(bars)[-2000:]
-        assert rows["next_volatility_1d"].mean() / outcomes(rows, BARS_A_DAY).std() == pytest.approx(1, abs=0.17)
+        assert rows["next_volatility_1d"].mean() / outcomes(
+            rows, BARS_A_DAY
+        ).std() == pytest.approx(1, abs=0.17)
 
 
 def test_they_are_null_for_two_trading_days_and_change_nothing_else(stock, rows):
-    assert rows["next_var_99_10d"].is_null().arg_min() == 2 * BARS_A_DAY == rows["next_var_99_1d"].null_count()
+    assert (
+        rows["next_var_99_10d"].is_null().arg_min()
+        == 2 * BARS_A_DAY
+        == rows["next_var_99_1d"].null_count()
+    )
     plain = STOCK.monitor().update_many(stock[:500])
     assert rows[:499].select(plain.columns).equals(plain)
 
@@ -77,8 +85,14 @@ def test_a_reading_and_the_monitor_give_the_rows_figures(stock, rows):
     monitor.update_many(stock[:100])
     reading, row = monitor.flush(), rows.row(99, named=True)
     assert reading.to_dict() == row and list(reading.to_dict()) == rows.columns
-    assert reading.horizon_volatility == {one: row[f"next_volatility_{one}"] for one in ("1d", "10d")}
-    assert reading.horizon_var["10d"][0.99] == monitor.value_at_risk(0.99, 10) == row["next_var_99_10d"]
+    assert reading.horizon_volatility == {
+        one: row[f"next_volatility_{one}"] for one in ("1d", "10d")
+    }
+    assert (
+        reading.horizon_var["10d"][0.99]
+        == monitor.value_at_risk(0.99, 10)
+        == row["next_var_99_10d"]
+    )
     assert reading.horizon_es["1d"][0.975] == monitor.expected_shortfall(0.975, horizon="1d")
     with pytest.raises(vs.InputError, match=r"horizons=, \[1, 10\], got 5"):
         monitor.value_at_risk(0.99, "5d")
@@ -95,7 +109,9 @@ def test_a_restore_mid_horizon_continues_bit_for_bit(stock, rows):
 def test_skipped_gaps_still_count_toward_the_day(stock, rows):
     skipping = STOCK.monitor(horizons=[1], max_gap=5).update_many(stock)
     assert skipping.filter("gap")["var_99"].count() == 0
-    assert (skipping["next_var_99_1d"] / rows["next_var_99_1d"]).median() == pytest.approx(1, abs=0.08)
+    assert (skipping["next_var_99_1d"] / rows["next_var_99_1d"]).median() == pytest.approx(
+        1, abs=0.08
+    )
 
 
 def test_a_stalled_price_does_not_wear_the_forecast_down():

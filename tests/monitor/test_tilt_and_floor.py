@@ -32,13 +32,23 @@ def plain_tilt(returns, ranges, volatilities, weights):
         means[name, memory] = mean + (value - mean) / min(memory, len(factors) + 1)
         return means[name, memory]
 
-    for r, x, before, after in zip(returns, ranges, [np.nan, *volatilities], volatilities, strict=False):
+    for r, x, before, after in zip(
+        returns, ranges, [np.nan, *volatilities], volatilities, strict=False
+    ):
         unit = follow("size", abs(r), 512) / follow("range", x, 512) / (0.75 * after)
         wider = follow("wider", x > abs(r) * (1 + 1e-9), 32)
-        widths = [wider * np.log(np.clip(follow("range", x, t) * unit, 0.2, 5)) for t in (2, 8, 32, 128)]
+        widths = [
+            wider * np.log(np.clip(follow("range", x, t) * unit, 0.2, 5)) for t in (2, 8, 32, 128)
+        ]
         shock = np.nan_to_num(np.clip(r / before, -4, 4))
-        trends = [2 * np.tanh(np.sqrt(2 * t - 1) * follow("shock", shock, t) / 2) for t in (1, 5, 25)]
-        factors.append(weights["constant"] + np.dot(widths, weights["widths"]) + np.dot(trends, weights["trends"]))
+        trends = [
+            2 * np.tanh(np.sqrt(2 * t - 1) * follow("shock", shock, t) / 2) for t in (1, 5, 25)
+        ]
+        factors.append(
+            weights["constant"]
+            + np.dot(widths, weights["widths"])
+            + np.dot(trends, weights["trends"])
+        )
     return np.exp(factors)
 
 
@@ -77,14 +87,21 @@ def pegged(*moves, **options):
 
 def test_a_broken_peg_raises_the_var_and_the_floor_then_decays():
     fall = np.log(0.83)
-    assert pegged(fall, pool="v1")["next_var_99"][700] < 0.003 < 0.04 < pegged(fall)["next_var_99"][700]
+    assert (
+        pegged(fall, pool="v1")["next_var_99"][700]
+        < 0.003
+        < 0.04
+        < pegged(fall)["next_var_99"][700]
+    )
     expected = np.sqrt(0.02 * fall**2 * 0.8 ** np.arange(20))
     np.testing.assert_allclose(pegged(fall)["next_volatility"][700:720], expected)
     assert pegged(fall)["next_volatility"][-1] < 2e-4
 
 
 def test_a_bad_tick_that_is_taken_back_leaves_no_floor(pool_without):
-    with_floor, without = (pegged(-0.2, 0.1999, pool=pool_without(*gone)) for gone in ((), ("floor",)))
+    with_floor, without = (
+        pegged(-0.2, 0.1999, pool=pool_without(*gone)) for gone in ((), ("floor",))
+    )
     assert with_floor["next_volatility"][700] > 0.02
     assert with_floor["next_volatility"][701:].equals(without["next_volatility"][701:])
 

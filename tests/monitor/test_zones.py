@@ -15,20 +15,32 @@ import volshift as vs
 from helpers import random_walk
 from markets import NEW_YORK, Market
 
-CHANGES = [datetime(2024, 3, 8), datetime(2024, 3, 29), datetime(2024, 10, 25), datetime(2024, 11, 1)]
+CHANGES = [
+    datetime(2024, 3, 8),
+    datetime(2024, 3, 29),
+    datetime(2024, 10, 25),
+    datetime(2024, 11, 1),
+]
 ZONES = [NEW_YORK, "Europe/London", "Asia/Kolkata", "America/Havana"]
 
 
 def ticks(start, zone, step="10m"):
     times = pl.datetime_range(start, start + timedelta(4), step, time_zone="UTC", eager=True)
-    return pl.DataFrame({"time": times.dt.convert_time_zone(zone), "price": random_walk(len(times))})
+    return pl.DataFrame(
+        {"time": times.dt.convert_time_zone(zone), "price": random_walk(len(times))}
+    )
 
 
 def naive(frame):
     return frame.with_columns(pl.selectors.datetime().dt.replace_time_zone(None))
 
 
-@given(st.sampled_from(CHANGES), st.sampled_from(ZONES), st.sampled_from([2, 4, 6, 24]), st.integers(-3, 23))
+@given(
+    st.sampled_from(CHANGES),
+    st.sampled_from(ZONES),
+    st.sampled_from([2, 4, 6, 24]),
+    st.integers(-3, 23),
+)
 def test_long_bars_keep_to_the_wall_clock(start, zone, hours, offset):
     data = ticks(start, zone)
     rows = vs.Monitor(every=f"{hours}h", offset=f"{offset}h", zone=zone).update_many(data)
@@ -43,7 +55,9 @@ def test_long_bars_keep_to_the_wall_clock(start, zone, hours, offset):
 
 @pytest.mark.parametrize("start", CHANGES)
 @pytest.mark.parametrize("zone", ZONES)
-@pytest.mark.parametrize(("step", "every"), [("10m", "30m"), ("10m", "1d"), ("1h", None), ("1h", "1h")])
+@pytest.mark.parametrize(
+    ("step", "every"), [("10m", "30m"), ("10m", "1d"), ("1h", None), ("1h", "1h")]
+)
 def test_naive_times_give_the_rows_of_aware_ones(start, zone, step, every):
     data = ticks(start, zone, step)
     monitor, one_by_one = (vs.Monitor(every=every, zone=zone) for _ in range(2))
@@ -72,8 +86,12 @@ def test_a_small_step_back_in_the_repeated_hour_is_a_late_tick():
 
 
 def test_closes_at_london_midnight_lose_no_day():
-    days = [datetime(2024, 3, 28, tzinfo=ZoneInfo("Europe/London")) + timedelta(n) for n in range(8)]
-    rows = vs.Monitor(every="1d", zone="Europe/London").update_many({"time": days, "price": random_walk(8)})
+    days = [
+        datetime(2024, 3, 28, tzinfo=ZoneInfo("Europe/London")) + timedelta(n) for n in range(8)
+    ]
+    rows = vs.Monitor(every="1d", zone="Europe/London").update_many(
+        {"time": days, "price": random_walk(8)}
+    )
     assert rows["time"].to_list() == days[:-1] and set(rows["intervals"][1:]) == {1}
 
 
@@ -100,7 +118,9 @@ def test_a_reading_keeps_the_type_of_the_times_given(convert):
 def test_dates_are_local_days():
     days = [date(2024, 3, 8) + timedelta(n) for n in range(5)]
     for zone in ("Asia/Tokyo", NEW_YORK):
-        rows = vs.Monitor(every="1d", zone=zone).update_many({"time": days, "price": random_walk(5)})
+        rows = vs.Monitor(every="1d", zone=zone).update_many(
+            {"time": days, "price": random_walk(5)}
+        )
         assert rows["time"].to_list() == days[:-1]
 
 
@@ -122,7 +142,10 @@ def test_a_book_reads_each_symbols_naive_times_in_its_own_zone():
         assert rows.filter(symbol=symbol).drop("symbol")[:-1].equals(alone.update_many(frame))
         last = alone.flush()
         for own in (rows, book.snapshot()):
-            assert own.filter(symbol=symbol)["time", "next_time"].row(-1) == (last.time, last.next_time)
+            assert own.filter(symbol=symbol)["time", "next_time"].row(-1) == (
+                last.time,
+                last.next_time,
+            )
 
 
 @pytest.mark.parametrize("zone", ["Mars/Olympus", "", "../etc/passwd", "+02:00", 3, "Etc/Unknown"])

@@ -86,4 +86,12 @@ class Report:
     ) -> None:
         from volshift._presentation.report import write_monitor
 
-        write_monitor(self._path, in_style(rows, style), title=title, side=self._side, note=note)
+        write_monitor(
+            self._path,
+            in_style(rows, style),
+            title=title,
+            side=self._side,
+            note=note,
+            portfolio=in_style(record, style) if record.height else None,
+            zone=self._zone,
+        )
