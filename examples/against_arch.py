@@ -26,7 +26,7 @@ MARGIN = 0.01
 def compare(returns: Floats, name: str, dist: str, mean: bool) -> dict[str, object]:
     ours = getattr(vs, name).fit(returns, mean=mean, leverage=True, dist=dist)
     peer = arch_model(returns, mean="Constant" if mean else "Zero", vol=name, o=1, dist=dist)
-    start = np.mean((returns - ours.params["mean"]) ** 2)
+    start = np.mean((returns - mean * returns.mean()) ** 2)
     theirs = peer.fit(disp="off", backcast=start, show_warning=False)
     return {
         "model": name,
