@@ -50,7 +50,8 @@ def divergence(found: vs.Segmentation, values: Any, mean: Any, variance: Any) ->
     centre, level = (
         np.repeat(found.segments[c].to_numpy(), lengths) for c in ("coef_0", "volatility")
     )
-    garch = vs.GARCH(1 - found.alpha - found.beta, found.alpha, found.beta)
+    omega = 1 - found.alpha - found.leverage / 2 - found.beta
+    garch = vs.GARCH(omega, found.alpha, found.beta, leverage=found.leverage)
     fitted = (level * garch.update_many((values - centre) / level)["volatility"].to_numpy()) ** 2
     ratio = variance / fitted
     return float(np.mean((mean - centre) ** 2 / fitted + ratio - np.log(ratio) - 1) / 2)
@@ -87,7 +88,7 @@ def random_breaks(runs: int) -> Iterator[list[object]]:
 def persistence(values: Any, found: vs.Segmentation) -> tuple[float, float]:
     """a + b of one GARCH, and within the segments."""
     whole = vs.GARCH.fit(values, mean=True).params
-    return whole["alpha"] + whole["beta"], found.alpha + found.beta
+    return whole["alpha"] + whole["beta"], found.alpha + found.leverage / 2 + found.beta
 
 
 def spurious_persistence(runs: int) -> Iterator[list[object]]:
@@ -103,13 +104,17 @@ def sp500(path: str) -> None:
     weeks = closes(path, date(1990, 1, 1), date(2009, 8, 28)).group_by_dynamic("time", every="1w")
     weekly = weeks.agg(pl.col("price").last().alias("value"))
     returns = weekly.with_columns(pl.col("value").pct_change()).slice(1)
-    found = vs.segment(returns["value"], time=returns["time"], ar=1)
-    rows = found.segments.select("start_time", "probability", "volatility").rows()
-    show(
-        "Weekly S&P 500 returns: our segments",
-        ["first week", "probability", "volatility"],
-        ([start, "" if p is None else f"{p:.0%}", f"{level:.2%}"] for start, p, level in rows),
+    found, normal = (
+        vs.segment(returns["value"], time=returns["time"], ar=1, dist=dist)
+        for dist in ("t", "normal")
     )
+    columns = ("start_time", "earliest_time", "latest_time", "volatility")
+    for errors, one in (("Student-t", found), ("normal", normal)):
+        show(
+            f"Weekly S&P 500 returns: our segments, with {errors} errors",
+            ["first week", "earliest", "latest", "volatility"],
+            ([*weeks, f"{level:.2%}"] for *weeks, level in one.segments.select(columns).rows()),
+        )
     paper = zip(("", *BREAKS), (f"{level:.2%}" for level in VOLATILITIES), strict=True)
     show("The paper's", ["first week", "volatility"], paper)
     sums = zip(

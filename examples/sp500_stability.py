@@ -50,12 +50,16 @@ def main() -> None:
     print(vs.StochasticVolatility.fit(returns["value"]).summary())
     print(f"\nThe paper: {PAPER_FIT}\n")
     step = 0.05 if options.quick else 0.001
-    result = stability.emm(returns["value"], time=returns["time"], step=step)
+    result, papers = (
+        stability.emm(returns["value"], time=returns["time"], step=step, weighting=weighting)
+        for weighting in ("simulated", "sample")
+    )
     print(result.summary())
-    print("\n| test | sup | break | paper's sup | paper's break |\n" + "| --- " * 5 + "|")
+    header = "test", "sup", "break", 'sup, `weighting="sample"`', "break", "paper's sup", "break"
+    print("\n|", " | ".join(header), "|\n" + "| --- " * len(header) + "|")
     for test, (sup, day) in PAPER_TESTS.items():
-        ours = f"{result.statistic(test):.1f} | {result.break_time(test)}"
-        print(f"| {test} | {ours} | {sup or 'misprinted'} | {day} |")
+        ours = (f"{one.statistic(test):.1f} | {one.break_time(test)}" for one in (result, papers))
+        print(f"| `{test}` | {' | '.join(ours)} | {sup or 'misprinted'} | {day} |")
     if options.plot:
         result.plot(estimates=True).savefig(options.plot)
 

@@ -26,7 +26,7 @@ pub fn check(data: &[u8]) {
 }
 
 /// Normal draws in any unit, some stretches of which are any one number.
-fn series(bytes: &mut Unstructured, rows: usize) -> Result<Vec<f64>> {
+pub(crate) fn series(bytes: &mut Unstructured, rows: usize) -> Result<Vec<f64>> {
     let (unit, rng) = (signed(bytes)?, &mut random::stream(bytes.arbitrary::<u8>()?.into(), 0));
     let mut values: Vec<f64> = (0..rows).map(|_| unit * random::normal(rng)).collect();
     for _ in 0..bytes.int_in_range(0..=3)? {

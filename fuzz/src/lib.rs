@@ -1,5 +1,6 @@
 //! What each fuzz target asserts of its bytes.
 
+pub mod breaks;
 pub mod clock;
 pub mod filters;
 pub mod fits;

@@ -22,6 +22,7 @@ def script(monkeypatch):
     ("name", "tables"),
     [
         ("change_point_garch", 3),
+        ("break_calibration", 2),
         ("ms_cgarch", 2),
         ("coms_garch", 2),
         ("split_arch", 2),
@@ -50,6 +51,32 @@ def test_three_breaks_are_counted_right(script):
     simulate = script("change_point_garch").simulate
     counts = [len(vs.segment(simulate("d", 0.1, 0.3, seed)[0]).breaks) for seed in range(20)]
     assert counts.count(3) >= 17
+
+
+def test_heavy_tails_seldom_make_a_break_unless_errors_are_taken_for_normal(script):
+    study = script("break_calibration")
+    targeted = [*study.MARKETS.values(), study.UNBROKEN["independent t(4)"]]
+    assert np.mean([study.false_share(one, 1000, range(15)) for one in targeted]) <= 0.1
+    assert study.false_share(study.MARKETS["GARCH A"], 2500, range(10), "normal") >= 0.5
+
+
+def test_planted_breaks_are_found_and_their_intervals_hold_them(script):
+    study = script("break_calibration")
+    markets = study.MARKETS.values()
+    cases = [(one, case) for one in markets for case in ("doubled", "halved")]
+    single = [study.recovery(*case, range(8)) for case in cases]
+    # The targets, less about a standard error of so few runs.
+    assert np.mean([one["dated"] for one in single]) >= 0.74
+    assert 0.8 <= np.mean([one["held"] for one in single]) < 1
+    triple = [study.recovery(one, "three breaks", range(3)) for one in markets]
+    assert np.mean([one["count"] for one in triple]) >= 0.6
+
+
+def test_the_defaults_mix_on_the_hardest_of_the_papers_series(script, reference):
+    paper = script("ms_cgarch")
+    prices = paper.closes(str(reference / "data/djia_daily.csv"), *paper.WINDOWS["djia"])
+    posterior = vs.MSCGARCH.sample(100 * prices["price"].log().diff()[1:])
+    assert posterior.converged and posterior.draws.height == 4000
 
 
 @pytest.mark.parametrize("model", ["mscgarch", "comsgarch"])

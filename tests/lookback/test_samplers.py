@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from scipy import signal as filters
 
 import volshift as vs
 from helpers import z
+from volshift._models.lookback import sampling
 from volshift._models.lookback.diagnostics import effective_size, r_hat
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains have not mixed")
@@ -53,6 +55,57 @@ def test_griddy_gibbs_matches_quadrature_for_one_garch():
     np.testing.assert_allclose((summary["mean"].to_numpy() - mean) / deviation, 0, atol=0.08)
     np.testing.assert_allclose(summary["sd"], deviation, rtol=0.06)
     assert posterior.converged
+
+
+def test_two_regimes_match_importance_sampling_from_the_prior():
+    y, rng = z(24) * np.tile(np.repeat([0.3, 2], 4), 3), np.random.default_rng(0)
+    shape = (2, 300_000)
+    (constant, alpha, beta), leave = rng.random((3, *shape)), rng.beta(1, 9, shape)
+    h, chances, weights = np.ones(shape), leave[::-1] / leave.sum(0), 1.0
+    for value in y:
+        joint = chances * np.exp(-(value**2) / h / 2) / np.sqrt(h)
+        weights, joint = weights * joint.sum(0), joint / joint.sum(0)
+        chances = joint * (1 - leave) + (joint * leave)[::-1]
+        h = 4 * constant + alpha * value**2 + beta * h
+    # Sums over the regimes do not depend on their order.
+    expected = np.average(np.sum([leave, 4 * constant, alpha, beta], 1), 1, weights)
+
+    means = vs.MSCGARCH.sample(y, components=1, scale=1, draws=10_000).draws.mean()
+    names = [("transition[0][1]", "transition[1][0]")]
+    names += [(f"large[0][{k}]", f"large[1][{k}]") for k in range(3)]
+    assert [means[a][0] + means[b][0] for a, b in names] == pytest.approx(expected, rel=0.03)
+
+
+def test_thinning_keeps_the_number_of_draws_and_adds_to_their_worth():
+    y = CALM_THEN_WILD[170:230]
+    plain, thinned = (vs.MSCGARCH.sample(y, thin=thin, **SHORT) for thin in (1, 6))
+    assert (plain.thin, thinned.thin) == (1, 6)
+    assert plain.draws.shape == thinned.draws.shape
+    assert thinned.summary()["ess"].min() > 1.5 * plain.summary()["ess"].min()
+    with pytest.raises(vs.InputError, match="thin must be between 1 and"):
+        vs.MSCGARCH.sample(y, thin=0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "draws", "mixes_at", "tried"),
+    [
+        (300, 2000, 1, [1]),
+        (300, 2000, 4, [1, 4]),
+        (300, 2000, 99, [1, 4, 16]),
+        (1000, 2000, 99, [1, 4]),
+        (5000, 2000, 99, [1]),
+        (300, 100, 99, [1]),
+    ],
+)
+def test_a_run_that_has_not_mixed_is_thinned_within_a_limit(rows, draws, mixes_at, tried):
+    seen = []
+
+    def run(settings):
+        seen.append(settings["thin"])
+        return SimpleNamespace(converged=settings["thin"] >= mixes_at)
+
+    sampling.until_mixed(run, sampling.settings(2, draws, 500, 2, None, 0), rows)
+    assert seen == tried
 
 
 @pytest.mark.parametrize("regimes", [2, 3])

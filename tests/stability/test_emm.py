@@ -139,12 +139,15 @@ def test_a_chance_match_of_the_scores_does_not_win(reference):
 
 
 def test_the_sp500_breaks_in_the_spring_of_1970(sp500):
-    result = emm(sp500[0], time=sp500[1], step=0.004)
+    result = emm(sp500[0], time=sp500[1], step=0.004, weighting="sample")
     assert result.failures.is_empty()
     assert result.table["p_value"].max() < 0.001
     for test in ("wald", "lr", "pr", "pr_reverse", "jss", "hss"):
         assert date(1970, 3, 1) <= result.break_time(test) <= date(1970, 6, 20), test
     assert result.statistic("lr") == pytest.approx(68.67, rel=0.1)
+
+    reweighed = emm(sp500[0], time=sp500[1], step=0.02)
+    assert reweighed.p_value("wald") < 0.001 and reweighed.break_time("wald").year == 1970
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
@@ -164,14 +167,17 @@ def test_missing_values_are_left_out():
 
 def test_a_split_agrees_with_a_fit_to_each_side():
     y = simulated(6000)
-    result = emm(y, at=2500)
+    result = emm(y, at=2500, weighting="sample")
     estimates, path = result.estimates.row(0, named=True), result.path.row(0, named=True)
     for side, found in (("before", fit(y[:2500])), ("after", fit(y[2500:]))):
         expected = {**found.params, "j": found.j_statistic}
         assert {name: estimates[f"{side}_{name}"] for name in expected} == pytest.approx(
             expected, rel=2e-3
         )
-    misfit = estimates["before_j"] + estimates["after_j"]
+    # Each J is deflated by the noise of 40,000 simulated returns.
+    misfit = estimates["before_j"] / (1 + 2500 / 40_000) + estimates["after_j"] / (
+        1 + 3500 / 40_000
+    )
     assert path["hss"] == pytest.approx(path["wald"] + misfit)
     assert path["jss"] == pytest.approx(path["lr"] + misfit)
     for test, dof in (("lm", 4), ("pr", 5), ("pr_reverse", 5), ("jss", 6)):
@@ -188,6 +194,19 @@ def test_in_a_long_sample_the_statistics_split_as_their_limits_do():
         "pr_reverse": path["lr"] + estimates["before_j"],
     }
     assert {test: path[test] for test in expected} == pytest.approx(expected, rel=0.15)
+
+
+def test_a_short_side_inflates_the_statistic_only_under_the_papers_weighting():
+    series = [simulated(4000, seed) for seed in range(50)]
+    means = {
+        weighting: np.mean(
+            [emm(y, at=600, simulations=4000, weighting=weighting).statistic() for y in series]
+        )
+        for weighting in ("simulated", "sample")
+    }
+    # The limit law is χ²(4), whose mean over 50 series has an error of 0.4.
+    assert means["simulated"] == pytest.approx(4, abs=1)
+    assert means["sample"] > 5.5
 
 
 def test_a_planted_break_is_found_by_every_test():
@@ -240,6 +259,7 @@ def test_awkward_series_are_fitted_or_refused(values):
         (lambda: fit(np.r_[z(200), -np.inf]), "row 200: values must be"),
         (lambda: fit(z(200), hermite=13), "hermite must be between 0 and 12"),
         (lambda: fit(z(200), simulations=10**12), "simulations must be between"),
+        (lambda: emm(z(900), weighting="hac"), "weighting must be one of"),
         (lambda: emm(z(300)), "trim=0.2 leaves too few rows"),
         (lambda: vs.StochasticVolatility(0, 1, 0.1), "persistence must be over -1 and under 1"),
         (lambda: vs.StochasticVolatility(0, 0.9, -1), "sigma must be between"),

@@ -33,7 +33,7 @@ def test_the_study_dates_a_break_in_a_price_file(monkeypatch, tmp_path, capsys):
 
 def test_the_calibration_covers_every_test(monkeypatch, capsys):
     run(monkeypatch, "stability_calibration.py", "--quick")
-    assert len(capsys.readouterr().out.splitlines()) == 2 + 4 * 3 + 1 + 7
+    assert len(capsys.readouterr().out.splitlines()) == 2 + 7 * 3 + 1 + 7
 
 
 def test_the_calibration_counts_cells_that_agree(monkeypatch, tmp_path, capsys):

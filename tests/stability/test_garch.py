@@ -36,7 +36,7 @@ def slopes(function, params, step=1e-5):
 
 
 def plain_fit(y):
-    """The estimate, each row's scores, and the sandwich covariance."""
+    """The estimate, and each row's scores."""
     params = optimize.minimize(
         lambda params: -log_scores(params, y).sum(),
         [0.05, 0.1, 0.85],
@@ -44,25 +44,37 @@ def plain_fit(y):
         bounds=[(1e-3, 1)] * 3,
         options={"xatol": 1e-8, "fatol": 1e-10},
     ).x
+    return params, slopes(lambda params: log_scores(params, y), params)
 
-    def scores(params):
-        return slopes(lambda params: log_scores(params, y), params)
 
-    bread = np.linalg.inv(slopes(lambda params: scores(params).sum(0), params))
-    return params, scores(params), bread @ scores(params).T @ scores(params) @ bread
+def tails(params, y):
+    squares = y**2 / variances(params, y)
+    return np.var(squares / squares.mean()) / 2
+
+
+def compared(params):
+    return params / [1.001 - params[2], 1, 1]
+
+
+def covariance(params, y):
+    """Of what the Wald test compares, if errors were normal."""
+    design = slopes(lambda params: np.log(variances(params, y)), params)
+    turn = slopes(compared, params)
+    return 2 * turn @ np.linalg.inv(design.T @ design) @ turn.T
 
 
 def test_all_three_statistics_match_plain_fits():
     y = simulated(2400)
-    whole, scores, _ = plain_fit(y)
+    whole, scores = plain_fit(y)
     sides = y[:1000], y[1000:]
-    (before, _, first), (after, _, second) = map(plain_fit, sides)
-    squares = y**2 / variances(whole, y)
+    before, after = (plain_fit(side)[0] for side in sides)
+    change = compared(after) - compared(before)
+    spread = sum(map(covariance, (before, after, whole, whole), sides * 2)) / 2
     gain = log_scores(before, sides[0]).sum() + log_scores(after, sides[1]).sum()
     gain -= log_scores(whole, y).sum()
     expected = {
-        "wald": (after - before) @ np.linalg.solve(first + second, after - before),
-        "lr": 4 * gain / np.var(squares / squares.mean()),
+        "wald": change @ np.linalg.solve(spread, change) / tails(whole, y),
+        "lr": 2 * gain / tails(whole, y),
         "lm": vs.stability.scores(scores, at=1000).statistic(),
     }
     result = garch(y, at=1000)
@@ -89,6 +101,14 @@ def test_size_of_the_lm_test():
         rejected.append([result.p_value("lm", kind) < 0.05 for kind in ("sup", "avg", "exp")])
     rates = np.mean(rejected, axis=0)
     assert rates.min() >= 0.03 and rates.max() <= 0.08
+
+
+@pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
+def test_sizes_with_heavy_tails():
+    model = vs.GARCH(0.05, 0.1, 0.85, dof=6)
+    results = (garch(model.simulate(2500, seed=seed)["value"], step=0.035) for seed in range(300))
+    rates = np.mean([result.table["p_value"] < 0.05 for result in results], axis=0)
+    assert rates.min() >= 0.015 and rates.max() <= 0.09
 
 
 def test_power_and_date_on_a_planted_break():

@@ -16,7 +16,9 @@ from volshift.stability import critical_value, emm, garch
 y = vs.StochasticVolatility(0, 0.95, 0.25, -0.4).simulate(3000)["value"]
 def results():
     law = critical_value("predictive", "exp", 2, 1, trim=0.4, draws=10_000)
-    return law, garch(y, step=0.02).path.rows(), emm(y, step=0.03, simulations=6000).path.rows()
+    paths = garch(y, step=0.02).path.rows(), emm(y, step=0.03, simulations=6000).path.rows()
+    simulated = garch(y, step=0.05, bootstrap=5), emm(y, at=1500, simulations=6000, bootstrap=3)
+    return law, paths, [result.replicates().to_list() for result in simulated]
 """
 
 
@@ -48,6 +50,7 @@ print(os.wait()[1])
     "call",
     [
         "emm(y, step=1e-5, simulations=200_000)",
+        "garch(y, bootstrap=100_000)",
         "critical_value('wald', 'sup', 50, draws=10_000_000)",
     ],
 )

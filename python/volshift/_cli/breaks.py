@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import os
 from typing import TYPE_CHECKING, Any
 
+from volshift._basics.errors import InputError
 from volshift._cli import note, prices
 
 if TYPE_CHECKING:
@@ -27,35 +29,65 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="posterior",
         help="how candidates are ranked (default posterior)",
     )
+    add("--dist", choices=("t", "normal"), default="t", help="the errors' law (default t)")
+    add(
+        "--confidence",
+        type=float,
+        default=0.9,
+        metavar="P",
+        help="of the interval for each break's date (default 0.9)",
+    )
+    add(
+        "--bootstrap",
+        type=int,
+        default=0,
+        metavar="N",
+        help="take the stability test's p-values from N simulated series",
+    )
     add("--no-stability", action="store_true", help="leave out the GARCH stability test")
     add("--json", action="store_true", help="print JSON instead of tables")
     add("--report", metavar="FILE.html", help="also write a page with charts")
 
 
 def run(options: argparse.Namespace) -> None:
-    from volshift._cli.breaks_stability import garch_stability
+    from volshift._cli.breaks_stability import check_bootstrap, garch_stability
     from volshift._models.segmentation import segment
 
+    if options.no_stability and options.bootstrap:
+        raise InputError("--bootstrap is for the stability test, which --no-stability leaves out")
+    check_bootstrap(options.bootstrap)
     table, returns = prices.returns(prices.load(options), options.values)
     time = table["time"].slice(1) if "time" in table.columns else None
     found = segment(
-        returns, time=time, ar=options.ar, max_breaks=options.max_breaks, method=options.method
+        returns,
+        time=time,
+        ar=options.ar,
+        max_breaks=options.max_breaks,
+        method=options.method,
+        dist=options.dist,
+        confidence=options.confidence,
     )
-    stability = None if options.no_stability else garch_stability(returns, time)
+    stability = None if options.no_stability else garch_stability(returns, time, options.bootstrap)
 
     if options.json:
         tested = None if stability is None else _records(stability.table)
-        print(json.dumps(_document(found) | {"stability": tested}, indent=2))
+        doubts = [] if stability is None else stability.warnings
+        document = _document(found) | {"stability": tested, "stability_warnings": doubts}
+        print(json.dumps(document, indent=2))
     else:
         print(found.summary())
         if stability is not None:
             print(f"\n{stability.summary()}")
     if options.report is not None:
+        import polars as pl
+
         from volshift._presentation.report import write_breaks
 
         tables = {"Segments": found.segments}
         if stability is not None:
             tables["Stability of one GARCH"] = stability.table
+            if stability.warnings:
+                tables["Warnings"] = pl.DataFrame({"warning": stability.warnings})
         title = f"Breaks in {options.only or os.path.basename(options.file)}"
         chances = found.change_probability
         if options.values != "prices":
@@ -65,10 +97,11 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _records(table: pl.DataFrame) -> list[dict[str, Any]]:
-    """Rows for JSON, with times in ISO 8601."""
+    """Rows for JSON, with times in ISO 8601, and null for an infinite critical value."""
     import polars.selectors as cs
 
-    return table.with_columns(cs.temporal().dt.to_string("iso:strict")).to_dicts()
+    times = cs.temporal().dt.to_string("iso:strict")
+    return table.with_columns(times, cs.float().replace(math.inf, None)).to_dicts()
 
 
 def _document(found: Segmentation) -> dict[str, Any]:
@@ -81,4 +114,8 @@ def _document(found: Segmentation) -> dict[str, Any]:
         "alpha": found.alpha,
         "beta": found.beta,
         "log_likelihood": found.log_likelihood,
+        "leverage": found.leverage,
+        "dof": found.dof,
+        "confidence": found.confidence,
+        "outliers": found.outliers,
     }

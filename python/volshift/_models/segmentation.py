@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.convert import Floats, SeriesLike
+from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
 from volshift._basics.temporal import row_times
 from volshift._models.filter import row_context
-from volshift._models.filters.bcmix import BCMIX
 from volshift._native import lookback as native
 
 if TYPE_CHECKING:
     import polars as pl
 
-# Past this alpha + beta, a segment seldom visits its long-run level.
+# Past this persistence, a segment seldom visits its long-run level.
 HIGH_PERSISTENCE = 0.98
+# Under these degrees of freedom, a variance rests on values too rare to have been seen.
+LOW_DOF = 3.5
+OUTLIERS_SHOWN = 10
+_INTERVAL = ("earliest", "latest", "earliest_time", "latest_time")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,12 +34,20 @@ class Segmentation:
 
     Attributes:
         segments: A row for each segment: `start`, `end` (exclusive), its long-run `volatility`,
-            `coef_0`…, the `probability` of a change within `reach` rows of its start, and the
-            standard `deviation` of its values. With `time=`, also the times of its first and
-            last rows, `start_time` and `last_time`.
+            `coef_0`…, the `probability` of a change within `reach` rows of its start, the standard
+            `deviation` of its values, and the `earliest` and `latest` rows for its start. With
+            `time=`, also `start_time`, `last_time`, `earliest_time` and `latest_time`.
         change_probability: For each row, the chance that a segment begins exactly there.
-        alpha: With `beta`, the GARCH terms that all the segments share.
+        alpha: With `leverage` and `beta`, the GARCH terms that all the segments share.
+        dof: Of the Student-t errors; None if they are normal.
         log_likelihood: That of the segments together.
+        confidence: The chance that a break, if it is real, lies from `earliest` to `latest`.
+        outliers: The rows that were left out as bad ticks.
+
+    >>> import numpy as np
+    >>> import volshift as vs
+    >>> vs.segment(np.random.default_rng(0).standard_t(5, 500))
+    <Segmentation of 500 rows: breaks=[]>
     """
 
     __module__ = "volshift"
@@ -47,6 +61,12 @@ class Segmentation:
     _max_breaks: int
     _values: Floats
     _time: pl.Series | None
+    # Older pickles lack these.
+    leverage: float = 0.0
+    dof: float | None = None
+    confidence: float | None = None
+    outliers: tuple[int, ...] = ()
+    _capped: bool = False
 
     @property
     def breaks(self) -> list[int]:
@@ -62,31 +82,53 @@ class Segmentation:
         """The segments as a table of text."""
         count, rows = len(self.breaks), len(self._values)
         found = "No break" if count == 0 else f"{count} break{'s' * (count > 1)}"
-        lines = [
-            f"{found} in {rows:,} rows. Within segments, alpha = {self.alpha:.3f} and "
-            f"beta = {self.beta:.3f}.",
-            "",
-            *_lines(self.segments),
-        ]
+        terms = f"alpha = {self.alpha:.3f} and beta = {self.beta:.3f}"
+        if self.dof is not None:
+            terms = (
+                f"alpha = {self.alpha:.3f}, leverage = {self.leverage:.3f}, "
+                f"beta = {self.beta:.3f} and dof = {self.dof:.1f}"
+            )
+        lines = [f"{found} in {rows:,} rows. Within segments, {terms}.", ""]
+        lines += _lines(self.segments.drop(*_INTERVAL, strict=False))
+        if count and self.confidence is not None:
+            lines += ["", f"Each break, with a {100 * self.confidence:g}% interval for its date:"]
+            dates = [name for name in ("start", "start_time", *_INTERVAL) if name in self.segments]
+            lines += _lines(self.segments.slice(1).select(sorted(dates, key=_is_time)))
+        notes = list(self._notes())
+        return "\n".join([*lines, *[""] * bool(notes), *notes])
+
+    def _notes(self) -> Iterator[str]:
+        count = len(self.breaks)
         if count:
-            lines += ["", f"probability: of a change within {self.reach} rows of the start."]
-        if self.alpha + self.beta > HIGH_PERSISTENCE:
-            lines.append(
-                "With alpha + beta so near 1 the long-run volatility is poorly determined: "
+            yield f"probability: of a change within {self.reach} rows of the start."
+        if self.alpha + self.leverage / 2 + self.beta > HIGH_PERSISTENCE:
+            yield (
+                "With persistence so near 1 the long-run volatility is poorly determined: "
                 "go by deviation."
             )
+        elif self.dof is not None and self.dof < LOW_DOF:
+            yield "With tails so heavy the volatility is poorly determined: go by deviation."
+        if self.outliers:
+            shown, more = self.outliers[:OUTLIERS_SHOWN], len(self.outliers) - OUTLIERS_SHOWN
+            listed = ", ".join(map(str, shown)) + f" and {more:,} more" * (more > 0)
+            yield f"Left out, as far larger than all around: row{'s' * (len(shown) > 1)} {listed}."
         if count == self._max_breaks > 0:
-            lines.append("That is as many breaks as were allowed: there may be more.")
-        return "\n".join(lines)
+            yield "That is as many breaks as were allowed: there may be more."
+        elif self._capped and self._max_breaks > 0:
+            yield f"More than the {self._max_breaks} allowed would fit better: there may be more."
 
     def plot(self) -> Any:
-        """Draw the values in their segments, and the change probability; gives the figure."""
+        """Draw the segments, the breaks' intervals and the change probability; gives the figure."""
         from volshift._models.lookback import plots
 
         return plots.segmentation(self._values, self.segments, self.change_probability, self._time)
 
     def __repr__(self) -> str:
         return f"<Segmentation of {len(self._values)} rows: breaks={self.breaks}>"
+
+
+def _is_time(name: str) -> bool:
+    return name.endswith("_time")
 
 
 def _lines(table: pl.DataFrame) -> list[str]:
@@ -108,6 +150,8 @@ def segment(
     x: Any = None,
     max_breaks: int = 20,
     method: str = "posterior",
+    dist: str = "t",
+    confidence: float = 0.9,
     progress: bool | None = None,
 ) -> Segmentation:
     """Date the changes in a series of returns. "No break" is a possible answer.
@@ -115,39 +159,71 @@ def segment(
     Each segment has its own long-run volatility and its own coefficients: an `intercept`, `ar` lags
     and the regressors `x`. All share one GARCH(1, 1), so that a burst is not taken for a break.
 
-    A fitted BCMIX smoother proposes up to `max_breaks` candidates, ranked by their `"posterior"`
-    probability or by the `"difference"` in the parameters across them, and a penalised likelihood
-    decides how many to keep.
+    Its errors are Student-t, with leverage; `dist="normal"` has neither, and mistakes heavy tails
+    for breaks. Each break gets an interval for its date, at this `confidence`.
+
+    The answer is the most probable segmentation with at most `max_breaks`. `method="difference"`
+    chooses only among the rows across which the smoothed parameters differ most.
+
+    A lone value far larger than all around it is left out, and listed in `outliers`. Raises
+    `InputError` for a constant series, or one of under 60 values.
+
+    >>> import numpy as np
+    >>> import volshift as vs
+    >>> returns = np.random.default_rng(0).standard_t(5, 600) * np.repeat([0.01, 0.04], 300)
+    >>> found = vs.segment(returns)
+    >>> earliest, latest = found.segments.select("earliest", "latest").row(1)
+    >>> len(found.breaks), earliest <= 300 <= latest
+    (1, True)
     """
     import polars as pl
 
     series = convert.series("values", values).copy()
     times, context = row_times(time, len(series)), row_context(x, None, len(series))
-    method = check.choice("method", method, ("posterior", "difference"))
-    most = check.whole("max_breaks", max_breaks)
-    native.check_max_breaks(most, 0)
-    fit = BCMIX.fit(series, intercept=intercept, ar=ar, x=context[0], progress=progress)
+    options: dict[str, Any] = {
+        "intercept": check.flag("intercept", intercept),
+        "ar": check.whole("ar", ar),
+        "max_breaks": check.whole("max_breaks", max_breaks),
+        "ranking": check.choice("method", method, ("posterior", "difference")),
+        "student": check.choice("dist", dist, ("t", "normal")) == "t",
+        "confidence": check.number("confidence", confidence),
+    }
     with progress_bar("Dating breaks", progress) as report:
-        columns, chances, figures = native.segment(
-            fit._model, series, context, most, method, report
-        )
-    segments = convert.frame(columns)
-    present, edges = pl.Series(series, nan_to_null=True), segments.select("start", "end").rows()
-    deviations = [present[start:end].std() for start, end in edges]
-    segments = segments.with_columns(deviation=pl.Series(deviations, dtype=pl.Float64))
-    if times is not None:
-        segments = segments.with_columns(
-            start_time=times.gather(segments["start"]), last_time=times.gather(segments["end"] - 1)
-        )
-    alpha, beta, log_likelihood, reach = figures
+        found = native.segment(series, context, options, report)
+    for warning in found["warnings"]:
+        warnings.warn(warning, VolshiftWarning, stacklevel=2)
+    kept = pl.Series(series, nan_to_null=True).clone().scatter(found["outliers"], None)
+    chances = pl.Series("change_probability", found["change_probability"], nan_to_null=True)
     return Segmentation(
-        segments=segments,
-        change_probability=pl.Series("change_probability", chances, nan_to_null=True),
-        alpha=alpha,
-        beta=beta,
-        log_likelihood=log_likelihood,
-        reach=reach,
-        _max_breaks=most,
+        segments=_described(convert.frame(found["segments"]), kept, times),
+        change_probability=chances,
+        alpha=found["alpha"],
+        leverage=found["leverage"],
+        beta=found["beta"],
+        dof=found["dof"],
+        log_likelihood=found["log_likelihood"],
+        reach=found["reach"],
+        confidence=options["confidence"],
+        outliers=tuple(found["outliers"]),
+        _capped=found["capped"],
+        _max_breaks=options["max_breaks"],
         _values=series,
         _time=times,
     )
+
+
+def _described(segments: pl.DataFrame, values: pl.Series, times: pl.Series | None) -> pl.DataFrame:
+    """The segments with the deviation of their values, and any times."""
+    import polars as pl
+
+    deviations = [values[start:end].std() for start, end in segments.select("start", "end").rows()]
+    interval = segments.select("earliest", "latest")
+    segments = segments.drop(interval.columns)
+    segments = segments.with_columns(deviation=pl.Series(deviations, dtype=pl.Float64))
+    if times is None:
+        return segments.hstack(interval)
+    segments = segments.with_columns(
+        start_time=times.gather(segments["start"]), last_time=times.gather(segments["end"] - 1)
+    )
+    dated = [times.gather(rows).alias(f"{rows.name}_time") for rows in interval]
+    return segments.hstack(interval).hstack(dated)

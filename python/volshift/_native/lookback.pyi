@@ -1,11 +1,10 @@
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict, type_check_only
 
 from volshift._basics.convert import Columns, Floats
 from volshift._basics.progress import Progress
 from volshift._native.filters import Filter
 
 __all__ = [
-    "check_max_breaks",
     "check_settings",
     "resave",
     "sample_comsgarch",
@@ -17,16 +16,24 @@ __all__ = [
 _Context: TypeAlias = tuple[Floats | None, Floats | None]
 _Sampled: TypeAlias = tuple[Columns, Columns, float, list[str]]
 
+@type_check_only
+class Segmented(TypedDict):
+    segments: Columns
+    change_probability: Floats
+    alpha: float
+    leverage: float
+    beta: float
+    dof: float | None
+    log_likelihood: float
+    reach: int
+    outliers: list[int]
+    capped: bool
+    warnings: list[str]
+
 def smooth(filter: Filter, values: Floats, context: _Context, progress: Progress) -> Columns: ...
-def check_max_breaks(max_breaks: int, regressors: int) -> None: ...
 def segment(
-    filter: Filter,
-    values: Floats,
-    context: _Context,
-    max_breaks: int,
-    method: str,
-    progress: Progress,
-) -> tuple[Columns, Floats, tuple[float, float, float, int]]: ...
+    values: Floats, context: _Context, options: dict[str, Any], progress: Progress
+) -> Segmented: ...
 def check_settings(settings: dict[str, Any]) -> None: ...
 def sample_mscgarch(
     values: Floats, components: int, settings: dict[str, Any], progress: Progress

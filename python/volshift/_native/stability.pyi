@@ -9,6 +9,7 @@ from volshift._basics.progress import Progress
 
 __all__ = [
     "DEFAULT_DRAWS",
+    "MAX_BOOTSTRAP",
     "Law",
     "check_model",
     "emm_fit",
@@ -20,6 +21,7 @@ __all__ = [
 ]
 
 DEFAULT_DRAWS: int
+MAX_BOOTSTRAP: int
 
 @type_check_only
 class TestOutcome(TypedDict):
@@ -28,6 +30,7 @@ class TestOutcome(TypedDict):
     path: Floats
     statistics: list[float] | None
     peak: int | None
+    replicates: Floats
 
 @type_check_only
 class Outcome(TypedDict):
@@ -48,9 +51,16 @@ class Law:
 
 def regression(y: Floats, x: Floats, robust: bool, search: Mapping[str, object]) -> Outcome: ...
 def scores(table: Floats, rows: int, search: Mapping[str, object]) -> Outcome: ...
-def garch(values: Floats, search: Mapping[str, object], progress: Progress) -> Outcome: ...
+def garch(
+    values: Floats, search: Mapping[str, object], bootstrap: Mapping[str, int], progress: Progress
+) -> Outcome: ...
 def emm_tests(
-    values: Floats, options: Mapping[str, int], search: Mapping[str, object], progress: Progress
+    values: Floats,
+    options: Mapping[str, int],
+    reweigh: bool,
+    search: Mapping[str, object],
+    bootstrap: Mapping[str, int],
+    progress: Progress,
 ) -> Outcome: ...
 def emm_fit(values: Floats, options: Mapping[str, int], progress: Progress) -> dict[str, Any]: ...
 def check_model(params: Mapping[str, float]) -> None: ...

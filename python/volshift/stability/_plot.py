@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from volshift._basics.arguments import flag
@@ -21,7 +22,7 @@ def plot(result: Result, title: str, families: dict[str, str], size: float, esti
     paths: Panels = {}
     for test, family in families.items():
         paths.setdefault(family, {})[test] = result.path[test]
-    limits = [result.critical_value(next(iter(lines)), size=size) for lines in paths.values()]
+    limits = [_limits(result, list(lines), size) for lines in paths.values()]
     panels = {f"{family} family": lines for family, lines in paths.items()}
     if flag("estimates", estimates):
         panels |= _estimates(result)
@@ -35,10 +36,9 @@ def plot(result: Result, title: str, families: dict[str, str], size: float, esti
         layout="constrained",
     )
     column = grid[:, 0]
-    for axes, limit in zip(column, limits, strict=False):
-        axes.axhline(
-            limit, color="0.3", linestyle="--", linewidth=1, label=f"{100 * size:g}% critical value"
-        )
+    for axes, own in zip(column, limits, strict=False):
+        for label, colour, limit in own:
+            axes.axhline(limit, color=colour, linestyle="--", linewidth=1, label=label)
     for axes, (label, lines) in zip(column, panels.items(), strict=True):
         for name, values in lines.items():
             # Markers show a lone split, and one whose neighbours failed.
@@ -49,6 +49,18 @@ def plot(result: Result, title: str, families: dict[str, str], size: float, esti
     column[0].set_title(title)
     column[-1].set_xlabel("start of the new segment")
     return figure
+
+
+def _limits(result: Result, tests: list[str], size: float) -> list[tuple[str, str, float]]:
+    """The label, colour and height of each line. A family shares one, but for a bootstrap."""
+    label = f"{100 * size:g}% critical value"
+    if not result.bootstrap:
+        return [(label, "0.3", result.critical_value(tests[0], size=size))]
+    lines = (
+        (f"{test}: {label}", f"C{place}", result.critical_value(test, size=size))
+        for place, test in enumerate(tests)
+    )
+    return [line for line in lines if math.isfinite(line[2])]
 
 
 def _estimates(result: Result) -> Panels:

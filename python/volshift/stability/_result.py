@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from volshift._basics.arguments import choice, number
 from volshift._basics.convert import frame
+from volshift._basics.errors import InputError
 from volshift._basics.tables import aligned
 from volshift._native.stability import Law
+from volshift.stability._bootstrap import BootstrapLaw
 from volshift.stability._laws import FUNCTIONALS, format_p_value, law
 
 if TYPE_CHECKING:
@@ -29,20 +32,36 @@ class Result:
         observations: The rows used: those with nothing missing.
         parameters: How many parameters may break.
         overidentified: How many moments there are beyond those.
+        bootstrap: How many simulated series the p-values come from; 0 if from the limit laws.
         warnings: Reasons not to take the result at face value.
+
+    >>> import volshift as vs
+    >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+    >>> result.break_index(), result.p_value() < 0.001
+    (60, True)
     """
 
     __module__ = "volshift.stability"
+    # Older pickles lack it.
+    bootstrap = 0
 
-    def __init__(self, model: str, outcome: Outcome, search: Search) -> None:
+    def __init__(
+        self,
+        model: str,
+        outcome: Outcome,
+        search: Search,
+        bootstrap: int = 0,
+        doubts: Iterable[str] = (),
+    ) -> None:
         self._model, self._outcome, self._search = model, outcome, search
         self._tests = {test["name"]: test for test in outcome["tests"]}
         self.tests = tuple(self._tests)
         self.observations = outcome["observations"]
         self.parameters = outcome["parameters"]
         self.overidentified = outcome["overidentified"]
+        self.bootstrap = bootstrap
         self._failure_note = _failure_note(outcome)
-        self.warnings = [*filter(None, [self._failure_note]), *outcome["warnings"]]
+        self.warnings = [*filter(None, [self._failure_note]), *outcome["warnings"], *doubts]
 
     def statistic(self, test: str | None = None, functional: str = "sup") -> float | None:
         """Of the test's path T: "sup" is max T, "avg" mean T, and "exp" ln mean e^(T/2)."""
@@ -58,9 +77,25 @@ class Result:
     def critical_value(
         self, test: str | None = None, functional: str = "sup", *, size: float = 0.05
     ) -> float:
-        """The statistic whose p-value is `size`."""
+        """The statistic whose p-value is `size`; infinite if a bootstrap is too small for it."""
         functional, size = choice("functional", functional, FUNCTIONALS), number("size", size)
         return self._law(test).critical_value(functional, size)
+
+    def replicates(self, test: str | None = None, functional: str = "sup") -> pl.Series:
+        """The statistic in each simulated series. Without `bootstrap=`, an `InputError`.
+
+        >>> import volshift as vs
+        >>> returns = vs.GARCH(0.05, 0.1, 0.85).simulate(1000)["value"]
+        >>> len(vs.stability.garch(returns, at=400, bootstrap=19).replicates("lr"))
+        19
+        """
+        import polars as pl
+
+        functional = choice("functional", functional, FUNCTIONALS)
+        if not self.bootstrap:
+            raise InputError("there are replicates only if garch or emm was given bootstrap=")
+        found = self._test(test)
+        return pl.Series(found["name"], BootstrapLaw(found["replicates"]).draws(functional)).clone()
 
     def break_index(self, test: str | None = None) -> int | None:
         """Where the test's path peaks: the first row of the new segment."""
@@ -124,6 +159,8 @@ class Result:
         search, splits = self._search, len(self._outcome["index"])
         known = search.at is not None
         where = "a known break" if known else f"{splits:,} splits, trim {search.trim:g}"
+        if self.bootstrap:
+            where += f", p-values from {self.bootstrap:,} simulated series"
         functionals = FUNCTIONALS[:1] if known else FUNCTIONALS
         titles = [title for kind in functionals for title in ("χ²" if known else kind, "p")]
         rows, breaks = [["test", *titles]], ["break"]
@@ -158,7 +195,9 @@ class Result:
             return self._tests["lr" if "lr" in self._tests else "lm"]
         return self._tests[choice("test", test, self.tests)]
 
-    def _law(self, test: str | None) -> Law:
+    def _law(self, test: str | None) -> Law | BootstrapLaw:
+        if self.bootstrap:
+            return BootstrapLaw(self._test(test)["replicates"])
         search = self._search
         trim = search.trim if search.at is None else None
         # A forced bar would be left standing at every look-up of a law that is already cached.

@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from volshift._basics.arguments import flag, number, refusal
+from volshift._basics.arguments import choice, flag, number, refusal, whole
 from volshift._basics.convert import SeriesLike, regressors, series
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._models.stochastic_volatility import emm_options
 from volshift._native import stability as native
+from volshift.stability import _doubts
 from volshift.stability._result import Result
 from volshift.stability._search import Search
 
@@ -73,18 +74,36 @@ def garch(
     step: float = 0.005,
     time: SeriesLike | None = None,
     at: Time | None = None,
+    bootstrap: int = 0,
+    seed: int = 0,
     progress: bool | None = None,
 ) -> Result:
     """Test a GARCH(1, 1) of returns with mean zero for a break: "wald", "lr" and "lm".
 
     Both sides are fitted again at splits `step` of the sample apart. All three tests allow for
-    heavy tails; "lm" keeps its size best. The other arguments are as in `regression`.
+    heavy tails; "lr" is the best at finding and dating a change of level. The other arguments are
+    as in `regression`.
+
+    With `bootstrap=N`, p-values come from N series of the fitted model, whose shocks are drawn from
+    its residuals with this `seed`. That takes N + 1 times as long.
+
+    Raises `InputError` if the series is constant, or too short for `trim`.
+
+    >>> import volshift as vs
+    >>> calm = vs.GARCH(0.05, 0.1, 0.85).simulate(2000)["value"].to_list()
+    >>> returns = calm[:800] + [3 * value for value in calm[800:]]
+    >>> result = vs.stability.garch(returns, step=0.05, bootstrap=19)
+    >>> result.break_index(), result.p_value()
+    (800, 0.05)
     """
     values = series("values", values)
     search = Search.checked(len(values), trim, number("step", step), time, at, progress)
+    simulated = _bootstrap(bootstrap, seed)
     with progress_bar("testing GARCH", progress) as report:
-        outcome = native.garch(values, search.for_rust(), report)
-    return _warned(Result("GARCH(1, 1)", outcome, search))
+        outcome = native.garch(values, search.for_rust(), simulated, report)
+    count = simulated["series"]
+    doubts = _doubts.of_bootstrap(count) if count else []
+    return _warned(Result("GARCH(1, 1)", outcome, search, count, doubts))
 
 
 def emm(
@@ -94,8 +113,10 @@ def emm(
     step: float = 0.001,
     hermite: int = 0,
     simulations: int = 20_000,
+    weighting: str = "simulated",
     time: SeriesLike | None = None,
     at: Time | None = None,
+    bootstrap: int = 0,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Result:
@@ -103,14 +124,31 @@ def emm(
 
     "wald", "lr" and "lm" look for a change in the parameters. "pr" also looks for misfit after the
     break, "pr_reverse" before it, and "jss" and "hss" on both sides. `hermite`, `simulations` and
-    `seed` are as in `StochasticVolatility.fit`, and the other arguments as in `garch`.
+    `seed` are as in `StochasticVolatility.fit`, and the other arguments and errors as in `garch`.
+
+    `weighting="sample"` is the paper's: it weighs each side by its own scores alone, and rejects
+    a true model far too often. `bootstrap=N` simulates N series of the fitted model, each as much
+    work as the data: give it a `step` such as 0.05.
+
+    >>> import volshift as vs
+    >>> returns = vs.StochasticVolatility(0, 0.95, 0.25, -0.5).simulate(3000)["value"]
+    >>> vs.stability.emm(returns, at=1500).p_value("lr") > 0.05
+    True
     """
     values = series("values", values)
     options = emm_options(hermite, simulations, seed)
+    reweigh = choice("weighting", weighting, ("simulated", "sample")) == "simulated"
     search = Search.checked(len(values), trim, number("step", step), time, at, progress)
+    simulated = _bootstrap(bootstrap, seed)
     with progress_bar("testing by EMM", progress) as report:
-        outcome = native.emm_tests(values, options, search.for_rust(), report)
-    return _warned(Result("stochastic volatility", outcome, search))
+        outcome = native.emm_tests(values, options, reweigh, search.for_rust(), simulated, report)
+    count = simulated["series"]
+    doubts = _doubts.of_bootstrap(count) if count else _doubts.of_emm(reweigh)
+    return _warned(Result("stochastic volatility", outcome, search, count, doubts))
+
+
+def _bootstrap(series: int, seed: int) -> dict[str, int]:
+    return {"series": whole("bootstrap", series), "seed": whole("seed", seed)}
 
 
 def _warned(result: Result) -> Result:

@@ -13,7 +13,6 @@ type Progress = Option<Py<PyAny>>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(smooth, module)?)?;
-    module.add_function(wrap_pyfunction!(check_max_breaks, module)?)?;
     module.add_function(wrap_pyfunction!(segment, module)?)?;
     module.add_function(wrap_pyfunction!(check_settings, module)?)?;
     module.add_function(wrap_pyfunction!(sample_mscgarch, module)?)?;
@@ -41,33 +40,46 @@ fn smooth<'py>(
     Ok(bridge::columns(py, table))
 }
 
-/// Lets a size be refused before the fit that comes first.
-#[pyfunction]
-fn check_max_breaks(max_breaks: usize, regressors: usize) -> PyResult<()> {
-    bcmix::lookback::check_max_breaks(max_breaks, regressors).raise()
+/// A segmentation as a dict.
+#[derive(IntoPyObject)]
+struct Segmented<'py> {
+    segments: Columns<'py>,
+    change_probability: Bound<'py, PyArray1<f64>>,
+    alpha: f64,
+    leverage: f64,
+    beta: f64,
+    dof: Option<f64>,
+    log_likelihood: f64,
+    reach: usize,
+    outliers: Vec<usize>,
+    capped: bool,
+    warnings: Vec<String>,
 }
-
-/// The segments, the change probabilities, then alpha, beta, the log-likelihood and the reach.
-type Segmented<'py> = (Columns<'py>, Bound<'py, PyArray1<f64>>, (f64, f64, f64, usize));
 
 #[pyfunction]
 fn segment<'py>(
-    filter: &Filter,
     values: Series<'py>,
     context: ContextArrays<'py>,
-    max_breaks: usize,
-    method: &Bound<'py, PyAny>,
+    options: &Bound<'py, PyAny>,
     progress: Progress,
 ) -> PyResult<Segmented<'py>> {
     let (py, values, contexts) = (values.py(), values.as_slice()?, context.contexts()?);
-    let (Model::Bcmix(model), ranking) = (filter.model()?, bridge::parse(method)?) else {
-        return Err(InputError::new_err("only a BCMIX can segment a series"));
-    };
-    let found = bridge::run(py, progress, |job| {
-        bcmix::lookback::segment(&model, values, contexts, max_breaks, ranking, job)
-    })?;
-    let figures = (found.alpha, found.beta, found.log_likelihood, found.reach);
-    Ok((bridge::columns(py, found.segments), found.change_probability.into_pyarray(py), figures))
+    let options = bridge::parse(options)?;
+    let found =
+        bridge::run(py, progress, |job| volshift_breaks::segment(values, contexts, &options, job))?;
+    Ok(Segmented {
+        segments: bridge::columns(py, found.segments),
+        change_probability: found.change_probability.into_pyarray(py),
+        alpha: found.alpha,
+        leverage: found.leverage,
+        beta: found.beta,
+        dof: found.dof,
+        log_likelihood: found.log_likelihood,
+        reach: found.reach,
+        outliers: found.outliers,
+        capped: found.capped,
+        warnings: found.warnings,
+    })
 }
 
 /// Lets a sampler's settings be refused before the fit that it starts from.

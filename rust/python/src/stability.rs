@@ -53,6 +53,8 @@ struct TestOutcome<'py> {
     path: Bound<'py, PyArray1<f64>>,
     statistics: Option<[f64; 3]>,
     peak: Option<usize>,
+    /// The statistics of one simulated series after another.
+    replicates: Bound<'py, PyArray1<f64>>,
 }
 
 fn run_test(
@@ -71,6 +73,7 @@ fn run_test(
         path: test.path.into_pyarray(py),
         statistics: reduced.map(|reduced| reduced.statistics),
         peak: reduced.map(|reduced| reduced.peak),
+        replicates: test.replicates.into_flattened().into_pyarray(py),
     });
     let index: Vec<i64> = paths.index.into_iter().map(|row| row as i64).collect();
     Ok(Outcome {
@@ -106,22 +109,26 @@ fn scores<'py>(table: Series<'py>, rows: usize, search: &Data<'py>) -> PyResult<
 fn garch<'py>(
     values: Series<'py>,
     search: &Data<'py>,
+    bootstrap: &Data<'py>,
     progress: Progress,
 ) -> PyResult<Outcome<'py>> {
-    let (py, values, search) = (search.py(), values.as_slice()?, parse(search)?);
-    run_test(py, progress, |job| stability::garch::test(values, &search, job))
+    let (py, values) = (search.py(), values.as_slice()?);
+    let (search, bootstrap) = (parse(search)?, parse(bootstrap)?);
+    run_test(py, progress, |job| stability::garch::test(values, &search, &bootstrap, job))
 }
 
 #[pyfunction]
 fn emm_tests<'py>(
     values: Series<'py>,
     options: &Data<'py>,
+    reweigh: bool,
     search: &Data<'py>,
+    bootstrap: &Data<'py>,
     progress: Progress,
 ) -> PyResult<Outcome<'py>> {
     let (py, values) = (search.py(), values.as_slice()?);
-    let (options, search) = (parse(options)?, parse(search)?);
-    run_test(py, progress, |job| emm::test(values, &options, &search, job))
+    let (options, search, bootstrap) = (parse(options)?, parse(search)?, parse(bootstrap)?);
+    run_test(py, progress, |job| emm::test(values, &options, reweigh, &search, &bootstrap, job))
 }
 
 #[pyfunction]
@@ -147,6 +154,7 @@ fn simulate<'py>(params: &Data<'py>, rows: usize, seed: u64) -> PyResult<Columns
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("DEFAULT_DRAWS", limit::DEFAULT_DRAWS)?;
+    module.add("MAX_BOOTSTRAP", stability::Bootstrap::MAX_SERIES)?;
     module.add_class::<Law>()?;
     module.add_function(wrap_pyfunction!(regression, module)?)?;
     module.add_function(wrap_pyfunction!(scores, module)?)?;

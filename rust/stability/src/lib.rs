@@ -1,8 +1,9 @@
 //! Structural stability tests and stochastic volatility by EMM.
 //!
 //! Each test gives [`Paths`]: its statistics at every candidate break. A [`Functional`] reduces a
-//! path to one number, and a [`limit::Law`] turns that into a p-value.
+//! path to one number, and a [`limit::Law`] or a [`Bootstrap`] turns that into a p-value.
 
+mod bootstrap;
 pub mod emm;
 mod functional;
 pub mod garch;
@@ -13,6 +14,7 @@ pub mod scores;
 mod splits;
 mod triangle;
 
+pub use bootstrap::Bootstrap;
 pub use functional::{Functional, Reduced};
 pub use paths::{Paths, Test};
 pub use splits::Search;

@@ -13,11 +13,17 @@ pub struct Test {
     pub name: &'static str,
     pub family: Family,
     pub path: Vec<f64>,
+    /// Its sup, avg and exp in each series of a bootstrap.
+    pub replicates: Vec<[f64; 3]>,
 }
 
 impl Test {
+    fn new(name: &'static str, family: Family, path: Vec<f64>) -> Self {
+        Self { name, family, path, replicates: Vec::new() }
+    }
+
     pub(crate) fn of_parameters(name: &'static str, path: Vec<f64>) -> Self {
-        Self { name, family: Family::Wald, path }
+        Self::new(name, Family::Wald, path)
     }
 }
 
@@ -63,8 +69,7 @@ impl Paths {
         let gather = |pick: &dyn Fn(&Split) -> f64| {
             results.iter().map(|result| result.as_ref().map_or(f64::NAN, pick)).collect()
         };
-        let test =
-            |(at, &(name, family))| Test { name, family, path: gather(&|s| s.statistics[at]) };
+        let test = |(at, &(name, family))| Test::new(name, family, gather(&|s| s.statistics[at]));
         let mut paths = Self::new(splits, parameters, tests.iter().enumerate().map(test).collect());
         let column = |(at, name)| Column::real(name, gather(&|split| split.estimates[at]));
         paths.estimates = estimates.into_iter().enumerate().map(column).collect();

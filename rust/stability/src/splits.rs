@@ -94,6 +94,7 @@ impl Splits {
     /// Calls `fit` with the size of each split, in parallel blocks, and keeps each outcome.
     ///
     /// Within a block, `fit` can leave a warm start for the next split; each begins from `start`.
+    /// Each split is a unit of progress, which the caller has announced.
     pub fn walk<W: Clone + Sync, T: Send>(
         &self,
         start: &W,
@@ -101,7 +102,6 @@ impl Splits {
         fit: impl Fn(usize, &mut W) -> Result<T> + Sync,
     ) -> Result<Vec<Result<T>>> {
         let blocks: Vec<_> = self.sizes.chunks(BLOCK).collect();
-        job.expect(self.sizes.len() as u64);
         let results = job.map(blocks.len(), |block| {
             let mut warm = start.clone();
             let each = |&size| {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from volshift._basics import arguments as check
@@ -149,6 +150,7 @@ class MSCGARCH(Smoother, Filter):
         draws: int = 2000,
         burn: int = 500,
         chains: int = 2,
+        thin: int | None = None,
         scale: float | None = None,
         seed: int = 0,
         progress: bool | None = None,
@@ -158,18 +160,42 @@ class MSCGARCH(Smoother, Filter):
         Each of `chains` parallel chains keeps `draws` after `burn` that it tunes itself on. One
         component is MS-GARCH. The priors are stated in units of `scale`, by default the root mean
         square of the values. Regimes come calmest first.
+
+        `thin` is the number of sweeps to a draw. By default it is 1, and chains that have not mixed
+        are run again with 4 and then 16, if the series is short enough. If they still have not, a
+        `VolshiftWarning` says so. Raises `InputError` for under 20 values.
+
+        >>> import volshift as vs
+        >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
+        >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1, draws=400, thin=2)
+        >>> posterior.draws.height, posterior.converged
+        (800, True)
         """
-        settings = sampling.settings(regimes, draws, burn, chains, scale, seed)
-        return _sample(values, components, settings, progress)
+        first = 1 if thin is None else thin
+        settings = sampling.settings(regimes, draws, burn, chains, scale, seed, first)
+        return _sample(values, components, settings, thin is None, progress)
 
 
 def _sample(
-    values: SeriesLike, components: int, settings: dict[str, Any], progress: bool | None
+    values: SeriesLike,
+    components: int,
+    settings: dict[str, Any],
+    may_thin: bool,
+    progress: bool | None,
 ) -> Posterior[MSCGARCH]:
     series = convert.series("values", values).copy()
-    with progress_bar("Sampling", progress) as report:
+    run = partial(_run_chains, series, check.whole("components", components), progress)
+    posterior = sampling.until_mixed(run, settings, len(series)) if may_thin else run(settings)
+    return sampling.announced(posterior)
+
+
+def _run_chains(
+    series: convert.Floats, components: int, progress: bool | None, settings: dict[str, Any]
+) -> Posterior[MSCGARCH]:
+    thin = settings["thin"]
+    with progress_bar("Sampling" + f", {thin} sweeps a draw" * (thin > 1), progress) as report:
         columns, regimes, scale, doubts = native.sample_mscgarch(
-            series, check.whole("components", components), settings, report
+            series, components, settings, report
         )
     draws, count = convert.frame(columns), settings["regimes"]
     means = draws.mean().row(0, named=True)
@@ -181,4 +207,6 @@ def _sample(
         sampling.matrix(means, "transition", count, count),
         variances=scale * scale,
     )
-    return sampling.announced(Posterior(model, draws, convert.frame(regimes), series, None, doubts))
+    posterior = Posterior(model, draws, convert.frame(regimes), series, None, doubts)
+    posterior.thin = thin
+    return posterior

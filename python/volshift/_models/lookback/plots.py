@@ -72,7 +72,7 @@ def smoothed(name: str, values: Floats, table: pl.DataFrame, time: Any) -> Any:
 
 def segmentation(values: Floats, segments: pl.DataFrame, chances: pl.Series, time: Any) -> Any:
     """The values in each segment's band, above the change probability."""
-    figure = _figure("Segments, with twice their volatility", 5.5)
+    figure = _figure("Segments, with twice their volatility and an interval for each break", 5.5)
     axes, where = _panels(figure, 2, values, time)
     for start, end, volatility in segments.select("start", "end", "volatility").iter_rows():
         centre = np.nanmean(values[start:end])
@@ -81,6 +81,11 @@ def segmentation(values: Floats, segments: pl.DataFrame, chances: pl.Series, tim
         axes[0].fill_between(edges, *band, color="C0", alpha=0.25, linewidth=0)
         for panel in axes if start else ():
             panel.axvline(edges[0], color="C3", linewidth=0.8, linestyle="--", zorder=1)
+    # A result pickled by an older release has no intervals.
+    intervals = segments.slice(1).select("^(earliest|latest)$")
+    for earliest, latest in intervals.iter_rows() if intervals.width else ():
+        for panel in axes:
+            panel.axvspan(where[earliest], where[latest], color="C3", alpha=0.15, linewidth=0)
     _changes(axes[1], where, chances)
     return figure
 

@@ -27,10 +27,13 @@ class Posterior(Generic[F]):
         dic: The deviance information criterion; lower is better.
         effective_parameters: The penalty in `dic`: the mean deviance less the lowest.
         converged: Whether every `r_hat` is at most 1.05 and every `ess` at least 100.
+        thin: The sweeps that were made for each draw.
         warnings: Reasons not to take the result at face value.
     """
 
     __module__ = "volshift"
+    # Older pickles lack it.
+    thin = 1
 
     def __init__(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from volshift._basics import arguments as check
@@ -11,16 +11,44 @@ from volshift._basics.errors import VolshiftWarning
 from volshift._models.lookback.posterior import F, Posterior
 from volshift._native import lookback as native
 
+# A run that has not mixed is done again with this many sweeps to a draw, and then the next.
+THINNINGS = (4, 16)
+# Fewer draws than this, over all chains, may fail the checks however independent they are.
+FEWEST_THINNED_DRAWS = 1000
+# The most sweeps times values times regimes of one chain, in a run that nobody asked for.
+MAX_THINNED_WORK = 30_000_000
+
 
 def settings(
-    regimes: int, draws: int, burn: int, chains: int, scale: float | None, seed: int
+    regimes: int, draws: int, burn: int, chains: int, scale: float | None, seed: int, thin: int = 1
 ) -> dict[str, Any]:
     """The arguments that both samplers take, checked."""
-    counts = {"regimes": regimes, "draws": draws, "burn": burn, "chains": chains, "seed": seed}
+    counts = {
+        "regimes": regimes,
+        "draws": draws,
+        "burn": burn,
+        "chains": chains,
+        "seed": seed,
+        "thin": thin,
+    }
     checked: dict[str, Any] = {name: check.whole(name, value) for name, value in counts.items()}
     checked["scale"] = check.optional_number("scale", scale)
     native.check_settings(checked)
     return checked
+
+
+def until_mixed(
+    run: Callable[[dict[str, Any]], Posterior[F]], settings: dict[str, Any], rows: int
+) -> Posterior[F]:
+    """The first of ever more thinned runs that mixes, or the last that is allowed."""
+    posterior = run(settings)
+    if settings["draws"] * settings["chains"] < FEWEST_THINNED_DRAWS:
+        return posterior
+    work = (settings["draws"] + settings["burn"]) * rows * settings["regimes"]
+    for thin in THINNINGS:
+        if not posterior.converged and thin * work <= MAX_THINNED_WORK:
+            posterior = run(settings | {"thin": thin})
+    return posterior
 
 
 def matrix(means: Mapping[str, float], name: str, rows: int, columns: int) -> list[list[float]]:

@@ -39,12 +39,19 @@ def write_breaks(
         Trace("", -2 * pl.col("volatility"), "main", "step"),
     ]
     odds = [Trace("Probability", pl.col("chance"), "second", "bars")]
+    ends = [*breaks]
+    if breaks and "earliest" in segments.columns:
+        intervals = segments.slice(1).select("earliest", "latest").rows()
+        inside = pl.any_horizontal(pl.col("bar").is_between(*own) for own in intervals)
+        height = pl.when(inside).then(float(np.nanmax(chance))).otherwise(0.0)
+        odds.append(Trace("Interval for a break's date", height, "warn", "area"))
+        ends += [row for earliest, latest in intervals for row in (earliest, latest + 1)]
     charts = [
         Chart("Price", [Trace("Price", pl.col("price"), "ink")], "price"),
         Chart("Returns and segments", moves, "signed", percent=are_logs),
         Chart("Probability of a change at each row", odds, "probability", percent=True),
     ]
-    edges = pl.col("bar").is_in([*breaks, *(row - 1 for row in breaks)])
+    edges = pl.col("bar").is_in([*ends, *(row - 1 for row in ends)])
     likely = pl.col("chance").fill_nan(0).rank("ordinal", descending=True) <= 2000
     view = View(
         "",

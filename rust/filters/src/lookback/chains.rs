@@ -12,6 +12,7 @@ use crate::estimation::chain::{MAX_REGIMES, calmest_first};
 const MAX_CHAINS: usize = 64;
 /// Over all chains.
 const MAX_DRAWS: usize = 1_000_000;
+const MAX_THIN: usize = 1000;
 const FEWEST_DRAWS: usize = 4;
 const FEWEST_ROWS: usize = 20;
 const MAX_ROWS: usize = 1_000_000;
@@ -24,6 +25,8 @@ pub struct Settings {
     /// Kept from each chain, after `burn` more.
     pub draws: usize,
     pub burn: usize,
+    /// The sweeps to each of those draws, kept or burnt.
+    pub thin: usize,
     pub chains: usize,
     pub seed: u64,
     /// The volatility that the prior is stated in; by default that of the data.
@@ -36,6 +39,7 @@ impl Settings {
         check::size("chains", self.chains, 1..=MAX_CHAINS)?;
         check::size("draws", self.draws, FEWEST_DRAWS..=MAX_DRAWS)?;
         check::size("draws times chains", self.draws * self.chains, 0..=MAX_DRAWS)?;
+        check::size("thin", self.thin, 1..=MAX_THIN)?;
         check::size("burn", self.burn, 0..=MAX_DRAWS)
     }
 }
@@ -93,15 +97,16 @@ pub fn sample<C: Chain>(
     job: &Job,
     start: impl Fn(&mut Rng) -> Result<C> + Sync,
 ) -> Result<Posterior> {
-    let Settings { regimes, draws, burn, chains, seed, .. } = *settings;
-    job.expect((chains * (burn + draws)) as u64);
+    let Settings { regimes, draws, thin, chains, seed, .. } = *settings;
+    let (burn, sweeps) = (thin * settings.burn, thin * (settings.burn + draws));
+    job.expect((chains * sweeps) as u64);
     let cells = present.rows.len() * regimes;
     let runs = job.map(chains, |index| {
         let rng = &mut random::stream(seed, index as u64);
         let (mut chain, mut kept, mut visits) = (start(rng)?, Vec::new(), vec![0u32; cells]);
-        for sweep in 0..burn + draws {
+        for sweep in 0..sweeps {
             chain.sweep(rng, (sweep < burn).then_some(Tuning { sweep, burn }), job)?;
-            if sweep >= burn {
+            if sweep >= burn && (sweep + 1) % thin == 0 {
                 let order = calmest_first(&chain.levels());
                 kept.push(index as f64);
                 chain.record(&order, &mut kept);

@@ -25,7 +25,9 @@ struct Line {
 #[derive(Clone, Debug)]
 pub struct Griddy {
     bounds: Vec<(f64, f64)>,
+    /// First the `fixed` ones, then those along the ridges.
     lines: Vec<Line>,
+    fixed: usize,
     shape: Shape,
 }
 
@@ -36,7 +38,16 @@ impl Griddy {
             spacing: 0.02 * (high - low),
         };
         let lines = bounds.iter().enumerate().map(axis).collect();
-        Self { bounds: bounds.to_vec(), lines, shape: Shape::default() }
+        Self { bounds: bounds.to_vec(), lines, fixed: bounds.len(), shape: Shape::default() }
+    }
+
+    /// Adds a line on which one coordinate rises as fast as another falls.
+    pub fn with_trade(mut self, rising: usize, falling: usize) -> Self {
+        let slope = |index| f64::from(index == rising) - f64::from(index == falling);
+        self.lines
+            .push(Line { direction: (0..self.bounds.len()).map(slope).collect(), spacing: 0.5 });
+        self.fixed += 1;
+        self
     }
 
     /// Moves `point`. `log_density` takes a lane of values for each coordinate.
@@ -72,11 +83,63 @@ impl Griddy {
             }
         }
         if let Some(root) = tuning.and_then(|tuning| self.shape.learn(point, tuning)) {
-            self.lines.truncate(point.len());
+            self.lines.truncate(self.fixed);
             self.lines.extend(
                 root.column_iter()
                     .map(|ridge| Line { direction: ridge.iter().copied().collect(), spacing: 0.7 }),
             );
+        }
+        Ok(())
+    }
+}
+
+/// The same on the logit of each coordinate, where a product that the data fix is a straight ridge,
+/// and the narrow end of a funnel is no narrower than the rest.
+#[derive(Clone, Debug)]
+pub struct LogitGriddy {
+    bounds: Vec<(f64, f64)>,
+    logits: Griddy,
+}
+
+impl LogitGriddy {
+    /// A point nearer to a bound than this logit is left to other moves.
+    const EDGE: f64 = 16.0;
+
+    /// `trades` are pairs for [`Griddy::with_trade`].
+    pub fn new(bounds: &[(f64, f64)], trades: &[(usize, usize)]) -> Self {
+        let axes = Griddy::new(&vec![(-Self::EDGE, Self::EDGE); bounds.len()]);
+        let logits = trades.iter().fold(axes, |grid, &(one, other)| grid.with_trade(one, other));
+        Self { bounds: bounds.to_vec(), logits }
+    }
+
+    pub fn sweep(
+        &mut self,
+        point: &mut [f64],
+        rng: &mut Rng,
+        tuning: Option<Tuning>,
+        mut log_density: impl FnMut(&[Lane]) -> Result<Lane>,
+    ) -> Result<()> {
+        let logit =
+            |(value, (low, high)): (&f64, &(f64, f64))| ((value - low) / (high - value)).ln();
+        let mut logits: Vec<_> = point.iter().zip(&self.bounds).map(logit).collect();
+        if !logits.iter().all(|logit| logit.abs() < Self::EDGE) {
+            return Ok(());
+        }
+        let share = |logit: f64| (1.0 + (-logit).exp()).recip();
+        let mut values = vec![[0.0; POINTS]; point.len()];
+        self.logits.sweep(&mut logits, rng, tuning, |grid| {
+            let mut volumes = [1.0; POINTS];
+            for ((lanes, logits), (low, high)) in values.iter_mut().zip(grid).zip(&self.bounds) {
+                for (k, share) in logits.map(share).into_iter().enumerate() {
+                    lanes[k] = low + (high - low) * share;
+                    volumes[k] *= share * (1.0 - share);
+                }
+            }
+            let densities = log_density(&values)?;
+            Ok(std::array::from_fn(|k| densities[k] + volumes[k].ln()))
+        })?;
+        for ((value, logit), (low, high)) in point.iter_mut().zip(logits).zip(&self.bounds) {
+            *value = low + (high - low) * share(logit);
         }
         Ok(())
     }

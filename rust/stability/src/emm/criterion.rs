@@ -50,6 +50,14 @@ impl Point {
         [1.0, self.0[1].cosh().powi(-2), self.0[2].exp(), self.0[3].cos()]
     }
 
+    /// The mean log variance, persistence, sigma and correlation, and their derivatives.
+    pub fn compared(self) -> (DVector<f64>, DMatrix<f64>) {
+        let mut values = self.model().to_array();
+        values[0] = self.0[0];
+        let rates = DMatrix::from_diagonal(&DVector::from_column_slice(&self.rates()));
+        (DVector::from_column_slice(&values), rates)
+    }
+
     /// The derivatives of `self.model().shifted(shift)`, a row for each parameter.
     pub fn model_slopes(self, shift: f64) -> DMatrix<f64> {
         let rates = self.rates();

@@ -32,7 +32,7 @@ pub struct Generator {
 /// The recursion between two rows, with derivatives in the EGARCH parameters.
 pub struct State<N> {
     pub log_variance: N,
-    log_variance_slopes: [N; EGARCH],
+    pub log_variance_slopes: [N; EGARCH],
     news: N,
     news_slopes: [N; EGARCH],
 }

@@ -12,6 +12,7 @@ mod model;
 mod number;
 mod simulator;
 mod stability;
+mod weighting;
 
 pub use fit::{Fit, Options, fit};
 pub use model::Model;

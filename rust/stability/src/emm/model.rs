@@ -56,6 +56,11 @@ impl Model {
         Self { omega: self.omega + (1.0 - self.persistence) * shift, ..self }
     }
 
+    /// The returns alone of [`simulate`](Self::simulate).
+    pub(super) fn values(&self, rows: usize, seed: u64, job: &Job) -> Result<Vec<f64>> {
+        Ok(self.simulate(rows, seed, job)?.columns.swap_remove(0).values)
+    }
+
     /// `value`, `volatility` and `log_variance`, starting from the stationary law.
     pub fn simulate(&self, rows: usize, seed: u64, job: &Job) -> Result<Table> {
         self.check()?;

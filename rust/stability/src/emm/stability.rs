@@ -1,12 +1,15 @@
 //! The seven tests of van der Sluis (1998), from three EMM fits at each split.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
+use rand::RngExt;
 use volshift_numerics::{Error, Job, Result, require};
 
 use super::Model;
 use super::auxiliary::Auxiliary;
 use super::criterion::{Criterion, Estimate, Misfit, Point};
 use super::fit::{MIN_ROWS, Options, Whole};
+use super::weighting;
+use crate::Bootstrap;
 use crate::limit::Family;
 use crate::paths::{Paths, Split, quadratic};
 use crate::splits::{SIDES, Search, Splits, each_side};
@@ -24,22 +27,50 @@ const TESTS: [(&str, Family); 7] = [
 const RELIABLE_ROWS: usize = 1000;
 
 /// Tests whether one stochastic volatility model holds throughout. NaN is left out.
-pub fn test(values: &[f64], options: &Options, search: &Search, job: &Job) -> Result<Paths> {
+///
+/// Without `reweigh`, each side is weighed by its own scores alone, as in the paper.
+pub fn test(
+    values: &[f64],
+    options: &Options,
+    reweigh: bool,
+    search: &Search,
+    bootstrap: &Bootstrap,
+    job: &Job,
+) -> Result<Paths> {
     let splits = Splits::new(search, values.len(), |row| !values[row].is_nan(), MIN_ROWS)?;
+    bootstrap.begin(&splits, job)?;
     let whole = Whole::fit(values, options, job)?;
-    let side =
-        WarmSide { generator: whole.auxiliary.parameters.clone(), point: whole.estimate.point };
+    let mut paths = paths(&whole, options, reweigh, &splits, job)?;
+    let model = whole.estimate.point.model();
+    bootstrap.run(&mut paths, job, |rng| {
+        // Each series gets draws of its own for its fits, so that their noise is part of the law.
+        let options = Options { seed: rng.random(), ..*options };
+        let values = model.values(splits.rows(), rng.random(), job)?;
+        self::paths(&Whole::fit(&values, &options, job)?, &options, reweigh, &splits, job)
+    })?;
+    paths.warnings.extend(bootstrap.warn_if_short(&splits, RELIABLE_ROWS));
+    Ok(paths)
+}
+
+fn paths(
+    whole: &Whole,
+    options: &Options,
+    reweigh: bool,
+    splits: &Splits,
+    job: &Job,
+) -> Result<Paths> {
+    let point = whole.estimate.point;
+    let side = WarmSide { generator: whole.auxiliary.parameters.clone(), first: point, point };
     let start = Warm { restricted: side.point, sides: [side.clone(), side] };
     let results = splits.walk(&start, job, |size, warm| {
-        Fits::new(&whole, options.hermite, size, warm, job)?.split(&whole, job)
+        Fits::new(whole, options, reweigh, size, warm, job)?.split(whole, job)
     })?;
     let fits = ["before", "after", "restricted"];
     let estimates = fits.iter().flat_map(|fit| Model::NAMES.map(|name| format!("{fit}_{name}")));
     let estimates = estimates.chain(SIDES.map(|side| format!("{side}_j"))).collect();
-    let mut paths = Paths::from_fits(&splits, Model::NAMES.len(), &TESTS, estimates, results)?;
+    let mut paths = Paths::from_fits(splits, Model::NAMES.len(), &TESTS, estimates, results)?;
     paths.overidentified = 1 + options.hermite;
     paths.warnings.extend(whole.warnings());
-    paths.warnings.extend(splits.warn_if_short(RELIABLE_ROWS));
     Ok(paths)
 }
 
@@ -53,12 +84,15 @@ struct Warm {
 #[derive(Clone)]
 struct WarmSide {
     generator: Vec<f64>,
+    /// The estimate before any reweighing.
+    first: Point,
     point: Point,
 }
 
 /// Everything that is fitted at one split.
 struct Fits {
     samples: [Auxiliary; 2],
+    rows: [usize; 2],
     /// A model for each side.
     own: [Estimate; 2],
     /// One model for both.
@@ -66,11 +100,18 @@ struct Fits {
 }
 
 impl Fits {
-    fn new(whole: &Whole, hermite: usize, size: usize, warm: &mut Warm, job: &Job) -> Result<Self> {
+    fn new(
+        whole: &Whole,
+        options: &Options,
+        reweigh: bool,
+        size: usize,
+        warm: &mut Warm,
+        job: &Job,
+    ) -> Result<Self> {
         let values: [&[f64]; 2] = whole.sample.values.split_at(size).into();
-        let samples = each_side(|side| {
+        let mut samples = each_side(|side| {
             let start = &mut warm.sides[side].generator;
-            let sample = Auxiliary::fit(values[side], hermite, Some(start), job)?;
+            let sample = Auxiliary::fit(values[side], options.hermite, Some(start), job)?;
             require!(sample.converged, "the EGARCH fit did not converge");
             start.clone_from(&sample.parameters);
             Ok(sample)
@@ -78,6 +119,14 @@ impl Fits {
         let minimize = |samples: &[&Auxiliary], start: Point| {
             Criterion::new(samples, &whole.simulator, job).minimize(Some(start))
         };
+        if reweigh {
+            let models = each_side(|side| {
+                let first = &mut warm.sides[side].first;
+                *first = minimize(&[&samples[side]], *first)?.point;
+                Ok(first.model())
+            })?;
+            weighting::reweigh(&mut samples, values, models, options.seed, job)?;
+        }
         let restricted = minimize(&samples.each_ref(), warm.restricted)?;
         require!(restricted.converged, "the EMM fit of one model to both sides did not converge");
         warm.restricted = restricted.point;
@@ -91,7 +140,7 @@ impl Fits {
             warm.sides[side].point = own.point;
             Ok(own)
         })?;
-        Ok(Self { samples, own, restricted })
+        Ok(Self { samples, rows: values.map(<[f64]>::len), own, restricted })
     }
 
     fn split(&self, whole: &Whole, job: &Job) -> Result<Split> {
@@ -106,8 +155,11 @@ impl Fits {
 
         // A Wald test depends on its coordinates. In omega itself, the error of the persistence
         // would mask a change in the mean log variance.
-        let change = DVector::from_fn(4, |index, _| after.point.0[index] - before.point.0[index]);
-        let wald = quadratic(&change, &covariances[0] + &covariances[1]);
+        let [(first, first_rates), (second, second_rates)] =
+            [before, after].map(|own| own.point.compared());
+        let spread = &first_rates * &covariances[0] * &first_rates
+            + &second_rates * &covariances[1] * &second_rates;
+        let wald = quadratic(&(second - first), spread);
 
         let explained = |m: &Misfit| quadratic(&m.slopes.tr_mul(&m.residuals), m.information());
         let lm = self.restricted.misfits.iter().map(explained).sum();
@@ -122,12 +174,27 @@ impl Fits {
             Ok(quadratic(&misfit.residuals, covariance))
         })?;
 
+        // The simulation's own noise inflates each J. The other terms compare the sides, which
+        // share that noise.
+        let [noise_before, noise_after] = [0, 1].map(|side| {
+            let rows = self.rows[side] as f64;
+            [j_before, j_after][side] * rows / (rows + whole.simulator.size() as f64)
+        });
+        let misfit = j_before + j_after - noise_before - noise_after;
         let lr = (jss - j_before - j_after).max(0.0);
         let in_units =
             |fit: &Estimate| fit.point.model().shifted(whole.sample.log_variance()).to_array();
         let models = [before, after, &self.restricted].into_iter().flat_map(in_units);
         Ok(Split {
-            statistics: vec![wald, lr, lm, pr, pr_reverse, jss, j_before + j_after + wald],
+            statistics: vec![
+                wald,
+                lr,
+                lm,
+                (pr - noise_after).max(0.0),
+                (pr_reverse - noise_before).max(0.0),
+                lr + misfit,
+                wald + misfit,
+            ],
             estimates: models.chain([j_before, j_after]).collect(),
         })
     }

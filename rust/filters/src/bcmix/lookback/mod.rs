@@ -1,14 +1,8 @@
-//! BCMIX in hindsight: the two-sided smoother, and the segmentation built on it.
+//! BCMIX in hindsight: the two-sided smoother.
 
-mod choice;
-mod piecewise;
-mod ranking;
-mod segment;
-mod side;
+mod one_way;
 mod smoother;
 
-pub use ranking::Ranking;
-pub use segment::{Segmentation, check_max_breaks, segment};
 use volshift_numerics::table::{Column, Kind, Table};
 use volshift_numerics::{Job, Result};
 
@@ -53,5 +47,5 @@ pub fn smooth(model: &Bcmix, values: &[f64], contexts: Contexts, job: &Job) -> R
     let design = Design::new(&filter, values, contexts)?;
     let named = ["level", "change_probability"].map(|name| Column::new(name, Kind::Real));
     let columns = named.into_iter().chain(Column::numbered("coef", design.size));
-    Ok(design.present.table(columns, &smoother::smooth(filter, &design, job)?.cells))
+    Ok(design.present.table(columns, &smoother::smooth(filter, &design, job)?))
 }

@@ -5,7 +5,7 @@ use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized};
 
 use super::Design;
-use super::side::{Prior, Side, VACANT, WIDTH, coefficients, load};
+use super::one_way::{OneWay, Prior, VACANT, WIDTH, coefficients, load};
 use crate::bcmix::Bcmix;
 use crate::bcmix::params::covariance_root;
 use crate::lookback::hidden::pause;
@@ -16,14 +16,8 @@ const MAX_ENTRIES: usize = 1 << 16;
 /// Scaled rows stay within this, so that products of their products are finite.
 const MAX_SCALED: f64 = 1e60;
 
-pub struct Smoothed {
-    /// For one row after another: the level, the chance of a change, and the coefficients.
-    pub cells: Vec<f64>,
-    /// The forward filter's.
-    pub log_likelihood: f64,
-}
-
-pub fn smooth(filter: Bcmix, design: &Design, job: &Job) -> Result<Smoothed> {
+/// For one row after another: the level, the chance of a change, and the coefficients.
+pub fn smooth(filter: Bcmix, design: &Design, job: &Job) -> Result<Vec<f64>> {
     let (spec, count, size) = (filter.spec.clone(), design.values.len(), design.size);
     let entries = spec.params.keep * (size + 1) * (size + 1);
     check::size("keep times (regressors + 1)² in a smoother", entries, 0..=MAX_ENTRIES)?;
@@ -31,7 +25,7 @@ pub fn smooth(filter: Bcmix, design: &Design, job: &Job) -> Result<Smoothed> {
     let root = covariance_root(&spec.prior[size..], size).0;
     job.expect(count as u64);
 
-    let (factors, log_likelihood) = factors(filter, design, job)?;
+    let factors = factors(filter, design, job)?;
     let mut rows = Vec::with_capacity(count * (size + 1));
     for (row, factor) in factors.into_iter().enumerate() {
         let x = design.x(row);
@@ -54,13 +48,12 @@ pub fn smooth(filter: Bcmix, design: &Design, job: &Job) -> Result<Smoothed> {
                 mean[i] + unit * lags::weigh(0.0, &root[i * size..][..=i], &row[2..=2 + i]);
         }
     }
-    Ok(Smoothed { cells, log_likelihood })
+    Ok(cells)
 }
 
-/// The filter's mean h before each row, and its log-likelihood. Under Student-t errors h is divided
-/// by the mean weight that the filter gave the row, so that an outlier counts as little here.
-fn factors(mut filter: Bcmix, design: &Design, job: &Job) -> Result<(Vec<f64>, f64)> {
-    let mut log_likelihood = 0.0;
+/// The filter's mean h before each row. Under Student-t errors h is divided by the mean weight that
+/// the filter gave the row, so that an outlier counts as little here.
+fn factors(mut filter: Bcmix, design: &Design, job: &Job) -> Result<Vec<f64>> {
     let (dof, known) = (filter.params().dof, filter.regressors.lagged.end);
     let factor = |(row, &value): (usize, &f64)| {
         pause(job, row)?;
@@ -74,27 +67,26 @@ fn factors(mut filter: Bcmix, design: &Design, job: &Job) -> Result<(Vec<f64>, f
             });
             factor /= trust.sum::<f64>();
         }
-        log_likelihood += filter.step(value, Context { x, dt: None }).unwrap_or(0.0);
+        filter.step(value, Context { x, dt: None });
         Ok(bounded_variance(factor))
     };
-    let factors = design.values.iter().enumerate().map(factor).collect::<Result<_>>()?;
-    Ok((factors, log_likelihood))
+    design.values.iter().enumerate().map(factor).collect()
 }
 
-/// Keeps both sides only at the ends of stretches of √n rows, and then redoes each stretch, so
+/// Keeps both passes only at the ends of stretches of √n rows, and then redoes each stretch, so
 /// that the guesses take little memory and the stretches run in parallel.
 fn two_sided(prior: &Prior, rows: &[f64], job: &Job) -> Result<Vec<f64>> {
     let width = prior.regressors + 1;
     let stretches: Vec<_> = rows.chunks(width * (rows.len() / width).isqrt().max(1)).collect();
     let entering = job.map(2, |direction| {
-        let (mut side, mut kept) = (Side::new(prior), Vec::new());
+        let (mut pass, mut kept) = (OneWay::new(prior), Vec::new());
         for index in 0..stretches.len() {
-            kept.push(side.clone());
+            kept.push(pass.clone());
             let stretch = stretches[[index, stretches.len() - 1 - index][direction]];
             let mut rows = stretch.chunks_exact(width);
             while let Some(row) = if direction == 0 { rows.next() } else { rows.next_back() } {
                 job.check()?;
-                take(&mut side, prior, row);
+                take(&mut pass, prior, row);
             }
         }
         Ok(kept)
@@ -104,9 +96,9 @@ fn two_sided(prior: &Prior, rows: &[f64], job: &Job) -> Result<Vec<f64>> {
         let rows = stretches[index].chunks_exact(width);
         let mut later = vec![entering[1][stretches.len() - 1 - index].clone()];
         for row in rows.clone().skip(1).rev() {
-            let mut side = later[later.len() - 1].clone();
-            take(&mut side, prior, row);
-            later.push(side);
+            let mut pass = later[later.len() - 1].clone();
+            take(&mut pass, prior, row);
+            later.push(pass);
         }
         let (mut earlier, mut cells) = (entering[0][index].clone(), Vec::new());
         for (row, later) in rows.zip(later.iter().rev()) {
@@ -119,14 +111,14 @@ fn two_sided(prior: &Prior, rows: &[f64], job: &Job) -> Result<Vec<f64>> {
     Ok(parts.concat())
 }
 
-fn take(side: &mut Side, prior: &Prior, row: &[f64]) {
-    vectorized!(simd => side.take(simd, prior, row));
+fn take(pass: &mut OneWay, prior: &Prior, row: &[f64]) {
+    vectorized!(simd => pass.take(simd, prior, row));
 }
 
 /// Weighs every pair of a start and an end for one row's segment. Appends the mean ν², the chance
 /// that it ends with this row, and the mean coefficients.
 #[inline(always)]
-fn join<S: Simd>(simd: S, prior: &Prior, earlier: &Side, later: &Side, cells: &mut Vec<f64>) {
+fn join<S: Simd>(simd: S, prior: &Prior, earlier: &OneWay, later: &OneWay, cells: &mut Vec<f64>) {
     let (entries, zero) = (prior.entries(), f64x4::splat(simd, 0.0));
     let (mut products, mut means) = (vec![zero; entries], vec![zero; prior.regressors]);
     // Weights, weighted ν², weights where the segment ends, weighted coefficients; over e^peak.

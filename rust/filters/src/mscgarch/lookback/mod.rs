@@ -2,6 +2,7 @@
 //! are a plain hidden Markov chain, and smoothing is exact.
 
 mod likelihood;
+mod pace;
 mod sampler;
 
 pub use sampler::sample;

@@ -1,15 +1,16 @@
 //! The Gibbs sampler of MS-CGARCH, in units where the prior's scale is 1.
 //!
-//! A sweep draws each regime's parameters on grids, with the path summed out; then the path by
-//! forward filtering and backward sampling, in turns with the transition matrix.
+//! A sweep draws each regime's parameters on grids, and the pace of switching, with the path summed
+//! out; then the path by forward filtering and backward sampling, in turns with the transition matrix.
 
 use volshift_numerics::random::{self, Rng};
 use volshift_numerics::{Job, Result, check};
 
 use super::likelihood::{Conditional, score};
+use super::pace::{Given, Pace};
 use crate::estimation::sample::{Mean, Sample};
 use crate::lookback::chains::{self, Chain};
-use crate::lookback::griddy::Griddy;
+use crate::lookback::griddy::{Griddy, Lane, LogitGriddy};
 use crate::lookback::hidden::Hidden;
 use crate::lookback::shape::Tuning;
 use crate::lookback::{Posterior, Present, Settings};
@@ -24,7 +25,10 @@ const UNIT: (f64, f64) = (0.0, 1.0);
 const STAYING_ODDS: f64 = 9.0;
 const RAREST_MOVE: f64 = 1e-12;
 /// The path and the matrix hold each other back, but are cheap: a sweep draws them this often.
-const PATH_TURNS: usize = 4;
+const PATH_TURNS: usize = 2;
+/// Parameters that can make up for each other: each constant and its beta, and the large constant
+/// and gamma. One component has only the first pair.
+const TRADES: [(usize, usize); 3] = [(0, 2), (3, 5), (0, 6)];
 
 /// Draws from the posterior of a model with one or two `components`.
 pub fn sample(
@@ -60,7 +64,9 @@ fn pairs(rows: usize, columns: usize) -> impl Iterator<Item = (usize, usize)> {
 
 struct Regime {
     point: Vec<f64>,
+    /// Sweeps take turns between these.
     grid: Griddy,
+    logit_grid: LogitGriddy,
     /// Its mean log variance over the series.
     level: f64,
 }
@@ -71,6 +77,8 @@ struct Sampler<'a> {
     regimes: Vec<Regime>,
     transition: Vec<f64>,
     stationary: Vec<f64>,
+    pace: Pace,
+    sweeps: usize,
     /// Each regime's log density, one row after another.
     scores: Vec<f64>,
     path: Vec<u8>,
@@ -87,7 +95,13 @@ impl<'a> Sampler<'a> {
             let constant = level * (1.0 - alpha - beta);
             let gamma = RANGES[6].1 * random::uniform(rng);
             let point = [constant, alpha, beta, constant, alpha, beta, gamma][..width].to_vec();
-            Regime { point, grid: Griddy::new(&RANGES[..width]), level }
+            let (ranges, trades) = (&RANGES[..width], &TRADES[..width / 2]);
+            Regime {
+                point,
+                grid: Griddy::new(ranges),
+                logit_grid: LogitGriddy::new(ranges, trades),
+                level,
+            }
         };
         let mut transition = prior_weights(size);
         markov::normalise_rows(&mut transition, size);
@@ -97,6 +111,8 @@ impl<'a> Sampler<'a> {
             regimes: (0..size).map(regime).collect(),
             stationary: markov::stationary(&transition, size),
             transition,
+            pace: Pace::new(),
+            sweeps: 0,
             scores: vec![0.0; values.len() * size],
             path: vec![0; values.len()],
             log_likelihood: 0.0,
@@ -141,12 +157,23 @@ fn prior_weights(size: usize) -> Vec<f64> {
 
 impl Chain for Sampler<'_> {
     fn sweep(&mut self, rng: &mut Rng, tuning: Option<Tuning>, job: &Job) -> Result<()> {
+        let own_tuning = tuning.map(|all| Tuning { sweep: all.sweep / 2, burn: all.burn / 2 });
+        self.sweeps += 1;
         for index in 0..self.regimes.len() {
             let Self { values, scores, stationary, transition, regimes, .. } = self;
             let rest = Conditional::new(index, values, scores, stationary, transition);
-            let Regime { point, grid, .. } = &mut regimes[index];
-            grid.sweep(point, rng, tuning, |grid| job.check().map(|()| rest.log_likelihood(grid)))?;
+            let Regime { point, grid, logit_grid, .. } = &mut regimes[index];
+            let density = |grid: &[Lane]| job.check().map(|()| rest.log_likelihood(grid));
+            match self.sweeps % 2 {
+                1 => grid.sweep(point, rng, own_tuning, density)?,
+                _ => logit_grid.sweep(point, rng, own_tuning, density)?,
+            }
             self.rescore(index);
+        }
+        if self.regimes.len() > 1 {
+            let staying = prior_weights(self.regimes.len())[0];
+            let given = Given { scores: &self.scores, stationary: &self.stationary, staying };
+            self.pace.draw(&mut self.transition, &given, rng, tuning)?;
         }
         self.draw_path(rng, job)?;
         for _ in 0..if self.regimes.len() > 1 { PATH_TURNS } else { 0 } {

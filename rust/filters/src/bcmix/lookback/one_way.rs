@@ -110,7 +110,7 @@ pub fn coefficients<S: Simd>(factors: &[f64x4<S>], means: &mut [f64x4<S>]) {
 
 /// The kept guesses. One is always empty: the guess that the segment reaches no farther.
 #[derive(Clone, Debug)]
-pub struct Side {
+pub struct OneWay {
     pub len: usize,
     pub empty: usize,
     /// Each guess's log weight, less its own segment's log evidence.
@@ -120,7 +120,7 @@ pub struct Side {
     pub products: Vec<Lane>,
 }
 
-impl Side {
+impl OneWay {
     /// At an end of the series.
     pub fn new(prior: &Prior) -> Self {
         let blocks = (prior.keep + 1).min(prior.by_length.len()).div_ceil(WIDTH);

@@ -1,0 +1,26 @@
+//! Dating the breaks in a series of returns.
+//!
+//! The model is Lai and Xing's: each segment has its own level and coefficients, and all share one
+//! GARCH. The BCMIX smoother proposes too many breaks, and a search takes them away one at a time,
+//! dating the rest again, to find the most probable segmentation.
+
+mod candidates;
+mod dating;
+mod design;
+mod evidence;
+mod garch;
+mod likelihood;
+mod outliers;
+mod pieces;
+mod search;
+mod segment;
+mod stale;
+
+pub use candidates::Ranking;
+pub use segment::{Options, Segmentation, segment};
+
+/// The index of the first of the largest values.
+fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
+    let better = |best: (usize, f64), next: (usize, f64)| if next.1 > best.1 { next } else { best };
+    values.into_iter().enumerate().fold((0, f64::NEG_INFINITY), better).0
+}
