@@ -3,7 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from volshift._basics.errors import InputError, StateError, VolshiftError, VolshiftWarning
+from volshift._basics.errors import (
+    InputError,
+    InputWarning,
+    LeapWarning,
+    MixedSeriesWarning,
+    OrderWarning,
+    ReadingWarning,
+    RepeatedTimeWarning,
+    StateError,
+    TimeWarning,
+    UnitsWarning,
+    VolshiftError,
+    VolshiftWarning,
+)
 from volshift._basics.moved import forward_old_names as _forward_old_names
 from volshift._native import __version__
 
@@ -87,14 +100,22 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "InputWarning",
+    "LeapWarning",
+    "MixedSeriesWarning",
     "Monitor",
+    "OrderWarning",
     "Pool",
     "Posterior",
     "Reading",
+    "ReadingWarning",
+    "RepeatedTimeWarning",
     "Segmentation",
     "SplitARCH",
     "StateError",
     "StochasticVolatility",
+    "TimeWarning",
+    "UnitsWarning",
     "VolshiftError",
     "VolshiftWarning",
     "__version__",

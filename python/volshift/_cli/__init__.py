@@ -7,10 +7,18 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from volshift._basics.errors import InputError, VolshiftError
+from volshift._basics.errors import (
+    InputError,
+    InputWarning,
+    LeapWarning,
+    MixedSeriesWarning,
+    UnitsWarning,
+    VolshiftError,
+)
 from volshift._basics.text import note
 from volshift._native import __version__
 
@@ -23,6 +31,7 @@ COMMANDS = {
     "breaks": "date the changes in a price file",
     "backtest": "compare the monitor's VaR with the usual methods",
 }
+_SAID_ONCE = (LeapWarning, MixedSeriesWarning, UnitsWarning)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,6 +52,14 @@ def _run(arguments: Sequence[str]) -> None:
     sys.stdout.flush()
 
 
+def _show_warning(said: set[object], message: object, category: type, *_: Any, **__: Any) -> None:
+    """The file and then the model may each find the same fault in the data: it is said once."""
+    fault = category if category in _SAID_ONCE else str(message)
+    if fault not in said:
+        said.update([fault] * issubclass(category, InputWarning))
+        note(f"warning: {message}")
+
+
 def _discard_output() -> None:
     """Stop Python from failing again when it flushes standard output at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -52,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and give its exit status."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            warnings.showwarning = partial(_show_warning, set())
             _run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         return 130

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volshift._basics import convert, temporal
-from volshift._basics.arguments import is_instance, refusal
+from volshift._basics.arguments import refusal
 from volshift._basics.convert import Columns, Floats
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, ReadingWarning
+from volshift._basics.text import counted
+from volshift._input import sense
+from volshift._native.ticks import mostly_falls
 
 if TYPE_CHECKING:
     import numpy as np
     import polars as pl
     from numpy.typing import NDArray
+
+    from volshift._input.roles import Roles
 
 Times: TypeAlias = "NDArray[np.int64]"
 # Values, times, highs, lows, and whether the times are naive.
@@ -23,26 +28,15 @@ TickArrays: TypeAlias = "tuple[Floats, Times | None, Floats | None, Floats | Non
 RowArrays: TypeAlias = "tuple[Times, Times | None, Columns]"
 
 
-def is_frame(data: Any) -> bool:
-    """Whether data has named columns."""
-    frames = (is_instance(data, library, "DataFrame") for library in ("polars", "pandas"))
-    return isinstance(data, Mapping) or any(frames)
-
-
-def column(data: Any, argument: str, name: str | None, *, required: bool = False) -> Any:
-    """The column that an argument names. It may be absent only under the argument's own name."""
-    if not (isinstance(name, str) or (name is None and not required)):
-        raise refusal(argument, "the name of a column", name)
-    names = list(getattr(data, "columns", data)) if is_frame(data) else []
-    if name in names:
-        return data[name]
-    if not required and name in (None, argument):
-        return None
-    raise InputError(f"{argument}={name!r} is not a column of the data, which has {names[:30]}")
+# A book's distinct symbols, and each row's index into them.
+Encoded: TypeAlias = "tuple[list[Any], NDArray[np.uint32]]"
 
 
 class TickColumns:
-    """The ticks in a frame or a bare series, for a monitor with these native `options`."""
+    """The ticks in a frame or a bare series, for a monitor with these native `options`.
+
+    For a book, `symbol` names their column and `encode` numbers them.
+    """
 
     def __init__(
         self,
@@ -52,32 +46,56 @@ class TickColumns:
         time: str | None,
         high: str | None,
         low: str | None,
+        symbol: tuple[str, Callable[[Any], Encoded]] | None = None,
     ) -> None:
-        if is_instance(data, "polars", "LazyFrame"):
-            data = data.collect()
-        values = column(data, "value", value, required=True) if is_frame(data) else data
-        times = column(data, "time", time)
-        if times is None and options["every"] is not None:
-            if not is_instance(getattr(data, "index", None), "pandas", "DatetimeIndex"):
-                raise InputError("every needs times: pass a frame, and name its column with time=")
-            times = data.index
-        self._times = None if times is None else temporal.time_series("time", times)
+        wanted = {"value": value, "time": time, "high": high, "low": low}
+        if options["values"] == "returns":
+            # Returns have no high or low, so columns that merely bear those names are not theirs.
+            wanted |= {side: None for side in ("high", "low") if wanted[side] == side}
+        roles = _roles(data, wanted if symbol is None else wanted | {"symbol": symbol[0]}, options)
+        self._times = None if roles.time is None else temporal.time_series("time", roles.time)
         self.is_naive = self._times is not None and temporal.is_naive_type(self._times.dtype)
         self._grain = math.gcd(options["every"] or 0, options["offset"])
-
-        def extreme(argument: str, name: str | None) -> Floats | None:
-            # Returns have no high or low, so columns that merely bear those names are not theirs.
-            is_unrelated = options["values"] == "returns" and name == argument
-            found = None if is_unrelated else column(data, argument, name)
-            return None if found is None else convert.series(argument, found)
-
+        self.encoded = None if symbol is None else symbol[1](roles.symbol)
         self.arrays: TickArrays = (
-            convert.series("value", values),
+            convert.series("value", roles.value),
             None if self._times is None else temporal.instants(self._times),
-            extreme("high", high),
-            extreme("low", low),
+            None if roles.high is None else convert.series("high", roles.high),
+            None if roles.low is None else convert.series("low", roles.low),
             self.is_naive,
         )
+        lengths = {len(one) for one in (*self.arrays[:4], self._codes) if one is not None}
+        if self._times is not None and len(lengths) == 1:
+            self._arrange(self._times, roles.is_time_found, options["zone"])
+
+    @property
+    def _codes(self) -> NDArray[np.uint32] | None:
+        return None if self.encoded is None else self.encoded[1]
+
+    def _arrange(self, times: pl.Series, are_found: bool, zone: str | None) -> None:
+        """Times that the user named are a log, unless they plainly run newest first."""
+        import numpy as np
+
+        if are_found and times.has_nulls():
+            lost = counted(times.null_count(), "row")
+            sense.warn(ReadingWarning, f"{lost} without a time left out: give each row its time")
+            self._keep(np.flatnonzero(self.arrays[1] != temporal.NO_TIME))
+        counts = self.arrays[1]
+        assert counts is not None
+        is_unsorted = are_found and (counts[1:] < counts[:-1]).any()
+        if is_unsorted or mostly_falls(counts, self._codes):
+            from volshift._input.arrangement import Arrangement
+
+            found = Arrangement(counts, self._codes, times.dtype, zone)
+            if found.is_reversed or (are_found and found.is_shuffled):
+                self._keep(found.sorted_rows())
+
+    def _keep(self, rows: NDArray[np.int64]) -> None:
+        values, *others, is_naive = self.arrays
+        kept: list[Any] = [None if column is None else column[rows] for column in others]
+        self.arrays = values[rows], kept[0], kept[1], kept[2], is_naive
+        self._times = None if self._times is None else self._times.gather(rows)
+        self.encoded = self.encoded and (self.encoded[0], self.encoded[1][rows])
 
     @property
     def time_like(self) -> Any:
@@ -92,6 +110,24 @@ class TickColumns:
         if self._times is not None and self._times.dtype != pl.Null:
             dtype = self._times.dtype
         return row_frame(arrays, dtype, self._grain)
+
+
+def _roles(data: Any, wanted: dict[str, Any], options: Mapping[str, Any]) -> Roles:
+    from volshift._input.frames import Frame, as_frame, index_times
+    from volshift._input.roles import find_roles
+
+    if (frame := as_frame(data)) is None:
+        if "symbol" in wanted and getattr(getattr(data, "index", None), "nlevels", 1) > 1:
+            return _roles(data.to_frame("price"), wanted, options)
+        if "symbol" in wanted:
+            raise refusal("frame", "a frame with a column of symbols", type(data).__name__)
+        frame, wanted = Frame({"price": data}, index_times(data)), wanted | {"value": "price"}
+    roles = find_roles(frame, wanted)
+    if roles.time is None and options["every"] is not None:
+        if frame.index is None:
+            raise InputError("every needs times: pass a frame, and name its column with time=")
+        roles.time = frame.index
+    return roles
 
 
 def row_frame(arrays: RowArrays, dtype: pl.DataType, grain: int) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from volshift._basics import convert
 from volshift._basics.arguments import Numbers
 from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.progress import progress_bar
+from volshift._input.series import take_series
 from volshift._models.state import Stateful
 from volshift._native import filters as native
 
@@ -67,6 +68,17 @@ class Filter(Stateful, native.Filter):
         """The arguments that build the same model: `type(f)(**f.params)`."""
         return self._tidy(self._params())
 
+    def _take(
+        self, values: SeriesLike, x: Any, dt: Any, time: Any = None
+    ) -> tuple[Floats, tuple[Floats | None, Floats | None], pl.Series | None]:
+        """The values to filter, oldest first, with their context and times."""
+        sample = take_series(values, time, x=x, dt=dt)
+        context = row_context(**sample.others, rows=len(sample.values))
+        # Regressors and time steps give the values a scale of their own.
+        is_bare = x is None and dt is None
+        sample.check(for_prices=is_bare, volatility=self.volatility if is_bare else None)
+        return sample.values, context, sample.times
+
     def update_many(
         self,
         values: SeriesLike,
@@ -81,9 +93,10 @@ class Filter(Stateful, native.Filter):
         `mean`, `volatility`, `var_*` and `es_*` are the forecasts made before the row, for each of
         `levels`; `log_score` judges them; `next_volatility` and the model's own columns are known
         after it. A missing value gives a row of nulls. A call that raises has changed nothing.
+
+        A series that carries times is taken oldest first, and `x` and `dt` are matched by them.
         """
-        series = convert.series("values", values)
-        context = row_context(x, dt, len(series))
+        series, context, _ = self._take(values, x, dt)
         with progress_bar("Filtering", progress) as report:
             columns = self._update_many(series, context, check.numbers("levels", levels), report)
         return convert.frame(columns)

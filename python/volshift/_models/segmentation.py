@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.convert import Floats, SeriesLike
-from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
-from volshift._basics.temporal import row_times
+from volshift._input import sense
+from volshift._input.series import take_series
 from volshift._models.filter import row_context
 from volshift._native import lookback as native
 
@@ -178,8 +177,10 @@ def segment(
     """
     import polars as pl
 
-    series = convert.series("values", values).copy()
-    times, context = row_times(time, len(series)), row_context(x, None, len(series))
+    taken = take_series(values, time, x=x)
+    taken.check(for_prices=False)  # Rust looks for those.
+    series, times = taken.values.copy(), taken.times
+    context = row_context(taken.others["x"], None, len(series))
     options: dict[str, Any] = {
         "intercept": check.flag("intercept", intercept),
         "ar": check.whole("ar", ar),
@@ -191,7 +192,7 @@ def segment(
     with progress_bar("Dating breaks", progress) as report:
         found = native.segment(series, context, options, report)
     for warning in found["warnings"]:
-        warnings.warn(warning, VolshiftWarning, stacklevel=2)
+        sense.announce(warning)
     kept = pl.Series(series, nan_to_null=True).clone().scatter(found["outliers"], None)
     chances = pl.Series("change_probability", found["change_probability"], nan_to_null=True)
     return Segmentation(

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from volshift._basics.arguments import number, whole
-from volshift._basics.convert import SeriesLike, frame, series
+from volshift._basics.convert import SeriesLike, frame
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
+from volshift._input.series import take_returns
 from volshift._native import stability as native
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class StochasticVolatility:
         Its scores are averaged over `simulations` simulated returns and their mirror images.
         Missing values are left out.
         """
-        values, options = series("values", values), emm_options(hermite, simulations, seed)
+        values, options = take_returns(values).values, emm_options(hermite, simulations, seed)
         with progress_bar("fitting by EMM", progress) as report:
             found = native.emm_fit(values, options, report)
         generator = found.pop("auxiliary")

@@ -13,6 +13,7 @@ from volshift._native.monitor import Monitor
 __all__ = [
     "DEEPEST",
     "LARGEST_MESSAGE",
+    "SCALE_FACTOR",
     "SLACK",
     "TOO_LARGE",
     "Decoder",
@@ -20,16 +21,18 @@ __all__ = [
     "Recorder",
     "RowBatch",
     "RowWriter",
-    "SplitFinder",
     "StampGuard",
     "Tally",
     "TickBatch",
     "TimeSteps",
     "clock_lead",
     "first_due",
+    "examine",
+    "examine_returns",
     "flush",
     "have_one_pool",
     "iso_times",
+    "mostly_falls",
     "split_cells",
     "take_all",
     "take_each",
@@ -39,6 +42,7 @@ __all__ = [
 
 DEEPEST: int
 LARGEST_MESSAGE: int
+SCALE_FACTOR: float
 SLACK: int
 TOO_LARGE: str
 
@@ -138,11 +142,11 @@ class TimeSteps:
     ) -> NDArray[np.int64]: ...
     def finish(self, now: int) -> tuple[int, int, int, list[tuple[int, int]], int | None]: ...
 
-@final
-class SplitFinder:
-    def __new__(cls) -> Self: ...
-    def watch(self, prices: NDArray[np.float64], codes: _Codes) -> list[tuple[int, float, int]]: ...
-
+def mostly_falls(times: NDArray[np.int64], codes: _Codes) -> bool: ...
+def examine(
+    arrays: TickArrays, codes: _Codes, symbols: int, values: str, has_zone: bool
+) -> list[dict[str, Any]]: ...
+def examine_returns(values: NDArray[np.float64]) -> tuple[float | None, bool, int | None]: ...
 def take_each(
     monitor: Monitor | Book, ticks: TickBatch
 ) -> tuple[RowBatch, list[tuple[str | None, str]]]: ...

@@ -14,7 +14,7 @@ from volshift._basics.arguments import is_instance
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Time
-from volshift._input.ticks import RowArrays, TickColumns, column, is_frame, row_frame
+from volshift._input.ticks import RowArrays, TickColumns, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
 from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
@@ -149,12 +149,9 @@ class Book(Stateful, native.Book):
         low: str | None,
     ) -> tuple[list[Symbol], NDArray[np.uint32], TickColumns]:
         """A frame's distinct symbols, each row's index into them, and its ticks."""
-        if is_instance(frame, "polars", "LazyFrame"):
-            frame = frame.collect()
-        if not is_frame(frame):
-            raise check.refusal("frame", "a frame with a column of symbols", type(frame).__name__)
-        symbols, codes = _encode(column(frame, "symbol", symbol, required=True))
-        return symbols, codes, TickColumns(frame, self._options(), value, time, high, low)
+        ticks = TickColumns(frame, self._options(), value, time, high, low, (symbol, _encode))
+        assert ticks.encoded is not None
+        return *ticks.encoded, ticks
 
     def flush(self, time: Time | None = None) -> pl.DataFrame:
         """Close the open bars and give their rows; with `time`, only those that ended by then."""

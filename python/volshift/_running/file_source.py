@@ -15,7 +15,6 @@ from volshift._basics.errors import StateError
 from volshift._basics.temporal import duration
 from volshift._basics.text import note
 from volshift._input.messages.counts import Counts
-from volshift._input.reader.doubts import Splits
 from volshift._input.reader.price_file import open_prices
 from volshift._input.reader.symbols import codes_of
 from volshift._native.ticks import TickBatch
@@ -142,12 +141,7 @@ class FileSource(Source):
             if (dtype := file.time_type) is not None:
                 zone = getattr(dtype, "time_zone", None)
                 self._style = zone or ("date" if dtype == pl.Date else "naive")
-            splits = Splits(file.present)
-            for batch in batches:
-                if are_prices and not splits.count:
-                    splits.watch(batch)
-                    prices.warn_of(splits)
-                yield batch
+            yield from batches
 
     def _unread(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """The batches after the position, of this file or a later one, with their first rows."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, LeapWarning, MixedSeriesWarning
 from volshift._basics.text import note
-from volshift._input.reader.doubts import Splits
+from volshift._input import sense
+from volshift._input.reader.doubts import examined, without_echoes
 from volshift._input.reader.options import Options, listed, quoted
 from volshift._input.reader.price_file import PriceFile, open_prices
 
@@ -25,14 +26,8 @@ def refuse_nonpositive(file: PriceFile) -> None:
 def announce(path: str, file: PriceFile) -> None:
     """Say what was taken from a file that has been read, and what is in doubt."""
     note(f"{path}: {file.summary()}")
-    for doubt in file.doubts:
-        note(f"warning: {doubt}")
-
-
-def warn_of(splits: Splits) -> None:
-    """Say so if there was a jump like a share split's."""
-    if (warning := splits.warning()) is not None:
-        note(f"warning: {warning}")
+    for category, text in without_echoes(file.doubts):
+        sense.warn(category, text)
 
 
 def _one_series(file: PriceFile, only: str | None) -> pl.DataFrame:
@@ -65,11 +60,13 @@ def load_symbols(path: str, options: Options, *, are_prices: bool) -> pl.DataFra
 def load_series(path: str, options: Options, only: str | None, *, are_prices: bool) -> pl.DataFrame:
     """The one series in a file: `price`, and any `time`, `high` and `low`."""
     with open_prices(path, options) as file:
-        rows, splits = _one_series(file, only), Splits(file.present)
-        if are_prices:
-            if (rows["price"] <= 0).any():
-                refuse_nonpositive(file)
-            splits.watch(rows)
+        rows = _one_series(file, only)
+        if are_prices and (rows["price"] <= 0).any():
+            refuse_nonpositive(file)
     announce(path, file)
-    warn_of(splits)
-    return file.present(rows)
+    rows = file.present(rows)
+    # The rest turns on what is done with the rows, so it is said then.
+    for category, text in examined(rows) if are_prices else ():
+        if category in (LeapWarning, MixedSeriesWarning):
+            sense.warn(category, text)
+    return rows

@@ -6,9 +6,10 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 from volshift._basics.arguments import choice, flag, number, refusal, whole
-from volshift._basics.convert import SeriesLike, regressors, series
+from volshift._basics.convert import SeriesLike, regressors
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
+from volshift._input.series import take_returns, take_series
 from volshift._models.stochastic_volatility import emm_options
 from volshift._native import stability as native
 from volshift.stability import _doubts
@@ -38,8 +39,9 @@ def regression(
     break; and `at`, the first row or time after a known break. Rows with a missing value are left
     out, and positions still count them.
     """
-    y = series("y", y)
-    table = regressors("x", x, len(y))
+    taken = take_series(y, time, name="y", x=x)
+    y, time = taken.values, taken.times
+    table = regressors("x", taken.others["x"], len(y))
     search = Search.checked(len(y), trim, None, time, at, progress)
     outcome = native.regression(y, table.ravel(), flag("robust", robust), search.for_rust())
     return _warned(Result("robust regression" if robust else "regression", outcome, search))
@@ -58,11 +60,8 @@ def scores(
     LM = S′V⁻¹S/(nπ(1−π)), with S the partial sums of the centred scores and V their covariance.
     The scores must not be autocorrelated. The other arguments are as in `regression`.
     """
-    try:
-        rows = len(scores)
-    except TypeError:
-        raise refusal("scores", "a frame, a 2-D array or a series", scores) from None
-    table = regressors("scores", scores, rows)
+    taken = take_series(scores, time, name="scores", is_table=True)
+    table, time, rows = taken.values, taken.times, len(taken.values)
     search = Search.checked(rows, trim, None, time, at, progress)
     return _warned(Result("scores", native.scores(table.ravel(), rows, search.for_rust()), search))
 
@@ -96,7 +95,8 @@ def garch(
     >>> result.break_index(), result.p_value()
     (800, 0.05)
     """
-    values = series("values", values)
+    taken = take_returns(values, time)
+    values, time = taken.values, taken.times
     search = Search.checked(len(values), trim, number("step", step), time, at, progress)
     simulated = _bootstrap(bootstrap, seed)
     with progress_bar("testing GARCH", progress) as report:
@@ -135,7 +135,8 @@ def emm(
     >>> vs.stability.emm(returns, at=1500).p_value("lr") > 0.05
     True
     """
-    values = series("values", values)
+    taken = take_returns(values, time)
+    values, time = taken.values, taken.times
     options = emm_options(hermite, simulations, seed)
     reweigh = choice("weighting", weighting, ("simulated", "sample")) == "simulated"
     search = Search.checked(len(values), trim, number("step", step), time, at, progress)

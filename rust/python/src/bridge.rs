@@ -150,3 +150,15 @@ impl<T> Exclusive<T> {
         }
     }
 }
+
+/// What `__reduce__` gives for a result: its class's `_restore`, with a version and plain data.
+pub type Reduced<'py, T> = (Bound<'py, PyAny>, (u32, T));
+
+/// The data of a result's pickle, which must be of the one version that there is so far.
+pub fn unpickled<T: DeserializeOwned>(version: u32, data: &Bound<'_, PyAny>) -> PyResult<T> {
+    if version != 1 {
+        return Err(StateError::new_err("it was pickled by a newer volshift: upgrade to open it"));
+    }
+    pythonize::depythonize(data)
+        .map_err(|error| StateError::new_err(format!("it is damaged: {error}")))
+}

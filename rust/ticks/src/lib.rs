@@ -11,7 +11,7 @@ pub mod plain;
 pub mod recent;
 pub mod record;
 mod rows;
-pub mod survey;
+pub mod sense;
 pub mod tally;
 mod ticks;
 pub mod time_text;

@@ -30,7 +30,7 @@ pub(crate) fn refutes(before: i64, step: u64, ahead: i64, time: i64) -> bool {
     is_far(before, ahead, step) && before <= time && time < before.midpoint(ahead)
 }
 
-fn is_far(from: i64, to: i64, step: u64) -> bool {
+pub(crate) fn is_far(from: i64, to: i64, step: u64) -> bool {
     from.abs_diff(to) > LEAP.max(step.saturating_mul(UNUSUAL as u64))
 }
 

@@ -8,11 +8,10 @@ needs no Polars, and live feeds share it: `encodings`, `names`, `columns`, `nume
 from __future__ import annotations
 
 import os
-import warnings
 from typing import TYPE_CHECKING
 
 from volshift._basics.arguments import refusal
-from volshift._basics.errors import VolshiftWarning
+from volshift._basics.errors import ReadingWarning
 from volshift._basics.temporal import zone_name
 from volshift._input.reader.cells import kind_of, parse_time
 from volshift._input.reader.columns import Columns, pick_columns
@@ -45,8 +44,9 @@ def read_prices(
 
     The result is oldest first. It has `price`, and `time`, `high`, `low` and `symbol` where the
     file has them. An adjusted close is taken before a close, and adjusts the high and low too; a
-    bid and an ask give their mid. Rows without a price are left out, and so, with a warning, are
-    a few that can't be read. Where the file leaves a doubt, an `InputError` says what to pass.
+    bid and an ask give their mid, and tickers side by side become symbols. Rows without a price
+    are left out, and so, with a warning, are a few that can't be read or are stamped far from
+    their neighbours. Where the file leaves a doubt, an `InputError` says what to pass.
 
     Args:
         value, time, symbol: a column's name, or its number from 0. `time="Day+Hour"` joins two.
@@ -65,6 +65,8 @@ def read_prices(
     ...     vs.read_prices(path)["price"].to_list()
     [100.0, 101.0]
     """
+    from volshift._input import sense
+    from volshift._input.reader.doubts import mixtures, without_echoes
     from volshift._input.reader.price_file import open_prices
 
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
@@ -73,6 +75,8 @@ def read_prices(
     options = Options(value, time, symbol, *spelling, sheet, zone_name("zone", zone))
     with open_prices(path, options, progress) as file:
         prices = file.present(file.read())
-    for doubt in file.doubts + [str(file.skipped)] * (file.skipped.unreadable > 0):
-        warnings.warn(f"{os.fsdecode(path)}: {doubt}", VolshiftWarning, stacklevel=2)
+    doubts = file.doubts + mixtures(prices)
+    doubts += [(ReadingWarning, str(file.skipped))] * (file.skipped.unreadable > 0)
+    for category, text in without_echoes(doubts):
+        sense.warn(category, f"{os.fsdecode(path)}: {text}")
     return prices

@@ -44,16 +44,18 @@ def pick_columns(
     time: str | int | None = None,
     symbol: str | int | None = None,
     kinds: Mapping[str, Kind] | None = None,
+    is_timed: bool = True,
 ) -> Columns:
     """Give roles to a header's names, or raise an error that says what to pass.
 
     `value`, `time` and `symbol` are the user's choices: names, or numbers from 0. `kinds` says what
-    each column holds (see `kind_of`); without it the names alone decide.
+    each column holds (see `kind_of`); without it the names alone decide. No time is
+    sought unless the table `is_timed`.
     """
     header = _Header(list(names), kinds or {})
     chosen = None if value is None else header.find("price", value)
     label = header.symbol() if symbol is None else header.find("symbol", symbol)
-    date, clock = header.time(time, taken=(chosen, label))
+    date, clock = header.time(time, taken=(chosen, label)) if is_timed else (None, None)
     free = [n for n in header.holding("number", "epoch") if n not in (date, clock, label)]
     price, ask = header.price(free) if chosen is None else (chosen, None)
     kind = header.kinds.get(price)
@@ -62,6 +64,18 @@ def pick_columns(
         raise InputError(f"{quoted(price)} holds times, not prices; columns count from 0")
     columns = Columns(price, ask, date, clock, None if label == price else label)
     return columns if ask else _with_range(columns, free)
+
+
+def pick_time(
+    kinds: Mapping[str, Kind], taken: tuple[str | None, ...]
+) -> tuple[str | None, str | None]:
+    """The column of the time, and that of the time of day if it is apart."""
+    return _Header(list(kinds), kinds).time(None, taken)
+
+
+def pick_symbol(kinds: Mapping[str, Kind]) -> str | None:
+    """The column of the symbols."""
+    return _Header(list(kinds), kinds).symbol()
 
 
 @dataclass
@@ -79,6 +93,8 @@ class _Header:
         if re.fullmatch("[0-9]{1,9}", str(wanted)):
             return self.names[int(wanted)] if int(wanted) < len(self.names) else None
         alike = [n for n in self.names if isinstance(wanted, str) and key(n) == key(wanted)]
+        # Messages shorten a long name.
+        alike = alike or [n for n in self.names if quoted(n)[1:-1] == wanted]
         return alike[0] if len(alike) == 1 else None
 
     def find(self, role: str, wanted: str | int) -> str:
@@ -90,7 +106,8 @@ class _Header:
     def symbol(self) -> str | None:
         texts = [name for name in self.names if self.kinds.get(name) == "text"]
         filled = self.holding("text", "number")
-        return _first(exactly(filled, known.SYMBOL) + exactly(texts, known.LABEL))
+        named = exactly(filled, known.SYMBOL) + exactly(texts, known.LABEL)
+        return _first(named + exactly(self.holding("text", "number", "date"), known.IDENTIFIER))
 
     def time(
         self, wanted: str | int | None, taken: tuple[str | None, ...]
@@ -152,7 +169,9 @@ class _Header:
             if bids and asks:
                 return bids[0], asks[0]
         plausible = [name for name in free if known.NOT_A_PRICE.isdisjoint(words(name))]
-        found = exactly(free, known.VALUE) or plausible
+        # A lone column under a whole sentence is the series, whatever words that has.
+        described = [name for name in free if len(free) == 1 and len(words(name)) > 4]
+        found = exactly(free, known.VALUE) or plausible or described
         if unfit := [] if found else exactly(self.names, known.PRICE | known.CLOSE):
             raise InputError(f"{quoted(unfit[0])} does not hold numbers: {PICK_PRICE}")
         if not found:

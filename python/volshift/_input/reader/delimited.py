@@ -116,4 +116,4 @@ def open_delimited(source: Source, encoding: str, separator: str | None) -> Tabl
             yield frame(block, [*wanted, BROKEN])
 
     sample = frame("\n".join(lines[start : start + SAMPLE_ROWS]) + "\n", names)
-    return Table(sample, chunks, [] if layout.has_header else ["no header"])
+    return Table(sample, chunks, [] if layout.has_header else ["no header"], levels=layout.levels)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import polars as pl
 
-from volshift._input.reader.encodings import PICK_ENCODING
+from volshift._basics import convert, temporal
+from volshift._basics.errors import InputWarning, MixedSeriesWarning, ReadingWarning
+from volshift._input import sense
+from volshift._input.reader.encodings import garbled
 from volshift._input.reader.options import quoted
-from volshift._input.reader.symbols import codes_of
-from volshift._native.ticks import SplitFinder
+from volshift._native.ticks import examine
+
+Doubt: TypeAlias = tuple[type[InputWarning], str]
 
 
 @dataclass
@@ -34,23 +38,15 @@ class Skipped:
         return f"skipped {total:,}" + (f" ({', '.join(reasons)})" if reasons else "")
 
 
-def doubts_about(symbols: pl.Series, guessed_encoding: str | None) -> list[str]:
+def doubts_about(symbols: pl.Series, guessed_encoding: str | None) -> list[Doubt]:
     """Warnings of symbols that may be garbled, or may be one symbol written in two ways."""
-    doubts = []
-    # Bytes that fit no character come through as escapes.
-    sign = (
-        r"\\x[89a-f]" if (guessed_encoding or "").startswith("utf") else r"[^\x00-\x7f]|\\x[89a-f]"
-    )
-    if guessed_encoding and len(garbled := symbols.filter(symbols.str.contains(sign))):
-        doubts.append(
-            f"the symbol {quoted(garbled[0])} was read as {guessed_encoding}: "
-            f"if it is garbled, {PICK_ENCODING}"
-        )
+    doubt = guessed_encoding and garbled(symbols, guessed_encoding)
+    doubts = [doubt] if doubt else []
     plain = symbols.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
     if len(repeated := plain.filter(plain.is_duplicated())):
         first, second = symbols.filter(plain == repeated[0]).head(2)
         doubts.append(f"{quoted(first)} and {quoted(second)} are taken as different symbols")
-    return doubts
+    return [(ReadingWarning, text) for text in doubts]
 
 
 def separates(labels: pl.Series, prices: pl.Series) -> bool:
@@ -61,32 +57,20 @@ def separates(labels: pl.Series, prices: pl.Series) -> bool:
     return bool(rows.select((between > 20 * within) & (within > 0)).item())
 
 
-class Splits:
-    """Watches for jumps near a whole ratio, which share splits leave in unadjusted prices.
+def examined(rows: pl.DataFrame, values: str = "prices") -> list[Doubt]:
+    """What the checks of sense find in one series of a file, oldest first."""
+    times = temporal.instants(rows["time"]) if "time" in rows.columns else None
+    arrays = convert.series("price", rows["price"]), times, None, None, True
+    return [sense.worded(finding) for finding in examine(arrays, None, 1, values, True)]
 
-    `present` gives rows their symbols and times as the user knows them.
-    """
 
-    def __init__(self, present: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
-        self.count = 0
-        self._present, self._finder, self._first = present, SplitFinder(), ""
+def mixtures(rows: pl.DataFrame) -> list[Doubt]:
+    """The doubt about a file without symbols that seems to hold several series."""
+    found = [] if "symbol" in rows.columns else examined(rows)
+    return [doubt for doubt in found if doubt[0] is MixedSeriesWarning]
 
-    def watch(self, chunk: pl.DataFrame) -> None:
-        """Take the next rows, oldest first."""
-        jumps = self._finder.watch(chunk["price"].to_numpy(), codes_of(chunk))
-        if jumps and not self.count:
-            place, before, ratio = jumps[0]
-            row = self._present(chunk.slice(place, 1)).row(0, named=True)
-            whose = f" of {quoted(row['symbol'])}" if "symbol" in row else ""
-            when = f" on {row['time']}" if "time" in row else ""
-            terms = f"{ratio}-for-1" if row["price"] < before else f"1-for-{ratio}"
-            self._first = (
-                f"the price{whose} jumps from {before:g} to {row['price']:g}{when}, "
-                f"which looks like a {terms} share split"
-            )
-        self.count += len(jumps)
 
-    def warning(self) -> str | None:
-        """What to tell the user, if there was such a jump."""
-        more = f" (and {self.count - 1:,} more like it)" if self.count > 1 else ""
-        return f"{self._first}{more}; if it is one, use adjusted prices" if self.count else None
+def without_echoes(doubts: list[Doubt]) -> list[Doubt]:
+    """Several series show in several ways, and the first says the most."""
+    first = next((doubt for doubt in doubts if doubt[0] is MixedSeriesWarning), None)
+    return [doubt for doubt in doubts if doubt[0] is not MixedSeriesWarning or doubt is first]

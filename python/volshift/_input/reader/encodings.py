@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterable
 
 from volshift._input.reader.names import recognised
-from volshift._input.reader.options import remedy
+from volshift._input.reader.options import quoted, remedy
 
 HEAD_BYTES = 2**16
 PICK_ENCODING = remedy("--encoding", "encoding=")
@@ -42,6 +43,17 @@ def encoding_of(head: bytes) -> str | None:
         return recognised(re.split(r"[,;|\t\r\n]", head[:2000].decode(page, "replace")))
 
     return max(_CODE_PAGES, key=sense)
+
+
+def garbled(symbols: Iterable[str], guess: str) -> str | None:
+    """What to say if a symbol may be garbled, where the encoding was a `guess`."""
+    # Bytes that fit no character come through as escapes.
+    sign = re.compile(r"\\x[89a-f]" + ("" if guess.startswith("utf") else r"|[^\x00-\x7f]"))
+    symbol = next(filter(sign.search, symbols), None)
+    return (
+        symbol
+        and f"the symbol {quoted(symbol)} was read as {guess}: if it is garbled, {PICK_ENCODING}"
+    )
 
 
 def encodable(text: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import polars as pl
 
@@ -18,6 +19,7 @@ from volshift._input.reader.names import distinct
 from volshift._input.reader.options import Options, listed, quoted, remedy
 from volshift._input.reader.source import Source
 from volshift._input.reader.table import SAMPLE_ROWS, Table, in_memory
+from volshift._input.reader.wide import tickers, two_levels
 
 COLUMNAR_ROWS = 2**19
 
@@ -60,7 +62,8 @@ def _open_parquet(path: str) -> Table:
     with _decoding("Parquet"):
         scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
         schema = scan.collect_schema()
-        columns = enumerate(zip(distinct(schema.names()), schema.dtypes(), strict=True))
+        joined, pairs = two_levels(schema.names())
+        columns = enumerate(zip(distinct(joined), schema.dtypes(), strict=True))
         plain = [
             pl.nth(number).alias(name) for number, (name, dtype) in columns if _is_plain(dtype)
         ]
@@ -75,7 +78,8 @@ def _open_parquet(path: str) -> Table:
 
         return read_ahead(read, range(0, rows, COLUMNAR_ROWS))
 
-    return Table(sample, chunks)
+    levels = {name: both for name, both in pairs.items() if name in sample.columns}
+    return Table(sample, chunks, levels=levels if len(tickers(levels)) > 1 else {})
 
 
 def _is_plain(dtype: pl.DataType) -> bool:
@@ -103,11 +107,12 @@ def _open_workbook(path: str, sheet: str | None) -> Table:
             if len(book.sheet_names) == 1 or sheet is not None:
                 raise
     if len(tables) > 1:
-        tables = {name: t for name, t in tables.items() if min(t.shape) > 1} or tables
+        tables = {name: t for name, t in tables.items() if min(t.sample.shape) > 1} or tables
     if len(tables) != 1:
         raise InputError(f"the prices could be on any of {sheets}: {remedy('--sheet', 'sheet=')}")
-    [(name, frame)] = tables.items()
-    return in_memory(frame, [f"sheet {quoted(name)}"] if len(book.sheet_names) > 1 else [])
+    [(name, table)] = tables.items()
+    table.notes += [f"sheet {quoted(name)}"] * (len(book.sheet_names) > 1)
+    return table
 
 
 def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
@@ -116,9 +121,10 @@ def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
     return numbers.cast(pl.String).zip_with(is_rounded, text).alias(text.name)
 
 
-def _sheet_table(grid: pl.DataFrame) -> pl.DataFrame:
+def _sheet_table(grid: pl.DataFrame) -> Table:
     # A spreadsheet keeps a date as its midnight, and a time of day as on its day zero.
     cells = pl.all().cast(pl.String).str.replace(r"^1899-12-3[01] ", "")
     grid = grid.select(cells.str.replace(r"^([0-9-]{10}) 00:00:00$", "${1}"))
     layout = find_layout(grid.head(HEAD_ROWS).fill_null("").rows())
-    return grid.slice(layout.start).rename(dict(zip(grid.columns, layout.names, strict=True)))
+    rows = grid.slice(layout.start).rename(dict(zip(grid.columns, layout.names, strict=True)))
+    return replace(in_memory(rows, []), levels=layout.levels)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from volshift._basics.errors import InputError
 from volshift._input.reader import names as known
@@ -35,6 +35,8 @@ class Layout:
     names: list[str]
     start: int
     has_header: bool = True
+    levels: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """Where symbols stand side by side, each such column's field and ticker."""
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
@@ -81,18 +83,44 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     if first is None:
         raise InputError("it has no rows of numbers")
 
-    def merit(n: int) -> tuple[int, bool, int, int]:
-        return known.recognised(rows[n]), not fit(rows[n])[0], _filled(rows[n]), n
+    def merit(n: int) -> tuple[int, bool, int, bool, int]:
+        row = rows[n]
+        # Notes on a series have a label where its header has none.
+        is_unlabelled = bool(row) and not row[0].strip()
+        return (
+            known.recognised(row),
+            not fit(row)[0],
+            _filled(row[1:]),
+            is_unlabelled and _is_id(row),
+            n,
+        )
+
+    def is_note(row: Row) -> bool:
+        return _FAMILY.get(kinds[0]) == 2 and kind_of(row[:1]) == "text" and not _has_digit(row[0])
 
     headers = [n for n in range(first) if _may_be_header(rows[n], width)]
     if not headers:
         return Layout(known.distinct(_conventional_names(body, kinds)), first, has_header=False)
     top = max(headers, key=merit)
-    start = next(n for n in range(top + 1, first + 1) if fit(rows[n])[0])
-    names = _joined([cell.strip().lstrip("#") for cell in rows[top]], rows, top, start)
+    start = next(
+        n
+        for n in range(top + 1, first + 1)
+        if fit(rows[n])[0] and (n == first or not is_note(rows[n]))
+    )
+    names, pairs = _joined([cell.strip().lstrip("#") for cell in rows[top]], rows, top, start)
     if not names[0] and kinds[0] == "number":
         names[0] = "index"
-    return Layout(known.distinct(_aligned(names, kinds)), start)
+    names = known.distinct(_aligned(names, kinds))
+    levels = dict(zip(names[1:], pairs, strict=False)) if len(set(pairs)) == len(names) - 1 else {}
+    return Layout(names, start, levels=levels)
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _is_id(row: Row) -> bool:
+    return " " not in "".join(row).strip()
 
 
 def _filled(row: Row) -> int:
@@ -106,17 +134,24 @@ def _may_be_header(row: Row, width: int) -> bool:
     return len(row) >= width and _filled(row) >= min(2, width) - is_nameless_index
 
 
-def _joined(names: list[str], rows: Sequence[Row], top: int, start: int) -> list[str]:
-    """Add what the other lines of a pandas header say: the tickers, and the index's name."""
+def _joined(
+    names: list[str], rows: Sequence[Row], top: int, start: int
+) -> tuple[list[str], list[tuple[str, str]]]:
+    """Add what the other lines of a pandas header say: the tickers, and the index's name.
+
+    Also gives the field and the ticker of each column but the first, if there are tickers.
+    """
     repeats = len(set(names)) < len(names)
+    pairs: list[tuple[str, str]] = []
     for row in rows[max(top - 1, 0) : start]:
         if len(row) != len(names) or row is rows[top]:
             continue
         if _filled(row) == 1 and known.exactly(row[:1], known.DATE | known.TIME):
             names[0] = row[0]
         elif len(set(row[1:])) > 1 and _filled(row[1:]) == len(names) - 1 and repeats:
-            names[1:] = [f"{name} {more}" for name, more in zip(names[1:], row[1:], strict=True)]
-    return names
+            pairs = list(zip(names[1:], map(str.strip, row[1:]), strict=True))
+            names[1:] = map(" ".join, pairs)
+    return names, pairs
 
 
 def _aligned(names: list[str], kinds: list[Kind]) -> list[str]:

@@ -33,8 +33,8 @@ CLOSE = _keys(
     " stängningskurs slutkurs kapanış закрытие 收盘 收盘价 收盤價 終値 종가"
 )
 PRICE = _keys(
-    "price tradeprice px kurs preis prix cours precio preço prezzo prijs koers cena цена fiyat"
-    " 价格 価格 가격"
+    "price tradeprice px prc dlyprc kurs preis prix cours precio preço prezzo prijs koers cena"
+    " цена fiyat 价格 価格 가격"
 )
 LAST = _keys("last lastprice lasttradedprice ltp settle settlement settlementprice")
 MID = _keys("mid midprice midpoint")
@@ -52,6 +52,11 @@ LOW = _keys(
 ADJUSTED_HIGH = _keys("adjhigh adjustedhigh highadj")
 ADJUSTED_LOW = _keys("adjlow adjustedlow lowadj")
 SYMBOL = _keys("symbol ticker sym instrument pair productid tscode símbolo symbole тикер 代码")
+# Vendors' own keys, which are taken where there is no ticker.
+IDENTIFIER = _keys(
+    "permno gvkey cusip sedol figi conid secid instid instrumentid instrumentname securityid"
+    " tradingsymbol tickersymbol stockcode 股票代码 证券代码"
+)
 LABEL = _keys("asset security stock contract isin ric code name s")
 DATE = _keys(
     "date day tradedate tradingday observationdate dtyyyymmdd datum data fecha tarih дата"
@@ -69,7 +74,7 @@ NOT_A_PRICE = _keys(
     " amount count trades id index unnamed time date open high low spread 52w"
 )
 _KNOWN = ADJUSTED | CLOSE | PRICE | LAST | MID | VALUE | BID | ASK | HIGH | LOW
-_KNOWN |= SYMBOL | DATE | TIME | EPOCH | {"open", "volume"}
+_KNOWN |= SYMBOL | IDENTIFIER | DATE | TIME | EPOCH | {"open", "volume"}
 
 
 def recognised(cells: Sequence[str]) -> int:

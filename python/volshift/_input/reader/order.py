@@ -9,12 +9,19 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from volshift._basics.errors import MixedSeriesWarning, TimeWarning
+from volshift._input import sense
+from volshift._input.reader.doubts import Doubt
 from volshift._input.reader.symbols import codes_of
 from volshift._native.ticks import TimeSteps
 
 RUN_ROWS = 2**19
 PAGE_ROWS = 2**12
 UNSPILLED_BYTES = 2**25
+_OVERLAP = (
+    "the times start again and cover the same span twice: drop any rows that are repeated or, if "
+    f"they are several series, {sense.PICK_SYMBOL}"
+)
 
 
 class Order:
@@ -29,6 +36,9 @@ class Order:
         self.turn: int | None = None
         """Without a zone, a wall time in an hour that comes twice."""
         self.is_newest_first = False
+        self.overlaps = False
+        """Whether the times start again, and cover a span a second time. `places` finds out."""
+        self._reversals = 0
         self._steps = TimeSteps(zone)
         self._are_walls: bool | None = None
         self._behind, self._latest = 0, -(2**63)
@@ -54,9 +64,8 @@ class Order:
     def finish(self) -> None:
         """No row will follow."""
         rises, falls, self.misplaced, strays, self.turn = self._steps.finish(time.time_ns())
-        self.is_newest_first = falls > rises
-        is_orderly = 20 * (min(rises, falls) - len(strays)) <= self.rows
-        if is_orderly and 10 * len(strays) <= self.rows:
+        self.is_newest_first, self._reversals = falls > rises, min(rises, falls)
+        if 20 * (self._reversals - len(strays)) <= self.rows and 10 * len(strays) <= self.rows:
             self.strays = dict(sorted(strays))
         else:
             self.misplaced += len(strays)
@@ -78,8 +87,22 @@ class Order:
     def sorted(self, rows: pl.DataFrame) -> pl.DataFrame:
         """All the rows that were watched, oldest first."""
         if "time" in rows.columns and (self.strays or not rows[_key(rows)].is_sorted()):
-            rows = _in_order(next(self.numbered([rows])), self.is_newest_first)
+            rows = self.places(rows)
         return rows.drop("row", "key", strict=False)
+
+    def places(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The same with the `row` that each came from."""
+        rows = _in_order(next(self.numbered([rows])), self.is_newest_first)
+        if self.misplaced > 8 * self._reversals > 0:
+            step = pl.col("row").diff() * (-1 if self.is_newest_first else 1)
+            back = (step.over("symbol") if "symbol" in rows.columns else step) < 0
+            self.overlaps = rows.select(back.sum()).item() > 4 * self._reversals
+        return rows
+
+    def doubts(self) -> list[Doubt]:
+        """What the order of the rows gives cause to warn of."""
+        found: list[Doubt] = [] if self.turn is None else [(TimeWarning, sense.turn(self.turn))]
+        return found + [(MixedSeriesWarning, _OVERLAP)] * self.overlaps
 
 
 def _key(rows: pl.DataFrame) -> str:

@@ -6,25 +6,28 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import polars as pl
 
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, MixedSeriesWarning, TimeWarning
 from volshift._basics.progress import progress_bar
-from volshift._basics.temporal import DAY, NANOSECONDS
-from volshift._input.reader.cells import Kind, kind_of
+from volshift._input.reader.cells import Kind
 from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
-from volshift._input.reader.doubts import Skipped, doubts_about, separates
+from volshift._input.reader.doubts import Doubt, Skipped, doubts_about, separates
 from volshift._input.reader.formats import open_table
+from volshift._input.reader.names import key
 from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
 from volshift._input.reader.options import Options, quoted, remedy
 from volshift._input.reader.order import Order, oldest_first
 from volshift._input.reader.parsed import ParsedRows
 from volshift._input.reader.source import Source
 from volshift._input.reader.symbols import Symbols
-from volshift._input.reader.table import BROKEN
+from volshift._input.reader.table import BROKEN, Table
 from volshift._input.reader.times import time_parser
+from volshift._input.reader.typed import Quotes, column_kind, in_type, sound_range
+from volshift._input.reader.wide import long_table
 from volshift._native.ticks import time_text
 
 BATCH_ROWS = 2**18
@@ -47,13 +50,11 @@ def open_prices(
         raise InputError(f"{name}: {error}") from None
 
 
-def _kind(column: pl.Series) -> Kind:
-    if column.dtype.is_temporal():
-        return (
-            "date" if column.dtype == pl.Date else "clock" if column.dtype == pl.Time else "instant"
-        )
-    cells = column.drop_nulls()
-    return kind_of(cells.gather_every(len(cells) // 40 + 1).cast(pl.String))
+def _is_wide(table: Table, options: Options) -> bool:
+    """Whether it has symbols side by side, and the user has not picked one column of them."""
+    fields = {key(field) for field, _ in table.levels.values()}
+    is_free = options.symbol is None and "symbol" not in table.sample.columns
+    return bool(fields) and is_free and (options.value is None or key(str(options.value)) in fields)
 
 
 class PriceFile:
@@ -67,26 +68,29 @@ class PriceFile:
     ) -> None:
         self._source, self._progress, self._cleanup = source, progress, cleanup
         self.symbols, self._zone = Symbols(), options.zone
-        self._table = table = open_table(source, options)
+        table = open_table(source, options)
+        self._table = table = long_table(table) if _is_wide(table, options) else table
         if table.sample.is_empty():
             raise InputError("it has no rows")
-        kinds = {column.name: _kind(column) for column in table.sample}
+        kinds = {column.name: column_kind(column) for column in table.sample}
         self.columns = columns = pick_columns(
             list(kinds), value=options.value, time=options.time, symbol=options.symbol, kinds=kinds
         )
-        self._doubts: list[str] = []
+        self._doubts: list[Doubt] = []
         self._times = None
         if columns.time is not None:
             chunks = table.chunks([name for name in {columns.time, columns.clock} if name])
             self._times = time_parser(columns, kinds[columns.time], chunks, options)
             if self._times is None:
                 self.columns = replace(columns, time=None, clock=None)
-                self._doubts.append(
+                text = (
                     f"the numbers in {quoted(columns.time)} are too small for epochs, so the rows "
                     f"have no time: if they are times, {remedy('--time-unit', 'time_unit=')}"
                 )
+                self._doubts.append((TimeWarning, text))
             elif self._times.dateless:
-                self._doubts.append(f"{quoted(columns.time)} has no date, so 1970-01-01 stands in")
+                text = f"{quoted(columns.time)} has no date, so 1970-01-01 stands in"
+                self._doubts.append((TimeWarning, text))
         prices = [name for name in (columns.price, columns.ask) if name is not None]
         numbers = table.sample[[name for name in kinds if kinds[name] == "number"]]
         self._decimal = options.decimal or decimal_mark(
@@ -98,7 +102,7 @@ class PriceFile:
         """The lowest price and its row."""
         self._notes = list(table.notes)
 
-    def _overlooked(self, kinds: dict[str, Kind]) -> Iterator[str]:
+    def _overlooked(self, kinds: dict[str, Kind]) -> Iterator[Doubt]:
         """Warnings of columns whose names give them no role, though their content suggests one."""
         columns, sample = self.columns, self._table.sample
         prices = parse_numbers(sample[columns.price], self._decimal)
@@ -106,12 +110,14 @@ class PriceFile:
             if columns.time is None and kinds[name] == "epoch":
                 counts = parse_numbers(sample[name], self._decimal).drop_nulls()
                 if counts.is_sorted() or counts.is_sorted(descending=True):
-                    yield f"the rows have no time; if {quoted(name)} holds epochs, {PICK_TIME}"
+                    text = f"the rows have no time; if {quoted(name)} holds epochs, {PICK_TIME}"
+                    yield TimeWarning, text
             elif (
                 columns.symbol is None and kinds[name] == "text" and separates(sample[name], prices)
             ):
                 fix = remedy("--symbol", "symbol=")
-                yield f"{quoted(name)} seems to tell several series apart: if so, {fix}"
+                text = f"{quoted(name)} seems to tell several series apart: if so, {fix}"
+                yield MixedSeriesWarning, text
 
     def read(self) -> pl.DataFrame:
         """All the rows, sorted by time. `present` makes them a user's."""
@@ -149,8 +155,7 @@ class PriceFile:
             rows = rows.with_columns(self.symbols.decode(rows["symbol"]))
         if (dtype := self.time_type) is None:
             return rows
-        tick = NANOSECONDS[dtype.time_unit] if isinstance(dtype, pl.Datetime) else DAY
-        return rows.with_columns((pl.col("time") // tick).cast(dtype))
+        return rows.with_columns(in_type(rows["time"], dtype))
 
     @property
     def time_type(self) -> pl.DataType | None:
@@ -162,10 +167,11 @@ class PriceFile:
         return isinstance(dtype := self.time_type, pl.Datetime) and dtype.time_zone is None
 
     @property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Doubt]:
         """What may have been misread, though the file was not refused."""
         symbols = pl.Series(self.symbols.names, dtype=pl.String).sort()
-        return self._doubts + doubts_about(symbols, self._table.guessed_encoding)
+        found = self._doubts + doubts_about(symbols, self._table.guessed_encoding)
+        return found + self.order.doubts()
 
     def summary(self) -> str:
         """What was taken and what was skipped, in one line."""
@@ -219,12 +225,12 @@ class PriceFile:
 
     def _parsed(self, skipped: Skipped) -> Iterator[tuple[pl.DataFrame, Sequence[int]]]:
         """The sound rows, and the number of each among the file's data, from 1."""
-        start = 1
+        start, quotes = 1, Quotes()
         for cells in self._table.chunks(self.columns.used()):
-            yield self._sound(self._convert(cells), cells, start, skipped)
+            yield self._sound(self._convert(cells, quotes), cells, start, skipped)
             start += len(cells)
 
-    def _convert(self, cells: pl.DataFrame) -> pl.DataFrame:
+    def _convert(self, cells: pl.DataFrame, quotes: Quotes) -> pl.DataFrame:
         columns = self.columns
 
         def numbers(name: str) -> pl.Series:
@@ -232,16 +238,17 @@ class PriceFile:
 
         rows = {} if self._times is None else {"time": self._times.read(cells)}
         rows["price"] = price = numbers(columns.price)
+        codes = None if columns.symbol is None else self.symbols.encode(cells[columns.symbol])
         if columns.ask is not None:
-            ask = numbers(columns.ask)
-            # A bid or an ask of zero is no quote.
-            rows["price"] = (price / 2 + ask / 2).set((price * ask == 0).fill_null(True), None)
+            sides, read = (
+                (cells[columns.price], cells[columns.ask]),
+                partial(parse_numbers, decimal=self._decimal),
+            )
+            rows["price"] = quotes.mid(sides, read, rows.get("time"), codes)
         if columns.high is not None and columns.low is not None:
             close = price if columns.unadjusted is None else numbers(columns.unadjusted)
-            rows |= _range(price, close, numbers(columns.high), numbers(columns.low))
-        if columns.symbol is not None:
-            rows["symbol"] = self.symbols.encode(cells[columns.symbol])
-        return pl.DataFrame(rows)
+            rows |= sound_range(price, close, numbers(columns.high), numbers(columns.low))
+        return pl.DataFrame(rows if codes is None else rows | {"symbol": codes})
 
     def _sound(
         self, rows: pl.DataFrame, cells: pl.DataFrame, start: int, skipped: Skipped
@@ -287,18 +294,3 @@ class PriceFile:
             if role == "time" and self._times is not None and not broken[first]:
                 cell = self._times.cells(cells).cast(pl.String)[first] or cell
             skipped.add_unreadable(len(unreadable), bad["row"][first], problem, cell)
-
-
-def _range(
-    price: pl.Series, close: pl.Series, high: pl.Series, low: pl.Series
-) -> dict[str, pl.Series]:
-    """The high and low, adjusted as the close was. A pair that can't be right becomes nulls."""
-    factor = pl.when(price == close).then(1.0).otherwise(pl.lit(price) / close)
-    sound = (pl.lit(low) <= close) & (pl.lit(close) <= high) & ((low > 0) | (close <= 0))
-    sound &= (factor * high).is_finite() & (factor > 0)
-    # Rounding must not move the adjusted close out of the range.
-    bounds = pl.select(
-        high=pl.when(sound).then(pl.max_horizontal(factor * high, price)),
-        low=pl.when(sound).then(pl.min_horizontal(factor * low, price)),
-    )
-    return bounds.to_dict()

@@ -23,6 +23,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     """Choices made in opening the file that the user should hear of."""
     guessed_encoding: str | None = None
+    levels: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """Where symbols stand side by side, each such column's field and ticker."""
 
 
 def in_memory(frame: pl.DataFrame, notes: list[str]) -> Table:

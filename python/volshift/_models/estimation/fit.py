@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.convert import Floats
+from volshift._input import sense
 from volshift._models.filter import Filter
 from volshift._native import estimation as native
 
@@ -51,6 +52,7 @@ class Fit(Generic[F]):
     # The fitted filter before any row, and the rows.
     _model: F
     _values: Floats
+    _time: pl.Series | None = None
     _x: Floats | None = None
     _dt: Floats | None = None
     _estimates: list[Estimate]
@@ -96,7 +98,8 @@ class Fit(Generic[F]):
     @cached_property
     def _run(self) -> tuple[F, pl.DataFrame]:
         model = self._model.copy()
-        table = model.update_many(self._values, x=self._x, dt=self._dt, progress=False)
+        with sense.trusted():
+            table = model.update_many(self._values, x=self._x, dt=self._dt, progress=False)
         return model, table.with_columns(**self._columns) if self._columns else table
 
     @property

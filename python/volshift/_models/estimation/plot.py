@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def plot(fit: Fit[Filter]) -> Any:
     """Panels over the rows: values in their band, volatility, and the state's probabilities."""
     table = fit.filtered
-    rows = range(table.height)
+    times = fit._time if fit._time is not None and fit._time.dtype.is_temporal() else None
+    rows = range(table.height) if times is None else times.to_numpy()
     mean, volatility = table["mean"].to_numpy(), table["volatility"].to_numpy()
     chances = [name for name in table.columns if name.startswith(("regime_", "change_probability"))]
     panels = 3 if chances else 2
@@ -36,5 +37,5 @@ def plot(fit: Fit[Filter]) -> Any:
         axes[2].set_ylim(-0.02, 1.02)
     for panel in axes:
         panel.legend(loc="upper left", frameon=False)
-    axes[-1].set_xlabel("row")
+    axes[-1].set_xlabel("row" if times is None else "")
     return figure

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from volshift._basics import arguments as check
-from volshift._basics import convert
 from volshift._basics.convert import Floats, SeriesLike
-from volshift._basics.errors import InputError, VolshiftWarning
+from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
+from volshift._input import sense
+from volshift._input.series import Sample, take_series
 from volshift._models.estimation.fit import Estimate, Fit
 from volshift._models.filter import Filter, row_context
 from volshift._native import estimation as native
@@ -53,12 +53,16 @@ def search_settings(
     }
 
 
-def sample(values: SeriesLike, x: Any, dt: Any) -> tuple[Floats, Floats | None, Floats | None]:
-    """The values, regressors and time steps to fit."""
+def sample(
+    values: SeriesLike, x: Any, dt: Any, *, for_prices: bool = True
+) -> tuple[Sample, Floats | None, Floats | None]:
+    """The values to fit, with their regressors and time steps."""
+    taken = take_series(values, x=x, dt=dt)
     # A fit filters its data only when asked to, by when the caller's arrays may have changed.
-    series = convert.series("values", values).copy()
-    regressors, steps = row_context(x, dt, len(series))
-    return series, regressors, None if steps is None else steps.copy()
+    taken.values = taken.values.copy()
+    regressors, steps = row_context(**taken.others, rows=len(taken.values))
+    taken.check(for_prices=for_prices)
+    return taken, regressors, None if steps is None else steps.copy()
 
 
 def estimate(
@@ -77,15 +81,16 @@ def estimate(
 ) -> Fit[F]:
     """Fit the model that Rust knows by `name`, with the choices in `spec`."""
     settings = search_settings(model, name, dist, start, max_iterations)
-    series, regressors, steps = sample(values, x, dt)
+    taken, regressors, steps = sample(values, x, dt, for_prices=False)  # Rust looks for those.
     with progress_bar(f"Fitting {name}", progress) as report:
-        found = native.fit(name, series, (regressors, steps), spec, settings, report)
+        found = native.fit(name, taken.values, (regressors, steps), spec, settings, report)
     for warning in found["warnings"]:
         if warning["serious"]:
-            warnings.warn(warning["text"], VolshiftWarning, stacklevel=3)
+            sense.announce(warning["text"])
     return Fit(
         _model=model(**found["params"]),
-        _values=series,
+        _values=taken.values,
+        _time=taken.times,
         _x=regressors,
         _dt=steps,
         _estimates=[
@@ -103,5 +108,5 @@ def estimate(
         free_parameters=found["free_parameters"],
         converged=found["converged"],
         iterations=found["iterations"],
-        warnings=[warning["text"] for warning in found["warnings"]],
+        warnings=[*taken.doubts, *(warning["text"] for warning in found["warnings"])],
     )

@@ -53,7 +53,7 @@ def rolling(
     options = _with_defaults(model, name, fit_options)
     search = (options.pop(key) for key in ("dist", "start", "max_iterations"))
     settings, progress = search_settings(model, name, *search), options.pop("progress")
-    series, regressors, steps = sample(values, options.pop("x", None), options.pop("dt", None))
+    taken, regressors, steps = sample(values, options.pop("x", None), options.pop("dt", None))
     plan = {
         "window": check.whole("window", window),
         "refit": check.whole("refit", refit),
@@ -62,7 +62,7 @@ def rolling(
     spec = model._spec(**options)
     with progress_bar(f"Rolling {name}", progress) as report:
         columns, statuses = native.fit(
-            name, series, (regressors, steps), spec, settings, report, plan
+            name, taken.values, (regressors, steps), spec, settings, report, plan
         )
     rows = convert.frame(columns)
     status = pl.Series("status", statuses).gather(rows["status"])

@@ -12,6 +12,8 @@ from volshift._basics.arguments import Matrix, Numbers
 from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
+from volshift._input import sense
+from volshift._input.series import take_returns
 from volshift._models.estimation import Fit, estimate
 from volshift._models.filter import Filter, per_regime
 from volshift._models.lookback import Posterior, resave, sampling
@@ -106,7 +108,7 @@ class COMSGARCH(Smoother, Filter):
         if method == "ml":
             return fit
 
-        return resave.fit(fit, fit._values, fit._dt, rate=rate, seed=seed, progress=progress)
+        return resave.fit(fit, rate=rate, seed=seed, progress=progress)
 
     def smooth(self, values: SeriesLike, *, dt: Any, progress: bool | None = None) -> pl.DataFrame:
         """Each row's `regime_0`… and `spot_volatility` given the whole series, and the best path.
@@ -148,11 +150,12 @@ def _sample(
     settings: dict[str, Any],
     progress: bool | None,
 ) -> Posterior[COMSGARCH]:
-    series, count = convert.series("values", values).copy(), settings["regimes"]
+    taken = take_returns(values, dt=dt)
+    series, count = taken.values.copy(), settings["regimes"]
     if dt is None:
         raise check.refusal("dt", "the time that each value spans", dt)
-    steps = convert.time_steps("dt", dt, len(series)).copy()
-    with warnings.catch_warnings(record=True) as caught:
+    steps = convert.time_steps("dt", taken.others["dt"], len(series)).copy()
+    with warnings.catch_warnings(record=True) as caught, sense.trusted():
         warnings.simplefilter("always", VolshiftWarning)
         fit = COMSGARCH.fit(series, dt=steps, regimes=count, noise=noise, progress=progress)
     start = fit.params
@@ -169,9 +172,8 @@ def _sample(
     rates = sampling.matrix(means, "rates", count, count)
     model = COMSGARCH(omega, decay, jump, rates, noise=start["noise"])
     doubts = [str(warning.message) for warning in caught]
-    return sampling.announced(
-        Posterior(model, draws, convert.frame(regimes), series, steps, doubts)
-    )
+    posterior = Posterior(model, draws, convert.frame(regimes), series, steps, doubts)
+    return sampling.announced(posterior, taken)
 
 
 def _shows_noise(fit: Fit[COMSGARCH], values: Floats, dt: Floats) -> bool:

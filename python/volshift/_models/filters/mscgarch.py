@@ -11,6 +11,7 @@ from volshift._basics import convert
 from volshift._basics.arguments import Matrix, Numbers
 from volshift._basics.convert import SeriesLike
 from volshift._basics.progress import progress_bar
+from volshift._input.series import take_returns
 from volshift._models.estimation import Fit, estimate
 from volshift._models.filter import Filter, per_regime
 from volshift._models.lookback import Posterior, sampling
@@ -183,10 +184,11 @@ def _sample(
     may_thin: bool,
     progress: bool | None,
 ) -> Posterior[MSCGARCH]:
-    series = convert.series("values", values).copy()
+    taken = take_returns(values)
+    series = taken.values.copy()
     run = partial(_run_chains, series, check.whole("components", components), progress)
     posterior = sampling.until_mixed(run, settings, len(series)) if may_thin else run(settings)
-    return sampling.announced(posterior)
+    return sampling.announced(posterior, taken)
 
 
 def _run_chains(

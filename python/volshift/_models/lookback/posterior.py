@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from volshift._basics.convert import Floats
+from volshift._input import sense
 
 if TYPE_CHECKING:
     import polars as pl
@@ -34,6 +35,8 @@ class Posterior(Generic[F]):
     __module__ = "volshift"
     # Older pickles lack it.
     thin = 1
+
+    _time: pl.Series | None = None
 
     def __init__(
         self,
@@ -69,15 +72,16 @@ class Posterior(Generic[F]):
     def filter(self) -> F:
         """A new filter at the posterior means that has taken the data, ready for the next value."""
         model = self._model.copy()
-        model.update_many(self._values, dt=self._dt, progress=False)
+        with sense.trusted():
+            model.update_many(self._values, dt=self._dt, progress=False)
         return model
 
     def plot(self, *, time: Any = None) -> Any:
         """Draw the values, their regimes, and each parameter's chains; gives the figure."""
         from volshift._models.lookback import plots
 
-        name = type(self._model).__name__
-        return plots.posterior(name, self._values, self.regimes, self.draws, time)
+        name, times = type(self._model).__name__, self._time if time is None else time
+        return plots.posterior(name, self._values, self.regimes, self.draws, times)
 
     def to_dict(self) -> dict[str, Any]:
         """The results, without the draws and the regimes, as plain data ready for JSON."""

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 from volshift._basics import arguments as check
 from volshift._basics import convert
-from volshift._basics.convert import SeriesLike
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
+from volshift._input import sense
 from volshift._models.estimation import Estimate, Fit
 from volshift._models.filter import Filter
 from volshift._native import lookback as native
@@ -20,8 +20,6 @@ F = TypeVar("F", bound=Filter)
 
 def fit(
     ml_fit: Fit[F],
-    values: SeriesLike,
-    dt: Any,
     *,
     rate: float | str,
     seed: int,
@@ -31,15 +29,16 @@ def fit(
     if isinstance(rate, str) and rate != "cv":
         raise check.refusal("rate", 'a number or "cv"', rate)
     given = None if isinstance(rate, str) else check.number("rate", rate)
-    series = convert.series("values", values)
-    steps = convert.time_steps("dt", dt, len(series))
+    series, steps = ml_fit._values, ml_fit._dt
+    assert steps is not None
     with progress_bar("reSAVE", progress) as report:
         params, path, used, converged = native.resave(
             ml_fit.params, series, steps, given, check.whole("seed", seed), report
         )
     model = type(ml_fit._model)(**params)
     scored = model.copy()
-    scored.update_many(series, dt=steps, progress=False)
+    with sense.trusted():
+        scored.update_many(series, dt=steps, progress=False)
     doubts = list(ml_fit.warnings)
     if not converged:
         doubts.append("reSAVE's last search for the parameters did not converge")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from volshift._basics import arguments as check
-from volshift._basics.errors import VolshiftWarning
+from volshift._input import sense
+from volshift._input.series import Sample
 from volshift._models.lookback.posterior import F, Posterior
 from volshift._native import lookback as native
 
@@ -56,8 +56,11 @@ def matrix(means: Mapping[str, float], name: str, rows: int, columns: int) -> li
     return [[means.get(f"{name}[{i}][{j}]", 0.0) for j in range(columns)] for i in range(rows)]
 
 
-def announced(posterior: Posterior[F]) -> Posterior[F]:
-    """The posterior, once its warnings have been raised to the caller of `sample`."""
-    for warning in posterior.warnings:
-        warnings.warn(warning, VolshiftWarning, stacklevel=4)
+def announced(posterior: Posterior[F], sample: Sample) -> Posterior[F]:
+    """The posterior, with its sample's times and doubts, once its own warnings have been raised."""
+    # The door has spoken for the fit that the chains start from.
+    own = [text for text in posterior.warnings if not (sample.doubts and sense.NOT_RETURNS in text)]
+    for doubt in own:
+        sense.announce(doubt)
+    posterior.warnings, posterior._time = [*sample.doubts, *own], sample.times
     return posterior

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from volshift._basics import convert
 from volshift._basics.convert import SeriesLike
 from volshift._basics.progress import progress_bar
-from volshift._models.filter import Filter, row_context
+from volshift._input import sense
+from volshift._models.filter import Filter
 from volshift._native import lookback as native
 
 if TYPE_CHECKING:
@@ -21,8 +22,7 @@ class Smoother:
 
     def _smooth(self, values: SeriesLike, x: Any, dt: Any, progress: bool | None) -> pl.DataFrame:
         assert isinstance(self, Filter)
-        series = convert.series("values", values)
-        context = row_context(x, dt, len(series))
+        series, context, _ = self._take(values, x, dt)
         with progress_bar("Smoothing", progress) as report:
             return convert.frame(native.smooth(self, series, context, report))
 
@@ -38,7 +38,8 @@ class Smoother:
         """Draw the values above what `smooth` finds in them; gives a matplotlib figure."""
         from volshift._models.lookback import plots
 
-        series = convert.series("values", values)
-        return plots.smoothed(
-            type(self).__name__, series, self._smooth(series, x, dt, progress), time
-        )
+        assert isinstance(self, Filter)
+        series, context, times = self._take(values, x, dt, time)
+        with sense.trusted():
+            smooth = self._smooth(series, *context, progress)
+        return plots.smoothed(type(self).__name__, series, smooth, times)

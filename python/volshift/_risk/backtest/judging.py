@@ -14,6 +14,7 @@ from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
 from volshift._input import clock_times
+from volshift._input.series import take_series
 from volshift._native.backtest import by_time_of_day, judge
 
 if TYPE_CHECKING:
@@ -158,7 +159,7 @@ def backtest(
 
     `var` and `es` are positive losses at the confidence `level`: each row's is the forecast made
     before that row, and one number stands for all rows. A row with a missing value is skipped.
-    For a short position, pass the returns negated.
+    For a short position, pass the returns negated. Series that carry times are matched by them.
 
     The four tests of the breaches take their p-values from χ² laws, which is rough while few
     breaches are expected. With `simulations`, such as 9,999, they take them from that many
@@ -173,18 +174,20 @@ def backtest(
     >>> vs.backtest(rows["ret"], rows["var_99"], 0.99).traffic_light
     'green'
     """
-    given = {"returns": series("returns", returns)}
+    zone = temporal.zone_name("zone", zone)
+    taken = take_series(returns, time, name="returns", zone=zone, var=var, es=es)
+    given, times, (var, es) = {"returns": taken.values}, taken.times, taken.others.values()
     rows = len(given["returns"])
     given["var"] = _forecasts("var", var, rows)
     if es is not None:
         given["es"] = _forecasts("es", es, rows)
     level = number("level", level)
     draws = whole("simulations", simulations), whole("seed", seed)
-    times, zone = temporal.row_times(time, rows), temporal.zone_name("zone", zone)
     if times is None and zone is not None:
         raise InputError("zone is for reading the rows' times, so it needs time=")
     with progress_bar("backtest", progress) as report:
         figures = judge(given["returns"], given["var"], given.get("es"), level, *draws, report)
+    taken.check_against(given["var"], level)
     figures |= {name: figures[name] and Outcome(**figures[name]) for name in TESTS}
     if times is not None:
         walls = clock_times.walls(times, zone)

@@ -13,9 +13,11 @@ use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
 use volshift_filters::state;
 use volshift_risk::book::{self as core, BookRows, Position, Symbol};
 use volshift_risk::time::Zone;
+use volshift_ticks::sense::{Symbols, Watch, key};
 
 use crate::bridge::{self, Exclusive, Raise, number};
 use crate::monitor::{self, Reading, RowArrays, TickArrays};
+use crate::ticks::survey::{closes, warn};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(factorize, module)?)?;
@@ -61,6 +63,14 @@ fn book_arrays(py: Python<'_>, rows: BookRows) -> PyResult<BookArrays<'_>> {
     Ok((names(py, &symbols)?, codes.into_pyarray(py), monitor::row_arrays(py, rows)))
 }
 
+fn keys(symbols: &[Symbol]) -> Vec<u64> {
+    symbols.iter().map(key).collect()
+}
+
+fn late(book: &core::Book, symbols: &[Symbol]) -> u128 {
+    symbols.iter().filter_map(|symbol| book.monitor(symbol)).map(|one| u128::from(one.late())).sum()
+}
+
 /// Rows with wall times if the user's are naive.
 fn as_given(book: &core::Book, mut rows: BookRows, naive: bool) -> BookRows {
     if naive {
@@ -76,6 +86,7 @@ pub struct Book {
 
 struct Inner {
     book: core::Book,
+    watch: Watch,
     /// A time that the user gave, whose type and zone results take.
     time_like: Option<Py<PyAny>>,
 }
@@ -91,6 +102,10 @@ impl Book {
         inner.time_like = time_like.or(inner.time_like.take());
         work(&mut inner.book)
     }
+
+    pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {
+        Ok(work(&mut self.inner.take()?.watch))
+    }
 }
 
 #[pymethods]
@@ -105,7 +120,9 @@ impl Book {
                 core::Book::new(monitor::build(&settings)?, window, seed)
             }
         };
-        Ok(Self { inner: Exclusive::new(Inner { book: book.raise()?, time_like: None }) })
+        let book: core::Book = book.raise()?;
+        let watch = monitor::watch(book.blank(), source.get_item(0).ok().as_ref());
+        Ok(Self { inner: Exclusive::new(Inner { book, watch, time_like: None }) })
     }
 
     /// Take one tick. Gives that symbol's `Reading` when its bar closes, and otherwise None.
@@ -118,12 +135,17 @@ impl Book {
         high: Option<&Bound<'_, PyAny>>,
         low: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Option<Reading>> {
-        let (symbol, tick) = (self::symbol(symbol)?, monitor::tick(value, time, high, low)?);
-        let Inner { book, time_like } = &mut *self.inner.take()?;
+        let (given, symbol) = (symbol, self::symbol(symbol)?);
+        let (tick, mut inner) = (monitor::tick(value, time, high, low)?, self.inner.take()?);
+        let Inner { book, watch, time_like } = &mut *inner;
         let reading = book.update(&symbol, tick).raise()?.cloned();
         let like = || time.map(|time| time.clone().unbind());
         *time_like = like().or(time_like.take());
-        Ok(reading.map(|reading| Reading::new(reading, book.blank_of(&symbol), like())))
+        let reading = reading.map(|reading| Reading::new(reading, book.blank_of(&symbol), like()));
+        watch.tick(key(&symbol), tick);
+        let findings = watch.take();
+        drop(inner);
+        warn(value.py(), findings, |_| given).map(|()| reading)
     }
 
     /// Set a symbol's money exposure: negative if short, and 0 to close the position.
@@ -148,7 +170,8 @@ impl Book {
     /// that the book has neither seen nor holds.
     fn rebase(&self, symbol: &Bound<'_, PyAny>, factor: &Bound<'_, PyAny>) -> PyResult<()> {
         let (symbol, factor) = (self::symbol(symbol)?, number("factor", factor)?);
-        self.inner.take()?.book.rebase(&symbol, factor).raise()
+        self.inner.take()?.book.rebase(&symbol, factor).raise()?;
+        self.with_watch(|watch| watch.rebase(key(&symbol)))
     }
 
     /// The units of the positions that were given as quantities, as a new dict.
@@ -205,6 +228,7 @@ impl Book {
     fn reset(&self) -> PyResult<()> {
         let mut inner = self.inner.take()?;
         inner.book.reset();
+        inner.watch.reset();
         inner.time_like = None;
         Ok(())
     }
@@ -277,13 +301,22 @@ impl Book {
         time_like: Option<Py<PyAny>>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<BookArrays<'py>> {
+        let given = &symbols;
         let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
         let (py, codes, ticks) = (codes.py(), codes.as_slice()?, arrays.ticks()?);
-        let inner = &mut *self.inner.take()?;
-        let book = &mut inner.book;
+        let mut guard = self.inner.take()?;
+        let inner = &mut *guard;
+        let (late_before, book) = (late(&inner.book, &symbols), &mut inner.book);
         let rows = bridge::run(py, progress, |job| book.update_many(&symbols, codes, ticks, job))?;
         let rows = as_given(book, rows, ticks.naive);
         inner.time_like = time_like.or(inner.time_like.take());
+        let (own, of_rows) = (keys(&symbols), keys(&rows.symbols));
+        let bars = (Symbols(&of_rows, Some(&rows.codes)), closes(&rows.rows, ticks.naive));
+        let had_late = late(book, &symbols) > late_before;
+        inner.watch.skim((Symbols(&own, Some(codes)), ticks), bars, had_late);
+        let findings = inner.watch.take();
+        drop(guard);
+        warn(py, findings, |code| &given[code])?;
         book_arrays(py, rows)
     }
 

@@ -1,9 +1,24 @@
 //! The distribution that `forecast()` gives.
 
 use pyo3::prelude::*;
-use volshift_numerics::mixture::Moments;
+use pyo3::types::PyType;
+use serde::{Deserialize, Serialize};
+use volshift_filters::Forecast::{Exact, Simulated};
+use volshift_numerics::law::Law;
+use volshift_numerics::mixture::{Component, Mixture, Moments};
 
-use crate::bridge::{self, Raise, number};
+use crate::bridge::{self, Raise, Reduced, StateError, number};
+
+/// A law's `dof`, `skew` and `shape`.
+type LawV1 = (Option<f64>, f64, Option<f64>);
+
+/// A forecast as its pickles hold it, with one list empty. They are stored data, so it never changes.
+#[derive(Default, Serialize, Deserialize)]
+struct ForecastV1 {
+    /// Each one's weight, mean, variance and law.
+    components: Vec<(f64, f64, f64, LawV1)>,
+    sums: Vec<f64>,
+}
 
 /// The distribution of the sum of the coming returns.
 #[pyclass(frozen, module = "volshift")]
@@ -53,6 +68,41 @@ impl Forecast {
     /// The mean loss beyond the Value-at-Risk.
     fn expected_shortfall(&self, level: &Bound<'_, PyAny>) -> PyResult<f64> {
         Ok(self.law.risk(number("level", level)?).raise()?.expected_shortfall)
+    }
+
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py, Bound<'py, PyAny>>> {
+        let mut saved = ForecastV1::default();
+        match &this.get().law {
+            Exact(mixture) => saved.components.extend(
+                mixture
+                    .components
+                    .iter()
+                    .map(|c| (c.weight, c.mean, c.variance, c.law.arguments())),
+            ),
+            Simulated(sums) => saved.sums.clone_from(sums),
+        }
+        Ok((this.get_type().getattr("_restore")?, (1, pythonize::pythonize(this.py(), &saved)?)))
+    }
+
+    #[classmethod]
+    fn _restore(
+        _class: &Bound<'_, PyType>,
+        version: u32,
+        data: Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        let ForecastV1 { components, sums } = bridge::unpickled(version, &data)?;
+        let has_laws = components.iter().all(|&(.., law)| Law::check(law.0, law.1, law.2).is_ok());
+        if components.is_empty() == sums.is_empty() || !has_laws {
+            return Err(StateError::new_err("it is damaged: it holds no distribution"));
+        }
+        let component = |(weight, mean, variance, (dof, skew, shape))| Component {
+            weight,
+            mean,
+            variance,
+            law: Law::new(dof, skew, shape),
+        };
+        let components = components.into_iter().map(component).collect();
+        Ok(Self::new(if sums.is_empty() { Exact(Mixture { components }) } else { Simulated(sums) }))
     }
 
     fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {

@@ -1,6 +1,7 @@
 //! The monitor. `volshift._risk.monitor` adds its keyword arguments and frames.
 
 mod reading;
+mod saved;
 mod zones;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
@@ -10,9 +11,11 @@ use pyo3::types::{PyBytes, PyInt};
 use volshift_filters::state;
 use volshift_numerics::mixture::Risk;
 use volshift_risk::monitor::{self as core, NO_TIME, PoolConstants, Rows, Tick, Ticks};
+use volshift_ticks::sense::{Symbols, Watch};
 
 use crate::bridge::{self, Columns, Exclusive, Raise, Series, number};
 use crate::filters::Filter;
+use crate::ticks::survey::{closes, warn};
 pub use reading::Reading;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -34,6 +37,12 @@ pub fn build(settings: &Bound<'_, PyAny>) -> PyResult<core::Monitor> {
         PoolConstants::shipped(&pool).map_or_else(|| PoolConstants::from_json(&pool), Ok);
     let model = model.map(|filter| filter.get().model()).transpose()?;
     core::Monitor::new(bridge::parse(&options)?, constants.raise()?, model).raise()
+}
+
+/// The checks of sense for a monitor, which knows what any model in its `settings` expects.
+pub fn watch(monitor: &core::Monitor, settings: Option<&Bound<'_, PyAny>>) -> Watch {
+    let expected = |all: &Bound<'_, PyAny>| all.get_item(2)?.getattr("volatility")?.extract();
+    Watch::new(monitor.options().into(), settings.and_then(|settings| expected(settings).ok()))
 }
 
 /// Any kind of time in nanoseconds, and whether it came without a zone.
@@ -122,6 +131,7 @@ pub struct Monitor {
 
 struct Inner {
     monitor: core::Monitor,
+    watch: Watch,
     /// A time that the user gave, whose type and zone readings take.
     time_like: Option<Py<PyAny>>,
 }
@@ -136,6 +146,10 @@ impl Monitor {
         let inner = &mut *self.inner.take()?;
         inner.time_like = time_like.or(inner.time_like.take());
         work(&mut inner.monitor)
+    }
+
+    pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {
+        Ok(work(&mut self.inner.take()?.watch))
     }
 
     fn risk(
@@ -157,7 +171,8 @@ impl Monitor {
             Ok(bytes) => state::load(bytes.as_bytes()).raise()?,
             Err(_) => build(source)?,
         };
-        Ok(Self { inner: Exclusive::new(Inner { monitor, time_like: None }) })
+        let watch = watch(&monitor, Some(source));
+        Ok(Self { inner: Exclusive::new(Inner { monitor, watch, time_like: None }) })
     }
 
     /// Take one tick. Gives a `Reading` when a bar closes, and otherwise None.
@@ -172,20 +187,25 @@ impl Monitor {
         low: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Option<Reading>> {
         let tick = tick(value, time, high, low)?;
-        let Inner { monitor, time_like } = &mut *self.inner.take()?;
+        let mut inner = self.inner.take()?;
+        let Inner { monitor, watch, time_like } = &mut *inner;
         let reading = monitor.update(tick).raise()?.cloned();
         if let Some(time) = time {
             *time_like = Some(time.clone().unbind());
         }
-        Ok(reading
-            .map(|reading| Reading::new(reading, monitor, time.map(|time| time.clone().unbind()))))
+        let like = || time.map(|time| time.clone().unbind());
+        let reading = reading.map(|reading| Reading::new(reading, monitor, like()));
+        watch.tick(0, tick);
+        let findings = watch.take();
+        drop(inner);
+        warn(value.py(), findings, |_| None::<bool>).map(|()| reading)
     }
 
     /// Close the open bar and give its `Reading`; with `time`, only if the bar ended by then.
     #[pyo3(signature = (time=None))]
     fn flush(&self, py: Python<'_>, time: Option<Bound<'_, PyAny>>) -> PyResult<Option<Reading>> {
         let stamp = time.as_ref().map(stamp).transpose()?;
-        let Inner { monitor, time_like } = &mut *self.inner.take()?;
+        let Inner { monitor, time_like, .. } = &mut *self.inner.take()?;
         let like = time_like.as_ref().map(|like| like.clone_ref(py)).or(time.map(Bound::unbind));
         let time = stamp.map(|stamp| instant(monitor, stamp));
         Ok(monitor.flush(time).cloned().map(|reading| Reading::new(reading, monitor, like)))
@@ -224,7 +244,8 @@ impl Monitor {
     /// `InputError` unless the values are prices and the factor is from 1e-12 to 1e12.
     fn rebase(&self, factor: &Bound<'_, PyAny>) -> PyResult<()> {
         let factor = number("factor", factor)?;
-        self.inner.take()?.monitor.rebase(factor).raise()
+        self.inner.take()?.monitor.rebase(factor).raise()?;
+        self.with_watch(|watch| watch.rebase(0))
     }
 
     fn _seasonality<'py>(&self, py: Python<'py>) -> PyResult<Columns<'py>> {
@@ -263,6 +284,7 @@ impl Monitor {
     fn reset(&self) -> PyResult<()> {
         let mut inner = self.inner.take()?;
         inner.monitor.reset();
+        inner.watch.reset();
         inner.time_like = None;
         Ok(())
     }
@@ -297,12 +319,18 @@ impl Monitor {
         time_like: Option<Py<PyAny>>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<RowArrays<'py>> {
-        let (ticks, inner) = (arrays.ticks()?, &mut *self.inner.take()?);
+        let (ticks, mut guard) = (arrays.ticks()?, self.inner.take()?);
+        let (late, inner) = (guard.monitor.late(), &mut *guard);
         let mut rows = bridge::run(py, progress, |job| inner.monitor.update_many(ticks, job))?;
         if ticks.naive {
             inner.monitor.localize(&mut rows);
         }
         inner.time_like = time_like.or(inner.time_like.take());
+        let bars = (Symbols::LONE, closes(&rows, ticks.naive));
+        inner.watch.skim((Symbols::LONE, ticks), bars, inner.monitor.late() > late);
+        let findings = inner.watch.take();
+        drop(guard);
+        warn(py, findings, |_| None::<bool>)?;
         Ok(row_arrays(py, rows))
     }
 }

@@ -4,10 +4,13 @@ use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyString, PyType};
 use volshift_numerics::table::Kind;
 use volshift_risk::monitor::{self as core, Layout, Outlook, horizon_label};
 use volshift_risk::time::{Cursor, Zone};
+
+use super::saved::ReadingV1;
+use crate::bridge::{Raise, Reduced, unpickled};
 
 /// A closed bar: the forecast that it was judged against, and the forecast for the next.
 ///
@@ -76,6 +79,9 @@ impl Reading {
         self.by_level(py, |index| Some(outlook.risks.get(index)?.expected_shortfall))
     }
 }
+
+/// The figures, and a time whose type they take.
+type Pickled<'py> = (Bound<'py, PyAny>, Option<Py<PyAny>>);
 
 type Keys = Arc<[(Py<PyString>, Kind)]>;
 
@@ -238,6 +244,21 @@ impl Reading {
             }?;
         }
         Ok(row)
+    }
+
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py, Pickled<'py>>> {
+        let (py, Self { reading, layout, zone, time_like }) = (this.py(), this.get());
+        let saved = ReadingV1::new(reading, layout, zone.clone().map(Into::into));
+        let like = time_like.as_ref().map(|like| like.clone_ref(py));
+        Ok((this.get_type().getattr("_restore")?, (1, (pythonize::pythonize(py, &saved)?, like))))
+    }
+
+    #[classmethod]
+    fn _restore(_class: &Bound<'_, PyType>, version: u32, data: Pickled<'_>) -> PyResult<Self> {
+        let saved: ReadingV1 = unpickled(version, &data.0)?;
+        let zone = saved.zone.as_deref().map(Zone::get).transpose().raise()?;
+        let (reading, layout) = saved.restore();
+        Ok(Self { reading, layout: layout.into(), zone, time_like: data.1 })
     }
 
     fn __eq__(&self, other: &Self) -> bool {

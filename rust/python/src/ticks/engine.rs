@@ -5,7 +5,9 @@ use std::collections::HashMap;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use volshift_numerics::Error;
+use volshift_risk::book::Symbol;
 use volshift_ticks::engine::Engine;
+use volshift_ticks::sense::{Symbols, Watch, key};
 use volshift_ticks::{self as core, record};
 
 use super::batch::TickBatch;
@@ -30,6 +32,23 @@ fn lend<T>(
     }
 }
 
+/// Warns of whatever makes no sense in the ticks that a monitor or a book has taken.
+fn watch(monitor: &Bound<'_, PyAny>, ticks: &core::TickBatch) -> PyResult<()> {
+    let look = |watch: &mut Watch, symbols: Symbols| {
+        watch.ticks(symbols, ticks.columns());
+        watch.take()
+    };
+    let findings = match monitor.cast::<Book>() {
+        Ok(book) => {
+            let keys: Vec<_> =
+                ticks.symbols.iter().map(|name| key(&Symbol::from(&**name))).collect();
+            book.get().with_watch(|watch| look(watch, Symbols(&keys, Some(&ticks.codes))))
+        }
+        Err(_) => monitor.cast::<Monitor>()?.get().with_watch(|watch| look(watch, Symbols::LONE)),
+    };
+    super::survey::warn(monitor.py(), findings?, |code| super::symbol(&ticks.symbols[code]))
+}
+
 /// The symbol of a tick that was refused, and the reason.
 type Refusal = (Option<String>, String);
 
@@ -51,6 +70,7 @@ pub fn take_each(
         ..FEW => Ok(engine.take_each(ticks)),
         _ => bridge::run(py, None, |_| Ok(engine.take_each(ticks))),
     })?;
+    watch(monitor, ticks)?;
     Ok((RowBatch(rows), explained(ticks, refusals)))
 }
 
@@ -59,8 +79,8 @@ pub fn take_each(
 pub fn take_all(monitor: &Bound<'_, PyAny>, ticks: &TickBatch) -> PyResult<RowBatch> {
     let rows = lend(monitor, ticks.last_time(), |mut engine| {
         bridge::run(monitor.py(), None, |job| engine.take_all(&ticks.0, job))
-    });
-    rows.map(RowBatch)
+    })?;
+    watch(monitor, &ticks.0).map(|()| RowBatch(rows))
 }
 
 /// Closes the bars that ended by the instant `time`, or all of them.

@@ -5,7 +5,7 @@ mod decode;
 mod engine;
 mod guard;
 mod rows;
-mod survey;
+pub mod survey;
 mod tally;
 
 use pyo3::prelude::*;
@@ -23,7 +23,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<rows::Recent>()?;
     module.add_class::<rows::RowBatch>()?;
     module.add_class::<rows::RowWriter>()?;
-    module.add_class::<survey::SplitFinder>()?;
     module.add_class::<survey::TimeSteps>()?;
     module.add_class::<tally::Tally>()?;
     module.add_function(wrap_pyfunction!(decode::split_cells, module)?)?;
@@ -35,6 +34,10 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(engine::take_each, module)?)?;
     module.add_function(wrap_pyfunction!(engine::whereabouts, module)?)?;
     module.add_function(wrap_pyfunction!(rows::time_text, module)?)?;
+    module.add("SCALE_FACTOR", core::sense::returns::SCALE_FACTOR)?;
+    module.add_function(wrap_pyfunction!(survey::examine, module)?)?;
+    module.add_function(wrap_pyfunction!(survey::examine_returns, module)?)?;
+    module.add_function(wrap_pyfunction!(survey::mostly_falls, module)?)?;
     module.add_function(wrap_pyfunction!(survey::iso_times, module)?)
 }
 

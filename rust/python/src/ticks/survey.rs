@@ -1,15 +1,16 @@
-//! What the reader of price files does for each row.
+//! What the reader of price files does for each row, and the checks of sense.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use volshift_risk::monitor::NO_TIME;
+use volshift_risk::monitor::{NO_TIME, Rows, Ticks};
 use volshift_risk::time::Zone;
 use volshift_ticks::order;
 use volshift_ticks::plain::IsoTimes;
-use volshift_ticks::survey as core;
+use volshift_ticks::sense::{Finding, Rules, Symbols, Watch, returns};
 
 use crate::book::arrow::{Text, TextColumn};
-use crate::bridge::{InputError, Raise, Series};
+use crate::bridge::{InputError, Raise, Series, parse};
+use crate::monitor::TickArrays;
 
 type Codes<'py> = Option<PyReadonlyArray1<'py, u32>>;
 
@@ -81,21 +82,52 @@ impl TimeSteps {
     }
 }
 
-/// Finds jumps near a whole ratio.
-#[pyclass(module = "volshift._native.ticks")]
-pub struct SplitFinder(core::SplitFinder);
+/// Whether time runs backwards in most of the first steps of the symbols.
+#[pyfunction]
+pub fn mostly_falls(times: PyReadonlyArray1<i64>, codes: Codes) -> PyResult<bool> {
+    let times = times.as_slice()?;
+    Ok(order::mostly_falls(times, codes_of(&codes, times.len())?))
+}
 
-#[pymethods]
-impl SplitFinder {
-    #[new]
-    fn new() -> Self {
-        Self(Default::default())
-    }
+/// The doubts about some ticks that no monitor is going to watch. `codes` count under `symbols`.
+#[pyfunction]
+pub fn examine<'py>(
+    arrays: TickArrays<'py>,
+    codes: Codes,
+    symbols: u64,
+    values: Bound<'py, PyAny>,
+    has_zone: bool,
+) -> PyResult<Bound<'py, PyAny>> {
+    let rules = Rules { values: parse(&values)?, every: None, offset: 0, has_zone };
+    let (mut watch, ticks) = (Watch::new(rules, None), arrays.ticks()?);
+    let keys: Vec<_> = (0..symbols.max(1)).collect();
+    watch.ticks(Symbols(&keys, codes_of(&codes, ticks.values.len())?), ticks);
+    Ok(pythonize::pythonize(values.py(), &watch.take())?)
+}
 
-    /// Take the next rows. Gives each jump's row, the price before it, and its ratio.
-    fn watch(&mut self, prices: Series, codes: Codes) -> PyResult<Vec<(usize, f64, u32)>> {
-        let prices = prices.as_slice()?;
-        let splits = self.0.watch(prices, codes_of(&codes, prices.len())?);
-        Ok(splits.into_iter().map(|split| (split.row, split.before, split.ratio)).collect())
-    }
+/// The usual size of some returns, whether they look like prices, and the row of any leap.
+#[pyfunction]
+pub fn examine_returns(values: Series) -> PyResult<(Option<f64>, bool, Option<usize>)> {
+    let returns::Summary { usual, are_prices, leap } = returns::summary(values.as_slice()?);
+    Ok((usual, are_prices, leap))
+}
+
+/// Warns of what a watch found. `symbol` gives the one that a code stands for.
+#[inline]
+pub fn warn<'py, S: IntoPyObject<'py>>(
+    py: Python<'py>,
+    findings: Vec<Finding>,
+    symbol: impl Fn(usize) -> S,
+) -> PyResult<()> {
+    findings.iter().try_for_each(|finding| {
+        let arguments = (pythonize::pythonize(py, finding)?, symbol(finding.code));
+        py.import("volshift._input.sense")?.call_method1("report", arguments).map(drop)
+    })
+}
+
+/// The closes of some rows, as ticks.
+pub fn closes(rows: &Rows, naive: bool) -> Ticks<'_> {
+    let prices = rows.table.columns.iter().find(|column| column.name == "price");
+    let values = prices.map_or(&[][..], |column| &column.values);
+    Ticks { values, times: Some(&rows.times), highs: None, lows: None, naive }
 }

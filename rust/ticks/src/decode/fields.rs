@@ -8,7 +8,7 @@ use volshift_risk::monitor::Tick;
 
 use super::{Decoded, Grammar, Layout, ROLES, Role, grouped};
 use crate::plain::{self, IsoTimes};
-use crate::{Name, TickBatch};
+use crate::{DAY, Name, TickBatch};
 
 /// The most spellings of symbols in one feed.
 const MOST_SYMBOLS: usize = 200_000;
@@ -27,6 +27,11 @@ pub enum Field<'a> {
 pub type Fields<'a> = [Field<'a>; ROLES];
 
 impl<'a> Field<'a> {
+    #[inline]
+    fn is_blank(self) -> bool {
+        matches!(self, Self::Text(text) if text.trim_ascii().is_empty())
+    }
+
     /// Its text, or else something that is no plain number or time.
     #[inline]
     fn unquoted(self) -> &'a str {
@@ -60,6 +65,8 @@ pub struct Interpreter {
     /// Every symbol so far, with its code in this batch.
     symbols: Vec<(Name, u32)>,
     in_batch: Vec<usize>,
+    /// Each symbol's latest bid and ask.
+    quotes: Vec<[Option<f64>; 2]>,
 }
 
 impl Interpreter {
@@ -80,6 +87,7 @@ impl Interpreter {
             places: HashMap::new(),
             symbols: vec![(Name::default(), NO_CODE)],
             in_batch: Vec::new(),
+            quotes: Vec::new(),
         }
     }
 
@@ -124,15 +132,17 @@ impl Interpreter {
     ) -> Result<Option<Essentials>, G::Fault> {
         let has = self.has;
         let field = |role: Role| has[role as usize].then_some(fields[role as usize]);
-        let Some(mut price) = self.number(fields[Role::Price as usize], grammar)? else {
+        let (first, ask) = (fields[Role::Price as usize], field(Role::Ask));
+        let mut quote = [self.number(first, grammar)?, None];
+        // A table of quotes may give only the side that has changed.
+        let is_one_sided = ask.is_some_and(|ask| first.is_blank() != ask.is_blank());
+        if let Some(ask) = ask.filter(|_| quote[0].is_some() || is_one_sided) {
+            quote[1] = self.number(ask, grammar)?;
+        }
+        // A bid or an ask of zero is no quote.
+        let sides = quote.iter().flatten().filter(|&&side| side != 0.0 || ask.is_none()).count();
+        if sides < 1 + usize::from(ask.is_some() && !is_one_sided) {
             return Ok(None);
-        };
-        if let Some(ask) = field(Role::Ask) {
-            // A bid or an ask of zero is no quote.
-            match self.number(ask, grammar)? {
-                Some(ask) if ask != 0.0 && price != 0.0 => price = price / 2.0 + ask / 2.0,
-                _ => return Ok(None),
-            }
         }
         let time = match field(Role::Time) {
             Some(time) => Some(match self.plain_time(time, field(Role::Clock)) {
@@ -142,7 +152,18 @@ impl Interpreter {
             None => self.stamp,
         };
         let place = field(Role::Symbol).map_or(Ok(0), |symbol| self.place(symbol, grammar))?;
-        Ok(Some((price, time, place)))
+        let price = if ask.is_some() { self.mid(quote, time, place) } else { quote[0] };
+        Ok(price.map(|price| (price, time, place)))
+    }
+
+    /// A side that is left out stays as it was, but not from one daily row to the next.
+    #[inline]
+    fn mid(&mut self, quote: [Option<f64>; 2], time: Option<i64>, place: usize) -> Option<f64> {
+        self.quotes.resize(self.symbols.len(), [None; 2]);
+        let known = &mut self.quotes[place];
+        *known = [quote[0].or(known[0]), quote[1].or(known[1])];
+        let is_current = !quote.contains(&None) || time.is_some_and(|time| time % DAY != 0);
+        is_current.then_some(known[0]? / 2.0 + known[1]? / 2.0)
     }
 
     #[inline]

@@ -1,0 +1,111 @@
+"""Columns of cells as times, prices and ranges: what files and frames share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import polars as pl
+
+from volshift._basics.errors import InputError
+from volshift._basics.temporal import DAY, NANOSECONDS
+from volshift._input.reader.cells import Kind, kind_of
+from volshift._input.reader.columns import Columns
+from volshift._input.reader.names import LAST, key
+from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
+from volshift._input.reader.options import Options
+from volshift._input.reader.times import time_parser
+
+
+def column_kind(column: pl.Series) -> Kind:
+    """What a column holds, from some of its cells."""
+    if column.dtype.is_temporal():
+        return (
+            "date" if column.dtype == pl.Date else "clock" if column.dtype == pl.Time else "instant"
+        )
+    cells = column.drop_nulls()
+    if key(column.name) in LAST and not (parse_numbers(cells, ".") != 0).fill_null(True).any():
+        return "empty"  # A quote file's "last" is 0 where nothing trades.
+    return kind_of(cells.gather_every(len(cells) // 40 + 1).cast(pl.String))
+
+
+def in_type(times: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """Epoch nanoseconds as dates or datetimes."""
+    tick = NANOSECONDS[dtype.time_unit] if isinstance(dtype, pl.Datetime) else DAY
+    return (times // tick).cast(dtype)
+
+
+def parsed_times(cells: pl.DataFrame, columns: Columns) -> pl.Series | None:
+    """A frame's times, read as a file's would be; None if the column only counts the rows."""
+    parser = time_parser(columns, column_kind(cells[columns.time or ""]), [cells], Options())
+    return parser and in_type(parser.read(cells), parser.dtype).alias("time")
+
+
+def written_times(cells: pl.Series) -> pl.Series | None:
+    """The times in a column of text, or None if they leave a doubt."""
+    try:
+        return parsed_times(cells.to_frame(), Columns("", time=cells.name))
+    except InputError:
+        return None
+
+
+def numbers_in(cells: pl.Series) -> tuple[pl.Series, int]:
+    """A frame's column as floats, and how many of its cells could not be read."""
+    if cells.dtype.is_numeric() or cells.dtype == pl.Null:
+        return cells.cast(pl.Float64), 0
+    cells = cells.cast(pl.String)
+    numbers = parse_numbers(cells, decimal_mark([cells.to_frame()], pl.DataFrame()))
+    return numbers, int((numbers.is_null() & ~is_missing(cells)).sum())
+
+
+class Quotes:
+    """Mids of bids and asks. An intraday row may give only the side that has changed."""
+
+    def __init__(self) -> None:
+        self._latest: pl.DataFrame | None = None
+
+    def mid(
+        self,
+        cells: tuple[pl.Series, pl.Series],
+        numbers: Callable[[pl.Series], pl.Series],
+        times: pl.Series | None,
+        codes: pl.Series | None,
+    ) -> pl.Series:
+        """The mids of the next rows, with null for a row that has no quote."""
+        rows = pl.DataFrame({"bid": numbers(cells[0]), "ask": numbers(cells[1])}).fill_nan(None)
+        rows = rows.with_columns(code=pl.lit(0) if codes is None else codes)
+        bid, ask = pl.col("bid"), pl.col("ask")
+        # A bid or an ask of zero is no quote.
+        has_bid, has_ask = ((side != 0).fill_null(False) for side in (rows["bid"], rows["ask"]))
+        is_quote = has_bid & has_ask
+        if times is not None and not is_quote.all():
+            one_sided = (has_bid & _is_blank(cells[1])) | (has_ask & _is_blank(cells[0]))
+            is_quote |= one_sided & (times % DAY != 0).fill_null(False)
+        rows = rows.with_columns(pl.when(is_quote).then(pl.col("bid", "ask")))
+        if self._latest is not None:
+            rows = pl.concat([self._latest, rows])
+        if rows["bid"].has_nulls() or rows["ask"].has_nulls():
+            rows = rows.with_columns(pl.col("bid", "ask").forward_fill().over("code"))
+        self._latest = rows.tail(1) if codes is None else rows.unique("code", keep="last")
+        own = rows.tail(len(is_quote))
+        return own.select(pl.when(is_quote).then(bid / 2 + ask / 2)).to_series()
+
+
+def _is_blank(cells: pl.Series) -> pl.Series:
+    if cells.dtype == pl.String:
+        return (cells.str.strip_chars() == "").fill_null(True)
+    return is_missing(cells)
+
+
+def sound_range(
+    price: pl.Series, close: pl.Series, high: pl.Series, low: pl.Series
+) -> dict[str, pl.Series]:
+    """The high and low, adjusted as the close was. A pair that can't be right becomes nulls."""
+    factor = pl.when(price == close).then(1.0).otherwise(pl.lit(price) / close)
+    sound = (pl.lit(low) <= close) & (pl.lit(close) <= high) & ((low > 0) | (close <= 0))
+    sound &= (factor * high).is_finite() & (factor > 0)
+    # Rounding must not move the adjusted close out of the range.
+    bounds = pl.select(
+        high=pl.when(sound).then(pl.max_horizontal(factor * high, price)),
+        low=pl.when(sound).then(pl.min_horizontal(factor * low, price)),
+    )
+    return bounds.to_dict()

@@ -1,0 +1,90 @@
+//! A `Reading` as its pickles hold it. Those are stored data, so a version never changes.
+
+use serde::{Deserialize, Serialize};
+use volshift_numerics::mixture::Risk;
+use volshift_risk::monitor::{Alarm, Layout, Outlook, Reading};
+
+/// A volatility, and each level's VaR and ES.
+type Forecast = (Option<f64>, Vec<(f64, f64)>);
+
+#[derive(Serialize, Deserialize)]
+pub struct ReadingV1 {
+    pub zone: Option<String>,
+    levels: Vec<f64>,
+    has_clock: bool,
+    horizon_days: Vec<usize>,
+    time: Option<i64>,
+    price: Option<f64>,
+    ret: Option<f64>,
+    judged: Forecast,
+    breaches: Vec<bool>,
+    next: Forecast,
+    level: Option<f64>,
+    stress: Option<f64>,
+    change_probability: Option<f64>,
+    /// Its direction and its age.
+    alarm: Option<(i8, u64)>,
+    intervals: Option<u64>,
+    gap: Option<bool>,
+    next_time: Option<i64>,
+    season: Option<f64>,
+    horizons: Vec<Forecast>,
+}
+
+fn forecast(outlook: &Outlook) -> Forecast {
+    let risks = outlook.risks.iter().map(|risk| (risk.value_at_risk, risk.expected_shortfall));
+    (outlook.volatility, risks.collect())
+}
+
+fn outlook((volatility, risks): Forecast) -> Outlook {
+    let risk = |(value_at_risk, expected_shortfall)| Risk { value_at_risk, expected_shortfall };
+    Outlook { volatility, risks: risks.into_iter().map(risk).collect() }
+}
+
+impl ReadingV1 {
+    pub fn new(reading: &Reading, layout: &Layout, zone: Option<String>) -> Self {
+        Self {
+            zone,
+            levels: layout.levels.clone(),
+            has_clock: layout.has_clock,
+            horizon_days: layout.horizons.clone(),
+            time: reading.time,
+            price: reading.price,
+            ret: reading.ret,
+            judged: forecast(&reading.judged),
+            breaches: reading.breaches.clone(),
+            next: forecast(&reading.next),
+            level: reading.level,
+            stress: reading.stress,
+            change_probability: reading.change_probability,
+            alarm: reading.alarm.map(|alarm| (alarm.direction, alarm.age)),
+            intervals: reading.intervals,
+            gap: reading.gap,
+            next_time: reading.next_time,
+            season: reading.season,
+            horizons: reading.horizons.iter().map(forecast).collect(),
+        }
+    }
+
+    pub fn restore(self) -> (Reading, Layout) {
+        let reading = Reading {
+            time: self.time,
+            price: self.price,
+            ret: self.ret,
+            judged: outlook(self.judged),
+            breaches: self.breaches,
+            next: outlook(self.next),
+            level: self.level,
+            stress: self.stress,
+            change_probability: self.change_probability,
+            alarm: self.alarm.map(|(direction, age)| Alarm { direction, age }),
+            intervals: self.intervals,
+            gap: self.gap,
+            next_time: self.next_time,
+            season: self.season,
+            horizons: self.horizons.into_iter().map(outlook).collect(),
+        };
+        let Self { levels, has_clock, horizon_days: horizons, .. } = self;
+        (reading, Layout { levels, has_clock, horizons })
+    }
+}

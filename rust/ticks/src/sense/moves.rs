@@ -1,0 +1,191 @@
+//! Whether one symbol's values make sense.
+
+use volshift_risk::monitor::{NO_TIME, Values};
+
+use super::returns::{SCALE_FACTOR, look_like_prices};
+use super::{Doubt, Rules};
+
+const RATIOS: [f64; 16] =
+    [2., 3., 4., 5., 6., 7., 8., 10., 12., 15., 20., 25., 30., 40., 50., 100.];
+/// A split comes with the day's own move, so the ratio is only near a whole one.
+const TOLERANCE: f64 = 0.04;
+/// No smaller share of the price is a leap.
+const LEAST: f64 = 0.1;
+/// Moves are summed in windows of so many, and a short series is judged after the first few.
+const WINDOW: u32 = 64;
+const FEW: u32 = 24;
+/// The first move, which has none before it, is judged against so many after.
+const FIRST: u32 = 4;
+
+#[derive(Clone, Default)]
+pub struct Moves {
+    last: f64,
+    /// A moving average, which a random walk strays from by about three of its steps.
+    centre: f64,
+    /// The values so far in this window. Only the first window counts from 0.
+    count: u32,
+    /// Over this window: the steps' sizes, their squares, and the squared distances from the centre.
+    sums: [f64; 3],
+    /// The mean step of the window before, as a share of the price.
+    usual: Option<f64>,
+    /// A move that the next ones must judge: from, to, and when.
+    pending: Option<(f64, f64, i64)>,
+}
+
+impl Moves {
+    /// Gives any doubt, with the time that shows it.
+    #[inline(always)]
+    pub fn step(&mut self, value: f64, time: i64, values: Values) -> Option<(Doubt, i64)> {
+        let last = std::mem::replace(&mut self.last, value);
+        let (size, distance) = ((value - last).abs(), value - self.centre);
+        let is_far = size > LEAST * last.min(value) && values == Values::Prices;
+        let mut doubt = None;
+        if self.count == 0 {
+            (self.centre, self.count) = (value, 1);
+            return None;
+        } else if is_far || self.pending.is_some() {
+            doubt = self.leap(last, value, time, is_far);
+        }
+        self.sums[0] += size;
+        self.sums[1] += size * size;
+        self.sums[2] += distance * distance;
+        self.centre += distance / 16.0;
+        self.count += 1;
+        if self.count > WINDOW || self.count == FEW + 1 {
+            doubt = self.window(last, values).map(|doubt| (doubt, time)).or(doubt);
+        }
+        doubt
+    }
+
+    #[cold]
+    fn leap(&mut self, last: f64, value: f64, time: i64, is_far: bool) -> Option<(Doubt, i64)> {
+        let steps = f64::from(self.count - 1);
+        if self.usual.is_none() && self.count == 1 {
+            self.pending = Some((last, value, time));
+            return None;
+        }
+        if let Some((before, after, when)) = self.pending {
+            let is_first = self.usual.is_none() && self.count <= FIRST;
+            if is_first && self.count < FIRST {
+                return None;
+            }
+            self.pending = None;
+            let size = (after / before).ln().abs();
+            let doubt = if is_first {
+                judge(
+                    before,
+                    after,
+                    (self.sums[0] - (after - before).abs()) / (steps - 1.0) / after,
+                )
+            } else {
+                let is_undone = (value / before).ln().abs() < size / 5.0;
+                is_undone.then_some(Doubt::Leap { before, after, ratio: None })
+            };
+            return doubt.map(|doubt| (doubt, when));
+        }
+        let recent = self.sums[0] / last;
+        let usual = self.usual.map_or(recent / steps, |usual| {
+            (usual * f64::from(WINDOW) + recent) / (f64::from(WINDOW) + steps)
+        });
+        let doubt = judge(last, value, usual).filter(|_| is_far);
+        let has_history = self.usual.is_some() || self.count > FEW;
+        if doubt.is_none() && has_history && (value / last).ln().abs() > 25.0 * usual {
+            self.pending = Some((last, value, time));
+        }
+        doubt.map(|doubt| (doubt, time))
+    }
+
+    fn window(&mut self, before: f64, values: Values) -> Option<Doubt> {
+        let ([sizes, squares, distances], steps) = (self.sums, f64::from(self.count - 1));
+        let (step, is_whole, is_first) = (sizes / steps, self.count > WINDOW, self.usual.is_none());
+        if is_whole {
+            (self.usual, self.sums, self.count) = (Some(step / self.centre), [0.0; 3], 1);
+        }
+        match values {
+            Values::Returns
+                if is_first && look_like_prices(self.centre, step, distances / steps) =>
+            {
+                Some(Doubt::NotReturns)
+            }
+            Values::Prices if is_whole || is_first => {
+                // Between several series the price never gets further than one step from its centre.
+                let is_tethered = distances < squares * if is_whole { 0.8 } else { 0.45 };
+                let is_usual = sizes * sizes > 0.25 * steps * squares;
+                let is_mixed = is_tethered && is_usual && step > 0.01 * self.centre;
+                is_mixed.then_some(Doubt::Mixed { before, after: self.last })
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Whether a move is out of the question, where the `usual` one is this share of the price.
+fn judge(before: f64, after: f64, usual: f64) -> Option<Doubt> {
+    let size = (after / before).ln().abs();
+    let is_near = |ratio: &f64| (size.exp() / ratio - 1.0).abs() < TOLERANCE;
+    let ratio = RATIOS.into_iter().chain([1.5]).find(is_near);
+    let times_usual = match ratio {
+        Some(1.5) => 30.0,
+        Some(_) => 8.0,
+        None if size > 1.0 => 15.0,
+        None if size > 0.5 => 50.0,
+        None => return None,
+    };
+    (size > times_usual * usual).then_some(Doubt::Leap { before, after, ratio })
+}
+
+/// Sets the first bars of the first symbol against the volatility that a model expects.
+pub struct Probe {
+    expected: f64,
+    place: Option<usize>,
+    bar: i64,
+    /// The open bar's close, or sum of returns, and the close before.
+    closes: (f64, f64),
+    sum: f64,
+    bars: u32,
+    ticks: u32,
+}
+
+impl Probe {
+    pub fn new(expected: f64) -> Self {
+        let closes = (f64::NAN, f64::NAN);
+        Self { expected, place: None, bar: NO_TIME, closes, sum: 0.0, bars: 0, ticks: 0 }
+    }
+
+    /// Gives its verdict, once it has one.
+    #[cold]
+    pub fn step(
+        &mut self,
+        place: usize,
+        value: f64,
+        time: i64,
+        rules: &Rules,
+    ) -> Option<Option<Doubt>> {
+        self.ticks += 1;
+        if *self.place.get_or_insert(place) == place {
+            let bar = rules.every.map(|every| time.div_euclid(every));
+            if bar.is_none_or(|bar| std::mem::replace(&mut self.bar, bar) != bar) {
+                self.close(rules.values);
+            }
+            let so_far = if rules.values == Values::Returns { self.closes.0 } else { 0.0 };
+            self.closes.0 = so_far + value;
+        }
+        let found = self.sum / f64::from(self.bars);
+        let is_off = found.max(self.expected) > SCALE_FACTOR * found.min(self.expected);
+        let doubt = is_off.then_some(Doubt::Scale { expected: self.expected, found });
+        (self.bars == 16 || self.ticks == 1 << 20).then_some(doubt)
+    }
+
+    fn close(&mut self, values: Values) {
+        let (close, before) = self.closes;
+        let size = match values {
+            Values::Prices => (close / before).ln(),
+            Values::Levels => close - before,
+            Values::Returns => close,
+        };
+        if size.abs() > 0.0 {
+            (self.sum, self.bars) = (self.sum + size.abs(), self.bars + 1);
+        }
+        self.closes = (0.0, close);
+    }
+}
