@@ -2,9 +2,13 @@
 
 import json
 import logging
+import signal
+import socket
+import subprocess
 import threading
 import time
 from contextlib import contextmanager, suppress
+from importlib.resources import files
 
 import pytest
 from websockets.exceptions import ConnectionClosed
@@ -98,3 +102,55 @@ class MockKafka:
             self.producer.produce(topic, record if is_raw else json.dumps(record), partition=place)
         assert self.producer.flush(30) == 0
         return f"{self.url}/{topic}"
+
+    def close(self):
+        """End the cluster."""
+        self.producer = None
+
+
+class Broker(MockKafka):
+    """noida-db in a process of its own, with its log in a folder. It is not Apache Kafka."""
+
+    def __init__(self, folder):
+        self._kafka = pytest.importorskip("confluent_kafka")
+        # Its command is a script that would outlive a signal, so the program is run directly.
+        self._program = files(pytest.importorskip("noida_db")) / "noida-db"
+        with socket.create_server(("127.0.0.1", 0)) as spare:
+            self._port = spare.getsockname()[1]
+        self.url = f"kafka://127.0.0.1:{self._port}"
+        self.start(folder)
+
+    def start(self, folder):
+        """Start on the same port, with the log in this folder."""
+        options = "--only", "kafka", "--host", "127.0.0.1", "--kafka-port", self._port
+        command = map(str, [self._program, "start", "--data-dir", folder, *options])
+        self._process = subprocess.Popen(
+            list(command), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        wait_for(self._is_listening)
+        servers = {"bootstrap.servers": self.url.removeprefix("kafka://"), "log_level": 0}
+        self.producer, self._servers = self._kafka.Producer(servers), servers
+
+    def send(self, topic, records, partition=None):
+        from confluent_kafka.admin import AdminClient, NewTopic
+
+        admin = AdminClient(self._servers)
+        if topic not in admin.list_topics(timeout=30).topics:
+            admin.create_topics([NewTopic(topic, 4, 1)])[topic].result(30)
+        return super().send(topic, records, partition)
+
+    def delete(self, topic):
+        from confluent_kafka.admin import AdminClient
+
+        admin = AdminClient(self._servers)
+        admin.delete_topics([topic])[topic].result(30)
+
+    def close(self):
+        super().close()
+        self._process.send_signal(signal.SIGINT)
+        self._process.wait(30)
+
+    def _is_listening(self):
+        assert self._process.poll() is None, "the broker has ended"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self._port)) == 0

@@ -1,18 +1,27 @@
-"""The Kafka feed, against librdkafka's mock cluster."""
+"""The Kafka feed, against librdkafka's mock cluster and against a broker in its own process."""
 
 import json
 import time
+from contextlib import closing
 
 import pytest
 
 import volshift as vs
-from feed_servers import MockKafka, take, trades, wait_for
+from feed_servers import Broker, MockKafka, take, trades, wait_for
 from volshift.feeds import Kafka
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    return MockKafka()
+@pytest.fixture(scope="module", params=["mock", "broker"])
+def cluster(request, tmp_path_factory):
+    made = MockKafka() if request.param == "mock" else Broker(tmp_path_factory.mktemp("log"))
+    with closing(made):
+        yield made
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with closing(Broker(tmp_path / "log")) as made:
+        yield made
 
 
 def catch_up(feed):
@@ -58,13 +67,75 @@ def test_junk_is_skipped_and_a_message_without_a_time_takes_kafkas(cluster):
     assert (feed.counts.bad, feed.counts.ignored) == (2, 1)
 
 
-def test_an_offset_that_is_gone_is_reported(cluster, caplog):
-    url = cluster.send("gone", trades(5))
-    with Kafka(url) as feed:
-        position = feed.position | {"offsets": {"0": 1000}}
-    with Kafka(url, position=position) as feed:
-        assert len(take(feed, 5)) == 5
-    assert "offset reset" in caplog.text
+def test_a_position_of_the_first_release_goes_on_unless_it_is_past_the_end(cluster):
+    url = cluster.send("old", trades(5))
+    position = {"version": 1, "feed": "Kafka", "layout": None, "stamps": None, "clock": None}
+    with Kafka(url, position=position | {"topic": "old", "offsets": {"0": 3}}) as feed:
+        assert len(catch_up(feed)) == 2
+    with (
+        Kafka(url, position=position | {"topic": "old", "offsets": {"0": 1000}}) as feed,
+        pytest.raises(vs.StateError, match="partition 0 ends at offset 5, before 1,000"),
+    ):
+        catch_up(feed)
+
+
+def test_another_cluster_under_the_same_name_is_refused():
+    first, second = MockKafka(), MockKafka()
+    with Kafka(first.send("ticks", trades(10))) as feed:
+        catch_up(feed)
+    with (
+        Kafka(second.send("ticks", trades(15)), position=feed.position) as feed,
+        pytest.raises(vs.StateError, match="not the log that was read before: the cluster is"),
+    ):
+        catch_up(feed)
+
+
+@pytest.mark.parametrize("start", ["earliest", "latest"])
+def test_a_topic_that_was_made_again_is_refused_before_any_tick(broker, start):
+    config = {"auto.offset.reset": start}
+    with Kafka(broker.send("ticks", trades(10, "A")), config=config) as feed:
+        catch_up(feed)
+    broker.delete("ticks")
+    with (
+        Kafka(broker.send("ticks", trades(60, "ABCD", seed=1)), position=feed.position) as feed,
+        pytest.raises(vs.StateError, match="partition 1 has another message at offset 9"),
+    ):
+        catch_up(feed)
+    assert feed.counts.ticks == 0
+
+
+def test_a_restart_of_the_broker_costs_nothing_unless_its_log_is_another(broker, tmp_path):
+    def restart(folder):
+        broker.close()
+        wait_for(lambda: feed.poll() == [] and not feed.connected)
+        broker.start(tmp_path / folder)
+
+    records = trades(400, "ABCD")
+    with Kafka(
+        broker.send("ticks", records[:300]), config={"reconnect.backoff.max.ms": 200}
+    ) as feed:
+        ticks = take(feed, 300)
+        restart("log")
+        broker.send("ticks", records[300:])
+        ticks += take(feed, 100) + catch_up(feed)
+        assert sorted((t.time // 10**6, t.price) for t in ticks) == [
+            (r["time"], r["price"]) for r in records
+        ]
+        assert feed.counts.reconnections == 1
+        restart("another")
+        broker.send("ticks", trades(600, "ABCD", seed=1))
+        with pytest.raises(vs.StateError, match="not the log that was read before"):
+            take(feed, 1)
+
+
+def test_brokers_among_the_options_are_warned_of_and_named(cluster, caplog):
+    url, other = cluster.send("overridden", trades(3)), MockKafka()
+    config = {"bootstrap.servers": cluster.url.removeprefix("kafka://")}
+    with Kafka(url, config=config):
+        assert "overrides" not in caplog.text
+    with Kafka(f"{other.url}/overridden", config=config) as feed:
+        assert len(take(feed, 3)) == 3 and feed.name == url
+    assert f"overrides the address: reading from {config['bootstrap.servers']}," in caplog.text
 
 
 def test_it_outlives_its_broker(caplog):

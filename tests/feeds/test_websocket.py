@@ -12,7 +12,7 @@ from websockets.sync.client import ClientConnection
 
 import volshift as vs
 from feed_servers import sending, stay, take, trades, wait_for, websocket_server
-from volshift.feeds import WebSocket, _websocket
+from volshift.feeds import WebSocket, _link
 
 RECORDS = trades(6, ["A"])
 PRICES = [record["price"] for record in RECORDS]
@@ -20,7 +20,7 @@ PRICES = [record["price"] for record in RECORDS]
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr(_websocket, "FIRST_DELAY", 0.02)
+    monkeypatch.setattr(_link, "FIRST_DELAY", 0.02)
 
 
 def prices(url, n=6, **options):
@@ -151,6 +151,8 @@ def test_a_refusal_at_the_first_connection_is_an_error():
         {"headers": {"A": "hunter2\nB: 1"}},
         {"subscribe": [b"hunter2", 3]},
         {"ssl": False},
+        {"ping": b"hunter2"},
+        {"where": {"T": None}},
         {"idle_timeout": "0s"},
     ],
 )

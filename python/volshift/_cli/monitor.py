@@ -17,7 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        help="a file, - for standard input, a ws:// or wss:// address, or kafka://host:port/topic",
+        help="a file, - for standard input, a ws:// or wss:// address, kafka://host:port/topic, "
+        "or exchange://NAME/SYMBOL,SYMBOL",
     )
     add = parser.add_argument_group("bars and risk").add_argument
     add("--every", metavar="DURATION", help="a bar's length, like 10s or 1m (default: each tick)")
@@ -52,13 +53,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-every", default="5s", metavar="DURATION", help="how often to save it (5s)")
 
     add = parser.add_argument_group("live feeds").add_argument
+    add("--history", metavar="FILE|DURATION", help="warm up on a file, or an exchange's candles")
     add("--grace", metavar="DURATION|off", help="close a quiet bar this long after its end (2s)")
     add("--max-ahead", metavar="DURATION|off", help="a longer leap needs a second tick (10m)")
+    add("--where", action="append", metavar="FIELD=VALUE", help="take only such ticks; repeats")
     add("--subscribe", action="append", metavar="TEXT|@FILE", help="send this on each connection")
     add("--header", action="append", metavar="'NAME: VALUE'|@FILE", help="add to the handshake")
-    add("--idle-timeout", metavar="DURATION", help="reconnect a WebSocket silent this long (2m)")
+    add("--ping", metavar="TEXT|@FILE", help="send this every 20 seconds")
+    add("--idle-timeout", metavar="DURATION|off", help="reconnect after this much silence (2m)")
     add("--kafka-option", action="append", metavar="NAME=VALUE", help="an option of librdkafka")
     add("--kafka-config", metavar="FILE", help="a file of such options, one a line")
+    add("--exchange-config", metavar="FILE", help="ccxt's options and any keys, as JSON")
     add_column_arguments(parser)
 
 

@@ -17,6 +17,7 @@ __all__ = [
     "SLACK",
     "TOO_LARGE",
     "Decoder",
+    "LocalTimes",
     "Recent",
     "Recorder",
     "RowBatch",
@@ -103,6 +104,14 @@ class Decoder:
     def messages(
         self, messages: Sequence[tuple[bytes, int | None]], grammar: Grammar
     ) -> tuple[TickBatch, int]: ...
+
+@final
+class LocalTimes:
+    def __new__(cls) -> Self: ...
+    def set_zones(self, zone: str | None, zones: dict[str, str]) -> None: ...
+    def place(self, ticks: TickBatch, now: int) -> None: ...
+    def paces(self) -> dict[str, tuple[int, int]]: ...
+    def restore(self, paces: dict[str, tuple[int, int]]) -> None: ...
 
 @final
 class StampGuard:

@@ -21,6 +21,11 @@ class Engine:
     def __init__(self, monitor: Monitor | Book | None) -> None:
         self.monitor = monitor
 
+    @property
+    def prototype(self) -> Monitor | Book | None:
+        """The monitor, or until there is one, a monitor with the options that it will have."""
+        return self.monitor
+
     def admit(self, ticks: TickBatch) -> TickBatch:
         """Those of some ticks that the monitor is to take. It raises if they are of no use."""
         if isinstance(self.monitor, Book) and not ticks.has_symbols:

@@ -9,6 +9,7 @@ from volshift._input.reader.options import quoted
 from volshift._native import ticks as native
 from volshift._native.ticks import RowBatch, TickBatch
 from volshift._pipeline.engine import Engine
+from volshift._pipeline.lateness import Lateness
 from volshift._pipeline.source import Source
 from volshift._pipeline.tally import Tally
 
@@ -22,6 +23,7 @@ class Loop:
         self._source, self._engine, self._tally = source, engine, tally
         self.style: str | None = None
         """How times are written. Unless it is set beforehand, the first ticks decide."""
+        self._lateness = Lateness()
         self._grid: tuple[int | None, int] | None = None
         self._flushed: tuple[int, int] | None = None
         self._is_naive: bool | None = None
@@ -36,8 +38,11 @@ class Loop:
     def steps(self) -> Iterator[RowBatch]:
         """Run until the input ends. A quiet source gives empty batches, several a second."""
         source = self._source
+        if (monitor := self._engine.prototype) is not None:
+            source._serve(monitor)
         while not source.ended:
             yield self._take(source._next_ticks())
+            self._lateness.look(self._engine.monitor, source._why_late)
             if (settled := self._settled()) is not None and self._is_flush_due(settled):
                 yield self._flush(settled)
 
@@ -53,6 +58,8 @@ class Loop:
         ticks = self._engine.admit(ticks)
         if (monitor := self._engine.monitor) is None:
             return RowBatch()
+        if not self._source._is_stored:
+            self._lateness.expect(monitor, len(ticks))
         rows, refusals = self._engine.take(ticks, is_stored=self._source._is_stored)
         if ticks:
             self._is_naive, self._lead = ticks.is_naive, native.clock_lead(monitor, ticks)

@@ -6,6 +6,8 @@ from typing import Any
 
 from volshift._input.messages.counts import Counts
 from volshift._native.ticks import TickBatch
+from volshift._risk.book import Book
+from volshift._risk.monitor import Monitor
 
 
 class Source:
@@ -21,6 +23,11 @@ class Source:
     settled: int | None
     _is_stored = False
     """Whether the ticks were checked beforehand, so that a batch is taken whole and in parallel."""
+    _is_history = False
+    """Whether the last batch, and the bars that `settled` closes after it, are only a warm-up."""
+    _must_save = False
+    """Whether to save the position although no tick has come. Whoever saves it clears this."""
+    _why_late = "they came after their bars had closed; a longer --grace waits for them"
 
     @property
     def position(self) -> dict[str, Any]:
@@ -36,6 +43,12 @@ class Source:
     def _activity(self) -> str:
         """What it is doing, in a word or two."""
         return "reading"
+
+    def _serve(self, monitor: Monitor | Book) -> None:
+        """Before the first batch, learn the bars and the zones that the ticks are for."""
+
+    def _follow(self, latest: int) -> None:
+        """Before the first batch, learn of an instant up to which another source has been read."""
 
     def _next_ticks(self) -> TickBatch:
         """The ticks that have come, after a short wait at most. It sets `ended` and `settled`."""

@@ -31,6 +31,7 @@ class Status:
         parts = [counted(counts.ticks, "tick")]
         parts += [f"{self.late:,} late"] * (self.late > 0)
         parts += [f"{counts.ahead:,} stamped far ahead"] * (counts.ahead > 0)
+        parts += [f"{counts.dropped:,} dropped"] * (counts.dropped > 0)
         parts += [counted(counts.bad, "bad message")] * (counts.bad > 0)
         parts += [f"{counts.ignored:,} without a price"] * (counts.ignored > 0)
         parts += [counted(counts.reconnections, "reconnection")] * (counts.reconnections > 0)

@@ -26,6 +26,7 @@ _COUNTS = {
     "bad_messages": ("bad", "Messages skipped as unreadable or too large."),
     "ignored_messages": ("ignored", "Messages without a price."),
     "ahead_ticks": ("ahead", "Ticks dropped for a stamp far ahead."),
+    "dropped_messages": ("dropped", "Messages lost to a full buffer."),
     "reconnections": ("reconnections", "Connections made after the first."),
 }
 

@@ -32,6 +32,8 @@ def refuse_shared_files(config: Config) -> None:
         "model": risk.model,
         "pool": risk.pool,
         "kafka_config": config.feed.kafka_config,
+        "exchange_config": config.feed.exchange_config,
+        "history": config.feed.history,
     }
     paths = {flag: path for flag, path in (written | read).items() if path is not None}
     for flag in written:

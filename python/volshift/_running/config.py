@@ -54,7 +54,7 @@ class OutputConfig:
 
 @dataclass(frozen=True)
 class FeedConfig:
-    """What only live sources take."""
+    """What only live sources take, and the history that any source may follow."""
 
     grace: str | None = None
     max_ahead: str | None = None
@@ -63,6 +63,10 @@ class FeedConfig:
     idle_timeout: str | None = None
     kafka_option: Sequence[str] | None = None
     kafka_config: str | None = None
+    exchange_config: str | None = None
+    ping: str | None = None
+    where: Sequence[str] | None = None
+    history: str | None = None
 
 
 @dataclass(frozen=True)

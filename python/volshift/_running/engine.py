@@ -120,6 +120,10 @@ class ConfiguredEngine(Engine):
         self.needs_times = "--every" if every else "--adjustments" * self._has_adjustments
         """The flag that can't do without times, if there is one."""
 
+    @property
+    def prototype(self) -> Monitor | Book:
+        return self._blank if self.monitor is None else self.monitor
+
     def admit(self, ticks: TickBatch) -> TickBatch:
         if ticks.last_time is None:
             if self.needs_times:

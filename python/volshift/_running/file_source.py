@@ -44,6 +44,8 @@ class FileSource(Source):
         config: Config,
         position: Mapping[str, Any] | None = None,
         interruptible: Callable[[], AbstractContextManager[None]] = nullcontext,
+        *,
+        is_complete: bool = False,
     ) -> None:
         self.name, self.counts, self.ended, self.settled = config.source, Counts(), False, None
         self._config, self._interruptible = config, interruptible
@@ -52,6 +54,7 @@ class FileSource(Source):
         except msgspec.ValidationError:
             raise StateError("it is damaged: its position is malformed") from None
         self._has_state = config.outputs.state is not None
+        self._is_complete = is_complete
         self._style = "UTC"
         self._symbols: list[str] = []
         self._strays: list[int] = []
@@ -132,7 +135,8 @@ class FileSource(Source):
         config = self._config
         are_prices = config.risk.values == "prices"
         with open_prices(self.name, config.reading) as file:
-            batches = file.batches(growing=self._has_state, lag=self._lag())
+            is_growing = self._has_state and not self._is_complete
+            batches = file.batches(growing=is_growing, lag=self._lag())
             if are_prices:
                 prices.refuse_nonpositive(file)
             prices.announce(self.name, file)

@@ -104,8 +104,8 @@ class _Session:
         with self._blaming_the_state():
             before = self._restore()
             same = before if before is not None and before.source.kind == self._kind else None
-            position = None if same is None else same.source.position
-            self._source = open_source(self._kind, config, position, stop, cleanup)
+            place = None if before is None else before.source
+            self._source = open_source(self._kind, config, place, stop, cleanup)
             self._loop = Loop(self._source, self._engine, self._tally)
             self._loop.style = None if same is None else same.style
             self._status = Status(self._source.name, self._tally, self._source.counts)
@@ -135,7 +135,7 @@ class _Session:
 
     def _plan(self, save_every: float) -> list[Chore]:
         chores = [Chore(save_every, self._save), Chore(_REREAD, self._look_around)]
-        if self._kind in ("stream", "websocket"):
+        if self._kind != "file":
             chores.append(Chore(_QUICK_SAVE, self._save_new_rows))
         if self._table is not None or self._config.outputs.metrics_port is not None:
             chores.append(Chore(_REDRAW, self._refresh, soon=True))
@@ -253,7 +253,8 @@ class _Session:
     def _save(self) -> None:
         counts = self._source.counts
         has_new_ticks = counts.ticks > 0 and counts != self._saved_counts
-        if self._state is None or not (self._has_unsaved_rows or has_new_ticks):
+        must_save, self._source._must_save = self._source._must_save, False
+        if self._state is None or not (self._has_unsaved_rows or has_new_ticks or must_save):
             return
         self._follow_rotation()
         self._state.save(self._checkpoint(), self._engine.to_bytes())
@@ -261,8 +262,9 @@ class _Session:
         self._status.saved_at = time.time()
 
     def _save_new_rows(self) -> None:
-        """These ticks can't be read again, so a crash would lose any bar that is not saved."""
-        if self._has_unsaved_rows:
+        """Where ticks can't be read again, a crash would lose any bar that is not saved."""
+        can_read_again = self._kind == "kafka" or self._source._is_history
+        if self._source._must_save or (self._has_unsaved_rows and not can_read_again):
             self._save()
 
     def _update_status(self, activity: str | None = None) -> None:

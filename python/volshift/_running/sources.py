@@ -9,54 +9,69 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
+import msgspec
+
 from volshift._basics.errors import InputError, StateError
 from volshift._input.reader.options import Options, quoted
 from volshift._pipeline.source import Source
+from volshift._running import saved
 from volshift._running.config import Config
-from volshift._running.saved import Reading
 from volshift._running.signals import Stop
 
+_FEEDS = ("stream", "websocket", "kafka", "exchange")
+_SCHEMES = {"ws": "websocket", "wss": "websocket", "kafka": "kafka", "exchange": "exchange"}
+_ADDRESSES = "ws://, wss://, kafka:// or exchange://"
+_OF_FIELDS = ("value", "time", "symbol", "dayfirst", "decimal", "time_unit")
 # The flags that only some sources take.
 _OWNERS = {
-    "subscribe": ("websocket",),
-    "header": ("websocket",),
-    "idle_timeout": ("websocket",),
-    "kafka_option": ("kafka",),
-    "kafka_config": ("kafka",),
+    **dict.fromkeys(("subscribe", "header", "ping", "idle_timeout"), ("websocket",)),
+    **dict.fromkeys(("kafka_option", "kafka_config"), ("kafka",)),
+    "exchange_config": ("exchange",),
     "sheet": ("file",),
-    "separator": ("file", "stream"),
-    "encoding": ("file", "stream"),
-    "grace": ("stream", "websocket", "kafka"),
-    "max_ahead": ("stream", "websocket", "kafka"),
+    **dict.fromkeys(("separator", "encoding"), ("file", "stream")),
+    **dict.fromkeys(("grace", "max_ahead"), _FEEDS),
+    "where": ("stream", "websocket", "kafka"),
+    **dict.fromkeys(_OF_FIELDS, ("file", "stream", "websocket", "kafka")),
 }
 
 
 def source_kind(config: Config) -> str:
-    """What SOURCE is: "file", "stream", "websocket" or "kafka"."""
+    """What SOURCE is: "file", "stream", "websocket", "kafka" or "exchange"."""
     source = config.source
     if scheme := re.match(r"([a-zA-Z][\w+.-]{1,20})://", source):
-        kind = {"ws": "websocket", "wss": "websocket", "kafka": "kafka"}.get(scheme[1].lower())
-        if kind is None:
-            raise InputError(
-                f"SOURCE must be a file, -, ws://, wss:// or kafka://, not {scheme[0]}"
-            )
+        if (kind := _SCHEMES.get(scheme[1].lower())) is None:
+            raise InputError(f"SOURCE must be a file, -, {_ADDRESSES}, not {scheme[0]}")
     elif source == "-":
         kind = "stream"
-    elif re.match(r"(?i)(wss?|kafka):", source) and not os.path.exists(source):
-        raise InputError("an address must start with ws://, wss:// or kafka://")
+    elif re.match(r"(?i)(wss?|kafka|exchange):", source) and not os.path.exists(source):
+        raise InputError(f"an address must start with {_ADDRESSES}")
     else:
         mode = os.stat(source).st_mode
         kind = "stream" if stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) else "file"
+    has_file = history_file(config) is not None
+    if config.feed.history is not None and not has_file and kind != "exchange":
+        raise InputError(f"only an exchange has candles: a {kind} source takes --history FILE")
+    if kind == "exchange" and config.risk.values == "returns":
+        raise InputError("an exchange gives prices, not --values returns")
     given = vars(config.reading) | vars(config.feed)
     for name, owners in _OWNERS.items():
-        if given[name] is not None and kind not in owners:
-            raise InputError(f"--{name.replace('_', '-')} does not apply to a {kind} source")
+        if given[name] is not None and kind not in owners and not (has_file and "file" in owners):
+            flag = "price" if name == "value" else name.replace("_", "-")
+            raise InputError(
+                f"--{flag} does not apply to {'an' if kind == 'exchange' else 'a'} {kind} source"
+            )
     return kind
 
 
-def reading_flags(options: Options) -> Reading:
+def history_file(config: Config) -> str | None:
+    """The file that --history names, unless it is a duration."""
+    given = config.feed.history
+    return None if given is None or re.fullmatch(r"-?(\d+[a-zµ]{1,2})+", given) else given
+
+
+def reading_flags(options: Options) -> saved.Reading:
     """The flags that decide what is read from a source, which a state must have been saved with."""
-    return Reading(
+    return saved.Reading(
         price=options.value,
         time=options.time,
         symbol=options.symbol,
@@ -68,14 +83,25 @@ def reading_flags(options: Options) -> Reading:
 
 
 def open_source(
-    kind: str, config: Config, position: Mapping[str, Any] | None, stop: Stop, cleanup: ExitStack
+    kind: str, config: Config, before: saved.Source | None, stop: Stop, cleanup: ExitStack
 ) -> Source:
-    """The source that the command line names, at a saved position if there is one."""
-    if kind != "file":
-        return _open_feed(kind, config, position, cleanup)
-    from volshift._running.file_source import FileSource
+    """The source that the command line names, after any history, and where a saved run left it."""
+    position = before.position if before is not None and before.kind == kind else None
+    source: Source
+    if kind == "file":
+        from volshift._running.file_source import FileSource
 
-    return cleanup.enter_context(closing(FileSource(config, position, stop.at_once)))
+        source = cleanup.enter_context(closing(FileSource(config, position, stop.at_once)))
+    else:
+        source = _open_feed(kind, config, position, cleanup)
+    path = history_file(config)
+    if before is None and path is None:
+        return source
+    from volshift._running.history import after_history
+
+    symbols = _exchange_address(config.source)[1] if kind == "exchange" else []
+    symbol = config.risk.only or (symbols[0] if len(symbols) == 1 else None)
+    return after_history(source, kind, path, symbol, config, before, stop, cleanup)
 
 
 def _open_feed(
@@ -84,19 +110,21 @@ def _open_feed(
     from volshift import feeds
 
     source, reading, live = config.source, config.reading, config.feed
-    names = ("value", "time", "symbol", "dayfirst", "decimal", "time_unit")
-    shared: dict[str, Any] = {name: getattr(reading, name) for name in names}
-    shared["position"] = position
+    shared: dict[str, Any] = {"position": position}
     for name, given in (("grace", live.grace), ("max_ahead", live.max_ahead)):
         if given is not None:
             shared[name] = None if given == "off" else given
+    if kind != "exchange":
+        shared |= {name: getattr(reading, name) for name in _OF_FIELDS}
+        shared["where"] = _conditions(live.where or ())
     feed: feeds.Feed
     if kind == "websocket":
         feed = feeds.WebSocket(
             source,
             subscribe=[_text_or_file(text) for text in live.subscribe or ()],
             headers=_pairs("--header", map(_text_or_file, live.header or ()), ":"),
-            idle_timeout=live.idle_timeout or "2m",
+            idle_timeout=None if live.idle_timeout == "off" else live.idle_timeout or "2m",
+            ping=None if live.ping is None else _text_or_file(live.ping),
             **shared,
         )
     elif kind == "kafka":
@@ -107,10 +135,43 @@ def _open_feed(
         if position is not None and not source.rstrip("/").endswith(f"/{position['topic']}"):
             raise StateError(f"it was saved with the topic {quoted(position['topic'])}")
         feed = feeds.Kafka(source, config=options, **shared)
+    elif kind == "exchange":
+        name, symbols = _exchange_address(source)
+        if position is not None and position["exchange"] != name.lower():
+            raise StateError(f"it was saved with the exchange {quoted(position['exchange'])}")
+        history = live.history if history_file(config) is None else None
+        feed = feeds.Exchange(
+            name, symbols, _json_object(live.exchange_config), history=history, **shared
+        )
     else:
         stream = None if source == "-" else cleanup.enter_context(open(source, "rb"))  # noqa: SIM115
         feed = feeds.Lines(stream, separator=reading.separator, encoding=reading.encoding, **shared)
     return cleanup.enter_context(feed)
+
+
+def _exchange_address(source: str) -> tuple[str, list[str]]:
+    if (address := re.fullmatch(r"(?i)exchange://(\w+)/([^?]+)", source)) is None:
+        raise InputError(
+            "an exchange's address must be like exchange://binance/BTC/USDT,ETH/USDT, "
+            "with any keys in --exchange-config"
+        )
+    return address[1], [symbol.strip() for symbol in address[2].split(",") if symbol.strip()]
+
+
+def _conditions(entries: Iterable[str]) -> dict[str, list[str]]:
+    """A field that is named twice may have either value."""
+    where: dict[str, list[str]] = {}
+    for entry in entries:
+        ((field, value),) = _pairs("--where", [entry], "=").items()
+        where.setdefault(field, []).append(value)
+    return where
+
+
+def _json_object(path: str | None) -> dict[str, Any] | None:
+    try:
+        return None if path is None else msgspec.json.decode(_read(path), type=dict[str, Any])
+    except (msgspec.DecodeError, RecursionError):
+        raise InputError(f'{path} must hold a JSON object, like {{"apiKey": "..."}}') from None
 
 
 def _read(path: str) -> str:

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Mapping
+from datetime import tzinfo
 from itertools import chain
 from typing import Any, Self, TypedDict
 
 from volshift._basics import arguments as check
 from volshift._basics.errors import StateError
-from volshift._basics.temporal import Duration, waiting_time
+from volshift._basics.temporal import Duration, waiting_time, zone_name
+from volshift._input.messages import where as conditions
 from volshift._input.messages.counts import Counts
 from volshift._input.messages.json_parser import JsonParser
 from volshift._input.messages.parser import Parser
 from volshift._input.reader.options import Options
-from volshift._native.ticks import TickBatch
+from volshift._native.monitor import known_zone
+from volshift._native.ticks import LocalTimes, TickBatch
 from volshift._pipeline.engine import Engine
 from volshift._pipeline.loop import Loop
 from volshift._pipeline.source import Source
@@ -38,17 +41,21 @@ class FeedOptions(TypedDict, total=False):
     dayfirst: bool | None
     decimal: str | None
     time_unit: str | None
+    zone: str | tzinfo | None
+    where: Mapping[str, Any] | None
     grace: Duration | None
     max_ahead: Duration | None
     position: Mapping[str, Any] | None
 
 
 class Feed(Source):
-    """The base of `Lines`, `WebSocket` and `Kafka`. It connects when it is first read.
+    """The base of `Lines`, `WebSocket`, `Kafka` and `Exchange`. It connects when it is first read.
 
     Args:
         value, time, symbol: the fields to take, as names or dotted paths. By default their names
             tell, as in `read_prices`, whose `dayfirst`, `decimal` and `time_unit` these are too.
+        zone: the IANA zone that naive stamps are local to. `rows` takes the monitor's by default.
+        where: fields, each with the value, or a list of the values, that a tick must have there.
         grace: how long after a bar's end to wait for its ticks. None turns the timer off.
         max_ahead: the least leap in time that needs a second tick to confirm it. None trusts all.
         position: the `position` of an earlier feed on the same source, to go on from there.
@@ -75,6 +82,8 @@ class Feed(Source):
         dayfirst: bool | None = None,
         decimal: str | None = None,
         time_unit: str | None = None,
+        zone: str | tzinfo | None = None,
+        where: Mapping[str, Any] | None = None,
         grace: Duration | None = "2s",
         max_ahead: Duration | None = "10m",
         position: Mapping[str, Any] | None = None,
@@ -83,6 +92,10 @@ class Feed(Source):
         for name, path in (("value", value), ("time", time), ("symbol", symbol)):
             if path is not None and not 0 < len(str(path)) <= _LONGEST_PATH:
                 raise check.refusal(name, f"1 to {_LONGEST_PATH:,} characters long", path)
+        self._where = conditions.checked(where)
+        self._zone = None if (named := zone_name("zone", zone)) is None else known_zone(named)
+        self._local, self._has_zones = LocalTimes(), False
+        self._set_zones({})
         self.counts = Counts()
         self.ended = False
         """Whether the input is over, or the feed is closed."""
@@ -91,7 +104,9 @@ class Feed(Source):
         """Whether the last `poll` left nothing waiting."""
         self.settled: int | None = None
         """As of the last `poll`, the time by which bars may be closed; None while catching up."""
-        self._parser: Parser = JsonParser(self._options, self.counts, strict=False)
+        self._parser: Parser = JsonParser(
+            self._options, self.counts, strict=False, where=self._where
+        )
         self._clock = None if grace is None else FeedClock(waiting_time("grace", grace))
         leap = None if max_ahead is None else waiting_time("max_ahead", max_ahead)
         self._guard = None if leap is None else StampGuard(leap, self.counts)
@@ -117,6 +132,7 @@ class Feed(Source):
             "layout": self._parser.saved(),
             "stamps": None if self._guard is None else self._guard.saved(),
             "clock": None if self._clock is None else self._clock.stamp,
+            "local": {symbol: list(pace) for symbol, pace in sorted(self._local.paces().items())},
         }
 
     def __iter__(self) -> Iterator[Tick]:
@@ -163,8 +179,16 @@ class Feed(Source):
         return self._marked(TickBatch(self.finish()))
 
     def _marked(self, ticks: TickBatch) -> TickBatch:
-        ticks.is_naive = self._parser.style != "UTC"
+        ticks.is_naive = self._parser.style != "UTC" and not self._has_zones
         return ticks
+
+    def _serve(self, monitor: Monitor | Book) -> None:
+        self._zone = self._zone or monitor._options()["zone"]
+        self._set_zones(dict(monitor._zones()) if isinstance(monitor, Book) else {})
+
+    def _set_zones(self, zones: dict[str, str]) -> None:
+        self._local.set_zones(self._zone, zones)
+        self._has_zones = self._zone is not None or bool(zones)
 
     def _poll(self, timeout: float) -> TickBatch:
         if self.ended:
@@ -172,6 +196,8 @@ class Feed(Source):
         began = time.monotonic_ns()
         ticks = self._receive(timeout)
         now, monotonic = time.time_ns(), time.monotonic_ns()
+        if ticks and self._has_zones and self._parser.style != "UTC":
+            self._local.place(ticks, now)
         if self._guard is not None:
             ticks = self._guard.screen(ticks, now)
         self.settled = None
@@ -197,6 +223,7 @@ class Feed(Source):
             raise ValueError
         if position["layout"] is not None:
             self._parser.restore(position["layout"])
+        self._local.restore({name: tuple(pace) for name, pace in position.get("local", {}).items()})
         if self._guard is not None and position["stamps"] is not None:
             self._guard.restore(**position["stamps"])
         if self._clock is not None and position["clock"] is not None:

@@ -15,11 +15,13 @@ from volshift._input.messages.counts import log
 from volshift._input.messages.parser import Message
 from volshift._native.ticks import TickBatch
 from volshift.feeds._feed import Feed, FeedOptions
+from volshift.feeds._kafka_log import Bookmarks
 
 _BROKER = r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d{1,5})?"
 _ADDRESS = re.compile(rf"kafka://({_BROKER}(?:,{_BROKER})*)/([\w.-]{{1,249}})/?", re.ASCII)
 _SECRET = re.compile("password|passphrase|secret|token|jaas|username|key|oauthbearer|credential")
 _STARTS = {"earliest", "smallest", "beginning"}, {"latest", "largest", "end"}
+_BROKER_OPTIONS = ("bootstrap.servers", "metadata.broker.list")
 _BATCH = 5000
 # Seconds between looks for new partitions, and between repeats of one warning.
 _REFRESH = 60.0
@@ -50,10 +52,13 @@ class Kafka(Feed):
     Raises:
         InputError: for a bad argument or option.
         VolshiftError: when it is read, if the topic is unknown or the login is refused.
+        StateError: when it is read, if the topic is not the log that `position` was in.
 
     >>> with Kafka("kafka://localhost:9092/trades") as feed:  # doctest: +SKIP
     ...     ticks = feed.poll(1.0)
     """
+
+    _why_late = "Kafka keeps order only within a partition, so key the messages by their symbol"
 
     def __init__(
         self, url: str, *, config: Mapping[str, Any] | None = None, **options: Unpack[FeedOptions]
@@ -65,26 +70,29 @@ class Kafka(Feed):
             )
         if not isinstance(config, Mapping | None):
             raise InputError("config must be a dict of librdkafka's options")
-        self.name, self._topic = url, address[2]
-        self._offsets: dict[int, int] = {}
-        """The next offset of each partition that has been read."""
-        super().__init__(**options)
         given = {str(name): value for name, value in (config or {}).items()}
+        brokers, self._topic = _brokers(address[1], given), address[2]
+        self.name = url if brokers == address[1] else f"kafka://{brokers}/{self._topic}"
+        self._read = Bookmarks(self.name)
+        super().__init__(**options)
         start = given.get("auto.offset.reset", "earliest")
         if not any(start in names for names in map(tuple, _STARTS)):
             raise InputError("auto.offset.reset must be earliest or latest")
-        self._from_end = start in _STARTS[1] and not self._offsets
+        self._from_end = start in _STARTS[1] and not self._read.offsets
         secrets = {str(value) for name, value in given.items() if _SECRET.search(name)}
         self._secrets = sorted(filter(None, secrets), key=len, reverse=True)
         self._assigned: set[int] = set()
         self._behind: set[int] = set()
+        self._unchecked: set[int] = set()
+        """The partitions whose last message is being looked up. Meanwhile none is read."""
+        self._partitions: set[int] = set()
         self._refresh_at, self._patience = 0.0, 0.5
         self._warned: dict[str, float] = {}
         self._failure: str | None = None
         self._kafka = require("confluent_kafka", "kafka")
         logger = logging.Logger("librdkafka")
         logger.addHandler(_Forward(self._on_log))
-        callbacks = {"bootstrap.servers": address[1], "error_cb": self._on_error, "logger": logger}
+        callbacks = {"bootstrap.servers": brokers, "error_cb": self._on_error, "logger": logger}
         try:
             self._consumer = self._kafka.Consumer(_DEFAULTS | callbacks | given | _FIXED)
         except (self._kafka.KafkaException, TypeError, ValueError) as error:
@@ -93,8 +101,7 @@ class Kafka(Feed):
 
     @property
     def position(self) -> dict[str, Any]:
-        offsets = {str(partition): offset for partition, offset in sorted(self._offsets.items())}
-        return super().position | {"topic": self._topic, "offsets": offsets}
+        return super().position | {"topic": self._topic} | self._read.saved()
 
     def close(self) -> None:
         if not self.ended:
@@ -105,58 +112,112 @@ class Kafka(Feed):
         if position["topic"] != self._topic:
             raise ValueError
         super()._resume(position)
-        self._offsets = {int(number): int(offset) for number, offset in position["offsets"].items()}
+        self._read.restore(position)
 
     def _receive(self, timeout: float) -> TickBatch:
         if time.monotonic() >= self._refresh_at:
-            self._assign_new_partitions()
+            self._refresh()
         # `consume` waits for a full batch, so it only takes what is there after the first message.
         first = self._consumer.poll(timeout)
         if self._failure is not None:
             raise VolshiftError(f"{self.name}: {self._failure}")
         messages = [] if first is None else [first, *self._consumer.consume(_BATCH, 0)]
+        if self._unchecked:
+            self._check(messages)
+            messages = []
+        values = self._values(messages)
+        self.caught_up = bool(self._assigned) and not self._behind
+        try:
+            return self._parser.messages(values)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _values(self, messages: list[Any]) -> list[Message]:
         is_stamped = self._parser.layout is not None and "time" in self._parser.layout.paths
         values: list[Message] = []
+        latest, ends = {}, {}
         for message in messages:
             partition = message.partition()
             if (error := message.error()) is None:
-                self._offsets[partition] = message.offset() + 1
-                self._behind.add(partition)
+                latest[partition] = ends[partition] = message
                 stamp = None if is_stamped else _timestamp(message)
                 values.append((message.value() or b"{}", stamp))
             elif error.code() == self._kafka.KafkaError._PARTITION_EOF:
-                self._offsets[partition] = message.offset()
-                self._behind.discard(partition)
+                ends[partition] = message
             else:
                 self._on_error(error)
-        self.caught_up = bool(self._assigned) and not self._behind
-        return self._parser.messages(values)
+        for message in latest.values():
+            self._read.mark(message)
+        for partition, message in ends.items():
+            has_more = message.error() is None
+            self._read.offsets[partition] = message.offset() + has_more
+            (self._behind.add if has_more else self._behind.discard)(partition)
+        return values
 
-    def _assign_new_partitions(self) -> None:
-        kafka = self._kafka
+    def _refresh(self) -> None:
+        """Connect, or look for new partitions."""
         self._refresh_at = time.monotonic() + (_REFRESH if self.connected else 0.5)
         try:
-            topic = self._consumer.list_topics(self._topic, self._patience).topics[self._topic]
-        except kafka.KafkaException:
+            cluster = self._consumer.list_topics(self._topic, self._patience)
+            topic = cluster.topics[self._topic]
+            if topic.error is not None:
+                self._on_error(topic.error)
+                return
+            self._read.check_cluster(cluster.cluster_id)
+            if not self.connected:
+                self._connect(set(topic.partitions))
+        except self._kafka.KafkaException:
             self._patience = min(2 * self._patience, 4.0)  # a distant cluster needs longer
             self._warn("no broker answers; still trying")
             return
-        if topic.error is not None:
-            self._on_error(topic.error)
-            return
-        if not self.connected:
-            self.counts.reconnections += bool(self._assigned)
-            self.connected, self._refresh_at = True, time.monotonic() + _REFRESH
-            log.info("connected to %s", self.name)
-        start = kafka.OFFSET_END if self._from_end else kafka.OFFSET_BEGINNING
-        if new := topic.partitions.keys() - self._assigned:
-            places = [
-                kafka.TopicPartition(self._topic, n, self._offsets.get(n, start)) for n in new
-            ]
-            self._consumer.incremental_assign(places)
+        self._partitions |= topic.partitions.keys()
+        self._assign_new_partitions()
+
+    def _connect(self, partitions: set[int]) -> None:
+        """Whatever answers now may be another log, so reading waits until that is known."""
+        kafka, read = self._kafka, self._read
+        self._consumer.incremental_unassign(self._consumer.assignment())
+        self._assigned, self._unchecked = set(), set()
+        spans = {}
+        for number in partitions if self._from_end or read.offsets else ():
+            place = kafka.TopicPartition(self._topic, number)
+            if (span := self._consumer.get_watermark_offsets(place, 2 * self._patience)) is None:
+                raise kafka.KafkaException
+            spans[number] = span
+        ends = {number: end for number, (_, end) in spans.items()}
+        if self._from_end:
+            read.offsets, self._from_end, self._must_save = ends, False, True
+        read.check_ends(ends)
+        probes = {number: read.probe_offset(number) for number in read.offsets.keys() & partitions}
+        self._unchecked = {number for number, at in probes.items() if at >= spans[number][0]}
+        self._assign({number: probes[number] for number in self._unchecked})
+        self.counts.reconnections += bool(self._partitions)
+        self.connected, self._refresh_at = True, time.monotonic() + _REFRESH
+        log.info("connected to %s", self.name)
+
+    def _check(self, messages: list[Any]) -> None:
+        for message in messages:
+            error = message.error()
+            if error is not None and error.code() != self._kafka.KafkaError._PARTITION_EOF:
+                self._on_error(error)
+            elif message.partition() in self._unchecked:
+                if error is None:
+                    self._read.check_message(message)
+                self._unchecked.remove(message.partition())
+                place = self._kafka.TopicPartition(self._topic, message.partition())
+                self._consumer.incremental_unassign([place])
+        self._assign_new_partitions()
+
+    def _assign_new_partitions(self) -> None:
+        if not self._unchecked:
+            new, start = self._partitions - self._assigned, self._kafka.OFFSET_BEGINNING
+            self._assign({number: self._read.offsets.get(number, start) for number in new})
             self._assigned |= new
             self._behind |= new
-            self._from_end = False
+
+    def _assign(self, offsets: Mapping[int, int]) -> None:
+        if places := [self._kafka.TopicPartition(self._topic, *at) for at in offsets.items()]:
+            self._consumer.incremental_assign(places)
 
     def _on_error(self, error: Any) -> None:
         """librdkafka retries by itself, so only what a first connection can't get past is fatal."""
@@ -167,7 +228,7 @@ class Kafka(Feed):
             codes.UNKNOWN_TOPIC_OR_PART,
         )
         is_untrusted = error.code() == codes._SSL and "certificate" in error.str()
-        if error.fatal() or (not self._assigned and (error.code() in lasting or is_untrusted)):
+        if error.fatal() or (not self._partitions and (error.code() in lasting or is_untrusted)):
             self._failure = self._redacted(error.str())
         elif error.code() == codes._ALL_BROKERS_DOWN:
             self.connected, self._refresh_at = False, min(self._refresh_at, time.monotonic() + 0.5)
@@ -189,6 +250,21 @@ class Kafka(Feed):
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return printable(text)
+
+
+def _brokers(addressed: str, options: dict[str, Any]) -> str:
+    """The brokers to use. Any that the options name are taken out of them, and win."""
+    named = [options.pop(name) for name in _BROKER_OPTIONS if name in options]
+    if not named:
+        return addressed
+    brokers = [re.sub(r"^\w+://", "", one) for one in re.split(r"[,\s]+", str(named[0]).strip())]
+    if not all(re.fullmatch(_BROKER, broker, re.ASCII) for broker in brokers):
+        raise InputError("bootstrap.servers must be like host:port,host:port")
+    if set(brokers) == set(addressed.split(",")):
+        return addressed
+    used = ",".join(brokers)
+    log.warning("bootstrap.servers overrides the address: reading from %s, not %s", used, addressed)
+    return used
 
 
 def _timestamp(message: Any) -> int:

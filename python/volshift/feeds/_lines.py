@@ -41,6 +41,8 @@ class Lines(Feed):
     [1234.5]
     """
 
+    _why_late = "a stream must be oldest first, and new"
+
     def __init__(
         self,
         stream: IO[Any] | None = None,
@@ -154,9 +156,9 @@ class Lines(Feed):
             return
         self._knows_format, style = True, self._parser.style
         if is_json:
-            self._parser = JsonParser(self._options, self.counts, strict=True)
+            self._parser = JsonParser(self._options, self.counts, strict=True, where=self._where)
         else:
-            self._parser = DelimitedParser(self._options, self.counts)
+            self._parser = DelimitedParser(self._options, self.counts, self._where)
         self._parser.style = style
 
 

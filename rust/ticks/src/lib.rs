@@ -6,6 +6,7 @@
 pub mod decode;
 pub mod engine;
 pub mod guard;
+pub mod local;
 pub mod order;
 pub mod plain;
 pub mod recent;

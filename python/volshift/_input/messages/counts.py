@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from volshift._basics.text import printable
 
@@ -29,6 +29,13 @@ class Counts:
     ahead: int = 0
     """Ticks dropped because they were stamped far ahead and no other confirmed them."""
     reconnections: int = 0
+    dropped: int = 0
+    """Messages lost because the feed was not read, and its buffer was full."""
+
+    def __setstate__(self, state: tuple[None, dict[str, int]]) -> None:
+        """An old pickle lacks the newer counts."""
+        for field in fields(self):
+            setattr(self, field.name, state[1].get(field.name, 0))
 
 
 Counts.__module__ = "volshift.feeds"

@@ -10,18 +10,19 @@ from volshift._input.messages.counts import Counts
 from volshift._input.messages.grammar import DoubtError
 from volshift._input.messages.layout import of_row
 from volshift._input.messages.parser import Parser
+from volshift._input.messages.where import ROLE, Where, wanted
 from volshift._input.reader import names as known
 from volshift._input.reader.cells import kind_of
 from volshift._input.reader.layout import WIDEST, find_layout
-from volshift._input.reader.options import Options, remedy
+from volshift._input.reader.options import Options, listed, quoted, remedy
 from volshift._native.ticks import split_cells
 
 
 class DelimitedParser(Parser):
     """Lines of CSV and the like, with or without a header and title lines."""
 
-    def __init__(self, options: Options, counts: Counts) -> None:
-        super().__init__(options, counts, strict=True)
+    def __init__(self, options: Options, counts: Counts, where: Where | None = None) -> None:
+        super().__init__(options, counts, strict=True, where=where)
         self._above: deque[str] = deque(maxlen=10)
 
     def _search(self, message: bytes) -> list[bytes]:
@@ -44,7 +45,18 @@ class DelimitedParser(Parser):
         if len(cells) < width or "".join(cells[width:]).strip():
             raise InputError(f"it has {len(cells):,} cells, not {width:,}")
         self._table = separator, width
-        self._learn(of_row(header, cells[:width], self._options), cells, message)
+        if unknown := [field for field in self._where if field not in header]:
+            columns = listed(list(map(quoted, header)), 20)
+            raise DoubtError(f"--where names {quoted(unknown[0])}, but the columns are {columns}")
+        places = {field: header.index(field) for field in self._where}
+        if any(cells[at].strip() not in self._where[field] for field, at in places.items()):
+            self._counts.ignored += 1
+            self.complaint = f"no row meets {wanted(self._where)}"
+            return []
+        layout = of_row(header, cells[:width], self._options)
+        self._learn(
+            layout.plus({ROLE + field: (at,) for field, at in places.items()}), cells, message
+        )
         return [message]
 
     @staticmethod

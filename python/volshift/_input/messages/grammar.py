@@ -22,6 +22,10 @@ class DoubtError(InputError):
     """The input can be read in more than one way, and only the user can say which."""
 
 
+class SpellingError(DoubtError):
+    """A doubt about how every date or number is spelled, which skipping a message does not end."""
+
+
 def shown(value: object) -> str:
     """A field for a message. What a list or an object holds is no business of a log."""
     if isinstance(value, dict | list):
@@ -47,7 +51,7 @@ def decimal_mark(first_price: object) -> str:
         return "."
     text = numerals.bare(first_price)
     if "," in text and re.fullmatch(numerals.EITHER_MARK, text):
-        raise DoubtError(numerals.unclear_mark(first_price))
+        raise SpellingError(numerals.unclear_mark(first_price))
     return next((mark for mark in ".," if re.fullmatch(numerals.NUMERALS[mark], text)), ".")
 
 
@@ -130,7 +134,7 @@ class Grammar:
         first, other = int(match["first"]), int(match["other"])
         if max(first, other) <= 12:
             # Among dates of another spelling this is one bad message, not a doubt about them all.
-            error = DoubtError if self.only_day_and_month else InputError
+            error = SpellingError if self.only_day_and_month else InputError
             raise error(f"{quoted(value)} could be day or month first: {cells.PICK_ORDER}")
         result = cells.parse_time(value, dayfirst=first > 12, unit=self.unit)
         self.dayfirst = first > 12

@@ -20,6 +20,7 @@ _MOST_FIELDS = 200
 _LONGEST_NAME = 100
 _PRICE_WORDS = known.ADJUSTED | known.CLOSE | known.PRICE | known.LAST | known.MID
 _PRICE_NAMES = _PRICE_WORDS | known.VALUE | known.BID
+_SEQUENCE_NAMES = ("tradeid", "seq", "sequence", "sequencenumber")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Layout:
         """The same, less some roles."""
         kept = [role for role in self.paths if role not in roles]
         return Layout({r: self.paths[r] for r in kept}, {r: self.names[r] for r in kept})
+
+    def plus(self, paths: Mapping[str, Path]) -> Layout:
+        """The same, with more roles."""
+        names = {role: dotted(path) for role, path in paths.items()}
+        return Layout(self.paths | dict(paths), self.names | names)
 
     def __str__(self) -> str:
         def both(*roles: str) -> str:
@@ -112,4 +118,8 @@ def of_message(message: Any, options: Options) -> Layout | None:
         if len(twins) > 1:
             raise DoubtError(f"the time could be {' or '.join(map(quoted, twins))}: {PICK_TIME}")
     paths = {role: fields[name] for role, name in roles.items()}
+    for path in fields.values() if None in paths["price"] else ():
+        name = str(path[-1]).lower().replace("_", "")
+        if path[:-1] == paths["price"][:-1] and name in _SEQUENCE_NAMES:
+            paths.setdefault("sequence", path)
     return Layout(paths, {role: dotted(path) for role, path in paths.items()})

@@ -11,8 +11,9 @@ from volshift._basics.errors import InputError
 from volshift._basics.temporal import NANOSECONDS
 from volshift._basics.text import printable
 from volshift._input.messages.counts import Counts, count_bad, log
-from volshift._input.messages.grammar import DoubtError, Grammar, decimal_mark
+from volshift._input.messages.grammar import DoubtError, Grammar, SpellingError, decimal_mark
 from volshift._input.messages.layout import Layout
+from volshift._input.messages.where import ROLE, Where
 from volshift._input.reader import cells
 from volshift._input.reader import names as known
 from volshift._input.reader.numerals import parse_number
@@ -26,10 +27,14 @@ Message: TypeAlias = tuple[bytes, int | None]
 class Parser:
     """What JSON and delimited text share: learning a layout, and then decoding by it.
 
-    A `strict` parser raises `DoubtError`; another counts it as a bad message.
+    A `strict` parser raises `DoubtError`; another counts it as a bad message, unless it is a
+    `SpellingError`.
     """
 
-    def __init__(self, options: Options, counts: Counts, *, strict: bool) -> None:
+    def __init__(
+        self, options: Options, counts: Counts, *, strict: bool, where: Where | None = None
+    ) -> None:
+        self._where = where or {}
         self.layout: Layout | None = None
         self.style = "UTC"
         """How the times were written: "date", "naive" or "UTC"."""
@@ -85,7 +90,10 @@ class Parser:
         unit = self._options.time_unit or saved.get("unit")
         grammar = Grammar(self._skip, saved["decimal"], unit, saved["dayfirst"], saved["dateless"])
         paths = {role: tuple(path) for role, path in saved["paths"].items()}
-        self._adopt(Layout(paths, dict(saved["names"])), grammar)
+        if {role.removeprefix(ROLE) for role in paths if role.startswith(ROLE)} == set(self._where):
+            self._adopt(Layout(paths, dict(saved["names"])), grammar)
+        else:
+            self._grammar = grammar
 
     def _search(self, message: bytes) -> list[bytes]:
         """Try to `_learn` from a message. If that works, give what is to be decoded of it."""
@@ -97,7 +105,7 @@ class Parser:
         return ticks
 
     def _skip(self, error: InputError) -> None:
-        if self._strict and isinstance(error, DoubtError):
+        if isinstance(error, DoubtError if self._strict else SpellingError):
             raise error
         self.complaint = str(error)
         count_bad(self._counts, error)
@@ -129,7 +137,13 @@ class Parser:
 
     def _decoder_for(self, layout: Layout, grammar: Grammar) -> Decoder:
         plan = {
-            "paths": list(layout.paths.items()),
+            "paths": [
+                (role, path) for role, path in layout.paths.items() if not role.startswith(ROLE)
+            ],
+            "conditions": [
+                {"path": layout.paths[ROLE + field], "values": values}
+                for field, values in self._where.items()
+            ],
             "table": self._table,
             "has_decimal_comma": grammar.decimal == ",",
             "time_unit": None if grammar.unit is None else NANOSECONDS.get(grammar.unit, 0),

@@ -263,6 +263,16 @@ impl Book {
         self.inner.take()?.book.set_zone(&symbol, zone).raise()
     }
 
+    /// The zones of the symbols that have their own, where the symbols are text.
+    fn _zones(&self) -> PyResult<Vec<(String, String)>> {
+        let inner = self.inner.take()?;
+        let named = inner.book.zones().iter().filter_map(|(symbol, zone)| match symbol {
+            Symbol::Text(text) => Some((text.to_string(), zone.name().to_owned())),
+            Symbol::Number(_) => None,
+        });
+        Ok(named.collect())
+    }
+
     fn _replace_positions(&self, held: Held<'_>) -> PyResult<()> {
         let positions = held.read()?;
         self.inner.take()?.book.replace_positions(&positions).raise()

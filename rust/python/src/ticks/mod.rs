@@ -4,6 +4,7 @@ mod batch;
 mod decode;
 mod engine;
 mod guard;
+mod local;
 mod rows;
 pub mod survey;
 mod tally;
@@ -20,6 +21,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<decode::Decoder>()?;
     module.add_class::<engine::Recorder>()?;
     module.add_class::<guard::StampGuard>()?;
+    module.add_class::<local::LocalTimes>()?;
     module.add_class::<rows::Recent>()?;
     module.add_class::<rows::RowBatch>()?;
     module.add_class::<rows::RowWriter>()?;

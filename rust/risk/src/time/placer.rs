@@ -49,6 +49,16 @@ impl Placer {
         })
     }
 
+    /// The latest instant so far, and the step that led to it.
+    pub fn pace(&self) -> Option<(i64, u64)> {
+        Some((self.latest?, self.step))
+    }
+
+    /// Goes on from what [`pace`](Self::pace) gave.
+    pub fn at_pace((latest, step): (i64, u64)) -> Self {
+        Self { latest: Some(latest), step, cursor: Cursor::default() }
+    }
+
     pub(crate) fn saved(&self) -> Option<v2::Placer> {
         self.latest.map(|latest| v2::Placer { latest, step: self.step })
     }

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use volshift_numerics::{Error, require};
 
-use super::{Field, Fields, Grammar, Interpreter, Outcome, ROLES, Role, Step, grouped};
+use super::{Condition, Field, Fields, Grammar, Interpreter, Layout, Outcome};
+use super::{ROLES, Role, Step, grouped};
 
 pub struct Delimited {
     columns: Vec<(Role, usize)>,
+    conditions: Vec<(Condition, usize)>,
     separator: u8,
     width: usize,
     cells: Vec<Range<usize>>,
@@ -15,15 +17,18 @@ pub struct Delimited {
 }
 
 impl Delimited {
-    pub fn new(paths: &[(Role, Vec<Step>)], separator: char, width: usize) -> Result<Self, Error> {
+    pub fn new(layout: &Layout, separator: char, width: usize) -> Result<Self, Error> {
         require!(separator.is_ascii(), "the separator must be ASCII, got {separator:?}");
-        let column = |(role, path): &(Role, Vec<Step>)| match path[..] {
-            [Step::Index(index)] if (index as usize) < width => Ok((*role, index as usize)),
+        let column = |path: &[Step]| match *path {
+            [Step::Index(index)] if (index as usize) < width => Ok(index as usize),
             _ => Err(Error::Input(format!("a column must be one of {width}, got {path:?}"))),
         };
-        let columns = paths.iter().map(column).collect::<Result<_, _>>()?;
+        let columns = layout.paths.iter().map(|(role, path)| Ok((*role, column(path)?)));
+        let columns = columns.collect::<Result<_, Error>>()?;
+        let conditions = layout.conditions.iter().map(|one| Ok((one.clone(), column(&one.path)?)));
+        let conditions = conditions.collect::<Result<_, Error>>()?;
         let (cells, unquoted) = Default::default();
-        Ok(Self { columns, separator: separator as u8, width, cells, unquoted })
+        Ok(Self { columns, conditions, separator: separator as u8, width, cells, unquoted })
     }
 
     #[inline]
@@ -42,9 +47,14 @@ impl Delimited {
             let (found, width) = (grouped(self.cells.len()), grouped(self.width));
             return Ok(Err(grammar.fault(format!("it has {found} cells, not {width}"))));
         }
+        let cell = |column: usize| Field::Text(&text[self.cells[column].clone()]);
+        if !self.conditions.iter().all(|(condition, column)| condition.allows(cell(*column))) {
+            out.ignored += 1;
+            return Ok(Ok(()));
+        }
         let mut fields: Fields = [Field::Absent; ROLES];
         for &(role, column) in &self.columns {
-            fields[role as usize] = Field::Text(&text[self.cells[column].clone()]);
+            fields[role as usize] = cell(column);
         }
         out.ignored += u64::from(!out.add(&fields, grammar)?);
         Ok(Ok(()))

@@ -34,7 +34,7 @@ impl<'a> Field<'a> {
 
     /// Its text, or else something that is no plain number or time.
     #[inline]
-    fn unquoted(self) -> &'a str {
+    pub(super) fn unquoted(self) -> &'a str {
         match self {
             Self::Absent => "",
             Self::Text(text) => text.trim_ascii(),
@@ -52,7 +52,7 @@ pub struct Interpreter {
     /// The time of a tick that has no field for it.
     pub stamp: Option<i64>,
     pub ignored: u64,
-    ticks: TickBatch,
+    pub ticks: TickBatch,
     has: [bool; ROLES],
     has_decimal_comma: bool,
     time_unit: Option<i64>,

@@ -6,17 +6,22 @@ use std::ops::Range;
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{DEEPEST, Field, Fields, Grammar, Interpreter, Outcome, ROLES, Role, Step};
+use super::order::ListOrder;
+use super::{Condition, DEEPEST, Field, Fields, Grammar, Interpreter, Layout, Outcome};
+use super::{ROLES, Role, Step};
 
 pub const NOT_JSON: &str = "it is not JSON";
 
 /// Where a value stands in each list of which its path takes every item.
 type Items = [u32; DEEPEST];
+/// The values of one path in a message, in order.
+type Found = Vec<(Items, Range<usize>)>;
 
 /// The paths of a layout, merged where they start alike.
 #[derive(Default)]
 struct Node {
-    roles: Vec<Role>,
+    /// The places in `found` of the paths that end here.
+    slots: Vec<usize>,
     children: Vec<(Step, Node)>,
 }
 
@@ -24,22 +29,34 @@ pub struct Json {
     root: Node,
     /// Each role with the number of its steps that take every item.
     roles: Vec<(Role, usize)>,
-    /// By role, the values in the message at hand, in order.
-    found: [Vec<(Items, Range<usize>)>; ROLES],
+    /// Each with the number of lists that it shares with the price.
+    conditions: Vec<(Condition, usize)>,
+    /// The number of lists that the price is in.
+    lists: usize,
+    /// What the message at hand has: by role, and then by condition.
+    found: Vec<Found>,
+    order: ListOrder,
 }
 
 impl Json {
-    pub fn new(paths: &[(Role, Vec<Step>)]) -> Self {
+    pub fn new(Layout { paths, conditions, .. }: &Layout) -> Self {
         let mut root = Node::default();
-        for (role, path) in paths {
-            path.iter().fold(&mut root, Node::child).roles.push(*role);
+        let slots = paths.iter().map(|(role, path)| (*role as usize, path));
+        for (slot, path) in slots.chain((ROLES..).zip(conditions.iter().map(|one| &one.path))) {
+            path.iter().fold(&mut root, Node::child).slots.push(slot);
         }
         let lists = |path: &[Step]| path.iter().filter(|&step| *step == Step::Each).count();
-        let roles = paths.iter().map(|(role, path)| (*role, lists(path)));
+        let price = paths.iter().find(|(role, _)| *role == Role::Price);
+        let price = price.map_or(&[][..], |(_, path)| path);
         // A field in more lists than the price is has no one value for a tick.
-        let most = roles.clone().find(|&(role, _)| role == Role::Price).map(|(_, lists)| lists);
-        let roles = roles.filter(|&(_, lists)| Some(lists) <= most).collect();
-        Self { root, roles, found: Default::default() }
+        let roles = paths.iter().map(|(role, path)| (*role, lists(path)));
+        let roles = roles.filter(|&(_, own)| own <= lists(price)).collect();
+        let shared = |path: &[Step]| {
+            lists(&path[..path.iter().zip(price).take_while(|(one, other)| one == other).count()])
+        };
+        let found = vec![Found::new(); ROLES + conditions.len()];
+        let conditions = conditions.iter().map(|one| (one.clone(), shared(&one.path))).collect();
+        Self { root, roles, conditions, lists: lists(price), found, order: ListOrder::default() }
     }
 
     #[inline]
@@ -78,7 +95,7 @@ impl Json {
     /// Adds a tick for each price that was found.
     #[inline]
     fn take<G: Grammar>(
-        &self,
+        &mut self,
         message: &str,
         out: &mut Interpreter,
         grammar: &mut G,
@@ -87,20 +104,44 @@ impl Json {
             return Ok(Err(grammar.fault("it is neither a JSON object nor a list".into())));
         }
         let mut has_price = false;
-        for (items, _) in &self.found[Role::Price as usize] {
-            let mut fields: Fields = [Field::Absent; ROLES];
-            for &(role, lists) in &self.roles {
-                let values = &self.found[role as usize];
-                if let Ok(place) =
-                    values.binary_search_by(|(at, _)| at[..lists].cmp(&items[..lists]))
-                {
-                    fields[role as usize] = Field::Json(&message[values[place].1.clone()]);
+        let prices = &self.found[Role::Price as usize];
+        let outer = self.lists.saturating_sub(1);
+        for list in prices.chunk_by(|(one, _), (next, _)| one[..outer] == next[..outer]) {
+            self.order.begin();
+            for (items, _) in list {
+                if !self.is_wanted(message, items) {
+                    continue;
+                }
+                let mut fields: Fields = [Field::Absent; ROLES];
+                for &(role, lists) in &self.roles {
+                    let values = &self.found[role as usize];
+                    if let Ok(place) =
+                        values.binary_search_by(|(at, _)| at[..lists].cmp(&items[..lists]))
+                    {
+                        fields[role as usize] = Field::Json(&message[values[place].1.clone()]);
+                    }
+                }
+                let before = out.ticks.len();
+                has_price |= out.add(&fields, grammar)?;
+                if list.len() > 1 && out.ticks.len() > before {
+                    self.order.add(fields[Role::Sequence as usize].unquoted().parse().ok());
                 }
             }
-            has_price |= out.add(&fields, grammar)?;
+            self.order.end(&mut out.ticks);
         }
         out.ignored += u64::from(!has_price);
         Ok(Ok(()))
+    }
+
+    /// Whether the price at `items` meets every condition. Of a list of values, any may do.
+    #[inline]
+    fn is_wanted(&self, message: &str, items: &Items) -> bool {
+        self.conditions.iter().zip(&self.found[ROLES..]).all(|((condition, lists), values)| {
+            let first = values.partition_point(|(at, _)| at[..*lists] < items[..*lists]);
+            let mut own =
+                values[first..].iter().take_while(|(at, _)| at[..*lists] == items[..*lists]);
+            own.any(|(_, range)| condition.allows(Field::Json(&message[range.clone()])))
+        })
     }
 }
 
@@ -118,7 +159,7 @@ impl Node {
 /// One walk through a message.
 struct Search<'a> {
     message: &'a str,
-    found: &'a mut [Vec<(Items, Range<usize>)>; ROLES],
+    found: &'a mut [Found],
     items: Items,
     lists: usize,
 }
@@ -128,8 +169,8 @@ impl Search<'_> {
     #[inline]
     fn at(&mut self, json: &str, node: &Node) -> serde_json::Result<()> {
         let start = json.as_ptr().addr() - self.message.as_ptr().addr();
-        for &role in &node.roles {
-            let values = &mut self.found[role as usize];
+        for &slot in &node.slots {
+            let values = &mut self.found[slot];
             // Of a key that is there twice, the later counts.
             while values.pop_if(|(items, _)| *items >= self.items).is_some() {}
             values.push((self.items, start..start + json.len()));

@@ -6,6 +6,7 @@
 mod delimited;
 mod fields;
 mod json;
+mod order;
 
 use delimited::Delimited;
 pub use delimited::split_cells;
@@ -34,6 +35,8 @@ pub enum Role {
     Symbol,
     High,
     Low,
+    /// A trade's number, which tells the order of a list whose stamps are tied.
+    Sequence,
     /// The close that the high and low go with, where the price is an adjusted close.
     Unadjusted,
 }
@@ -51,10 +54,32 @@ pub enum Step {
     Each,
 }
 
+/// A record is a tick only if the field at this path holds one of these texts.
+#[derive(Clone, Debug, serde::Deserialize)]
+pub struct Condition {
+    pub path: Vec<Step>,
+    pub values: Vec<String>,
+}
+
+impl Condition {
+    #[inline]
+    fn allows(&self, field: Field) -> bool {
+        let is_wanted = |text: &str| self.values.iter().any(|value| value == text);
+        match field {
+            Field::Json(json) if json.contains('\\') => {
+                serde_json::from_str::<String>(json).is_ok_and(|text| is_wanted(&text))
+            }
+            _ => is_wanted(field.unquoted()),
+        }
+    }
+}
+
 /// Where messages keep their fields, and how they spell them.
 #[derive(Clone, Debug, Default, serde::Deserialize)]
 pub struct Layout {
     pub paths: Vec<(Role, Vec<Step>)>,
+    #[serde(default)]
+    pub conditions: Vec<Condition>,
     /// The separator and the number of cells of delimited text. Without them it is JSON.
     pub table: Option<(char, usize)>,
     pub has_decimal_comma: bool,
@@ -103,15 +128,17 @@ pub struct Decoded {
 impl Decoder {
     pub fn new(layout: &Layout) -> volshift_numerics::Result<Self> {
         let has_price = layout.paths.iter().any(|&(role, _)| role == Role::Price);
-        let is_shallow = layout.paths.iter().all(|(_, path)| (1..=DEEPEST).contains(&path.len()));
+        let paths = layout.paths.iter().map(|(_, path)| path);
+        let mut paths = paths.chain(layout.conditions.iter().map(|condition| &condition.path));
+        let is_shallow = paths.all(|path| (1..=DEEPEST).contains(&path.len()));
         volshift_numerics::require!(
             has_price && is_shallow,
             "a layout needs a price, and paths of 1 to {DEEPEST} steps"
         );
         let syntax = match layout.table {
-            None => Syntax::Json(Json::new(&layout.paths)),
+            None => Syntax::Json(Json::new(layout)),
             Some((separator, width)) => {
-                Syntax::Delimited(Delimited::new(&layout.paths, separator, width)?)
+                Syntax::Delimited(Delimited::new(layout, separator, width)?)
             }
         };
         Ok(Self { syntax, interpreter: Interpreter::new(layout) })

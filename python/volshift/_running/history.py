@@ -1,0 +1,168 @@
+"""`--history FILE`: a file that warms the monitor up, and then the run's own source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from volshift._basics.errors import InputError
+from volshift._basics.text import note
+from volshift._input.reader.options import Options
+from volshift._native.monitor import place_times
+from volshift._native.ticks import TickBatch
+from volshift._pipeline.source import Source
+from volshift._risk.book import Book
+from volshift._risk.monitor import Monitor
+from volshift._running import saved
+from volshift._running.config import Config
+from volshift._running.file_source import FileSource
+from volshift._running.signals import Stop
+
+# A position has this key, with the file's own position, until the source has given a tick.
+_KEY = "history"
+
+
+def after_history(
+    source: Source,
+    kind: str,
+    path: str | None,
+    symbol: str | None,
+    config: Config,
+    before: saved.Source | None,
+    stop: Stop,
+    cleanup: ExitStack,
+) -> Source:
+    """A source, after as much of a file of history as the saved run has not had.
+
+    `symbol` is that of a file which names none.
+    """
+    position: Mapping[str, Any] | None = None
+    if before is not None:
+        # A run on a file alone is history to any feed that goes on from it.
+        position = before.position.get(_KEY) if before.kind == kind else before.position
+    if path is None or (before is not None and position is None):
+        if position is not None and position.get("latest") is not None:
+            source._follow(position["latest"])
+        if path is not None:
+            note(f"the state has its history, so {path} is not read")
+        return source
+
+    def open_file(reading: Options) -> FileSource:
+        own = replace(config, source=path, reading=reading)
+        return cleanup.enter_context(
+            closing(FileSource(own, position, stop.at_once, is_complete=True))
+        )
+
+    return WithHistory(source, open_file, config.reading, symbol, is_live=kind != "file")
+
+
+class WithHistory(Source):
+    """The file is read with the run's flags for columns, or without them if those do not fit it."""
+
+    def __init__(
+        self,
+        source: Source,
+        open_file: Callable[[Options], FileSource],
+        reading: Options,
+        symbol: str | None,
+        *,
+        is_live: bool,
+    ) -> None:
+        self.name, self.counts, self.ended, self.settled = source.name, source.counts, False, None
+        self._source, self._open_file, self._symbol = source, open_file, symbol
+        self._why_late, self._is_live, self._is_history = source._why_late, is_live, True
+        self._file = open_file(reading)
+        bare = replace(reading, value=None, time=None, symbol=None, time_unit=None, separator=None)
+        self._fallback = None if bare == reading else bare
+        self._zone: str | None = None
+        self._latest: int | None = self._file.position["latest"]
+        self._has_symbols: bool | None = None
+        self._has_begun = False
+        """Whether the source has given a tick."""
+        self._held: tuple[TickBatch, dict[str, Any]] | None = None
+        """The source's first ticks, and its position before them."""
+
+    @property
+    def position(self) -> dict[str, Any]:
+        own = self._source.position if self._held is None else self._held[1]
+        return own if self._has_begun else own | {_KEY: self._file.position}
+
+    @property
+    def _time_style(self) -> str:
+        if self._has_symbols is None:
+            return self._source._time_style
+        style = self._file._time_style
+        return "naive" if style == "date" and self._is_live else style
+
+    @property
+    def _activity(self) -> str:
+        return self._source._activity if self._file.ended else "reading history"
+
+    def _serve(self, monitor: Monitor | Book) -> None:
+        self._zone = monitor._options()["zone"]
+        self._source._serve(monitor)
+
+    def _next_ticks(self) -> TickBatch:
+        if not self._file.ended:
+            self._is_stored = True
+            return self._from_file()
+        source = self._source
+        if self._held is not None:
+            (ticks, _), self._held, self._has_begun = self._held, None, True
+        elif self._has_begun:
+            ticks = source._next_ticks()
+        elif ticks := self._first_ticks():
+            return TickBatch([])
+        self.ended, self.settled, self._is_stored = source.ended, source.settled, source._is_stored
+        self._is_history = source._is_history or not self._has_begun
+        self._must_save, source._must_save = self._must_save or source._must_save, False
+        return ticks
+
+    def _last_ticks(self) -> TickBatch:
+        ticks = self._source._last_ticks()
+        self._is_history &= not ticks
+        return ticks
+
+    def _from_file(self) -> TickBatch:
+        try:
+            ticks = self._file._next_ticks()
+        except InputError as error:
+            if self._fallback is None or self._has_symbols is not None:
+                raise InputError(f"--history: {error}") from None
+            self._file, self._fallback = self._open_file(self._fallback), None
+            return TickBatch([])
+        if ticks and not ticks.has_symbols and self._symbol is not None:
+            named = TickBatch([(*tick[:2], self._symbol, *tick[3:]) for tick in ticks.tuples()])
+            named.is_naive, ticks = ticks.is_naive, named
+        if ticks:
+            self._has_symbols = ticks.has_symbols
+            if (last := ticks.last_time) is not None:
+                self._latest = last if self._latest is None else max(self._latest, last)
+        if self._file.ended and self._latest is not None:
+            self._latest = self._instant(self._latest, self._file._time_style in ("date", "naive"))
+            self._source._follow(self._latest)
+        return ticks
+
+    def _first_ticks(self) -> TickBatch:
+        """Hold them for a step, in which the bars that history left open close as history."""
+        position = self._source.position
+        if not (ticks := self._source._next_ticks()):
+            return ticks
+        if self._has_symbols not in (None, ticks.has_symbols):
+            has, lacks = ("--history", self.name)[:: 1 if self._has_symbols else -1]
+            raise InputError(f"{has} has symbols and {lacks} has none: give both a column of them")
+        self._held, self._is_history, self.settled = (ticks, position), True, None
+        times = [tick[1] for tick in ticks.tuples() if tick[1] is not None]
+        if times and self._latest is not None:
+            first = self._instant(min(times), ticks.is_naive)
+            self.settled = first if first > self._latest else None
+        return ticks
+
+    def _instant(self, time: int, is_naive: bool) -> int:
+        if self._zone is None or not is_naive:
+            return time
+        return int(place_times(self._zone, np.array([time], np.int64), None, False)[0])

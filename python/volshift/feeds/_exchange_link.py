@@ -1,0 +1,198 @@
+"""The thread that runs ccxt: it subscribes, fills in from candles what was missed, and reconnects.
+
+Candles are fetched after the subscription has begun, so every trade is in one or the other. A trade
+that is in both changes nothing, since a bar is only a close, a high and a low.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from volshift._basics.errors import InputError, VolshiftError
+from volshift.feeds._candles import MILLISECOND, Candles
+from volshift.feeds._inbox import Inbox
+from volshift.feeds._link import Backoff, Connected, Failed, Lost, News
+from volshift.feeds._tick import Tick
+from volshift.feeds._venue import Venue
+
+BUFFER = 300_000
+"""Trades."""
+SETTLING = 1.0
+"""The seconds that an exchange is given to act on a subscription."""
+# A gap of more candles is fetched before subscribing, so that trades need not wait in memory.
+_LONG_GAP = 100
+_LOOK = 0.02
+
+
+@dataclass(frozen=True)
+class Page:
+    """Candles, with any trades that belong among them. The last page of a gap may be empty."""
+
+    ticks: list[Tick]
+    is_last: bool = False
+
+
+class _Gap(ConnectionError):
+    """Trades were missed, although ccxt raised nothing."""
+
+
+class ExchangeLink:
+    """Fills `inbox` with lists of trades, pages of candles, and news of the connection."""
+
+    def __init__(
+        self, venue: Venue, candles: Candles, latest: Callable[[], Mapping[str, int]]
+    ) -> None:
+        """`latest` gives the time that each symbol has been read up to."""
+        self.inbox: Inbox[list[Tick] | Page | News] = Inbox(BUFFER)
+        self.backoff = Backoff()
+        self.taken = self._given = 0
+        """The reader adds the items that it has dealt with, and that `latest` allows for."""
+        self._venue, self._candles, self._latest = venue, candles, latest
+        self._early: list[Tick] | None = None
+        """The trades that came while the gap was being filled."""
+        self._clients: set[Any] = set()
+        self._floors: Mapping[str, int] = {}
+        self._began: float | None = None
+        self._has_connected = False
+        # ccxt would install a loop of its own choice for the whole process.
+        self._loop = asyncio.SelectorEventLoop()
+        self._loop.set_exception_handler(lambda *_: None)  # they repeat what `_run` is told
+        self._task = self._loop.create_task(self._run())
+        self._thread = threading.Thread(target=self._main, name="volshift-exchange", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Hang up, without waiting long for an exchange that does not answer."""
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._task.cancel)
+        self._thread.join(2)
+
+    def _main(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(asyncio.wait([self._task]))
+            runner.run(self._hang_up())
+
+    async def _run(self) -> None:
+        while True:
+            self._began = None
+            try:
+                await self._visit()
+            except Exception as raised:
+                error = raised.exceptions[0] if isinstance(raised, ExceptionGroup) else raised
+                reason = str(error) if isinstance(error, _Gap) else self._venue.describe(error)
+                if isinstance(error, InputError):
+                    return self._put(Failed(error))
+                if not self._has_connected and self._venue.is_lasting(error):
+                    return self._put(Failed(VolshiftError(f"{self._venue.id}: {reason}")))
+                delay = self.backoff.after(
+                    0 if self._began is None else time.monotonic() - self._began
+                )
+                self._put(Lost(reason, delay))
+                await self._hang_up()
+                await asyncio.sleep(delay)
+
+    async def _visit(self) -> None:
+        """One connection, until it raises."""
+        exchange, candles = self._venue.exchange, self._candles
+        exchange.open()
+        await exchange.load_markets(reload=not exchange.markets)
+        await self._until_read()
+        self._venue.check(latest := self._latest())
+        if candles.length and time.time_ns() - min(latest.values()) > _LONG_GAP * candles.length:
+            async for ticks in candles.since(latest, time.time_ns() - 2 * candles.length):
+                await self._until_read()
+                self._put(Page(ticks))
+            await self._until_read()
+            latest = self._latest()
+        self._early, self._clients, self._floors = [], set(), latest
+        async with asyncio.TaskGroup() as tasks:
+            for symbol in latest:
+                tasks.create_task(self._watch(symbol))
+            await self._until_subscribed()
+            await self._fill(latest)
+            self._began, self._has_connected = time.monotonic(), True
+
+    async def _fill(self, latest: Mapping[str, int]) -> None:
+        """Give the candles up to now, and then the trades that waited for them."""
+        ticks: list[Tick] = []
+        if self._candles.length:
+            ticks = [tick async for page in self._candles.since(latest) for tick in page]
+        self._check_clients()
+        early, self._early = self._early or [], None
+        newest = max((tick.time or 0 for tick in ticks), default=0)
+        # A candle may lag behind the trades, so those that it covers go after it.
+        ticks += [trade for trade in early if (trade.time or 0) < newest]
+        self._put(Page(sorted(ticks, key=lambda tick: tick.time or 0), is_last=True))
+        self._put(Connected())
+        self._give([trade for trade in early if (trade.time or 0) >= newest])
+
+    async def _watch(self, symbol: str) -> None:
+        """A watch on several symbols at once holds back the trades of all but the first to come."""
+        exchange = self._venue.exchange
+        # An exchange may start with trades that were read before. Without candles, ties are such.
+        floor = self._floors[symbol] + (not self._candles.length)
+        while True:
+            trades = await exchange.watch_trades(symbol)
+            if isinstance(exchange.trades, dict) and symbol in exchange.trades:
+                trades = list(trades)
+                exchange.trades[symbol].clear()
+            self._check_clients()
+            now = time.time_ns()
+            ticks = [
+                Tick(float(trade["price"]), stamp, symbol)
+                for trade in trades
+                if (stamp := int(trade["timestamp"] or 0) * MILLISECOND or now) >= floor
+                and trade["price"] is not None
+            ]
+            if self._early is None:
+                self._give(ticks)
+            elif len(self._early) < BUFFER:
+                self._early += ticks
+            else:
+                raise _Gap("too many trades came while candles were being fetched")
+
+    def _check_clients(self) -> None:
+        """ccxt replaces a connection without a word, if it ends while no watch is waiting."""
+        present = set(self._venue.exchange.clients.values())
+        if not self._clients <= present:
+            raise _Gap("the connection broke")
+        self._clients = present
+
+    async def _until_subscribed(self) -> None:
+        def is_busy(client: Any) -> bool:
+            return not client.isConnected or bool(getattr(client.throttle, "queue", None))
+
+        exchange = self._venue.exchange
+        while True:
+            await asyncio.sleep(_LOOK)
+            self._check_clients()
+            if exchange.clients and not any(map(is_busy, exchange.clients.values())):
+                return await asyncio.sleep(SETTLING)
+
+    async def _until_read(self) -> None:
+        while self.taken < self._given:
+            await asyncio.sleep(_LOOK)
+
+    def _put(self, item: Page | News) -> None:
+        self._given += 1
+        self.inbox.put(item)
+
+    def _give(self, trades: list[Tick]) -> None:
+        if trades and self.inbox.offer(trades, len(trades), len(trades)):
+            self._given += 1
+        elif trades and self._candles.length:
+            raise _Gap("its buffer was full, so candles will stand in for the trades")
+
+    async def _hang_up(self) -> None:
+        exchange = self._venue.exchange
+        with suppress(Exception):
+            await asyncio.wait_for(exchange.close(), 5)
+        exchange.clients = {}
+        for cache in exchange.trades.values() if isinstance(exchange.trades, dict) else ():
+            cache.clear()

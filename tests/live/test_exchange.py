@@ -1,0 +1,129 @@
+"""From an exchange's name to rows, with the real ccxt and servers on loopback."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import loopback
+from exchange_servers import MINUTE, Binance, Kraken
+from feed_servers import csv_lines, json_lines, wait_for
+from volshift._running import state_file
+
+pytest.importorskip("ccxt")
+
+FLAGS = "--every", "1m", "--grace", "off", "--state", "state", "--output", "rows.csv"
+
+
+@pytest.fixture(autouse=True)
+def guarded(tmp_path, monkeypatch):
+    with loopback.only(tmp_path, monkeypatch) as log:
+        yield
+    assert log.read_text() == ""
+
+
+def command(market, config, history):
+    Path("ccxt.json").write_text(json.dumps(config | {"password": "hunter2"}))
+    address = f"exchange://{market.name}/{','.join(market.symbols)}"
+    return address, *FLAGS, "--history", history, "--exchange-config", "ccxt.json"
+
+
+def read_until(process, words):
+    lines = []
+    while not lines or words not in lines[-1]:
+        lines.append(process.stderr.readline())
+        assert lines[-1], "".join(lines)
+    return "".join(lines)
+
+
+def await_saved(market):
+    """Until the state holds every trade that has happened."""
+    latest = {one["symbol"]: one["time"] * 10**6 for one in market.trades[: market.happened]}
+
+    def saved():
+        return state_file.decode(Path("state").read_bytes())[0].source.position["latest"]
+
+    wait_for(lambda: Path("state").exists() and saved() == latest)
+
+
+def assert_unbroken(market, monitor):
+    rows = pl.read_csv("rows.csv", try_parse_dates=True).sort("symbol", maintain_order=True)
+    closes = {
+        (one["symbol"], one["time"] // MINUTE * MINUTE): one["price"] for one in market.trades
+    }
+    for symbol in market.symbols:
+        del closes[max(key for key in closes if key[0] == symbol)]  # it is still open
+    found = rows.select("symbol", pl.col("time").dt.epoch("ms"), "price").rows()
+    assert found == [(*key, close) for key, close in sorted(closes.items())]
+    flags = "--every", "1m", "--state", "other", "--output", "unbroken.csv"
+    monitor("-", *flags, stdin=json_lines(market.trades))
+    unbroken = pl.read_csv("unbroken.csv", try_parse_dates=True)
+    assert rows.equals(unbroken.sort("symbol", maintain_order=True))
+
+
+@pytest.mark.parametrize(("kind", "minutes"), [(Binance, 1500), (Kraken, 700)])
+def test_history_ticks_a_cut_and_a_kill_give_the_rows_of_an_unbroken_run(
+    kind, minutes, start, monitor
+):
+    market = kind(minutes)
+    market.run_to(minutes - 50.5)
+    with market.serving() as config:
+        arguments = *command(market, config, f"{minutes + 30}m"), "--save-every", "50ms"
+        process = start(*arguments)
+        said = read_until(process, "connected to")
+        market.run_to(minutes - 42.5)
+        await_saved(market)
+        market.cut(minutes - 35.4)
+        market.await_subscribers()
+        market.run_to(minutes - 33.3)  # these come while the gap is being filled
+        said += read_until(process, "connected to")
+        market.run_to(minutes - 28.5)
+        await_saved(market)
+        market.run_to(minutes - 22.5)
+        process.kill()
+        process.wait()
+        market.cut(minutes - 12.6)
+        asked = len(market.requests)
+        process = start(*arguments)
+        again = read_until(process, "connected to")
+        market.run_to(minutes)
+        await_saved(market)
+        process.terminate()
+        assert process.wait() == 0
+    assert "of history" in said and "without a connection" in said and "of history" not in again
+    assert len(market.requests) - asked < 10
+    assert "hunter2" not in said + again and b"hunter2" not in Path("state").read_bytes()
+    assert_unbroken(market, monitor)
+
+
+def test_candles_join_a_file_of_history_to_the_present(start, monitor):
+    market = Kraken(300)
+    market.run_to(150.5)
+    Path("old.csv").write_text(csv_lines(market.trades[: market.happened]))
+    market.run_to(290.5)
+    with market.serving() as config:
+        process = start(*command(market, config, "old.csv"), "--save-every", "50ms")
+        read_until(process, "connected to")
+        market.run_to(300)
+        await_saved(market)
+        process.terminate()
+        assert process.wait() == 0
+    assert_unbroken(market, monitor)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["exchange://binance"], "must be like exchange://binance/BTC/USDT,ETH/USDT"),
+        (["exchange://me:hunter2@binance/BTC/USDT"], "keys in --exchange-config"),
+        (["exchange://krakn/BTC/USD"], "did you mean 'kraken'"),
+        (["exchange://krakn/BTC/USD", "--price", "p"], "--price does not apply to an exchange"),
+        (["exchange://krakn/BTC/USD", "--exchange-config", "keys"], "must hold a JSON object"),
+        (["-", "--history", "30d"], "only an exchange has candles"),
+    ],
+)
+def test_mistakes_are_named(monitor, arguments, message):
+    Path("keys").write_text("secret=hunter2")
+    said = monitor(*arguments, status=2).err
+    assert message in said and "hunter2" not in said
