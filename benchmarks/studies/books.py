@@ -12,20 +12,19 @@ import volshift as vs
 from studies.shared import Floats, Tables, loss_ratio
 from volshift._native.backtest import riskmetrics
 
-BOOKS = 12
+BOOKS = 40
 SIGNS = {"long": [1] * 8, "neutral": [1, -1] * 4, "paired": [1, -1]}
 
 
 def forecasts(
-    ticks: pl.DataFrame, positions: dict[str, float], level: float, **options: Any
+    ticks: pl.DataFrame, books: list[dict[str, float]], level: float, **options: Any
 ) -> Floats:
-    """The book's VaR after each day but the last."""
-    book, found = vs.Book(positions=positions, horizons=[1], **options), []
+    """Each book's VaR, in a row, after each day but the last."""
+    market, found = vs.Book(horizons=[1], **options), []
     for day in ticks.partition_by("date")[:-1]:
-        book.update_many(day, progress=False)
-        book.flush()
-        found.append(book.risk(level, 1).value_at_risk)
-    return np.array(found, float)
+        market.update_many(day, progress=False)
+        found.append([market.risk(level, 1, positions=held).value_at_risk for held in books])
+    return np.array(found, float).T
 
 
 def run(folder: Path, pool: str | None) -> Tables:
@@ -39,19 +38,18 @@ def run(folder: Path, pool: str | None) -> Tables:
         # A short panel has too few days for 99%.
         level, first = (0.99, 500) if panel["date"].n_unique() > 1000 else (0.975, 20)
         closes = panel.pivot("symbol", index="date", values="price", aggregate_function="last")
-        rng = np.random.default_rng(0)
+        rng, names = np.random.default_rng(0), sorted(closes.columns[1:])
         for kind, signs in SIGNS.items():
+            picks = (rng.choice(names, len(signs), replace=False).tolist() for _ in range(BOOKS))
+            books = [dict(zip(symbols, signs, strict=True)) for symbols in picks]
             ratios, breaches = [], []
-            for _ in range(BOOKS):
-                symbols = rng.choice(sorted(closes.columns[1:]), len(signs), replace=False).tolist()
-                prices = closes[symbols].fill_null(strategy="forward").to_numpy()
+            for held, ours in zip(
+                books, forecasts(panel, books, level, zone=zone, pool=pool), strict=True
+            ):
+                prices = closes[list(held)].fill_null(strategy="forward").to_numpy()
                 profits = np.nan_to_num(prices[1:] / prices[:-1] - 1) @ signs
                 # For fixed positions, an EWMA covariance is an EWMA of their squared profits.
                 ewma = riskmetrics(profits, level, first)[0][2]
-                own = panel.filter(pl.col("symbol").is_in(symbols))
-                ours = forecasts(
-                    own, dict(zip(symbols, signs, strict=True)), level, zone=zone, pool=pool
-                )
                 ratios.append(loss_ratio(profits, ours, ewma, level))
                 breaches += list((-profits > ours)[~np.isnan(ours + ewma)])
             line = {"panel": path.stem, "books": kind, "level": f"{level:.1%}"}

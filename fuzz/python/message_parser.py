@@ -62,7 +62,7 @@ def check_rows(ticks: list[Any], every: str | None) -> None:
     from volshift._presentation.rows import row_writer
 
     monitor = (vs.Monitor if ticks[0].symbol is None else vs.Book)(every=every)
-    batch, _ = take_each(monitor, TickBatch(ticks))
+    batch, _ = take_each(monitor, TickBatch(ticks), False)
     if not (rows := batch.dicts()):
         return
     table = row_writer("csv", "UTC", whole_seconds=False).lines(batch, False).decode()

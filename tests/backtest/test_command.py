@@ -68,7 +68,7 @@ def test_a_horizon_is_judged_on_windows_that_do_not_overlap(command, bars, days,
     (found,) = (one for one in json.loads(printed)["methods"] if one["horizon"])
     monitor = MARKET.monitor(horizons=[days], side=side, levels=[0.99])
     closes = monitor.update_many(Market(71, 30, night=0.5).bars(shocks=fat(71 * BARS_A_DAY)))
-    closes = closes[BARS_A_DAY - 1 : 70 * BARS_A_DAY : BARS_A_DAY * days]
+    closes = closes[2 * BARS_A_DAY - 1 : 70 * BARS_A_DAY : BARS_A_DAY * days]
     gains = sign * np.diff(closes["price"].log())
     expected = vs.backtest(gains, closes[f"next_var_99_{days}d"][:-1], 0.99)
     assert (found["observations"], found["breaches"]) == (expected.observations, expected.breaches)

@@ -66,10 +66,15 @@ def test_parallel_work_goes_on_after_fork():
     code = """
 import os, signal, polars as pl, volshift as vs
 model, ticks = vs.GARCH(0.1, 0.1, 0.8), vs.datasets.wti().with_columns(symbol=pl.lit("oil"))
+vendors = ticks.select(Date="time", Close="price", High="price", Low="price", Note="symbol")
+in_pandas = vendors.to_pandas().set_index("Date")
+returns = in_pandas["Close"].pct_change()
 
 def work():
     tables = vs.Monitor().update_many(ticks), vs.Book(every="7d").update_many(ticks)
+    tables += vs.Monitor().update_many(vendors), vs.Monitor().update_many(in_pandas)
     fit = vs.MSCGARCH.fit(model.simulate(300)["value"])
+    vs.GARCH.fit(returns)
     return model.forecast(5).variance, fit.params, [t.row(-1) for t in (*tables, fit.filtered)]
 
 before = work()

@@ -48,7 +48,7 @@ def test_any_kind_of_series(series):
 
 @pytest.mark.parametrize(
     "series",
-    ["123", 1.0, None, ["1"], [[1, 2]], [1, [2]], [1j], pl.Series(["1"]), pl.DataFrame({"a": [1]})],
+    ["123", 1.0, None, ["1"], [[1, 2]], [1, [2]], [1j], pl.Series(["1"]), pl.DataFrame([[1], [2]])],
     ids=repr,
 )
 def test_what_is_not_a_series_is_refused(series):

@@ -3,6 +3,7 @@
 A new function is tested unasked. If it needs more than its data, `ARGUMENTS` must say what.
 """
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -50,7 +51,7 @@ ARGUMENTS = {
     "chains": 1,
     "simulations": 1000,
     "step": 0.35,
-    "trim": 0.3,
+    "trim": 0.35,
 }
 
 
@@ -145,7 +146,7 @@ OF_MARKETS = {name: one for name, one in TAKERS.items() if one.argument not in (
 
 @functools.cache
 def right(name):
-    """The result for data in the plainest form: an array, or the columns under their default names."""
+    """The result for data in the plainest form: an array, or columns of the default names."""
     taker = TAKERS[name]
     if taker.takes_prices:
         return taker(taker.frame())
@@ -213,7 +214,13 @@ def test_a_leap(taker, fault, heard):
     logs = returns.cumsum() + np.where(rows >= 150, -np.log(3), 0) * (fault == "split")
     logs += np.where(rows == 150, np.log(100), 0) * (fault == "bad print")
     values = 100 * np.exp(logs) if taker.takes_prices else np.diff(logs, prepend=0)
-    heard(vs.LeapWarning, str(DAYS[150].date()), taker, taker.series(values))
+
+    def attempt():
+        # A model may find that it can't be fitted to such a series, once the cause has been named.
+        with contextlib.suppress(vs.InputError):
+            taker(taker.series(values))
+
+    heard(vs.LeapWarning, str(DAYS[150].date()), attempt)
 
 
 @pytest.mark.parametrize("name", [name for name, one in OF_MARKETS.items() if not one.takes_prices])

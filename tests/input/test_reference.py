@@ -42,12 +42,15 @@ def test_clean_series_get_no_warning(reference):
         values = "prices" if rows["price"].min() > 0 else "levels"
         if "symbol" in rows.columns:
             vs.Book(values=values).update_many(rows)
+            for part in rows.partition_by("symbol"):
+                returns = part["price"].log().diff()
+                vs.GARCH(0.1 * returns.var(), 0.1, 0.8).update_many(returns)
             continue
         for every in (None, "1m", "1d") if name.startswith("ticks") else (None, "1d"):
             vs.Monitor(values=values, every=every, pool="v1").update_many(rows)
         levels = pl.col("price").log() if values == "prices" else pl.col("price")
         for unit in (1, 100):
-            returns = rows.select("time", unit * levels.diff())
+            returns = rows.select("time", price=unit * levels.diff())
             variance = returns["price"].var()
             vs.GARCH(0.1 * variance, 0.1, 0.8).update_many(returns)
             vs.backtest(returns, 2.5 * variance**0.5, 0.99)

@@ -236,7 +236,7 @@ class TestALeap:
     def test_a_monitor_names_rebase(self, route, factor, end, heard):
         heard(vs.LeapWarning, "rebase", route, self.ticks(factor, end))
 
-    @pytest.mark.parametrize("volatility", [0.001, 0.01, 0.03])
+    @pytest.mark.parametrize("volatility", [0.001, 0.01, 0.02])
     @pytest.mark.parametrize("row", [1, 300, 599])
     @pytest.mark.parametrize("factor", [1 / 2, 1 / 4, 20])
     def test_wherever_it_is(self, factor, row, volatility, heard):

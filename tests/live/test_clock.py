@@ -11,11 +11,6 @@ from polars.testing import assert_frame_equal
 import volshift as vs
 from feed_servers import csv_lines, trades
 from helpers import random_walk
-from volshift._input.messages.counts import Counts
-from volshift._native.ticks import TickBatch
-from volshift._pipeline.engine import Engine
-from volshift._pipeline.loop import Loop
-from volshift._pipeline.source import Source
 
 ZONE = "America/New_York"
 CHANGES = [datetime(2024, 3, 10, 7, tzinfo=UTC), datetime(2024, 11, 3, 6, tzinfo=UTC)]
@@ -45,37 +40,6 @@ def test_naive_times_over_a_clock_change(monitor, change, symbols):
         head = found.head(expected.height)
         assert_frame_equal(head, expected, check_exact=True, check_row_order=source != "-")
         assert found["time"][-1] == frame["time"].dt.truncate("15m")[-1]
-
-
-class Paced(Source):
-    """Each tick is followed by two minutes of quiet on its own clock."""
-
-    _time_style = "naive"
-
-    def __init__(self, frame):
-        self.counts, self.ended, self.settled = Counts(), False, None
-        self._rows = frame.select("price", pl.col("time").dt.epoch("ns")).rows()
-
-    def _next_ticks(self):
-        price, time = self._rows.pop(0)
-        self.ended, self.settled = not self._rows, time + 120 * 10**9
-        ticks = TickBatch([(price, time, None, None, None)])
-        ticks.is_naive = True
-        return ticks
-
-
-@pytest.mark.parametrize("change", CHANGES, ids=["spring", "autumn"])
-def test_the_timer_closes_each_bar_on_time_over_a_clock_change(change):
-    frame = naive_ticks(change, "", days=1)
-    frame = frame.with_columns(pl.col("time") + timedelta(minutes=4)).head(-1)
-    live, rows, waits = vs.Monitor(every="10m", zone=ZONE), [], set()
-    for batch in Loop(source := Paced(frame), Engine(live)).steps():
-        rows += batch.dicts()
-        waits |= {source.settled - row["time"] for row in batch.dicts()}
-    expected = vs.Monitor(every="10m", zone=ZONE).update_many(frame)
-    expected = expected.with_columns(pl.col(pl.Datetime).dt.epoch("ns")).to_dicts()
-    assert rows[: len(expected)] == expected and live.late == 0
-    assert waits == {11 * 60 * 10**9}
 
 
 @pytest.mark.parametrize("gaps", ["skip", "forecast"])

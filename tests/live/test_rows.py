@@ -17,7 +17,7 @@ ZONES = ["America/New_York", "Europe/London", "Asia/Kolkata", "Australia/Lord_Ho
 def rows_of(prices, symbols=(None,)):
     ticks = [(price, n, symbols[n % len(symbols)], None, None) for n, price in enumerate(prices)]
     monitor = (vs.Monitor if symbols[0] is None else vs.Book)(values="levels")
-    return take_each(monitor, TickBatch(ticks))[0]
+    return take_each(monitor, TickBatch(ticks), False)[0]
 
 
 @given(st.integers(-(2**31), 2**32), st.sampled_from(ZONES))

@@ -68,12 +68,16 @@ def test_two_regimes_match_importance_sampling_from_the_prior():
         chances = joint * (1 - leave) + (joint * leave)[::-1]
         h = 4 * constant + alpha * value**2 + beta * h
     # Sums over the regimes do not depend on their order.
-    expected = np.average(np.sum([leave, 4 * constant, alpha, beta], 1), 1, weights)
+    sums, weights = np.sum([leave, 4 * constant, alpha, beta], 1), weights / weights.sum()
+    expected = sums @ weights
+    errors = np.sqrt((sums - expected[:, None]) ** 2 @ weights**2)
 
     means = vs.MSCGARCH.sample(y, components=1, scale=1, draws=10_000).draws.mean()
     names = [("transition[0][1]", "transition[1][0]")]
     names += [(f"large[0][{k}]", f"large[1][{k}]") for k in range(3)]
-    assert [means[a][0] + means[b][0] for a, b in names] == pytest.approx(expected, rel=0.03)
+    found = np.array([means[a][0] + means[b][0] for a, b in names])
+    # Few of the prior's draws have weight, so the reference is the noisier of the two.
+    assert (abs(found - expected) < 3 * errors).all() and (errors < 0.04 * expected).all()
 
 
 def test_thinning_keeps_the_number_of_draws_and_adds_to_their_worth():

@@ -217,8 +217,8 @@ def test_columns_are_in_the_documented_order():
         (lambda: vs.Monitor().update_many({"price": [1], "time": ["today"]}), "time must be dates"),
         (lambda: vs.Monitor().update_many({"price": [1], "time": [1, 2]}), "one length"),
         (
-            lambda: vs.Monitor().update_many({"close": [1]}),
-            r"'price' is not a column .*\['close'\]",
+            lambda: vs.Monitor().update_many({"a": [1], "b": [2]}),
+            r"'price' is not a column .*\['a', 'b'\]",
         ),
         (lambda: vs.Monitor().update_many({"price": [1]}, time="t"), "'t' is not a column"),
         (lambda: vs.Monitor(every="1s").update(1), "time is needed"),

@@ -10,7 +10,7 @@ import pytest
 
 import volshift as vs
 from helpers import random_walk
-from volshift._cli import prices
+from volshift._cli import main, prices
 from volshift._running.config import Config, OutputConfig, RiskConfig
 from volshift._running.file_source import FileSource
 from volshift.feeds import Tick
@@ -86,19 +86,23 @@ class TestEitherWay:
             take(path)
         assert take(path, values="levels")["price"].to_list() == [5, 0, 6]
 
-    @pytest.mark.parametrize(
-        ("series", "warning"),
-        [
-            ([90, 90.3, 30.1, 30.2], "from 90.3 to 30.1 on 2024-03-03, which looks like a 3-for-1"),
-            ([2, 2.01, 20.3, 20.2], "1-for-10 share split"),
-            ([90, 90.3, 36, 36.2], None),
-            ([90, 60, 30, 45], None),
-        ],
-    )
-    def test_a_jump_near_a_whole_ratio_gets_a_warning(self, saved, capsys, take, series, warning):
-        take(saved("".join(f"2024-03-0{day},{p}\n" for day, p in enumerate(series, start=1))))
-        said = capsys.readouterr().err
-        assert warning in said if warning else "warning" not in said
+
+@pytest.mark.parametrize("command", ["monitor", "backtest"])
+@pytest.mark.parametrize(
+    ("series", "warning"),
+    [
+        ([90, 90.3, 30.1, 30.2], "from 90.3 to 30.1 on 2024-03-03, which looks like a 3-for-1"),
+        ([2, 2.01, 20.3, 20.2], "1-for-10 share split"),
+        ([90, 90.3, 36, 36.2], "a bad print, a share split or another series"),
+        ([90, 90.3, 72, 72.2], None),
+        ([90, 60, 30, 45], None),
+    ],
+)
+def test_a_leap_gets_a_warning(saved, capsys, command, series, warning):
+    path = saved("".join(f"2024-03-0{day},{p}\n" for day, p in enumerate(series, start=1)))
+    main([command, str(path)])
+    said = capsys.readouterr().err
+    assert warning in said if warning else "warning:" not in said
 
 
 ORDERS = {

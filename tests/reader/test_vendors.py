@@ -146,16 +146,18 @@ def test_a_vendors_shape(read, vendor):
     [
         ("1710235800,1210.5,1.1\n1710235860,1234.25,0.05\n", 1),
         ("Date,USD,JPY,CYP,\n2024-03-13,1234.25,163.4,N/A,\n2024-03-12,1210.5,163.1,N/A,\n", "usd"),
-        (
-            "Price,Close,Close\nTicker,AAA,BBB\nDate,,\n2024-03-12,5,1210.5\n2024-03-13,6,1234.25\n",
-            "Close BBB",
-        ),
     ],
 )
 def test_a_file_that_does_not_say_which_is_the_price_asks(read, text, column):
     with pytest.raises(vs.InputError, match=r"the price could be any of .* --price"):
         read(text)
     assert read(text, value=column)["price"].to_list() == [1210.5, 1234.25]
+
+
+def test_tickers_side_by_side_are_symbols_unless_one_is_picked(read):
+    text = "Price,Close,Close\nTicker,AAA,BBB\nDate,,\n2024-03-12,5,1210.5\n2024-03-13,6,1234.25\n"
+    assert read(text).filter(symbol="AAA")["price"].to_list() == [5, 6]
+    assert read(text, value="Close BBB")["price"].to_list() == [1210.5, 1234.25]
 
 
 def test_the_real_exports(reference):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -54,7 +55,7 @@ def _run(arguments: Sequence[str]) -> None:
 
 def _show_warning(said: set[object], message: object, category: type, *_: Any, **__: Any) -> None:
     """The file and then the model may each find the same fault in the data: it is said once."""
-    fault = category if category in _SAID_ONCE else str(message)
+    fault = category if category in _SAID_ONCE else re.sub(r"\d", "", str(message))
     if fault not in said:
         said.update([fault] * issubclass(category, InputWarning))
         note(f"warning: {message}")

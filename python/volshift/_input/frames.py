@@ -14,7 +14,7 @@ from volshift._basics import temporal
 from volshift._basics.arguments import is_instance, is_sequence
 from volshift._basics.errors import InputError
 from volshift._input.reader.cells import kind_of
-from volshift._input.reader.names import distinct
+from volshift._input.reader.names import DATE, EPOCH, TIME, distinct, key
 from volshift._input.reader.typed import written_times
 from volshift._input.reader.wide import Levels, two_levels
 
@@ -87,6 +87,8 @@ def _level_times(index: Any) -> pl.Series | None:
         first = index[0] if index.dtype.kind in "OU" and len(index) else None
         if isinstance(first, str) and kind_of(index[:20]) in ("date", "instant"):
             return written_times(to_polars(index).alias("index"))
+        if index.dtype.kind in "iu" and key(str(index.name)) in DATE | TIME | EPOCH:
+            return written_times(to_polars(index).alias(str(index.name)))
         if not isinstance(first, date):
             return None
     try:

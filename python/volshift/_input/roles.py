@@ -36,6 +36,8 @@ class Roles:
     symbol: Any = None
     is_time_found: bool = False
     """Whether the times are an index, or in a column that the user did not name."""
+    is_mixed: bool = False
+    """Whether a monitor's frame has several symbols, which has been warned of."""
 
 
 def find_roles(frame: Frame, wanted: dict[str, Any]) -> Roles:
@@ -53,7 +55,7 @@ def find_roles(frame: Frame, wanted: dict[str, Any]) -> Roles:
     if named["value"] is None or (spare and None in named.values()):
         _infer(frame, roles, named, wanted)
     elif spare and "symbol" not in wanted:
-        _warn_of_symbols(frame, _symbol_among(tuple((name, "text") for name in spare)))
+        _warn_of_symbols(frame, roles, _symbol_among(tuple((name, "text") for name in spare)))
     if roles.time is None and wanted["time"] is not None and frame.index is not None:
         roles.time, roles.is_time_found = frame.index, True
     elif named["time"] is not None and _holds_text(roles.time):
@@ -89,7 +91,11 @@ def _sample(column: Any) -> pl.Series:
     rows = getattr(column, "iloc", column)
     if not (hasattr(rows, "__getitem__") and hasattr(column, "__len__")) or isinstance(rows, dict):
         return pl.Series(dtype=pl.Null)
-    return to_polars(rows[:: len(column) // _SAMPLE | 1])
+    step = len(column) // _SAMPLE | 1
+    if isinstance(column, pl.Series):  # Its own strides are a query, which can hang after a fork.
+        cells = [column[row] for row in range(0, len(column), step)]
+        return column.head(_SAMPLE) if column.dtype.is_temporal() else to_polars(cells)
+    return to_polars(rows[::step])
 
 
 def _holds_text(column: Any) -> bool:
@@ -155,7 +161,7 @@ def _infer(
     except InputError as error:
         raise InputError(f"{_absent(frame, 'value', wanted['value'])}; {error}") from None
     if "symbol" not in wanted:
-        _warn_of_symbols(frame, columns.symbol)
+        _warn_of_symbols(frame, roles, columns.symbol)
     elif columns.symbol is not None:
         roles.symbol = frame.columns[columns.symbol]
     if named["value"] is None:
@@ -196,6 +202,8 @@ def _numbers(frame: Frame, name: str) -> pl.Series:
 
 def _times(frame: Frame, name: str, clock: str | None) -> pl.Series | None:
     cells = pl.DataFrame([frame.cells(one) for one in (name, clock) if one is not None])
+    if clock is None and cells[name].dtype in (pl.Date, pl.Datetime):
+        return cells[name]
     times = typed.parsed_times(cells, Columns("", time=name, clock=clock))
     if times is not None and len(times) and not times.count():
         raise refusal("time", "dates, datetimes or integers of epoch nanoseconds", "String")
@@ -215,18 +223,22 @@ def found_times(
     return (None, None) if times is None else (name, times)
 
 
-def _warn_of_symbols(frame: Frame, name: str | None) -> None:
-    if name is not None:
-        column = frame.columns[name]
-        cells = pl.concat(
-            [_sample(column), to_polars(getattr(column, "iloc", column)[:_SAMPLE])], how="vertical"
+def _warn_of_symbols(frame: Frame, roles: Roles, name: str | None) -> None:
+    if name is None:
+        return
+    column = frame.columns[name]
+    first = to_polars(getattr(column, "iloc", column)[:_SAMPLE])
+    roles.is_mixed = len({*map(str, _present(_sample(column))), *map(str, _present(first))}) > 1
+    if roles.is_mixed:
+        sense.warn(
+            MixedSeriesWarning,
+            f"{quoted(name)} holds several symbols, which a monitor takes for one series: "
+            "filter the frame to one, or use a Book",
         )
-        if cells.drop_nulls().n_unique() > 1:
-            sense.warn(
-                MixedSeriesWarning,
-                f"{quoted(name)} holds several symbols, which a monitor takes for one series: "
-                "filter the frame to one, or use a Book",
-            )
+
+
+def _present(cells: pl.Series) -> list[Any]:
+    return [cell for cell in cells.to_list() if cell is not None]
 
 
 def _is_of_tickers(frame: Frame, wanted: dict[str, Any]) -> bool:

@@ -22,9 +22,9 @@ _is_trusted: ContextVar[bool] = ContextVar("is_trusted", default=False)
 
 
 @contextmanager
-def trusted() -> Iterator[None]:
+def trusted(is_trusted: bool = True) -> Iterator[None]:
     """Raise no warning about data that has been through the door already."""
-    token = _is_trusted.set(True)
+    token = _is_trusted.set(is_trusted or _is_trusted.get())
     try:
         yield
     finally:

@@ -59,7 +59,7 @@ class Sample:
             self._warn(
                 LeapWarning,
                 f"the return of {self.values[leap]:.3g} {at} dwarfs the others, as one from a "
-                "share split or a bad print does: if it is one, use adjusted prices, or make it NaN",
+                "share split or a bad print does: if so, use adjusted prices, or make it NaN",
             )
         return None if are_prices else usual
 
@@ -161,14 +161,9 @@ def _split(data: Any, name: str, is_table: bool) -> tuple[Any, pl.Series | None]
 def _floats(argument: str, given: Any, rows: int) -> Floats:
     if argument == "x":
         return convert.regressors(argument, given, rows)
-    if (
-        len(
-            floats := convert.time_steps(argument, given, rows)
-            if argument == "dt"
-            else convert.series(argument, given)
-        )
-        != rows
-    ):
+    if argument == "dt":
+        return convert.time_steps(argument, given, rows)
+    if len(floats := convert.series(argument, given)) != rows:
         raise InputError(f"{argument} must have {rows} rows, got {len(floats)}")
     return floats
 

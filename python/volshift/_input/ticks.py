@@ -12,7 +12,7 @@ from volshift._basics.convert import Columns, Floats
 from volshift._basics.errors import InputError, ReadingWarning
 from volshift._basics.text import counted
 from volshift._input import sense
-from volshift._native.ticks import mostly_falls
+from volshift._native.ticks import examine, mostly_falls
 
 if TYPE_CHECKING:
     import numpy as np
@@ -53,6 +53,7 @@ class TickColumns:
             # Returns have no high or low, so columns that merely bear those names are not theirs.
             wanted |= {side: None for side in ("high", "low") if wanted[side] == side}
         roles = _roles(data, wanted if symbol is None else wanted | {"symbol": symbol[0]}, options)
+        self.is_mixed = roles.is_mixed
         self._times = None if roles.time is None else temporal.time_series("time", roles.time)
         self.is_naive = self._times is not None and temporal.is_naive_type(self._times.dtype)
         self._grain = math.gcd(options["every"] or 0, options["offset"])
@@ -89,6 +90,28 @@ class TickColumns:
             found = Arrangement(counts, self._codes, times.dtype, zone)
             if found.is_reversed or (are_found and found.is_shuffled):
                 self._keep(found.sorted_rows())
+
+    def examine(self, options: Mapping[str, Any]) -> None:
+        """The checks of sense, for a book's ticks that are to be taken in order of time."""
+        import numpy as np
+
+        from volshift._input.arrangement import Arrangement
+
+        values, counts, *_ = self.arrays
+        if self._times is None or counts is None or self.encoded is None:
+            return
+        symbols, codes = self.encoded
+        if not len(values) == len(counts) == len(codes) or self._times.has_nulls():
+            return  # They are about to be refused.
+        found = Arrangement(counts, codes, self._times.dtype, options["zone"])
+        found.warn()
+        if found.strays or found.order.overlaps or found.order.turn is not None:
+            return
+        rows = np.argsort(counts, kind="stable")
+        arrays = values[rows], counts[rows], None, None, self.is_naive
+        for finding in examine(arrays, codes[rows], len(symbols), options["values"], True):
+            if finding["doubt"]["kind"] != "repeated" or options["every"] is None:
+                sense.report(finding, symbols[finding["code"]])
 
     def _keep(self, rows: NDArray[np.int64]) -> None:
         values, *others, is_naive = self.arrays

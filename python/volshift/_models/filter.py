@@ -76,7 +76,7 @@ class Filter(Stateful, native.Filter):
         context = row_context(**sample.others, rows=len(sample.values))
         # Regressors and time steps give the values a scale of their own.
         is_bare = x is None and dt is None
-        sample.check(for_prices=is_bare, volatility=self.volatility if is_bare else None)
+        sample.check(for_prices=x is None, volatility=self.volatility if is_bare else None)
         return sample.values, context, sample.times
 
     def update_many(

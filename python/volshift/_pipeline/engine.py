@@ -33,13 +33,16 @@ class Engine:
             raise InputError(f"a book needs symbols, and the ticks have none: {fix}")
         return ticks
 
-    def take(self, ticks: TickBatch, *, is_stored: bool) -> tuple[RowBatch, Refusals]:
-        """Run admitted ticks through the monitor. Stored ones are taken whole, and in parallel."""
+    def take(self, ticks: TickBatch, *, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
+        """Run admitted ticks through the monitor. Stored ones are taken whole, and in parallel.
+
+        With `walls`, the rows have the wall times of their zones.
+        """
         assert self.monitor is not None
         if is_stored:
-            return native.take_all(self.monitor, ticks), []
-        return native.take_each(self.monitor, ticks)
+            return native.take_all(self.monitor, ticks, walls), []
+        return native.take_each(self.monitor, ticks, walls)
 
-    def flush(self, until: int | None, *, is_naive: bool) -> RowBatch:
+    def flush(self, until: int | None, *, walls: bool) -> RowBatch:
         """Close the bars that ended by an instant, or all of them."""
-        return RowBatch() if self.monitor is None else native.flush(self.monitor, until, is_naive)
+        return RowBatch() if self.monitor is None else native.flush(self.monitor, until, walls)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from volshift._input.messages.counts import count_bad
 from volshift._input.reader.options import quoted
-from volshift._native import ticks as native
 from volshift._native.ticks import RowBatch, TickBatch
 from volshift._pipeline.engine import Engine
 from volshift._pipeline.lateness import Lateness
@@ -26,9 +25,6 @@ class Loop:
         self._lateness = Lateness()
         self._grid: tuple[int | None, int] | None = None
         self._flushed: tuple[int, int] | None = None
-        self._is_naive: bool | None = None
-        self._lead: int | None = None
-        """How far the source's clock is ahead of UTC, once a tick has shown it."""
 
     @property
     def activity(self) -> str:
@@ -43,8 +39,13 @@ class Loop:
         while not source.ended:
             yield self._take(source._next_ticks())
             self._lateness.look(self._engine.monitor, source._why_late)
-            if (settled := self._settled()) is not None and self._is_flush_due(settled):
+            if (settled := source.settled) is not None and self._is_flush_due(settled):
                 yield self._flush(settled)
+
+    def renew_zones(self) -> None:
+        """Tell the source that some symbols may have been given zones."""
+        if (monitor := self._engine.prototype) is not None:
+            self._source._learn_zones(monitor)
 
     def last_steps(self) -> Iterator[RowBatch]:
         """Take what was held back and close the open bars, since no run will follow this one."""
@@ -60,25 +61,16 @@ class Loop:
             return RowBatch()
         if not self._source._is_stored:
             self._lateness.expect(monitor, len(ticks))
-        rows, refusals = self._engine.take(ticks, is_stored=self._source._is_stored)
-        if ticks:
-            self._is_naive, self._lead = ticks.is_naive, native.clock_lead(monitor, ticks)
+        is_stored = self._source._is_stored
+        rows, refusals = self._engine.take(ticks, is_stored=is_stored, walls=self._walls)
         for symbol, reason in refusals:
             whose = "" if symbol is None else f"{quoted(symbol)}: "
             count_bad(self._source.counts, whose + reason)
         return self._tallied(rows)
 
-    def _settled(self) -> int | None:
-        """The source's `settled` as an instant."""
-        settled, monitor = self._source.settled, self._engine.monitor
-        if settled is None or monitor is None:
-            return None
-        if self._lead is None and self._has_wall_times():  # a restart, before its first tick
-            return native.whereabouts(monitor, "", settled)[0]
-        return max(min(settled - (self._lead or 0), 2**63 - 1), 1 - 2**63)
-
-    def _has_wall_times(self) -> bool:
-        return self.style in ("date", "naive") if self._is_naive is None else self._is_naive
+    @property
+    def _walls(self) -> bool:
+        return self.style in ("date", "naive")
 
     def _is_flush_due(self, settled: int) -> bool:
         """Looking over a large book takes a while: do it as a bar ends, and once a second."""
@@ -95,7 +87,7 @@ class Loop:
         return self._flushed != before
 
     def _flush(self, until: int | None) -> RowBatch:
-        return self._tallied(self._engine.flush(until, is_naive=self._has_wall_times()))
+        return self._tallied(self._engine.flush(until, walls=self._walls))
 
     def _tallied(self, rows: RowBatch) -> RowBatch:
         if rows and self._tally is not None:

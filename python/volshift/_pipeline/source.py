@@ -21,6 +21,7 @@ class Source:
     counts: Counts
     ended: bool
     settled: int | None
+    """The instant by which bars may be closed."""
     _is_stored = False
     """Whether the ticks were checked beforehand, so that a batch is taken whole and in parallel."""
     _is_history = False
@@ -46,6 +47,9 @@ class Source:
 
     def _serve(self, monitor: Monitor | Book) -> None:
         """Before the first batch, learn the bars and the zones that the ticks are for."""
+
+    def _learn_zones(self, monitor: Monitor | Book) -> None:
+        """Learn the zones again."""
 
     def _follow(self, latest: int) -> None:
         """Before the first batch, learn of an instant up to which another source has been read."""

@@ -15,7 +15,7 @@ from volshift._basics.arguments import Numbers
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Duration
-from volshift._input import clock_times
+from volshift._input import clock_times, sense
 from volshift._input.ticks import TickColumns
 from volshift._models.filter import Filter
 from volshift._models.state import Stateful
@@ -204,11 +204,15 @@ class Monitor(Stateful, native.Monitor):
     ) -> pl.DataFrame:
         """Take a frame or a bare series of ticks, exactly as `update` would; give one row a bar.
 
-        The arguments name the frame's columns. It need not have `time`, `high` and `low`, and None
-        ignores one that it has. The last bar stays open. A call that raises has changed nothing.
+        The arguments name the frame's columns. Those left at their defaults are found as in a price
+        file, a pandas index of times is the time, and None ignores a column. The last bar stays
+        open. A call that raises `InputError` has changed nothing.
+
+        >>> vs.Monitor().update_many({"Close": [100.0, 101.0, 100.5]})["ret"].round(4).to_list()
+        [None, 0.01, -0.005]
         """
         ticks = TickColumns(data, self._options(), value, time, high, low)
-        with progress_bar("Monitoring", progress) as report:
+        with progress_bar("Monitoring", progress) as report, sense.trusted(ticks.is_mixed):
             rows = ticks.rows(self._update_many(ticks.arrays, ticks.time_like, report))
         if self._lacks_horizons:
             warn_of_missing_horizons()

@@ -71,6 +71,7 @@ def run(
             f"positions or quantities must name some of the ticks' symbols, {symbols[:10]}; "
             f"got {sorted(held)[:10]}"
         )
+    ticks.examine(book._options())
     with progress_bar("Replaying", progress) as report:
         instants, walls, columns, apart = book._replay(symbols, codes, ticks.arrays, report)
     book._warn_of(apart)

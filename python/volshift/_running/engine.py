@@ -134,28 +134,28 @@ class ConfiguredEngine(Engine):
         self._start(has_symbols=ticks.has_symbols)
         return ticks if self.flags.only is None else ticks.only(self.flags.only)
 
-    def take(self, ticks: TickBatch, *, is_stored: bool) -> tuple[RowBatch, Refusals]:
+    def take(self, ticks: TickBatch, *, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
         if not self._has_adjustments or self.monitor is None:
-            return self._take(ticks, is_stored)
+            return self._take(ticks, is_stored, walls)
         rows, refusals = RowBatch(), []
         for stretch in self.desk.adjustments.between(self.monitor, ticks):
-            more, refused = self._take(stretch, is_stored)
+            more, refused = self._take(stretch, is_stored, walls)
             rows.extend(more)
             refusals += refused
         return rows, refusals
 
-    def _take(self, ticks: TickBatch, is_stored: bool) -> tuple[RowBatch, Refusals]:
+    def _take(self, ticks: TickBatch, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
         if self._recorder is None or not isinstance(self.monitor, Book):
-            return super().take(ticks, is_stored=is_stored)
-        rows, refusals = self._recorder.take(self.monitor, ticks)
+            return super().take(ticks, is_stored=is_stored, walls=walls)
+        rows, refusals = self._recorder.take(self.monitor, ticks, walls)
         if is_stored and refusals:
             raise InputError(refusals[0][1])
         return rows, refusals
 
-    def flush(self, until: int | None, *, is_naive: bool) -> RowBatch:
+    def flush(self, until: int | None, *, walls: bool) -> RowBatch:
         if self._recorder is None or not isinstance(self.monitor, Book):
-            return super().flush(until, is_naive=is_naive)
-        return self._recorder.flush(self.monitor, until, is_naive)
+            return super().flush(until, walls=walls)
+        return self._recorder.flush(self.monitor, until, walls)
 
     def take_record(self) -> RowBatch:
         """The portfolio's rows since the last call."""

@@ -106,6 +106,9 @@ class WithHistory(Source):
         self._zone = monitor._options()["zone"]
         self._source._serve(monitor)
 
+    def _learn_zones(self, monitor: Monitor | Book) -> None:
+        self._source._learn_zones(monitor)
+
     def _next_ticks(self) -> TickBatch:
         if not self._file.ended:
             self._is_stored = True

@@ -285,6 +285,7 @@ class _Session:
     def _look_around(self) -> None:
         if self._engine.desk.look_again(self._engine.monitor):
             self._has_new_risk = True
+            self._loop.renew_zones()
         self._engine.warn()
 
     def _start_report(self) -> None:

@@ -150,6 +150,7 @@ class Feed(Source):
         if not isinstance(monitor, Monitor | Book):
             raise check.refusal("monitor", "a Monitor or a Book", monitor)
         loop = Loop(self, Engine(monitor))
+        loop.style = "UTC"
         for rows in chain(loop.steps(), loop.last_steps()):
             yield from rows.dicts()
 
@@ -183,6 +184,9 @@ class Feed(Source):
         return ticks
 
     def _serve(self, monitor: Monitor | Book) -> None:
+        self._learn_zones(monitor)
+
+    def _learn_zones(self, monitor: Monitor | Book) -> None:
         self._zone = self._zone or monitor._options()["zone"]
         self._set_zones(dict(monitor._zones()) if isinstance(monitor, Book) else {})
 

@@ -125,6 +125,9 @@ class Kafka(Feed):
         if self._unchecked:
             self._check(messages)
             messages = []
+        elif not self.connected:
+            # These may be of another log. If not, they come again once that is known.
+            messages = []
         values = self._values(messages)
         self.caught_up = bool(self._assigned) and not self._behind
         try:

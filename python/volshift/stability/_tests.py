@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from volshift._basics.arguments import choice, flag, number, refusal, whole
+from volshift._basics.arguments import choice, flag, number, whole
 from volshift._basics.convert import SeriesLike, regressors
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar

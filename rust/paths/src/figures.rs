@@ -2,7 +2,9 @@
 
 use volshift_filters::bcmix::{self, Bcmix, BcmixParams};
 use volshift_filters::estimation::{Dist, Fit, Order, Settings};
-use volshift_filters::garch::{self, Aparch, Egarch, Equation, Exponential, Garch, GarchParams, Params, Power};
+use volshift_filters::garch::{
+    self, Aparch, Egarch, Equation, Exponential, Garch, GarchParams, Params, Power,
+};
 use volshift_filters::mscgarch::{self, MsCgarch, MsCgarchParams};
 use volshift_filters::pool::Pool;
 use volshift_filters::{Contexts, Model, Stream, comsgarch, lookback, simulate, split_arch};
@@ -159,7 +161,8 @@ impl Work<'_> {
         for (name, step) in [("daily monitor", DAY), ("hourly monitor", DAY / 24)] {
             let times: Vec<_> = (0..ROWS as i64).map(|row| row * step).collect();
             let (every, horizons) = (Some(step), vec![2]);
-            let options = Options { every, horizons, values: Values::Returns, ..Options::default() };
+            let options =
+                Options { every, horizons, values: Values::Returns, ..Options::default() };
             let ticks = Ticks { values: self.returns, times: Some(&times), ..Ticks::default() };
             let mut monitor = Monitor::new(options, PoolConstants::newest(), None)?;
             self.keep(name, cells(monitor.update_many(ticks, self.job)?.table), FILTERED);

@@ -8,7 +8,7 @@ use volshift_risk::monitor::{Monitor, Rows};
 
 use crate::{Name, RowBatch, TickBatch};
 
-/// The rows of naive ticks have wall times, as those did.
+/// Where a call is asked for `walls`, its rows have the wall times of their zones.
 pub enum Engine<'a> {
     /// It takes every tick, whatever its symbol.
     Monitor(&'a mut Monitor),
@@ -49,7 +49,7 @@ impl Engine<'_> {
 
     /// Takes live ticks: rows come in the order in which their bars closed, and a tick that is
     /// refused costs only itself. Gives the place of each such tick too, and the reason.
-    pub fn take_each(&mut self, ticks: &TickBatch) -> (RowBatch, Vec<(usize, Error)>) {
+    pub fn take_each(&mut self, ticks: &TickBatch, walls: bool) -> (RowBatch, Vec<(usize, Error)>) {
         let (mut rows, mut codes, mut refusals) = (self.no_rows(), Vec::new(), Vec::new());
         for (place, (code, tick)) in ticks.iter().enumerate() {
             let outcome = match self {
@@ -66,8 +66,8 @@ impl Engine<'_> {
             }
         }
         let rows = match self {
-            Self::Monitor(monitor) => of_monitor(monitor, rows, ticks.is_naive),
-            Self::Book(book) if ticks.is_naive && !codes.is_empty() => {
+            Self::Monitor(monitor) => of_monitor(monitor, rows, walls),
+            Self::Book(book) if walls && !codes.is_empty() => {
                 let symbols = ticks.symbols.iter().map(|name| Symbol::from(&**name).to_static());
                 of_book(book, BookRows { symbols: symbols.collect(), codes, rows }, true)
             }
@@ -77,31 +77,31 @@ impl Engine<'_> {
     }
 
     /// Takes stored ticks, all or none, in parallel: rows come by time and then symbol.
-    pub fn take_all(&mut self, ticks: &TickBatch, job: &Job) -> Result<RowBatch> {
+    pub fn take_all(&mut self, ticks: &TickBatch, walls: bool, job: &Job) -> Result<RowBatch> {
         match self {
             Self::Monitor(monitor) => {
                 let rows = monitor.update_many(ticks.columns(), job)?;
-                Ok(of_monitor(monitor, rows, ticks.is_naive))
+                Ok(of_monitor(monitor, rows, walls))
             }
             Self::Book(book) => {
                 let symbols: Vec<_> = ticks.symbols.iter().map(|name| (&**name).into()).collect();
                 let rows = book.update_many(&symbols, &ticks.codes, ticks.columns(), job)?;
-                Ok(of_book(book, rows, ticks.is_naive))
+                Ok(of_book(book, rows, walls))
             }
         }
     }
 
     /// Closes the bars that ended by the instant `time`, or all of them.
-    pub fn flush(&mut self, time: Option<i64>, is_naive: bool, job: &Job) -> Result<RowBatch> {
+    pub fn flush(&mut self, time: Option<i64>, walls: bool, job: &Job) -> Result<RowBatch> {
         let mut rows = self.no_rows();
         match self {
             Self::Monitor(monitor) => {
                 if let Some(reading) = monitor.flush(time) {
                     rows.push(reading);
                 }
-                Ok(of_monitor(monitor, rows, is_naive))
+                Ok(of_monitor(monitor, rows, walls))
             }
-            Self::Book(book) => book.flush(time, job).map(|rows| of_book(book, rows, is_naive)),
+            Self::Book(book) => book.flush(time, job).map(|rows| of_book(book, rows, walls)),
         }
     }
 }
@@ -110,15 +110,15 @@ pub(crate) fn monitor_in<'a>(book: &'a Book, symbol: &Symbol) -> &'a Monitor {
     book.monitor(symbol).unwrap_or_else(|| book.blank_of(symbol))
 }
 
-fn of_monitor(monitor: &Monitor, mut rows: Rows, is_naive: bool) -> RowBatch {
-    if is_naive {
+fn of_monitor(monitor: &Monitor, mut rows: Rows, walls: bool) -> RowBatch {
+    if walls {
         monitor.localize(&mut rows);
     }
     RowBatch::new(rows, None)
 }
 
-pub(crate) fn of_book(book: &Book, mut rows: BookRows, is_naive: bool) -> RowBatch {
-    if is_naive {
+pub(crate) fn of_book(book: &Book, mut rows: BookRows, walls: bool) -> RowBatch {
+    if walls {
         book.localize(&mut rows);
     }
     let BookRows { symbols, codes, rows } = rows;

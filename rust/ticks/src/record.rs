@@ -22,6 +22,7 @@ impl Recorder {
         &mut self,
         book: &mut Book,
         ticks: &TickBatch,
+        walls: bool,
     ) -> Result<(RowBatch, Vec<(usize, Error)>)> {
         let (mut journal, mut refusals) = (Journal::new(book), Vec::new());
         for (place, (_, tick)) in ticks.iter().enumerate() {
@@ -38,26 +39,21 @@ impl Recorder {
                 refusals.push((place, error));
             }
         }
-        Ok((self.split(book, journal, ticks.is_naive)?, refusals))
+        Ok((self.split(book, journal, walls)?, refusals))
     }
 
     /// Closes the bars that ended by the instant `time`, or all of them.
-    pub fn flush(
-        &mut self,
-        book: &mut Book,
-        time: Option<i64>,
-        is_naive: bool,
-    ) -> Result<RowBatch> {
+    pub fn flush(&mut self, book: &mut Book, time: Option<i64>, walls: bool) -> Result<RowBatch> {
         let mut journal = Journal::new(book);
         book.flush_on_ledger(time, &mut journal)?;
-        self.split(book, journal, is_naive)
+        self.split(book, journal, walls)
     }
 
-    fn split(&mut self, book: &Book, mut journal: Journal, is_naive: bool) -> Result<RowBatch> {
+    fn split(&mut self, book: &Book, mut journal: Journal, walls: bool) -> Result<RowBatch> {
         let bars = journal.take_bars(book);
         self.latest = journal.times.last().copied().or(self.latest);
-        let times = if is_naive { journal.walls } else { journal.times };
+        let times = if walls { journal.walls } else { journal.times };
         self.rows.extend(&RowBatch::of_table(times, journal.table))?;
-        Ok(of_book(book, bars, is_naive))
+        Ok(of_book(book, bars, walls))
     }
 }

@@ -53,7 +53,7 @@ class DelimitedParser(Parser):
             self._counts.ignored += 1
             self.complaint = f"no row meets {wanted(self._where)}"
             return []
-        layout = of_row(header, cells[:width], self._options)
+        layout = of_row(header, cells[:width], self._options, self._where)
         self._learn(
             layout.plus({ROLE + field: (at,) for field, at in places.items()}), cells, message
         )

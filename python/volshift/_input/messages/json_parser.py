@@ -24,7 +24,8 @@ class JsonParser(Parser):
             if type(record) is not dict and type(record) is not list:
                 raise InputError("it is neither a JSON object nor a list")
             record = wanted_part(record, self._where)
-            if record is not None and (layout := of_message(record, self._options)) is not None:
+            layout = None if record is None else of_message(record, self._options, self._where)
+            if layout is not None:
                 layout = layout.plus(paths_in(record, self._where))
                 unread = [message]
                 if len(found) > 1:

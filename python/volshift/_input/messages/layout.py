@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -71,9 +71,20 @@ def _kind(name: str, value: object) -> Kind:
     return "number" if is_price and could_be_one else kind
 
 
-def of_row(header: list[str], cells: list[str], options: Options) -> Layout:
+def _without_labels(kinds: dict[str, Kind], where: Collection[str]) -> dict[str, Kind]:
+    """A field that `where` compares with a word is no time, even if it is named `T`."""
+    labels = {field.rpartition(".")[2] for field in where}
+    return {
+        name: kind
+        for name, kind in kinds.items()
+        if not (name in labels and kind == "text" and known.key(name) in known.TIME | known.EPOCH)
+    }
+
+
+def of_row(header: list[str], cells: list[str], options: Options, where: Collection[str]) -> Layout:
     """The layout of delimited text."""
     kinds = {name: _kind(name, cell) for name, cell in zip(header, cells, strict=True)}
+    kinds = _without_labels(kinds, where)
     roles = _roles(kinds, value=options.value, time=options.time, symbol=options.symbol)
     return Layout({role: (header.index(name),) for role, name in roles.items()}, roles)
 
@@ -93,7 +104,7 @@ def no_price(message: Any, options: Options) -> str:
     return f"no message has {wanted}; the last had {names or 'no named field'}: {PICK_PRICE}"
 
 
-def of_message(message: Any, options: Options) -> Layout | None:
+def of_message(message: Any, options: Options, where: Collection[str]) -> Layout | None:
     """The layout of JSON messages, or None if this one has no price."""
     fields = _fields(message)
     chosen: dict[str, str] = {}
@@ -104,6 +115,7 @@ def of_message(message: Any, options: Options) -> Layout | None:
                 if (path := find(message, name)) is not None:
                     fields = {n: p for n, p in fields.items() if p != path} | {name: path}
     kinds = {n: _kind(n, first_value(message, path)) for n, path in fields.items()}
+    kinds = _without_labels(kinds, where)
     numbers = [name for name, kind in kinds.items() if kind == "number"]
     # An acknowledgement has numbers too, so a price must be named as one.
     if "value" in chosen:
@@ -114,7 +126,7 @@ def of_message(message: Any, options: Options) -> Layout | None:
         return None
     roles = _roles(kinds, **chosen)
     if "time" in roles and "time" not in chosen:
-        twins = [name for name in fields if name.lower() == roles["time"].lower()]
+        twins = [name for name in kinds if name.lower() == roles["time"].lower()]
         if len(twins) > 1:
             raise DoubtError(f"the time could be {' or '.join(map(quoted, twins))}: {PICK_TIME}")
     paths = {role: fields[name] for role, name in roles.items()}

@@ -66,7 +66,8 @@ def examined(rows: pl.DataFrame, values: str = "prices") -> list[Doubt]:
 
 def mixtures(rows: pl.DataFrame) -> list[Doubt]:
     """The doubt about a file without symbols that seems to hold several series."""
-    found = [] if "symbol" in rows.columns else examined(rows)
+    is_one_price = "symbol" not in rows.columns and (rows["price"] > 0).all()
+    found = examined(rows) if is_one_price else []
     return [doubt for doubt in found if doubt[0] is MixedSeriesWarning]
 
 

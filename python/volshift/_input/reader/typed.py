@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
 import polars as pl
 
 from volshift._basics.errors import InputError
@@ -12,6 +13,7 @@ from volshift._input.reader.cells import Kind, kind_of
 from volshift._input.reader.columns import Columns
 from volshift._input.reader.names import LAST, key
 from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
+from volshift._input.reader.numerals import parse_number
 from volshift._input.reader.options import Options
 from volshift._input.reader.times import time_parser
 
@@ -22,10 +24,11 @@ def column_kind(column: pl.Series) -> Kind:
         return (
             "date" if column.dtype == pl.Date else "clock" if column.dtype == pl.Time else "instant"
         )
-    cells = column.drop_nulls()
-    if key(column.name) in LAST and not (parse_numbers(cells, ".") != 0).fill_null(True).any():
+    # No Polars query runs here, as one can hang in a forked process.
+    cells = [cell for cell in column.cast(pl.String).to_list() if cell is not None]
+    if key(column.name) in LAST and all(parse_number(cell, ".") == 0 for cell in cells):
         return "empty"  # A quote file's "last" is 0 where nothing trades.
-    return kind_of(cells.gather_every(len(cells) // 40 + 1).cast(pl.String))
+    return kind_of(cells[:: len(cells) // 40 + 1])
 
 
 def in_type(times: pl.Series, dtype: pl.DataType) -> pl.Series:
@@ -100,12 +103,14 @@ def sound_range(
     price: pl.Series, close: pl.Series, high: pl.Series, low: pl.Series
 ) -> dict[str, pl.Series]:
     """The high and low, adjusted as the close was. A pair that can't be right becomes nulls."""
-    factor = pl.when(price == close).then(1.0).otherwise(pl.lit(price) / close)
-    sound = (pl.lit(low) <= close) & (pl.lit(close) <= high) & ((low > 0) | (close <= 0))
-    sound &= (factor * high).is_finite() & (factor > 0)
-    # Rounding must not move the adjusted close out of the range.
-    bounds = pl.select(
-        high=pl.when(sound).then(pl.max_horizontal(factor * high, price)),
-        low=pl.when(sound).then(pl.min_horizontal(factor * low, price)),
-    )
-    return bounds.to_dict()
+    prices, closes, highs, lows = (one.to_numpy() for one in (price, close, high, low))
+    with np.errstate(all="ignore"):
+        factor = np.where(prices == closes, 1.0, prices / closes)
+        sound = (lows <= closes) & (closes <= highs) & ((lows > 0) | (closes <= 0))
+        factor[~(sound & np.isfinite(factor * highs) & (factor > 0))] = np.nan
+        # Rounding must not move the adjusted close out of the range.
+        bounds = {
+            "high": np.maximum(factor * highs, prices),
+            "low": np.minimum(factor * lows, prices),
+        }
+    return {name: pl.Series(name, values, nan_to_null=True) for name, values in bounds.items()}

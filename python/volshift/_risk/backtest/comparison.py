@@ -14,7 +14,7 @@ from volshift._basics import convert
 from volshift._basics.convert import Floats
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.temporal import DAY
-from volshift._input import clock_times
+from volshift._input import clock_times, sense
 from volshift._native.monitor import day_ends
 from volshift._risk import replay
 from volshift._risk.backtest.judging import Backtest, backtest
@@ -60,19 +60,20 @@ class Contest:
         gains = rows["ret"].to_numpy() * (-1 if options["side"] == "short" else 1)
         has_times = not rows["time"].has_nulls()
         walls = clock_times.walls(rows["time"], options["zone"]) if has_times else None
-        length = monitor._bar_length()
+        length = monitor._bar_length
         return cls("volshift monitor", rows, monitor.levels, gains, walls, length, monitor.horizons)
 
     @classmethod
     def of_book(cls, book: Book, ticks: pl.DataFrame) -> Self:
         """Run a new book over all the ticks of its symbols."""
         rows, walls = replay.run(book, ticks)
-        gains, length = rows["pnl"].to_numpy(), book._bar_length()
+        gains, length = rows["pnl"].to_numpy(), book._bar_length
         return cls("volshift book", rows, book.levels, gains, walls, length, book.horizons)
 
     def results(self) -> list[Result]:
         """Those of the next bar, and then of each horizon."""
-        return [*self.next_bar(), *(one for days in self.horizons for one in self.over(days))]
+        with sense.trusted():
+            return [*self.next_bar(), *(one for days in self.horizons for one in self.over(days))]
 
     def next_bar(self) -> list[Result]:
         """All take the returns that ours was judged on, or that its warm-up took."""

@@ -64,11 +64,12 @@ fn explained(ticks: &core::TickBatch, refusals: Vec<(usize, Error)>) -> Vec<Refu
 pub fn take_each(
     monitor: &Bound<'_, PyAny>,
     ticks: &TickBatch,
+    walls: bool,
 ) -> PyResult<(RowBatch, Vec<Refusal>)> {
     let (py, time, TickBatch(ticks)) = (monitor.py(), ticks.last_time(), ticks);
     let (rows, refusals) = lend(monitor, time, |mut engine| match ticks.len() {
-        ..FEW => Ok(engine.take_each(ticks)),
-        _ => bridge::run(py, None, |_| Ok(engine.take_each(ticks))),
+        ..FEW => Ok(engine.take_each(ticks, walls)),
+        _ => bridge::run(py, None, |_| Ok(engine.take_each(ticks, walls))),
     })?;
     watch(monitor, ticks)?;
     Ok((RowBatch(rows), explained(ticks, refusals)))
@@ -76,18 +77,18 @@ pub fn take_each(
 
 /// Takes stored ticks, all or none.
 #[pyfunction]
-pub fn take_all(monitor: &Bound<'_, PyAny>, ticks: &TickBatch) -> PyResult<RowBatch> {
+pub fn take_all(monitor: &Bound<'_, PyAny>, ticks: &TickBatch, walls: bool) -> PyResult<RowBatch> {
     let rows = lend(monitor, ticks.last_time(), |mut engine| {
-        bridge::run(monitor.py(), None, |job| engine.take_all(&ticks.0, job))
+        bridge::run(monitor.py(), None, |job| engine.take_all(&ticks.0, walls, job))
     })?;
     watch(monitor, &ticks.0).map(|()| RowBatch(rows))
 }
 
 /// Closes the bars that ended by the instant `time`, or all of them.
 #[pyfunction]
-pub fn flush(monitor: &Bound<'_, PyAny>, time: Option<i64>, is_naive: bool) -> PyResult<RowBatch> {
+pub fn flush(monitor: &Bound<'_, PyAny>, time: Option<i64>, walls: bool) -> PyResult<RowBatch> {
     let py = monitor.py();
-    lend(monitor, None, |mut engine| bridge::run(py, None, |job| engine.flush(time, is_naive, job)))
+    lend(monitor, None, |mut engine| bridge::run(py, None, |job| engine.flush(time, walls, job)))
         .map(RowBatch)
 }
 
@@ -102,14 +103,6 @@ pub fn whereabouts(
         let own = engine.monitor_of(symbol);
         Ok((own.instant(wall), own.open_start().or(own.last_time())))
     })
-}
-
-/// How far the clock of the last tick is ahead of UTC. The monitor has taken that tick.
-#[pyfunction]
-pub fn clock_lead(monitor: &Bound<'_, PyAny>, ticks: &TickBatch) -> PyResult<i64> {
-    let Some(wall) = ticks.last_time().filter(|_| ticks.0.is_naive) else { return Ok(0) };
-    let symbol = ticks.0.symbol(ticks.0.len() - 1);
-    lend(monitor, None, |engine| Ok(wall.saturating_sub(engine.monitor_of(symbol).instant(wall))))
 }
 
 /// The place and the symbol of the first tick that is at or after the instant given for its symbol.
@@ -138,12 +131,14 @@ impl Recorder {
         &mut self,
         book: &Bound<'_, Book>,
         ticks: &TickBatch,
+        walls: bool,
     ) -> PyResult<(RowBatch, Vec<Refusal>)> {
         let (py, TickBatch(ticks)) = (book.py(), ticks);
         let (rows, refusals) = book.get().lend(None, |book| match ticks.len() {
-            ..FEW => self.0.take(book, ticks).raise(),
-            _ => bridge::run(py, None, |_| self.0.take(book, ticks)),
+            ..FEW => self.0.take(book, ticks, walls).raise(),
+            _ => bridge::run(py, None, |_| self.0.take(book, ticks, walls)),
         })?;
+        watch(book.as_any(), ticks)?;
         Ok((RowBatch(rows), explained(ticks, refusals)))
     }
 
@@ -151,10 +146,10 @@ impl Recorder {
         &mut self,
         book: &Bound<'_, Book>,
         time: Option<i64>,
-        is_naive: bool,
+        walls: bool,
     ) -> PyResult<RowBatch> {
         let py = book.py();
-        let flush = |book: &mut _| bridge::run(py, None, |_| self.0.flush(book, time, is_naive));
+        let flush = |book: &mut _| bridge::run(py, None, |_| self.0.flush(book, time, walls));
         book.get().lend(None, flush).map(RowBatch)
     }
 

@@ -28,7 +28,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<survey::TimeSteps>()?;
     module.add_class::<tally::Tally>()?;
     module.add_function(wrap_pyfunction!(decode::split_cells, module)?)?;
-    module.add_function(wrap_pyfunction!(engine::clock_lead, module)?)?;
     module.add_function(wrap_pyfunction!(engine::first_due, module)?)?;
     module.add_function(wrap_pyfunction!(engine::flush, module)?)?;
     module.add_function(wrap_pyfunction!(engine::have_one_pool, module)?)?;

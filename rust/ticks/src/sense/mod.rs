@@ -1,5 +1,6 @@
 //! Checks of sense on ticks. They change nothing, and find each kind of doubt once.
 
+mod leaps;
 mod moves;
 pub mod returns;
 mod times;

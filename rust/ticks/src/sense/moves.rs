@@ -2,13 +2,10 @@
 
 use volshift_risk::monitor::{NO_TIME, Values};
 
+use super::leaps::{is_beyond_a_crash, split_ratio};
 use super::returns::{SCALE_FACTOR, look_like_prices};
 use super::{Doubt, Rules};
 
-const RATIOS: [f64; 16] =
-    [2., 3., 4., 5., 6., 7., 8., 10., 12., 15., 20., 25., 30., 40., 50., 100.];
-/// A split comes with the day's own move, so the ratio is only near a whole one.
-const TOLERANCE: f64 = 0.04;
 /// No smaller share of the price is a leap.
 const LEAST: f64 = 0.1;
 /// Moves are summed in windows of so many, and a short series is judged after the first few.
@@ -122,16 +119,9 @@ impl Moves {
 /// Whether a move is out of the question, where the `usual` one is this share of the price.
 fn judge(before: f64, after: f64, usual: f64) -> Option<Doubt> {
     let size = (after / before).ln().abs();
-    let is_near = |ratio: &f64| (size.exp() / ratio - 1.0).abs() < TOLERANCE;
-    let ratio = RATIOS.into_iter().chain([1.5]).find(is_near);
-    let times_usual = match ratio {
-        Some(1.5) => 30.0,
-        Some(_) => 8.0,
-        None if size > 1.0 => 15.0,
-        None if size > 0.5 => 50.0,
-        None => return None,
-    };
-    (size > times_usual * usual).then_some(Doubt::Leap { before, after, ratio })
+    let ratio = split_ratio(size, usual);
+    let is_leap = ratio.is_some() || is_beyond_a_crash(size, usual);
+    is_leap.then_some(Doubt::Leap { before, after, ratio })
 }
 
 /// Sets the first bars of the first symbol against the volatility that a model expects.

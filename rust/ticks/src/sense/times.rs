@@ -69,8 +69,9 @@ impl Times {
         let second = SECOND as u64;
         match (self.stamps, rules.every) {
             (0, _) => self.first = time,
-            (1, _) => {}
-            (2, _) => return implausible(self.first, time),
+            (1, None) => {}
+            (1, Some(_)) => return self.shift(time, step, rules),
+            (2, _) => return implausible(self.first, time).or(self.shift(time, step, rules)),
             (_, None) => {
                 let is_on_grid =
                     step.is_multiple_of(60 * second) || (step == self.steps[0] && step > second);
@@ -80,17 +81,20 @@ impl Times {
                     return (2 * repeated >= WINDOW).then_some(Doubt::Repeated);
                 }
             }
-            (_, Some(_)) => {
-                let (day, hour) = (DAY as u64, HOUR as u64);
-                let bar = |time: i64| time.saturating_sub(rules.offset).div_euclid(DAY);
-                let is_shifted = step > day / 2 && [hour, day - hour].contains(&(step % day));
-                let days = step.saturating_add(day / 2) / day;
-                let is_miscounted = bar(time).abs_diff(bar(self.newest)) != days;
-                let was_daily = self.steps[0].is_multiple_of(day);
-                return (was_daily && is_shifted && is_miscounted).then_some(Doubt::Shift);
-            }
+            (_, Some(_)) => return self.shift(time, step, rules),
         }
         None
+    }
+
+    fn shift(&self, time: i64, step: u64, rules: &Rules) -> Option<Doubt> {
+        let (day, hour) = (DAY as u64, HOUR as u64);
+        let bar = |time: i64| time.saturating_sub(rules.offset).div_euclid(DAY);
+        let is_shifted = step > day / 2 && [hour, day - hour].contains(&(step % day));
+        let days = step.saturating_add(day / 2) / day;
+        let is_miscounted = bar(time).abs_diff(bar(self.newest)) != days;
+        let was_daily = self.stamps == 1 || self.steps[0].is_multiple_of(day);
+        let is_at_risk = rules.every == Some(DAY) && !rules.has_zone;
+        (is_at_risk && was_daily && is_shifted && is_miscounted).then_some(Doubt::Shift)
     }
 
     #[cold]

@@ -21,6 +21,10 @@ use crate::time::DAY;
 
 /// The memories in days: six of the variances, then two of the trends.
 const MEMORIES: [f64; 8] = [0.25, 1.0, 4.0, 16.0, 64.0, 256.0, 1.0, 5.0];
+/// A night has much of a day's variance but is one draw, so in the first memories no bar weighs
+/// more than this share of a day.
+const SHORT_MEMORIES: usize = 3;
+const MOST_OF_A_DAY: f64 = 0.1;
 /// The variances that the trends are measured in, and that daily forecasts revert to.
 const TREND_UNIT: usize = 3;
 const LONG_RUN: usize = 5;
@@ -123,9 +127,12 @@ impl Horizons {
         let sums = self.sums.get_or_insert(first);
         let clip = setup.constants.scale.clip * scale.sqrt() * bar.season;
         let ret = bar.ret.clamp(-clip, clip);
+        let share = self.daily_seasons.map_or(1.0, |day| (MOST_OF_A_DAY * day / variance).min(1.0));
         for i in 0..6 {
-            sums.squares[i] = bounded_variance(self.decays[i] * sums.squares[i] + ret * ret);
-            sums.seasons[i] = self.decays[i] * sums.seasons[i] + variance;
+            let weight = if i < SHORT_MEMORIES { share } else { 1.0 };
+            let square = weight * ret * ret;
+            sums.squares[i] = bounded_variance(self.decays[i] * sums.squares[i] + square);
+            sums.seasons[i] = self.decays[i] * sums.seasons[i] + weight * variance;
         }
         sums.trends = [0, 1].map(|i| self.decays[6 + i] * sums.trends[i] + ret);
         self.total += ret;
