@@ -106,7 +106,7 @@ def resident_megabytes() -> float:
 
 def session_bars() -> pl.DataFrame:
     """Five-minute bars of weekdays in New York, from 9:30 to 16:00."""
-    dates = np.busday_offset("2024-01-02", np.arange(ROWS // 78 + 1))
+    dates = np.busday_offset(np.datetime64("2024-01-02"), np.arange(ROWS // 78 + 1))
     walls = (dates[:, None] + np.arange(570, 960, 5).astype("m8[m]")).ravel().astype("M8[us]")
     times = pl.Series(walls[:ROWS]).dt.replace_time_zone(NEW_YORK)
     return pl.DataFrame({"time": times, "price": 100 * np.exp(0.001 * RETURNS.cumsum())})

@@ -9,11 +9,14 @@ and `panels` and its files `ticks_*`, and are the default where it has `intraday
 from __future__ import annotations
 
 import argparse
+import warnings
 from importlib import import_module
 
 import polars as pl
 from price_series import add_arguments, load
 from studies.shared import Tables
+
+import volshift as vs
 
 STUDIES = ("clock", "simulated", "alarms", "horizons", "books")
 
@@ -30,6 +33,8 @@ def tables(options: argparse.Namespace) -> Tables:
 
 
 def main() -> None:
+    # Raw trades have bad prints, and a rival whose fit has failed gives a VaR of any size.
+    warnings.simplefilter("ignore", vs.InputWarning)
     parser = argparse.ArgumentParser(description="The monitor's accuracy, walking forward.")
     add_arguments(parser)
     parser.add_argument(

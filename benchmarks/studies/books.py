@@ -17,7 +17,7 @@ SIGNS = {"long": [1] * 8, "neutral": [1, -1] * 4, "paired": [1, -1]}
 
 
 def forecasts(
-    ticks: pl.DataFrame, books: list[dict[str, float]], level: float, **options: Any
+    ticks: pl.DataFrame, books: list[dict[str, int]], level: float, **options: Any
 ) -> Floats:
     """Each book's VaR, in a row, after each day but the last."""
     market, found = vs.Book(horizons=[1], **options), []

@@ -69,7 +69,7 @@ def judge(bars: Bars, pool: str | None) -> tuple[dict[str, Any], dict[str, Float
 
 
 def _breaches(gains: Floats, var: Floats) -> Floats:
-    return 100.0 * (-gains > var)[~np.isnan(gains + var)]
+    return np.where(-gains > var, 100.0, 0.0)[~np.isnan(gains + var)]
 
 
 def run(folder: Path, pool: str | None) -> Tables:

@@ -51,6 +51,8 @@ def run(folder: Path, pool: str | None) -> Tables:
         figures[f"% by which the {days}d VaR of two markets exceeds the truth"] = 100 * np.median(
             miss
         )
+    for days, miss in zip((1, 10), np.transpose(misses), strict=True):
+        figures[f"% of all runs whose {days}d VaR is within 15%"] = 100 * np.mean(abs(miss) < 0.15)
     yield (
         "Simulated markets",
         pl.DataFrame({"median over seeds": list(figures), "figure": list(figures.values())}),

@@ -20,7 +20,7 @@ import polars as pl
 with atheris.instrument_imports(include=["volshift"]):
     from volshift import InputError
     from volshift._input.reader import Columns, kind_of, parse_time
-    from volshift._input.reader.doubts import Splits
+    from volshift._input.reader.doubts import examined
     from volshift._input.reader.options import Options
     from volshift._input.reader.price_file import open_prices
     from volshift._input.reader.times import TimeParser
@@ -83,7 +83,7 @@ def seeds() -> list[bytes]:
 def check_file(path: Path, options: Options) -> None:
     with open_prices(path, options) as file:
         whole = file.read()
-        assert all(line.isprintable() for line in [file.summary(), *file.doubts])
+        assert all(line.isprintable() for line in [file.summary(), *dict(file.doubts).values()])
         batches = pl.concat(file.batches())
     assert whole.height > 0
     assert whole["price"].is_finite().fill_null(False).all()
@@ -93,9 +93,8 @@ def check_file(path: Path, options: Options) -> None:
         assert whole["time"].is_sorted()
     if "high" in whole.columns:
         assert whole["price"].is_between(whole["low"], whole["high"]).all()
-    (splits := Splits(file.present)).watch(whole)
-    splits.warning()
     assert file.present(whole).height == whole.height
+    assert all(text.isprintable() for _, text in examined(file.present(whole)))
 
 
 def check_time(text: str) -> None:

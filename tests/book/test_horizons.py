@@ -162,7 +162,7 @@ def test_thin_markets_on_one_clock_are_covered(panel):
 
 def test_markets_that_are_never_open_together():
     ratios = []
-    for seed in range(9):
+    for seed in range(25):
         ticks, covariance = markets.two_markets(120, seed)
         book = vs.Book(positions={"east": 1, "west": 1}, horizons=(1, 10), every="30m")
         book.update_many(ticks[: 24 * 40])

@@ -96,6 +96,14 @@ PICKLED = {
         lambda: vs.feeds.Tick(1.5, datetime(2024, 1, 1, tzinfo=UTC), "A", 2.0, 1.0),
         lambda one: one._asdict(),
     ),
+    "reading": (
+        lambda: fed("monitor_clock").flush(),
+        lambda one: [one.to_dict(), one.next_var[0.99]],
+    ),
+    "forecast": (
+        lambda: fed("pool").forecast(3, paths=200),
+        lambda one: [one.variance, one.value_at_risk(0.99), one.expected_shortfall(0.9)],
+    ),
     "error": (lambda: vs.InputError("why"), lambda one: [type(one).__name__, one.args]),
     "functions": (functions, lambda all_: [getattr(one, "__name__", None) for one in all_]),
     "partial": (lambda: functools.partial(vs.GARCH, 0.1), lambda one: one(0.1, 0.8).volatility),

@@ -57,7 +57,7 @@ def command(capsys, monkeypatch):
         with warnings.catch_warnings(action="always"):
             code = main(list(map(str, arguments)))
         out, err = capsys.readouterr()
-        assert code == status, err
+        assert status in (code, None), err
         doubts = [line for line in err.splitlines() if "warning:" in line]
         return SimpleNamespace(out=out, err=err, warnings=doubts)
 

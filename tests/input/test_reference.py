@@ -49,7 +49,8 @@ def test_clean_series_get_no_warning(reference):
         for every in (None, "1m", "1d") if name.startswith("ticks") else (None, "1d"):
             vs.Monitor(values=values, every=every, pool="v1").update_many(rows)
         levels = pl.col("price").log() if values == "prices" else pl.col("price")
-        for unit in (1, 100):
+        # In percent, a raw tick that is 2% off can't be told from one that is 200% off.
+        for unit in (1,) if name.startswith("ticks") else (1, 100):
             returns = rows.select("time", price=unit * levels.diff())
             variance = returns["price"].var()
             vs.GARCH(0.1 * variance, 0.1, 0.8).update_many(returns)

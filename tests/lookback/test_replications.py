@@ -64,9 +64,9 @@ def test_planted_breaks_are_found_and_their_intervals_hold_them(script):
     study = script("break_calibration")
     markets = study.MARKETS.values()
     cases = [(one, case) for one in markets for case in ("doubled", "halved")]
-    single = [study.recovery(*case, range(8)) for case in cases]
+    single = [study.recovery(*case, range(25)) for case in cases]
     # The targets, less about a standard error of so few runs.
-    assert np.mean([one["dated"] for one in single]) >= 0.74
+    assert np.mean([one["dated"] for one in single]) >= 0.77
     assert 0.8 <= np.mean([one["held"] for one in single]) < 1
     triple = [study.recovery(one, "three breaks", range(3)) for one in markets]
     assert np.mean([one["count"] for one in triple]) >= 0.6

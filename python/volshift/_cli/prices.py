@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from typing import TYPE_CHECKING
 
+from volshift._basics.errors import TimeWarning
 from volshift._input.reader.options import TIME_UNITS, Options
 
 if TYPE_CHECKING:
@@ -64,6 +66,9 @@ def load(options: argparse.Namespace) -> pl.DataFrame:
     """The one series in `options.file`: `price`, and any `time`, `high` and `low`."""
     from volshift._running.prices import load_series
 
+    if options.zone is not None:
+        # The reader has placed the hour that comes twice, which a model's door can't know.
+        warnings.filterwarnings("ignore", "the times go back", TimeWarning)
     # A command with `--values` may be given levels or returns, which can be negative.
     are_prices = getattr(options, "values", None) in (None, "prices")
     return load_series(options.file, reader_options(options), options.only, are_prices=are_prices)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
@@ -50,7 +50,8 @@ def find_roles(frame: Frame, wanted: dict[str, Any]) -> Roles:
     if frame.levels or ("symbol" in wanted and _is_of_tickers(frame, wanted)):
         frame, wanted = _narrowed(frame, wanted)
     named = {argument: _named(frame, argument, name) for argument, name in wanted.items()}
-    roles = Roles(**{argument: frame.columns.get(name or "") for argument, name in named.items()})
+    found: dict[str, Any] = {role: frame.columns.get(name or "") for role, name in named.items()}
+    roles = Roles(**found)
     spare = frame.columns.keys() - named.values()
     if named["value"] is None or (spare and None in named.values()):
         _infer(frame, roles, named, wanted)
@@ -75,7 +76,7 @@ def _absent(frame: Frame, argument: str, name: Any) -> InputError:
 def _named(frame: Frame, argument: str, name: Any) -> str | None:
     """The column that an argument names. It may be absent only under the default name."""
     if name is None or name in frame.columns:
-        return name
+        return cast("str | None", name)
     if name == _DEFAULTS[argument]:
         return None
     alike = [one for one in frame.columns if known.key(one) == known.key(str(name))]

@@ -16,8 +16,10 @@ from volshift._basics.errors import InputError
 from volshift._input.messages.counts import count_bad, log
 from volshift._input.messages.delimited import DelimitedParser
 from volshift._input.messages.json_parser import JsonParser
-from volshift._input.reader.encodings import HEAD_BYTES, PICK_ENCODING, encodable, encoding_of
-from volshift._native.ticks import LARGEST_MESSAGE, TOO_LARGE, TickBatch
+from volshift._input.reader.columns import PICK_PRICE
+from volshift._input.reader.encodings import HEAD_BYTES, encodable, encoding_of
+from volshift._input.reader.options import quoted
+from volshift._native.ticks import LARGEST_MESSAGE, TOO_LARGE, TickBatch, join_quoted
 from volshift.feeds._feed import Feed, FeedOptions
 
 _CHUNK = 2**16
@@ -62,6 +64,7 @@ class Lines(Feed):
         self._stream = getattr(source, "buffer", source)
         self._descriptor = _descriptor(self._stream)
         self._decoder: io.IncrementalNewlineDecoder | None = None
+        self._guessed_encoding: str | None = None
         self._start = b""
         self._unfinished = ""
         self._is_overlong = False
@@ -83,15 +86,17 @@ class Lines(Feed):
         self.caught_up = not self._is_ready(0)
         try:
             ticks = self._parse(self._whole_lines(self._text(chunk)))
-            if self.ended and not self.counts.ticks and self._parser.layout is None:
+            if self.ended and not self.counts.ticks:
                 self._refuse_if_unread()
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         return ticks
 
     def _refuse_if_unread(self) -> None:
-        if self._parser.complaint:
+        if (layout := self._parser.layout) is None and self._parser.complaint:
             raise InputError(self._parser.complaint)
+        if layout is not None and self.counts.ignored and not self._where:
+            log.warning("%s has no prices: %s", quoted(layout.names["price"]), PICK_PRICE)
 
     def _is_ready(self, timeout: float) -> bool:
         if self._descriptor is None:
@@ -119,8 +124,7 @@ class Lines(Feed):
         encoding = self._options.encoding
         if encoding is None:
             encoding = "utf-8" if is_json else encoding_of(head[:HEAD_BYTES]) or "utf-8"
-            if not encoding.startswith("utf"):
-                log.info("read as %s: if a symbol is garbled, %s", encoding, PICK_ENCODING)
+            self._guessed_encoding = encoding
         # A stray byte is spelled out as in a file, but in JSON that would be a bad escape.
         errors = "replace" if is_json else "backslashreplace"
         return codecs.getincrementaldecoder(encoding)(errors=errors)
@@ -132,11 +136,14 @@ class Lines(Feed):
             self._is_overlong = not end
         text = self._unfinished + text
         cut = len(text) if self.ended else text.rfind("\n") + 1
-        self._unfinished = text[cut:]
+        lines, self._unfinished = text[:cut], text[cut:]
+        if not (self._knows_format and isinstance(self._parser, JsonParser)):
+            lines, waiting = join_quoted(lines, self.ended)
+            self._unfinished = waiting + self._unfinished
         if len(self._unfinished) > LARGEST_MESSAGE:
             count_bad(self.counts, TOO_LARGE)
             self._is_overlong, self._unfinished = True, ""
-        return text[:cut]
+        return lines
 
     def _parse(self, text: str) -> TickBatch:
         """Until there has been a tick, each line may change the mind about the format."""
@@ -158,7 +165,8 @@ class Lines(Feed):
         if is_json:
             self._parser = JsonParser(self._options, self.counts, strict=True, where=self._where)
         else:
-            self._parser = DelimitedParser(self._options, self.counts, self._where)
+            guess = self._guessed_encoding
+            self._parser = DelimitedParser(self._options, self.counts, self._where, guess)
         self._parser.style = style
 
 

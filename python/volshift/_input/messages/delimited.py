@@ -21,8 +21,15 @@ from volshift._native.ticks import split_cells
 class DelimitedParser(Parser):
     """Lines of CSV and the like, with or without a header and title lines."""
 
-    def __init__(self, options: Options, counts: Counts, where: Where | None = None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        counts: Counts,
+        where: Where | None = None,
+        guessed_encoding: str | None = None,
+    ) -> None:
         super().__init__(options, counts, strict=True, where=where)
+        self._grammar.spellings.guessed_encoding = guessed_encoding
         self._above: deque[str] = deque(maxlen=10)
 
     def _search(self, message: bytes) -> list[bytes]:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, ReadingWarning
+from volshift._input import sense
 from volshift._input.reader import cells, numerals
 from volshift._input.reader.encodings import encodable
 from volshift._input.reader.options import quoted
+from volshift._input.reader.spellings import Spellings
 
 LONGEST_SYMBOL = 256
 _LONGEST_NUMBER = 400
@@ -75,7 +77,7 @@ def records(message: bytes) -> list[Any]:
         raise InputError("it is not JSON") from None
 
 
-@dataclass
+@dataclasses.dataclass
 class Grammar:
     """How one feed spells its fields. Rust calls its methods, and `skip` for a bad message."""
 
@@ -87,6 +89,7 @@ class Grammar:
     dateless: bool = False
     only_day_and_month: bool = True
     """Whether the first time was spelled with a day and a month in some order."""
+    spellings: Spellings = dataclasses.field(default_factory=Spellings)
 
     def field(self, text: str) -> object:
         """The value of some JSON. Of a list or an object only the kind matters."""
@@ -113,7 +116,9 @@ class Grammar:
         symbol = cells.symbol_name(written[: LONGEST_SYMBOL + 1])
         if not symbol or max(len(written), len(symbol)) > LONGEST_SYMBOL:
             raise InputError(f"a symbol must have 1 to {LONGEST_SYMBOL} characters")
-        return encodable(symbol)
+        for doubt in self.spellings.doubts(symbol := encodable(symbol)):
+            sense.warn(ReadingWarning, doubt)
+        return symbol
 
     def time(self, value: object) -> int:
         """Epoch nanoseconds."""

@@ -14,6 +14,7 @@ from volshift._input.messages.paths import Path, dotted, find, first_value, leav
 from volshift._input.reader import names as known
 from volshift._input.reader.cells import Kind, kind_of
 from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
+from volshift._input.reader.numerals import parse_number
 from volshift._input.reader.options import Options, listed, quoted
 
 _MOST_FIELDS = 200
@@ -64,8 +65,10 @@ def _roles(kinds: Mapping[str, Kind], **chosen: Any) -> dict[str, str]:
 
 
 def _kind(name: str, value: object) -> Kind:
-    """One value says less than a column: the first price may be missing, or look like an epoch."""
+    """One value says less than a column: the first price may be missing, spoilt, or like an epoch."""
     kind = kind_of([value])
+    if kind == "text" and known.key(name) in known.HIGH | known.LOW:
+        return "number"
     is_price = known.key(name) in _PRICE_NAMES | known.ASK | known.HIGH | known.LOW
     could_be_one = kind in ("empty", "epoch") or (kind == "date" and str(value).isdigit())
     return "number" if is_price and could_be_one else kind
@@ -85,6 +88,10 @@ def of_row(header: list[str], cells: list[str], options: Options, where: Collect
     """The layout of delimited text."""
     kinds = {name: _kind(name, cell) for name, cell in zip(header, cells, strict=True)}
     kinds = _without_labels(kinds, where)
+    if known.exactly(header, known.BID) and known.exactly(header, known.ASK):
+        for name in known.exactly(header, known.LAST):
+            if parse_number(cells[header.index(name)].replace(",", "."), ".") == 0:
+                kinds[name] = "empty"  # A table of quotes has 0 there where nothing trades.
     roles = _roles(kinds, value=options.value, time=options.time, symbol=options.symbol)
     return Layout({role: (header.index(name),) for role, name in roles.items()}, roles)
 

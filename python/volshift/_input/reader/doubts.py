@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,8 +11,8 @@ import polars as pl
 from volshift._basics import convert, temporal
 from volshift._basics.errors import InputWarning, MixedSeriesWarning, ReadingWarning
 from volshift._input import sense
-from volshift._input.reader.encodings import garbled
 from volshift._input.reader.options import quoted
+from volshift._input.reader.spellings import Spellings
 from volshift._native.ticks import examine
 
 Doubt: TypeAlias = tuple[type[InputWarning], str]
@@ -38,15 +39,10 @@ class Skipped:
         return f"skipped {total:,}" + (f" ({', '.join(reasons)})" if reasons else "")
 
 
-def doubts_about(symbols: pl.Series, guessed_encoding: str | None) -> list[Doubt]:
+def doubts_about(symbols: Iterable[str], guessed_encoding: str | None) -> list[Doubt]:
     """Warnings of symbols that may be garbled, or may be one symbol written in two ways."""
-    doubt = guessed_encoding and garbled(symbols, guessed_encoding)
-    doubts = [doubt] if doubt else []
-    plain = symbols.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
-    if len(repeated := plain.filter(plain.is_duplicated())):
-        first, second = symbols.filter(plain == repeated[0]).head(2)
-        doubts.append(f"{quoted(first)} and {quoted(second)} are taken as different symbols")
-    return [(ReadingWarning, text) for text in doubts]
+    spellings = Spellings(guessed_encoding)
+    return [(ReadingWarning, text) for one in sorted(symbols) for text in spellings.doubts(one)]
 
 
 def separates(labels: pl.Series, prices: pl.Series) -> bool:

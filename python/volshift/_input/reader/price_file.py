@@ -169,8 +169,7 @@ class PriceFile:
     @property
     def doubts(self) -> list[Doubt]:
         """What may have been misread, though the file was not refused."""
-        symbols = pl.Series(self.symbols.names, dtype=pl.String).sort()
-        found = self._doubts + doubts_about(symbols, self._table.guessed_encoding)
+        found = self._doubts + doubts_about(self.symbols.names, self._table.guessed_encoding)
         return found + self.order.doubts()
 
     def summary(self) -> str:

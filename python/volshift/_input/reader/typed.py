@@ -40,7 +40,7 @@ def in_type(times: pl.Series, dtype: pl.DataType) -> pl.Series:
 def parsed_times(cells: pl.DataFrame, columns: Columns) -> pl.Series | None:
     """A frame's times, read as a file's would be; None if the column only counts the rows."""
     parser = time_parser(columns, column_kind(cells[columns.time or ""]), [cells], Options())
-    return parser and in_type(parser.read(cells), parser.dtype).alias("time")
+    return None if parser is None else in_type(parser.read(cells), parser.dtype).alias("time")
 
 
 def written_times(cells: pl.Series) -> pl.Series | None:

@@ -44,6 +44,12 @@ pub fn split_cells(line: &str, separator: char) -> Vec<String> {
     core::split_cells(line, separator as u8)
 }
 
+/// Whole lines with each record on one, and the lines at the end that wait for a closing quote.
+#[pyfunction]
+pub fn join_quoted(text: &str, is_last: bool) -> (String, &str) {
+    core::join_quoted(text, is_last)
+}
+
 struct Grammar<'py>(Bound<'py, PyAny>);
 
 impl<'py> Grammar<'py> {

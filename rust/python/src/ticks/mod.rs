@@ -27,6 +27,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<rows::RowWriter>()?;
     module.add_class::<survey::TimeSteps>()?;
     module.add_class::<tally::Tally>()?;
+    module.add_function(wrap_pyfunction!(decode::join_quoted, module)?)?;
     module.add_function(wrap_pyfunction!(decode::split_cells, module)?)?;
     module.add_function(wrap_pyfunction!(engine::first_due, module)?)?;
     module.add_function(wrap_pyfunction!(engine::flush, module)?)?;

@@ -20,7 +20,7 @@ const LEAST_DAYS: usize = 60;
 pub(super) struct Spread<'a> {
     pub volatility: Option<f64>,
     law: Student,
-    /// The factor on VaR and ES that a symbol's own forecasts start with.
+    /// The factor on VaR and ES: half of a symbol's margin, as a sum has thinner tails.
     margin: f64,
     blocks: usize,
     holdings: Vec<Holding<'a>>,
@@ -73,7 +73,8 @@ impl Book {
 
         let (constants, blocks) = (self.blank.constants(), history.kept().len());
         let dof = constants.calibration.dof;
-        let margin = constants.horizon.map_or(1.0, |own| own.margin(days, is_daily).exp());
+        let margin = constants.horizon.map_or(0.0, |own| own.margin(days, is_daily));
+        let margin = (margin / 2.0).exp();
         let mut spread =
             Spread { volatility: None, law: Student::new(Some(dof)), margin, blocks, holdings };
         if spread.blocks < LEAST_BLOCKS || (exposures.is_empty() && !positions.is_empty()) {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use volshift_numerics::{Error, require};
 
+use super::quotes::INNER_BREAK;
 use super::{Condition, Field, Fields, Grammar, Interpreter, Layout, Outcome};
 use super::{ROLES, Role, Step, grouped};
 
@@ -110,7 +111,10 @@ fn split_quoted<'a>(
         let (start, mut cell) = (text.len(), cell.trim_start_matches(' '));
         while let Some(inside) = cell.strip_prefix('"') {
             let (part, after) = inside.split_once('"').unwrap_or((inside, ""));
-            text.push_str(part);
+            match part.contains(INNER_BREAK) {
+                true => text.push_str(&part.replace(INNER_BREAK, "\n")),
+                false => text.push_str(part),
+            }
             // A doubled quote stands for one.
             text.extend(after.starts_with('"').then_some('"'));
             cell = after;

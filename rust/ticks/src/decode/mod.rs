@@ -7,9 +7,11 @@ mod delimited;
 mod fields;
 mod json;
 mod order;
+mod quotes;
 
 use delimited::Delimited;
 pub use delimited::split_cells;
+pub use quotes::join_quoted;
 pub use fields::Field;
 use fields::{Fields, Interpreter};
 use json::Json;
