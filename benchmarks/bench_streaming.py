@@ -19,6 +19,9 @@ from harness import Result, best_seconds, duration, faster, within
 from river.stats import EWVar
 
 import volshift as vs
+from volshift._basics.temporal import instants
+from volshift._input.series import take_returns
+from volshift._native.ticks import examine
 
 ROWS, NEW_YORK = 50_000, "America/New_York"
 RETURNS = vs.GARCH(0.05, 0.1, 0.85).simulate(ROWS)["value"].to_numpy()
@@ -134,6 +137,20 @@ def bars() -> Iterator[Result]:
     yield within("The same", ahead, "`EWVar.update`", river, 18)
 
 
+def checks() -> Iterator[Result]:
+    frame = session_bars()
+    arrays = frame["price"].to_numpy(), instants(frame["time"]), None, None, False
+    on_returns, filtering = best_seconds(
+        partial(take_returns, RETURNS), partial(garch().update_many, RETURNS), rounds=30
+    )
+    on_ticks, monitoring = best_seconds(
+        partial(examine, arrays, None, 1, "prices", True),
+        lambda: vs.Monitor().update_many(frame, progress=False),
+    )
+    yield within("The checks of sense on returns", on_returns, "GARCH's rows", filtering, 0.05)
+    yield within("The checks of sense on bars", on_ticks, "the monitor's rows", monitoring, 0.05)
+
+
 def monitor() -> Iterator[Result]:
     prices, ticks = 100 * np.exp(0.001 * RETURNS.cumsum()), tick_frame(0, 1_000_000)
     quiet = "`Monitor.update_many`, a tick that closes no bar"
@@ -171,5 +188,5 @@ def importing() -> Iterator[Result]:
 
 
 def run() -> Iterator[Result]:
-    for part in (updates, frames, bars, monitor, importing):
+    for part in (updates, frames, bars, checks, monitor, importing):
         yield from part()

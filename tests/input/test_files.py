@@ -49,11 +49,12 @@ def test_a_quote_of_one_side_keeps_the_other(saved, caplog):
 
 
 def test_a_long_name_is_accepted_as_an_error_shortens_it(saved):
-    name = "Daily overnight index average of the kingdom (NIGHT) rate" + " " * 26 + "IUDXYZ"
-    path = saved(f'"Date","{name}","Other rate"\n"13 Mar 24","5.19","1"\n"14 Mar 24","5.2","2"\n')
+    name = "Daily overnight average of the kingdom (NIGHT)" + " " * 26 + "IUDXYZ"
+    path = saved(f'"Date","{name}","Other"\n"13 Mar 24","5.19","1"\n"14 Mar 24","5.2","2"\n')
     with pytest.raises(vs.InputError, match="could be any of") as raised:
         vs.read_prices(path)
     shown = str(raised.value).split("'")[1]
+    assert shown != name
     assert vs.read_prices(path, value=shown)["price"].to_list() == [5.19, 5.2]
 
 

@@ -139,8 +139,15 @@ impl Work<'_> {
         self.filter("MS-CGARCH of five", five)?;
         let spec = mscgarch::fit::Spec { regimes: 2, components: 2, leverage: false, mean: false };
         self.fit("MS-CGARCH", mscgarch::fit::fit(returns, spec, &under(Dist::Normal), job)?);
-        let brief =
-            lookback::Settings { regimes: 2, draws: 20, burn: 0, chains: 1, seed: 0, scale: None };
+        let brief = lookback::Settings {
+            regimes: 2,
+            draws: 20,
+            burn: 0,
+            chains: 1,
+            thin: 1,
+            seed: 0,
+            scale: None,
+        };
         let draws = mscgarch::lookback::sample(returns, 2, &brief, job)?.draws;
         self.keep("MS-CGARCH draws", cells(draws), SEARCHED);
         Ok(())

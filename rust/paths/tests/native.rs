@@ -1,4 +1,4 @@
-//! The paths that this CPU has. `tests/emulated` runs the others.
+//! The paths that this CPU has.
 
 use std::fs;
 use std::process::{Command, Output};

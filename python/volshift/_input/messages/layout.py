@@ -65,7 +65,7 @@ def _roles(kinds: Mapping[str, Kind], **chosen: Any) -> dict[str, str]:
 
 
 def _kind(name: str, value: object) -> Kind:
-    """One value says less than a column: the first price may be missing, spoilt, or like an epoch."""
+    """One value says less than a column: the first may be missing, spoilt, or like an epoch."""
     kind = kind_of([value])
     if kind == "text" and known.key(name) in known.HIGH | known.LOW:
         return "number"

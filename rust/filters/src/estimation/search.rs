@@ -157,7 +157,7 @@ impl<'a, P: Problem> Search<'a, P> {
             let minimizer = Minimizer { curvature: found.curvature, ..self.exact(left) };
             let held = minimizer.minimize(&mut self.loss(), &region, &found.x)?;
             found = Minimum { iterations: found.iterations + held.iterations, ..held };
-            let (x, value) = self.probe(&found.x, kinks)?;
+            let (x, value) = self.probe(&found, kinks)?;
             if value > found.value - 0.1 * minimizer.roughness {
                 return Ok(found);
             }
@@ -169,14 +169,19 @@ impl<'a, P: Problem> Search<'a, P> {
         Ok(Minimum { converged: false, iterations: self.max_iterations, ..found })
     }
 
-    /// The best point nearby along a kinked coordinate, and its loss.
-    fn probe(&self, x: &[f64], kinks: &[(usize, f64)]) -> Result<(Vec<f64>, f64)> {
+    /// The best point nearby along a kinked coordinate, and its loss: infinite if none is better.
+    fn probe(&self, found: &Minimum, kinks: &[(usize, f64)]) -> Result<(Vec<f64>, f64)> {
+        let x = &found.x;
         let (mut best, mut gradient) = ((x.to_vec(), f64::INFINITY), vec![0.0; x.len()]);
         for &(index, span) in kinks {
             for share in PROBES.into_iter().flat_map(|share| [share, -share]) {
                 let mut moved = x.to_vec();
                 moved[index] += share * span;
                 self.problem.layout().region.confine(&mut moved);
+                // A prior only adds to the loss, so most points are ruled out without a gradient.
+                if -self.problem.value(&moved, self.job)? >= best.1.min(found.value) {
+                    continue;
+                }
                 let value = self.loss().evaluate(&moved, &mut gradient)?;
                 if value < best.1 {
                     best = (moved, value);

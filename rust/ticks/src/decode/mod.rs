@@ -11,10 +11,10 @@ mod quotes;
 
 use delimited::Delimited;
 pub use delimited::split_cells;
-pub use quotes::join_quoted;
 pub use fields::Field;
 use fields::{Fields, Interpreter};
 use json::Json;
+pub use quotes::join_quoted;
 
 use crate::TickBatch;
 
