@@ -1,5 +1,7 @@
 //! Whether a whole series of returns, in any unit, makes sense.
 
+use volshift_numerics::vectorized_by_four;
+
 use super::leaps::split_ratio;
 
 /// Percent for fractions is a factor of 100. No market's volatility moves by this one.
@@ -48,10 +50,13 @@ pub fn summary(values: &[f64]) -> Summary {
 fn leap(values: &[f64], usual: f64) -> Option<usize> {
     let unit = if usual > LEAST_IN_PERCENT { 100.0 } else { 1.0 };
     let least = (LEAST * unit).max(10.0 * usual);
+    // Most series have nothing even near a leap, which shows without a branch.
+    if !vectorized_by_four!(_simd => any_over(values, least)) {
+        return None;
+    }
     let mut large = Vec::new();
-    // Most series have nothing even near a leap, which whole chunks show without a branch.
     for (index, chunk) in values.chunks(64).enumerate() {
-        if chunk.iter().fold(false, |any, value| any | (value.abs() > least / 3.0)) {
+        if any_over(chunk, least / 3.0) {
             let rows = chunk.iter().enumerate().map(|(row, value)| (value.abs(), 64 * index + row));
             large.extend(rows.filter(|&(size, _)| size > least / 3.0 && size.is_finite()));
             if large.len() > 1024 {
@@ -70,6 +75,15 @@ fn leap(values: &[f64], usual: f64) -> Option<usize> {
     let after = |row: usize| values.get(row + 1).map_or(0.0, |next| next / unit);
     let usual_at = |row: usize| mean_size(&values[row.saturating_sub(RECENT)..row]).max(usual);
     rows.filter(|&row| is_leap(values[row] / unit, after(row), usual_at(row) / unit)).min()
+}
+
+#[inline(always)]
+fn any_over(values: &[f64], least: f64) -> bool {
+    let mut any = false;
+    for value in values {
+        any |= value.abs() > least;
+    }
+    any
 }
 
 fn mean_size(values: &[f64]) -> f64 {
