@@ -41,7 +41,7 @@ def book(panel):
     return book
 
 
-@pytest.mark.parametrize(("horizon", "margin"), [("1d", 0.05), ("10d", 0.1)])
+@pytest.mark.parametrize(("horizon", "margin"), [("1d", 0.025), ("10d", 0.05)])
 def test_it_equals_a_plain_covariance_of_half_hours(panel, book, horizon, margin):
     blocks = (
         panel.pivot("symbol", index="time")
