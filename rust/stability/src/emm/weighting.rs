@@ -128,8 +128,11 @@ mod tests {
         let mut sides = [&own, &other].map(|values| Auxiliary::fit(values, 2, None, &job).unwrap());
         let usual = sides[0].noise.clone();
         reweigh(&mut sides, [&own, &other], [model; 2], 0, &job).unwrap();
-        let ratio = usual.solve_lower_triangular(&sides[0].noise).unwrap();
-        assert!((ratio - DMatrix::identity(7, 7)).amax() < 0.2);
+        let mut ratio = usual.solve_lower_triangular(&sides[0].noise).unwrap();
+        // The others explain all but 0.2% of the last score. What is left rests on a few large
+        // shocks, and varies twofold between samples, so that score is compared as a whole.
+        ratio[(6, 6)] = sides[0].noise.row(6).norm() / usual.row(6).norm();
+        assert!((ratio - DMatrix::identity(7, 7)).amax() < 0.1);
     }
 
     #[test]
