@@ -186,7 +186,9 @@ for path in sys.argv[1:]:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_memory_does_not_follow_the_files_size(tmp_path):
+def test_memory_does_not_follow_the_files_size(tmp_path, monkeypatch):
+    # Polars' allocator would otherwise keep freed pages for some seconds.
+    monkeypatch.setenv("_RJEM_MALLOC_CONF", "dirty_decay_ms:0,muzzy_decay_ms:0")
     sizes = (500_000, 2_500_000)
     for n in sizes:
         row = pl.int_range(n)
