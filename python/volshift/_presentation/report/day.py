@@ -10,6 +10,7 @@ import polars as pl
 from volshift._presentation.report.charts import Chart, Trace, figure, numbered
 
 _LEARNED_DAYS = 20
+_LEAST_SHARE = 0.02
 
 
 def day_figure(rows: pl.DataFrame, level: str | None, zone: str | None) -> dict[str, Any] | None:
@@ -41,6 +42,8 @@ def day_figure(rows: pl.DataFrame, level: str | None, zone: str | None) -> dict[
         charts.append(Chart(f"Breaches by time of day{where}", traces, "positive", percent=True))
     if not charts:
         return None
-    halves = rows.group_by("start").agg(measures).sort("start")
+    # A few stray bars outside the market's hours say nothing about their half-hour.
+    halves = rows.group_by("start").agg(*measures, bars=pl.len()).sort("start")
+    halves = halves.filter(pl.col("bars") >= _LEAST_SHARE * pl.col("bars").max())
     halves = halves.with_columns(time=pl.lit(date(2000, 1, 3)).dt.combine(pl.col("start")))
     return figure(numbered(halves), charts) | {"byHalfHour": True}

@@ -196,11 +196,15 @@ class _Series:
     def alarms(self) -> Table:
         alarms = self.rows.filter(pl.col("alarm") != 0).reverse()
         began = (alarms["bar"] - alarms["change_age"].fill_null(0)).clip(0).cast(pl.Int64)
+        before, after, note = self.rows["volatility"], self.rows["next_volatility"], "Newest first."
+        if "season" in self.rows.columns and self.rows["season"].count():
+            before = before / self.rows["season"].fill_null(1)
+            after, note = before.shift(-1), f"{note} The forecasts are net of the time of day."
         table = {
             "raised": when(alarms),
             "volatility": alarms["alarm"].replace_strict({1: "▲ rose", -1: "▼ fell"}),
             "change began": when(self.rows).gather(began),
-            "forecast then": _sizes(self.rows["volatility"].gather(began), self.percent),
-            "forecast at the alarm": _sizes(alarms["next_volatility"], self.percent),
+            "forecast then": _sizes(before.gather(began), self.percent),
+            "forecast at the alarm": _sizes(after.gather(alarms["bar"]), self.percent),
         }
-        return Table("Alarms", pl.DataFrame(table), "Newest first.")
+        return Table("Alarms", pl.DataFrame(table), note)
