@@ -13,6 +13,8 @@ import json
 import logging
 import sys
 import tempfile
+import warnings
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -37,6 +39,7 @@ SEEDS = [
     b"\4" + b"2024-01-02 12:00,1,2,1,2\n2024-01-03 12:00,1,2,1,2\n",
     b"\5date;time;price;ticker\n02.01.2024;9:30 am;1.234,5;A\n02.01.2024;09:31:00;2;B\n",
     b"\6time\tprice\n45000.5\t1\n45001\t2\n",
+    b'\0symbol,note,price\nA,"one\n""two""",1\nB,"three,2\nC,,3\n',
     b"\7time|last\r\n09:30:01|1e3\r\n1|2\r\n",
 ]
 
@@ -88,21 +91,31 @@ def check_bulk(messages: list[bytes], options: dict[str, Any]) -> None:
         assert parse(one, [message] * 16) == parse(other, [message]) * 16
 
 
+def check_socket(messages: list[bytes], options: dict[str, Any]) -> None:
+    import msgspec
+
+    import volshift as vs
+
+    # It is never read, so it never connects: only its parser and its position are used.
+    socket = vs.feeds.WebSocket("ws://127.0.0.1", **options)
+    check_ticks(parse(socket._parser, messages))
+    position = msgspec.json.decode(msgspec.json.encode(socket.position))
+    assert vs.feeds.WebSocket("ws://127.0.0.1", position=position, **options).position == position
+    check_bulk(messages, options)
+
+
 def check(data: bytes) -> None:
     """Raise if the parser mishandles this input."""
     import msgspec
 
     import volshift as vs
+    from volshift._input.messages.grammar import SpellingError
 
     choice, stream = data[0] if data else 0, data[1:]
     options = PATHS[choice % len(PATHS)]
-    # It is never read, so it never connects: only its parser and its position are used.
-    socket = vs.feeds.WebSocket("ws://127.0.0.1", **options)
-    check_ticks(parse(socket._parser, stream.split(b"\n")))
-    position = msgspec.json.decode(msgspec.json.encode(socket.position))
-    assert vs.feeds.WebSocket("ws://127.0.0.1", position=position, **options).position == position
-
-    check_bulk(stream.split(b"\n"), options)
+    # A spelling that only the user can settle ends a feed, as it should.
+    with suppress(SpellingError):
+        check_socket(stream.split(b"\n"), options)
 
     pipe = vs.feeds.Lines(io.BytesIO(stream), **options)
     try:
@@ -121,6 +134,7 @@ def main() -> None:
         import_module("volshift.feeds")
         import_module("volshift._presentation.rows")
     logging.getLogger("volshift.feeds").addHandler(logging.NullHandler())
+    warnings.simplefilter("ignore")
     seeds = Path(tempfile.gettempdir(), "volshift-message-corpus")
     seeds.mkdir(exist_ok=True)
     for number, seed in enumerate(SEEDS):
