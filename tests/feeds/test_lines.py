@@ -252,3 +252,10 @@ def test_rows_are_made_of_what_a_subclass_polls():
             return [tick._replace(price=2 * tick.price) for tick in super().poll(timeout)]
 
     assert [row["price"] for row in Doubled(io.StringIO("1\n2\n")).rows(vs.Monitor())] == [2, 4]
+
+
+def test_symbols_past_the_limit_are_not_remembered():
+    rows = "".join(f"S{number},1.5\n" for number in range(200_010))
+    feed = Lines(io.StringIO("symbol,price\n" + rows))
+    assert (len(list(feed)), feed.counts.bad) == (200_000, 10)
+    assert len(feed._parser._grammar.spellings._firsts) == 200_000

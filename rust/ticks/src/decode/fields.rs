@@ -203,12 +203,12 @@ impl Interpreter {
         if let Some(&place) = self.spellings.get(spelling) {
             return Ok(place);
         }
-        let name = Name::from(grammar.symbol(field)?);
         if self.spellings.len() >= MOST_SYMBOLS {
             let most = grouped(MOST_SYMBOLS);
             let reason = format!("a feed may have {most} symbols, and this is one more");
             return Err(grammar.fault(reason));
         }
+        let name = Name::from(grammar.symbol(field)?);
         let place = *self.places.entry(name).or_insert_with_key(|name| {
             self.symbols.push((name.clone(), NO_CODE));
             self.symbols.len() - 1
