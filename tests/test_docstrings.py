@@ -1,5 +1,6 @@
 """The examples in the docstrings run as shown."""
 
+import ast
 import doctest
 from importlib import import_module
 from pathlib import Path
@@ -10,15 +11,25 @@ import pytest
 import volshift as vs
 
 PACKAGE = Path(vs.__file__).parent
-MODULES = [
-    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+SOURCES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): text
     for path in sorted(PACKAGE.rglob("*.py"))
-    if ">>> " in path.read_text(encoding="utf-8")
-]
+    if ">>> " in (text := path.read_text(encoding="utf-8"))
+}
 
 
-@pytest.mark.parametrize("name", MODULES)
+def docstrings(source):
+    """From the source, as doctest passes over a class that names its public `__module__`."""
+    nodes = ast.walk(ast.parse(source))
+    owners = (one for one in nodes if isinstance(one, ast.Module | ast.ClassDef | ast.FunctionDef))
+    return filter(None, map(ast.get_docstring, owners))
+
+
+@pytest.mark.parametrize("name", SOURCES)
 def test_examples(name):
-    module, names = import_module(name), {"vs": vs, "pl": pl}
-    assert doctest.DocTestFinder().find(module)
-    assert doctest.testmod(module, extraglobs=names).failed == 0
+    source, names = SOURCES[name], vars(import_module(name)) | {"vs": vs, "pl": pl}
+    parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
+    for text in docstrings(source):
+        runner.run(parser.get_doctest(text, names, name, None, 0))
+    assert runner.failures == 0
+    assert runner.tries == source.count(">>> ") - source.count("doctest: +SKIP")
