@@ -71,6 +71,31 @@ def test_the_page_shows_the_rows(path, oil):
     assert (row[2], row[5]) == (str(oil["breach_99"].sum()), f"{kupiec:.3f}")
 
 
+def clocked_rows():
+    """Sixty days of half-hours with a wild open and a rise, and one bar at night."""
+    times = pl.datetime_range(datetime(2024, 1, 1), datetime(2024, 3, 1), "30m", eager=True)
+    times = times.filter(times.dt.hour().is_between(10, 15) | (times == datetime(2024, 1, 9, 22)))
+    sizes = np.where(times.dt.hour() == 10, 3, 1) * np.where(times > datetime(2024, 2, 20), 5, 1)
+    prices = 100 * np.exp(np.cumsum(0.001 * sizes * z(len(times))))
+    return vs.Monitor(every="30m").update_many({"time": times, "price": prices})
+
+
+def test_an_alarms_forecast_is_net_of_the_clock(path):
+    write_monitor(path, rows := clocked_rows(), title="Clock")
+    after = rows.row(rows["alarm"].eq(1).arg_true()[-1] + 1, named=True)
+    shown = next(row for row in Page(path).rows if "▲ rose" in row)[-1]
+    assert after["season"] != pytest.approx(1, rel=0.05)
+    assert float(shown.rstrip("%")) / 100 == pytest.approx(
+        after["volatility"] / after["season"], rel=0.02
+    )
+
+
+def test_a_stray_bar_has_no_place_in_the_day(path):
+    write_monitor(path, clocked_rows(), title="Clock")
+    day = next(figure for figure in Page(path).figures if figure.get("byHalfHour"))
+    assert [time // 60_000 % 1440 for time in day["times"]] == list(range(600, 960, 30))
+
+
 def test_a_short_side_is_judged_by_its_rises(path):
     rows = vs.Monitor(side="short").update_many(random_walk(2000))
     write_monitor(path, rows, title="Short")
