@@ -1,5 +1,6 @@
 """Small tools that many tests use."""
 
+import io
 import subprocess
 import sys
 
@@ -20,3 +21,13 @@ def cli(*arguments, **options):
     """Run the command line in its own process."""
     command = [sys.executable, "-m", "volshift", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+
+
+class Trickle(io.RawIOBase):
+    """A stream that gives a few bytes at a time."""
+
+    def __init__(self, data, size):
+        self.data, self.size = io.BytesIO(data), size
+
+    def read(self, _):
+        return self.data.read(self.size)

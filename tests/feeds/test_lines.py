@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import volshift as vs
 from feed_servers import SECOND, START, csv_lines, json_lines, take, trades
+from helpers import Trickle
 from volshift._input.reader import parse_time
 from volshift.feeds import Lines, Tick
 
@@ -36,16 +37,6 @@ def time_of(value):
     lines = json_lines([{"time": START, "price": 1}, {"time": value, "price": 1}])
     ticks, _ = read(lines, max_ahead=None)
     return ticks[1].time if len(ticks) == 2 else None
-
-
-class Trickle(io.RawIOBase):
-    """A stream that gives a few bytes at a time."""
-
-    def __init__(self, data, size):
-        self.data, self.size = io.BytesIO(data), size
-
-    def read(self, _):
-        return self.data.read(self.size)
 
 
 @pytest.mark.parametrize(

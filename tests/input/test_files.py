@@ -1,6 +1,5 @@
 """Files that once were misread, from a file and through a pipe."""
 
-import io
 import pickle
 
 import polars as pl
@@ -9,24 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import volshift as vs
+from helpers import Trickle
 from volshift.feeds import Lines
 
 TICKS = "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\t<VOLUME>\n"
 
 
-class Dripping(io.BytesIO):
-    """A pipe that gives a few bytes at a time."""
-
-    def __init__(self, content, size):
-        super().__init__(content)
-        self._size = size
-
-    def read1(self, _):
-        return self.read(self._size)
-
-
 def piped(content, size=2**16, **options):
-    return list(Lines(Dripping(content, size), max_ahead=None, **options))
+    return list(Lines(Trickle(content, size), max_ahead=None, **options))
 
 
 def test_quotes_whose_last_is_all_zero_give_their_mid(saved):

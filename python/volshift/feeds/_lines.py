@@ -87,12 +87,12 @@ class Lines(Feed):
         try:
             ticks = self._parse(self._whole_lines(self._text(chunk)))
             if self.ended and not self.counts.ticks:
-                self._refuse_if_unread()
+                self._explain_no_ticks()
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         return ticks
 
-    def _refuse_if_unread(self) -> None:
+    def _explain_no_ticks(self) -> None:
         if (layout := self._parser.layout) is None and self._parser.complaint:
             raise InputError(self._parser.complaint)
         if layout is not None and self.counts.ignored and not self._where:
