@@ -28,6 +28,8 @@ class Source:
     """Whether the last batch, and the bars that `settled` closes after it, are only a warm-up."""
     _must_save = False
     """Whether to save the position although no tick has come. Whoever saves it clears this."""
+    _disorder = 0.0
+    """The seconds by which some symbols of the last batch may have run ahead of the others."""
     _why_late = "they came after their bars had closed; a longer --grace waits for them"
 
     @property

@@ -154,7 +154,6 @@ class Exchange(LinkedFeed):
         if self.ended:
             return TickBatch([])
         link = self._link = self._link or self._connect()
-        self._is_history = False
         if isinstance(link.inbox.peek(timeout), Page):
             (page,) = link.inbox.take(0, 1)
             assert isinstance(page, Page)
@@ -162,6 +161,7 @@ class Exchange(LinkedFeed):
             ticks = self._take_page(page.ticks, is_last=page.is_last)
         else:
             ticks = super()._poll(0)
+            self._is_history = self._is_warming_up and not ticks
             limit = time.time_ns() + SLACK
             self._advance(
                 tick for tick in map(Tick._make, ticks.tuples()) if (tick.time or 0) <= limit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -86,7 +87,7 @@ class Kafka(Feed):
         self._unchecked: set[int] = set()
         """The partitions whose last message is being looked up. Meanwhile none is read."""
         self._partitions: set[int] = set()
-        self._refresh_at, self._patience = 0.0, 0.5
+        self._refresh_at, self._patience, self._caught_up_at = 0.0, 0.5, -math.inf
         self._warned: dict[str, float] = {}
         self._failure: str | None = None
         self._kafka = require("confluent_kafka", "kafka")
@@ -130,6 +131,11 @@ class Kafka(Feed):
             messages = []
         values = self._values(messages)
         self.caught_up = bool(self._assigned) and not self._behind
+        # A backlog comes a partition at a time.
+        now = time.monotonic()
+        self._disorder = now - self._caught_up_at if len(self._partitions) > 1 else 0.0
+        if self.caught_up:
+            self._caught_up_at = now
         try:
             return self._parser.messages(values)
         except InputError as error:

@@ -1,4 +1,4 @@
-"""Quoting a server without quoting what we told it in confidence."""
+"""What a WebSocket tells its server in confidence."""
 
 from __future__ import annotations
 
@@ -6,48 +6,17 @@ import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
 from volshift._basics.errors import InputError
-from volshift._basics.text import printable
+from volshift._basics.secrets import Secrets
 from volshift._input.messages.grammar import records
 
-_LONGEST = 300
-# A piece of a secret this long is masked too, since servers echo a key's start or end.
-_PIECE = 8
 # In a subscription, the values of these keys say what is wanted. Any other could say who wants it.
 _PUBLIC = re.compile(
     r"op|action|method|type|event|channels?|symbols?|pairs?|instid|product_ids|trades|quotes|bars",
     re.IGNORECASE,
 )
-
-
-class Secrets:
-    """Texts that must not be shown."""
-
-    def __init__(self, texts: Iterable[str]) -> None:
-        spellings = {form for text in texts for form in (text, unquote(text), quote(text, safe=""))}
-        self._texts = sorted(filter(None, spellings), key=len, reverse=True)
-
-    def masked(self, text: str, longest: int = _LONGEST) -> str:
-        """The start of some text, printable, with stars for each secret in it."""
-        is_cut = len(text) > longest
-        text = text[: 2 * longest]
-        hidden = [False] * len(text)
-        for secret in self._texts:
-            # A very short one would take letters out of every other word.
-            pattern = re.escape(secret) if len(secret) > 3 else rf"(?<!\w){re.escape(secret)}(?!\w)"
-            spans = [found.span() for found in re.finditer(pattern, text)] if secret in text else []
-            if len(secret) > _PIECE:
-                starts = range(len(text) - _PIECE + 1)
-                spans += [(at, at + _PIECE) for at in starts if text[at : at + _PIECE] in secret]
-            for start, end in spans:
-                hidden[start:end] = [True] * (end - start)
-        shown = (
-            letter if not hidden[at] else "" if at and hidden[at - 1] else "***"
-            for at, letter in enumerate(text[:longest])
-        )
-        return printable("".join(shown)) + "..." * is_cut
 
 
 def of_connection(url: str, headers: Mapping[str, str], messages: Iterable[str]) -> Secrets:

@@ -16,12 +16,12 @@ from websockets import exceptions as faults
 from websockets.sync.client import ClientConnection, connect
 
 from volshift._basics.errors import VolshiftError
+from volshift._basics.secrets import Secrets
 from volshift._input.messages.parser import Message
 from volshift._native.ticks import LARGEST_MESSAGE
 from volshift.feeds._inbox import Inbox
 from volshift.feeds._link import Backoff, Connected, Failed, Lost, News
 from volshift.feeds._proxy import Proxy, proxy_for
-from volshift.feeds._secrets import Secrets
 
 BUFFER = 64 * 2**20
 # The bytes that Python takes to hold a message, beyond its own.

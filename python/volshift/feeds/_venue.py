@@ -11,8 +11,8 @@ from typing import Any
 
 from volshift._basics.errors import InputError
 from volshift._basics.extras import require
+from volshift._basics.secrets import Secrets
 from volshift._input.reader.options import quoted
-from volshift.feeds._secrets import Secrets
 
 _SECRET = re.compile("key|secret|pass|token|login|uid|twofa|wallet|account|prox|header", re.I)
 # ccxt's cache of each symbol's trades, which is emptied at every read, must hold a burst.
