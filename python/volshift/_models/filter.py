@@ -43,7 +43,21 @@ def per_regime(name: str, value: Numbers, regimes: int) -> list[float]:
 
 
 class Filter(Stateful, native.Filter):
-    """The base of every filter: a recursion that forecasts the next return."""
+    """The base of every filter: a recursion that forecasts the next return.
+
+    Build one of its subclasses, or fit one. Every member that takes values or looks ahead also
+    takes `x`, a row of regressors for each value, and `dt`, the time steps of `COMSGARCH`: one for
+    each value or one for all, as numbers or as durations, which are taken in seconds. A row whose
+    `x` or `dt` is missing is a missing row.
+
+    `volatility` and `next_volatility` assume the last `dt` again, as does looking ahead without
+    `dt`. They are None before there is one, and where they would need the next `x`.
+
+    >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+    >>> model.update(0.0)
+    >>> model.count, round(model.log_likelihood, 4), round(model.volatility**2, 6)
+    (1, -0.9189, 0.9)
+    """
 
     __slots__ = ()
     # Parameters that are lists of lags, and are shown as a number where there is one.
@@ -65,7 +79,12 @@ class Filter(Stateful, native.Filter):
 
     @property
     def params(self) -> dict[str, Any]:
-        """The arguments that build the same model: `type(f)(**f.params)`."""
+        """The arguments that build the same model at its start: `type(f)(**f.params)`.
+
+        >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+        >>> vs.GARCH(**model.params) == model
+        True
+        """
         return self._tidy(self._params())
 
     def _take(
@@ -91,10 +110,18 @@ class Filter(Stateful, native.Filter):
         """Take a series, exactly as `update` would, and give one row for each value.
 
         `mean`, `volatility`, `var_*` and `es_*` are the forecasts made before the row, for each of
-        `levels`; `log_score` judges them; `next_volatility` and the model's own columns are known
-        after it. A missing value gives a row of nulls. A call that raises has changed nothing.
+        up to 32 `levels` and a long position. `log_score` is the log density of the value under
+        that forecast. `next_volatility` and the model's own columns are known after the row. A
+        missing value gives a row of nulls.
 
-        A series that carries times is taken oldest first, and `x` and `dt` are matched by them.
+        A series that carries times is taken oldest first, and `x` and `dt` are matched by them. A
+        value that `update` would refuse raises `InputError`, which names its row and changes
+        nothing.
+
+        >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+        >>> rows = model.update_many([0, -10, 0], levels=[0.99])
+        >>> (rows["volatility"] ** 2).round(6).to_list()
+        [1.0, 0.9, 10.82]
         """
         series, context, _ = self._take(values, x, dt)
         with progress_bar("Filtering", progress) as report:
@@ -113,6 +140,14 @@ class Filter(Stateful, native.Filter):
 
         Each evaluation, and each group under `.over(...)`, runs its own copy of the filter as it is
         now. `x` names the regressors' columns; `dt` names a column, or is one step for all rows.
+
+        Arguments that do not suit the model raise `InputError` at once, before any query runs.
+
+        >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+        >>> ticks = pl.DataFrame({"symbol": ["A", "B", "A", "B"], "ret": [0.0, -3.0, 1.0, 1.0]})
+        >>> rows = ticks.select(model.expr("ret").over("symbol").struct.unnest())
+        >>> (rows["volatility"] ** 2).round(6).to_list()
+        [1.0, 1.0, 0.9, 1.8]
         """
         import polars as pl
 
@@ -157,6 +192,13 @@ class Filter(Stateful, native.Filter):
 
         It is exact for one return, and from `paths` simulated paths beyond. `x` has a row, and `dt`
         an entry (or one for all), for each coming step.
+
+        `InputError` for a `horizon` over 100,000, or over 10 million `paths` or 2 billion steps in
+        all.
+
+        >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+        >>> round(model.forecast().value_at_risk(0.99), 3), round(model.forecast(9).volatility)
+        (2.326, 3)
         """
         steps, context = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
         sampling = check.whole("paths", paths), check.whole("seed", seed)
@@ -175,9 +217,23 @@ class Filter(Stateful, native.Filter):
     ) -> Floats:
         """The expected variance of each of the next `horizon` returns, as an array.
 
-        It is exact for every first step; for GARCH, MS-GARCH, Split-ARCH and COMS-GARCH; for EGARCH
-        with normal or GED errors; and for APARCH of power 2. The rest comes from `paths` simulated
-        paths.
+        It is exact for every first step, and beyond that for:
+
+        - GARCH, and APARCH of power 2, unless a negative regressor could exhaust the variance;
+        - EGARCH with normal or GED errors, unless its series does not settle, as for a `shape` well
+            under 1;
+        - MS-GARCH, unless it has both leverage and different means;
+        - Split-ARCH and COMS-GARCH.
+
+        The rest comes from `paths` simulated paths. With Student-t or skewed errors EGARCH's true
+        expectation is infinite, so their mean grows slowly with their number; its VaR is not
+        affected. With `ar`, the variances include what earlier errors pass on through the mean.
+
+        The limits, and the `InputError` beyond them, are those of `forecast`.
+
+        >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=2)
+        >>> model.variance_path(3).round(6).tolist()
+        [2.0, 1.9, 1.81]
         """
         steps, context = _ahead("horizon", horizon, native.MAX_HORIZON, x, dt)
         sampling = check.whole("paths", paths), check.whole("seed", seed)
@@ -195,7 +251,15 @@ class Filter(Stateful, native.Filter):
     ) -> pl.DataFrame:
         """Draw the next `n` rows: `value`, its true `volatility`, and the hidden state.
 
-        The filter stays as it is.
+        That state is `level`, `change` and `coef_0`… for `BCMIX`, `regime` for the switching
+        models, `shock` for `SplitARCH`, and `spot_volatility` for `COMSGARCH`. The draws go on from
+        the filter's state, and leave it as it is. `InputError` for over 100 million rows or 500
+        million cells.
+
+        >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+        >>> rows = model.simulate(1000, seed=1)
+        >>> rows.columns, rows.height, model.count
+        (['value', 'volatility'], 1000, 0)
         """
         rows, context = _ahead("n", n, native.MAX_ROWS, x, dt)
         with progress_bar("Simulating", progress) as report:

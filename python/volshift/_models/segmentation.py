@@ -37,16 +37,19 @@ class Segmentation:
             `deviation` of its values, and the `earliest` and `latest` rows for its start. With
             `time=`, also `start_time`, `last_time`, `earliest_time` and `latest_time`.
         change_probability: For each row, the chance that a segment begins exactly there.
-        alpha: With `leverage` and `beta`, the GARCH terms that all the segments share.
+        alpha: The weight of the last squared error, in the GARCH that all the segments share.
+        leverage: The extra weight of a fall.
+        beta: The weight of the last variance.
+        reach: The shortest fitted segment: 10 rows, or twice its parameters if that is more.
         dof: Of the Student-t errors; None if they are normal.
         log_likelihood: That of the segments together.
         confidence: The chance that a break, if it is real, lies from `earliest` to `latest`.
         outliers: The rows that were left out as bad ticks.
 
-    >>> import numpy as np
-    >>> import volshift as vs
-    >>> vs.segment(np.random.default_rng(0).standard_t(5, 500))
-    <Segmentation of 500 rows: breaks=[]>
+    >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+    >>> found = vs.segment(returns)
+    >>> found.breaks, found.break_times
+    ([99], None)
     """
 
     __module__ = "volshift"
@@ -78,7 +81,13 @@ class Segmentation:
         return None if self._time is None else self.segments["start_time"].to_list()[1:]
 
     def summary(self) -> str:
-        """The segments as a table of text."""
+        """The segments as a table of text.
+
+        >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+        >>> found = vs.segment(returns)
+        >>> found.summary().partition(".")[0]
+        '1 break in 200 rows'
+        """
         count, rows = len(self.breaks), len(self._values)
         found = "No break" if count == 0 else f"{count} break{'s' * (count > 1)}"
         terms = f"alpha = {self.alpha:.3f} and beta = {self.beta:.3f}"
@@ -117,7 +126,15 @@ class Segmentation:
             yield f"More than the {self._max_breaks} allowed would fit better: there may be more."
 
     def plot(self) -> Any:
-        """Draw the segments, the breaks' intervals and the change probability; gives the figure."""
+        """Draw the segments, the breaks' intervals and the change probability; gives the figure.
+
+        Without the `plot` extra it raises `VolshiftError`.
+
+        >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+        >>> found = vs.segment(returns)
+        >>> type(found.plot()).__name__
+        'Figure'
+        """
         from volshift._models.lookback import plots
 
         return plots.segmentation(self._values, self.segments, self.change_probability, self._time)
@@ -155,20 +172,25 @@ def segment(
 ) -> Segmentation:
     """Date the changes in a series of returns. "No break" is a possible answer.
 
-    Each segment has its own long-run volatility and its own coefficients: an `intercept`, `ar` lags
-    and the regressors `x`. All share one GARCH(1, 1), so that a burst is not taken for a break.
+    Each segment has its own long-run volatility and its own coefficients. All share one GARCH(1,
+    1), so that a burst is not taken for a break. The answer is the most probable segmentation. A
+    lone value far larger than all around it is left out, and listed in `outliers`.
 
-    Its errors are Student-t, with leverage; `dist="normal"` has neither, and mistakes heavy tails
-    for breaks. Each break gets an interval for its date, at this `confidence`.
+    Args:
+        time: a time for each row, to date the breaks.
+        intercept, ar, x: the mean's regressors: a constant, so many lags, and your own columns.
+        max_breaks: the most to report, up to 100. `summary()` says when it is reached.
+        method: "difference" is Lai and Xing's rule, and less reliable: it takes as candidates the
+            rows across which the smoothed parameters differ most, leaves them where they are, and
+            keeps the most probable number of them.
+        dist: "t" has Student-t errors and leverage. "normal" is Lai and Xing's model, which has
+            neither, and mistakes heavy tails for breaks.
+        confidence: that of the interval for each break's date.
 
-    The answer is the most probable segmentation with at most `max_breaks`. `method="difference"`
-    chooses only among the rows across which the smoothed parameters differ most.
+    Raises:
+        InputError: for a constant series; for under 60 values or 10 a regressor, not counting stale
+            ones; or if (max_breaks + 1) × (regressors + 1) is over 600.
 
-    A lone value far larger than all around it is left out, and listed in `outliers`. Raises
-    `InputError` for a constant series, or one of under 60 values.
-
-    >>> import numpy as np
-    >>> import volshift as vs
     >>> returns = np.random.default_rng(0).standard_t(5, 600) * np.repeat([0.01, 0.04], 300)
     >>> found = vs.segment(returns)
     >>> earliest, latest = found.segments.select("earliest", "latest").row(1)

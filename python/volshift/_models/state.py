@@ -26,7 +26,14 @@ class Stateful:
         raise NotImplementedError
 
     def copy(self) -> Self:
-        """An independent object in the same state."""
+        """An independent object in the same state.
+
+        >>> monitor = vs.Monitor()
+        >>> twin = monitor.copy()
+        >>> bar = twin.update(100.0)
+        >>> monitor.count, twin.count
+        (0, 1)
+        """
         return copy.copy(self)
 
     def __getstate__(self) -> Any:
@@ -46,6 +53,11 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     """Restore the filter, `Monitor` or `Book` whose `to_bytes()` gave `data`.
 
     It continues bit for bit. Bytes that are damaged, or are something else, raise `StateError`.
+
+    >>> monitor = vs.Monitor()
+    >>> rows = monitor.update_many(vs.datasets.wti())
+    >>> vs.from_bytes(monitor.to_bytes()) == monitor
+    True
     """
     if not isinstance(data, bytes | bytearray | memoryview):
         raise StateError(f"data must be the bytes that to_bytes() gave, got {type(data).__name__}")

@@ -20,10 +20,23 @@ if TYPE_CHECKING:
 class StochasticVolatility:
     """Returns y = σε whose log variance has shocks of its own (Harvey and Shephard, 1996).
 
+    The volatility cannot be worked out from past returns, so this is a model to fit and simulate,
+    not a filter. With ε and η standard normal::
+
         ln σ² ← omega + persistence·ln σ² + sigma·η
 
-    ε and η are standard normal, and each η has `correlation` with the ε before it. The volatility
-    cannot be worked out from past returns, so this is a model to fit and simulate, not a filter.
+    Attributes:
+        omega: The constant. The mean log variance must be within ±500.
+        persistence: Between −1 and 1.
+        sigma: From 0 to 100.
+        correlation: That of each η with the ε before it, from −1 to 1.
+
+    Raises:
+        InputError: for a parameter out of range.
+
+    >>> model = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5)
+    >>> model.params
+    {'omega': -0.01, 'persistence': 0.97, 'sigma': 0.18, 'correlation': -0.5}
     """
 
     __module__ = "volshift"
@@ -44,7 +57,14 @@ class StochasticVolatility:
         return dict(vars(self))
 
     def simulate(self, n: int, *, seed: int = 0) -> pl.DataFrame:
-        """`n` rows of `value`, `volatility` and `log_variance`, from a stationary start."""
+        """`n` rows of `value`, `volatility` and `log_variance`, from a stationary start.
+
+        `InputError` for over 100 million.
+
+        >>> model = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5)
+        >>> model.simulate(100, seed=1).shape
+        (100, 3)
+        """
         return frame(native.simulate(self.params, whole("n", n), whole("seed", seed)))
 
     @staticmethod
@@ -56,11 +76,21 @@ class StochasticVolatility:
         seed: int = 0,
         progress: bool | None = None,
     ) -> StochasticVolatilityFit:
-        """Fit returns with a mean of zero by EMM (Gallant and Tauchen, 1996).
+        """Fit returns with a mean of zero by the efficient method of moments (EMM).
 
-        The score generator is an EGARCH, times a squared Hermite polynomial of degree `hermite`.
-        Its scores are averaged over `simulations` simulated returns and their mirror images.
-        Missing values are left out.
+        The score generator is an EGARCH, times a squared Hermite polynomial of degree `hermite`,
+        from 0 to 12. Its scores are averaged over `simulations` simulated returns, from 1,000 to 10
+        million, and their mirror images. Missing values are left out, and a change of units changes
+        only `omega`.
+
+        The estimate keeps `persistence` within ±0.9999, `sigma` from 0.001 to 5, and `correlation`
+        within ±0.999. The result is a `StochasticVolatilityFit`. `InputError` for under 100 values,
+        or a long run of zeros.
+
+        >>> model = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5)
+        >>> fit = vs.StochasticVolatility.fit(model.simulate(5000, seed=1)["value"])
+        >>> abs(fit.params["persistence"] - 0.97) < 3 * fit.std_errors["persistence"]
+        True
         """
         values, options = take_returns(values).values, emm_options(hermite, simulations, seed)
         with progress_bar("fitting by EMM", progress) as report:
@@ -80,11 +110,24 @@ class StochasticVolatilityFit:
 
     Attributes:
         params: The arguments of `StochasticVolatility`.
-        std_errors: Their errors, with the simulation's noise; None where one cannot be had.
-        j_statistic: Hansen's test of the model, χ² with `j_dof` degrees of freedom if it is right.
-        auxiliary: The score generator's parameters.
-        score_t_values: For each of those, how far its score is from being matched.
+        std_errors: Their errors, with the simulation's noise; None for an estimate on a bound, or
+            one that the data leave open.
+        j_statistic: Hansen's test of the model, χ² if the model is right.
+        j_dof: Its degrees of freedom, 1 + `hermite`.
+        j_p_value: Its p-value.
+        auxiliary: The score generator's `omega`, `gamma`, `alpha`, `kappa_1`, `kappa_2` and
+            `hermite_1`….
+        score_t_values: For each of those, the mismatch of its score over its standard error. A
+            large one shows what the model misses.
         auxiliary_log_likelihood: The generator's, by which to choose `hermite`.
+        observations: The rows used.
+        converged: Whether the search ended at a minimum.
+        warnings: Reasons not to take the result at face value.
+
+    >>> model = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5)
+    >>> fit = vs.StochasticVolatility.fit(model.simulate(5000, seed=1)["value"])
+    >>> fit.converged, fit.j_dof
+    (True, 1)
     """
 
     params: dict[str, float]
@@ -100,11 +143,23 @@ class StochasticVolatilityFit:
     warnings: list[str]
 
     def model(self) -> StochasticVolatility:
-        """The fitted model."""
+        """The fitted model.
+
+        >>> model = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5)
+        >>> fit = vs.StochasticVolatility.fit(model.simulate(5000, seed=1)["value"])
+        >>> fit.model().params == fit.params
+        True
+        """
         return StochasticVolatility(**self.params)
 
     def summary(self) -> str:
-        """The estimates, the J test and the score generator as text."""
+        """The estimates, the J test and the score generator as text.
+
+        >>> model = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5)
+        >>> fit = vs.StochasticVolatility.fit(model.simulate(5000, seed=1)["value"])
+        >>> fit.summary().splitlines()[0]
+        'Stochastic volatility by EMM: 5,000 rows'
+        """
         return "\n".join(
             [
                 f"Stochastic volatility by EMM: {self.observations:,} rows",

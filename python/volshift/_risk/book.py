@@ -33,18 +33,31 @@ Held: TypeAlias = tuple[list[tuple[Any, Any]], list[tuple[Any, Any]]]
 
 @dataclass(frozen=True, eq=False)
 class PortfolioRisk:
-    """What the positions stand to lose over the next bar, or over a horizon, in money."""
+    """What the positions stand to lose over the next bar, or over a horizon, in money.
+
+    >>> book = vs.Book(positions={"WTI": 1e6})
+    >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+    >>> risk = book.risk(0.99)
+    >>> risk.value_at_risk < risk.expected_shortfall, risk.scenarios, risk.uncovered
+    (True, 500, [])
+    >>> risk.contributions.columns
+    ['symbol', 'position', 'volatility', 'contribution']
+    """
 
     level: float
+    """The confidence level."""
     value_at_risk: float | None
     """None while the scenarios are too few, or no position has a volatility."""
     expected_shortfall: float | None
+    """The mean loss beyond the VaR."""
     contributions: pl.DataFrame = field(repr=False)
-    """`symbol`, `position`, `volatility` and `contribution`, which sums to the shortfall."""
+    """`symbol`, `position`, `volatility` and `contribution`, which sums to the shortfall. A hedge's
+    is negative, and that of a position with no volatility yet is null."""
     uncovered: list[Any]
     """The positions that are not ready, have not traded in the window, are mostly filled in, or
     share few bar times with the others."""
     scenarios: int
+    """How many bar times, or blocks of them, the figures rest on."""
     horizon: str | None = None
     """Such as "1d"; None for the next bar."""
 
@@ -52,19 +65,30 @@ class PortfolioRisk:
 class Book(Stateful, native.Book):
     """A `Monitor` for each symbol, made on first sight, and the risk of positions in them all.
 
-    - `positions`: each symbol's money exposure, negative if short.
-    - `window`: how many of the latest bar times serve as scenarios for `risk`.
-    - `seed`: picks the draws that stand in for a symbol's history before it was ready.
-    - `quantities`: units of other symbols, whose exposures follow their prices.
-    - `zones`: the zones of the symbols whose markets are not in `zone`.
+    Symbols are all integers, or all text of up to 1,024 bytes. A book takes up to 1,000,000 symbols
+    and as many positions. `len(book)`, `in` and iteration go over the symbols seen, and
+    `book[symbol]` is a copy of that symbol's monitor.
 
-    Other arguments are those of `Monitor`, but for `side`. Symbols are all text or all integers.
-    A bad argument or tick raises `InputError`, and changes nothing.
+    Args:
+        positions: each symbol's money exposure, negative if short. With `values="levels"`, the
+            units held.
+        window: how many of the latest bar times serve as scenarios for `risk`: up to 50,000. It
+            takes 8 bytes for each symbol and scenario, and up to 24 with horizons.
+        seed: picks the draws that stand in for a symbol's history before it was ready.
+        quantities: units of other symbols, whose exposures follow their prices.
+        zones: the zones of the symbols whose markets are not in `zone`.
+        zone, horizons, monitor_options: the arguments of `Monitor`, the same for every symbol.
 
-    >>> book = vs.Book(positions={"WTI": 1e6}, horizons=["10d"])
+    Raises:
+        InputError: for a bad argument, and for `side`: the sign of a position gives its side in
+            `risk`, and a symbol's own rows are always those of a long monitor.
+
+    >>> book = vs.Book(quantities={"WTI": 1000}, levels=[0.99], horizons=["10d"])
     >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
-    >>> book.risk(0.99).value_at_risk < book.risk(0.99, "10d").value_at_risk
-    True
+    >>> book.symbols, book.quantities, book.positions
+    (['WTI'], {'WTI': 1000.0}, {'WTI': 46920.0})
+    >>> book.levels, book.horizons, book.window, book.count, book.late
+    ((0.99,), ('10d',), 500, 8321, 0)
     """
 
     __slots__ = ("_time_type", "_warned_of")
@@ -127,7 +151,16 @@ class Book(Stateful, native.Book):
         """Take a frame of ticks, exactly as `update` would, running the symbols in parallel.
 
         Gives each symbol the rows that a monitor of its own would, with `symbol`, ordered by time
-        and then symbol. The last bars stay open. A call that raises has changed nothing.
+        and then symbol. The last bars stay open. The columns are found as in `Monitor.update_many`.
+
+        A bad tick, a missing symbol or over 4 billion ticks raise `InputError`, and change nothing.
+        So that Ctrl-C too can leave the book as it was, a long call copies the monitors that it
+        touches: allow for twice their memory.
+
+        >>> ticks = {"symbol": ["A", "B", "A", "B"], "price": [100.0, 20.0, 101.0, 19.9]}
+        >>> rows = vs.Book().update_many(ticks)
+        >>> rows.filter(symbol="A")["ret"].round(4).to_list()
+        [None, 0.01]
         """
         symbols, codes, ticks = self._read(frame, symbol, value, time, high, low)
         with progress_bar("Monitoring", progress) as report:
@@ -154,12 +187,27 @@ class Book(Stateful, native.Book):
         return *ticks.encoded, ticks
 
     def flush(self, time: Time | None = None) -> pl.DataFrame:
-        """Close the open bars and give their rows; with `time`, only those that ended by then."""
+        """Close the open bars and give their rows; with `time`, only those that ended by then.
+
+        `InputError` if `time` is not a time.
+
+        >>> from datetime import datetime
+        >>> book = vs.Book(every="1m")
+        >>> book.update("IBM", 100.0, datetime(2026, 3, 2, 10, 0, 5))
+        >>> book.flush(datetime(2026, 3, 2, 10, 1)).select("symbol", "price").rows()
+        [('IBM', 100.0)]
+        """
         stamp, dtype = None if time is None else temporal.stamp(time), self._type_of_times(time)
         return self._frame(self._flush(stamp, temporal.is_naive_type(dtype)), dtype)
 
     def snapshot(self) -> pl.DataFrame:
-        """One row a symbol: its latest bar, with its `position`, `ready`, `count` and `late`."""
+        """One row a symbol: its latest bar, with its `position`, `ready`, `count` and `late`.
+
+        >>> book = vs.Book(positions={"WTI": 1e6})
+        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+        >>> book.snapshot().select("symbol", "price", "position", "ready").rows()
+        [('WTI', 46.92, 1000000.0, True)]
+        """
         dtype = self._type_of_times()
         return self._frame(self._snapshot(temporal.is_naive_type(dtype)), dtype)
 
@@ -176,6 +224,15 @@ class Book(Stateful, native.Book):
         at that time over its forecast volatility, times today's volatility and position. Over a
         `horizon`, which must be one of the book's, the symbols' forecasts are joined by their
         recent correlations. With `positions`, it is the risk if those were held instead.
+
+        The result is a `PortfolioRisk`. `InputError` for a level that is not over 0.5 and under 1,
+        or a horizon that the book does not track.
+
+        >>> book = vs.Book(positions={"WTI": 1e6})
+        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+        >>> doubled = book.risk(0.99, positions={"WTI": 2e6})
+        >>> round(doubled.value_at_risk / book.risk(0.99).value_at_risk, 6)
+        2.0
         """
         level = check.number("level", level)
         days = None if horizon is None else temporal.trading_days("horizon", horizon)
@@ -223,7 +280,14 @@ class Book(Stateful, native.Book):
         self._time_type = state[1]
 
     def reset(self) -> None:
-        """Forget every tick taken. The positions stay."""
+        """Forget every tick taken. The positions stay.
+
+        >>> book = vs.Book(positions={"WTI": 1e6})
+        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+        >>> book.reset()
+        >>> book.symbols, book.positions
+        ([], {'WTI': 1000000.0})
+        """
         super().reset()
         self._time_type = None
 

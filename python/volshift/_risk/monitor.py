@@ -106,25 +106,34 @@ class Monitor(Stateful, native.Monitor):
 
     It needs no fitting, is ready after 20 moves, and costs the same at every bar.
 
-    - `levels`: the confidence levels to track.
-    - `every`: the length of a bar, such as `"1m"`, aligned to midnight plus `offset`. Without it
-      each update is a bar.
-    - `side`: `"long"` or `"short"`, which decides the tail that is a loss.
-    - `values`: `"prices"` (log returns), `"levels"` (differences) or `"returns"` (summed).
-    - `max_gap`: a return across more empty intervals than this is marked as a gap.
-    - `pool`: a shipped set of constants by name (by default the newest), or a JSON file of them.
-    - `model`: a filter to forecast with instead of the pool. The monitor copies it.
-    - `zone`: the market's IANA time zone, in which the time of day and naive times are read.
-    - `horizons`: up to four numbers of trading days to forecast as well, such as `["1d", "10d"]`.
-    - `gaps`: `"forecast"` a return across a gap, or `"skip"` it. By default it is forecast where
-      the clock runs and `max_gap` is 60.
+    Args:
+        levels: up to 32 confidence levels to track, over 0.5 and under 1.
+        every: the length of a bar, such as `"1m"`. Without it each update is a bar.
+        offset: bars start at midnight plus this: `every="1d", offset="22h"` ends a day at 22:00.
+        side: `"long"`, or `"short"`, for which a rise is the loss.
+        values: `"prices"` give log returns; `"levels"`, which may be negative, give differences;
+            `"returns"` are summed within a bar, whose high and low are those of the running sum.
+        max_gap: a return across more empty intervals than this is marked as a gap.
+        pool: the constants: a shipped set by name (by default the newest), or a JSON file of at
+            most 1 MB and 32 members a family.
+        model: a filter to forecast with instead of the pool. The monitor copies it.
+        zone: the market's IANA time zone, in which the time of day and naive times are read.
+        horizons: up to four numbers of trading days, from 1 to 60, to forecast as well, such as
+            `["1d", 10]`.
+        gaps: `"forecast"` a return across a gap, or `"skip"` it: its own forecasts and breaches are
+            then null, and nothing is learned. By default it is forecast where the clock runs and
+            `max_gap` is 60.
 
-    A bad argument or tick raises `InputError`, and changes nothing.
+    Raises:
+        InputError: for a bad argument; for horizons with `pool="v1"`, `model` or bars over a day;
+            and for a model that needs regressors.
 
-    >>> monitor = vs.Monitor(horizons=["10d"])
+    >>> monitor = vs.Monitor(levels=[0.99], horizons=[10])
+    >>> monitor.levels, monitor.horizons, monitor.ready, monitor.volatility
+    ((0.99,), ('10d',), False, None)
     >>> rows = monitor.update_many(vs.datasets.wti())
-    >>> monitor.value_at_risk(0.99) < monitor.value_at_risk(0.99, "10d")
-    True
+    >>> monitor.ready, monitor.count, monitor.late, round(monitor.volatility, 2)
+    (True, 8321, 0, 0.03)
     """
 
     __slots__ = ()
@@ -175,7 +184,11 @@ class Monitor(Stateful, native.Monitor):
 
     @property
     def constants(self) -> dict[str, Any]:
-        """The constants of its pool. Saved as JSON, they make a file for `pool=`."""
+        """The constants of its pool. Saved as JSON, they make a file for `pool=`.
+
+        >>> vs.Monitor(pool="v2").constants["alarm"]["threshold"]
+        0.85
+        """
         import json
 
         return dict(json.loads(self._constants()))

@@ -15,6 +15,9 @@ def wti() -> pl.DataFrame:
 
     The columns are `time` (a date) and `price` (US dollars a barrel, at Cushing, Oklahoma). Days
     without a price are left out. Source: U.S. Energy Information Administration; public domain.
+
+    >>> vs.datasets.wti().row(0)
+    (datetime.date(1986, 1, 2), 25.56)
     """
     text = gzip.decompress(files(__name__).joinpath("wti.csv.gz").read_bytes())
     return pl.read_csv(text, schema={"time": pl.Date, "price": pl.Float64})

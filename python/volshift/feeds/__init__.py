@@ -1,6 +1,6 @@
 """Live ticks from a pipe, a WebSocket, a Kafka topic or an exchange.
 
-A feed is an iterator of `Tick`s, and `feed.rows(monitor)` runs them through a `Monitor` or a
+A feed is an iterator of `Tick` objects, and `feed.rows(monitor)` runs them through a `Monitor` or a
 `Book`. What goes wrong on the way is logged to the logger "volshift.feeds".
 """
 

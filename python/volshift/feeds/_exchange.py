@@ -41,7 +41,8 @@ class Exchange(LinkedFeed):
         name: the exchange's id in ccxt.
         symbols: up to 1,000 of ccxt's symbols, like "BTC/USDT".
         config: options for ccxt. Keys are also taken from variables like `VOLSHIFT_KRAKEN_APIKEY`.
-        history: start with candles that go this far back, unless there is a `position`.
+        history: start with candles that go this far back, unless there is a `position`. It takes
+            up to 5 million.
         every: the length of the bars that candles must fit into. `rows` takes the monitor's.
         **options: `zone`, `grace`, `max_ahead` and `position`, as for `Feed`.
 
@@ -50,7 +51,7 @@ class Exchange(LinkedFeed):
             symbol, or for `history` if no candles fit.
         VolshiftError: when it is read, if the first connection is refused for good.
 
-    >>> Exchange("kraken", ["BTC/USD", "ETH/USD"], history="10h")
+    >>> vs.feeds.Exchange("kraken", ["BTC/USD", "ETH/USD"], history="10h")
     <Exchange feed on exchange://kraken>
     """
 

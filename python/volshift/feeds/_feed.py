@@ -51,27 +51,39 @@ class FeedOptions(TypedDict, total=False):
 class Feed(Source):
     """The base of `Lines`, `WebSocket`, `Kafka` and `Exchange`. It connects when it is first read.
 
+    A feed belongs to one thread. It takes up to 200,000 symbols of up to 256 characters, and
+    durations of up to a year.
+
     Args:
-        value, time, symbol: the fields to take, as names or dotted paths. By default their names
-            tell, as in `read_prices`, whose `dayfirst`, `decimal` and `time_unit` these are too.
+        value, time, symbol: the fields to take, as names or dotted paths of up to 8 steps. By
+            default their names tell, as in `read_prices`.
+        dayfirst, decimal, time_unit: as in `read_prices`.
         zone: the IANA zone that naive stamps are local to. `rows` takes the monitor's by default.
         where: fields, each with the value, or a list of the values, that a tick must have there.
         grace: how long after a bar's end to wait for its ticks. None turns the timer off.
         max_ahead: the least leap in time that needs a second tick to confirm it. None trusts all.
         position: the `position` of an earlier feed on the same source, to go on from there.
 
+    Attributes:
+        name: The source, without anything that could be a credential.
+        counts: The `Counts` of what became of its messages.
+        connected: Whether the connection is up.
+        caught_up: Whether the last `poll` left nothing waiting.
+        ended: Whether the input is over, or the feed is closed.
+        settled: As of the last `poll`, the time to pass to a monitor's `flush`. It is None while
+            the feed catches up: test for that, since `flush(None)` closes every bar.
+
     Raises:
         InputError: for a bad argument.
         StateError: if `position` is not that of such a feed.
 
-    >>> import io, volshift as vs
-    >>> with vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n")) as feed:
-    ...     [row["price"] for row in feed.rows(vs.Monitor())]
-    [100.0, 101.0]
+    >>> import io
+    >>> feed = vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n"))
+    >>> [tick.price for tick in feed], feed.counts.ticks, feed.ended
+    ([100.0, 101.0], 2, True)
     """
 
     name = ""
-    """The source, without anything that could be a credential."""
 
     def __init__(
         self,
@@ -98,12 +110,9 @@ class Feed(Source):
         self._set_zones({})
         self.counts = Counts()
         self.ended = False
-        """Whether the input is over, or the feed is closed."""
         self.connected = False
         self.caught_up = False
-        """Whether the last `poll` left nothing waiting."""
         self.settled: int | None = None
-        """As of the last `poll`, the time by which bars may be closed; None while catching up."""
         self._parser: Parser = JsonParser(
             self._options, self.counts, strict=False, where=self._where
         )
@@ -118,14 +127,33 @@ class Feed(Source):
                 raise StateError(f"position must be that of a {kind} feed on this source") from None
 
     def poll(self, timeout: float = 0.1) -> list[Tick]:
-        """The ticks that have come, after waiting up to `timeout` seconds for a message."""
+        """The ticks that have come, after waiting up to `timeout` seconds for a message.
+
+        `InputError` unless `timeout` is from 0 to 86,400. Each kind of feed lists what reading it
+        may raise.
+
+        >>> import io
+        >>> feed = vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n"))
+        >>> [tick.price for tick in feed.poll()]
+        [100.0, 101.0]
+        """
         if not 0 <= check.number("timeout", timeout) <= 86_400:
             raise check.refusal("timeout", "from 0 to 86,400 seconds", timeout)
         return one_by_one(self._poll(timeout))
 
     @property
     def position(self) -> dict[str, Any]:
-        """Where the feed stands after its last `poll`, as plain data that JSON can hold."""
+        """Where the feed stands after its last `poll`, as plain data that JSON can hold.
+
+        Save it together with the monitor, and pass it to the next feed as `position`.
+
+        >>> import io, json
+        >>> feed = vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n"))
+        >>> saved = json.dumps(feed.position)
+        >>> later = vs.feeds.Lines(io.StringIO("price\\n102\\n"), position=json.loads(saved))
+        >>> [tick.price for tick in later]
+        [102.0]
+        """
         return {
             "version": _POSITION_VERSION,
             "feed": type(self).__name__,
@@ -146,6 +174,11 @@ class Feed(Source):
         A row is a dict of the monitor's columns, with `time` in epoch nanoseconds. The timer closes
         quiet bars, and the end of the input closes the last. A tick that the monitor refuses counts
         as bad. It raises `InputError` if a book is given ticks without symbols.
+
+        >>> import io
+        >>> feed = vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n"))
+        >>> [row["price"] for row in feed.rows(vs.Monitor())]
+        [100.0, 101.0]
         """
         if not isinstance(monitor, Monitor | Book):
             raise check.refusal("monitor", "a Monitor or a Book", monitor)
@@ -155,11 +188,25 @@ class Feed(Source):
             yield from rows.dicts()
 
     def finish(self) -> list[Tick]:
-        """At the end of the input, the ticks still held back that are not in the future."""
+        """At the end of the input, the ticks still held back that are not in the future.
+
+        >>> import io
+        >>> text = "time,price\\n2024-01-02 09:30,1\\n2024-01-02 09:31,2\\n2024-01-03 09:30,3\\n"
+        >>> feed = vs.feeds.Lines(io.StringIO(text))
+        >>> [tick.price for tick in feed.poll()], [tick.price for tick in feed.finish()]
+        ([1.0, 2.0], [3.0])
+        """
         return [] if self._guard is None else one_by_one(self._guard.finish(time.time_ns()))
 
     def close(self) -> None:
-        """Let go of the connection."""
+        """Let go of the connection, as the end of a `with` block does.
+
+        >>> import io
+        >>> feed = vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n"))
+        >>> feed.close()
+        >>> feed.ended, feed.poll()
+        (True, [])
+        """
         self.ended, self.connected = True, False
 
     def __enter__(self) -> Self:

@@ -42,12 +42,14 @@ _FIXED = {"enable.partition.eof": True, "auto.offset.reset": "earliest"}
 class Kafka(Feed):
     """Ticks from a Kafka topic of JSON messages. It needs the `kafka` extra.
 
-    The feed reads all partitions itself and commits nothing: its offsets are in `position`.
+    The feed reads all partitions itself and commits nothing: its offsets are in `position`. It
+    looks for new partitions once a minute.
 
     Args:
         url: `kafka://host:port/topic`, with commas between several brokers.
         config: options for librdkafka. With `{"auto.offset.reset": "latest"}` a feed that has no
-            `position` starts at the topic's end instead of its beginning.
+            `position` starts at the topic's end instead of its beginning. `bootstrap.servers`
+            overrides the address, with a warning.
         **options: those of `Feed`. Messages without a time take their Kafka timestamp.
 
     Raises:
@@ -55,8 +57,14 @@ class Kafka(Feed):
         VolshiftError: when it is read, if the topic is unknown or the login is refused.
         StateError: when it is read, if the topic is not the log that `position` was in.
 
-    >>> with Kafka("kafka://localhost:9092/trades") as feed:  # doctest: +SKIP
-    ...     ticks = feed.poll(1.0)
+    >>> from confluent_kafka import Producer
+    >>> producer = Producer({"test.mock.num.brokers": 1, "log_level": 0})  # a broker to try it on
+    >>> (broker,) = producer.list_topics(timeout=30).brokers.values()
+    >>> producer.produce("trades", '{"symbol": "IBM", "price": 101.5}')
+    >>> unsent = producer.flush(30)
+    >>> with vs.feeds.Kafka(f"kafka://{broker.host}:{broker.port}/trades") as feed:
+    ...     next(iter(feed)).price
+    101.5
     """
 
     _why_late = "Kafka keeps order only within a partition, so key the messages by their symbol"

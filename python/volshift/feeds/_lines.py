@@ -29,9 +29,13 @@ _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\x28\xb5\x2f\xfd")
 class Lines(Feed):
     """Ticks from a stream of CSV or JSON Lines, each as soon as its line ends.
 
+    A quoted cell may run over up to nine lines. On Windows a pipe can't be waited on, so there no
+    timer closes quiet bars.
+
     Args:
         stream: an open file or pipe, by default standard input. The feed does not close it.
-        separator, encoding: those of the text, if the first lines don't show them.
+        separator, encoding: those of the text, if the first lines don't show them. If those are
+            plain ASCII it is taken as UTF-8, so name a code page that only later lines would show.
         **options: those of `Feed`.
 
     Raises:
@@ -39,7 +43,8 @@ class Lines(Feed):
             must settle.
 
     >>> import io
-    >>> [tick.price for tick in Lines(io.StringIO("date;close\\n2024-03-13;1.234,5\\n"))]
+    >>> feed = vs.feeds.Lines(io.StringIO("date;close\\n2024-03-13;1.234,5\\n"))
+    >>> [tick.price for tick in feed]
     [1234.5]
     """
 

@@ -12,9 +12,16 @@ __all__ = ["Counts", "Tick", "one_by_one"]
 
 
 class Tick(NamedTuple):
-    """One price. `time` is in epoch nanoseconds. What the feed does not carry is None.
+    """One price. What the feed does not carry is None.
 
-    >>> Tick(101.5, symbol="IBM")
+    Attributes:
+        price: The price, or the mid of a bid and an ask.
+        time: In epoch nanoseconds.
+        symbol: What it is the price of.
+        high: The highest price that it stands for, if it is itself a bar.
+        low: The lowest.
+
+    >>> vs.feeds.Tick(101.5, symbol="IBM")
     Tick(price=101.5, time=None, symbol='IBM', high=None, low=None)
     """
 

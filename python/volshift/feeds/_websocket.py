@@ -28,7 +28,12 @@ _PONGS = (b"pong", b"PONG", b'"pong"')
 class WebSocket(LinkedFeed):
     """Ticks from a WebSocket that sends JSON. It reconnects for as long as it is open.
 
-    From the first read on, a thread drains the connection into a buffer of 64 MB.
+    From the first read on, a thread drains the connection into a buffer of 64 MB. What overflows
+    it is counted as `dropped`, with a warning. A message over 4 MB costs the connection.
+
+    The feed pings every 20 seconds, and gives up on a connection that takes 20 more to answer. It
+    reconnects after at most a second, doubling to 30 seconds until ticks come or a connection
+    lasts 10 seconds. The usual proxy variables are honoured; SOCKS needs `python-socks`.
 
     Args:
         url: a `ws://` or `wss://` address. Certificates are verified.
@@ -43,7 +48,7 @@ class WebSocket(LinkedFeed):
         InputError: for a bad argument.
         VolshiftError: when it is read, if the first connection is refused for good.
 
-    >>> WebSocket("wss://example.org/trades?key=secret", subscribe={"channel": "trades"})
+    >>> vs.feeds.WebSocket("wss://example.org/trades?key=secret", subscribe={"channel": "trades"})
     <WebSocket feed on wss://example.org:443>
     """
 

@@ -48,11 +48,26 @@ def critical_value(
 ) -> float:
     """The statistic that a stable model exceeds with probability `size`.
 
-    `family` is "wald" (for W, LR and LM), "predictive" (PR and PR*) or "hansen" (JSS and HSS), and
-    `functional` is "sup", "avg" or "exp". `overidentified` counts the moments beyond the
-    `parameters`; the Wald family does not depend on it. `trim=None` stands for a known break.
+    A law is simulated on a grid of 3,600, so with the default `draws` a p-value near 0.05 has a
+    standard error of 0.0007. Each process keeps its last 1,024 laws. The Wald laws for up to 10
+    parameters at trimmings 0.15 and 0.2 ship with the package, and a Hansen law with up to 10
+    moments is derived from those.
 
+    Args:
+        family: "wald" (for `wald`, `lr` and `lm`), "predictive" (`pr` and `pr_reverse`) or "hansen"
+            (`jss` and `hss`).
+        functional: "sup", "avg" or "exp".
+        parameters, overidentified: the parameters, and the moments beyond them; up to 1,000 each.
+            The Wald family does not depend on the second.
+        trim: over 0 and under 0.5. None stands for a known break.
+        size: from 0.0001 to 0.9999.
+        draws: from 10,000 to 10 million.
 
+    Raises:
+        InputError: for an argument out of range.
+
+    >>> round(vs.stability.critical_value("wald", "sup", 3, trim=0.15))
+    14
     """
     functional, size = choice("functional", functional, FUNCTIONALS), number("size", size)
     found = law(family, parameters, overidentified, trim, draws, seed, progress)
@@ -74,6 +89,11 @@ def p_value(
     """The probability that a stable model exceeds `statistic`: the inverse of `critical_value`.
 
     It is never 0 and never rises with the statistic. Under 0.0001 it gives only the order of size.
+
+    The other arguments, and the cases of `InputError`, are those of `critical_value`.
+
+    >>> round(vs.stability.p_value(7.81, "wald", "sup", 3, trim=None), 3)
+    0.05
     """
     statistic = number("statistic", statistic)
     functional = choice("functional", functional, FUNCTIONALS)

@@ -35,10 +35,9 @@ class Result:
         bootstrap: How many simulated series the p-values come from; 0 if from the limit laws.
         warnings: Reasons not to take the result at face value.
 
-    >>> import volshift as vs
     >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
-    >>> result.break_index(), result.p_value() < 0.001
-    (60, True)
+    >>> result.table.height, result.path.columns, result.failures.height, result.estimates
+    (3, ['index', 'lm'], 0, None)
     """
 
     __module__ = "volshift.stability"
@@ -64,27 +63,47 @@ class Result:
         self.warnings = [*filter(None, [self._failure_note]), *outcome["warnings"], *doubts]
 
     def statistic(self, test: str | None = None, functional: str = "sup") -> float | None:
-        """Of the test's path T: "sup" is max T, "avg" mean T, and "exp" ln mean e^(T/2)."""
+        """Of the test's path T: "sup" is max T, "avg" mean T, and "exp" ln mean e^(T/2).
+
+        An unknown `test` or `functional` raises `InputError`.
+
+        >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+        >>> round(result.statistic("lm", "sup"))
+        96
+        """
         position = FUNCTIONALS.index(choice("functional", functional, FUNCTIONALS))
         statistics = self._test(test)["statistics"]
         return None if statistics is None else statistics[position]
 
     def p_value(self, test: str | None = None, functional: str = "sup") -> float | None:
-        """The chance of so large a statistic if nothing broke. It may have to simulate the law."""
+        """The chance of so large a statistic if nothing broke. It may have to simulate the law.
+
+        An unknown `test` or `functional` raises `InputError`.
+
+        >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+        >>> result.p_value("lm", "avg") < 0.001
+        True
+        """
         statistic = self.statistic(test, functional)
         return None if statistic is None else self._law(test).p_value(functional, statistic)
 
     def critical_value(
         self, test: str | None = None, functional: str = "sup", *, size: float = 0.05
     ) -> float:
-        """The statistic whose p-value is `size`; infinite if a bootstrap is too small for it."""
+        """The statistic whose p-value is `size`; infinite if a bootstrap is too small for it.
+
+        `InputError` for an unknown `test` or `functional`, or a `size` outside 0.0001 to 0.9999.
+
+        >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+        >>> round(result.critical_value(size=0.05))
+        9
+        """
         functional, size = choice("functional", functional, FUNCTIONALS), number("size", size)
         return self._law(test).critical_value(functional, size)
 
     def replicates(self, test: str | None = None, functional: str = "sup") -> pl.Series:
         """The statistic in each simulated series. Without `bootstrap=`, an `InputError`.
 
-        >>> import volshift as vs
         >>> returns = vs.GARCH(0.05, 0.1, 0.85).simulate(1000)["value"]
         >>> len(vs.stability.garch(returns, at=400, bootstrap=19).replicates("lr"))
         19
@@ -98,12 +117,26 @@ class Result:
         return pl.Series(found["name"], BootstrapLaw(found["replicates"]).draws(functional)).clone()
 
     def break_index(self, test: str | None = None) -> int | None:
-        """Where the test's path peaks: the first row of the new segment."""
+        """Where the test's path peaks: the first row of the new segment.
+
+        An unknown `test` raises `InputError`.
+
+        >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+        >>> result.break_index()
+        60
+        """
         peak = self._test(test)["peak"]
         return None if peak is None else int(self._outcome["index"][peak])
 
     def break_time(self, test: str | None = None) -> Any:
-        """The time of that row, or None without `time=`."""
+        """The time of that row, or None without `time=`.
+
+        An unknown `test` raises `InputError`.
+
+        >>> days = vs.datasets.wti()["time"].head(100)
+        >>> vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20, time=days).break_time()
+        datetime.date(1986, 3, 31)
+        """
         row, time = self.break_index(test), self._search.time
         return None if row is None or time is None else time[row]
 
@@ -141,7 +174,10 @@ class Result:
 
     @cached_property
     def estimates(self) -> pl.DataFrame | None:
-        """For `garch` and `emm`, what was fitted at each split: `before_omega`, `after_omega`…"""
+        """For `garch` and `emm`, what was fitted at each split: `before_omega`, `after_omega`…
+
+        `emm` adds `restricted_omega`…, `before_j` and `after_j`.
+        """
         columns = self._outcome["estimates"]
         return self._dated(self._outcome["index"]).hstack(frame(columns)) if columns else None
 
@@ -155,7 +191,12 @@ class Result:
         return self._dated([row for row, _ in failures]).with_columns(reasons)
 
     def summary(self) -> str:
-        """The statistics, p-values and breaks as text."""
+        """The statistics, p-values and breaks as text.
+
+        >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+        >>> result.summary().splitlines()[0]
+        'Stability of scores: 100 rows, 1 parameter, 71 splits, trim 0.15'
+        """
         search, splits = self._search, len(self._outcome["index"])
         known = search.at is not None
         where = "a known break" if known else f"{splits:,} splits, trim {search.trim:g}"
@@ -181,6 +222,12 @@ class Result:
         """A matplotlib figure of the paths, with the line that their sup crosses at this `size`.
 
         `estimates=True` adds a panel for each parameter that `garch` or `emm` fitted.
+
+        Without the `plot` extra it raises `VolshiftError`.
+
+        >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+        >>> type(result.plot()).__name__
+        'Figure'
         """
         from volshift.stability._plot import plot
 

@@ -32,12 +32,30 @@ def regression(
 ) -> Result:
     """Test the coefficients of a linear regression for a break: "wald", "lr" and "lm".
 
-    `x` is a frame, a 2-D array or one series, used as given: add a column of ones for an
-    intercept. `robust=True` allows the errors' variance to depend on x and on time.
+    With k regressors, and u the share of the residual sum of squares that a split leaves, W = (n −
+    2k)(1 − u)/u, LR = −n ln u and LM = n(1 − u). W is `Fstats` of R's strucchange, whose breakpoint
+    equals `break_index`. Every row is tried, in time linear in n. Autocorrelated errors are not
+    allowed for. Rows with a missing value are left out, and positions still count them.
 
-    Every test takes `trim`, the share at each end in which no break is sought; `time`, to date the
-    break; and `at`, the first row or time after a known break. Rows with a missing value are left
-    out, and positions still count them.
+    Args:
+        x: a frame, a 2-D array or one series, of up to 200 columns. It is used as given: add a
+            column of ones for an intercept.
+        trim: the share at each end in which no break is sought; over 0 and under 0.5.
+        robust: let the errors' variance depend on x and on time. W then weighs the change in the
+            coefficients by White's covariance on each side, from the whole sample's residuals, and
+            LR and LM follow from W as above.
+        time: a time for each row, to date the break.
+        at: a known break: its first row, or a time. Only that split is tried, and the laws are χ².
+
+    Raises:
+        InputError: if a side of a split has no more rows than x has columns, or x is collinear
+            there.
+
+    >>> market, noise = np.random.default_rng(0).standard_normal((2, 500))
+    >>> stock = np.repeat([0.8, 1.5], 250) * market + noise
+    >>> result = vs.stability.regression(stock, np.c_[np.ones(500), market])
+    >>> result.p_value("wald") < 0.001, abs(result.break_index("wald") - 250) < 20
+    (True, True)
     """
     taken = take_series(y, time, name="y", x=x)
     y, time = taken.values, taken.times
@@ -57,8 +75,13 @@ def scores(
 ) -> Result:
     """Test any model for a break, "lm", from its n × p scores at the whole sample's estimate.
 
-    LM = S′V⁻¹S/(nπ(1−π)), with S the partial sums of the centred scores and V their covariance.
-    The scores must not be autocorrelated. The other arguments are as in `regression`.
+    LM = S′V⁻¹S/(nπ(1 − π)), with π the share of rows before the split, S the partial sum of the
+    centred scores, and V their covariance. The scores must not be autocorrelated. The other
+    arguments, and the cases of `InputError`, are as in `regression`.
+
+    >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
+    >>> result.break_index(), result.p_value() < 0.001
+    (60, True)
     """
     taken = take_series(scores, time, name="scores", is_table=True)
     table, time, rows = taken.values, taken.times, len(taken.values)
@@ -79,16 +102,21 @@ def garch(
 ) -> Result:
     """Test a GARCH(1, 1) of returns with mean zero for a break: "wald", "lr" and "lm".
 
-    Both sides are fitted again at splits `step` of the sample apart. All three tests allow for
-    heavy tails; "lr" is the best at finding and dating a change of level. The other arguments are
-    as in `regression`.
+    Each side gets its own normal quasi-likelihood fit, at splits `step` of the sample apart
+    (0.00001 to 0.5). LM uses the whole sample's scores. Wald and LR are divided by half the
+    variance of the whole sample's squared errors, so all three allow for heavy tails. "lr" is the
+    best at finding and dating a change of level. The other arguments are as in `regression`.
 
-    With `bootstrap=N`, p-values come from N series of the fitted model, whose shocks are drawn from
-    its residuals with this `seed`. That takes N + 1 times as long.
+    Wald compares omega/(1.001 − beta), alpha and beta. A side's covariance is the mean of the
+    inverse information at its own estimate and at the whole sample's. A sandwich from each side
+    would rest on the fourth moments of a few hundred rows, and reject true models far too often.
 
-    Raises `InputError` if the series is constant, or too short for `trim`.
+    With `bootstrap=N`, up to 100,000, p-values come from N series of the fitted model, whose shocks
+    are drawn from its residuals with this `seed`. That takes N + 1 times as long. A series that
+    can't be tested is drawn again, up to three times in all.
 
-    >>> import volshift as vs
+    `InputError` if the series is constant, a side has under 20 rows, or every split fails.
+
     >>> calm = vs.GARCH(0.05, 0.1, 0.85).simulate(2000)["value"].to_list()
     >>> returns = calm[:800] + [3 * value for value in calm[800:]]
     >>> result = vs.stability.garch(returns, step=0.05, bootstrap=19)
@@ -120,17 +148,28 @@ def emm(
     seed: int = 0,
     progress: bool | None = None,
 ) -> Result:
-    """Test a stochastic volatility model for a break, by EMM (van der Sluis, 1998).
+    """Test a stochastic volatility model for a break, by the efficient method of moments.
 
+    These are van der Sluis's tests. Each split has three fits: before, after, and one for both.
     "wald", "lr" and "lm" look for a change in the parameters. "pr" also looks for misfit after the
-    break, "pr_reverse" before it, and "jss" and "hss" on both sides. `hermite`, `simulations` and
-    `seed` are as in `StochasticVolatility.fit`, and the other arguments and errors as in `garch`.
+    break, "pr_reverse" before it, and "jss" and "hss" on both sides. Wald compares the mean log
+    variance in place of `omega`, in which the error of the persistence would mask a change of
+    level.
 
-    `weighting="sample"` is the paper's: it weighs each side by its own scores alone, and rejects
-    a true model far too often. `bootstrap=N` simulates N series of the fitted model, each as much
-    work as the data: give it a `step` such as 0.05.
+    `weighting="sample"` is the paper's: it weighs each side by the covariance V of its own scores,
+    and rejects a true model far too often. A side whose volatility varied little has a poorly
+    fitted generator, and so a noisy criterion, just when V is small. So with P the covariance of
+    the scores in a simulation, the default takes the larger of V and P·V⁻¹·P in each direction.
+    That simulation has the mean dynamics of a first fit to each side, and the fourth moments of
+    both.
 
-    >>> import volshift as vs
+    The simulation's own noise inflates each side's J by rows/(2·simulations), in proportion. That
+    cancels from the first three tests, and is taken out of the others.
+
+    `hermite`, `simulations` and `seed` are as in `StochasticVolatility.fit`, and the other
+    arguments as in `garch`. With `bootstrap`, give a `step` such as 0.05. `InputError` if a side
+    has under 100 rows, or every split fails; under 1,000 rows get a warning.
+
     >>> returns = vs.StochasticVolatility(0, 0.95, 0.25, -0.5).simulate(3000)["value"]
     >>> vs.stability.emm(returns, at=1500).p_value("lr") > 0.05
     True

@@ -16,21 +16,27 @@ _WARNINGS = 5
 class Counts:
     """What became of a feed's messages since it was opened.
 
-    >>> Counts(ticks=5).bad
-    0
+    Attributes:
+        ticks: Ticks read.
+        ignored: Messages without a price, such as heartbeats.
+        bad: Messages and ticks that made no sense, or were too large.
+        ahead: Ticks dropped because they were stamped far ahead and no other confirmed them.
+        reconnections: Connections made after the first.
+        dropped: Messages lost because the feed was not read, and its buffer was full.
+
+    >>> import io
+    >>> feed = vs.feeds.Lines(io.StringIO('{"price": 100}\\n{"type": "heartbeat"}\\n'))
+    >>> ticks = list(feed)
+    >>> feed.counts
+    Counts(ticks=1, ignored=1, bad=0, ahead=0, reconnections=0, dropped=0)
     """
 
     ticks: int = 0
-    """Ticks read."""
     ignored: int = 0
-    """Messages without a price, such as heartbeats."""
     bad: int = 0
-    """Messages and ticks that made no sense, or were too large."""
     ahead: int = 0
-    """Ticks dropped because they were stamped far ahead and no other confirmed them."""
     reconnections: int = 0
     dropped: int = 0
-    """Messages lost because the feed was not read, and its buffer was full."""
 
     def __setstate__(self, state: tuple[None, dict[str, int]]) -> None:
         """An old pickle lacks the newer counts."""

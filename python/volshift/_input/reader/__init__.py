@@ -44,19 +44,29 @@ def read_prices(
 
     The result is oldest first. It has `price`, and `time`, `high`, `low` and `symbol` where the
     file has them. An adjusted close is taken before a close, and adjusts the high and low too; a
-    bid and an ask give their mid, and tickers side by side become symbols. Rows without a price
-    are left out, and so, with a warning, are a few that can't be read or are stamped far from
-    their neighbours. Where the file leaves a doubt, an `InputError` says what to pass.
+    bid and an ask give their mid, and tickers side by side become symbols. Rows without a price are
+    left out, and so, with a warning, are a few that can't be read or are stamped far from their
+    neighbours.
 
     Args:
-        value, time, symbol: a column's name, or its number from 0. `time="Day+Hour"` joins two.
-        dayfirst: whether 01/02/2024 is in February.
-        decimal: the decimal mark, "." or ",".
-        time_unit: what a numeric time counts: "s", "ms", "us" or "ns" since 1970, or "excel" days.
-        separator, encoding: those of a text file.
-        sheet: the name of a workbook's sheet.
-        zone: the IANA zone that naive times are local to. They stay naive, and the hour that
-            autumn repeats keeps its order; give a monitor the same `zone`.
+        value, time, symbol: a column's name in any case, its number from 0, or the dotted path of a
+            nested JSON field. `time="Day+Hour"` joins two.
+        dayfirst: whether 01/02/2024 is in February, for a file with no day above 12.
+        decimal: the decimal mark, "." or ",", where nothing shows what 1,234 means.
+        time_unit: what a small numeric time counts: "s", "ms", "us" or "ns" since 1970, or "excel"
+            days.
+        separator: what separates cells, if it is unusual, as ":", "~" and "^" are.
+        encoding: that of a text file, where symbols are in a code page that the header does not
+            reveal.
+        sheet: the name of a workbook's sheet, where several hold tables.
+        zone: the IANA zone that naive times are local to. They stay naive, and the hour that autumn
+            repeats keeps its order; give a monitor the same `zone`.
+
+    Raises:
+        InputError: if the file can't be read, or leaves a doubt; it then says what to pass. A line
+            must be under 1,048,576 characters, with up to 10,000 columns and about 100 lines above
+            the data. A JSON array, which is read whole as a workbook is, may have 100 million
+            characters.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -38,9 +38,26 @@ class Estimate(NamedTuple):
 class Fit(Generic[F]):
     """A model estimated from history, as every filter's `fit` gives it.
 
-    `log_likelihood` is that of the fitted filter over `observations` rows, and `free_parameters`
-    is the count behind `aic` and `bic`. `converged` says whether the search ended at a maximum,
-    after `iterations` steps. `warnings` lists whatever should not be taken at face value.
+    A `fit` raises `InputError` for under 20 values or 3 a parameter, for values that are constant
+    or have a root mean square under 1e-100, and for over 250 million values times parameters.
+
+    It issues a `VolshiftWarning` if the search did not converge, and for values that look like
+    prices, have a mean larger than their spread in a model without one, are over a fifth zeros, or
+    number under 100. A doubt about a single number, such as one at a bound, is only listed.
+
+    Attributes:
+        log_likelihood: The fitted filter's summed log scores, with constants and without any prior.
+        observations: The rows that were scored.
+        free_parameters: The count behind `aic` and `bic`.
+        converged: Whether the search ended at a maximum.
+        iterations: The steps that it took.
+        warnings: Whatever should not be taken at face value.
+
+    >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
+    >>> fit.converged, round(fit.params["beta"], 1), fit.std_errors["beta"] < 0.05
+    (True, 0.8, True)
+    >>> fit.aic < fit.bic, fit.filtered.height
+    (True, 5000)
     """
 
     log_likelihood: float
@@ -69,7 +86,8 @@ class Fit(Generic[F]):
     def std_errors(self) -> dict[str, Any]:
         """Robust standard errors, in the shape of `params`.
 
-        One is None if its number was not estimated, is at a bound, or is left open by the data.
+        One is None if its number was not estimated, is at a bound, or is left open by the data. All
+        are None if the search did not converge.
         """
         errors = {(one.argument, one.position): one.error for one in self._estimates}
         estimated = {one.argument for one in self._estimates}
@@ -108,18 +126,29 @@ class Fit(Generic[F]):
         return self._run[1].clone()
 
     def filter(self) -> F:
-        """A new filter that has taken the data, and is ready for the next value."""
+        """A new filter that has taken the data, and is ready for the next value.
+
+        >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
+        >>> fit.filter().volatility == fit.filtered["next_volatility"][-1]
+        True
+        """
         return self._run[0].copy()
 
     def diagnostics(self, *, lags: int = 10) -> pl.DataFrame:
         """Test what the model has left in its standardised errors: `test`, `statistic`, `p_value`.
 
-        `ljung_box` looks for a mean that could be forecast, over `lags` lags; `ljung_box_squares`
-        and `arch_lm` for a variance that could; and `sign_bias`, Engle and Ng's joint test, for an
-        effect of the last error's sign and size. A small `p_value` speaks against the model.
-        `lags` under 1, over 250 or too many for the data raise `InputError`.
+        With z those errors, a small `p_value` speaks against the model:
 
-        >>> import volshift as vs
+        - `ljung_box` looks at z for a mean that could be forecast: try `ar`. It is χ² with `lags`
+            degrees, less the fitted `ar` of the GARCH family; with none left there is no p-value.
+        - `ljung_box_squares` and `arch_lm`, n·R² of z² on its own lags, look for a variance that
+            could: try a higher `order`. Both are χ² with `lags` degrees.
+        - `sign_bias` is Engle and Ng's joint test, n·R² of z² on 1[e < 0], min(e, 0) and max(e, 0)
+            of the last error: try `leverage`. It is χ²(3).
+
+        The p-values make no allowance for the estimated variance parameters. `InputError` unless
+        `lags` is from 1 to 250, and under half of the values.
+
         >>> returns = vs.GARCH(0.1, 0.1, 0.8, ar=0.3).simulate(2000)["value"]
         >>> vs.GARCH.fit(returns).diagnostics().filter(test="ljung_box")["p_value"][0] < 0.001
         True
@@ -133,19 +162,36 @@ class Fit(Generic[F]):
         return pl.DataFrame(tests, schema=schema)
 
     def summary(self) -> str:
-        """A table of the estimates with their errors, under the measures of fit."""
+        """A table of the estimates with their errors, under the measures of fit.
+
+        >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
+        >>> fit.summary().splitlines()[0].strip()
+        'GARCH fit'
+        """
         from volshift._models.estimation.summary import summary
 
         return summary(self)
 
     def plot(self) -> Any:
-        """Draw the values, the volatility and any hidden state; gives a matplotlib figure."""
+        """Draw the values, the volatility and any hidden state; gives a matplotlib figure.
+
+        Without the `plot` extra it raises `VolshiftError`.
+
+        >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
+        >>> type(fit.plot()).__name__
+        'Figure'
+        """
         from volshift._models.estimation.plot import plot
 
         return plot(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """The results as plain data, ready for JSON."""
+        """The results as plain data, ready for JSON.
+
+        >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
+        >>> fit.to_dict()["model"], fit.to_dict()["observations"]
+        ('GARCH', 5000)
+        """
         measures = ("log_likelihood", "aic", "bic", "observations", "converged", "iterations")
         return {
             "model": type(self._model).__name__,

@@ -31,15 +31,24 @@ def rolling(
 ) -> pl.DataFrame:
     """Forecast each value out of sample, fitting `model` to the `window` rows before every `refit`.
 
-    `model` is a class such as `GARCH`, and `fit_options` are those of its `fit`. The result has the
-    row of `update_many` for each value, null over the first window, and two more columns.
-    `refitted` marks the first row of each new model. `status` is "ok", or says what went wrong: a
-    window that can't be fitted keeps the last model. Any such status also raises one warning.
+    `model` is a class such as `GARCH`, and `fit_options` are those of its `fit`; `x` and `dt` have
+    a row for each value. Missing rows count toward `window` and `refit`. The result has the row of
+    `update_many` for each value, null over the first window, and two more columns. `refitted` marks
+    the first row of each new model. `status` is "ok", or else raises one warning for the call:
+
+    - "kept the last model": the window was refused, or its search did not converge.
+    - "no model yet": the window was refused, and there is no earlier model. The rows are null.
+    - "no forecast": this row's `x` would leave the variance negative, so it is passed over.
+    - Anything else is a serious warning of the fit in use. The first model is used even if it did
+        not converge.
+
+    Each fit starts from the one before, in chains that run in parallel. A chain begins with a full
+    search, and ends after 64 fits or a quarter of the window. So where the likelihood has several
+    modes, a fit may differ from a separate one. No row depends on later values.
 
     Bad options raise `InputError`, as do values that are no more than a window, or of which no
     window can be fitted.
 
-    >>> import volshift as vs
     >>> returns = vs.GARCH(0.1, 0.1, 0.8).simulate(1200)["value"]
     >>> rows = vs.rolling(vs.GARCH, returns, window=1000, refit=50)
     >>> rows["var_99"].count(), rows["refitted"].sum(), rows["status"][-1]

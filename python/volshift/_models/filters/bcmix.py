@@ -17,16 +17,41 @@ if TYPE_CHECKING:
 
 
 class BCMIX(Smoother, Filter):
-    """GARCH whose long-run variance and mean coefficients jump at unknown times (Lai and Xing).
+    """The bounded-complexity mixture filter: GARCH whose level and mean jump at unknown times.
 
-    y = β′x + ν√h·ε, and h ← 1 − a − b − leverage/2 + (a + leverage·1[e < 0])·e²/ν² + b·h, with
-    a = `alpha` and b = `beta`. At each row, with probability `change_rate`, ν² is drawn again with
-    mean `prior_variance` and `prior_dof` degrees of freedom, and β with mean `coef_mean` and
-    covariance `coef_cov`. x is a 1 if there is an `intercept`, then `ar` lagged values, then any
-    exogenous regressors, of which there are as many as `coef_mean` has further entries.
+    This is Lai and Xing's change-point model. With the error e = y − β′x::
 
-    The filter keeps `keep` hypotheses about the latest change, among them the `recent` newest.
-    With `adaptive`, it re-estimates the change rate, a and b as rows arrive.
+        y = β′x + ν√h·ε
+        h ← 1 − alpha − beta − leverage/2 + (alpha + leverage·1[e < 0])·e²/ν² + beta·h
+
+    Its own columns are `level`, which is ν; `change_probability`, of a change within the last
+    `recent` rows; `run_length`, the expected rows since the last change; and `coef_0`…, the mean of
+    β.
+
+    Args:
+        change_rate: the chance at each row that ν and β are drawn afresh; from 0, under 1.
+        alpha, beta, leverage: a number, or for the first two one for each of up to 100 lags. alpha
+            + beta + leverage/2 must be under 1.
+        prior_variance, prior_dof: the mean of a new ν², and its degrees of freedom, over 2: fewer
+            allow larger jumps.
+        dof: for Student-t errors, over 2. None is normal.
+        intercept, ar: x is a 1, then so many lagged values (0 before the data), then any exogenous
+            `x`; up to 64 regressors in all.
+        coef_mean, coef_cov: the mean and covariance of a new β. Entries beyond the intercept and
+            the lags are for `x`. By default the mean is 0, and the variance is 0.25 for a lag and
+            `prior_variance` for the rest.
+        recent, keep: it keeps `keep` hypotheses about the latest change, among them the `recent`
+            newest. `keep` is at most 10,000, and times the regressors squared at most 2²¹.
+        adaptive: re-estimate `change_rate`, `alpha` and `beta` as rows arrive.
+
+    Raises:
+        InputError: for a parameter out of range.
+
+    >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+    >>> model = vs.BCMIX(0.01, prior_variance=4, prior_dof=5)
+    >>> level = model.update_many(returns)["level"]
+    >>> round(level[99]), round(level[199])
+    (1, 5)
     """
 
     __slots__ = ()
@@ -100,10 +125,28 @@ class BCMIX(Smoother, Filter):
     ) -> Fit[Self]:
         """Estimate the model from a series, with a row of any exogenous regressors `x` for each.
 
-        `x` enters the mean here, where in the GARCH family it enters the variance.
-        Least squares on moving windows gives the prior of a new segment; the change rate and the
-        GARCH terms then maximise the likelihood of a filter with this `recent` and `keep`.
-        `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
+        `x` enters the mean here, where in the GARCH family it enters the variance. `dist` is
+        "normal" or "t", and `start` and `max_iterations` are as in `GARCH.fit`.
+
+        The prior comes from least squares on moving windows of 30 rows, or 5 a regressor if that is
+        more: the mean and covariance of the coefficients, the mean residual variance μ, and
+        `prior_dof` = 4 + 2μ²/(its variance). These have no standard errors, but count in `aic` and
+        `bic`. The change rate, between 0.1/n and 0.25, and the GARCH terms then maximise the
+        likelihood of a filter with this `recent` and `keep`, from the best rate on the grid 2ʲ/n
+        for each of two starts.
+
+        That likelihood jumps whenever another hypothesis is dropped. So the Hessian is averaged
+        over two standard errors, and `converged` means that a Newton step promises under 0.05, or
+        under 2 when no step gains anything. Both grow as the root of the rows beyond 5,000.
+
+        `InputError` for under two windows of data, or over 30 lags of a kind, 24 regressors or a
+        `keep` of 1,000.
+
+        >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+        >>> fit = vs.BCMIX.fit(returns)
+        >>> level = fit.filtered["level"]
+        >>> fit.converged, level[199] > 2 * level[99]
+        (True, True)
         """
         return estimate(
             cls,
@@ -119,7 +162,12 @@ class BCMIX(Smoother, Filter):
 
     @property
     def estimates(self) -> dict[str, Any]:
-        """The `change_rate`, `alpha` and `beta` in use now; they move only if `adaptive`."""
+        """The `change_rate`, `alpha` and `beta` in use now; they move only if `adaptive`.
+
+        >>> model = vs.BCMIX(0.01, prior_variance=4, prior_dof=5)
+        >>> model.estimates
+        {'change_rate': 0.01, 'alpha': 0.0, 'beta': 0.0}
+        """
         current = self._tidy(self._describe())
         return {name: current[name] for name in ("change_rate", "alpha", "beta")}
 
@@ -130,5 +178,18 @@ class BCMIX(Smoother, Filter):
 
         `change_probability` is the chance that a new segment begins at that very row. The smoother
         begins from the model's starting state, and leaves the filter as it is.
+
+        It takes the forward filter's mean GARCH factor as known, and with `dof` also how far the
+        filter discounted each row as an outlier, and joins a forward and a backward filter at each
+        row. With `keep` at least the number of rows, that equals a sum over all segmentations. An
+        adaptive filter smooths with its current estimates. Time grows with the rows times the
+        square of `keep`.
+
+        `InputError` if keep × (regressors + 1)² is over 65,536.
+
+        >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+        >>> model = vs.BCMIX(0.01, prior_variance=4, prior_dof=5)
+        >>> model.smooth(returns)["change_probability"].arg_max()
+        100
         """
         return self._smooth(values, x, None, progress)

@@ -25,13 +25,31 @@ if TYPE_CHECKING:
 
 
 class COMSGARCH(Smoother, Filter):
-    """Continuous-time switching GARCH (Li and Liu), for returns over irregular time steps.
+    """Continuous-time Markov-switching GARCH (Li and Liu), for returns over irregular times.
 
-    In each regime dσ² = `omega`·dt − `decay`·σ²dt + `jump`·σ²d[L, L], and `rates[i][j]` is the rate
-    of switching from regime i to j. `noise` is a variance added to every return.
+    In each regime, where L drives the price::
+
+        dσ² = omega·dt − decay·σ²dt + jump·σ²d[L, L]
 
     Each value comes with `dt`: a number in the parameters' unit of time, or a duration, taken in
-    seconds. A return with a `dt` of 0 and no `noise` is added to the next.
+    seconds. With a `dt` of 0 and no `noise`, the row is null and its return is added to the next. A
+    missing value's `dt` is added to the next. Its own columns are the probabilities `regime_0`…,
+    and `spot_volatility`: σ, per root unit of time.
+
+    Args:
+        omega, decay, jump: one for each regime, or one number for all. The first two are positive,
+            and `jump` is from 0 and under `decay`.
+        rates: `rates[i][j]` is the rate of switching from regime i to j, for up to 64 regimes. The
+            diagonal is ignored.
+        noise: a variance added to every return, for rounding and the bid–ask bounce.
+        dof: for Student-t errors, over 2. None is normal.
+
+    Raises:
+        InputError: for a parameter out of range.
+
+    >>> model = vs.COMSGARCH(4, 6, 2, [[0]])  # a long-run variance of 1 a unit of time
+    >>> round(model.forecast(dt=9.0).volatility, 6)
+    3.0
     """
 
     __slots__ = ()
@@ -84,12 +102,31 @@ class COMSGARCH(Smoother, Filter):
     ) -> Fit[Self]:
         """Estimate the model from returns and the time `dt` that each spans.
 
-        Regimes come calmest first. `noise` is estimated where the gaps differ, unless it is given.
-        `dist="t"` estimates `dof` too, and `start` takes earlier `params`.
+        `method="ml"` maximises the filter's likelihood from six starts, for 1 to 8 regimes, which
+        come in rising order of their long-run level m. `noise` is estimated unless it is given or
+        the gaps are all equal. `dist` is "normal" or "t", and `start` and `max_iterations` are as
+        in `GARCH.fit`.
 
-        `method="resave"` goes on from the maximum likelihood fit to the most probable parameters
-        and path of regimes, dropping times at random at `rate` ("cv" cross-validates it). It adds
-        that path's `regime` and `spot_volatility` to `filtered`.
+        With τ the median positive gap, a mild normal prior steadies the search, and
+        `log_likelihood` leaves it out: ln m has a deviation of 5 about the data's variance per unit
+        of time, ln(decay·τ) has 2 about ln 0.2, and ln(rate·τ) has 4 about ln 0.01.
+
+        `method="resave"` goes on to the most probable parameters and path of regimes, under the
+        prior of `sample`, and adds that path's `regime` and `spot_volatility` to `filtered`. It
+        drops times at random at `rate`, from 0 to 0.5. `rate="cv"` chooses among 0, 0.01, 0.02,
+        0.05 and 0.1 by five-fold cross-validation of the log score, at about 20 times the work, and
+        `summary()` gives the choice. `noise` and `dof` stay as fitted, and there are no standard
+        errors.
+
+        `InputError` for bad options, data that can't be fitted (see `Fit`), a τ outside 1e-30 to
+        1e30, or over 1,000,000 values for "resave".
+
+        >>> dt = np.random.default_rng(0).exponential(0.1, 500)
+        >>> model = vs.COMSGARCH([1, 12], 6, 2, [[0, 0.1], [0.1, 0]])
+        >>> truth = model.simulate(500, dt=dt)
+        >>> fit = vs.COMSGARCH.fit(truth["value"], dt=dt, method="resave")
+        >>> (fit.filtered["regime"] == truth["regime"]).mean() > 0.9
+        True
         """
         check.choice("method", method, ("ml", "resave"))
         if dt is None:
@@ -115,6 +152,15 @@ class COMSGARCH(Smoother, Filter):
 
         The path is the column `regime`. The smoother begins from the model's starting state, and
         leaves the filter as it is.
+
+        It is exact given the filter's one variance a regime. `InputError` if values × regimes is
+        over 50 million.
+
+        >>> dt = np.random.default_rng(0).exponential(0.1, 500)
+        >>> model = vs.COMSGARCH([1, 12], 6, 2, [[0, 0.1], [0.1, 0]])
+        >>> truth = model.simulate(500, dt=dt)
+        >>> (model.smooth(truth["value"], dt=dt)["regime"] == truth["regime"]).mean() > 0.9
+        True
         """
         return self._smooth(values, None, dt, progress)
 
@@ -134,10 +180,24 @@ class COMSGARCH(Smoother, Filter):
     ) -> Posterior[COMSGARCH]:
         """Draw the parameters and the regimes from their posterior, by Gibbs sampling.
 
-        Each of `chains` parallel chains starts near the maximum likelihood fit, and keeps `draws`
-        after `burn` that it tunes itself on. `noise` is held fixed: by default at the fit's
-        estimate, or at 0 if the data show none. The priors are stated in units of `scale`, by
-        default the values' volatility per unit of time. Regimes come calmest first.
+        Chains start near the maximum likelihood fit. `noise` is held fixed: by default at that
+        fit's estimate, or at 0 if it is within two errors of 0 and no value or gap is zero. `scale`
+        is by default the values' volatility per unit of time. The other arguments, their limits and
+        the cases of `InputError` are those of `MSCGARCH.sample`, and the data must also do for
+        `fit`.
+
+        Errors are normal. With s the scale and τ the median gap, `decay` and `rates` stay under
+        1/τ, and the priors are normal, with these means and deviations::
+
+            ln(omega/(decay − jump)/s²)     0       2
+            ln(decay·τ)                    −1.5     1
+            logit(jump/decay)               0       1.5
+            ln(rates·τ)                    −4.5     1.5
+
+        >>> dt = np.random.default_rng(0).exponential(0.1, 300)
+        >>> returns = vs.COMSGARCH(1, 3, 2, [[0]]).simulate(300, dt=dt)["value"]
+        >>> vs.COMSGARCH.sample(returns, dt=dt, regimes=1, noise=0).converged
+        True
         """
         settings = sampling.settings(regimes, draws, burn, chains, scale, seed)
         return _sample(values, dt, noise, settings, progress)

@@ -72,15 +72,30 @@ class _Recursion(Filter):
     ) -> Fit[Self]:
         """Estimate the model from a series of returns, by maximum likelihood.
 
-        `order` is (lags of the errors, lags of variance). `mean` and `leverage` estimate those
-        terms too, and `ar` so many lags of the return in the mean. `dist` is "normal", "t",
-        "skewt" or "ged". `start` takes earlier `params`.
+        The fit keeps `ar` under 1 in sum, and every variance of the sample positive; a negative
+        `variance_coef` may still refuse a later `x`. GARCH's alpha + leverage/2 + beta stays at
+        most 1 − 1e-6, or 1 with `ar`, `x`, "skewt" or "ged". EGARCH's `beta` sums to between 0 and
+        1, away from parameters under which the filter would never forget its start. A search that
+        is stopped by that has not converged, as is common where volatility hardly clusters.
 
-        `x` has a row of regressors for each value. They enter that row's *variance*, not its mean,
-        so they must be known before it. Bad options, and data that are too short or constant,
-        raise `InputError`.
+        Args:
+            values: returns, in any unit. Missing ones are passed over.
+            order: the lags of the errors (1 to 30), and of the variance (0 to 30).
+            mean, leverage: whether to estimate those terms too.
+            dist: "normal"; "t", with `dof` from 2.05 to 500; "skewt", also with `skew` within
+                ±0.995; or "ged", with `shape` from 1.01 to 500.
+            ar: how many lags of the return are in the mean. It does not imply `mean`.
+            x: a row of regressors for each value. They enter that row's *variance*, not its mean,
+                so they must be known before it.
+            start: earlier `params`, of any order or `dist`, to search from instead of the usual
+                starts.
+            max_iterations: where a search gives up; at most 100,000.
 
-        >>> import volshift as vs
+        Raises:
+            InputError: for bad options, or data that can't be fitted (see `Fit`). There may be 10
+                million values, and more only for GARCH with normal or Student-t errors and neither
+                `ar` nor `x`.
+
         >>> returns = vs.GARCH(0.1, 0.1, 0.8, dof=6, skew=-0.3).simulate(5000)["value"]
         >>> round(vs.GARCH.fit(returns, dist="skewt").params["skew"], 1)
         -0.3
@@ -99,19 +114,37 @@ class _Recursion(Filter):
 
 
 class GARCH(_Recursion):
-    """GARCH of any order, with leverage (GJR), an AR mean and regressors in the variance.
+    """Generalised autoregressive conditional heteroskedasticity, of any order.
 
-    With e = y − `mean` − `ar`·(the values before):
+    With leverage it is the GJR model. With the error e = y − `mean` − `ar`·(the values before)::
 
-        h ← `omega` + (`alpha` + `leverage`·1[e < 0])·e² + `beta`·h + `variance_coef`·x.
+        σ² ← omega + (alpha + leverage·1[e < 0])·e² + beta·σ² + variance_coef·x
 
-    `alpha`, `beta` and `ar` are a number, or one for each lag. x is the `x=` of the row that h is
-    for. Errors are normal; Student-t with `dof`; Hansen's skewed t with `skew` too; or GED with
-    `shape`. The filter starts at `variance`, or else at its long-run variance.
+    Without `variance` it starts at omega/(1 − persistence), and persistence must be under 1. That
+    is the sum of `beta` and of what the other terms are expected to add: under a symmetric law,
+    `alpha` and half of `leverage`. Every σ and absolute error before the first row equals the first
+    σ. Every return before it is the long-run mean, or 0 if `ar` sums to 1 or more.
 
-    A parameter out of range raises `InputError`, as does an x that leaves no positive variance.
+    `params` holds `ar`, `skew`, `shape` and `variance_coef` only when they are in use.
 
-    >>> model = GARCH(0.1, 0.1, 0.8, variance=1)
+    Args:
+        omega: positive; or 0, an exponentially weighted average, if `variance` is given.
+        alpha, beta: a number, or one for each of up to 100 lags; 0 or more. `beta=[]` is ARCH.
+        leverage: the extra weight of a fall, at the first lag alone; at least minus the first
+            `alpha`.
+        mean, ar: the constant of the mean, and a coefficient for each of up to 30 lags.
+        dof: for Student-t errors, over 2. None is normal.
+        skew: with `dof`, that of Hansen's skewed t, between −1 and 1. Negative lengthens the tail
+            of falls.
+        shape: for generalised errors (GED), from 0.1 to 500: 2 is normal, and 1 Laplace's law.
+        variance: the first forecast, before its regressors.
+        variance_coef: one for each of up to 64 regressors, the `x` of the row that σ² is for.
+
+    Raises:
+        InputError: for a parameter out of range; and later, for an `x` that leaves no positive
+            variance, also on a simulated path.
+
+    >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
     >>> model.update(-3)
     >>> round(model.volatility**2, 6)
     1.8
@@ -123,15 +156,18 @@ class GARCH(_Recursion):
 
 
 class EGARCH(_Recursion):
-    """Nelson's exponential GARCH. With z = e/σ the standardised error:
+    """Nelson's exponential GARCH.
 
-        ln σ² ← `omega` + `alpha`·(|z| − √(2/π)) + `leverage`·z + `beta`·ln σ² + `variance_coef`·x.
+    With z = e/σ the standardised error::
 
-    So `leverage` is negative where falls raise the volatility. The other arguments are those of
-    `GARCH`. The filter starts at `variance`, or else at ln σ² = `omega`/(1 − `beta`). A parameter
+        ln σ² ← omega + alpha·(|z| − √(2/π)) + leverage·z + beta·ln σ² + variance_coef·x
+
+    So `leverage` is negative where falls raise the volatility, and `omega`, `alpha` and `beta` may
+    have either sign. The other arguments are those of `GARCH`. The filter starts at `variance`, or
+    else at ln σ² = omega/(1 − beta), with no `alpha` terms from before the first row. A parameter
     out of range raises `InputError`.
 
-    >>> model = EGARCH(0.0, 0.15, 0.98, leverage=-0.1)
+    >>> model = vs.EGARCH(0.0, 0.15, 0.98, leverage=-0.1)
     >>> model.update(-3)
     >>> round(model.volatility, 4)
     1.3705
@@ -142,15 +178,17 @@ class EGARCH(_Recursion):
 
 
 class APARCH(_Recursion):
-    """Ding, Granger and Engle's asymmetric power ARCH. With δ = `power`:
+    """Ding, Granger and Engle's asymmetric power ARCH.
 
-        σᵟ ← `omega` + `alpha`·(|e| − `leverage`·e)ᵟ + `beta`·σᵟ + `variance_coef`·x.
+    With δ = `power`, from 0.01 to 10::
 
-    `leverage` is between −1 and 1. A `power` of 1 is TARCH. The other arguments are those of
-    `GARCH`. The filter starts at `variance`, or else at the long-run mean of σᵟ. A parameter out of
-    range raises `InputError`, as does an x that leaves no positive variance.
+        σᵟ ← omega + alpha·(|e| − leverage·e)ᵟ + beta·σᵟ + variance_coef·x
 
-    >>> model = APARCH(0.1, 0.1, 0.8, power=1, leverage=0.5, variance=1)
+    `leverage` is between −1 and 1. A `power` of 1 is threshold ARCH (TARCH). The other arguments
+    are those of `GARCH`. The filter starts at `variance`, or else at the long-run mean of σᵟ. A
+    parameter out of range raises `InputError`, as does an x that leaves no positive variance.
+
+    >>> model = vs.APARCH(0.1, 0.1, 0.8, power=1, leverage=0.5, variance=1)
     >>> model.update(-3)
     >>> round(model.volatility, 6)
     1.35
@@ -198,11 +236,13 @@ class APARCH(_Recursion):
     ) -> Fit[Self]:
         """Estimate the model from a series of returns, by maximum likelihood.
 
-        `power` is estimated, between 0.05 and 4, unless it is given. The other options and the
-        errors are those of `GARCH.fit`: `x` enters the variance, not the mean.
+        `power` is estimated, between 0.05 and 4, unless it is given. `leverage` stays within
+        ±0.9997 and `beta` from 0 to 1 in sum, and a persistence over 1 gets a warning. The other
+        options, and the cases of `InputError`, are those of `GARCH.fit`: `x` enters the variance,
+        not the mean.
 
-        >>> returns = APARCH(0.05, 0.1, 0.85, power=1, leverage=0.5).simulate(5000)["value"]
-        >>> round(APARCH.fit(returns, leverage=True).params["power"])
+        >>> returns = vs.APARCH(0.05, 0.1, 0.85, power=1, leverage=0.5).simulate(5000)["value"]
+        >>> round(vs.APARCH.fit(returns, leverage=True).params["power"])
         1
         """
         return estimate(

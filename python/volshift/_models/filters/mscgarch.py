@@ -33,17 +33,31 @@ def _triples(name: str, value: Matrix) -> list[list[float]]:
 class MSCGARCH(Smoother, Filter):
     """Markov-switching component GARCH (Alemohammad, Rezakhah and Alizadeh).
 
-    Each regime blends two recursions by the size of the last shock, w = tanh(`gamma`·|y|/2):
-    H ← w(a₀ + a₁y² + a₂H) + (1 − w)(b₀ + b₁y² + b₂H) + `leverage`·y²·1[y < 0]. The rows of `large`
-    are (a₀, a₁, a₂) and those of `small` (b₀, b₁, b₂); where they are equal this is MS-GARCH.
+    Each regime's variance H blends two recursions by the size of the last return::
 
-    `transition[i][j]` is the chance of moving from regime i to j. `gamma`, `leverage`, `dof`,
-    Hansen's `skew`, `means` and the starting `variances` have one entry a regime, or are one number
-    for all. With `means`, each regime's y is the value less its own mean. A parameter out of range
-    raises `InputError`.
+        w = tanh(gamma·|y|/2)
+        H ← w(a₀ + a₁y² + a₂H) + (1 − w)(b₀ + b₁y² + b₂H) + leverage·y²·1[y < 0]
+
+    Its own columns `regime_0`… are each regime's probability, given the rows so far. `gamma` and
+    the keyword arguments have one entry a regime, or are one number for all. `params` holds `skew`
+    and `means` only when they are given.
+
+    Args:
+        large, small: a row (a₀, a₁, a₂), and (b₀, b₁, b₂), for each of up to 64 regimes: constants
+            positive, the rest 0 or more. Where they are equal this is MS-GARCH.
+        gamma: 0 or more, in inverse units of the return.
+        transition: `transition[i][j]` is the chance of moving from regime i to j. Rows sum to 1.
+        leverage: the extra weight of a fall; at least −a₁ and −b₁.
+        dof, skew: for Student-t or Hansen's skewed-t errors, as in `GARCH`.
+        variances: the first H. By default b₀/(1 − b₁ − b₂ − leverage/2), or b₀ if that is not
+            positive. Under a skewed law, the share of the variance in falls replaces the ½.
+        means: each regime's y is then the value less its own mean.
+
+    Raises:
+        InputError: for a parameter out of range.
 
     >>> rows = [[0.1, 0.05, 0.8], [0.9, 0.2, 0.6]]
-    >>> model = MSCGARCH(rows, rows, 1, [[0.9, 0.1], [0.3, 0.7]], means=[0.2, -0.2])
+    >>> model = vs.MSCGARCH(rows, rows, 1, [[0.9, 0.1], [0.3, 0.7]], means=[0.2, -0.2])
     >>> round(model.forecast().mean, 6)
     0.1
     """
@@ -102,14 +116,29 @@ class MSCGARCH(Smoother, Filter):
     ) -> Fit[Self]:
         """Estimate the model from a series of returns. Regimes come calmest first.
 
-        `components=1` fits MS-GARCH. Each regime gets a mean with `mean=True`, a `dof` with
-        `dist="t"`, and a `skew` too with "skewt". The likelihood is maximised under a mild prior,
-        from several starts or else from the `params` in `start`. Bad options, and data that are too
-        short or constant, raise `InputError`.
+        `components=1` fits MS-GARCH. Each of 1 to 8 regimes gets a `leverage` that is not negative
+        and a `mean` if you ask, a `dof` with `dist="t"`, and a `skew` too with "skewt". `start` and
+        `max_iterations` are as in `GARCH.fit`. Stability is not imposed. Calmness is the mean
+        squared error of the rows that a regime accounts for.
+
+        With s² the mean square of the data, and a bar for the mean of the two components, each H
+        starts at (ā₀ + (ā₁ + leverage/2)s²)/(1 − ā₂). A mild normal prior, which `log_likelihood`
+        leaves out, keeps the search from degenerate modes. Its centres and deviations are::
+
+            ln(a₀/s²), ln(b₀/s²)          ln 0.05          4
+            ln a₁, ln b₁, ln leverage     ln 0.04          3
+            logit a₂, logit b₂            logit 0.85       3
+            ln(gamma·s)                   0                2
+            ln dof                        ln 10            2
+            skew                          0                0.5
+            mean/s                        the sample's     2
+            ln(move/stay)                 ln 0.03          3
+
+        Bad options, and data that can't be fitted (see `Fit`), raise `InputError`.
 
         >>> rows = [[0.1, 0.05, 0.8], [2.0, 0.1, 0.6]]
-        >>> truth = MSCGARCH(rows, rows, 1, [[0.99, 0.01], [0.01, 0.99]], means=[1, -1])
-        >>> fit = MSCGARCH.fit(truth.simulate(2000)["value"], components=1, mean=True)
+        >>> truth = vs.MSCGARCH(rows, rows, 1, [[0.99, 0.01], [0.01, 0.99]], means=[1, -1])
+        >>> fit = vs.MSCGARCH.fit(truth.simulate(2000)["value"], components=1, mean=True)
         >>> [round(mean) for mean in fit.params["means"]]
         [1, -1]
         """
@@ -130,7 +159,17 @@ class MSCGARCH(Smoother, Filter):
         return super()._tidy(params) | rows
 
     def stability(self) -> Stability:
-        """Whether the long-run variance is sure to be finite, and a bound on it."""
+        """Whether the long-run variance is sure to be finite, and a bound on it.
+
+        It bounds the regimes' variances by a linear recursion. For MS-GARCH that is exact, unless
+        there are both leverage and different means. Otherwise a model that fails may still be
+        stable. The result is a `Stability`; over 16 regimes raise `InputError`.
+
+        >>> rows = [[0.1, 0.1, 0.8], [2.5, 0.1, 0.8]]
+        >>> model = vs.MSCGARCH(rows, rows, 1, [[0.99, 0.01], [0.01, 0.99]])
+        >>> model.stability().stable
+        True
+        """
         stability: Stability = self._describe()
         return stability
 
@@ -139,6 +178,15 @@ class MSCGARCH(Smoother, Filter):
 
         The path is the column `regime`. The smoother begins from the model's starting state, and
         leaves the filter as it is.
+
+        It is exact. A missing value gives nulls. `InputError` if values × regimes is over 50
+        million.
+
+        >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+        >>> rows = [[0.1, 0.1, 0.8], [2.5, 0.1, 0.8]]
+        >>> model = vs.MSCGARCH(rows, rows, 1, [[0.99, 0.01], [0.01, 0.99]])
+        >>> model.smooth(returns)["regime"].gather([50, 150]).to_list()
+        [0, 1]
         """
         return self._smooth(values, None, None, progress)
 
@@ -158,15 +206,27 @@ class MSCGARCH(Smoother, Filter):
     ) -> Posterior[MSCGARCH]:
         """Draw the parameters and the regimes from their posterior, by Griddy Gibbs.
 
-        Each of `chains` parallel chains keeps `draws` after `burn` that it tunes itself on. One
-        component is MS-GARCH. The priors are stated in units of `scale`, by default the root mean
-        square of the values. Regimes come calmest first.
+        Errors are normal, each variance starts at s², and regimes come calmest first, by their mean
+        log variance. The priors are uniform: from 10⁻⁶s² to 4s² for the constants, from 0 to 1 for
+        the other coefficients, and from 0 to 5/s for `gamma`. A row of `transition` is Dirichlet,
+        with weight 1 for each move and 9 times their sum for staying.
 
-        `thin` is the number of sweeps to a draw. By default it is 1, and chains that have not mixed
-        are run again with 4 and then 16, if the series is short enough. If they still have not, a
-        `VolshiftWarning` says so. Raises `InputError` for under 20 values.
+        Args:
+            regimes: up to 8.
+            components: 1 is MS-GARCH.
+            draws, burn, chains: each of up to 64 parallel chains tunes itself for `burn` draws, and
+                then keeps `draws`: at least 4. `burn`, and the draws of all chains, are at most
+                1,000,000.
+            thin: the sweeps to a draw, burnt or kept; up to 1,000. By default it is 1, and chains
+                that have not mixed are run again with 4 and then 16, which is at most 21 times the
+                work. A rerun needs 1,000 draws in all, and a chain's sweeps × values × regimes
+                within 30 million. Chains that still have not mixed give a `VolshiftWarning`.
+            scale: s, by default the root mean square of the values, and within a factor of 10,000
+                of it.
 
-        >>> import volshift as vs
+        Raises:
+            InputError: beyond those limits, or unless there are 20 to 1,000,000 values.
+
         >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
         >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1, draws=400, thin=2)
         >>> posterior.draws.height, posterior.converged

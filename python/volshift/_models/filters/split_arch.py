@@ -18,13 +18,24 @@ _METHODS = {"ml": "Maximum likelihood", "cls": "Conditional least squares"}
 class SplitARCH(Filter):
     """ARCH that a large shock turns into GARCH (Popović and Stojanović).
 
-    σ² ← `omega` + `alpha`·y² + (`shock_omega` + `shock_beta`·σ²)·1[y² > `threshold`·σ²].
+    Its own column, `shock`, says whether the row was one. At each lag::
 
-    `alpha`, `shock_omega` and `shock_beta` are a number, or one for each lag. The filter starts at
-    `variance`, or else at its stationary variance. Errors are normal; Student-t with `dof`; or
-    Hansen's skewed t with `skew` too. A parameter out of range raises `InputError`.
+        σ² ← omega + alpha·y² + (shock_omega + shock_beta·σ²)·1[y² > threshold·σ²]
 
-    >>> model = SplitARCH(0.5, 0.1, 0.6, 0.4, variance=1)
+    Args:
+        omega: positive.
+        alpha, shock_omega, shock_beta: a number, or one for each of up to 100 lags; 0 or more. The
+            last two have one length.
+        threshold: a row is a shock if its square exceeds this times its variance; 0 or more.
+        dof, skew: for Student-t or Hansen's skewed-t errors, as in `GARCH`. `params` holds `skew`
+            only if it is not 0.
+        variance: the first forecast, and every y² and σ² before it. By default the stationary
+            variance, which must then exist.
+
+    Raises:
+        InputError: for a parameter out of range.
+
+    >>> model = vs.SplitARCH(0.5, 0.1, 0.6, 0.4, variance=1)
     >>> model.update(2)
     >>> round(model.volatility**2, 6)
     1.9
@@ -82,12 +93,25 @@ class SplitARCH(Filter):
     ) -> Fit[Self]:
         """Estimate the model from a series of returns, at a given `threshold`.
 
-        `method="ml"` maximises the likelihood; `"cls"` is the paper's two-step least squares, which
-        is inconsistent. `dist="t"` estimates `dof` too, and "skewt" also `skew`. `start` takes
-        earlier `params`. Bad options, and data that are too short or constant, raise `InputError`.
+        `order` is the lags of squared returns (1 to 30), and of the shock terms (0 to 30). `dist`
+        is "normal", "t" or "skewt", and `start` and `max_iterations` are as in `GARCH.fit`. The
+        filter starts at the data's mean square.
 
-        >>> returns = SplitARCH(0.5, 0.15, 0.6, 0.4, dof=8, skew=-0.3).simulate(3000)["value"]
-        >>> round(SplitARCH.fit(returns, dist="skewt").params["skew"], 1)
+        `method="ml"` maximises a likelihood that jumps whenever a row crosses the threshold. So it
+        first replaces the threshold by a logistic curve in y²/σ², of width 0.3, then 0.1, then
+        0.03, and finishes on the exact likelihood with Nelder–Mead; `converged` says that the last
+        simplex closed. Standard errors hold each row's side of the threshold fixed, which errs on
+        the wide side. Stationarity is not imposed, but its lack gets a warning.
+
+        `method="cls"` is the paper's two-step least squares, for order (1, 1). It regresses each
+        square on the one before, apart for the rows that follow a shock, and ignores `start`. It is
+        inconsistent, so it always warns and has no standard errors. Its estimates are moved into
+        the valid range, and the warning gives them as they were.
+
+        Bad options, and data that can't be fitted (see `Fit`), raise `InputError`.
+
+        >>> returns = vs.SplitARCH(0.5, 0.15, 0.6, 0.4, dof=8, skew=-0.3).simulate(3000)["value"]
+        >>> round(vs.SplitARCH.fit(returns, dist="skewt").params["skew"], 1)
         -0.3
         """
         return estimate(
@@ -103,6 +127,12 @@ class SplitARCH(Filter):
         )
 
     def moments(self) -> SplitMoments:
-        """The stationary variance, kurtosis and autocorrelation of squares, at any order."""
+        """The stationary variance, kurtosis and autocorrelation of squares, at any order.
+
+        The result is a `SplitMoments`.
+
+        >>> round(vs.SplitARCH(0.5, 0.15, 0.6, 0.4).moments().variance, 4)
+        0.9548
+        """
         moments: SplitMoments = self._describe()
         return moments

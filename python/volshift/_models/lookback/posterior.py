@@ -30,6 +30,11 @@ class Posterior(Generic[F]):
         converged: Whether every `r_hat` is at most 1.05 and every `ess` at least 100.
         thin: The sweeps that were made for each draw.
         warnings: Reasons not to take the result at face value.
+
+    >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
+    >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1)
+    >>> posterior.converged, posterior.draws.height, vs.MSCGARCH(**posterior.params).count
+    (True, 4000, 0)
     """
 
     __module__ = "volshift"
@@ -66,25 +71,50 @@ class Posterior(Generic[F]):
         """A row for each `parameter`: `mean`, `sd`, quantiles `q2.5`…`q97.5`, `r_hat` and `ess`.
 
         The last two are null for a parameter that cannot move.
+
+        >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
+        >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1)
+        >>> posterior.summary()["r_hat"].max() < 1.05
+        True
         """
         return self._summary.clone()
 
     def filter(self) -> F:
-        """A new filter at the posterior means that has taken the data, ready for the next value."""
+        """A new filter at the posterior means that has taken the data, ready for the next value.
+
+        >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
+        >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1)
+        >>> posterior.filter().count
+        100
+        """
         model = self._model.copy()
         with sense.trusted():
             model.update_many(self._values, dt=self._dt, progress=False)
         return model
 
     def plot(self, *, time: Any = None) -> Any:
-        """Draw the values, their regimes, and each parameter's chains; gives the figure."""
+        """Draw the values, their regimes, and each parameter's chains; gives the figure.
+
+        `time` dates the axis. Without the `plot` extra it raises `VolshiftError`.
+
+        >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
+        >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1)
+        >>> type(posterior.plot()).__name__
+        'Figure'
+        """
         from volshift._models.lookback import plots
 
         name, times = type(self._model).__name__, self._time if time is None else time
         return plots.posterior(name, self._values, self.regimes, self.draws, times)
 
     def to_dict(self) -> dict[str, Any]:
-        """The results, without the draws and the regimes, as plain data ready for JSON."""
+        """The results, without the draws and the regimes, as plain data ready for JSON.
+
+        >>> returns = vs.GARCH(0.2, 0.2, 0.6).simulate(100)["value"]
+        >>> posterior = vs.MSCGARCH.sample(returns, regimes=1, components=1)
+        >>> posterior.to_dict()["dic"] == posterior.dic
+        True
+        """
         return {
             "model": type(self._model).__name__,
             "params": self.params,

@@ -35,7 +35,16 @@ class Smoother:
         dt: Any = None,
         progress: bool | None = None,
     ) -> Any:
-        """Draw the values above what `smooth` finds in them; gives a matplotlib figure."""
+        """Draw the values above what `smooth` finds in them; gives a matplotlib figure.
+
+        `time` dates the axis. It refuses what `smooth` does, and without the `plot` extra it raises
+        `VolshiftError`.
+
+        >>> returns = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 5], 100)
+        >>> model = vs.BCMIX(0.01, prior_variance=4, prior_dof=5)
+        >>> type(model.plot_smooth(returns)).__name__
+        'Figure'
+        """
         from volshift._models.lookback import plots
 
         assert isinstance(self, Filter)

@@ -41,9 +41,21 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Backtest:
-    """How a VaR, and any ES, held up. A test is None where the rows leave it undefined."""
+    """How a VaR, and any ES, held up, as `backtest` gives it.
+
+    Each test has a `statistic` and a `p_value`, and a small `p_value` finds fault with the
+    forecasts. A test is None where the rows leave it undefined. Below, p is 1 − `level`, L is a
+    row's loss, and I is 1 on a breach.
+
+    >>> result = vs.backtest([-3.0] * 5 + [1.0, -1.0] * 122 + [1.0], 2.0, 0.99)
+    >>> result.breaches, round(result.expected, 1), result.traffic_light
+    (5, 2.5, 'yellow')
+    >>> round(result.kupiec.p_value, 2), result.independence.p_value < 0.001
+    (0.16, True)
+    """
 
     level: float
+    """The VaR's confidence level."""
     observations: int
     """The rows that had a return and a forecast."""
     breaches: int
@@ -51,29 +63,41 @@ class Backtest:
     expected: float
     """The mean number of breaches of a true VaR."""
     traffic_light: str
-    """The Basel zone: "green", "yellow" or "red"."""
+    """The Basel zone, for any length and level: "green"; "yellow" from the count that a true VaR
+    stays within 95% of the time; "red" from 99.99%. For 250 days at 99% those are 5 and 10. No
+    breach at all is always "green"."""
     pinball: float
-    """The mean quantile loss of the VaR, in the returns' units. Lower is better."""
+    """The mean of (I − p)(L − VaR), in the returns' units. The true VaR minimises it."""
     fz0: float | None
-    """The mean joint loss of the VaR and the ES. Lower is better."""
+    """The mean of I(L − VaR)/(p·ES) + VaR/ES + ln ES − 1. The true VaR and ES minimise it."""
     kupiec: Outcome | None
-    """Is the number of breaches right?"""
+    """Is the number of breaches right? χ²(1)."""
     independence: Outcome | None
-    """Is a breach as likely after a breach as after none? (Christoffersen)"""
+    """Is a breach as likely after a breach as after none? χ²(1). None if no row follows a breach,
+    or every row does."""
     conditional_coverage: Outcome | None
-    """Both of those at once."""
+    """Both of those at once: their sum, χ²(2)."""
     dynamic_quantile: Outcome | None
-    """Do the VaR and the last four rows fail to predict a breach? (Engle and Manganelli)"""
+    """Do a constant, the VaR and the last four I fail to predict I − p? χ²(6), less one for each
+    redundant regressor. None with under 11 rows, no breach, or nothing else."""
     shortfall: Outcome | None
-    """Is the ES large enough? (Acerbi and Székely's Z₂, which is negative if it is not)"""
+    """Is the ES large enough? Z₂ = 1 − mean(I·L/ES)/p is negative if not. The one-sided p-value
+    takes losses beyond VaR to be exponential, with the mean that ES gives. None without `es`."""
     _series: dict[str, Floats] = field(repr=False, compare=False)
     time_of_day: Outcome | None = field(default=None, repr=False)
-    """With `time=`: do breaches fall evenly over the half-hours of the day?"""
+    """With `time=`: do breaches fall evenly over the day? A χ² test, in which neighbouring
+    half-hours are joined until they expect five. None if the breaches are too few."""
     by_time_of_day: pl.DataFrame | None = field(default=None, repr=False, compare=False)
     """With `time=`: each half-hour's `observations`, `breaches` and `expected`."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure as plain data, fit for JSON."""
+        """Every figure as plain data, fit for JSON.
+
+        >>> rows = vs.Monitor().update_many(vs.datasets.wti())
+        >>> result = vs.backtest(rows["ret"], rows["var_99"], 0.99, es=rows["es_99"])
+        >>> result.to_dict()["kupiec"].keys()
+        dict_keys(['statistic', 'p_value'])
+        """
         figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
         figures |= {name: figures[name] and figures[name]._asdict() for name in TESTS}
         if self.by_time_of_day is not None:
@@ -88,7 +112,13 @@ class Backtest:
         return self.by_time_of_day is not None and self.by_time_of_day.height > 2
 
     def summary(self) -> str:
-        """The figures and the tests, as text."""
+        """The figures and the tests, as text.
+
+        >>> rows = vs.Monitor().update_many(vs.datasets.wti())
+        >>> result = vs.backtest(rows["ret"], rows["var_99"], 0.99, es=rows["es_99"])
+        >>> result.summary().splitlines()[0]
+        'Backtest of 99% VaR on 8,300 observations'
+        """
         losses = f"pinball loss {self.pinball:.5g}"
         if self.fz0 is not None:
             losses += f", FZ0 loss {self.fz0:.5g}"
@@ -117,7 +147,15 @@ class Backtest:
         return "\n".join(lines)
 
     def plot(self) -> Any:
-        """A matplotlib figure: the returns against the forecasts, and the breaches adding up."""
+        """A matplotlib figure: the returns against the forecasts, and the breaches adding up.
+
+        Without the `plot` extra it raises `VolshiftError`.
+
+        >>> rows = vs.Monitor().update_many(vs.datasets.wti())
+        >>> result = vs.backtest(rows["ret"], rows["var_99"], 0.99, es=rows["es_99"])
+        >>> len(result.plot().axes)
+        2
+        """
         returns, var = self._series["returns"], self._series["var"]
         judged = ~np.isnan(sum(self._series.values()))
         breached = judged & (-returns > var)
@@ -162,8 +200,8 @@ def backtest(
     For a short position, pass the returns negated. Series that carry times are matched by them.
 
     The four tests of the breaches take their p-values from χ² laws, which is rough while few
-    breaches are expected. With `simulations`, such as 9,999, they take them from that many
-    histories of a true VaR instead.
+    breaches are expected. With `simulations`, such as 9,999 and at most 10 million, they take them
+    from that many histories of a true VaR instead.
 
     With each row's `time`, it also counts the breaches by half-hour of the day in `zone` (by
     default UTC; naive times are taken as they stand), and tests whether they fall evenly.

@@ -126,6 +126,15 @@ impl Book {
     }
 
     /// Take one tick. Gives that symbol's `Reading` when its bar closes, and otherwise None.
+    ///
+    /// It is `Monitor.update` for that symbol, which is added at its first value. `InputError` for
+    /// a tick that a monitor would refuse, or if text and integer symbols are mixed.
+    ///
+    /// Example:
+    ///     >>> book = vs.Book()
+    ///     >>> bar = book.update("IBM", 100.0)
+    ///     >>> round(book.update("IBM", 101.0).ret, 4)
+    ///     0.01
     #[pyo3(signature = (symbol, value, time=None, *, high=None, low=None))]
     fn update(
         &self,
@@ -149,6 +158,14 @@ impl Book {
     }
 
     /// Set a symbol's money exposure: negative if short, and 0 to close the position.
+    ///
+    /// The symbol need not have been seen. `InputError` unless the value is a finite number.
+    ///
+    /// Example:
+    ///     >>> book = vs.Book()
+    ///     >>> book.set_position("IBM", -250_000)
+    ///     >>> book.positions
+    ///     {'IBM': -250000.0}
     fn set_position(&self, symbol: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> PyResult<()> {
         let symbol = self::symbol(symbol)?;
         let value = number(&format!("the position in {symbol}"), value)?;
@@ -158,6 +175,13 @@ impl Book {
     /// Hold so many units of a symbol, whose exposure then follows its latest price.
     ///
     /// It replaces any position in it. `InputError` unless the book's values are prices.
+    ///
+    /// Example:
+    ///     >>> book = vs.Book()
+    ///     >>> bar = book.update("IBM", 100.0)
+    ///     >>> book.set_quantity("IBM", 50)
+    ///     >>> book.positions
+    ///     {'IBM': 5000.0}
     fn set_quantity(&self, symbol: &Bound<'_, PyAny>, units: &Bound<'_, PyAny>) -> PyResult<()> {
         let symbol = self::symbol(symbol)?;
         let units = number(&format!("the quantity of {symbol}"), units)?;
@@ -168,6 +192,14 @@ impl Book {
     ///
     /// Any quantity is divided by the factor, which keeps its exposure. `InputError` for a symbol
     /// that the book has neither seen nor holds.
+    ///
+    /// Example:
+    ///     >>> book = vs.Book()
+    ///     >>> bar = book.update("IBM", 100.0)
+    ///     >>> book.set_quantity("IBM", 50)
+    ///     >>> book.rebase("IBM", 0.5)
+    ///     >>> book.quantities, book.positions
+    ///     ({'IBM': 100.0}, {'IBM': 5000.0})
     fn rebase(&self, symbol: &Bound<'_, PyAny>, factor: &Bound<'_, PyAny>) -> PyResult<()> {
         let (symbol, factor) = (self::symbol(symbol)?, number("factor", factor)?);
         self.inner.take()?.book.rebase(&symbol, factor).raise()?;
@@ -233,7 +265,12 @@ impl Book {
         Ok(())
     }
 
-    /// The whole state, which `volshift.from_bytes` restores.
+    /// The whole state, positions included, which `volshift.from_bytes` restores.
+    ///
+    /// Example:
+    ///     >>> book = vs.Book(positions={"IBM": 1e6})
+    ///     >>> vs.from_bytes(book.to_bytes()).positions
+    ///     {'IBM': 1000000.0}
     fn to_bytes(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
         let book = &self.inner.take()?.book;
         Ok(py.detach(|| state::save(book)))

@@ -20,7 +20,12 @@ struct ForecastV1 {
     sums: Vec<f64>,
 }
 
-/// The distribution of the sum of the coming returns.
+/// The distribution of the sum of the coming returns, as `Filter.forecast` gives it.
+///
+/// Example:
+///     >>> forecast = vs.GARCH(0.4, 0.1, 0.8, variance=4).forecast()
+///     >>> forecast.mean, forecast.variance, forecast.volatility
+///     (0.0, 4.0, 2.0)
 #[pyclass(frozen, module = "volshift")]
 pub struct Forecast {
     law: volshift_filters::Forecast,
@@ -35,37 +40,64 @@ impl Forecast {
 
 #[pymethods]
 impl Forecast {
+    /// The expected sum.
     #[getter]
     fn mean(&self) -> f64 {
         self.moments.mean
     }
 
+    /// The variance of the sum.
     #[getter]
     fn variance(&self) -> f64 {
         self.moments.variance
     }
 
+    /// The standard deviation of the sum.
     #[getter]
     fn volatility(&self) -> f64 {
         self.moments.variance.sqrt()
     }
 
-    /// The probability of a sum of at most `x`.
+    /// The probability of a sum of at most `x`. `InputError` if `x` is not a number.
+    ///
+    /// Example:
+    ///     >>> forecast = vs.GARCH(0.4, 0.1, 0.8, variance=4).forecast()
+    ///     >>> round(forecast.cdf(-2), 4)
+    ///     0.1587
     fn cdf(&self, x: &Bound<'_, PyAny>) -> PyResult<f64> {
         self.law.cdf(number("x", x)?).raise()
     }
 
-    /// The sum that has probability `q` at or below it.
+    /// The sum that has probability `q` at or below it. `InputError` unless 0 < `q` < 1.
+    ///
+    /// Example:
+    ///     >>> forecast = vs.GARCH(0.4, 0.1, 0.8, variance=4).forecast()
+    ///     >>> round(forecast.quantile(0.975), 2)
+    ///     3.92
     fn quantile(&self, q: &Bound<'_, PyAny>) -> PyResult<f64> {
         self.law.quantile(number("q", q)?).raise()
     }
 
     /// The loss that is exceeded with probability 1 − `level`.
+    ///
+    /// `InputError` unless `level` is over 0.5 and under 1.
+    ///
+    /// Example:
+    ///     >>> forecast = vs.GARCH(0.4, 0.1, 0.8, variance=4).forecast()
+    ///     >>> round(forecast.value_at_risk(0.99), 2)
+    ///     4.65
     fn value_at_risk(&self, level: &Bound<'_, PyAny>) -> PyResult<f64> {
         Ok(self.law.risk(number("level", level)?).raise()?.value_at_risk)
     }
 
     /// The mean loss beyond the Value-at-Risk.
+    ///
+    /// `InputError` unless `level` is over 0.5 and under 1.
+    ///
+    /// Example:
+    ///     >>> forecast = vs.GARCH(0.4, 0.1, 0.8, variance=4).forecast()
+    ///     >>> round(forecast.expected_shortfall(0.99), 2)
+    ///     5.33
     fn expected_shortfall(&self, level: &Bound<'_, PyAny>) -> PyResult<f64> {
         Ok(self.law.risk(number("level", level)?).raise()?.expected_shortfall)
     }

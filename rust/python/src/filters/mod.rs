@@ -72,7 +72,14 @@ impl Filter {
     /// Take one return. None or NaN is a missing one, which leaves the state as it is.
     ///
     /// `x` holds the row's exogenous regressors and `dt` the time since the last row, for the
-    /// models that need them.
+    /// models that need them. `InputError` for an infinite value, or if those do not suit the
+    /// model.
+    ///
+    /// Example:
+    ///     >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+    ///     >>> model.update(-3)
+    ///     >>> round(model.volatility**2, 6)
+    ///     1.8
     #[pyo3(signature = (value, x=None, dt=None))]
     fn update(
         &self,
@@ -109,12 +116,24 @@ impl Filter {
     }
 
     /// Forget every value taken.
+    ///
+    /// Example:
+    ///     >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+    ///     >>> model.update(-3)
+    ///     >>> model.reset()
+    ///     >>> model.count, model.volatility
+    ///     (0, 1.0)
     fn reset(&self) -> PyResult<()> {
         self.stream.take()?.reset();
         Ok(())
     }
 
     /// The whole state, which `volshift.from_bytes` restores.
+    ///
+    /// Example:
+    ///     >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
+    ///     >>> vs.from_bytes(model.to_bytes()) == model
+    ///     True
     fn to_bytes(&self) -> PyResult<Vec<u8>> {
         Ok(state::save(&*self.stream.take()?))
     }

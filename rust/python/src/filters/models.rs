@@ -81,6 +81,12 @@ pub fn describe<'py>(py: Python<'py>, model: &Model) -> PyResult<Bound<'py, PyAn
 }
 
 /// A sufficient condition for MS-CGARCH to have a finite long-run variance.
+///
+/// Example:
+///     >>> rows = [[0.1, 0.1, 0.8]]
+///     >>> found = vs.MSCGARCH(rows, rows, 1, [[1.0]]).stability()
+///     >>> found.stable, round(found.radius, 6), round(found.variance_bound, 6)
+///     (True, 0.9, 1.0)
 #[pyclass(frozen, module = "volshift._native.filters")]
 pub struct Stability(mscgarch::Stability);
 
@@ -110,11 +116,19 @@ impl Stability {
 }
 
 /// The stationary moments of Split-ARCH. One that is infinite is None.
+///
+/// Example:
+///     >>> moments = vs.SplitARCH(0.5, 0.15, 0.6, 0.4).moments()
+///     >>> round(moments.variance, 4), round(moments.kurtosis, 3)
+///     (0.9548, 4.617)
+///     >>> moments.stationary, moments.strictly_stationary
+///     (True, True)
 #[pyclass(frozen, module = "volshift._native.filters")]
 pub struct SplitMoments(split_arch::SplitMoments);
 
 #[pymethods]
 impl SplitMoments {
+    /// The long-run variance.
     #[getter]
     fn variance(&self) -> Option<f64> {
         self.0.variance
@@ -139,6 +153,13 @@ impl SplitMoments {
     }
 
     /// The correlation of squared returns `lag` rows apart.
+    ///
+    /// `InputError` unless `lag` is a whole number up to 1,000,000.
+    ///
+    /// Example:
+    ///     >>> moments = vs.SplitARCH(0.5, 0.15, 0.6, 0.4).moments()
+    ///     >>> round(moments.autocorrelation(1), 4)
+    ///     0.3354
     fn autocorrelation(&self, lag: &Bound<'_, PyAny>) -> PyResult<Option<f64>> {
         let lag =
             lag.py().import("volshift._basics.arguments")?.call_method1("whole", ("lag", lag))?;

@@ -177,7 +177,18 @@ impl Monitor {
 
     /// Take one tick. Gives a `Reading` when a bar closes, and otherwise None.
     ///
-    /// `high` and `low` are the extremes that the value stands for, if it is itself a bar.
+    /// `high` and `low` are the extremes that the value stands for, if it is itself a bar. A
+    /// missing value changes nothing, and a tick whose bar has closed only adds to `late`.
+    /// `InputError` for an infinite value, a price of zero or less, or no `time` with `every`.
+    ///
+    /// Example:
+    ///     >>> from datetime import datetime
+    ///     >>> monitor = vs.Monitor(every="1m")
+    ///     >>> monitor.update(100.0, datetime(2026, 3, 2, 10, 0, 5))
+    ///     >>> monitor.update(100.2, datetime(2026, 3, 2, 10, 0, 40))
+    ///     >>> bar = monitor.update(100.1, datetime(2026, 3, 2, 10, 3))
+    ///     >>> bar.time, bar.price
+    ///     (datetime.datetime(2026, 3, 2, 10, 0), 100.2)
     #[pyo3(signature = (value, time=None, *, high=None, low=None))]
     fn update(
         &self,
@@ -202,6 +213,17 @@ impl Monitor {
     }
 
     /// Close the open bar and give its `Reading`; with `time`, only if the bar ended by then.
+    ///
+    /// Gives None if no bar closes. `InputError` if `time` is not a time.
+    ///
+    /// Example:
+    ///     >>> from datetime import datetime
+    ///     >>> monitor = vs.Monitor(every="1m")
+    ///     >>> monitor.update(100.0, datetime(2026, 3, 2, 10, 0, 5))
+    ///     >>> monitor.flush(datetime(2026, 3, 2, 10, 0, 59)) is None
+    ///     True
+    ///     >>> monitor.flush(datetime(2026, 3, 2, 10, 1)).price
+    ///     100.0
     #[pyo3(signature = (time=None))]
     fn flush(&self, py: Python<'_>, time: Option<Bound<'_, PyAny>>) -> PyResult<Option<Reading>> {
         let stamp = time.as_ref().map(stamp).transpose()?;
@@ -220,6 +242,14 @@ impl Monitor {
     /// The Value-at-Risk at a tracked level, of the next bar or over a tracked horizon.
     ///
     /// None until there is a forecast. A level or a horizon that is not tracked is an `InputError`.
+    ///
+    /// Example:
+    ///     >>> monitor = vs.Monitor(horizons=["10d"])
+    ///     >>> rows = monitor.update_many(vs.datasets.wti())
+    ///     >>> monitor.value_at_risk(0.99) == rows["next_var_99"][-1]
+    ///     True
+    ///     >>> monitor.value_at_risk(0.99, "10d") == rows["next_var_99_10d"][-1]
+    ///     True
     #[pyo3(signature = (level, horizon=None))]
     fn value_at_risk(
         &self,
@@ -229,7 +259,15 @@ impl Monitor {
         Ok(self.risk(level, horizon)?.map(|risk| risk.value_at_risk))
     }
 
-    /// The expected shortfall: the mean loss beyond `value_at_risk`, whose arguments it takes.
+    /// The expected shortfall: the mean loss beyond `value_at_risk`.
+    ///
+    /// None until there is a forecast. A level or a horizon that is not tracked is an `InputError`.
+    ///
+    /// Example:
+    ///     >>> monitor = vs.Monitor(horizons=["10d"])
+    ///     >>> rows = monitor.update_many(vs.datasets.wti())
+    ///     >>> monitor.expected_shortfall(0.99, "10d") > monitor.value_at_risk(0.99, "10d")
+    ///     True
     #[pyo3(signature = (level, horizon=None))]
     fn expected_shortfall(
         &self,
@@ -241,7 +279,15 @@ impl Monitor {
 
     /// Multiply the prices that it remembers, for a split or a roll: 0.5 before a two-for-one.
     ///
-    /// `InputError` unless the values are prices and the factor is from 1e-12 to 1e12.
+    /// Call it before the first tick at the new scale. `InputError` unless the values are prices
+    /// and the factor is from 1e-12 to 1e12.
+    ///
+    /// Example:
+    ///     >>> monitor = vs.Monitor()
+    ///     >>> before = monitor.update(100.0)
+    ///     >>> monitor.rebase(0.5)
+    ///     >>> monitor.update(50.0).ret
+    ///     0.0
     fn rebase(&self, factor: &Bound<'_, PyAny>) -> PyResult<()> {
         let factor = number("factor", factor)?;
         self.inner.take()?.monitor.rebase(factor).raise()?;
@@ -281,6 +327,13 @@ impl Monitor {
     }
 
     /// Forget every tick taken.
+    ///
+    /// Example:
+    ///     >>> monitor = vs.Monitor()
+    ///     >>> rows = monitor.update_many([100.0, 101.0])
+    ///     >>> monitor.reset()
+    ///     >>> monitor == vs.Monitor()
+    ///     True
     fn reset(&self) -> PyResult<()> {
         let mut inner = self.inner.take()?;
         inner.monitor.reset();
@@ -290,6 +343,12 @@ impl Monitor {
     }
 
     /// The whole state, which `volshift.from_bytes` restores.
+    ///
+    /// Example:
+    ///     >>> monitor = vs.Monitor(horizons=["10d"])
+    ///     >>> rows = monitor.update_many(vs.datasets.wti())
+    ///     >>> vs.from_bytes(monitor.to_bytes()).update(45.0) == monitor.update(45.0)
+    ///     True
     fn to_bytes(&self) -> PyResult<Vec<u8>> {
         Ok(state::save(&self.inner.take()?.monitor))
     }

@@ -15,6 +15,26 @@ use crate::bridge::{Raise, Reduced, unpickled};
 /// A closed bar: the forecast that it was judged against, and the forecast for the next.
 ///
 /// Attributes that depend on a level are dicts by level. What is not known yet is None.
+///
+/// Example:
+///     >>> monitor = vs.Monitor(levels=[0.99], horizons=["10d"])
+///     >>> rows = monitor.update_many(vs.datasets.wti())
+///     >>> from datetime import date
+///     >>> bar = monitor.update(40.0, date(2019, 1, 4))
+///     >>> bar.time, bar.price, round(bar.ret, 2), bar.intervals, bar.gap
+///     (datetime.date(2019, 1, 4), 40.0, -0.16, 1, False)
+///     >>> bar.volatility < bar.var[0.99] < bar.es[0.99] < -bar.ret, bar.breach
+///     (True, {0.99: True})
+///     >>> bar.volatility < bar.next_volatility < bar.next_var[0.99] < bar.next_es[0.99]
+///     True
+///     >>> bar.horizon_volatility["10d"] < bar.horizon_var["10d"][0.99] < bar.horizon_es["10d"][0.99]
+///     True
+///     >>> bar.level > 0, 0 < bar.stress < 1, 0 < bar.change_probability < 1
+///     (True, True, True)
+///     >>> bar.alarm, bar.change_age  # one large fall is not yet a change
+///     (0, None)
+///     >>> bar.next_time, bar.season  # no clock runs on daily bars
+///     (None, None)
 #[pyclass(frozen, module = "volshift")]
 pub struct Reading {
     reading: core::Reading,
@@ -141,16 +161,19 @@ impl Reading {
         self.by_level(py, |index| self.reading.breaches.get(index).copied())
     }
 
+    /// The volatility forecast for the next bar.
     #[getter]
     fn next_volatility(&self) -> Option<f64> {
         self.reading.next.volatility
     }
 
+    /// The Value-at-Risk forecast for the next bar.
     #[getter]
     fn next_var<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         self.vars(py, &self.reading.next)
     }
 
+    /// The expected shortfall forecast for the next bar.
     #[getter]
     fn next_es<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         self.shortfalls(py, &self.reading.next)
@@ -229,6 +252,11 @@ impl Reading {
     }
 
     /// The row that `update_many` gives for this bar.
+    ///
+    /// Example:
+    ///     >>> row = vs.Monitor().update(100.0).to_dict()
+    ///     >>> row["price"], row["next_var_99"]
+    ///     (100.0, None)
     fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let (row, mut cells) = (PyDict::new(py), Vec::new());
         row.set_item("time", self.time(py)?)?;
