@@ -26,7 +26,7 @@ from volshift._native import __version__
 __all__ = ["COMMANDS", "main", "note"]
 
 COMMANDS = {
-    "demo": "replay daily oil prices through the monitor",
+    "demo": "replay daily oil prices through the monitor, or show a simulated market --live",
     "monitor": "volatility, VaR and change alarms from a file or a live feed",
     "fit": "estimate a model from a price file",
     "breaks": "date the changes in a price file",

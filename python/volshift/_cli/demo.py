@@ -1,35 +1,66 @@
-"""`volshift demo`: the monitor on 33 years of oil prices."""
+"""`volshift demo`: the monitor on 33 years of oil prices, or live on a simulated market."""
 
 from __future__ import annotations
 
 import argparse
+import json
+import tempfile
+from pathlib import Path
 
 import polars as pl
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from volshift._basics.errors import InputError
 from volshift._cli import note
 from volshift._presentation.report import write_monitor
 from volshift._risk.monitor import Monitor
 from volshift.datasets import wti
 
+REPORT = "volshift-demo.html"
 TITLE = "WTI crude oil, daily"
 CREDIT = "Prices: U.S. Energy Information Administration (public domain)."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    parser.add_argument(
-        "--report",
-        metavar="FILE.html",
-        default="volshift-demo.html",
-        help="where to write the report (default: %(default)s)",
-    )
+    add = parser.add_argument
+    add("--report", metavar="FILE.html", default=REPORT, help=f"where to write it ({REPORT})")
+    add("--live", action="store_true", help="serve the live page on a simulated market instead")
+    add("--serve", type=int, metavar="PORT", help="the port for --live (default: a free one)")
 
 
 def run(options: argparse.Namespace) -> None:
-    """Replay the prices, print what the monitor saw, and write the report."""
+    """Run one demo or the other."""
+    if options.live:
+        _simulate(options.serve or 0, None if options.report == REPORT else options.report)
+    elif options.serve is not None:
+        raise InputError("--serve needs --live")
+    else:
+        _replay(options.report)
+
+
+def _simulate(port: int, report: str | None) -> None:
+    from volshift._running import session, simulation
+    from volshift._running.config import AlertConfig, Config, OutputConfig, RiskConfig
+
+    market = simulation.SimulatedMarket()
+    note("these prices are simulated, and a shock is coming; Ctrl-C stops it")
+    with tempfile.TemporaryDirectory() as folder:
+        positions = Path(folder, "positions.json")
+        positions.write_text(json.dumps(simulation.POSITIONS))
+        config = Config(
+            market.name,
+            risk=RiskConfig(every=simulation.EVERY, horizon=["1d"], positions=str(positions)),
+            outputs=OutputConfig(format="table", report=report, serve=port),
+            alerts=AlertConfig(limit=simulation.LIMIT),
+        )
+        session.run(config, market)
+
+
+def _replay(report: str) -> None:
+    """Print what the monitor saw in the oil prices, and write the report."""
     rows = Monitor(levels=(0.99, 0.975)).update_many(wti())
     first, last = rows.row(0, named=True), rows.row(-1, named=True)
     console = Console(highlight=False)
@@ -48,8 +79,8 @@ def run(options: argparse.Namespace) -> None:
             f" expected shortfall {last['next_es_99']:.2%}"
         )
     print(text.get(), flush=True)
-    write_monitor(options.report, rows, title=TITLE, note=CREDIT)
-    note(f"wrote {options.report}: open it in a browser for the charts")
+    write_monitor(report, rows, title=TITLE, note=CREDIT)
+    note(f"wrote {report}: open it in a browser for the charts")
 
 
 def _table(*headers: str) -> Table:

@@ -7,9 +7,9 @@ from dataclasses import fields
 from typing import TypeVar
 
 from volshift._cli.prices import add_column_arguments, reader_options
-from volshift._running.config import Config, FeedConfig, OutputConfig, RiskConfig
+from volshift._running.config import AlertConfig, Config, FeedConfig, OutputConfig, RiskConfig
 
-_Section = TypeVar("_Section", RiskConfig, OutputConfig, FeedConfig)
+_Section = TypeVar("_Section", RiskConfig, OutputConfig, FeedConfig, AlertConfig)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +49,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="write a page with charts and a backtest")
     add("--metrics-port", type=int, metavar="N", help="serve Prometheus metrics on this port")
     add("--metrics-host", default="127.0.0.1", metavar="HOST", help="and address (127.0.0.1)")
+    add("--serve", type=int, metavar="PORT", help="serve a live page, JSON, metrics and health")
+    add("--serve-host", default="127.0.0.1", metavar="HOST", help="on this address (127.0.0.1)")
     add("--state", metavar="FILE", help="save the run here, and go on from it after a restart")
     add("--save-every", default="5s", metavar="DURATION", help="how often to save it (5s)")
+
+    add = parser.add_argument_group("alerts").add_argument
+    add("--limit", type=float, metavar="AMOUNT", help="on the VaR at the first horizon and level")
+    add("--notify", action="append", metavar="URL|@FILE", help="an Apprise address; repeats")
+    add("--stale-after", metavar="DURATION|off", help="silence that is stale (3 bars, or 30s)")
 
     add = parser.add_argument_group("live feeds").add_argument
     add("--history", metavar="FILE|DURATION", help="warm up on a file, or an exchange's candles")
@@ -73,7 +80,7 @@ def configuration(options: argparse.Namespace) -> Config:
     def section(kind: type[_Section]) -> _Section:
         return kind(**{field.name: getattr(options, field.name) for field in fields(kind)})
 
-    sections = section(RiskConfig), section(OutputConfig), section(FeedConfig)
+    sections = section(RiskConfig), section(OutputConfig), section(FeedConfig), section(AlertConfig)
     return Config(options.source, reader_options(options), *sections)
 
 

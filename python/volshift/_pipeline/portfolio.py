@@ -32,7 +32,12 @@ class PortfolioFigures:
     @property
     def name(self) -> str:
         """Such as "1d 99% VaR"."""
-        return f"{self.horizon or ''} {100 * self.level:g}% VaR".lstrip()
+        return var_name(self.level, self.horizon)
+
+
+def var_name(level: float, horizon: str | None = None) -> str:
+    """Such as "1d 99% VaR"."""
+    return f"{horizon or ''} {100 * level:g}% VaR".lstrip()
 
 
 def headline(risks: list[PortfolioFigures]) -> PortfolioFigures:

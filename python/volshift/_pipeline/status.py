@@ -1,14 +1,20 @@
-"""A run as the table and the metrics see it."""
+"""A run as the table, the metrics and the live page see it."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from volshift._basics.text import counted
 from volshift._input.messages.counts import Counts
-from volshift._pipeline.portfolio import PortfolioFigures
+from volshift._native.ticks import time_text
+from volshift._pipeline.alert import Alert, Deliveries
+from volshift._pipeline.portfolio import PortfolioFigures, headline
 from volshift._pipeline.tally import Tally
+
+# A run that has not come round its loop for so many seconds is stuck.
+STUCK = 30.0
 
 
 @dataclass
@@ -19,11 +25,44 @@ class Status:
     tally: Tally
     counts: Counts
     horizons: Sequence[str] = ()
+    percent: bool = True
+    """Whether returns are those of prices, which read best in percent."""
+    side: str = "long"
+    zone: str | None = None
+    limit: float | None = None
+    is_simulated: bool = False
     activity: str = "starting"
     style: str = "UTC"
     late: int = 0
     portfolio: list[PortfolioFigures] = field(default_factory=list)
+    revision: int = 0
+    """It grows whenever the tally or the portfolio has changed."""
     saved_at: float | None = None
+    ticked_at: float | None = None
+    stepped_at: float = field(default_factory=time.monotonic)
+    stale: str | None = None
+    """Why the feed is stale, if it is."""
+    events: Sequence[Alert] = ()
+    """The latest alerts, oldest first."""
+    deliveries: Sequence[Deliveries] = ()
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the figures may be out of date."""
+        if (seconds := time.monotonic() - self.stepped_at) > STUCK:
+            return f"the monitor has been held up for {seconds:,.0f} s; is its output being read?"
+        return self.stale
+
+    @property
+    def is_over_limit(self) -> bool | None:
+        """None without a limit, or a VaR."""
+        var = headline(risks).value_at_risk if (risks := self.portfolio) else None
+        return None if var is None or self.limit is None else var > self.limit
+
+    def local(self, stamp: int | None) -> str | None:
+        """A row's time in ISO 8601, on the market's clock."""
+        style = self.style if self.style in ("date", "naive") else self.zone or self.style
+        return None if stamp is None else time_text(stamp, style, not stamp % 10**9)
 
     def intake(self) -> str:
         """The ticks of this run, and whatever went wrong."""

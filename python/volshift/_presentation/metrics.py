@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client import CollectorRegistry, generate_latest, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -28,6 +28,11 @@ _COUNTS = {
     "ahead_ticks": ("ahead", "Ticks dropped for a stamp far ahead."),
     "dropped_messages": ("dropped", "Messages lost to a full buffer."),
     "reconnections": ("reconnections", "Connections made after the first."),
+}
+_DELIVERIES = {
+    "notifications_total": ("sent", "Messages that a receiver has taken."),
+    "notification_failures_total": ("failures", "Attempts that failed."),
+    "waiting_alerts": ("waiting", "Alerts that a receiver has not yet taken."),
 }
 
 
@@ -53,12 +58,15 @@ class _Collector(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._symbols()
         yield from self._portfolio()
+        yield from self._deliveries()
         status = self._status
         for name, (field, about) in _COUNTS.items():
             yield _family(f"{name}_total", about, [], [([], getattr(status.counts, field))])
         for name, about, value in (
             ("late_ticks_total", "Ticks whose bar had closed.", status.late),
             ("connected", "1 while the source is connected.", status.activity != "connecting"),
+            ("stale", "1 while the figures may be out of date.", status.trouble is not None),
+            ("last_tick_timestamp_seconds", "When the last tick came.", status.ticked_at),
             ("state_saved_timestamp_seconds", "When the state was last saved.", status.saved_at),
         ):
             yield _family(name, about, [], [([], value)])
@@ -106,6 +114,27 @@ class _Collector(Collector):
                     yield _family(f"portfolio_horizon_{name}", _AHEAD, ["level", "horizon"], ahead)
             about = "Positions with too little history."
             yield _family("portfolio_uncovered", about, [], [([], len(headline(risks).uncovered))])
+        if (limit := self._status.limit) is not None:
+            var = headline(risks).value_at_risk if risks else None
+            used = None if var is None else var / limit
+            yield _family("portfolio_limit", "The limit on the VaR, in money.", [], [([], limit)])
+            yield _family("portfolio_limit_used", "The VaR over its limit.", [], [([], used)])
+
+    def _deliveries(self) -> Iterator[Metric]:
+        for name, (field, about) in _DELIVERIES.items() if self._status.deliveries else ():
+            counts = (([one.receiver], getattr(one, field)) for one in self._status.deliveries)
+            yield _family(name, about, ["receiver"], counts)
+
+
+def _registry(status: Status) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_Collector(status))
+    return registry
+
+
+def exposition(status: Status) -> tuple[bytes, str]:
+    """The answer to a scrape, and its type of content."""
+    return generate_latest(_registry(status)), "text/plain; version=0.0.4; charset=utf-8"
 
 
 @contextmanager
@@ -113,10 +142,8 @@ def serve_metrics(status: Status, host: str, port: int) -> Iterator[None]:
     """Answer scrapes from another thread."""
     if not 0 <= port <= 65535:
         raise InputError(f"--metrics-port must be from 0 to 65535, got {port}")
-    registry = CollectorRegistry()
-    registry.register(_Collector(status))
     try:
-        server, _ = start_http_server(port, host, registry)
+        server, _ = start_http_server(port, host, _registry(status))
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or "it is no host's name"
         raise InputError(f"can't serve metrics on {host}:{port}: {reason}") from None

@@ -17,9 +17,10 @@ from rich.text import Text
 
 from volshift._basics.text import counted, printable
 from volshift._native.ticks import time_text
-from volshift._pipeline.portfolio import describe
+from volshift._pipeline.portfolio import describe, money
 from volshift._pipeline.status import Status
 from volshift._pipeline.tally import Event, Series
+from volshift._presentation.sizes import size_text
 
 _BLOCKS, _PLAIN_BLOCKS = "▁▂▃▄▅▆▇█", "_.-:=+*#"
 _LONGEST_SYMBOL = 16
@@ -45,8 +46,8 @@ class _Column:
 class LiveTable:
     """Redraws in place on a terminal; elsewhere it prints once, when it is closed."""
 
-    def __init__(self, status: Status, *, percent: bool) -> None:
-        self._status, self._percent = status, percent
+    def __init__(self, status: Status) -> None:
+        self._status = status
         self._console = console = Console(markup=False, emoji=False, highlight=False)
         console.on_broken_pipe = _broken_pipe  # type: ignore[method-assign]
         if not sys.stdout.isatty():
@@ -76,11 +77,14 @@ class LiveTable:
 
     def _view(self) -> RenderableType:
         status = self._status
-        top = self._line(
-            (status.source, "bold"), f"  {status.activity}  ", (status.intake(), "dim")
-        )
+        activity = f"  {status.activity}  "
+        state = (f"  stale: {status.stale}  ", "bold red") if status.stale else activity
+        top = self._line((status.source, "bold"), state, (status.intake(), "dim"))
         lines = describe(status.portfolio, "\n").split("\n") if status.portfolio else []
         below = [self._line((line, "bold")) for line in lines]
+        if (is_over := status.is_over_limit) is not None:
+            text = f"{'over' if is_over else 'within'} the limit of {money(status.limit)}"
+            below.append(self._line((text, "bold red" if is_over else "green")))
         if not status.tally.series:
             return Group(top, self._line(("waiting for the first bar", "dim")))
         events = status.tally.events[::-1][: self._console.height // 5]
@@ -149,11 +153,7 @@ class LiveTable:
         return [column for column in columns if has_prices or column.title != "price"]
 
     def _size(self, value: float | None, sign: str = "") -> str:
-        if value is None:
-            return "-"
-        return (
-            f"{100 * value:{sign}#.3g}".rstrip(".") + "%" if self._percent else f"{value:{sign}.4g}"
-        )
+        return size_text(value, percent=self._status.percent, sign=sign)
 
     def _when(self, time: int | None, bar: int) -> str:
         if time is None:

@@ -35,11 +35,12 @@ def refuse_shared_files(config: Config) -> None:
         "exchange_config": config.feed.exchange_config,
         "history": config.feed.history,
     }
-    paths = {flag: path for flag, path in (written | read).items() if path is not None}
-    for flag in written:
-        if paths.get(flag) == "":
+    paths = [(flag, path) for flag, path in (written | read).items() if path is not None]
+    paths += [("notify", text[1:]) for text in config.alerts.notify or () if text.startswith("@")]
+    for flag, path in written.items():
+        if path == "":
             raise InputError(f"--{flag} needs the name of a file")
-    for (flag, path), (other, other_path) in combinations(paths.items(), 2):
+    for (flag, path), (other, other_path) in combinations(paths, 2):
         is_same = os.path.realpath(path) == os.path.realpath(other_path)
         if os.path.exists(path):
             is_same = os.path.isfile(path) and os.path.exists(other_path)

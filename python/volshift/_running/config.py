@@ -48,8 +48,19 @@ class OutputConfig:
     report: str | None = None
     metrics_port: int | None = None
     metrics_host: str = "127.0.0.1"
+    serve: int | None = None
+    serve_host: str = "127.0.0.1"
     state: str | None = None
     save_every: str = "5s"
+
+
+@dataclass(frozen=True)
+class AlertConfig:
+    """What is worth an alert, and who hears of it."""
+
+    limit: float | None = None
+    notify: Sequence[str] | None = None
+    stale_after: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,8 +89,16 @@ class Config:
     risk: RiskConfig = RiskConfig()
     outputs: OutputConfig = OutputConfig()
     feed: FeedConfig = FeedConfig()
+    alerts: AlertConfig = AlertConfig()
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether there is a limit, a receiver of alerts or a live page."""
+        alerts = self.alerts
+        return alerts.limit is not None or bool(alerts.notify) or self.outputs.serve is not None
 
     @property
     def needs_record(self) -> bool:
         """Whether something other than the report rests on the portfolio's record."""
-        return self.risk.has_portfolio and self.outputs.portfolio_output is not None
+        is_wanted = self.outputs.portfolio_output is not None or self.is_watched
+        return self.risk.has_portfolio and is_wanted

@@ -10,6 +10,7 @@ from typing import Any
 
 from msgspec import structs
 
+from volshift._basics.convert import Columns
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.temporal import duration, trading_days
 from volshift._basics.text import note
@@ -19,7 +20,8 @@ from volshift._native.monitor import known_zone
 from volshift._native.ticks import Recorder, RowBatch, TickBatch, have_one_pool
 from volshift._pipeline.engine import Engine, Refusals
 from volshift._pipeline.portfolio import PortfolioFigures, Share
-from volshift._risk.book import Book
+from volshift._pipeline.source import Source
+from volshift._risk.book import Book, Symbol
 from volshift._risk.monitor import Monitor
 from volshift._running import saved
 from volshift._running.checks import refuse_other_flags
@@ -35,6 +37,13 @@ _STRAGGLERS = (
     "some positions' ticks lag the others' by more than a bar, so the portfolio's record has "
     "their profit in a later row than its own: send the ticks in order of time"
 )
+_SUSPENDED = (
+    "a backlog of several partitions comes out of order, so the portfolio's breaches in it raise "
+    "no alerts, and its VaR is set against the limit only as it now stands"
+)
+# After a suspension, the record's first rows lack some symbols' profit: that of the bar time at
+# which it stopped, and that of the one at which it went on.
+_PARTIAL_ROWS = 2
 
 
 def _load_model(path: str) -> Filter:
@@ -66,6 +75,15 @@ def _refuse_misfits(config: RiskConfig, holder: str) -> None:
             raise InputError(f"{flag} goes with --values prices only")
 
 
+def _shares(symbols: list[Symbol], columns: Columns) -> list[Share]:
+    cells = {name: values for name, _, values in columns}
+    sizes = (
+        [None if math.isnan(size) else size for size in cells[name].tolist()]
+        for name in ("position", "contribution")
+    )
+    return list(map(Share, map(str, symbols), *sizes))
+
+
 class ConfiguredEngine(Engine):
     """Holds a `Monitor`, or a `Book` if the first tick turns out to have a symbol."""
 
@@ -80,6 +98,9 @@ class ConfiguredEngine(Engine):
         self._holder = "--positions" if config.positions is not None else "--quantities"
         _refuse_misfits(config, self._holder)
         self._recorder = Recorder() if records and config.has_portfolio else None
+        self.yields_to: Source | None = None
+        """A source whose backlog, if it is out of order, goes without the record."""
+        self._partial_rows, self._was_suspended = 0, False
         self._has_adjustments = config.adjustments is not None
         self._warned: set[str] = set()
         self._apart: set[str | int] = set()
@@ -145,7 +166,7 @@ class ConfiguredEngine(Engine):
         return rows, refusals
 
     def _take(self, ticks: TickBatch, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
-        if self._recorder is None or not isinstance(self.monitor, Book):
+        if self._recorder is None or not isinstance(self.monitor, Book) or self._suspend_record():
             return super().take(ticks, is_stored=is_stored, walls=walls)
         rows, refusals = self._recorder.take(self.monitor, ticks, walls)
         if is_stored and refusals:
@@ -157,9 +178,21 @@ class ConfiguredEngine(Engine):
             return super().flush(until, walls=walls)
         return self._recorder.flush(self.monitor, until, walls)
 
+    def _suspend_record(self) -> bool:
+        """The record would close the bars of the symbols that lag, and make their ticks late."""
+        source, bar = self.yields_to, (self.flags.every or 0) / 1e9
+        if source is None or source._disorder <= max(bar, 1.0):
+            return False
+        self._partial_rows, self._was_suspended = _PARTIAL_ROWS, True
+        return True
+
     def take_record(self) -> RowBatch:
         """The portfolio's rows since the last call."""
-        return RowBatch() if self._recorder is None else self._recorder.take_rows()
+        rows = RowBatch() if self._recorder is None else self._recorder.take_rows()
+        if self._partial_rows > 0:
+            self._partial_rows -= len(rows)
+            return RowBatch()
+        return rows
 
     @property
     def stragglers(self) -> int:
@@ -171,6 +204,7 @@ class ConfiguredEngine(Engine):
         troubles = {
             _NO_HORIZONS: self.monitor is not None and self.monitor._lacks_horizons,
             _STRAGGLERS: self.stragglers > 0,
+            _SUSPENDED: self._was_suspended,
         }
         for text in [text for text, found in troubles.items() if found]:
             if text not in self._warned:
@@ -222,6 +256,11 @@ class ConfiguredEngine(Engine):
         """The ticks that came after their bar had closed."""
         return 0 if self.monitor is None else self.monitor.late
 
+    @property
+    def bar_length(self) -> int | None:
+        """In nanoseconds, if it is known."""
+        return self.flags.every or (None if self.monitor is None else self.monitor._bar_length)
+
     def portfolio(self) -> list[PortfolioFigures]:
         """The risk of the next bar and then of each horizon, at each level, if there is any."""
         book, flags = self.monitor, self.flags
@@ -234,12 +273,7 @@ class ConfiguredEngine(Engine):
             if not self._apart.issuperset(apart):
                 self._apart.update(apart)
                 book._warn_of(apart)
-            cells = {name: values.tolist() for name, _, values in columns}
-            each = zip(symbols, cells["position"], cells["contribution"], strict=True)
-            shares = [
-                Share(str(symbol), *(None if math.isnan(size) else size for size in sizes))
-                for symbol, *sizes in (each if (horizon, level) == first else ())
-            ]
+            shares = _shares(symbols, columns) if (horizon, level) == first else []
             var, es = risk or (None, None)
             names = list(map(str, uncovered))
             figures.append(PortfolioFigures(level, var, es, names, horizon, shares))

@@ -122,6 +122,7 @@ class WithHistory(Source):
             return TickBatch([])
         self.ended, self.settled, self._is_stored = source.ended, source.settled, source._is_stored
         self._is_history = source._is_history or not self._has_begun
+        self._disorder = source._disorder
         self._must_save, source._must_save = self._must_save or source._must_save, False
         return ticks
 

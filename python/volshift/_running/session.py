@@ -23,6 +23,7 @@ from volshift._input.reader.options import quoted
 from volshift._native.ticks import RowBatch
 from volshift._pipeline.loop import Loop
 from volshift._pipeline.portfolio import describe
+from volshift._pipeline.source import Source
 from volshift._pipeline.status import Status
 from volshift._pipeline.tally import Event, Series, Tally
 from volshift._running import saved
@@ -31,16 +32,18 @@ from volshift._running.chores import Chore
 from volshift._running.config import Config
 from volshift._running.destinations import Destinations, refuse_dropped_outputs
 from volshift._running.engine import ConfiguredEngine
+from volshift._running.lookout import Lookout
 from volshift._running.signals import Stop, Stopped
 from volshift._running.sources import open_source, reading_flags, source_kind
 from volshift._running.state_file import StateFile
 
 if TYPE_CHECKING:
-    from volshift._presentation.table import LiveTable
     from volshift._running.report import Report
 
 # Seconds between runs of each chore.
-_QUICK_SAVE, _REDRAW, _REREAD, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.25, 0.3, 60.0, 300.0
+_QUICK_SAVE, _REREAD, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.3, 60.0, 300.0
+# Seconds that the last alerts get to be taken, after the input's end and after a signal.
+_LAST_CALL, _HURRIED_LAST_CALL = 20.0, 5.0
 
 
 class _Notes(logging.Handler):
@@ -60,15 +63,15 @@ def _feed_notes() -> Iterator[None]:
         log.setLevel(level)
 
 
-def run(config: Config) -> None:
-    """Monitor the source until it ends or a signal comes."""
+def run(config: Config, simulation: Source | None = None) -> None:
+    """Monitor the source, or a `simulation` in its place, until it ends or a signal comes."""
     stop = Stop()
     with ExitStack() as cleanup:
         cleanup.enter_context(_feed_notes())
         cleanup.enter_context(stop.listening())
         with suppress(Stopped):
             with stop.at_once():
-                session = _Session(config, stop, cleanup)
+                session = _Session(config, simulation, stop, cleanup)
             # Spare the collector the modules' objects, a walk over which would delay a bar.
             gc.freeze()
             cleanup.callback(gc.unfreeze)
@@ -78,18 +81,22 @@ def run(config: Config) -> None:
 
 
 class _Session:
-    def __init__(self, config: Config, stop: Stop, cleanup: ExitStack) -> None:
-        self._config, self._kind, outputs = config, source_kind(config), config.outputs
-        self._stop = stop
+    def __init__(
+        self, config: Config, simulation: Source | None, stop: Stop, cleanup: ExitStack
+    ) -> None:
+        self._config, self._stop, outputs = config, stop, config.outputs
+        self._kind = source_kind(config) if simulation is None else "simulation"
         refuse_shared_files(config)
         save_every = waiting_time("--save-every", outputs.save_every) / 1e9
         if outputs.portfolio_output is not None and not config.risk.has_portfolio:
             raise InputError("--portfolio-output needs --positions or --quantities")
         # The record closes the bars of symbols that lag, as a topic's partitions may.
-        records = config.needs_record or (outputs.report is not None and self._kind != "kafka")
+        self._has_whole_record = outputs.portfolio_output is not None or self._kind != "kafka"
+        records = config.needs_record or (outputs.report is not None and self._has_whole_record)
         self._engine = ConfiguredEngine(config.risk, config.reading.zone, records=records)
         if outputs.portfolio_output is not None:
             self._engine.needs_times = "--portfolio-output"
+        self._lookout = Lookout(config, self._engine, is_live=self._kind != "file")
         self._tally = Tally(self._engine.flags.level)
         self._report: Report | None = None
         if outputs.report is not None:
@@ -105,26 +112,19 @@ class _Session:
             before = self._restore()
             same = before if before is not None and before.source.kind == self._kind else None
             place = None if before is None else before.source
-            self._source = open_source(self._kind, config, place, stop, cleanup)
+            self._source = simulation or open_source(self._kind, config, place, stop, cleanup)
+            self._engine.yields_to = None if self._has_whole_record else self._source
             self._loop = Loop(self._source, self._engine, self._tally)
             self._loop.style = None if same is None else same.style
             self._status = Status(self._source.name, self._tally, self._source.counts)
-            self._status.horizons = self._engine.flags.horizon
-            if outputs.metrics_port is not None:
-                from volshift._presentation.metrics import serve_metrics
-
-                serving = serve_metrics(self._status, outputs.metrics_host, outputs.metrics_port)
-                cleanup.enter_context(serving)
+            self._status.is_simulated = simulation is not None
+            self._lookout.begin(self._status, self._source, self._loop, before, cleanup)
             whole_seconds = self._engine.whole_seconds
             self._outputs = Destinations(outputs, before, cleanup, whole_seconds=whole_seconds)
-        self._table: LiveTable | None = None
         if outputs.format == "table" or (sys.stdout.isatty() and not self._outputs.takes_stdout):
-            from volshift._presentation import table
-
-            self._table = table.LiveTable(self._status, percent=config.risk.values == "prices")
-        self._late_before = self._engine.late
+            self._lookout.show_table()
         self._saved_counts = Counts()
-        self._has_unsaved_rows, self._has_new_risk = False, True
+        self._has_unsaved_rows, self._is_on_disk = False, before is not None
         self._has_written = False
         # What to save before the first row, if the state does not know the output as it now is.
         self._opening = None
@@ -137,11 +137,10 @@ class _Session:
         chores = [Chore(save_every, self._save), Chore(_REREAD, self._look_around)]
         if self._kind != "file":
             chores.append(Chore(_QUICK_SAVE, self._save_new_rows))
-        if self._table is not None or self._config.outputs.metrics_port is not None:
-            chores.append(Chore(_REDRAW, self._refresh, soon=True))
+        chores += self._lookout.chores(self._save)
         if self._kind != "file" and self._report is not None:
             chores.append(Chore(_REPORT, self._start_report))
-        if self._kind != "file" and self._table is None:
+        if self._kind != "file" and not self._lookout.has_table:
             chores.append(Chore(_PORTFOLIO_NOTE, self._note_portfolio))
         return chores
 
@@ -160,12 +159,12 @@ class _Session:
                 for rows in self._loop.last_steps():
                     self._emit(rows)
                 self._begin_writing()
-            self._save()
-            self._update_status("ended" if stop.signal is None else "stopped")
+            if stop.signal is None:
+                self._lookout.finish("ended", self._save, _LAST_CALL)
+            else:
+                self._lookout.finish("stopped", self._save, _HURRIED_LAST_CALL)
         finally:
-            if self._table is not None:
-                self._tally.publish()
-                self._table.close()
+            self._lookout.close_table()
         if self._report is not None:
             self._report.wait()
             self._start_report()
@@ -221,7 +220,8 @@ class _Session:
                 self._outputs.write(rows, record, self._loop.style or "UTC")
         if self._report is not None:
             self._report.add(rows, record)
-        self._has_unsaved_rows = self._has_new_risk = True
+        self._lookout.see(rows, record)
+        self._has_unsaved_rows = True
         if was_rotated:
             self._save()
 
@@ -240,6 +240,7 @@ class _Session:
         reading = reading_flags(self._config.reading)
         # The rows must be on the disk before a state that counts on them is.
         output, portfolio_output = self._outputs.checkpoints()
+        watch, outbox = self._lookout.checkpoint()
         return saved.Run(
             flags=self._engine.flags,
             source=saved.Source(self._kind, reading, self._source.position),
@@ -248,18 +249,22 @@ class _Session:
             tally=saved.Tally(series, events),
             portfolio_output=portfolio_output,
             desk=self._engine.desk.checkpoint(),
+            watch=watch,
+            outbox=outbox,
         )
 
     def _save(self) -> None:
         counts = self._source.counts
         has_new_ticks = counts.ticks > 0 and counts != self._saved_counts
         must_save, self._source._must_save = self._source._must_save, False
+        # A false start leaves no state, even if its feed went stale.
+        must_save |= self._is_on_disk and self._lookout.has_unsaved_alerts
         if self._state is None or not (self._has_unsaved_rows or has_new_ticks or must_save):
             return
         self._follow_rotation()
         self._state.save(self._checkpoint(), self._engine.to_bytes())
         self._has_unsaved_rows, self._saved_counts, self._opening = False, replace(counts), None
-        self._status.saved_at = time.time()
+        self._is_on_disk, self._status.saved_at = True, time.time()
 
     def _save_new_rows(self) -> None:
         """Where ticks can't be read again, a crash would lose any bar that is not saved."""
@@ -267,41 +272,27 @@ class _Session:
         if self._source._must_save or (self._has_unsaved_rows and not can_read_again):
             self._save()
 
-    def _update_status(self, activity: str | None = None) -> None:
-        status = self._status
-        status.activity = activity or self._loop.activity
-        status.style = self._loop.style or "UTC"
-        status.late = self._engine.late - self._late_before
-        if self._table is not None or self._config.outputs.metrics_port is not None:
-            self._tally.publish()
-        if self._has_new_risk:
-            status.portfolio, self._has_new_risk = self._engine.portfolio(), False
-
-    def _refresh(self) -> None:
-        self._update_status()
-        if self._table is not None:
-            self._table.refresh()
-
     def _look_around(self) -> None:
         if self._engine.desk.look_again(self._engine.monitor):
-            self._has_new_risk = True
+            self._lookout.see_new_positions()
             self._loop.renew_zones()
         self._engine.warn()
 
     def _start_report(self) -> None:
         if self._report is not None:
-            self._update_status()
-            self._report.start(self._status, with_record=not self._engine.stragglers)
+            self._lookout.refresh()
+            is_whole = self._has_whole_record and not self._engine.stragglers
+            self._report.start(self._status, with_record=is_whole)
 
     def _note_portfolio(self) -> None:
-        self._update_status()
+        self._lookout.refresh()
         if self._status.portfolio:
             note(describe(self._status.portfolio))
 
     def _sum_up(self) -> None:
         status = self._status
         self._engine.warn()
-        if self._table is None:
+        if not self._lookout.has_table:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()
         only = self._engine.flags.only

@@ -17,6 +17,7 @@ from volshift._pipeline.source import Source
 from volshift._running import saved
 from volshift._running.config import Config
 from volshift._running.signals import Stop
+from volshift._running.small_files import entries, read, text_or_file
 
 _FEEDS = ("stream", "websocket", "kafka", "exchange")
 _SCHEMES = {"ws": "websocket", "wss": "websocket", "kafka": "kafka", "exchange": "exchange"}
@@ -121,15 +122,14 @@ def _open_feed(
     if kind == "websocket":
         feed = feeds.WebSocket(
             source,
-            subscribe=[_text_or_file(text) for text in live.subscribe or ()],
-            headers=_pairs("--header", map(_text_or_file, live.header or ()), ":"),
+            subscribe=[text_or_file(text) for text in live.subscribe or ()],
+            headers=_pairs("--header", map(text_or_file, live.header or ()), ":"),
             idle_timeout=None if live.idle_timeout == "off" else live.idle_timeout or "2m",
-            ping=None if live.ping is None else _text_or_file(live.ping),
+            ping=None if live.ping is None else text_or_file(live.ping),
             **shared,
         )
     elif kind == "kafka":
-        lines = [] if live.kafka_config is None else _read(live.kafka_config).splitlines()
-        lines = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+        lines = [] if live.kafka_config is None else entries(live.kafka_config)
         options = _pairs("--kafka-config", lines, "=")
         options |= _pairs("--kafka-option", live.kafka_option or (), "=")
         if position is not None and not source.rstrip("/").endswith(f"/{position['topic']}"):
@@ -158,10 +158,10 @@ def _exchange_address(source: str) -> tuple[str, list[str]]:
     return address[1], [symbol.strip() for symbol in address[2].split(",") if symbol.strip()]
 
 
-def _conditions(entries: Iterable[str]) -> dict[str, list[str]]:
+def _conditions(given: Iterable[str]) -> dict[str, list[str]]:
     """A field that is named twice may have either value."""
     where: dict[str, list[str]] = {}
-    for entry in entries:
+    for entry in given:
         ((field, value),) = _pairs("--where", [entry], "=").items()
         where.setdefault(field, []).append(value)
     return where
@@ -169,26 +169,13 @@ def _conditions(entries: Iterable[str]) -> dict[str, list[str]]:
 
 def _json_object(path: str | None) -> dict[str, Any] | None:
     try:
-        return None if path is None else msgspec.json.decode(_read(path), type=dict[str, Any])
+        return None if path is None else msgspec.json.decode(read(path), type=dict[str, Any])
     except (msgspec.DecodeError, RecursionError):
         raise InputError(f'{path} must hold a JSON object, like {{"apiKey": "..."}}') from None
 
 
-def _read(path: str) -> str:
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        text = file.read(2**20 + 1)
-    if len(text) > 2**20:
-        raise InputError(f"{path} is over 1 MB")
-    return text.strip()
-
-
-def _text_or_file(text: str) -> str:
-    """`@FILE` keeps a secret off the command line, which other users can see."""
-    return _read(text[1:]) if text.startswith("@") else text
-
-
-def _pairs(flag: str, entries: Iterable[str], mark: str) -> dict[str, str]:
-    parts = [entry.partition(mark) for entry in entries]
+def _pairs(flag: str, given: Iterable[str], mark: str) -> dict[str, str]:
+    parts = [entry.partition(mark) for entry in given]
     if not all(name.strip() and found for name, found, _ in parts):
         raise InputError(f"{flag} takes NAME{mark}VALUE")
     return {name.strip(): value.strip() for name, _, value in parts}

@@ -1,4 +1,4 @@
-"""Charts as data, which report.js draws."""
+"""Charts as data, which web/charts.js draws."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _MEASURES = ("price", "ret", "volatility", "pnl")
 
 @dataclass(frozen=True)
 class Trace:
-    """One line or set of marks. Its colour is a variable of report.css."""
+    """One line or set of marks. Its colour is a variable of web/page.css."""
 
     label: str
     values: pl.Expr

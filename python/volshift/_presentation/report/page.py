@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import base64
-import hashlib
 import html
 import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
 from typing import Any, TypeAlias
 
 import polars as pl
@@ -17,6 +14,7 @@ import polars as pl
 from volshift._basics.files import replace_file
 from volshift._basics.text import printable
 from volshift._native import __version__
+from volshift._presentation import web
 from volshift._presentation.report.formats import cell
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -56,10 +54,6 @@ class View:
 
 def _text(value: object) -> str:
     return html.escape(printable(str(value)))
-
-
-def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _card(card: Card) -> str:
@@ -126,20 +120,17 @@ def write_page(
     path: PathLike, title: str, views: Sequence[View], tables: Sequence[Table] = (), note: str = ""
 ) -> None:
     """Write the page. One view shows at a time, and `tables` stand below whichever it is."""
-    script = f"/*\n{_asset('uplot/LICENSE')}*/\n{_asset('uplot/uPlot.iife.min.js')}"
-    script += _asset("report.js")
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    script = web.script(web.asset(__package__, "report.js"))
     choices = "".join(f"<option>{_text(view.name)}</option>" for view in views)
     picker = f'<label>Symbol <select id="symbol">{choices}</select></label>' * (len(views) > 1)
     page = f"""<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
+<meta http-equiv="Content-Security-Policy" content="{web.policy(script)}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{_text(title)} · volshift</title>
-<style>{_asset("uplot/uPlot.min.css")}{_asset("report.css")}</style>
+<style>{web.style()}</style>
 </head>
 <body>
 <header><div><p class="brand">volshift</p><h1>{_text(title)}</h1></div>{picker}</header>

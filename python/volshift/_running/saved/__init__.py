@@ -9,13 +9,15 @@ from __future__ import annotations
 
 import msgspec
 
-from volshift._running.saved import v1, v2
+from volshift._running.saved import v1, v2, v3
 from volshift._running.saved.v1 import Event, FilePosition, Output, Reading, Series, Source, Tally
-from volshift._running.saved.v2 import Desk, Flags, Run
+from volshift._running.saved.v2 import Desk, Flags
+from volshift._running.saved.v3 import Digest, Run, Watch
 
 __all__ = [
     "VERSION",
     "Desk",
+    "Digest",
     "Event",
     "FilePosition",
     "Flags",
@@ -25,16 +27,19 @@ __all__ = [
     "Series",
     "Source",
     "Tally",
+    "Watch",
     "decode",
 ]
 
-VERSION = 2
+VERSION = 3
 
 
 def decode(text: bytes | memoryview, version: int) -> Run:
     """A run from the JSON of any version up to `VERSION`. It raises `ValueError` at any other."""
     if version == 1:
-        return v2.migrate(msgspec.json.decode(text, type=v1.Run))
+        return v3.migrate(v2.migrate(msgspec.json.decode(text, type=v1.Run)))
     if version == 2:
-        return msgspec.json.decode(text, type=v2.Run)
+        return v3.migrate(msgspec.json.decode(text, type=v2.Run))
+    if version == 3:
+        return msgspec.json.decode(text, type=v3.Run)
     raise ValueError(version)

@@ -1,0 +1,136 @@
+"""A run's status as JSON."""
+
+from __future__ import annotations
+
+import heapq
+import os
+import threading
+import time
+from dataclasses import asdict
+from functools import cache
+from typing import Any, NamedTuple
+
+from msgspec import json
+
+from volshift._pipeline.portfolio import PortfolioFigures, Share, headline
+from volshift._pipeline.status import Status
+
+_LARGEST_SHARES, _UNCOVERED = 10, 100
+_NOT_HELD = Share("", None, None)
+
+
+class _Revision(NamedTuple):
+    """What changes only with the bars and the positions."""
+
+    name: str
+    portfolio: dict[str, Any] | None
+    symbols: bytes
+
+
+class Figures:
+    """However many pages ask, the symbols are encoded once for each revision of the status."""
+
+    def __init__(self, status: Status) -> None:
+        self._status = status
+        # So that a page can't take the next run's first revision for one that it has.
+        self._run = os.urandom(4).hex()
+        self._lock = threading.Lock()
+        self._latest = _Revision("", None, b"")
+
+    def document(self, known: str | None) -> list[bytes]:
+        """The parts of a JSON object. It lacks the symbols if its revision is the `known` one."""
+        status, latest = self._status, self._revision()
+        head = json.encode(
+            {
+                "source": status.source,
+                "simulated": status.is_simulated,
+                "now": time.time(),
+                "revision": latest.name,
+                "levels": status.tally.levels,
+                "horizons": status.horizons,
+                "side": status.side,
+                "log_returns": status.percent,
+                "feed": health(status),
+                "portfolio": latest.portfolio,
+                "events": [alert._asdict() for alert in reversed(status.events)],
+                "receivers": status.deliveries,
+            }
+        )
+        if known == latest.name:
+            return [head]
+        return [head[:-1] + b',"symbols":', latest.symbols, b"}"]
+
+    def _revision(self) -> _Revision:
+        with self._lock:
+            if (name := f"{self._run}-{self._status.revision}") != self._latest.name:
+                risks = self._status.portfolio
+                symbols = json.encode(_symbols(self._status, risks))
+                self._latest = _Revision(name, _portfolio(risks, self._status.limit), symbols)
+            return self._latest
+
+
+def health(status: Status) -> dict[str, Any]:
+    """How the feed is doing."""
+    trouble = status.trouble
+    return {
+        "status": "ok" if trouble is None else "stale",
+        "reason": trouble,
+        "activity": status.activity,
+        "ticked_at": status.ticked_at,
+        "saved_at": status.saved_at,
+        "late": status.late,
+        **asdict(status.counts),
+    }
+
+
+def _portfolio(risks: list[PortfolioFigures], limit: float | None) -> dict[str, Any] | None:
+    if not risks:
+        return None
+
+    def figures(risk: PortfolioFigures) -> dict[str, Any]:
+        names = "name", "level", "horizon", "value_at_risk", "expected_shortfall"
+        return {name: getattr(risk, name) for name in names}
+
+    first = headline(risks)
+    var = first.value_at_risk
+    shares = (share for share in first.shares if share.contribution)
+    largest = heapq.nlargest(_LARGEST_SHARES, shares, key=lambda one: abs(one.contribution or 0))
+    return figures(first) | {
+        "limit": limit,
+        "over_limit": None if var is None or limit is None else var > limit,
+        "positions": len(first.shares),
+        "uncovered": len(first.uncovered),
+        "uncovered_symbols": first.uncovered[:_UNCOVERED],
+        "contributions": [share._asdict() for share in largest],
+        "risks": list(map(figures, risks)),
+    }
+
+
+def _symbols(status: Status, risks: list[PortfolioFigures]) -> list[dict[str, Any]]:
+    label, chance = status.tally.labels[0], 1 - status.tally.levels[0]
+    shares = {share.symbol: share for share in headline(risks).shares} if risks else {}
+    ahead = [(days, f"next_var_{label}_{days}") for days in status.horizons]
+    var, es, local = f"next_var_{label}", f"next_es_{label}", cache(status.local)
+    rows = []
+    for symbol, series in status.tally.series.copy().items():
+        last, share = series.last, shares.get(symbol, _NOT_HELD)
+        rows.append(
+            {
+                "symbol": symbol,
+                "time": local(last["time"]),
+                "price": last["price"],
+                "return": last["ret"],
+                "volatility": last["next_volatility"],
+                "value_at_risk": last[var],
+                "expected_shortfall": last[es],
+                "horizon_value_at_risk": {days: last[column] for days, column in ahead},
+                "position": share.position,
+                "contribution": share.contribution,
+                "bars": series.bars,
+                "breaches": series.breaches[0],
+                "expected_breaches": series.judged * chance,
+                "alarm": series.alarm,
+                "alarm_age": series.bars - series.alarm_bar if series.alarm else None,
+            }
+        )
+    return rows

@@ -1,0 +1,147 @@
+// Asks for the status again and again, and shows it. Text goes in only as textContent.
+(() => {
+  "use strict";
+
+  const PERIOD = 400, OUT_OF_TOUCH = 3000, SHARES = 6;
+  const COLOURS = { over_limit: "red", stale: "red", breach: "yellow", volatility_rose: "red" };
+  const $ = (selector) => document.querySelector(selector), { element } = charts;
+  const portfolioCharts = barCharts($("#history")), symbolCharts = barCharts($("#bars"));
+  const showSymbols = symbolTable(open);
+  let status = null, heardAt = Date.now(), hasFailed = false, chosen = null, shownEvents = "";
+
+  function open(symbol) {
+    chosen = symbol;
+    symbolCharts.clear();
+    text.put($("#chosen"), text.symbol(symbol));
+    $("dialog").showModal();
+    symbolCharts.update(symbol, status);
+  }
+
+  function link(parent, symbol) {
+    element(parent, "button", text.symbol(symbol), "link").onclick = () => open(symbol);
+  }
+
+  function card(id, label, value, details) {
+    const node = $(`#${id}`);
+    text.put(node.querySelector("dt"), label);
+    text.put(node.querySelector("dd"), value);
+    text.put(node.querySelector(".detail"), details.filter(Boolean).join("\n"));
+  }
+
+  function ago(seconds) {
+    const [size, unit] = seconds < 120 ? [1, "s"] : seconds < 7200 ? [60, "min"] : [3600, "h"];
+    return `${text.count(Math.floor(Math.max(seconds, 0) / size))} ${unit} ago`;
+  }
+
+  function showPortfolio({ portfolio }) {
+    for (const id of ["var", "shortfall", "history", "contributions"]) $(`#${id}`).hidden = !portfolio;
+    if (!portfolio) return;
+    const { value_at_risk: risk, limit, uncovered, risks } = portfolio, used = risk === null || limit === null ? null : risk / limit;
+    const names = portfolio.uncovered_symbols.slice(0, 3).map(text.symbol).join(", ") + (uncovered > 3 ? ", …" : "");
+    card("var", `Portfolio's ${portfolio.name}${portfolio.horizon ? "" : ", next bar"}`, text.money(risk), [
+      risk === null && "It needs more bars.",
+      limit !== null && used === null && `The limit is ${text.money(limit)}.`,
+      used !== null && `${portfolio.over_limit ? "Over" : "Within"} the limit of ${text.money(limit)}, at ${Math.floor(100 * used)}%`,
+      uncovered > 0 && `Not yet covered: ${text.count(uncovered)} of ${text.count(portfolio.positions)} positions (${names})`,
+    ]);
+    $("#var").classList.toggle("over", portfolio.over_limit === true);
+    $(".meter").hidden = used === null;
+    $(".meter i").style.width = `${100 * Math.min(used, 1)}%`;
+    const others = risks.filter((other) => other.level === portfolio.level && other.horizon !== portfolio.horizon);
+    card("shortfall", "Expected shortfall", text.money(portfolio.expected_shortfall),
+      others.map((other) => `${other.horizon ?? "Next bar's"} VaR ${text.money(other.value_at_risk)}`));
+
+    const shares = portfolio.contributions.slice(0, SHARES), list = $("#contributions ol");
+    text.put($("#contributions .note"), portfolio.positions > SHARES && shares.length ? `The largest of ${text.count(portfolio.positions)}.` : "");
+    while (list.children.length > shares.length) list.lastChild.remove();
+    shares.forEach(({ symbol, contribution }, place) => {
+      const item = list.children[place] ?? element(list, "li");
+      if (!item.firstChild) [["button", "link"], ["i", ""], ["span", "number"]].forEach(([tag, name]) => element(item, tag, "", name));
+      const [name, bar, amount] = item.children;
+      text.put(name, text.symbol(symbol));
+      name.onclick = () => open(symbol);
+      bar.className = contribution < 0 ? "hedge" : "";
+      bar.style.width = `${100 * Math.abs(contribution / shares[0].contribution)}%`;
+      text.put(amount, text.money(contribution));
+    });
+  }
+
+  function showFeed({ feed, now, receivers }) {
+    const faults = { late: "late", ahead: "far ahead", dropped: "dropped", bad: "bad", reconnections: "reconnections" };
+    const counts = Object.entries(faults).filter(([name]) => feed[name]).map(([name, label]) => `${text.count(feed[name])} ${label}`);
+    card("feed", "Feed", feed.reason ? "stale" : feed.activity, [
+      feed.ticked_at !== null && `Last tick ${ago(now - feed.ticked_at)}`,
+      [`${text.count(feed.ticks)} ticks`, ...counts].join(", "),
+    ]);
+    $("#receivers").hidden = !receivers.length;
+    const sum = (name) => text.count(receivers.reduce((total, receiver) => total + receiver[name], 0));
+    const failing = receivers.filter((receiver) => receiver.is_failing).map((receiver) => receiver.receiver);
+    card("receivers", "Notifications", failing.length ? "failing" : `${sum("sent")} sent`, [
+      failing.length > 0 && `Receiver ${failing.join(", ")}`,
+      `${sum("waiting")} alerts waiting, ${sum("failures")} failed attempts`,
+    ]);
+    $("#receivers dd").className = failing.length ? "red" : "";
+  }
+
+  function showEvents({ events }) {
+    if (shownEvents === (shownEvents = JSON.stringify(events))) return;
+    const list = $("#events ol");
+    list.replaceChildren();
+    if (!events.length) element(list, "li", "None yet.", "note");
+    for (const event of events) {
+      const item = element(list, "li");
+      element(item, "span", "", `light ${COLOURS[event.kind] ?? "green"}`);
+      if (event.time) element(item, "time", text.time(event.time));
+      if (event.symbol) link(item, event.symbol);
+      item.append(` ${event.text}`);
+    }
+  }
+
+  // It runs on a timer of its own, so that a request that hangs can't keep the page looking fresh.
+  function showFreshness() {
+    const silence = Date.now() - heardAt;
+    const isCutOff = hasFailed || (silence > OUT_OF_TOUCH && !document.hidden);
+    const trouble = isCutOff ? `no answer from the monitor, last heard ${ago(silence / 1000)}. Trying again` : status?.feed.reason;
+    if (isCutOff) card("feed", "Feed", "unknown", ["The monitor does not answer."]);
+    $("#banner").hidden = !trouble;
+    for (const id of ["#banner", "#doubt"]) text.put($(id), trouble ? `Stale: ${trouble}.` : "");
+    document.body.classList.toggle("stale", Boolean(trouble));
+    const state = trouble ? "stale" : status?.feed.activity ?? "connecting";
+    text.put($("#state"), state);
+    $("#state").className = `badge light ${trouble ? "red" : state === "live" ? "green" : "yellow"}`;
+    const warning = trouble ? "Stale · " : status?.portfolio?.over_limit ? "Over the limit · " : "";
+    document.title = `${warning}${status ? `${status.source} · ` : ""}volshift`;
+  }
+
+  function show() {
+    text.put($("#source"), status.source);
+    $("#simulated").hidden = !status.simulated;
+    if (status.symbols) {
+      showPortfolio(status);
+      showSymbols(status);
+    }
+    showFeed(status);
+    showEvents(status);
+    if (status.portfolio) portfolioCharts.update(null, status);
+    if ($("dialog").open) symbolCharts.update(chosen, status);
+  }
+
+  async function poll() {
+    const began = Date.now();
+    const answer = await fetched(`status.json?since=${status?.revision ?? ""}`).catch(() => null);
+    setTimeout(poll, Math.max(50, PERIOD - (Date.now() - began)));
+    hasFailed = answer === null;
+    if (answer !== null) {
+      [status, heardAt] = [answer, Date.now()];
+      show();
+    }
+    showFreshness();
+  }
+
+  $("dialog").onclick = ({ target, clientX: x, clientY: y }) => {
+    const { left, right, top, bottom } = $("dialog").getBoundingClientRect();
+    if (target === $("dialog") && (x < left || x > right || y < top || y > bottom)) $("dialog").close();
+  };
+  setInterval(showFreshness, 500);
+  poll();
+})();

@@ -1,0 +1,71 @@
+"""A digest as one message."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from volshift._basics.text import counted, printable
+from volshift._pipeline.alert import TOPICS, Alert
+from volshift._running.alerts.digest import Digest
+
+_LONGEST_NAME = 60
+_HEADINGS = {
+    "over_limit": "VaR over its limit",
+    "within_limit": "VaR back within its limit",
+    "stale": "feed stale",
+    "recovered": "feed recovered",
+}
+# What a chat would take for markup, a mention or a link.
+_ACTIVE = re.compile(r"[<>@*`~|\[\]\\]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|&(?=#|\w+;)")
+_TO_FULL_WIDTH = 0xFEE0
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+    tone: str
+    """One of Apprise's types of notification."""
+
+
+def inert(name: str) -> str:
+    """A user's text, cut short, with a full-width twin for each character that could act."""
+    text = printable(name)
+    text = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    return _ACTIVE.sub(lambda found: chr(ord(found[0]) + _TO_FULL_WIDTH), text)
+
+
+def line(alert: Alert) -> str:
+    """An alert with its time and symbol."""
+    when = alert.time and alert.time.replace("T", " ")
+    return " ".join(filter(None, (when, alert.symbol and f"{inert(alert.symbol)}:", alert.text)))
+
+
+def compose(digest: Digest, source: str, room: int) -> Message:
+    """The title tells how things now stand, and the body lists what fits in `room` characters."""
+    topics = {
+        topic: [alert for alert in digest.alerts if TOPICS[alert.kind] == topic]
+        for topic in TOPICS.values()
+    }
+    states = [topics[topic][-1].kind for topic in ("limit", "feed") if topics[topic]]
+    rises, falls = digest.counts["volatility_rose"], digest.counts["volatility_fell"]
+    headings = [_HEADINGS[kind] for kind in states]
+    if breaches := digest.counts["breach"]:
+        headings.append(f"{counted(breaches, 'breach', 'es')} of the portfolio's VaR")
+    if rises or falls:
+        headings.append(f"{counted(rises + falls, 'change alarm')} ({rises:,} up, {falls:,} down)")
+    title = "volshift: " + ", ".join(headings)
+
+    footer = f"from {inert(source.replace('://', ' ', 1))}"
+    room -= len(title) + len(footer) + len(f"and {len(digest):,} more") + 3
+    lines: list[str] = []
+    for alerts in topics.values():
+        start = len(lines)
+        for text in map(line, reversed(alerts)):
+            if (room := room - len(text) - 1) >= 0:
+                lines.insert(start, text)
+    lines += [f"and {len(digest) - len(lines):,} more"] * (len(digest) > len(lines))
+
+    is_bad = {"over_limit", "stale"}.intersection(states)
+    tone = "failure" if is_bad else "warning" if len(headings) > len(states) else "success"
+    return Message(title, "\n".join([*lines, footer]), tone)

@@ -1,0 +1,102 @@
+"""The receivers of `--notify`, through Apprise. An address is a secret: it is never shown."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import queue
+import re
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+from volshift._basics.errors import InputError
+from volshift._basics.extras import require
+from volshift._basics.secrets import Secrets
+from volshift._running.alerts.message import Message
+from volshift._running.small_files import entries
+
+MOST_RECEIVERS = 20
+_LONGEST_MESSAGE = 3500
+# Seconds. Apprise's own four would take a slow receiver for a dead one, and tell it twice.
+_READ_TIMEOUT = 30.0
+
+
+def addresses(given: Iterable[str]) -> list[str]:
+    """The flags' addresses, and those in their files, each once."""
+    found: list[str] = []
+    for text in given:
+        some = entries(text[1:]) if text.startswith("@") else [text.strip()]
+        if not some:
+            raise InputError(f"--notify: {text[1:]} has no address")
+        found += some
+    if len(found := list(dict.fromkeys(found))) > MOST_RECEIVERS:
+        raise InputError(f"--notify takes up to {MOST_RECEIVERS} addresses, got {len(found):,}")
+    return found
+
+
+class Receiver:
+    """It takes one message at a time, on a thread of its own."""
+
+    def __init__(self, address: str, number: int) -> None:
+        apprise = require("apprise", "notify")
+        # Its log quotes addresses. The reason for a failure comes through a callback instead.
+        logging.getLogger("apprise").propagate = False
+        asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
+        service = apprise.Apprise.instantiate(address, asset=asset)
+        if service is None:
+            raise InputError(
+                f"--notify: Apprise can't use address {number}, or lacks a package for it; "
+                "addresses are like slack://A/B/C, tgram://TOKEN/CHAT or json://host:port/path"
+            )
+        if "rto=" not in address:
+            service.socket_read_timeout = _READ_TIMEOUT
+        self._apprise = apprise.Apprise(service, asset=asset)
+        scheme, _, rest = address.partition("://")
+        self._secrets = Secrets(re.split(r"[/:@?&=,#]+", rest))
+        self.name = f"{number} ({scheme.lower()})"
+        # The margin is for the escapes of a service that takes HTML.
+        self.room = min(_LONGEST_MESSAGE, service.body_maxlen * 4 // 5)
+        """The most characters in a message."""
+        # A slow hash, so that a state file is no help in guessing a password.
+        secret = address.encode(errors="replace")
+        self.key = hashlib.pbkdf2_hmac("sha256", secret, b"volshift", 100_000, 8).hex()
+        self._messages: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self.outcomes: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        """For each message, the reason why it failed, or None."""
+        self._thread: threading.Thread | None = None
+
+    def send(self, message: Message) -> None:
+        """Begin to send a message."""
+        if self._thread is None:
+            self._thread = threading.Thread(target=self._work, name="volshift-notify", daemon=True)
+            self._thread.start()
+        self._messages.put(message)
+
+    def close(self) -> None:
+        """Let the thread end."""
+        self._messages.put(None)
+
+    def _work(self) -> None:
+        for message in iter(self._messages.get, None):
+            self.outcomes.put(self._attempt(message))
+
+    def _attempt(self, message: Message) -> str | None:
+        reasons = ["no reason was given"]
+
+        def hear(entry: Any, _: object) -> None:
+            reasons.append(entry.message)
+
+        try:
+            if self._apprise.notify(
+                message.body,
+                message.title,
+                message.tone,
+                body_format="text",
+                log_callback=hear,
+                log_level=logging.WARNING,
+            ):
+                return None
+        except Exception as error:  # a plug-in's fault must not end the thread
+            reasons.append(type(error).__name__)
+        return self._secrets.masked(reasons[min(1, len(reasons) - 1)]).rstrip(".")

@@ -1,0 +1,98 @@
+"""Raising alerts, from the rows, the portfolio and the feed."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+from volshift._basics.text import counted, note
+from volshift._native.ticks import RowBatch, time_text
+from volshift._pipeline.alert import TOPICS, Alert
+from volshift._pipeline.portfolio import headline, money, var_name
+from volshift._pipeline.status import Status
+from volshift._presentation.sizes import size_text
+from volshift._running import saved
+from volshift._running.alerts.digest import Digest
+from volshift._running.alerts.message import line
+
+
+class Watch:
+    """It hands each lot of alerts to `tell`, and keeps the latest in the status."""
+
+    def __init__(self, status: Status, before: saved.Watch, tell: Callable[[Digest], None]) -> None:
+        self._status, self._tell = status, tell
+        self._events = Digest.restored(before.events)
+        self._is_over = before.is_over_limit and status.limit is not None
+        self._judged_until = before.judged_until
+        status.events, status.stale = self._events.alerts, before.stale
+        self._level, self._label = status.tally.levels[0], status.tally.labels[0]
+        self._horizon = next(iter(status.horizons), None)
+
+    def checkpoint(self) -> saved.Watch:
+        """What a restart must know."""
+        events = self._events.checkpoint()
+        return saved.Watch(events, self._is_over, self._judged_until, self._status.stale)
+
+    def see_rows(self, rows: RowBatch, record: RowBatch) -> None:
+        """Look through the next rows of the symbols and of the portfolio."""
+        self._raise([*self._alarms(rows), *self._of_record(record)])
+
+    def see_portfolio(self) -> None:
+        """Set the status's VaR against the limit: the record is a bar behind, or may be missing."""
+        status = self._status
+        if status.limit is not None:
+            times = (series.last["time"] for series in status.tally.series.values())
+            latest = max((stamp for stamp in times if stamp is not None), default=None)
+            self._raise(self._judge(headline(status.portfolio).value_at_risk, latest))
+
+    def see_feed(self, stale: str | None) -> None:
+        """Take the reason why the feed is stale, or None."""
+        was, self._status.stale = self._status.stale, stale
+        if (was is None) != (stale is None):
+            now = time_text(time.time_ns(), self._status.zone or "UTC", True)
+            kind, text = ("stale", f"is stale: {stale}") if stale else ("recovered", "is back")
+            self._raise([Alert(kind, time.time(), now, None, f"the feed {text}")])
+
+    def _alarms(self, rows: RowBatch) -> Iterator[Alert]:
+        for row in rows.flagged("alarm"):
+            way = "rose" if row["alarm"] > 0 else "fell"
+            size = size_text(row["next_volatility"], percent=self._status.percent)
+            since = counted((row["change_age"] or 0) + 1, "bar")
+            text = f"volatility {way} over {since}, to {size} a bar"
+            yield self._alert(f"volatility_{way}", row["time"], text, row.get("symbol"))
+
+    def _of_record(self, record: RowBatch) -> Iterator[Alert]:
+        label, horizon, name = self._label, self._horizon, var_name(self._level)
+        limited = f"var_{label}" if horizon is None else f"next_var_{label}_{horizon}"
+        for row in record.dicts():
+            if row[f"breach_{label}"]:
+                loss, var = money(-row["pnl"]), money(row[f"var_{label}"])
+                text = f"the portfolio lost {loss} in a bar, over its {name} of {var}"
+                yield self._alert("breach", row["time"], text)
+            if self._judged_until is None or row["time"] > self._judged_until:
+                yield from self._judge(row[limited], row["time"])
+
+    def _judge(self, var: float | None, stamp: int | None) -> Iterator[Alert]:
+        if var is None or (limit := self._status.limit) is None:
+            return
+        self._judged_until = stamp
+        if (var > limit) != self._is_over:
+            self._is_over = var > limit
+            kind, where = ("over_limit", "over") if var > limit else ("within_limit", "back within")
+            name = var_name(self._level, self._horizon)
+            text = f"the portfolio's {name} is {money(var)}, {where} its limit of {money(limit)}"
+            yield self._alert(kind, stamp, text)
+
+    def _alert(self, kind: str, stamp: int | None, text: str, symbol: str | None = None) -> Alert:
+        return Alert(kind, time.time(), self._status.local(stamp), symbol, text)
+
+    def _raise(self, found: Iterable[Alert]) -> None:
+        if not (alerts := list(found)):
+            return
+        for alert in alerts:
+            if TOPICS[alert.kind] in ("limit", "feed"):
+                note("warning: " * (alert.kind in ("over_limit", "stale")) + line(alert))
+        digest = Digest(alerts)
+        self._events += digest
+        self._status.events = self._events.alerts
+        self._tell(digest)

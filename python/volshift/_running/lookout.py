@@ -1,0 +1,188 @@
+"""All that keeps an eye on a run: its status, and the table, metrics, page and alerts of that."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from volshift._basics.errors import InputError
+from volshift._basics.temporal import waiting_time
+from volshift._native.ticks import RowBatch
+from volshift._pipeline.loop import Loop
+from volshift._pipeline.source import Source
+from volshift._pipeline.status import Status
+from volshift._running import saved
+from volshift._running.alerts.outbox import Outbox
+from volshift._running.alerts.receivers import Receiver, addresses
+from volshift._running.alerts.watch import Watch
+from volshift._running.chores import Chore
+from volshift._running.config import Config
+from volshift._running.engine import ConfiguredEngine
+
+if TYPE_CHECKING:
+    from volshift._presentation.live import History
+    from volshift._presentation.table import LiveTable
+    from volshift._running.alerts.staleness import Staleness
+
+# Seconds between runs of each chore.
+_REFRESH, _REDRAW, _DISPATCH = 0.1, 0.25, 0.05
+# A large book's status takes tens of milliseconds to renew.
+_REFRESH_SHARE, _REFRESH_CREDIT = 0.04, 5.0
+
+
+class Lookout:
+    """It is made before any file is opened, so that a fault in its flags costs nothing."""
+
+    def __init__(self, config: Config, engine: ConfiguredEngine, *, is_live: bool) -> None:
+        self._config, self._engine, alerts = config, engine, config.alerts
+        if alerts.limit is not None:
+            if not config.risk.has_portfolio:
+                raise InputError("--limit is the portfolio's: it needs --positions or --quantities")
+            if not 0 < alerts.limit < math.inf:
+                raise InputError(f"--limit must be an amount above zero, got {alerts.limit:g}")
+        if alerts.stale_after is not None and not is_live:
+            raise InputError("--stale-after does not apply to a file source")
+        self._can_go_stale, self._patience = is_live and alerts.stale_after != "off", None
+        if self._can_go_stale and alerts.stale_after is not None:
+            self._patience = waiting_time("--stale-after", alerts.stale_after) / 1e9
+            if not self._patience:
+                raise InputError("--stale-after must be longer than zero, or off")
+        found = enumerate(addresses(alerts.notify or ()), 1)
+        self._outbox = Outbox([Receiver(address, number) for number, address in found])
+        self._is_watching = (
+            config.is_watched
+            or config.outputs.metrics_port is not None
+            or alerts.stale_after is not None
+        )
+        self._table: LiveTable | None = None
+        self._history: History | None = None
+        self._staleness: Staleness | None = None
+        self._has_news, self._is_judged = True, False
+
+    def begin(
+        self,
+        status: Status,
+        source: Source,
+        loop: Loop,
+        before: saved.Run | None,
+        cleanup: ExitStack,
+    ) -> None:
+        """Take up a saved run's alerts, and start the servers."""
+        self.status, self._source, self._loop = status, source, loop
+        engine, outputs = self._engine, self._config.outputs
+        self._late_before = engine.late
+        status.horizons, status.zone = engine.flags.horizon, engine.flags.zone
+        status.percent, status.limit = engine.flags.values == "prices", self._config.alerts.limit
+        status.side, status.deliveries = engine.flags.side, self._outbox.deliveries
+        watch, outbox = (saved.Watch(), {}) if before is None else (before.watch, before.outbox)
+        self._watch = Watch(status, watch, self._outbox.add)
+        self._outbox.restore(outbox)
+        cleanup.callback(self._outbox.close, is_saved=outputs.state is not None)
+        if self._is_watching and self._can_go_stale:
+            from volshift._running.alerts.staleness import Staleness
+
+            self._staleness = Staleness(status, self._patience, lambda: engine.bar_length)
+        else:
+            status.stale = None
+        if outputs.metrics_port is not None:
+            from volshift._presentation.metrics import serve_metrics
+
+            cleanup.enter_context(serve_metrics(status, outputs.metrics_host, outputs.metrics_port))
+        if outputs.serve is not None:
+            from volshift._presentation import live
+
+            self._history = live.History(status)
+            self.refresh()
+            host = outputs.serve_host
+            cleanup.enter_context(live.serve(status, self._history, host, outputs.serve))
+
+    def show_table(self) -> None:
+        """Draw the status on the terminal too."""
+        from volshift._presentation.table import LiveTable
+
+        self._table = LiveTable(self.status)
+
+    @property
+    def has_table(self) -> bool:
+        """Whether `show_table` was called."""
+        return self._table is not None
+
+    def chores(self, save: Callable[[], None]) -> list[Chore]:
+        """What is to be done between batches."""
+        chores = []
+        if self._is_watching or self._table is not None:
+            budget = {"share": _REFRESH_SHARE, "credit": _REFRESH_CREDIT}
+            chores += [Chore(_REFRESH, self._look, soon=True, **budget), Chore(0, self._beat)]
+        if self._table is not None:
+            chores.append(Chore(_REDRAW, self._table.refresh, soon=True))
+        if self._outbox.deliveries:
+            # Its saves are few, and one that waited would let a crash repeat a message.
+            source = self.status.source
+            chores.append(Chore(_DISPATCH, lambda: self._outbox.dispatch(source, save), share=1))
+        return chores
+
+    def see(self, rows: RowBatch, record: RowBatch) -> None:
+        """Take the next rows of the symbols and of the portfolio."""
+        self._has_news = True
+        if self._history is not None:
+            self._history.add(rows, record)
+        if self._is_watching and not self._source._is_history:
+            self.status.style = self._loop.style or "UTC"
+            self._watch.see_rows(rows, record)
+
+    def see_new_positions(self) -> None:
+        """The portfolio has changed, though no bar has closed."""
+        self._has_news = True
+
+    def refresh(self, activity: str | None = None) -> None:
+        """Bring the status up to date."""
+        status = self.status
+        status.activity = activity or self._loop.activity
+        status.style = self._loop.style or "UTC"
+        status.late = self._engine.late - self._late_before
+        if self._has_news:
+            if self._is_watching or self._table is not None:
+                status.tally.publish()
+            status.portfolio = self._engine.portfolio()
+            status.revision += 1
+            self._has_news = self._is_judged = False
+
+    def finish(self, activity: str, save: Callable[[], None], seconds: float) -> None:
+        """Save the run, and give its last alerts so long to be taken."""
+        self.refresh(activity)
+        self._judge()
+        save()
+        self._outbox.drain(self.status.source, save, seconds)
+
+    def close_table(self) -> None:
+        """Leave the table's last view standing."""
+        if self._table is not None:
+            self.status.tally.publish()
+            self._table.close()
+
+    @property
+    def has_unsaved_alerts(self) -> bool:
+        """Whether the outbox has changed since the last `checkpoint`."""
+        return self._outbox.has_changed
+
+    def checkpoint(self) -> tuple[saved.Watch, dict[str, saved.Digest]]:
+        """What a restart must know."""
+        self._outbox.has_changed = False
+        return self._watch.checkpoint(), self._outbox.checkpoint()
+
+    def _look(self) -> None:
+        self.refresh()
+        self._judge()
+        if self._staleness is not None:
+            self._watch.see_feed(self._staleness.reason())
+
+    def _judge(self) -> None:
+        if not self._is_judged and not self._source._is_history:
+            self._watch.see_portfolio()
+            self._is_judged = True
+
+    def _beat(self) -> None:
+        self.status.stepped_at = time.monotonic()
