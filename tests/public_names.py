@@ -16,6 +16,11 @@ from volshift._risk.book import PortfolioRisk
 RESULTS = (PortfolioRisk, SplitMoments, Stability, StochasticVolatilityFit)
 
 
+def is_made_by_users(cls):
+    kinds = (vs.Filter, vs.Monitor, vs.Book, vs.StochasticVolatility, vs.feeds.Feed)
+    return cls is not vs.Filter and issubclass(cls, kinds)
+
+
 def is_property(item):
     return isinstance(item, property | cached_property) or inspect.isgetsetdescriptor(item)
 

@@ -10,12 +10,11 @@ import matplotlib.pyplot as plt
 import pytest
 
 import volshift as vs
-from public_names import PUBLIC, is_property, run_examples
+from public_names import PUBLIC, is_made_by_users, is_property, run_examples
 
 PACKAGE = Path(vs.__file__).parent
 # It needs Java, so tests/spark runs it.
 ON_SPARK = "vs.spark.monitor"
-MADE_BY_USERS = (vs.Filter, vs.Monitor, vs.Book, vs.StochasticVolatility, vs.feeds.Feed)
 
 
 def docstring(name):
@@ -32,7 +31,7 @@ def examples(text):
 def takes_arguments(item):
     """A result class does not count, since only volshift makes one."""
     if inspect.isclass(item):
-        return item is not vs.Filter and issubclass(item, MADE_BY_USERS)
+        return is_made_by_users(item)
     return callable(item) and bool({*inspect.signature(item).parameters} - {"self"})
 
 

@@ -1,28 +1,65 @@
-"""The manual: every Python snippet runs, and every link leads somewhere."""
+"""The manual: every snippet runs and prints what is shown, and every link leads somewhere.
 
+With VOLSHIFT_REWRITE_MANUAL=1, the results that are shown are replaced by those that are printed.
+"""
+
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-# A comment "<!-- not run: why -->" on the line before a snippet has it only compiled.
-SNIPPET = re.compile(r"(<!-- not run: .*? -->\n+)?^```python\n((?s:.*?))^```$", re.MULTILINE)
+# A text block right after a Python snippet is what it prints. A comment "<!-- not run: why -->" on
+# the line before has it only compiled. A console block is a command after "$ ", and its output.
+EXAMPLE = re.compile(
+    r"(?P<skipped><!-- not run: [^\n]* -->\n+)?^```python\n(?P<source>.*?)^```$"
+    r"(?:\n\n```text\n(?P<printed>.*?)^```$)?"
+    r"|^```console\n\$ (?P<command>(?:\\\n|[^\n])*)\n(?P<output>.*?)^```$",
+    re.MULTILINE | re.DOTALL,
+)
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
+def run_command(command):
+    script = f'volshift() {{ "$0" -m volshift "$@"; }}; {command} 2>&1'
+    ran = subprocess.run(["sh", "-c", script, sys.executable], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stdout
+    return ran.stdout
+
+
+def with_result(example, group, result):
+    """The example's text, with what it really printed."""
+    if example[group] is None:
+        assert not result, "show what this prints in a text block:\n" + example[0]
+        return example[0]
+    start, end = (at - example.start() for at in example.span(group))
+    return example[0][:start] + re.sub(r" +\n", "\n", result) + example[0][end:]
+
+
 @every_page
-def test_snippets_run(page, tmp_path, monkeypatch):
+def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "manual"}
-    snippets = SNIPPET.findall(text)
-    assert len(snippets) == text.count("```python")
-    for skipped, source in snippets:
-        code = compile(source, str(page), "exec")
-        if not skipped:
-            exec(code, namespace)
+
+    def run(example):
+        if example["command"]:
+            return with_result(example, "output", run_command(example["command"]))
+        code = compile(example["source"], str(page), "exec")
+        if example["skipped"]:
+            return example[0]
+        exec(code, namespace)
+        return with_result(example, "printed", capsys.readouterr().out)
+
+    true_text, count = EXAMPLE.subn(run, text)
+    assert count == text.count("```python\n") + text.count("```console\n")
+    if os.environ.get("VOLSHIFT_REWRITE_MANUAL") and true_text != text:
+        page.write_text(true_text, encoding="utf-8")
+    assert page.read_text(encoding="utf-8") == true_text
 
 
 def anchors(page):

@@ -221,7 +221,7 @@ class Filter(Stateful, native.Filter):
 
         - GARCH, and APARCH of power 2, unless a negative regressor could exhaust the variance;
         - EGARCH with normal or GED errors, unless its series does not settle, as for a `shape` well
-            under 1;
+          under 1;
         - MS-GARCH, unless it has both leverage and different means;
         - Split-ARCH and COMS-GARCH.
 

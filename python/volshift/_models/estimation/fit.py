@@ -140,11 +140,11 @@ class Fit(Generic[F]):
         With z those errors, a small `p_value` speaks against the model:
 
         - `ljung_box` looks at z for a mean that could be forecast: try `ar`. It is χ² with `lags`
-            degrees, less the fitted `ar` of the GARCH family; with none left there is no p-value.
+          degrees, less the fitted `ar` of the GARCH family; with none left there is no p-value.
         - `ljung_box_squares` and `arch_lm`, n·R² of z² on its own lags, look for a variance that
-            could: try a higher `order`. Both are χ² with `lags` degrees.
+          could: try a higher `order`. Both are χ² with `lags` degrees.
         - `sign_bias` is Engle and Ng's joint test, n·R² of z² on 1[e < 0], min(e, 0) and max(e, 0)
-            of the last error: try `leverage`. It is χ²(3).
+          of the last error: try `leverage`. It is χ²(3).
 
         The p-values make no allowance for the estimated variance parameters. `InputError` unless
         `lags` is from 1 to 250, and under half of the values.

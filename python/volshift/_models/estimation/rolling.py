@@ -40,7 +40,7 @@ def rolling(
     - "no model yet": the window was refused, and there is no earlier model. The rows are null.
     - "no forecast": this row's `x` would leave the variance negative, so it is passed over.
     - Anything else is a serious warning of the fit in use. The first model is used even if it did
-        not converge.
+      not converge.
 
     Each fit starts from the one before, in chains that run in parallel. A chain begins with a full
     search, and ends after 64 fits or a quarter of the window. So where the likelihood has several
