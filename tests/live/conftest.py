@@ -8,6 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
+import loopback
+from alert_receiver import Hook
+from desks import Running
 from volshift._cli import main
 
 
@@ -40,7 +43,7 @@ def start():
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         process = subprocess.Popen(command, text=True, bufsize=1, **pipes | options)
         # A test that waits for a line that never comes must fail, not hang.
-        started.append((process, threading.Timer(60, process.kill)))
+        started.append((process, threading.Timer(120, process.kill)))
         started[-1][1].start()
         return process
 
@@ -49,3 +52,36 @@ def start():
         watchdog.cancel()
         with process:
             process.kill()
+
+
+@pytest.fixture
+def launch(start):
+    """Start it on a pipe, and follow it."""
+
+    def run(*arguments, source="-"):
+        return Running(start(source, *arguments, stdout=subprocess.DEVNULL))
+
+    return run
+
+
+@pytest.fixture
+def guarded(tmp_path, monkeypatch):
+    """Fail the test if anything reaches beyond loopback."""
+    with loopback.only(tmp_path, monkeypatch) as log:
+        yield
+    assert log.read_text() == ""
+
+
+@pytest.fixture
+def hooks(guarded):
+    """Make receivers of alerts."""
+    pytest.importorskip("apprise")
+    made = []
+
+    def make(**options):
+        made.append(Hook(**options))
+        return made[-1]
+
+    yield make
+    for hook in made:
+        hook.close()

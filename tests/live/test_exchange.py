@@ -6,21 +6,14 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-import loopback
 from exchange_servers import MINUTE, Binance, Kraken
 from feed_servers import csv_lines, json_lines, wait_for
 from volshift._running import state_file
 
 pytest.importorskip("ccxt")
+pytestmark = pytest.mark.usefixtures("guarded")
 
 FLAGS = "--every", "1m", "--grace", "off", "--state", "state", "--output", "rows.csv"
-
-
-@pytest.fixture(autouse=True)
-def guarded(tmp_path, monkeypatch):
-    with loopback.only(tmp_path, monkeypatch) as log:
-        yield
-    assert log.read_text() == ""
 
 
 def command(market, config, history):
@@ -127,3 +120,24 @@ def test_mistakes_are_named(monitor, arguments, message):
     Path("keys").write_text("secret=hunter2")
     said = monitor(*arguments, status=2).err
     assert message in said and "hunter2" not in said
+
+
+def test_from_an_exchanges_name_to_a_page_and_an_alert(launch, hooks):
+    market, hook = Binance(3000), hooks()
+    market.run_to(2990.5)
+    Path("book.csv").write_text("".join(f"{symbol},5e7\n" for symbol in market.symbols))
+    Path("alerts.txt").write_text(hook.address)
+    flags = "--horizon 1d --positions book.csv --limit 250000 --notify @alerts.txt --serve 0"
+    with market.serving() as config:
+        source, *arguments = command(market, config, "30d")
+        running = launch(*arguments, *flags.split(), source=source)
+        running.await_note("connected to")
+        market.run_to(3000)
+        await_saved(market)
+        wait_for(lambda: any("1d 99% VaR is" in line for line in hook.lines))
+        status = running.status()
+        running.stop()
+    assert status["portfolio"]["over_limit"] and status["portfolio"]["uncovered"] == 0
+    assert status["feed"]["activity"] == "live" and "hunter2" not in json.dumps(status)
+    first_live = pl.read_csv("rows.csv")["time"].unique().sort()[-12].replace("T", " ")
+    assert min(hook.lines) > first_live
