@@ -10,7 +10,7 @@ export VIRTUAL_ENV := $(CURDIR)/$(VENV)
 export PYO3_PYTHON := $(BIN)/python
 
 .PHONY: demo test test-monitor lint format build bench test-spark test-wheel test-oldest fuzz dist
-.PHONY: quantiles clean
+.PHONY: docs quantiles clean
 
 demo: build
 	$(BIN)/volshift demo
@@ -45,6 +45,11 @@ format: $(VENV)/has-test
 build: $(VENV)/ready
 	$(BIN)/maturin develop --quiet --locked --release
 
+# The reference is made from the docstrings, whose changes Sphinx can't see, so it starts afresh.
+docs: build $(VENV)/has-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+
 # make bench ONLY="streaming fit" runs some of benchmarks/bench_*.py.
 bench: build $(VENV)/has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
@@ -73,7 +78,7 @@ quantiles:
 	cargo run --locked --release --package volshift-stability --example quantiles
 
 clean:
-	rm -rf $(VENV) target dist fuzz/target python/volshift/*.so
+	rm -rf $(VENV) target dist site fuzz/target python/volshift/*.so
 
 $(VENV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
@@ -13,6 +14,7 @@ from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.ext.napoleon import Config, GoogleDocstring
 from sphinx.util.docutils import SphinxDirective
 
 import volshift as vs
@@ -25,14 +27,13 @@ from public_names import PUBLIC, RESULTS, is_made_by_users, members
 FIRST = ("read_prices", "Monitor", "Reading", "Book", "replay", "backtest", "Backtest", "Filter")
 
 project, release = "volshift", vs.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_heading_anchors = 3
-smartquotes = False
+smartquotes_action = "D"  # Dashes alone, so that a quoted argument can be copied.
 default_role = "py:obj"
 autodoc_typehints = "none"
 add_module_names = False
 toc_object_entries_show_parents = "hide"
-napoleon_use_ivar = True
 html_theme, html_title = "furo", "volshift"
 html_theme_options = {"light_css_variables": {"code-font-size": "75%"}}
 html_show_copyright = html_copy_source = False
@@ -41,13 +42,32 @@ html_show_copyright = html_copy_source = False
 def setup(app: Sphinx) -> None:
     app.add_directive("python-reference", PythonReference)
     app.add_directive("command-reference", CommandReference)
-    app.connect("autodoc-process-docstring", keep_colons, priority=0)
+    app.connect("source-read", add_directives)
+    app.connect("autodoc-process-docstring", read_sections)
 
 
-def keep_colons(_: Sphinx, kind: str, *rest: Any) -> None:
-    """Napoleon takes what comes before a property's first colon for its type."""
-    if kind in ("attribute", "property") and (lines := rest[-1]):
-        lines[0] = f": {lines[0]}"
+def add_directives(_: Sphinx, page: str, source: list[str]) -> None:
+    """The pages hold none themselves, so that they read well as plain Markdown."""
+    if page == "index":
+        # The sidebar goes above the first heading, or Sphinx would nest it under the last.
+        opening, *parts = source[0].split("\n## ")
+        source[0] = "\n## ".join([opening + "".join(map(sidebar, parts)), *parts])
+    elif page == "reference/python":
+        source[0] += "\n```{python-reference}\n```\n"
+    elif page == "reference/commands":
+        source[0] += "\n```{command-reference}\n```\n"
+
+
+def sidebar(part: str) -> str:
+    """A heading of the index, and the pages that are linked under it."""
+    pages = "\n".join(re.findall(r"\]\((\S+)\.md\)", part))
+    return f"\n```{{toctree}}\n:hidden:\n:caption: {part.splitlines()[0]}\n{pages}\n```\n"
+
+
+def read_sections(*event: Any) -> None:
+    """Format "Args:" and its like. As an extension, Napoleon would also find types at colons."""
+    lines, style = event[-1], Config(napoleon_use_ivar=True, napoleon_use_param=False)
+    lines[:] = GoogleDocstring(lines, style).lines()
 
 
 def entry(name: str, item: Any) -> Iterator[str]:
