@@ -3,10 +3,13 @@
 With VOLSHIFT_REWRITE_MANUAL=1, the results that are shown are replaced by those that are printed.
 """
 
+import argparse
 import os
 import re
+import shlex
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -62,6 +65,18 @@ def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     assert page.read_text(encoding="utf-8") == true_text
 
 
+@every_page
+def test_commands_that_are_not_run_have_valid_flags(page):
+    """Those of an `sh` block need the reader's files, or a server."""
+    blocks = re.findall(r"^```sh\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+    script = "".join(blocks).replace("\\\n", " ")
+    for line in re.findall(r"(?:^|\| )volshift (.*)", script, re.MULTILINE):
+        command, *arguments = shlex.split(re.split(r" [<>|&]", line)[0], comments=True)
+        parser = argparse.ArgumentParser(allow_abbrev=False)
+        import_module(f"volshift._cli.{command}").add_arguments(parser)
+        assert parser.parse_known_args(arguments)[1] == [], line
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)$", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -76,8 +91,8 @@ def test_links_resolve(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [
-        page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
-    ] == []
+@pytest.mark.parametrize("contents", ["README.md", "docs/index.md"])
+def test_the_contents_list_every_page(contents):
+    page = ROOT / contents
+    links = re.findall(r"\]\(([^)#]*\.md)", page.read_text(encoding="utf-8"))
+    assert {*PAGES[1:]} - {page} - {page.parent / link for link in links} == set()
