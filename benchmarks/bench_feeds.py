@@ -49,13 +49,13 @@ def prices(n: int) -> list[float]:
     return list(walk.round(4).tolist())
 
 
-def ticks(n: int) -> pl.DataFrame:
+def ticks(n: int, symbols: int = SYMBOLS) -> pl.DataFrame:
     """Ticks 10 ms apart, each of a random one of the symbols."""
     random = np.random.default_rng(0)
-    names = pl.Series([f"S{number:03}" for number in range(SYMBOLS)])
+    names = pl.Series([f"S{number:03}" for number in range(symbols)])
     columns = {
         "time": pl.Series(START + 10 * np.arange(n)).cast(pl.Datetime("ms", "UTC")),
-        "symbol": names.gather(random.integers(SYMBOLS, size=n)),
+        "symbol": names.gather(random.integers(symbols, size=n)),
         "price": 1e-4 * random.standard_normal(n),
     }
     walk = 100 * pl.col("price").cum_sum().over("symbol").exp()

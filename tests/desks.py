@@ -47,7 +47,8 @@ class Running:
 
     def await_note(self, pattern):
         wait_for(lambda: re.search(pattern, self.notes) or not self._reader.is_alive())
-        assert (found := re.search(pattern, self.notes)), self.notes
+        found = re.search(pattern, self.notes)
+        assert found, self.notes
         return found
 
     @property

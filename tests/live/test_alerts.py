@@ -1,6 +1,7 @@
 """`--notify` and `--limit`, with the real Apprise and receivers on loopback."""
 
 import re
+import shutil
 import socket
 import sys
 from pathlib import Path
@@ -275,6 +276,24 @@ def test_a_topics_backlog_keeps_its_bars(launch, hooks):
     assert told_alarms(hook.lines) == alarms(RECORDS)
     record = vs.replay(frame(RECORDS), positions=POSITIONS, every="1m").filter("breach_99")
     assert {line[:20] for line in hook.lines if "lost" in line} <= set(map(when, record["time"]))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "mark"), [("utf-8-sig", "\r\n"), ("utf-16", " \r\n\r\n"), ("utf-8", ", ")]
+)
+def test_a_file_of_addresses_as_people_write_it(monitor, hooks, encoding, mark):
+    one, other = hooks(), hooks()
+    text = mark.join([one.address, other.address, one.address])
+    Path("alerts.txt").write_bytes(text.encode(encoding))
+    monitor("-", *BOOK, "--notify", "@alerts.txt", stdin=csv_lines(between(0, CALM + 10)))
+    assert len(one.requests) == 1 and one.requests == other.requests
+
+
+def test_the_alerts_of_a_released_state_are_sent(monitor, hooks):
+    shutil.copytree(Path(__file__).parent / "saved" / "v3-alerts", ".", dirs_exist_ok=True)
+    hook, command = hooks(), Path("command").read_text().split()
+    monitor(*command, "--notify", hook.address, stdin=Path("ticks.csv").read_text())
+    assert len(hook.lines) == 4 and hook.lines[0].endswith("1,011.11, over its limit of 20.00")
 
 
 def test_symbols_stay_text(monitor, hooks):

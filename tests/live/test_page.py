@@ -11,6 +11,7 @@ import pytest
 
 from desks import Running, minutes
 from feed_servers import wait_for
+from volshift._running import state_file
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -101,7 +102,7 @@ def test_it_says_when_it_is_stale_and_survives_a_restart(page, launch):
     banner = page.get_by_role("alert")
     expect(banner).to_contain_text("Stale: no new tick for")
     expect(page).to_have_title(re.compile("^Stale"))
-    wait_for(lambda: running.status()["feed"]["saved_at"])
+    wait_for(lambda: state_file.decode(Path("state").read_bytes())[0].watch.stale)
     running.kill()
     expect(banner).to_contain_text("Stale: no answer from the monitor")
     expect(page.locator("#feed dd").first).to_have_text("unknown")

@@ -165,12 +165,12 @@ class Lookout:
 
     @property
     def has_unsaved_alerts(self) -> bool:
-        """Whether the outbox has changed since the last `checkpoint`."""
-        return self._outbox.has_changed
+        """Whether an alert has been raised or taken since the last `checkpoint`."""
+        return self._watch.has_changed or self._outbox.has_changed
 
     def checkpoint(self) -> tuple[saved.Watch, dict[str, saved.Digest]]:
         """What a restart must know."""
-        self._outbox.has_changed = False
+        self._watch.has_changed = self._outbox.has_changed = False
         return self._watch.checkpoint(), self._outbox.checkpoint()
 
     def _look(self) -> None:

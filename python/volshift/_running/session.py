@@ -175,10 +175,11 @@ class _Session:
     def _blaming_the_state(self) -> Iterator[None]:
         try:
             yield
-        except StateError as error:
+        except (StateError, OverflowError) as error:
             if self._state is None:
                 raise
-            raise StateError(f"can't go on from {self._state.name}: {error}") from None
+            reason = error if isinstance(error, StateError) else "a number in it is out of range"
+            raise StateError(f"can't go on from {self._state.name}: {reason}") from None
 
     def _restore(self) -> saved.Run | None:
         if self._state is None or (loaded := self._state.load()) is None:
@@ -269,7 +270,8 @@ class _Session:
     def _save_new_rows(self) -> None:
         """Where ticks can't be read again, a crash would lose any bar that is not saved."""
         can_read_again = self._kind == "kafka" or self._source._is_history
-        if self._source._must_save or (self._has_unsaved_rows and not can_read_again):
+        has_news = self._has_unsaved_rows or self._lookout.has_unsaved_alerts
+        if self._source._must_save or (has_news and not can_read_again):
             self._save()
 
     def _look_around(self) -> None:

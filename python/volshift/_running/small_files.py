@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import json
+import re
+
 from volshift._basics.errors import InputError
 
 
 def read(path: str) -> str:
     """A file of up to 1 MB."""
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        text = file.read(2**20 + 1)
-    if len(text) > 2**20:
+    with open(path, "rb") as file:
+        data = file.read(2**20 + 1)
+    if len(data) > 2**20:
         raise InputError(f"{path} is over 1 MB")
-    return text.strip()
+    return re.sub(r"\r\n?", "\n", data.decode(json.detect_encoding(data), "replace")).strip()
 
 
 def entries(path: str) -> list[str]:

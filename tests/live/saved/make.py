@@ -5,6 +5,7 @@ Once a format is released its samples stay as they are, and a new version gets n
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +19,7 @@ from volshift._running.state_file import VERSION  # noqa: E402
 FLAGS = "--every 2s --level 0.99 --state state --output rows.csv"
 
 
-def make(name, source, records, half, more=""):
+def make(name, source, records, half, more="", at_first=""):
     folder = HERE / f"v{VERSION}-{name}"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -28,14 +29,14 @@ def make(name, source, records, half, more=""):
     if more:
         Path("positions.csv").write_text("A,1000\nB,-500\n")
 
-    def run(part):
+    def run(part, flags):
         Path("ticks.csv").write_text(text := csv_lines(part))
-        arguments = [sys.executable, "-m", "volshift", "monitor", *command.split()]
+        arguments = [sys.executable, "-m", "volshift", "monitor", *flags.split()]
         subprocess.run(arguments, input=text, text=True, check=True)
 
-    run(records[:half])
+    run(records[:half], f"{command} {at_first}")
     halfway = {name: Path(name).read_bytes() for name in ("state", "rows.csv")}
-    run(records[half:] if source == "-" else records)
+    run(records[half:] if source == "-" else records, command)
     Path("rows.csv").rename("expected.csv")
     Path("state.lock").unlink()
     for name, data in halfway.items():
@@ -45,3 +46,11 @@ def make(name, source, records, half, more=""):
 if __name__ == "__main__":
     make("file", "ticks.csv", trades(90), 61)
     make("stream", "-", trades(70, ["A", "B"]), 55, "--positions positions.csv --window 100")
+    with socket.socket() as dead:  # so that the state keeps its alerts
+        dead.bind(("127.0.0.1", 0))
+        flags = "--positions positions.csv --limit 20"
+        notify = f"--notify json://127.0.0.1:{dead.getsockname()[1]}"
+        records = trades(250, ["A", "B"])
+        for number, record in enumerate(records[226:]):
+            record["price"] -= 5 * (number % 3)
+        make("alerts", "-", records, 244, flags, notify)

@@ -20,6 +20,8 @@ MOST_RECEIVERS = 20
 _LONGEST_MESSAGE = 3500
 # Seconds. Apprise's own four would take a slow receiver for a dead one, and tell it twice.
 _READ_TIMEOUT = 30.0
+# Apprise's own command takes several addresses at once, and so people write them so.
+_BETWEEN = re.compile(r"[\s,]+(?=[A-Za-z0-9]+://)")
 
 
 def addresses(given: Iterable[str]) -> list[str]:
@@ -29,7 +31,7 @@ def addresses(given: Iterable[str]) -> list[str]:
         some = entries(text[1:]) if text.startswith("@") else [text.strip()]
         if not some:
             raise InputError(f"--notify: {text[1:]} has no address")
-        found += some
+        found += [address for line in some for address in _BETWEEN.split(line)]
     if len(found := list(dict.fromkeys(found))) > MOST_RECEIVERS:
         raise InputError(f"--notify takes up to {MOST_RECEIVERS} addresses, got {len(found):,}")
     return found

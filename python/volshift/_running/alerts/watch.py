@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import time
 from collections.abc import Callable, Iterable, Iterator
 
@@ -27,6 +28,8 @@ class Watch:
         status.events, status.stale = self._events.alerts, before.stale
         self._level, self._label = status.tally.levels[0], status.tally.labels[0]
         self._horizon = next(iter(status.horizons), None)
+        self.has_changed = False
+        """Since the last save. Whoever saves it clears this."""
 
     def checkpoint(self) -> saved.Watch:
         """What a restart must know."""
@@ -35,7 +38,8 @@ class Watch:
 
     def see_rows(self, rows: RowBatch, record: RowBatch) -> None:
         """Look through the next rows of the symbols and of the portfolio."""
-        self._raise([*self._alarms(rows), *self._of_record(record)])
+        both = self._alarms(rows), self._of_record(record)
+        self._raise(heapq.merge(*both, key=lambda alert: alert.time or ""))
 
     def see_portfolio(self) -> None:
         """Set the status's VaR against the limit: the record is a bar behind, or may be missing."""
@@ -94,5 +98,5 @@ class Watch:
                 note("warning: " * (alert.kind in ("over_limit", "stale")) + line(alert))
         digest = Digest(alerts)
         self._events += digest
-        self._status.events = self._events.alerts
+        self._status.events, self.has_changed = self._events.alerts, True
         self._tell(digest)

@@ -30,7 +30,7 @@ class Alert(Struct, frozen=True):
 class Digest(Struct, frozen=True):
     """How many alerts there were of each kind, and the latest of each topic."""
 
-    counts: dict[Kind, Annotated[int, Meta(gt=0)]] = {}
+    counts: dict[Kind, Annotated[int, Meta(gt=0, lt=2**53)]] = {}
     alerts: list[Alert] = []
 
 
