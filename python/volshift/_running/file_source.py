@@ -50,9 +50,11 @@ class FileSource(Source):
         self.name, self.counts, self.ended, self.settled = config.source, Counts(), False, None
         self._config, self._interruptible = config, interruptible
         try:
-            self._position = msgspec.convert(position, FilePosition | None) or _START
+            self._position = at = msgspec.convert(position, FilePosition | None) or _START
         except msgspec.ValidationError:
             raise StateError("it is damaged: its position is malformed") from None
+        if not (0 <= at.rows < 2**53 and abs(at.latest or 0) < 2**63):
+            raise StateError("it is damaged: its position is out of range")
         self._has_state = config.outputs.state is not None
         self._is_complete = is_complete
         self._style = "UTC"
