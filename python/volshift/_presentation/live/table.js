@@ -31,6 +31,7 @@ function symbolTable(open) {
     const level = `${+(100 * status.levels[0]).toPrecision(12)}%`;
     const size = (title, value) => ({ title, value, shown: (row) => text.size(value(row), status.log_returns) });
     const plain = (title, name, format) => ({ title, value: (row) => row[name], shown: (row) => format(row[name]) });
+    const age = (bars) => ["now", "1 bar ago"][bars] ?? `${text.count(bars)} bars ago`;
     const isExcess = (row) => row.breaches > row.expected_breaches + 2.33 * Math.sqrt(row.expected_breaches) + 1;
     return [
       { title: "Symbol", value: (row) => ranks.get(row.symbol), shown: (row) => text.symbol(row.symbol), isText: true },
@@ -50,7 +51,7 @@ function symbolTable(open) {
       {
         title: "Last alarm",
         value: (row) => (row.alarm ? -row.alarm_age : null),
-        shown: (row) => (row.alarm ? `${row.alarm > 0 ? "▲" : "▼"} ${row.alarm_age ? `${text.count(row.alarm_age)} bars ago` : "now"}` : ""),
+        shown: (row) => (row.alarm ? `${row.alarm > 0 ? "▲" : "▼"} ${age(row.alarm_age)}` : ""),
         colour: (row) => (!row.alarm || row.alarm_age >= FRESH_ALARM ? "" : row.alarm > 0 ? "red" : "green"),
       },
     ];
