@@ -64,11 +64,12 @@ def reader_options(options: argparse.Namespace) -> Options:
 
 def load(options: argparse.Namespace) -> pl.DataFrame:
     """The one series in `options.file`: `price`, and any `time`, `high` and `low`."""
+    from volshift._input.sense import TURN
     from volshift._running.prices import load_series
 
     if options.zone is not None:
         # The reader has placed the hour that comes twice, which a model's door can't know.
-        warnings.filterwarnings("ignore", "the times go back", TimeWarning)
+        warnings.filterwarnings("ignore", TURN, TimeWarning)
     # A command with `--values` may be given levels or returns, which can be negative.
     are_prices = getattr(options, "values", None) in (None, "prices")
     return load_series(options.file, reader_options(options), options.only, are_prices=are_prices)

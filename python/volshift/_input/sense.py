@@ -16,6 +16,7 @@ from volshift._native.ticks import time_text
 
 PICK_ZONE = remedy("--zone", "zone=") + ", such as America/New_York"
 PICK_SYMBOL = "name the column that tells them apart with --symbol (in Python, symbol=, in a Book)"
+TURN = "the times go back"
 NOT_RETURNS = "values look like prices, not returns"
 
 _is_trusted: ContextVar[bool] = ContextVar("is_trusted", default=False)
@@ -117,7 +118,7 @@ def worded(
 def turn(wall: int) -> str:
     """What to say of local times that go through an hour twice."""
     return (
-        f"the times go back to {when(wall)}, as local clocks do in autumn. The rows keep their "
+        f"{TURN} to {when(wall)}, as local clocks do in autumn. The rows keep their "
         f"order, but a monitor takes that hour as late: {PICK_ZONE}"
     )
 

@@ -11,9 +11,8 @@ use serde::de::DeserializeOwned;
 use volshift_numerics::table::{Kind, Table};
 use volshift_numerics::{Error, Job, Result};
 
-pyo3::import_exception!(volshift._basics.errors, VolshiftError);
-pyo3::import_exception!(volshift._basics.errors, InputError);
-pyo3::import_exception!(volshift._basics.errors, StateError);
+use crate::callbacks::{CELL, SECONDS};
+pub use crate::callbacks::{InputError, StateError, VolshiftError};
 
 /// A contiguous series, as `volshift._basics.convert.series` makes it.
 pub type Series<'py> = PyReadonlyArray1<'py, f64>;
@@ -60,13 +59,7 @@ pub fn number(name: &str, value: &Bound<'_, PyAny>) -> PyResult<f64> {
     match value.cast_exact::<PyFloat>() {
         Ok(float) => Ok(float.value()),
         Err(_) if value.is_none() => Ok(f64::NAN),
-        Err(_) => value.extract().or_else(|_| {
-            value
-                .py()
-                .import("volshift._basics.convert")?
-                .call_method1("cell", (name, value))?
-                .extract()
-        }),
+        Err(_) => value.extract().or_else(|_| CELL.call(value.py(), (name, value))?.extract()),
     }
 }
 
@@ -95,7 +88,7 @@ pub fn seconds(dt: &Bound<'_, PyAny>) -> PyResult<f64> {
     if dt.is_instance_of::<PyFloat>() || dt.is_instance_of::<PyInt>() {
         return number("dt", dt);
     }
-    dt.py().import("volshift._basics.convert")?.call_method1("seconds", ("dt", dt))?.extract()
+    SECONDS.call(dt.py(), ("dt", dt))?.extract()
 }
 
 /// `Class(name=value, …)`, for a `__repr__`.

@@ -3,6 +3,7 @@
 mod backtest;
 mod book;
 mod bridge;
+mod callbacks;
 mod estimation;
 mod filters;
 mod lookback;

@@ -16,6 +16,7 @@ use volshift_risk::time::Zone;
 use volshift_ticks::sense::{Symbols, Watch, key};
 
 use crate::bridge::{self, Exclusive, Raise, number};
+use crate::callbacks::REFUSAL;
 use crate::monitor::{self, Reading, RowArrays, TickArrays};
 use crate::ticks::survey::{closes, warn};
 
@@ -34,8 +35,9 @@ fn symbol<'a>(given: &'a Bound<'_, PyAny>) -> PyResult<Symbol<'a>> {
     match read {
         Some(symbol) => Ok(symbol),
         None => {
-            let refusal = given.py().import("volshift._basics.arguments")?.getattr("refusal")?;
-            Err(PyErr::from_value(refusal.call1(("symbol", "text or a 64-bit integer", given))?))
+            let refusal =
+                REFUSAL.call(given.py(), ("symbol", "text or a 64-bit integer", given))?;
+            Err(PyErr::from_value(refusal))
         }
     }
 }

@@ -13,6 +13,7 @@ use volshift_filters::{Model, Stream, state};
 
 use super::Filter;
 use crate::bridge::{InputError, Raise, parse};
+use crate::callbacks::WHOLE;
 
 /// The model's Python class.
 pub fn name(model: &Model) -> &'static str {
@@ -161,8 +162,7 @@ impl SplitMoments {
     ///     >>> round(moments.autocorrelation(1), 4)
     ///     0.3354
     fn autocorrelation(&self, lag: &Bound<'_, PyAny>) -> PyResult<Option<f64>> {
-        let lag =
-            lag.py().import("volshift._basics.arguments")?.call_method1("whole", ("lag", lag))?;
+        let lag = WHOLE.call(lag.py(), ("lag", lag))?;
         self.0.autocorrelation(lag.extract()?).raise()
     }
 

@@ -6,7 +6,6 @@ mod zones;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyInt};
 use volshift_filters::state;
 use volshift_numerics::mixture::Risk;
@@ -14,6 +13,7 @@ use volshift_risk::monitor::{self as core, NO_TIME, PoolConstants, Rows, Tick, T
 use volshift_ticks::sense::{Symbols, Watch};
 
 use crate::bridge::{self, Columns, Exclusive, Raise, Series, number};
+use crate::callbacks::{STAMP, TRADING_DAYS};
 use crate::filters::Filter;
 use crate::ticks::survey::{closes, warn};
 pub use reading::Reading;
@@ -48,13 +48,9 @@ pub fn watch(monitor: &core::Monitor, settings: Option<&Bound<'_, PyAny>>) -> Wa
 /// Any kind of time in nanoseconds, and whether it came without a zone.
 #[inline]
 pub fn stamp(time: &Bound<'_, PyAny>) -> PyResult<(i64, bool)> {
-    static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
     match time.cast_exact::<PyInt>().ok().and_then(|int| int.extract().ok()) {
         Some(nanoseconds) if nanoseconds != NO_TIME => Ok((nanoseconds, false)),
-        _ => CONVERT
-            .import(time.py(), "volshift._basics.temporal", "stamp")?
-            .call1((time,))?
-            .extract(),
+        _ => STAMP.call(time.py(), (time,))?.extract(),
     }
 }
 
@@ -65,14 +61,7 @@ pub fn instant(monitor: &core::Monitor, (time, naive): (i64, bool)) -> i64 {
 
 /// A horizon in trading days, from `10` or `"10d"`.
 pub fn horizon(given: Option<&Bound<'_, PyAny>>) -> PyResult<Option<usize>> {
-    let days = |given: &Bound<'_, PyAny>| {
-        given
-            .py()
-            .import("volshift._basics.temporal")?
-            .call_method1("trading_days", ("horizon", given))?
-            .extract()
-    };
-    given.map(days).transpose()
+    given.map(|given| TRADING_DAYS.call(given.py(), ("horizon", given))?.extract()).transpose()
 }
 
 /// The arguments of an `update`.

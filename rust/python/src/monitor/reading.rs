@@ -3,7 +3,6 @@
 use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyString, PyType};
 use volshift_numerics::table::Kind;
 use volshift_risk::monitor::{self as core, Layout, Outlook, horizon_label};
@@ -11,6 +10,7 @@ use volshift_risk::time::{Cursor, Zone};
 
 use super::saved::ReadingV1;
 use crate::bridge::{Raise, Reduced, unpickled};
+use crate::callbacks::INSTANT_LIKE;
 
 /// A closed bar: the forecast that it was judged against, and the forecast for the next.
 ///
@@ -58,10 +58,8 @@ impl Reading {
         py: Python<'py>,
         time: Option<i64>,
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
-        static CONVERT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        let convert = CONVERT.import(py, "volshift._basics.temporal", "instant_like")?;
         let wall = |time| Cursor::default().wall(self.zone.as_ref(), time);
-        time.map(|time| convert.call1((time, &self.time_like, wall(time)))).transpose()
+        time.map(|time| INSTANT_LIKE.call(py, (time, &self.time_like, wall(time)))).transpose()
     }
 
     fn by_horizon<'py, T: IntoPyObject<'py>>(

@@ -10,6 +10,7 @@ use volshift_ticks::sense::{Finding, Rules, Symbols, Watch, returns};
 
 use crate::book::arrow::{Text, TextColumn};
 use crate::bridge::{InputError, Raise, Series, parse};
+use crate::callbacks::REPORT;
 use crate::monitor::TickArrays;
 
 type Codes<'py> = Option<PyReadonlyArray1<'py, u32>>;
@@ -121,7 +122,7 @@ pub fn warn<'py, S: IntoPyObject<'py>>(
 ) -> PyResult<()> {
     findings.iter().try_for_each(|finding| {
         let arguments = (pythonize::pythonize(py, finding)?, symbol(finding.code));
-        py.import("volshift._input.sense")?.call_method1("report", arguments).map(drop)
+        REPORT.call(py, arguments).map(drop)
     })
 }
 
