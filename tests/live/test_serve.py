@@ -192,4 +192,5 @@ def test_rows_are_the_same_with_the_page_on(monitor):
         pl.read_csv(monitor("ticks.csv", "--every", "1m", *BOOK[:4], *more).out.encode())
         for more in ((), ("--serve", 0, *BOOK[4:]))
     )
+    assert "closes at the file's end" in monitor("ticks.csv", "--serve", 0).err
     assert plain.sort("time", "symbol").equals(watched.sort("time", "symbol"))

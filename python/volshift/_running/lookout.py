@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import waiting_time
+from volshift._basics.text import note
 from volshift._native.ticks import RowBatch
 from volshift._pipeline.loop import Loop
 from volshift._pipeline.source import Source
@@ -45,6 +46,8 @@ class Lookout:
                 raise InputError(f"--limit must be an amount above zero, got {alerts.limit:g}")
         if alerts.stale_after is not None and not is_live:
             raise InputError("--stale-after does not apply to a file source")
+        if config.outputs.serve is not None and not is_live:
+            note("warning: the live page closes at the file's end; --report writes one that stays")
         self._can_go_stale, self._patience = is_live and alerts.stale_after != "off", None
         if self._can_go_stale and alerts.stale_after is not None:
             self._patience = waiting_time("--stale-after", alerts.stale_after) / 1e9
