@@ -10,7 +10,7 @@ export VIRTUAL_ENV := $(CURDIR)/$(VENV)
 export PYO3_PYTHON := $(BIN)/python
 
 .PHONY: demo test test-monitor lint format build bench test-spark test-wheel test-oldest fuzz dist
-.PHONY: docs quantiles clean
+.PHONY: test-emulated docs quantiles clean
 
 demo: build
 	$(BIN)/volshift demo
@@ -57,6 +57,11 @@ bench: build $(VENV)/has-bench
 # Needs Java 17 or later.
 test-spark: build $(VENV)/has-test $(VENV)/has-spark
 	$(BIN)/pytest --quiet tests/spark
+
+# Needs an x86-64 CPU with AVX2, and what .ci/install installs.
+test-emulated:
+	cargo build --quiet --locked --release --workspace --bin volshift-paths
+	tests/emulated/run.sh
 
 dist: $(VENV)/ready
 	rm -rf dist

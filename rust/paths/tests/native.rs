@@ -11,16 +11,18 @@ fn run(path: &str, arguments: &[&str]) -> Output {
 }
 
 #[test]
-fn every_path_agrees_with_the_best_and_a_changed_figure_is_caught() {
+fn every_path_agrees_with_the_best_and_a_changed_bit_is_caught() {
     let file = concat!(env!("CARGO_TARGET_TMPDIR"), "/figures.txt");
     let best = available()[0].0;
-    let figures = String::from_utf8(run(best, &[]).stdout).unwrap();
+    let figures = String::from_utf8(run(best, &[best]).stdout).unwrap();
     fs::write(file, &figures).unwrap();
     for (path, _) in available() {
         let output = run(path, &[path, file]);
         assert!(output.status.success(), "{output:?}");
     }
     assert!(!run(best, &["another", file]).status.success());
-    fs::write(file, figures.replacen("e-1 ", "e-2 ", 1)).unwrap();
-    assert!(String::from_utf8_lossy(&run(best, &[best, file]).stderr).contains("differs in 1 "));
+
+    let (others, last) = figures.trim_end().rsplit_once(' ').unwrap();
+    fs::write(file, format!("{others} {:e}", last.parse::<f64>().unwrap().next_up())).unwrap();
+    assert!(String::from_utf8_lossy(&run(best, &[best, file]).stderr).contains(" in 1 of "));
 }
