@@ -53,11 +53,12 @@ print(os.waitpid(child, 0)[1])
     assert output(code) == b"0"
 
 
-def test_ctrl_c_stops_a_long_call_and_changes_nothing():
+@pytest.mark.parametrize("every", [None, "4ns"])
+def test_ctrl_c_stops_a_long_call_and_changes_nothing(every):
     # Left alone, the second call would take many minutes.
-    code = """
+    code = f"""
 slow = vs.BCMIX(0.01, prior_variance=1e-4, prior_dof=5, keep=5000)
-book = vs.Book(model=slow)
+book = vs.Book(model=slow, every={every!r})
 book.update_many(ticks(100, 4))
 before, data = book.to_bytes(), ticks(1_000_000, 8, start=100)
 threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()

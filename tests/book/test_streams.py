@@ -86,6 +86,28 @@ def test_a_long_call_equals_short_ones():
     assert_same(rows.sort("time", "symbol"), pieces.sort("time", "symbol"))
 
 
+@pytest.mark.parametrize("every", [None, "1s", "1h"])
+def test_a_call_that_closes_its_bars_in_rounds_equals_solo_runs(every):
+    """Most ticks are of one symbol, whose thread cannot keep all its bars waiting."""
+    count, rng = 300_000, np.random.default_rng(2)
+    names = pl.Series(["a long name that they share, 2", "a long name that they share, 1", "late"])
+    codes = (rng.random(count) < 0.1).astype(int)
+    codes[-100::2] = 2
+    # Naive times, a second apart, through the start of summer time.
+    times = np.datetime64("2024-03-08", "ms") + np.arange(count) * 1000
+    prices = random_walk(count)
+    ticks = pl.DataFrame({"symbol": names.gather(codes), "time": times, "price": prices})
+    ticks = ticks.filter(pl.col("time").dt.hour() != 2).with_columns(high=pl.col("price") * 1.001)
+    options = {"every": every, "zone": "America/New_York"}
+    subject = vs.Book(**options)
+    rows = subject.update_many(ticks)
+    assert_same(rows, rows.sort("time", "symbol"))
+    for (symbol,), own in ticks.group_by("symbol"):
+        alone = vs.Monitor(**options)
+        assert_same(rows.filter(symbol=symbol).drop("symbol"), alone.update_many(own))
+        assert subject[symbol] == alone
+
+
 def test_a_saved_sample_still_continues(ticks):
     saved = vs.from_bytes((Path(__file__).parent / "book-1.state").read_bytes())
     fresh = book(every="4s", window=60, pool="v1")

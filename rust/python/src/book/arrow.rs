@@ -71,7 +71,7 @@ impl Drop for Array {
 pub struct TextColumn(Vec<Array>);
 
 pub struct Chunk<'a> {
-    views: &'a [[u8; 16]],
+    pub views: &'a [[u8; 16]],
     data: Vec<&'a [u8]>,
 }
 
@@ -136,14 +136,18 @@ unsafe fn items<'a, T>(start: *const T, count: i64) -> &'a [T] {
 
 impl Chunk<'_> {
     #[inline]
-    pub fn texts(&self) -> impl ExactSizeIterator<Item = Text<'_>> {
-        self.views.iter().map(|view| {
-            let field = |index: usize| u32::from_ne_bytes(view.as_chunks().0[index]) as usize;
-            let word = |index: usize| u64::from_ne_bytes(view.as_chunks().0[index]);
-            match field(0) {
-                ..=INLINE => Text::Short((word(0), word(1))),
-                length => Text::Long(&self.data[field(2)][field(3)..][..length]),
-            }
-        })
+    pub fn texts(&self) -> impl Iterator<Item = Text<'_>> {
+        self.views.iter().map(|view| self.text(view))
+    }
+
+    /// The text of one of its views.
+    #[inline]
+    pub fn text(&self, view: &[u8; 16]) -> Text<'_> {
+        let field = |index: usize| u32::from_ne_bytes(view.as_chunks().0[index]) as usize;
+        let word = |index: usize| u64::from_ne_bytes(view.as_chunks().0[index]);
+        match field(0) {
+            ..=INLINE => Text::Short((word(0), word(1))),
+            length => Text::Long(&self.data[field(2)][field(3)..][..length]),
+        }
     }
 }

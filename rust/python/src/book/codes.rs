@@ -3,18 +3,22 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hash, Hasher};
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
-use volshift_numerics::{Job, Result, require};
+use rayon::prelude::*;
+use volshift_numerics::{Job, Result};
 use volshift_risk::book::check_room;
 
 use super::arrow::{Text, TextColumn};
-use crate::bridge;
+use crate::bridge::{self, InputError};
 
 pub type Indices<'py> = Bound<'py, PyArray1<u32>>;
+type Factors<'py> = (Indices<'py>, Indices<'py>);
 
-/// Rows between two checks for Ctrl-C.
-const STRETCH: usize = 1 << 18;
+/// The most rows between two checks for Ctrl-C, and those that a thread takes at a time.
+const STRETCH: usize = 1 << 20;
+const PIECE: usize = 1 << 14;
+const UNSEEN: u32 = u32::MAX;
 
 #[derive(FromPyObject)]
 pub enum Keys<'py> {
@@ -26,70 +30,118 @@ pub enum Keys<'py> {
 
 /// The first row of each distinct key, and every row's index into those.
 #[pyfunction]
-pub fn factorize<'py>(py: Python<'py>, keys: Keys<'py>) -> PyResult<(Indices<'py>, Indices<'py>)> {
-    let Numbering { firsts, codes } = match keys {
+pub fn factorize<'py>(py: Python<'py>, keys: Keys<'py>) -> PyResult<Factors<'py>> {
+    match keys {
         Keys::Categories(keys) => integers(py, keys.as_slice()?),
         Keys::Integers(keys) => integers(py, keys.as_slice()?),
         Keys::Texts(series) => texts(py, &TextColumn::borrow(&series)?),
-    }?;
-    Ok((firsts.into_pyarray(py), codes.into_pyarray(py)))
+    }
 }
 
-fn integers<K: Copy + Eq + Hash + Sync>(py: Python<'_>, keys: &[K]) -> PyResult<Numbering> {
-    bridge::run(py, None, |job| {
-        let (mut numbering, mut seen) = (Numbering::new(keys.len())?, Seen::default());
-        keys.iter().try_for_each(|&key| numbering.push(&mut seen, key, job))?;
-        Ok(numbering)
+/// Has `work` number so many rows, without the GIL.
+fn number(
+    py: Python<'_>,
+    rows: usize,
+    work: impl FnOnce(&mut Numbering, &Job) -> Result<()> + Send,
+) -> PyResult<Factors<'_>> {
+    if rows > u32::MAX as usize {
+        let message = format!("a call takes at most 4 billion ticks, got {rows}");
+        return Err(InputError::new_err(message));
+    }
+    // NumPy asks for huge pages, which spares a long column most of its page faults.
+    let codes = PyArray1::zeros(py, rows, false);
+    let mut cells = codes.readwrite();
+    let mut numbering = Numbering { firsts: Vec::new(), codes: cells.as_slice_mut()?, done: 0 };
+    bridge::run(py, None, |job| work(&mut numbering, job))?;
+    Ok((numbering.firsts.into_pyarray(py), codes))
+}
+
+fn integers<'py, K: Copy + Eq + Hash + Sync>(
+    py: Python<'py>,
+    keys: &[K],
+) -> PyResult<Factors<'py>> {
+    number(py, keys.len(), |numbering, job| {
+        let find = |seen: &Seen<K>, key: &K| seen.get(key).copied();
+        let add = |seen: &mut Seen<K>, &key: &K, code| *seen.entry(key).or_insert(code);
+        numbering.extend(keys, &mut Seen::default(), find, add, job)
     })
 }
 
-fn texts(py: Python<'_>, column: &TextColumn) -> PyResult<Numbering> {
+fn texts<'py>(py: Python<'py>, column: &TextColumn) -> PyResult<Factors<'py>> {
     let chunks = column.chunks();
-    bridge::run(py, None, |job| {
-        let mut numbering = Numbering::new(chunks.iter().map(|chunk| chunk.texts().len()).sum())?;
-        let (mut short, mut long) = (Seen::default(), Seen::default());
-        chunks.iter().flat_map(|chunk| chunk.texts()).try_for_each(|text| match text {
-            Text::Short(words) => numbering.push(&mut short, words, job),
-            Text::Long(bytes) => numbering.push(&mut long, bytes, job),
-        })?;
-        Ok(numbering)
+    number(py, chunks.iter().map(|chunk| chunk.views.len()).sum(), |numbering, job| {
+        let mut seen = (Seen::default(), Seen::default());
+        for chunk in &chunks {
+            numbering.extend(
+                chunk.views,
+                &mut seen,
+                |(short, long), view| match chunk.text(view) {
+                    Text::Short(words) => short.get(&words).copied(),
+                    Text::Long(bytes) => long.get(bytes).copied(),
+                },
+                |(short, long), view, code| match chunk.text(view) {
+                    Text::Short(words) => *short.entry(words).or_insert(code),
+                    Text::Long(bytes) => *long.entry(bytes).or_insert(code),
+                },
+                job,
+            )?;
+        }
+        Ok(())
     })
 }
 
 type Seen<K> = HashMap<K, u32, BuildHasherDefault<Scrambler>>;
 
-struct Numbering {
+struct Numbering<'a> {
     firsts: Vec<u32>,
-    codes: Vec<u32>,
+    codes: &'a mut [u32],
+    /// The rows that have their codes.
+    done: usize,
 }
 
-impl Numbering {
-    fn new(rows: usize) -> Result<Self> {
-        require!(rows <= u32::MAX as usize, "a call takes at most 4 billion ticks, got {rows}");
-        Ok(Self { firsts: Vec::new(), codes: Vec::with_capacity(rows) })
-    }
-
-    #[inline(always)]
-    fn push<K: Eq + Hash>(&mut self, seen: &mut Seen<K>, key: K, job: &Job) -> Result<()> {
-        let row = self.codes.len();
-        if row.is_multiple_of(STRETCH) {
+impl Numbering<'_> {
+    /// Numbers the next rows. `find` gives a key's code if it is in `seen`; `add` gives it too, and
+    /// first enters the code that it is offered if there is none.
+    ///
+    /// Soon nearly every key is known, so each stretch is first only looked up, on all threads.
+    fn extend<K: Sync, S: Sync>(
+        &mut self,
+        mut keys: &[K],
+        seen: &mut S,
+        find: impl Fn(&S, &K) -> Option<u32> + Sync,
+        add: impl Fn(&mut S, &K, u32) -> u32,
+        job: &Job,
+    ) -> Result<()> {
+        while !keys.is_empty() {
             job.check()?;
+            let stretch;
+            (stretch, keys) = keys.split_at(self.done.clamp(256, STRETCH).min(keys.len()));
+            let codes = &mut self.codes[self.done..][..stretch.len()];
+            let look_up = |(codes, keys): (&mut [u32], &[K])| {
+                for (code, key) in codes.iter_mut().zip(keys) {
+                    *code = find(seen, key).unwrap_or(UNSEEN);
+                }
+                codes.contains(&UNSEEN)
+            };
+            let has_unseen = if stretch.len() < 4 * PIECE {
+                look_up((codes, stretch))
+            } else {
+                let pieces = codes.par_chunks_mut(PIECE).zip(stretch.par_chunks(PIECE));
+                job.parallel(|| pieces.map(look_up).reduce(|| false, |a, b| a | b))
+            };
+            if has_unseen {
+                let rows = codes.iter_mut().zip(stretch).zip(self.done..);
+                for ((code, key), row) in rows.filter(|((code, _), _)| **code == UNSEEN) {
+                    *code = add(seen, key, self.firsts.len() as u32);
+                    if *code as usize == self.firsts.len() {
+                        check_room(self.firsts.len() + 1)?;
+                        self.firsts.push(row as u32);
+                    }
+                }
+            }
+            self.done += stretch.len();
         }
-        let code = match seen.get(&key) {
-            Some(&code) => code,
-            None => self.add(seen, key)?,
-        };
-        self.codes.push(code);
         Ok(())
-    }
-
-    #[cold]
-    fn add<K: Eq + Hash>(&mut self, seen: &mut Seen<K>, key: K) -> Result<u32> {
-        let code = self.firsts.len() as u32;
-        check_room(self.firsts.len() + 1)?;
-        self.firsts.push(self.codes.len() as u32);
-        seen.insert(key, code);
-        Ok(code)
     }
 }
 

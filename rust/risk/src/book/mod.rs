@@ -12,6 +12,7 @@ mod positions;
 mod replay;
 mod saving;
 mod scenarios;
+mod share;
 mod symbol;
 mod zones;
 

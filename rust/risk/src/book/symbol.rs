@@ -56,6 +56,17 @@ impl Symbol<'_> {
         Ok(())
     }
 
+    /// A number that rises with symbols of one kind, and tells most of them apart.
+    pub(super) fn prefix(&self) -> u64 {
+        match self {
+            Self::Text(text) => {
+                let bytes = text.bytes().chain([0; 8]).take(8);
+                bytes.fold(0, |word, byte| word << 8 | u64::from(byte))
+            }
+            Self::Number(number) => number.cast_unsigned() ^ 1 << 63,
+        }
+    }
+
     /// A hash (FNV-1a) that no release or platform changes.
     pub(super) fn fingerprint(&self) -> u64 {
         let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);

@@ -20,7 +20,7 @@ struct Candle {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct OpenBar {
+pub struct OpenBar {
     start: i64,
     length: u64,
     /// The time of the tick that gave its close.
@@ -86,8 +86,27 @@ impl Candle {
 }
 
 impl OpenBar {
-    #[inline]
-    fn absorb(&mut self, tick: Tick, time: i64, values: Values) {
+    /// Stands for no open bar: no tick belongs to it.
+    const NONE: Self =
+        Self { start: 0, length: 0, latest: 0, candle: Candle { close: 0.0, high: 0.0, low: 0.0 } };
+
+    pub fn start(&self) -> i64 {
+        self.start
+    }
+
+    /// Adds a checked tick if it belongs here, which is all that most ticks need.
+    #[inline(always)]
+    pub fn absorb(&mut self, values: Values, tick: Tick) -> bool {
+        let Some(time) = tick.time else { return false };
+        let belongs = time >= self.start && time.abs_diff(self.start) < self.length;
+        if belongs && !tick.value.is_nan() {
+            self.add(tick, time, values);
+        }
+        belongs
+    }
+
+    #[inline(always)]
+    fn add(&mut self, tick: Tick, time: i64, values: Values) {
         let candle = &mut self.candle;
         if values == Values::Returns {
             candle.close = (candle.close + tick.value).clamp(-MAX_SUM, MAX_SUM);
@@ -144,15 +163,22 @@ impl Bars {
         self.last_time
     }
 
-    /// Adds a checked tick to the open bar if it belongs there, which is all that most ticks need.
+    /// [`OpenBar::absorb`], if there is one.
     #[inline]
     pub fn absorb(&mut self, options: &Options, tick: Tick) -> bool {
-        let (Some(bar), Some(time)) = (&mut self.open, tick.time) else { return false };
-        let belongs = time >= bar.start && time.abs_diff(bar.start) < bar.length;
-        if belongs && !tick.value.is_nan() {
-            bar.absorb(tick, time, options.values);
-        }
-        belongs
+        self.open.as_mut().is_some_and(|bar| bar.absorb(options.values, tick))
+    }
+
+    /// A copy of the open bar, to absorb ticks elsewhere.
+    #[inline]
+    pub fn lend(&self) -> OpenBar {
+        self.open.unwrap_or(OpenBar::NONE)
+    }
+
+    /// Adopts the copy that it last lent.
+    #[inline]
+    pub fn take_back(&mut self, bar: OpenBar) {
+        self.open = self.open.map(|_| bar);
     }
 
     /// Takes a checked tick that [`absorb`](Self::absorb) did not.

@@ -13,6 +13,7 @@ mod ensemble;
 mod floor;
 mod forecaster;
 mod horizon;
+mod intake;
 mod options;
 mod pools;
 mod reading;
@@ -28,10 +29,11 @@ use std::sync::Arc;
 
 pub use alarm::Alarm;
 use alarm::Detector;
-use bars::{Bars, Event};
+pub(crate) use bars::OpenBar;
 use clock::Clock;
 pub use constants::PoolConstants;
 use forecaster::{Forecaster, Setup};
+pub(crate) use intake::{Intake, Pending};
 pub use options::{Gaps, Options, Side, Values};
 pub use reading::{Outlook, Reading};
 pub use rows::{Layout, Rows, horizon_label};
@@ -43,7 +45,7 @@ use volshift_numerics::mixture::Risk;
 use volshift_numerics::table::Table;
 use volshift_numerics::{Error, Job, Result, check, require};
 
-use crate::time::{Cursor, Placer, Zone};
+use crate::time::{Cursor, Zone};
 
 /// Copies of a monitor share its options and constants, so each costs only its state.
 #[derive(Clone, Debug)]
@@ -62,14 +64,12 @@ pub struct Monitor {
 /// All that a monitor has learned: what is saved beside its options, constants and model.
 #[derive(Clone, Debug)]
 struct State {
-    bars: Bars,
-    placer: Placer,
+    intake: Intake,
     stages: Stages,
     scale: Scale,
     forecaster: Forecaster,
     detector: Detector,
     count: u64,
-    late: u64,
 }
 
 impl State {
@@ -77,14 +77,12 @@ impl State {
         let (forecaster, detector) =
             (Forecaster::new(setup)?, Detector::new(&setup.constants.alarm)?);
         Ok(Self {
-            bars: Bars::new(&setup.options),
-            placer: Placer::default(),
+            intake: Intake::new(&setup.options),
             stages: Stages::new(setup),
             scale: Scale::new(),
             forecaster,
             detector,
             count: 0,
-            late: 0,
         })
     }
 }
@@ -140,18 +138,18 @@ impl Monitor {
 
     /// The close of the open bar, or else of the latest closed one.
     pub fn latest_price(&self) -> Option<f64> {
-        self.state.bars.latest_price().filter(|_| self.options().values != Values::Returns)
+        self.state.intake.bars.latest_price().filter(|_| self.options().values != Values::Returns)
     }
 
     /// The close of the latest closed bar.
     pub fn last_close(&self) -> Option<f64> {
-        self.state.bars.last_close()
+        self.state.intake.bars.last_close()
     }
 
     /// Multiplies the prices that it remembers, for a split or a roll.
     pub fn rebase(&mut self, factor: f64) -> Result<()> {
         self.check_rebase(factor)?;
-        self.state.bars.rebase(&self.setup.options, factor)?;
+        self.state.intake.bars.rebase(&self.setup.options, factor)?;
         self.reading.price = self.reading.price.map(|price| price * factor);
         Ok(())
     }
@@ -205,22 +203,22 @@ impl Monitor {
 
     /// The ticks ignored because their bar had closed.
     pub fn late(&self) -> u64 {
-        self.state.late
+        self.state.intake.late
     }
 
     /// The start of the open bar.
     pub fn open_start(&self) -> Option<i64> {
-        self.state.bars.open_start()
+        self.state.intake.bars.open_start()
     }
 
     /// Whether [`flush`](Self::flush) would close a bar.
     pub fn is_due(&self, time: Option<i64>) -> bool {
-        self.state.bars.is_due(time)
+        self.state.intake.bars.is_due(time)
     }
 
     /// The instant of a wall time in its zone, if that were the next to arrive.
     pub fn instant(&self, wall: i64) -> i64 {
-        self.zone().map_or(wall, |zone| { self.state.placer }.place(zone, wall))
+        self.zone().map_or(wall, |zone| { self.state.intake.placer }.place(zone, wall))
     }
 
     /// Turns the times of its rows into wall times.
@@ -231,7 +229,7 @@ impl Monitor {
 
     /// The stamp of the latest closed bar.
     pub fn last_time(&self) -> Option<i64> {
-        self.state.bars.last_time()
+        self.state.intake.bars.last_time()
     }
 
     /// The forecast of the next bar that trades.
@@ -288,29 +286,19 @@ impl Monitor {
     /// [`update`](Self::update) for a tick that has passed [`Tick::check`].
     #[inline]
     pub fn update_checked(&mut self, mut tick: Tick) -> Option<&Reading> {
-        if tick.naive {
-            tick.time = self.place(tick);
+        let (intake, options) = (&mut self.state.intake, &self.setup.options);
+        intake.place(options, &mut tick);
+        if intake.bars.absorb(options, tick) {
+            return None;
         }
-        if self.state.bars.absorb(&self.setup.options, tick) { None } else { self.advance(tick) }
-    }
-
-    #[inline]
-    fn place(&mut self, tick: Tick) -> Option<i64> {
-        let (Some(zone), Some(wall)) = (&self.setup.options.zone, tick.time) else {
-            return tick.time;
-        };
-        Some(if tick.value.is_nan() {
-            self.instant(wall)
-        } else {
-            self.state.placer.place(zone, wall)
-        })
+        let pending = intake.advance(options, tick)?;
+        Some(self.read(pending))
     }
 
     /// Takes many ticks, and gives a row for each bar that closed. An error changes nothing.
     pub fn update_many(&mut self, ticks: Ticks, job: &Job) -> Result<Rows> {
         ticks.check(self.options(), self.needs_time())?;
-        let expected = if self.options().every.is_some() { 0 } else { ticks.values.len() };
-        let mut rows = Rows::with_capacity(self.layout(), expected);
+        let mut rows = Rows::with_capacity(self.layout(), ticks.likely_bars(self.options()));
         let mut monitor = self.clone();
         job.in_batches(ticks.values.len(), |batch| {
             for index in batch {
@@ -320,28 +308,34 @@ impl Monitor {
             }
         })?;
         *self = monitor;
+        rows.shrink_if_sparse();
         Ok(rows)
     }
 
     /// Closes the open bar, unless its interval runs past `time`.
     pub fn flush(&mut self, time: Option<i64>) -> Option<&Reading> {
-        let bar = self.state.bars.flush(&self.setup.options, time)?;
-        Some(self.close(bar))
+        let pending = self.state.intake.flush(&self.setup.options, time)?;
+        Some(self.read(pending))
     }
 
-    fn advance(&mut self, tick: Tick) -> Option<&Reading> {
-        match self.state.bars.advance(&self.setup.options, tick) {
-            Event::Nothing => None,
-            Event::Late => {
-                self.state.late += 1;
-                None
-            }
-            Event::Missing => {
+    pub(crate) fn intake(&self) -> &Intake {
+        &self.state.intake
+    }
+
+    /// Adopts a copy of its intake that ran ahead, once it has [`read`](Self::read) all from that.
+    pub(crate) fn catch_up(&mut self, intake: Intake) {
+        self.state.intake = intake;
+    }
+
+    #[inline]
+    pub(crate) fn read(&mut self, pending: Pending) -> &Reading {
+        match pending {
+            Pending::Bar(bar) => self.close(bar),
+            Pending::Missing(time) => {
                 let reading = self.missing.get_or_insert_default();
-                reading.time = tick.time;
-                Some(reading)
+                reading.time = time;
+                reading
             }
-            Event::Closed(bar) => Some(self.close(bar)),
         }
     }
 }

@@ -113,6 +113,15 @@ impl Rows {
         });
     }
 
+    /// Gives back its room if it has used under half.
+    pub(super) fn shrink_if_sparse(&mut self) {
+        if 2 * self.times.len() < self.times.capacity() {
+            self.times.shrink_to_fit();
+            self.next_times.shrink_to_fit();
+            self.table.columns.iter_mut().for_each(|column| column.values.shrink_to_fit());
+        }
+    }
+
     /// Where `next_time` goes among the table's columns.
     pub fn next_time_place(&self) -> Option<usize> {
         self.table.columns.iter().position(|column| column.name == "season")

@@ -4,8 +4,9 @@ use volshift_filters::Model;
 use volshift_filters::state::{self, Payload, Persistent, Version};
 use volshift_numerics::Result;
 
+use super::bars::Bars;
 use super::{
-    Bars, Detector, Forecaster, Monitor, Options, PoolConstants, Reading, Scale, Stages, State,
+    Detector, Forecaster, Intake, Monitor, Options, PoolConstants, Reading, Scale, Stages, State,
 };
 use crate::saved::{v1, v2};
 use crate::time::Placer;
@@ -28,7 +29,8 @@ impl Monitor {
 
     /// What it has learned, for saving many monitors of one setup.
     pub(crate) fn saved_state(&self) -> v2::State {
-        let State { bars, placer, stages, scale, forecaster, detector, count, late } = &self.state;
+        let State { intake, stages, scale, forecaster, detector, count } = &self.state;
+        let Intake { bars, placer, late } = intake;
         v2::State {
             bars: bars.saved(),
             placer: placer.saved(),
@@ -47,14 +49,16 @@ impl Monitor {
         state::check_count(saved.count)?;
         state::check_count(saved.late)?;
         let state = State {
-            bars: Bars::restore(saved.bars, &setup.options)?,
-            placer: Placer::restore(saved.placer, self.zone())?,
+            intake: Intake {
+                bars: Bars::restore(saved.bars, &setup.options)?,
+                placer: Placer::restore(saved.placer, self.zone())?,
+                late: saved.late,
+            },
             stages: Stages::restore(saved.stages, setup)?,
             scale: Scale::restore(saved.scale, &constants.scale)?,
             forecaster: Forecaster::restore(saved.forecaster, setup)?,
             detector: Detector::restore(saved.detector, &constants.alarm, saved.count)?,
             count: saved.count,
-            late: saved.late,
         };
         let mut monitor = Self::assemble(state, setup.clone());
         if let Some(latest) = latest {

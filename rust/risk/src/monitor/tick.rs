@@ -6,6 +6,8 @@ use super::{Options, Values};
 
 /// Stands for a missing time in a column of epoch nanoseconds.
 pub const NO_TIME: i64 = i64::MIN;
+/// The most rows that are reserved on a guess.
+const MOST_RESERVED: i64 = 1 << 18;
 
 /// One observation. A number that is absent or missing is NaN.
 #[derive(Clone, Copy, Debug)]
@@ -31,9 +33,7 @@ impl Tick {
     /// Refuses a tick that a monitor with these options cannot take.
     #[inline]
     pub fn check(&self, options: &Options, needs_time: bool) -> Result<()> {
-        let lowest =
-            if options.values == Values::Prices { 0.0 } else { (-check::MAX_VALUE).next_down() };
-        let is_bad = |number: f64| (number <= lowest) | (number > check::MAX_VALUE);
+        let is_bad = out_of_range(options);
         let bad_range = match options.values {
             Values::Returns => !(self.high.is_nan() & self.low.is_nan()),
             _ => is_bad(self.high) | is_bad(self.low),
@@ -71,6 +71,14 @@ impl Tick {
     }
 }
 
+/// The test that refuses a value, a high or a low. NaN passes it.
+#[inline]
+fn out_of_range(options: &Options) -> impl Fn(f64) -> bool + Copy {
+    let lowest =
+        if options.values == Values::Prices { 0.0 } else { (-check::MAX_VALUE).next_down() };
+    move |number| (number <= lowest) | (number > check::MAX_VALUE)
+}
+
 /// Columns of ticks. A missing time is [`NO_TIME`].
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Ticks<'a> {
@@ -93,6 +101,19 @@ impl Ticks<'_> {
         }
     }
 
+    /// Room for the rows that they give, so that columns seldom have to move as they grow.
+    pub(super) fn likely_bars(&self, options: &Options) -> usize {
+        let rows = self.values.len();
+        match (options.every, self.times) {
+            (None, _) => rows,
+            (Some(every), Some([first, .., last])) => {
+                let intervals = (last.saturating_sub(*first) / every).saturating_add(2);
+                rows.min(intervals.clamp(0, MOST_RESERVED) as usize)
+            }
+            _ => 0,
+        }
+    }
+
     /// [`Tick::check`] for each row.
     pub fn check(&self, options: &Options, needs_time: bool) -> Result<()> {
         let rows = self.values.len();
@@ -102,8 +123,23 @@ impl Ticks<'_> {
             lengths.into_iter().flatten().all(|length| length == rows),
             "columns must have one length"
         );
+        if self.is_plainly_sound(options) && (self.times.is_some() || !needs_time) {
+            return Ok(());
+        }
         (0..rows).try_for_each(|row| {
             self.at(row).check(options, needs_time).map_err(|error| error.at_row(row))
         })
+    }
+
+    /// Whether all that is given is in range, which is quicker to see column by column.
+    fn is_plainly_sound(&self, options: &Options) -> bool {
+        fn none<T: Copy>(column: Option<&[T]>, is_bad: impl Fn(T) -> bool) -> bool {
+            !column.unwrap_or_default().iter().fold(false, |any, &cell| any | is_bad(cell))
+        }
+        let is_bad = out_of_range(options);
+        let earliest = NO_TIME + options.every.unwrap_or(0);
+        [Some(self.values), self.highs, self.lows].into_iter().all(|column| none(column, is_bad))
+            && none(self.times, |time| time <= earliest)
+            && (options.values != Values::Returns || self.highs.or(self.lows).is_none())
     }
 }
