@@ -8,7 +8,7 @@ use volshift_numerics::{Result, check, require};
 
 use super::BcmixParams;
 use super::hypotheses::Hypotheses;
-use super::kernel::Rule;
+use super::kernel::{Density, Rule};
 use crate::saved::v1;
 
 const RATES: [f64; 6] =
@@ -99,8 +99,8 @@ impl Adaptation {
         self.evidence.estimates
     }
 
-    /// Steps `real` under the current estimates, then improves them. Gives its log score.
-    pub fn step(&mut self, real: &mut Hypotheses, rule: &Rule, value: f64, x: &[f64]) -> f64 {
+    /// Steps `real` under the current estimates, then improves them.
+    pub fn step(&mut self, real: &mut Hypotheses, rule: &Rule, value: f64, x: &[f64]) -> Density {
         let (params, now) = (rule.params, self.evidence.estimates);
         let mut run = |filter: &mut Hypotheses, at: Estimates, drop| {
             spread(at.alpha, &params.alpha, &mut self.alpha);
@@ -108,24 +108,25 @@ impl Adaptation {
             let (change_rate, alpha, beta) = (at.change_rate, &self.alpha[..], &self.beta[..]);
             filter.step(&Rule { change_rate, alpha, beta, drop, ..*rule }, value, x)
         };
-        let log_score = run(real, now, None);
+        let density = run(real, now, None);
+        let log_score = density.ln();
         let nudged = [
             Estimates { alpha: now.alpha + NUDGE, ..now },
             Estimates { beta: now.beta + NUDGE, ..now },
         ];
         let scores: [f64; 2] = std::array::from_fn(|i| {
-            let shadow = run(&mut self.filters[i], nudged[i], Some(real.newest()));
+            let shadow = run(&mut self.filters[i], nudged[i], Some(real.newest())).ln();
             ((shadow - log_score) / NUDGE).clamp(-MAX_SCORE, MAX_SCORE)
         });
         let bank = std::array::from_fn(|i| {
-            run(&mut self.filters[2 + i], Estimates { change_rate: RATES[i], ..now }, None)
+            run(&mut self.filters[2 + i], Estimates { change_rate: RATES[i], ..now }, None).ln()
         });
 
         self.evidence.weigh_rates(bank);
         self.evidence
             .newton_step(scores, (real.rows() as f64 + FEWEST_ROWS).min(MOST_ROWS).recip());
         self.evidence.estimates.confine(params);
-        log_score
+        density
     }
 
     pub fn saved(&self) -> v1::Adaptation {

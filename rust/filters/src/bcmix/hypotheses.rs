@@ -14,7 +14,7 @@ use crate::{same_fields, state};
 pub const WIDTH: usize = 8;
 pub type Lane = [f64; WIDTH];
 
-/// What every hypothesis has. An empty slot has weight 0, and is otherwise ignored.
+/// What every hypothesis has. An empty slot has a weight and an age of 0, and is otherwise ignored.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
 pub struct Block {
@@ -25,7 +25,7 @@ pub struct Block {
     pub level: Lane,
     /// h, the GARCH factor of its next row.
     pub factor: Lane,
-    /// Scratch: the part of its log density that could underflow.
+    /// Scratch: log₂ of the part of its density that could underflow.
     pub(super) exponent: Lane,
 }
 

@@ -1,8 +1,10 @@
 //! One row of BCMIX, with the hypotheses in vector lanes.
 
+use std::f64::consts::LN_2;
+
 use volshift_numerics::check::{MAX_VALUE, MAX_VARIANCE, MIN_VARIANCE, bounded_variance};
 use volshift_numerics::simd::*;
-use volshift_numerics::student::gamma_ratio;
+use volshift_numerics::student::squared_gamma_ratio;
 use volshift_numerics::vectorized;
 
 use super::BcmixParams;
@@ -14,8 +16,10 @@ pub const LIGHTEST: f64 = 1e-150;
 pub const MAX_COEFFICIENT: f64 = MAX_VALUE;
 /// Caps e²/(v·(n − 2)) where it could overflow later products.
 const MAX_SURPRISE: f64 = 1e200;
+/// If one hypothesis has an exponent over this, the densities cannot all underflow.
+const PLAUSIBLE: f64 = -64.0;
 
-/// The blocks that go through each stage together: all of them, at the default `keep`.
+/// The blocks that go through each pass together: all of them, at the default `keep`.
 const GROUP: usize = 3;
 
 /// What drives a row. An adaptive filter brings its own rate and coefficients.
@@ -42,115 +46,138 @@ fn within<S: Simd>(lanes: f64x8<S>, limit: f64) -> f64x8<S> {
     lanes.max_precise(-limit).min(limit)
 }
 
+/// The density of a value under the mixture, as scale·2^exponent.
+#[derive(Clone, Copy)]
+pub struct Density {
+    scale: f64,
+    exponent: f64,
+}
+
+impl Density {
+    #[inline]
+    pub fn ln(self) -> f64 {
+        LN_2 * self.exponent + self.scale.ln()
+    }
+}
+
 impl Hypotheses {
-    /// Takes a value and all its regressors, and gives its log score.
-    pub(super) fn step(&mut self, rule: &Rule, value: f64, x: &[f64]) -> f64 {
-        if self.extras.is_empty() {
+    /// Takes a value and all its regressors.
+    #[inline]
+    pub(super) fn step(&mut self, rule: &Rule, value: f64, x: &[f64]) -> Density {
+        if self.extras.is_empty() && self.blocks.len() == GROUP {
             vectorized!(simd => self.step_in::<_, false>(simd, rule, value, x))
         } else {
             vectorized!(simd => self.step_in::<_, true>(simd, rule, value, x))
         }
     }
 
+    /// The blocks to work on. Unless it is `GENERAL`, a filter has one group and no further lanes.
     #[inline(always)]
-    fn step_in<S: Simd, const EXTRAS: bool>(
+    fn used<const GENERAL: bool>(&self) -> usize {
+        if GENERAL { self.summary.len.div_ceil(WIDTH) } else { GROUP }
+    }
+
+    /// A block's work is one long chain of waits. Short passes over all the blocks overlap them.
+    #[inline(always)]
+    fn step_in<S: Simd, const GENERAL: bool>(
         &mut self,
         simd: S,
         rule: &Rule,
         value: f64,
         x: &[f64],
-    ) -> f64 {
-        let (layout, used) = (self.layout, self.summary.len.div_ceil(WIDTH));
-        let stride = if EXTRAS { layout.stride() } else { 0 };
-        let mut largest = f64x8::splat(simd, f64::NEG_INFINITY);
-        // A block's work is one long chain of waits; short stages over a few blocks overlap them.
+    ) -> Density {
+        let (layout, terms) = (self.layout, Terms::new(rule));
+        let stride = if GENERAL { layout.stride() } else { 0 };
+        let (zero, used) = (f64x8::splat(simd, 0.0), self.used::<GENERAL>());
         for (group, blocks) in self.blocks[..used].chunks_mut(GROUP).enumerate() {
             let extras = &mut self.extras[group * GROUP * stride..];
             let mut fits = [const { None }; GROUP];
             for (index, (block, fit)) in blocks.iter().zip(&mut fits).enumerate() {
                 let extras = &mut extras[index * stride..][..stride];
-                *fit = Some(Fit::new::<EXTRAS>(simd, rule.params, layout, block, extras, value, x));
+                *fit = Some(Fit::new::<GENERAL>(simd, &terms, layout, block, extras, value, x));
             }
+            // A density is scale·2^exponent. The scale goes into the weight at once.
             for (block, fit) in blocks.iter_mut().zip(fits.iter().flatten()) {
-                let exponent = fit.tail.mul_add(-0.5, -1.5) * ln_1p(fit.surprise);
-                let exponent = load(simd, &block.weight)
-                    .simd_gt(0.0)
-                    .select(exponent, f64x8::splat(simd, f64::MIN));
-                (block.exponent, largest) = (exponent.to_array(), largest.max(exponent));
-            }
-            for (block, fit) in blocks.iter_mut().zip(fits.iter().flatten()) {
-                let (ratio, root) = gamma_ratio(fit.tail + 2.0);
-                block.weight =
-                    (load(simd, &block.weight) * ratio * (root * fit.precision).sqrt()).to_array();
+                let scale = (squared_gamma_ratio(fit.tail) * fit.precision).sqrt();
+                block.weight = (load(simd, &block.weight) * scale).to_array();
+                block.exponent = (fit.tail.mul_add(-0.5, -1.5) * log2_1p(fit.surprise)).to_array();
             }
             for (index, (block, fit)) in blocks.iter_mut().zip(fits.iter().flatten()).enumerate() {
-                learn::<S, EXTRAS>(
-                    rule,
-                    layout,
-                    block,
-                    &mut extras[index * stride..][..stride],
-                    fit,
-                );
+                let extras = &mut extras[index * stride..][..stride];
+                learn::<S, GENERAL>(rule, &terms, layout, block, extras, fit);
             }
         }
-        let largest = largest.reduce_max();
+        let newest = self.summary.newest;
+        let is_plausible = self.blocks[newest / WIDTH].exponent[newest % WIDTH] > PLAUSIBLE;
+        let exponent = if is_plausible { 0.0 } else { self.take_out_largest_exponent() };
 
-        let mut total = f64x8::splat(simd, 0.0);
+        let mut total = zero;
         for block in &mut self.blocks[..used] {
-            let joint = load(simd, &block.weight) * exp(load(simd, &block.exponent) - largest);
+            let joint = load(simd, &block.weight) * exp2(load(simd, &block.exponent));
             block.weight = joint.to_array();
             total += joint;
         }
         let total = total.reduce_sum();
 
+        // The slot stays a float, for to convert it there and back would hold up all that follows.
         let slot = if self.summary.len <= rule.params.keep {
             self.summary.len += 1;
-            self.summary.len - 1
+            (self.summary.len - 1) as f64
         } else if let Some(slot) = rule.drop {
-            slot
+            slot as f64
         } else {
-            self.lightest_old(simd, rule.params.recent as f64)
+            self.lightest_old(simd, used, rule.params.recent as u32 as f64)
         };
-        self.replace::<S, EXTRAS>(simd, rule, slot, total);
+        self.replace::<S, GENERAL>(simd, rule, slot, total);
         self.summary.rows += 1;
-        largest + total.ln()
+        Density { scale: total, exponent }
+    }
+
+    /// Makes the exponents relative to the largest, and gives that.
+    #[cold]
+    #[inline(never)]
+    fn take_out_largest_exponent(&mut self) -> f64 {
+        let own = self.blocks.iter().flat_map(|block| block.exponent).take(self.summary.len);
+        let largest = own.fold(f64::MIN, f64::max);
+        for exponent in self.blocks.iter_mut().flat_map(|block| &mut block.exponent) {
+            *exponent = (*exponent - largest).min(0.0);
+        }
+        largest
     }
 
     /// The slot of the lightest hypothesis older than `recent` rows.
     #[inline(always)]
-    fn lightest_old<S: Simd>(&self, simd: S, recent: f64) -> usize {
+    fn lightest_old<S: Simd>(&self, simd: S, used: usize, recent: f64) -> f64 {
         let mut lightest = f64x8::splat(simd, f64::INFINITY);
         let (mut slots, mut found) = (slot_numbers(simd), f64x8::splat(simd, 0.0));
-        for block in &self.blocks {
+        for block in &self.blocks[..used] {
             let weight = load(simd, &block.weight);
-            let eligible =
-                load(simd, &block.age).simd_gt(recent) & slots.simd_lt(self.summary.len as f64);
-            let lighter = eligible & weight.simd_lt(lightest);
+            let lighter = load(simd, &block.age).simd_gt(recent) & weight.simd_lt(lightest);
             lightest = lighter.select(weight, lightest);
             found = lighter.select(slots, found);
             slots += WIDTH as f64;
         }
         let lane = lightest.simd_eq(lightest.reduce_min()).to_bitmask().trailing_zeros();
-        found[lane as usize % WIDTH] as usize
+        found[lane as usize % WIDTH]
     }
 
     /// Renormalises the others, whose weights summed to `total` with this slot's, and puts the
     /// hypothesis of a change at the next row in `slot`.
     #[inline(always)]
-    fn replace<S: Simd, const EXTRAS: bool>(
+    fn replace<S: Simd, const GENERAL: bool>(
         &mut self,
         simd: S,
         rule: &Rule,
-        slot: usize,
+        slot: f64,
         total: f64,
     ) {
-        let (len, rate) = (self.summary.len, rule.change_rate);
-        let blocks = &mut self.blocks[..len.div_ceil(WIDTH)];
-        let zero = f64x8::splat(simd, 0.0);
+        let (rate, zero) = (rule.change_rate, f64x8::splat(simd, 0.0));
+        let used = self.used::<GENERAL>();
+        let blocks = &mut self.blocks[..used];
         let [mut kept, mut factor, mut level, mut variance] = [zero; 4];
         let (mut slots, scale) = (slot_numbers(simd), total.recip());
         for block in blocks.iter_mut() {
-            let stays = slots.simd_lt(len as f64) & slots.simd_ne(slot as f64);
+            let stays = load(simd, &block.age).simd_gt(0.0) & slots.simd_ne(slot);
             let weight = stays.select((load(simd, &block.weight) * scale).max(LIGHTEST), zero);
             let (own_level, own_factor) = (load(simd, &block.level), load(simd, &block.factor));
             kept += weight;
@@ -160,7 +187,7 @@ impl Hypotheses {
             block.weight = weight.to_array();
             slots += WIDTH as f64;
         }
-        let scale = kept.reduce_sum().recip();
+        let (slot, scale) = (slot as u32 as usize, kept.reduce_sum().recip());
         let factor = bounded_variance(factor.reduce_sum() * scale);
         let prior_variance = rule.params.prior_variance;
         let carried = (1.0 - rate) * variance.reduce_sum() * scale;
@@ -169,7 +196,7 @@ impl Hypotheses {
             bounded_variance(carried + rate * bounded_variance(prior_variance * factor));
         self.summary.newest = slot;
 
-        if EXTRAS {
+        if GENERAL {
             let (stride, lags) = (self.layout.stride(), self.layout.lags);
             let own = slot / WIDTH * stride;
             for lag in 0..lags {
@@ -186,17 +213,15 @@ impl Hypotheses {
             }
         }
 
+        for block in blocks.iter_mut() {
+            let weight = load(simd, &block.weight);
+            let moved = (weight * (scale * (1.0 - rate))).max(LIGHTEST);
+            block.weight = weight.simd_gt(0.0).select(moved, zero).to_array();
+        }
         // Selecting these by lane compiles to masked stores, which took a tenth of a row on AMD.
         let (born, lane) = (&mut blocks[slot / WIDTH], slot % WIDTH);
         (born.age[lane], born.level[lane], born.factor[lane]) = (0.0, prior_variance, factor);
-        slots = slot_numbers(simd);
-        for block in blocks {
-            let weight = (load(simd, &block.weight) * (scale * (1.0 - rate))).max(LIGHTEST);
-            let weight = slots.simd_lt(len as f64).select(weight, zero);
-            let newborn = f64x8::splat(simd, rate.max(LIGHTEST));
-            block.weight = slots.simd_eq(slot as f64).select(newborn, weight).to_array();
-            slots += WIDTH as f64;
-        }
+        born.weight[lane] = rate.max(LIGHTEST);
     }
 
     /// Over the hypotheses that have seen a row: the weight of a change within the last `recent`
@@ -225,10 +250,34 @@ fn slot_numbers<S: Simd>(simd: S) -> f64x8<S> {
     load(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
 }
 
+/// The numbers of a [`Rule`] that every block needs, worked out once a row.
+struct Terms {
+    /// The degrees of freedom of the prior, and of any Student-t errors, each less 2.
+    prior_tail: f64,
+    error_tail: Option<f64>,
+    /// The GARCH factor's first lag: its response to a fall and to a rise, and its own weight.
+    fall: f64,
+    rise: f64,
+    beta: f64,
+    constant: f64,
+}
+
+impl Terms {
+    #[inline(always)]
+    fn new(Rule { params, alpha, beta, .. }: &Rule) -> Self {
+        let beta = *beta.first().unwrap_or(&0.0);
+        Self {
+            prior_tail: params.prior_dof - 2.0,
+            error_tail: params.dof.map(|dof| dof - 2.0),
+            fall: alpha[0] + params.leverage,
+            rise: alpha[0],
+            beta,
+            constant: 1.0 - alpha[0] - beta - 0.5 * params.leverage,
+        }
+    }
+}
+
 /// How a value sits with eight hypotheses.
-///
-/// A density is scale·e^exponent: the scale goes into a block's `weight`, and the exponent waits
-/// in its `exponent` until the largest is known.
 #[derive(Clone, Copy)]
 struct Fit<S: Simd> {
     error: f64x8<S>,
@@ -244,9 +293,9 @@ struct Fit<S: Simd> {
 impl<S: Simd> Fit<S> {
     /// Also updates the hypotheses' regressions.
     #[inline(always)]
-    fn new<const EXTRAS: bool>(
+    fn new<const GENERAL: bool>(
         simd: S,
-        params: &BcmixParams,
+        terms: &Terms,
         layout: Layout,
         block: &Block,
         extras: &mut [Lane],
@@ -254,14 +303,14 @@ impl<S: Simd> Fit<S> {
         x: &[f64],
     ) -> Self {
         let factor = load(simd, &block.factor);
-        let (error, spread) = if EXTRAS && !x.is_empty() {
+        let (error, spread) = if GENERAL && !x.is_empty() {
             regress(factor, &mut extras[layout.lags..], value, x)
         } else {
             (f64x8::splat(simd, value), factor)
         };
-        let seen = load(simd, &block.age) + (params.prior_dof - 2.0);
-        let tail = match params.dof {
-            Some(dof) => seen * (dof - 2.0) / (seen + (dof - 2.0)),
+        let seen = load(simd, &block.age) + terms.prior_tail;
+        let tail = match terms.error_tail {
+            Some(tail) => seen * tail / (seen + tail),
             None => seen,
         };
         let variance = (load(simd, &block.level) * spread).max(MIN_VARIANCE).min(MAX_VARIANCE);
@@ -273,40 +322,45 @@ impl<S: Simd> Fit<S> {
 
 /// Moves eight hypotheses' levels and GARCH factors on by a row.
 #[inline(always)]
-fn learn<S: Simd, const EXTRAS: bool>(
+fn learn<S: Simd, const GENERAL: bool>(
     rule: &Rule,
+    terms: &Terms,
     layout: Layout,
     block: &mut Block,
     extras: &mut [Lane],
     fit: &Fit<S>,
 ) {
-    let (Rule { params, alpha, beta, .. }, Fit { error, spread, tail, surprise, .. }) =
-        (*rule, *fit);
+    let Fit { error, spread, tail, surprise, .. } = *fit;
     let simd = error.token();
     let (level, factor) = (load(simd, &block.level), load(simd, &block.factor));
-    let seen = load(simd, &block.age) + (params.prior_dof - 2.0);
+    let seen = load(simd, &block.age) + terms.prior_tail;
 
     // The level grows by after/before; heavy tails discount a large shock.
     let shock = surprise * tail;
-    let (after, before) = match params.dof {
-        Some(dof) => {
-            let damping = shock + (dof - 2.0);
-            (seen.mul_add(damping, shock * (dof + 1.0)), (seen + 1.0) * damping)
+    let (after, before) = match terms.error_tail {
+        Some(tail) => {
+            let damping = shock + tail;
+            (seen.mul_add(damping, shock * (tail + 3.0)), (seen + 1.0) * damping)
         }
         None => (seen + shock, seen + 1.0),
     };
     block.level = (level * (after / before)).max(MIN_VARIANCE).min(MAX_VARIANCE).to_array();
-    block.age = (load(simd, &block.age) + 1.0).to_array();
+    let (one, zero) = (f64x8::splat(simd, 1.0), f64x8::splat(simd, 0.0));
+    // No scale is so small as to take a weight to 0.
+    let is_used = load(simd, &block.weight).simd_gt(0.0);
+    block.age = (load(simd, &block.age) + is_used.select(one, zero)).to_array();
 
-    let own_share = if EXTRAS { factor * (factor / spread) } else { factor };
+    let own_share = if GENERAL { factor * (factor / spread) } else { factor };
     let square = (shock * (before / after) * own_share).min(MAX_VARIANCE);
-    let first_beta = *beta.first().unwrap_or(&0.0);
-    let mut constant = 1.0 - alpha[0] - first_beta - 0.5 * params.leverage;
-    let (fall, rise) =
-        (f64x8::splat(simd, alpha[0] + params.leverage), f64x8::splat(simd, alpha[0]));
-    let mut next = error.simd_lt(0.0).select(fall, rise).mul_add(square, factor * first_beta);
-    if EXTRAS {
-        let further = alpha[1..].iter().chain(beta.iter().skip(1));
+    let response = if GENERAL {
+        error.simd_lt(0.0).select(f64x8::splat(simd, terms.fall), f64x8::splat(simd, terms.rise))
+    } else {
+        f64x8::splat(simd, std::hint::select_unpredictable(error[0] < 0.0, terms.fall, terms.rise))
+    };
+    let mut next = response.mul_add(square, factor * terms.beta);
+    let mut constant = terms.constant;
+    if GENERAL {
+        let further = rule.alpha[1..].iter().chain(rule.beta.iter().skip(1));
         for (&coefficient, past) in further.zip(&extras[..layout.lags]) {
             next = load(simd, past).mul_add(coefficient, next);
             constant -= coefficient;

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use adaptive::Adaptation;
 pub use adaptive::Estimates;
 pub use hypotheses::{Block, Hypotheses, Hypothesis, WIDTH};
-use kernel::Rule;
+use kernel::{Density, Rule};
 pub use params::{BcmixParams, MAX_KEEP, MAX_REGRESSORS};
 use volshift_numerics::check::{self, MAX_VALUE, MAX_VARIANCE, bounded_variance};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
@@ -123,7 +123,20 @@ impl Bcmix {
     pub fn step_with_prior(&mut self, value: f64, prior_variance: f64) {
         let slot = self.hypotheses.newest();
         self.hypotheses.blocks[slot / WIDTH].level[slot % WIDTH] = bounded_variance(prior_variance);
-        self.step(value, Context::NONE);
+        self.absorb(value, Context::NONE);
+    }
+
+    fn take(&mut self, value: f64, context: Context) -> Density {
+        let Spec { params, prior } = &*self.spec;
+        let BcmixParams { change_rate, alpha, beta, .. } = params;
+        let rule = Rule { params, change_rate: *change_rate, alpha, beta, prior, drop: None };
+        let x = self.regressors.complete(context.x);
+        let density = match &mut self.adaptation {
+            None => self.hypotheses.step(&rule, value, x),
+            Some(adaptation) => adaptation.step(&mut self.hypotheses, &rule, value, x),
+        };
+        self.regressors.remember(value);
+        density
     }
 
     fn start(spec: Arc<Spec>) -> Self {
@@ -180,16 +193,12 @@ impl Filter for Bcmix {
 
     #[inline]
     fn step(&mut self, value: f64, context: Context) -> Option<f64> {
-        let Spec { params, prior } = &*self.spec;
-        let BcmixParams { change_rate, alpha, beta, .. } = params;
-        let rule = Rule { params, change_rate: *change_rate, alpha, beta, prior, drop: None };
-        let x = self.regressors.complete(context.x);
-        let log_score = match &mut self.adaptation {
-            None => self.hypotheses.step(&rule, value, x),
-            Some(adaptation) => adaptation.step(&mut self.hypotheses, &rule, value, x),
-        };
-        self.regressors.remember(value);
-        Some(log_score)
+        Some(self.take(value, context).ln())
+    }
+
+    #[inline]
+    fn absorb(&mut self, value: f64, context: Context) {
+        self.take(value, context);
     }
 
     #[inline]

@@ -5,10 +5,11 @@ use volshift_numerics::law::SideBySide;
 use volshift_numerics::simd::*;
 
 use super::MsCgarchParams;
+use crate::Cells;
 use crate::markov::NEGLIGIBLE;
 
 /// A total density under this may owe something to the floor of `exp`.
-const FAINTEST: f64 = 1e-150;
+pub const FAINTEST: f64 = 1e-150;
 
 pub const WIDTH: usize = 4;
 type Lane = [f64; WIDTH];
@@ -35,67 +36,72 @@ pub struct Regimes {
     pub predicted: Lane,
 }
 
+/// What a value does to four variances: each becomes `constant` + `persistence`·itself.
+#[derive(Clone, Copy)]
+pub struct Drive<S: Simd> {
+    constant: f64x4<S>,
+    persistence: f64x4<S>,
+}
+
+impl<S: Simd> Drive<S> {
+    #[inline(always)]
+    pub fn advance(self, variance: f64x4<S>) -> f64x4<S> {
+        self.persistence.mul_add(variance, self.constant).max(MIN_VARIANCE).min(MAX_VARIANCE)
+    }
+}
+
 impl Constants {
     pub fn new(params: &MsCgarchParams, block: usize) -> Self {
-        let regimes = std::array::from_fn(|lane| (block * WIDTH + lane).min(params.regimes() - 1));
-        let lane = |of: &dyn Fn(usize) -> f64| regimes.map(of);
+        let last = params.regimes() - 1;
+        Self::of(std::array::from_fn(|lane| (params, (block * WIDTH + lane).min(last))))
+    }
+
+    /// From each lane's filter and regime.
+    pub fn of(regimes: [(&MsCgarchParams, usize); WIDTH]) -> Self {
+        let lane = |of: &dyn Fn(&MsCgarchParams, usize) -> f64| regimes.map(|(one, j)| of(one, j));
         Self {
-            large: std::array::from_fn(|k| lane(&|j| params.large[j][k])),
-            small: std::array::from_fn(|k| lane(&|j| params.small[j][k])),
-            gamma: lane(&|j| params.gamma[j]),
-            leverage: lane(&|j| params.leverage_of(j)),
-            means: lane(&|j| params.mean_of(j)),
-            laws: SideBySide::new(regimes.map(|j| (params.dof_of(j), params.skew_of(j)))),
+            large: std::array::from_fn(|k| lane(&|one, j| one.large[j][k])),
+            small: std::array::from_fn(|k| lane(&|one, j| one.small[j][k])),
+            gamma: lane(&|one, j| one.gamma[j]),
+            leverage: lane(&MsCgarchParams::leverage_of),
+            means: lane(&MsCgarchParams::mean_of),
+            laws: SideBySide::new(regimes.map(|(one, j)| (one.dof_of(j), one.skew_of(j)))),
         }
     }
 
+    /// Each lane's value less its regime's mean.
     #[inline(always)]
-    fn errors<S: Simd>(&self, simd: S, value: f64) -> f64x4<S> {
-        f64x4::splat(simd, value) - load(simd, &self.means)
+    pub fn errors<S: Simd>(&self, values: f64x4<S>) -> f64x4<S> {
+        values - load(values.token(), &self.means)
     }
 
-    /// 1 − tanh(γ|e|/2): the weight of the small-shock component.
     #[inline(always)]
-    pub fn small_share<S: Simd>(&self, simd: S, value: f64) -> f64x4<S> {
-        let decay = exp(load(simd, &self.gamma) * -self.errors(simd, value).abs());
-        (decay + decay) / (decay + 1.0)
+    pub fn drive<S: Simd>(&self, errors: f64x4<S>) -> Drive<S> {
+        let (simd, square) = (errors.token(), errors * errors);
+        // 1 − tanh(γ|e|/2) is the weight of the small-shock component.
+        let decay = exp(load(simd, &self.gamma) * -errors.abs());
+        let small_share = (decay + decay) / (decay + 1.0);
+        let large_share = -small_share + 1.0;
+        let large = load(simd, &self.large[1]).mul_add(square, load(simd, &self.large[0]));
+        let small = load(simd, &self.small[1]).mul_add(square, load(simd, &self.small[0]));
+        let fallen = load(simd, &self.leverage) * (errors.min(0.0) * errors);
+        Drive {
+            constant: small.mul_add(small_share, large.mul_add(large_share, fallen)),
+            persistence: load(simd, &self.small[2])
+                .mul_add(small_share, load(simd, &self.large[2]) * large_share),
+        }
     }
 
-    /// The variances that follow `variance` and `value`.
+    /// Each regime's density at its error, as (scale, exponent): scale·e^exponent.
     #[inline(always)]
-    pub fn advance<S: Simd>(
-        &self,
-        variance: f64x4<S>,
-        value: f64,
-        small_share: f64x4<S>,
-    ) -> f64x4<S> {
-        let simd = variance.token();
-        let error = self.errors(simd, value);
-        let square = error * error;
-        let large = component(&self.large, square, variance);
-        let small = component(&self.small, square, variance);
-        let fallen = load(simd, &self.leverage) * (error.min(0.0) * error);
-        let next = small.mul_add(small_share, large.mul_add(-small_share + 1.0, fallen));
-        next.max(MIN_VARIANCE).min(MAX_VARIANCE)
-    }
-
-    /// Each regime's density at `value`, as (scale, exponent): scale·e^exponent.
-    #[inline(always)]
-    fn density<S: Simd>(&self, variance: f64x4<S>, value: f64) -> (f64x4<S>, f64x4<S>) {
-        self.laws.density(self.errors(variance.token(), value), variance)
+    pub fn density<S: Simd>(&self, errors: f64x4<S>, variance: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
+        self.laws.density(errors, variance)
     }
 }
 
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, lane: &Lane) -> f64x4<S> {
     f64x4::load_array_ref(simd, lane)
-}
-
-#[inline(always)]
-fn component<S: Simd>(row: &[Lane; 3], square: f64x4<S>, variance: f64x4<S>) -> f64x4<S> {
-    let simd = variance.token();
-    let driven = load(simd, &row[1]).mul_add(square, load(simd, &row[0]));
-    load(simd, &row[2]).mul_add(variance, driven)
 }
 
 /// The numerator of Bayes' rule in four regimes, weight·e^exponent, kept apart from underflow.
@@ -138,12 +144,12 @@ pub fn step<S: Simd>(
     let mut largest = f64::MIN;
     for (regimes, constants) in blocks.iter_mut().zip(constants) {
         let (variance, prior) = (load(simd, &regimes.variance), load(simd, &regimes.predicted));
-        let (evidence, own_largest) = Evidence::new(prior, constants.density(variance, value));
+        let errors = constants.errors(f64x4::splat(simd, value));
+        let (evidence, own_largest) = Evidence::new(prior, constants.density(errors, variance));
         largest = largest.max(own_largest);
         regimes.filtered = evidence.weight.to_array();
         regimes.predicted = evidence.exponent.to_array();
-        regimes.variance =
-            constants.advance(variance, value, constants.small_share(simd, value)).to_array();
+        regimes.variance = constants.drive(errors).advance(variance).to_array();
     }
     let mut total = f64x4::splat(simd, 0.0);
     for regimes in blocks.iter_mut() {
@@ -186,19 +192,21 @@ pub fn step_few<S: Simd, const ROWS: usize>(
     values: &[f64; ROWS],
 ) -> [Outcome; ROWS] {
     let zero = f64x4::splat(simd, 0.0);
-    let (mut shares, mut before, mut after) = ([zero; ROWS], [zero; ROWS], [zero; ROWS]);
+    let [mut errors, mut before, mut after] = [[zero; ROWS]; 3];
+    let mut drives = [Drive { constant: zero, persistence: zero }; ROWS];
     for row in 0..ROWS {
-        shares[row] = constants.small_share(simd, values[row]);
+        errors[row] = constants.errors(f64x4::splat(simd, values[row]));
+        drives[row] = constants.drive(errors[row]);
     }
     let mut variance = load(simd, &state.variance);
     for row in 0..ROWS {
         before[row] = variance;
-        variance = constants.advance(variance, values[row], shares[row]);
+        variance = drives[row].advance(variance);
         after[row] = variance;
     }
     let (mut scales, mut exponents, mut largest) = ([zero; ROWS], [zero; ROWS], [0.0; ROWS]);
     for row in 0..ROWS {
-        (scales[row], exponents[row]) = constants.density(before[row], values[row]);
+        (scales[row], exponents[row]) = constants.density(errors[row], before[row]);
         largest[row] = exponents[row].reduce_max();
     }
     // Under equal priors the evidence need not wait for the row before.
@@ -237,4 +245,26 @@ pub fn step_few<S: Simd, const ROWS: usize>(
         predicted: predicted.to_array(),
     };
     outcomes
+}
+
+/// [`step_few`] for as many whole batches as `values` holds. Gives the rows that it took. The cells
+/// of volatility get variances, not yet bounded.
+#[inline(always)]
+pub fn step_many<S: Simd>(
+    simd: S,
+    constants: &Constants,
+    transition: &[Lane],
+    state: &mut Regimes,
+    values: &[f64],
+    cells: &mut Cells,
+) -> usize {
+    let mut row = 0;
+    for batch in values.as_chunks::<16>().0 {
+        for (log_score, variance, filtered) in step_few(simd, constants, transition, state, batch) {
+            (cells.log_score[row], cells.next_volatility[row]) = (log_score, variance);
+            cells.own.iter_mut().zip(filtered).for_each(|(column, chance)| column[row] = chance);
+            row += 1;
+        }
+    }
+    row
 }

@@ -6,19 +6,22 @@
 pub mod fit;
 mod kernel;
 pub mod lookback;
+mod pairs;
 mod params;
 mod stability;
 
 use std::sync::Arc;
 
 use kernel::{Constants, Regimes, WIDTH};
+pub use pairs::Abreast;
+use pairs::Pair;
 pub use params::MsCgarchParams;
 pub use stability::Stability;
 use volshift_numerics::law::{Distribution, Law};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
-use volshift_numerics::simd::SimdBase;
+use volshift_numerics::simd::{SimdBase, f64x4};
 use volshift_numerics::table::{Column, Kind, Table};
-use volshift_numerics::{Result, check, random, vectorized};
+use volshift_numerics::{Result, check, random, vectorized, vectorized_by_four};
 
 use crate::filter::observable;
 use crate::saved::{v1, v2};
@@ -39,6 +42,8 @@ struct Spec {
     laws: Vec<Law>,
     constants: Vec<Constants>,
     transition: Vec<[f64; WIDTH]>,
+    /// With two regimes, the filter beside itself.
+    pair: Option<Box<Pair>>,
 }
 
 /// Values in blocks, with `padding` in the spare lanes.
@@ -56,7 +61,8 @@ impl MsCgarch {
         let matrix = params.transition_matrix();
         let reaching = |block| matrix.chunks(regimes).map(move |row| in_lanes(row, block, 0.0));
         let transition = blocks.flat_map(reaching).collect();
-        Ok(Self::start(Arc::new(Spec { params, laws, constants, transition })))
+        let pair = Pair::new(&params, &params).map(Box::new);
+        Ok(Self::start(Arc::new(Spec { params, laws, constants, transition, pair })))
     }
 
     pub fn params(&self) -> &MsCgarchParams {
@@ -180,38 +186,44 @@ impl MsCgarch {
 
 impl Filter for MsCgarch {
     fn step(&mut self, value: f64, _: Context) -> Option<f64> {
-        let Spec { constants, transition, .. } = &*self.spec;
-        let (log_score, variance) = match &mut self.blocks[..] {
-            [block] => vectorized!(simd => {
+        let Spec { constants, transition, pair, .. } = &*self.spec;
+        let (log_score, variance) = match (&mut self.blocks[..], pair) {
+            ([block], Some(pair)) => vectorized_by_four!(simd => pair.step(simd, block, value)),
+            ([block], None) => vectorized_by_four!(simd => {
                 let [(log_score, variance, _)] = kernel::step_few(simd, &constants[0], transition, block, &[value]);
                 (log_score, variance)
             }),
-            blocks => vectorized!(simd => kernel::step(simd, constants, transition, blocks, value)),
+            (blocks, _) => {
+                vectorized_by_four!(simd => kernel::step(simd, constants, transition, blocks, value))
+            }
         };
         self.variance = check::bounded_variance(variance);
         Some(log_score)
     }
 
-    fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
-        const ROWS: usize = 16;
-        let Spec { params, constants, transition, .. } = &*self.spec;
+    fn step_many(&mut self, values: &[f64], mut cells: Cells) -> bool {
+        let Spec { params, constants, transition, pair, .. } = &*self.spec;
         let ([block], None) = (&mut self.blocks[..], &params.means) else { return false };
-        let mut write = |row: usize, (log_score, variance, filtered): kernel::Outcome| {
-            self.variance = check::bounded_variance(variance);
-            (cells.log_score[row], cells.next_volatility[row]) = (log_score, self.variance.sqrt());
-            cells.own.iter_mut().zip(filtered).for_each(|(column, chance)| column[row] = chance);
+        let done = match pair {
+            Some(pair) => {
+                vectorized_by_four!(simd => pair.step_many(simd, block, values, &mut cells))
+            }
+            None => vectorized_by_four!(simd => {
+                kernel::step_many(simd, &constants[0], transition, block, values, &mut cells)
+            }),
         };
-        let (whole, rest) = values.as_chunks::<ROWS>();
-        vectorized!(simd => {
-            for (index, values) in whole.iter().enumerate() {
-                let outcomes = kernel::step_few(simd, &constants[0], transition, block, values);
-                (0..ROWS).for_each(|row| write(index * ROWS + row, outcomes[row]));
+        for cell in &mut cells.next_volatility[..done] {
+            *cell = check::bounded_variance(*cell);
+        }
+        for (row, &value) in values.iter().enumerate().skip(done) {
+            cells.log_score[row] = self.step(value, Context::NONE).unwrap_or_default();
+            cells.next_volatility[row] = self.variance;
+            for (regime, column) in cells.own.iter_mut().enumerate() {
+                column[row] = self.probability(regime);
             }
-            for (row, &value) in rest.iter().enumerate() {
-                let [outcome] = kernel::step_few(simd, &constants[0], transition, block, &[value]);
-                write(whole.len() * ROWS + row, outcome);
-            }
-        });
+        }
+        self.variance = *cells.next_volatility.last().unwrap_or(&self.variance);
+        cells.next_volatility.iter_mut().for_each(|cell| *cell = cell.sqrt());
         true
     }
 
@@ -247,8 +259,8 @@ impl Filter for MsCgarch {
             row.copy_from_slice(&[value, volatility, regime as f64]);
             for (block, constants) in blocks.iter_mut().zip(constants) {
                 block.variance = vectorized!(simd => {
-                    let variance = kernel::load(simd, &block.variance);
-                    constants.advance(variance, value, constants.small_share(simd, value)).to_array()
+                    let drive = constants.drive(constants.errors(f64x4::splat(simd, value)));
+                    drive.advance(kernel::load(simd, &block.variance)).to_array()
                 });
             }
             regime = random::categorical(rng, params.transition[regime].iter().copied());

@@ -26,16 +26,36 @@ const GAMMA_RATIO: [f64; 12] = [
     0.011_398_192_658_119_824,
 ];
 
-/// Γ((n+1)/2)/(Γ(n/2)·√π) as `factor·√root`, for any n ≥ 2 in each lane.
+/// The square of Γ((n+1)/2)/(Γ(n/2)·√π) as one polynomial in n − 2 over another: a minimax fit,
+/// within 3e-15 for any n ≥ 2.
+const SQUARED_RATIO: ([f64; 8], [f64; 7]) = (
+    [
+        696.714_085_358_463,
+        1_511.933_446_326_217,
+        1_378.092_635_043_868_8,
+        687.512_382_945_717_8,
+        204.198_364_591_272_05,
+        36.401_619_213_708_6,
+        3.639_543_071_609_846_7,
+        0.159_154_943_091_894_98,
+    ],
+    [
+        2_786.856_341_433_858,
+        4_337.424_333_817_494,
+        2_820.414_364_717_765_2,
+        985.720_823_140_441_1,
+        196.541_233_673_208_3,
+        21.367_923_552_383_225,
+        1.0,
+    ],
+);
+
+/// (Γ((n+1)/2)/Γ(n/2))²/π in each lane, given n − 2 from 0 to 1e40.
 ///
 /// The root is left to the caller, who has one to take anyway.
 #[inline(always)]
-pub fn gamma_ratio<S: Simd, V: Lanes<S>>(dof: V) -> (V, V) {
-    // Γ's recurrence moves n up by 2, into the range of the fit; one division serves both steps.
-    let x = dof.mul_add(0.5, 0.75);
-    let inverse = (x * (dof + 1.0)).recip();
-    let inverse_x = inverse * (dof + 1.0);
-    (polynomial(inverse_x * inverse_x, &GAMMA_RATIO) * (dof * x * inverse), x)
+pub fn squared_gamma_ratio<S: Simd, V: Lanes<S>>(tail: V) -> V {
+    short_polynomial(tail, &SQUARED_RATIO.0) / short_polynomial(tail, &SQUARED_RATIO.1)
 }
 
 /// A law with mean 0 and variance 1.
@@ -293,11 +313,10 @@ mod tests {
     fn the_peak_matches_the_gamma_function() {
         for n in [2.0001, 2.5, 3.0, 4.7, 9.0, 30.0] {
             let ratio = (ln_gamma(0.5 * n + 0.5) - ln_gamma(0.5 * n)).exp() / PI.sqrt();
-            let (factor, root) = crate::vectorized!(simd => {
-                let (factor, root) = gamma_ratio(f64x4::splat(simd, n));
-                (factor[0], root[0])
+            let square = crate::vectorized!(simd => {
+                squared_gamma_ratio(f64x4::splat(simd, n - 2.0))[0]
             });
-            assert!((factor * root.sqrt() / ratio - 1.0).abs() < 5e-14);
+            assert!((square.sqrt() / ratio - 1.0).abs() < 5e-14);
             let peak = Student::new(Some(n)).density(0.0);
             assert!((peak * (n - 2.0).sqrt() / ratio - 1.0).abs() < 5e-14);
         }

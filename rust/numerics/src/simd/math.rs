@@ -11,29 +11,35 @@ impl<S: Simd, V: SimdFloat<S, Element = f64>> Lanes<S> for V {}
 /// ln 2 in two parts, the first short enough to multiply exactly by any exponent.
 const LN_2_HIGH: f64 = f64::from_bits(0x3FE6_2E42_FEE0_0000);
 const LN_2_LOW: f64 = f64::from_bits(0x3DEA_39EF_3579_3C76);
-const TWO_52: f64 = (1u64 << 52) as f64;
+pub(super) const TWO_52: f64 = (1u64 << 52) as f64;
 
-/// 1/k!
-const EXP_SERIES: [f64; 13] = {
-    let mut terms = [1.0; 13];
-    let mut k = 1;
-    while k < terms.len() {
-        terms[k] = terms[k - 1] / k as f64;
-        k += 1;
-    }
-    terms
-};
+/// eˣ within ±½ ln 2: a Chebyshev fit after the first two terms, within 2e-17.
+const EXP_SERIES: [f64; 12] = [
+    1.0,
+    1.0,
+    0.500_000_000_000_000_1,
+    0.166_666_666_666_666_69,
+    0.041_666_666_666_624_13,
+    0.008_333_333_333_330_062,
+    0.001_388_888_891_721_371_7,
+    0.000_198_412_698_630_536_18,
+    2.480_152_129_595_437_6e-5,
+    2.755_726_845_999_706_4e-6,
+    2.762_008_844_540_974_6e-7,
+    2.510_038_549_551_032e-8,
+];
 
-/// 2·atanh(s)/s in powers of s².
-const LN_SERIES: [f64; 10] = {
-    let mut terms = [0.0; 10];
-    let mut k = 0;
-    while k < terms.len() {
-        terms[k] = 2.0 / (2 * k + 1) as f64;
-        k += 1;
-    }
-    terms
-};
+/// 2·atanh(s)/s in powers of s², up to s = 3 − √8: likewise, within 5e-18.
+const LN_SERIES: [f64; 8] = [
+    2.0,
+    0.666_666_666_666_667,
+    0.399_999_999_998_995_05,
+    0.285_714_286_259_754_87,
+    0.222_222_111_347_950_8,
+    0.181_828_891_252_617_23,
+    0.153_317_216_005_560_42,
+    0.146_164_496_850_434_06,
+];
 
 /// Σ cₖxᵏ for at least four terms, as four interleaved chains to shorten the wait on each.
 #[inline(always)]

@@ -6,12 +6,14 @@
 //! slower. Kernels use fixed widths, so that every CPU adds in the same order.
 
 mod math;
+mod power;
 
 use std::sync::LazyLock;
 
 pub use fearless_simd::prelude::*;
 pub use fearless_simd::{Level, f64x2, f64x4, f64x8};
 pub use math::{Lanes, exp, ln, ln_1p, polynomial};
+pub use power::{exp2, log2_1p, short_polynomial};
 
 /// The environment variable that caps the instruction set at one of [`available`].
 pub const PATH_VARIABLE: &str = "VOLSHIFT_SIMD";

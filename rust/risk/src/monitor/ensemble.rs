@@ -1,12 +1,13 @@
 //! The fixed pool: change-point, regime and range filters on rescaled returns.
 
 use volshift_filters::bcmix::Bcmix;
-use volshift_filters::mscgarch::MsCgarch;
+use volshift_filters::mscgarch::{Abreast, MsCgarch};
 use volshift_filters::pool::Merits;
 use volshift_filters::{Context, Filter, lags, state};
 use volshift_numerics::check::bounded_variance;
-use volshift_numerics::student::Student;
-use volshift_numerics::{Result, require};
+use volshift_numerics::law::SideBySide;
+use volshift_numerics::simd::*;
+use volshift_numerics::{Result, require, vectorized_by_four};
 
 use super::PoolConstants;
 use super::constants::{MAX_FAMILY, RegimeMember};
@@ -21,6 +22,28 @@ pub struct Ensemble {
     range_scale: Scale,
     /// In the order of the three families above.
     merits: Merits,
+}
+
+/// A pool's constants in vector lanes.
+#[derive(Debug)]
+pub struct Lineup {
+    regimes: Abreast,
+    range_laws: Vec<SideBySide>,
+}
+
+impl Lineup {
+    pub fn new(constants: &PoolConstants) -> Self {
+        let regimes: Vec<_> = constants.mscgarch.iter().map(RegimeMember::params).collect();
+        let laws =
+            constants.range.chunks(4).map(|members| padded(members, |one| (Some(one.dof), 0.0)));
+        Self { regimes: Abreast::new(&regimes), range_laws: laws.map(SideBySide::new).collect() }
+    }
+}
+
+/// Something of up to four items, with the last again in any lanes that are left.
+#[inline(always)]
+fn padded<T, U>(items: &[T], of: impl Fn(&T) -> U) -> [U; 4] {
+    std::array::from_fn(|lane| of(&items[lane.min(items.len() - 1)]))
 }
 
 impl Ensemble {
@@ -46,25 +69,30 @@ impl Ensemble {
     pub fn learn(
         &mut self,
         constants: &PoolConstants,
-        range_laws: &[Student],
+        lineup: &Lineup,
         shock: Option<f64>,
         range: f64,
     ) {
         let range = self.range_scale.rescale(&constants.scale, range);
         let (Some(shock), Some(range)) = (shock, range) else { return };
-        let mut log_scores = [0.0; 3 * MAX_FAMILY];
-        let mut scores = log_scores.iter_mut();
-        for (filter, score) in self.change_points.iter_mut().zip(&mut scores) {
+        let mut log_scores = [0.0; 3 * MAX_FAMILY.next_multiple_of(4)];
+        let (jumping, rest) = log_scores.split_at_mut(self.change_points.len());
+        let (switching, ranging) = rest.split_at_mut(self.regimes.len());
+        for (filter, score) in self.change_points.iter_mut().zip(jumping) {
             *score = filter.step(shock, Context::NONE).unwrap_or_default();
         }
-        for (filter, score) in self.regimes.iter_mut().zip(&mut scores) {
-            *score = filter.step(shock, Context::NONE).unwrap_or_default();
-        }
+        let fours = lineup.range_laws.iter().zip(self.range_variances.chunks(4));
+        vectorized_by_four!(simd => {
+            for ((laws, variances), scores) in fours.zip(ranging.as_chunks_mut().0) {
+                let variances = f64x4::load_array(simd, padded(variances, |&variance| variance));
+                let (scale, exponent) = laws.density(f64x4::splat(simd, shock), variances);
+                *scores = (exponent + ln(scale)).to_array();
+            }
+        });
+        lineup.regimes.step(&mut self.regimes, shock, switching);
         let (drive, fell) =
             ((range * range).min(constants.scale.range_cap), f64::from(shock < 0.0));
-        let members = constants.range.iter().zip(range_laws).zip(&mut self.range_variances);
-        for (((member, law), variance), score) in members.zip(scores) {
-            *score = law.log_score(shock * shock, *variance);
+        for (member, variance) in constants.range.iter().zip(&mut self.range_variances) {
             let constant = 1.0 - member.alpha - 0.5 * member.leverage - member.beta;
             let response = (member.alpha + member.leverage * fell) * drive;
             *variance = bounded_variance(constant + response + member.beta * *variance);

@@ -8,7 +8,7 @@ use volshift_numerics::student::Student;
 use volshift_numerics::{Result, require};
 
 use super::calibration::Calibration;
-use super::ensemble::Ensemble;
+use super::ensemble::{Ensemble, Lineup};
 use super::{Layout, Options, Outlook, PoolConstants, Side};
 use crate::saved::v2;
 
@@ -20,7 +20,7 @@ pub struct Setup {
     /// The user's model as it was given.
     pub model: Option<Model>,
     pub layout: Arc<Layout>,
-    pub range_laws: Vec<Student>,
+    pub lineup: Lineup,
     /// Each level's position and its risk at a volatility of 1, by rising level.
     unit_risks: Vec<(usize, Risk)>,
 }
@@ -54,9 +54,8 @@ impl Setup {
         let risks = options.levels.iter().map(|&level| Risk::of_unit(law, level));
         let mut unit_risks: Vec<_> = risks.enumerate().collect();
         unit_risks.sort_by(|a, b| options.levels[a.0].total_cmp(&options.levels[b.0]));
-        let range_laws =
-            constants.range.iter().map(|member| Student::new(Some(member.dof))).collect();
-        Ok(Self { options, constants, model, layout, range_laws, unit_risks })
+        let lineup = Lineup::new(&constants);
+        Ok(Self { options, constants, model, layout, lineup, unit_risks })
     }
 
     /// Makes the outlook of a volatility, given the multiplier of each level's VaR and ES.

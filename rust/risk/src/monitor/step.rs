@@ -68,7 +68,7 @@ impl Monitor {
         match forecaster {
             Forecaster::Pool(ensemble, calibration) => {
                 if moved {
-                    ensemble.learn(constants, &setup.range_laws, shock, net(range));
+                    ensemble.learn(constants, &setup.lineup, shock, net(range));
                     stages.learn(setup, timing, is_timed, (ret, range), variance);
                 }
                 let breaches =
