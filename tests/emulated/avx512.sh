@@ -23,10 +23,10 @@ cd $work
 (cd root && find . | cpio --quiet --create --format newc) > disk/initrd
 
 kernel=(
-  console=ttyS0,115200 quiet mitigations=off cryptomgr.notests
+  "console=ttyS0,115200" quiet mitigations=off cryptomgr.notests
   # Bochs misstates the size of these XSAVE areas, over which Linux would turn AVX off. It also
   # offers FSRM while the fast strings that FSRM implies are off, which hangs Linux.
-  clearcpuid=xsaves,xsavec,pku,fsrm
+  "clearcpuid=xsaves,xsavec,pku,fsrm"
   # When init ends, the kernel panics into a triple fault, which ends Bochs.
   panic=-1 reboot=t
 )
