@@ -73,6 +73,7 @@ FROM ?= wheel
 test-wheel: dist
 	PYTHON=$(PYTHON) tests/packaging/install.sh $(FROM)
 
+# Needs Java too.
 test-oldest: dist
 	PYTHON=$(PYTHON) tests/packaging/oldest.sh
 
