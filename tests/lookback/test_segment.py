@@ -245,7 +245,9 @@ def test_the_plot_marks_each_break():
     figure.canvas.draw()
     assert [line.get_xdata()[0] for line in figure.axes[0].lines[1:]] == found.break_times
     earliest, latest = found.segments.select("earliest", "latest").row(1)
-    assert [patch.get_width() for patch in figure.axes[1].patches] == [latest - earliest]
+    # A span is a polygon or a rectangle, by the version of matplotlib.
+    (span,) = figure.axes[1].patches
+    assert span.get_path().get_extents(span.get_patch_transform()).width == latest - earliest
     pyplot.close(figure)
 
 
