@@ -47,6 +47,7 @@ pub struct Table {
 impl Table {
     /// Takes empty columns and makes room for `rows`.
     pub fn with_capacity(mut columns: Vec<Column>, rows: usize) -> Self {
+        announce(columns.len().saturating_mul(rows));
         columns.iter_mut().for_each(|column| column.values.reserve_exact(rows));
         Self { columns }
     }
@@ -73,6 +74,17 @@ impl Table {
     pub fn column(&self, name: &str) -> Option<&[f64]> {
         let found = self.columns.iter().find(|column| column.name == name)?;
         Some(&found.values)
+    }
+}
+
+/// Shows the allocator a table's size as one block, which is freed untouched.
+///
+/// glibc keeps free memory up to twice the largest block that it has seen freed, of at most 32 MB.
+/// It would hand back columns that are freed together, and the next table would spend as long on
+/// page faults as a quick filter does on its rows.
+fn announce(cells: usize) {
+    if cfg!(target_env = "gnu") && (1 << 14..1 << 22).contains(&cells) {
+        drop(std::hint::black_box(Vec::<f64>::with_capacity(cells)));
     }
 }
 
