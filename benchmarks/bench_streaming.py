@@ -63,7 +63,7 @@ def against_river(name: str, work: Callable[[], object], times: float, rows: int
 def updates() -> Iterator[Result]:
     yield against_river("`GARCH.update`", ticking(garch().update), 1)
     yield against_river("`MSCGARCH.update`, two regimes", ticking(mscgarch().update), 2)
-    yield against_river("`BCMIX.update`", ticking(bcmix().update), 5)
+    yield against_river("`BCMIX.update`", ticking(bcmix().update), 4)
 
     def fix_and_forecast() -> None:
         arch_model(RETURNS[:5030], mean="Zero").fix([0.05, 0.1, 0.85]).forecast(horizon=1)
@@ -80,10 +80,9 @@ def updates() -> Iterator[Result]:
 
 
 def frames() -> Iterator[Result]:
-    # Bare C kernels took 185 and 17 ns where EWVar.update took 74.
-    for name, model, times in (("BCMIX", bcmix(), 1.3 * 185), ("MSCGARCH", mscgarch(), 2 * 17)):
+    for name, model, times in (("BCMIX", bcmix(), 3.25), ("MSCGARCH", mscgarch(), 0.6)):
         work = partial(model.update_many, RETURNS)
-        yield against_river(f"`{name}.update_many`, a row", work, round(times / 74, 2))
+        yield against_river(f"`{name}.update_many`, a row", work, times)
 
     process, variances = ArchGARCH(), np.empty(ROWS)
     bounds, params = process.variance_bounds(RETURNS), np.array([0.05, 0.1, 0.85])

@@ -91,18 +91,18 @@ impl Hypotheses {
         let (zero, used) = (f64x8::splat(simd, 0.0), self.used::<GENERAL>());
         for (group, blocks) in self.blocks[..used].chunks_mut(GROUP).enumerate() {
             let extras = &mut self.extras[group * GROUP * stride..];
-            let mut fits = [const { None }; GROUP];
+            let mut fits = [Fit::blank(zero); GROUP];
             for (index, (block, fit)) in blocks.iter().zip(&mut fits).enumerate() {
                 let extras = &mut extras[index * stride..][..stride];
-                *fit = Some(Fit::new::<GENERAL>(simd, &terms, layout, block, extras, value, x));
+                *fit = Fit::new::<GENERAL>(simd, &terms, layout, block, extras, value, x);
             }
             // A density is scale·2^exponent. The scale goes into the weight at once.
-            for (block, fit) in blocks.iter_mut().zip(fits.iter().flatten()) {
+            for (block, fit) in blocks.iter_mut().zip(&fits) {
                 let scale = (squared_gamma_ratio(fit.tail) * fit.precision).sqrt();
                 block.weight = (load(simd, &block.weight) * scale).to_array();
                 block.exponent = (fit.tail.mul_add(-0.5, -1.5) * log2_1p(fit.surprise)).to_array();
             }
-            for (index, (block, fit)) in blocks.iter_mut().zip(fits.iter().flatten()).enumerate() {
+            for (index, (block, fit)) in blocks.iter_mut().zip(&fits).enumerate() {
                 let extras = &mut extras[index * stride..][..stride];
                 learn::<S, GENERAL>(rule, &terms, layout, block, extras, fit);
             }
@@ -291,6 +291,11 @@ struct Fit<S: Simd> {
 }
 
 impl<S: Simd> Fit<S> {
+    #[inline(always)]
+    fn blank(zero: f64x8<S>) -> Self {
+        Self { error: zero, spread: zero, tail: zero, precision: zero, surprise: zero }
+    }
+
     /// Also updates the hypotheses' regressions.
     #[inline(always)]
     fn new<const GENERAL: bool>(

@@ -35,7 +35,7 @@ impl Input<'_> {
     fn loads(self, symbols: usize) -> Vec<usize> {
         let Self::Ticks(_, codes) = self else { return vec![1; symbols] };
         let mut loads = vec![0; symbols];
-        // Of many ticks, a sample: runs at a prime distance, which no cycle of symbols is likely to have.
+        // Of many ticks, a sample. Its step is prime, to keep out of time with a cycle of symbols.
         let step = if codes.len() > 1 << 16 { 1009 } else { 64 };
         for run in codes.chunks(step) {
             run.iter().take(64).for_each(|&code| loads[code as usize] += 1);

@@ -45,15 +45,9 @@ impl Detector {
         self.probability
     }
 
-    /// Takes the return of bar number `bar`, under a scale of `variance`. Gives the probability of
-    /// a change, and the alarm if that raises one.
-    pub fn learn(
-        &mut self,
-        constants: &AlarmConstants,
-        ret: f64,
-        variance: f64,
-        bar: u64,
-    ) -> (f64, Option<Alarm>) {
+    /// Takes the return of bar number `bar`, under a scale of `variance`.
+    #[inline]
+    pub fn learn(&mut self, ret: f64, variance: f64, bar: u64) {
         let slot = self.filter.hypotheses().newest();
         let births = &mut self.births[slot / WIDTH];
         births.bar[slot % WIDTH] = bar as f64;
@@ -62,7 +56,10 @@ impl Detector {
             self.quiet_until = bar as f64;
         }
         self.filter.step_with_prior(ret, variance);
+    }
 
+    /// After that, the probability of a change, and the alarm if that raises one.
+    pub fn judge(&mut self, constants: &AlarmConstants, bar: u64) -> (f64, Option<Alarm>) {
         let (probability, rose) = vectorized!(simd => {
             let mut sums = [f64x8::splat(simd, 0.0); 2];
             for block in 0..self.filter.hypotheses().blocks().len() {

@@ -14,7 +14,7 @@ use super::tilt::TiltConstants;
 use crate::saved::{each_into, v1, v2};
 
 /// The most members of each family.
-pub(super) const MAX_FAMILY: usize = 32;
+const MAX_FAMILY: usize = 32;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -10,7 +10,7 @@ use volshift_numerics::simd::*;
 use volshift_numerics::{Result, require, vectorized_by_four};
 
 use super::PoolConstants;
-use super::constants::{MAX_FAMILY, RegimeMember};
+use super::constants::RegimeMember;
 use super::scale::Scale;
 use crate::saved::v1;
 
@@ -22,6 +22,8 @@ pub struct Ensemble {
     range_scale: Scale,
     /// In the order of the three families above.
     merits: Merits,
+    /// Scratch, in that order too, with room for a last whole vector.
+    log_scores: Vec<f64>,
 }
 
 /// A pool's constants in vector lanes.
@@ -62,6 +64,7 @@ impl Ensemble {
             range_variances: vec![1.0; constants.range.len()],
             range_scale: Scale::new(),
             merits: Merits::new(constants.members()),
+            log_scores: vec![0.0; constants.members() + 3],
         })
     }
 
@@ -75,7 +78,7 @@ impl Ensemble {
     ) {
         let range = self.range_scale.rescale(&constants.scale, range);
         let (Some(shock), Some(range)) = (shock, range) else { return };
-        let mut log_scores = [0.0; 3 * MAX_FAMILY.next_multiple_of(4)];
+        let log_scores = &mut self.log_scores;
         let (jumping, rest) = log_scores.split_at_mut(self.change_points.len());
         let (switching, ranging) = rest.split_at_mut(self.regimes.len());
         for (filter, score) in self.change_points.iter_mut().zip(jumping) {
@@ -150,6 +153,7 @@ impl Ensemble {
             range_variances: saved.range_variances,
             range_scale: Scale::restore(saved.range_scale, &constants.scale)?,
             merits: Merits::restore(saved.merits)?,
+            log_scores: vec![0.0; constants.members() + 3],
         };
         ensemble.validate(constants).map(|()| ensemble)
     }

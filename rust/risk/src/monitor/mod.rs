@@ -36,6 +36,7 @@ use forecaster::{Forecaster, Setup};
 pub(crate) use intake::{Intake, Pending};
 pub use options::{Gaps, Options, Side, Values};
 pub use reading::{Outlook, Reading};
+use rows::RowWriter;
 pub use rows::{Layout, Rows, horizon_label};
 use scale::Scale;
 use stages::Stages;
@@ -298,7 +299,7 @@ impl Monitor {
     /// Takes many ticks, and gives a row for each bar that closed. An error changes nothing.
     pub fn update_many(&mut self, ticks: Ticks, job: &Job) -> Result<Rows> {
         ticks.check(self.options(), self.needs_time())?;
-        let mut rows = Rows::with_capacity(self.layout(), ticks.likely_bars(self.options()));
+        let mut rows = RowWriter::new(self.layout(), ticks.likely_bars(self.options()));
         let mut monitor = self.clone();
         job.in_batches(ticks.values.len(), |batch| {
             for index in batch {
@@ -308,8 +309,7 @@ impl Monitor {
             }
         })?;
         *self = monitor;
-        rows.shrink_if_sparse();
-        Ok(rows)
+        Ok(rows.finish())
     }
 
     /// Closes the open bar, unless its interval runs past `time`.

@@ -102,24 +102,20 @@ impl Rows {
         }
     }
 
-    pub fn push(&mut self, reading: &Reading) {
+    #[inline]
+    fn push_times(&mut self, reading: &Reading) {
         self.times.push(reading.time.unwrap_or(NO_TIME));
         if self.layout.has_clock {
             self.next_times.push(reading.next_time.unwrap_or(NO_TIME));
         }
+    }
+
+    pub fn push(&mut self, reading: &Reading) {
+        self.push_times(reading);
         let mut columns = self.table.columns.iter_mut();
         self.layout.cells(reading, |cell| {
             columns.next().expect("a column for each cell").values.push(cell.unwrap_or(f64::NAN));
         });
-    }
-
-    /// Gives back its room if it has used under half.
-    pub(super) fn shrink_if_sparse(&mut self) {
-        if 2 * self.times.len() < self.times.capacity() {
-            self.times.shrink_to_fit();
-            self.next_times.shrink_to_fit();
-            self.table.columns.iter_mut().for_each(|column| column.values.shrink_to_fit());
-        }
     }
 
     /// Where `next_time` goes among the table's columns.
@@ -134,5 +130,55 @@ impl Rows {
                 *time = replace(row, *time);
             }
         }
+    }
+}
+
+/// Makes [`Rows`] of many readings. It writes to some thirty columns a few rows at a time, which
+/// is quicker than a cell at a time.
+pub(super) struct RowWriter {
+    rows: Rows,
+    /// For each column, the cells of the `waiting` rows.
+    cells: Vec<[f64; Self::BLOCK]>,
+    waiting: usize,
+}
+
+impl RowWriter {
+    /// Not a power of two, at which the columns would compete for the same places in the cache.
+    const BLOCK: usize = 24;
+
+    pub fn new(layout: &Arc<Layout>, expected: usize) -> Self {
+        let rows = Rows::with_capacity(layout, expected);
+        Self { cells: vec![[0.0; _]; rows.table.columns.len()], rows, waiting: 0 }
+    }
+
+    pub fn push(&mut self, reading: &Reading) {
+        self.rows.push_times(reading);
+        let (mut columns, row) = (self.cells.iter_mut(), self.waiting % Self::BLOCK);
+        self.rows.layout.cells(reading, |cell| {
+            columns.next().expect("a column for each cell")[row] = cell.unwrap_or(f64::NAN);
+        });
+        self.waiting += 1;
+        if self.waiting == Self::BLOCK {
+            self.write();
+        }
+    }
+
+    fn write(&mut self) {
+        for (column, cells) in self.rows.table.columns.iter_mut().zip(&self.cells) {
+            column.values.extend_from_slice(&cells[..self.waiting]);
+        }
+        self.waiting = 0;
+    }
+
+    /// The rows, without their spare room if under half of those expected came.
+    pub fn finish(mut self) -> Rows {
+        self.write();
+        let mut rows = self.rows;
+        if 2 * rows.times.len() < rows.times.capacity() {
+            rows.times.shrink_to_fit();
+            rows.next_times.shrink_to_fit();
+            rows.table.columns.iter_mut().for_each(|column| column.values.shrink_to_fit());
+        }
+        rows
     }
 }

@@ -61,9 +61,7 @@ impl Monitor {
         let (moved, variance) = (ret != 0.0, scale.variance());
         let shock = if moved { scale.rescale(&constants.scale, net(ret)) } else { None };
         if let (Some(shock), Some(variance)) = (shock, variance) {
-            let (probability, alarm) =
-                detector.learn(&constants.alarm, shock * variance.sqrt(), variance, *count);
-            (reading.change_probability, reading.alarm) = (Some(probability), alarm);
+            detector.learn(shock * variance.sqrt(), variance, *count);
         }
         match forecaster {
             Forecaster::Pool(ensemble, calibration) => {
@@ -80,6 +78,11 @@ impl Monitor {
                 let ret = ret.clamp(-MAX_VALUE, MAX_VALUE);
                 model.step(ret, Context { x: &[], dt: seconds });
             }
+        }
+        // Last, so that the pool's work fills the wait for the detector's weights.
+        if shock.is_some() {
+            let (probability, alarm) = detector.judge(&constants.alarm, *count);
+            (reading.change_probability, reading.alarm) = (Some(probability), alarm);
         }
     }
 

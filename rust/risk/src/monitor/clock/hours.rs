@@ -13,6 +13,16 @@ const DAYS: u8 = 10;
 /// This many bars in a row at a time when the market is usually shut show that today it is open.
 const CONVINCING_RUN: u8 = 3;
 
+/// Each number of 255ths, since several branches of a bar would wait on the division.
+static SHARES: [f64; 256] = {
+    let (mut shares, mut count) = ([0.0; 256], 0);
+    while count < shares.len() {
+        shares[count] = count as f64 / 255.0;
+        count += 1;
+    }
+    shares
+};
+
 /// A running mean of values from 0 to 1, in 255ths. It is 1 until its first visit.
 #[derive(Clone, Copy, Debug)]
 struct Share {
@@ -34,7 +44,7 @@ impl Share {
 
     #[inline]
     fn get(self) -> f64 {
-        f64::from(self.mean) / 255.0
+        SHARES[usize::from(self.mean)]
     }
 }
 
