@@ -13,6 +13,7 @@ import volshift as vs
 from desks import frame, minutes
 from feed_servers import MockKafka, csv_lines, sending, wait_for, websocket_server
 from volshift._running import state_file
+from volshift._running.alerts import outbox
 
 CALM, CRASH = 700, 30
 RECORDS = minutes([1] * CALM + [6] * CRASH + [1] * 400)
@@ -49,8 +50,8 @@ def told_alarms(lines):
 
 
 def saved_outbox():
-    outbox = state_file.decode(Path("state").read_bytes())[0].outbox
-    return [sum(digest.counts.values()) for digest in outbox.values()]
+    run, _ = state_file.decode(Path("state").read_bytes())
+    return [sum(digest.counts.values()) for digest in run.outbox.values()]
 
 
 def test_alarms_and_breaches_are_those_of_the_library(monitor, hooks):
@@ -124,7 +125,10 @@ def test_a_book_that_history_leaves_over_its_limit_is_told_of(monitor, hooks):
     assert told_alarms(hook.lines) == []
 
 
-def test_a_crash_across_5000_symbols_is_one_message(monitor, hooks):
+def test_a_crash_across_5000_symbols_is_one_message(monitor, hooks, monkeypatch):
+    # A busy machine may pause for longer than a lull. `test_outbox.py` has the true timing.
+    for wait in ("LULL", "LONGEST_GATHERING"):
+        monkeypatch.setattr(outbox, wait, 30 * getattr(outbox, wait))
     records = minutes([1] * 120 + [20] * 6, [f"S{n}" for n in range(5000)])
     split = 5000 * 120
     frame(records[:split]).write_parquet("history.parquet")
