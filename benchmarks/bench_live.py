@@ -9,18 +9,19 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from itertools import pairwise
+from datetime import timedelta
+from itertools import count, islice, pairwise
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import polars as pl
-from bench_feeds import ISO, MINUTES, MONITOR, START, ticks
-from harness import Result, best_seconds, duration, within
-from open_pages import open_pages
+from bench_feeds import ISO, MINUTES, MONITOR, ticks
+from harness import Result, duration, within
+from open_pages import PERIOD, open_pages
 from playwright.sync_api import sync_playwright
 
-TICKS, PAGES, ROUNDS, BARS_TIMED = 12_000_000, 50, 3, 10
+TICKS_AN_HOUR, PAGES, WARM_UP, TURNS, BARS_TIMED = 360_000, 50, 2, 10, 10
 SERVE = "--serve", "0"
 SHOWS = "time => document.querySelector('#symbols tbody').textContent.includes(time)"
 
@@ -38,27 +39,51 @@ def monitoring(folder: Path, *flags: str) -> Iterator[tuple[IO[bytes], int]]:
     assert process.returncode == 0
 
 
-def watch(folder: Path, pages: int | None) -> None:
-    """Pipe the ticks through with so many pages open, or for None without `--serve`."""
-    with (
-        monitoring(folder, *() if pages is None else SERVE) as (pipe, port),
-        open_pages(port, pages or 0),
-        open(folder / "ticks.jsonl", "rb") as lines,
-    ):
-        shutil.copyfileobj(lines, pipe, 2**20)
+class Replay:
+    """An hour of ticks, again and again with later times."""
+
+    def __init__(self, pipe: IO[bytes], frame: pl.DataFrame) -> None:
+        times = pl.col("time") - (pl.col("time").min() - pl.col("time").min().dt.truncate("1d"))
+        self._lines = frame.with_columns(times.dt.to_string(ISO)).write_ndjson().encode()
+        self._pipe, self._first, self._hours = pipe, frame["time"].dt.truncate("1d")[0], count()
+
+    def seconds(self, hours: int) -> float:
+        """How long the monitor takes to read so many more."""
+        first = f"{self._first:%FT%H}".encode()
+        later = (self._first + timedelta(hours=hour) for hour in islice(self._hours, hours))
+        blocks = [self._lines.replace(first, f"{hour:%FT%H}".encode()) for hour in later]
+        start = time.perf_counter()
+        self._pipe.writelines(blocks)
+        return time.perf_counter() - start
+
+
+def costs(folder: Path, frame: pl.DataFrame, hours: int) -> tuple[float, float, float]:
+    """Seconds without `--serve`, with it, and with open pages, each summed over many turns."""
+    with monitoring(folder) as (other, _), monitoring(folder, *SERVE) as (pipe, port):
+        plain, served, turns = Replay(other, frame), Replay(pipe, frame), []
+        for _ in range(WARM_UP + TURNS):
+            turn = plain.seconds(hours), served.seconds(hours)
+            with open_pages(port, PAGES):
+                time.sleep(PERIOD)
+                turns.append((*turn, served.seconds(hours)))
+    without, unwatched, watched = map(sum, zip(*turns[WARM_UP:], strict=True))
+    return without, unwatched, watched
 
 
 def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
     """Seconds from sending a bar of every symbol until Chromium shows the one before."""
-    bars = frame.group_by(pl.col("time").dt.truncate("10m"), "symbol").last().sort("time")
-    bars = bars.with_columns(time=pl.from_epoch(60 * pl.col("time").rank("dense") + START // 1000))
-    minutes = bars.partition_by("time")[:-1]
+    symbols, first = frame.select(pl.col("symbol").unique()), frame["time"].dt.truncate("1m")[0]
+    walks = 100 + np.random.default_rng(0).normal(0, 0.1, (150, symbols.height)).cumsum(0)
+    minutes = [
+        symbols.with_columns(time=first + timedelta(minutes=minute), price=prices)
+        for minute, prices in enumerate(walks)
+    ]
     with monitoring(folder, *SERVE, "--grace", "off") as (pipe, port), sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.goto(f"http://127.0.0.1:{port}/")
         pipe.write(pl.concat(minutes[:-BARS_TIMED]).write_ndjson().encode())
         for before, bar in pairwise(minutes[-BARS_TIMED - 1 :]):
-            lines, shown = bar.write_ndjson().encode(), f"{before['time'][0]:%H:%M:%S}"
+            lines, shown = bar.write_ndjson().encode(), f"{before['time'][0]:%H:%M}:00"
             pipe.flush()
             time.sleep(2 + random.random())
             start = time.perf_counter()
@@ -69,16 +94,12 @@ def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
 
 
 def run() -> Iterator[Result]:
-    for symbols in (200, 5000):
-        what, frame = f"{symbols:,} symbols", ticks(TICKS, symbols)
+    for symbols, hours in ((200, 4), (5000, 1)):
+        what, frame = f"{symbols:,} symbols", ticks(TICKS_AN_HOUR, symbols)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            frame.with_columns(pl.col("time").dt.to_string(ISO)).write_ndjson(
-                folder / "ticks.jsonl"
-            )
             frame.select(pl.col("symbol").unique(), position=1e4).write_csv(folder / "book.csv")
-            runs = (partial(watch, folder, pages) for pages in (None, 0, PAGES))
-            plain, served, watched = best_seconds(*runs, rounds=ROUNDS)
+            plain, served, watched = costs(folder, frame, hours)
             yield within(f"{PAGES} open pages, {what}", watched, "none open", served, 1.1)
             yield Result(f"--serve, no page open, {what}", f"{served / plain:.2f} × a run without")
             if shutil.which("chromium"):

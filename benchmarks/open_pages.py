@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import socket
 import threading
@@ -10,7 +11,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 
-PERIOD = 0.4
+# Seconds between two requests for the status, and at least between two for the charts.
+PERIOD, _REST = 0.5, 1.0
 _REVISION = re.compile(rb'"revision":"([^"]*)"')
 
 
@@ -21,13 +23,15 @@ def fetch(connection: HTTPConnection, path: str) -> bytes:
 
 def _follow(port: int, delay: float, done: threading.Event) -> None:
     connection, revision = HTTPConnection("127.0.0.1", port, timeout=30), ""
+    drawn, drawn_at = "", -math.inf
     with suppress(OSError, HTTPException):
         while not done.wait(delay):
             began = time.monotonic()
             found = _REVISION.search(fetch(connection, f"/status.json?since={revision}"))
             assert found is not None
-            if revision != (revision := found[1].decode()):
+            if (revision := found[1].decode()) != drawn and time.monotonic() - drawn_at >= _REST:
                 fetch(connection, "/bars.json")
+                drawn, drawn_at = revision, time.monotonic()
             delay = max(0.05, PERIOD - (time.monotonic() - began))
     connection.close()
 

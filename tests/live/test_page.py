@@ -91,7 +91,7 @@ def test_a_bar_shows_within_a_second_of_the_pages_own_clock(page, launch):
         page.wait_for_timeout(200)
         running.send(RECORDS[3 * bars : 3 * bars + 3])
         status = running.await_bars(bars)
-        page.clock.run_for(500)
+        page.clock.run_for(600)
         shows_var(page, status)
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import socket
+import threading
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -13,8 +14,11 @@ from prometheus_client.parser import text_string_to_metric_families
 import volshift as vs
 from desks import frame, minutes
 from feed_servers import wait_for
+from volshift._input.messages.counts import Counts
+from volshift._pipeline.status import Status
+from volshift._pipeline.tally import Tally
+from volshift._presentation.live import History, server
 from volshift._presentation.live.hosts import Hosts
-from volshift._presentation.live.server import MOST_CONNECTIONS
 
 BARS = 3200
 RECORDS = minutes([1] * (BARS - 19) + [6] * 20)
@@ -163,7 +167,7 @@ def test_clients_that_never_read_or_never_ask_hold_up_nothing(launch):
 def test_connections_past_the_limit_are_closed_and_it_recovers(launch):
     running = launch("--serve", 0)
     with ExitStack() as clients:
-        for _ in range(MOST_CONNECTIONS + 1):
+        for _ in range(server.MOST_CONNECTIONS + 1):
             last = clients.enter_context(socket.create_connection(("127.0.0.1", running.port), 10))
         assert last.recv(1) == b""
 
@@ -174,6 +178,23 @@ def test_connections_past_the_limit_are_closed_and_it_recovers(launch):
             return None
 
     assert wait_for(answers).status == 200
+
+
+def test_a_client_that_stalls_is_hung_up_on(monkeypatch, capsys):
+    monkeypatch.setattr(server, "PATIENCE", 0.3)
+    status = Status("a feed", Tally([0.99]), Counts())
+    with server.serve(status, History(status), "127.0.0.1", 0), ExitStack() as clients:
+        port, threads = (
+            int(re.search(r":(\d+)/", capsys.readouterr().err)[1]),
+            set(threading.enumerate()),
+        )
+        mute, deaf = (
+            clients.enter_context(socket.create_connection(("127.0.0.1", port), 30)) for _ in "ab"
+        )
+        deaf.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n" * 500)
+        assert mute.recv(1) == b""
+        wait_for(lambda: set(threading.enumerate()) <= threads)
+    assert capsys.readouterr().err == ""
 
 
 def test_a_port_that_cannot_be_had_is_refused(monitor):

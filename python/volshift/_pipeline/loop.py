@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 
 from volshift._input.messages.counts import count_bad
@@ -22,6 +23,8 @@ class Loop:
         self._source, self._engine, self._tally = source, engine, tally
         self.style: str | None = None
         """How times are written. Unless it is set beforehand, the first ticks decide."""
+        self.waited = 0.0
+        """The seconds that it has spent waiting for the source."""
         self._lateness = Lateness()
         self._grid: tuple[int | None, int] | None = None
         self._flushed: tuple[int, int] | None = None
@@ -37,7 +40,7 @@ class Loop:
         if (monitor := self._engine.prototype) is not None:
             source._serve(monitor)
         while not source.ended:
-            yield self._take(source._next_ticks())
+            yield self._take(self._next_ticks())
             self._lateness.look(self._engine.monitor, source._why_late)
             if (settled := source.settled) is not None and self._is_flush_due(settled):
                 yield self._flush(settled)
@@ -51,6 +54,12 @@ class Loop:
         """Take what was held back and close the open bars, since no run will follow this one."""
         yield self._take(self._source._last_ticks())
         yield self._flush(None)
+
+    def _next_ticks(self) -> TickBatch:
+        off_processor = time.monotonic() - time.thread_time()
+        ticks = self._source._next_ticks()
+        self.waited += time.monotonic() - time.thread_time() - off_processor
+        return ticks
 
     def _take(self, ticks: TickBatch) -> RowBatch:
         if not ticks:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 
@@ -10,6 +11,7 @@ class Chore:
     """Work that is due now and then, and takes no more than a `share` of the time.
 
     It may run up to `credit` seconds ahead of that share, so that a burst of bars shows at once.
+    `spare` gives the seconds so far that it may use besides.
     """
 
     def __init__(
@@ -20,14 +22,19 @@ class Chore:
         soon: bool = False,
         share: float = 0.1,
         credit: float = 0.0,
+        spare: Callable[[], float] = float,
     ) -> None:
-        self._period, self._work, self._share, self._credit = period, work, share, credit
+        self._period, self._work = period, work
+        self._share, self._credit, self._spare = share, credit, spare
         self._due = 0.0 if soon else time.monotonic() + period
-        self._paid_off = 0.0
+        self._spent = -math.inf
 
     def run_if_due(self) -> None:
-        if (start := time.monotonic()) >= self._due:
+        if (start := time.monotonic()) < self._due:
+            return
+        earned = start * self._share + self._spare()
+        if not self._period or self._spent <= earned + self._credit:
             self._work()
             end = time.monotonic()
-            self._paid_off = max(self._paid_off, start) + (end - start) / self._share
-            self._due = self._period and max(end + self._period, self._paid_off - self._credit)
+            self._spent = max(self._spent, earned) + end - start
+            self._due = end + self._period

@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 
 # Seconds between runs of each chore.
 _REFRESH, _REDRAW, _DISPATCH = 0.1, 0.25, 0.05
-# A large book's status takes tens of milliseconds to renew.
-_REFRESH_SHARE, _REFRESH_CREDIT = 0.04, 5.0
+# A large book's status takes a tenth of a second to renew. That gets a small share of a busy feed's
+# time, and more of the time in which it waits.
+_REFRESH_SHARE, _REFRESH_CREDIT, _SHARE_OF_WAITS = 0.04, 0.2, 0.4
 
 
 class Lookout:
@@ -117,8 +118,15 @@ class Lookout:
         """What is to be done between batches."""
         chores = []
         if self._is_watching or self._table is not None:
-            budget = {"share": _REFRESH_SHARE, "credit": _REFRESH_CREDIT}
-            chores += [Chore(_REFRESH, self._look, soon=True, **budget), Chore(0, self._beat)]
+            look = Chore(
+                _REFRESH,
+                self._look,
+                soon=True,
+                share=_REFRESH_SHARE,
+                credit=_REFRESH_CREDIT,
+                spare=lambda: _SHARE_OF_WAITS * self._loop.waited,
+            )
+            chores += [look, Chore(0, self._beat)]
         if self._table is not None:
             chores.append(Chore(_REDRAW, self._table.refresh, soon=True))
         if self._outbox.deliveries:

@@ -11,7 +11,9 @@ function barCharts(panel) {
   const trace = (label, values, colour, shape = "line") => ({ label, values, colour, shape });
   const where = (flags, wanted, values) => values.map((value, i) => (flags[i] === wanted ? value : null));
   const isKnown = (values) => values?.some((value) => value !== null);
-  let drawn = null, last = "", pending = null;
+  // Milliseconds between two drawings, when bars come faster than an eye can follow.
+  const REST = 1000;
+  let drawn = null, last = "", pending = null, drawnAt = -Infinity;
 
   function againstVar(bars, title, gain, status, percent) {
     const sign = status.side === "short" ? 1 : -1;
@@ -50,14 +52,14 @@ function barCharts(panel) {
   function clear() {
     drawn?.remove();
     panel.replaceChildren();
-    [drawn, last, pending] = [null, "", null];
+    [drawn, last, pending, drawnAt] = [null, "", null, -Infinity];
   }
 
   // A symbol of null stands for the portfolio. A chart that is zoomed in holds still.
   async function update(symbol, status) {
     if (drawn?.isZoomed()) return text.put(panel.querySelector(".toolbar span"), "Paused while zoomed in.");
     const name = JSON.stringify([symbol, status.revision]);
-    if (name === last || name === pending) return;
+    if (name === last || name === pending || performance.now() - drawnAt < REST) return;
     pending = name;
     const bars = await fetched(symbol === null ? "bars.json" : `bars.json?symbol=${encodeURIComponent(symbol)}`).catch(() => null);
     if (pending !== name) return;
@@ -66,7 +68,7 @@ function barCharts(panel) {
     // Or the page would jump while the panel is empty.
     panel.style.height = getComputedStyle(panel).height;
     clear();
-    last = name;
+    [last, drawnAt] = [name, performance.now()];
     if (bars.gain) {
       const figure = {
         bars: [...bars.gain.keys()],

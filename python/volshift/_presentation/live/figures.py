@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 import os
 import threading
 import time
@@ -16,6 +17,8 @@ from volshift._pipeline.portfolio import PortfolioFigures, Share, headline
 from volshift._pipeline.status import Status
 
 _LARGEST_SHARES, _UNCOVERED = 10, 100
+# Seconds for which all but the symbols may be answered from memory.
+_HEAD_LASTS = 0.1
 _NOT_HELD = Share("", None, None)
 
 
@@ -36,11 +39,22 @@ class Figures:
         self._run = os.urandom(4).hex()
         self._lock = threading.Lock()
         self._latest = _Revision("", None, b"")
+        self._head, self._head_expires = b"", -math.inf
 
     def document(self, known: str | None) -> list[bytes]:
         """The parts of a JSON object. It lacks the symbols if its revision is the `known` one."""
-        status, latest = self._status, self._revision()
-        head = json.encode(
+        with self._lock:
+            latest, now = self._revision(), time.monotonic()
+            if now > self._head_expires:
+                self._head, self._head_expires = self._encode_head(latest), now + _HEAD_LASTS
+            head = self._head
+        if known == latest.name:
+            return [head]
+        return [head[:-1] + b',"symbols":', latest.symbols, b"}"]
+
+    def _encode_head(self, latest: _Revision) -> bytes:
+        status = self._status
+        return json.encode(
             {
                 "source": status.source,
                 "simulated": status.is_simulated,
@@ -56,17 +70,14 @@ class Figures:
                 "receivers": status.deliveries,
             }
         )
-        if known == latest.name:
-            return [head]
-        return [head[:-1] + b',"symbols":', latest.symbols, b"}"]
 
     def _revision(self) -> _Revision:
-        with self._lock:
-            if (name := f"{self._run}-{self._status.revision}") != self._latest.name:
-                risks = self._status.portfolio
-                symbols = json.encode(_symbols(self._status, risks))
-                self._latest = _Revision(name, _portfolio(risks, self._status.limit), symbols)
-            return self._latest
+        if (name := f"{self._run}-{self._status.revision}") != self._latest.name:
+            risks = self._status.portfolio
+            symbols = json.encode(_symbols(self._status, risks))
+            self._latest = _Revision(name, _portfolio(risks, self._status.limit), symbols)
+            self._head_expires = -math.inf
+        return self._latest
 
 
 def health(status: Status) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 (() => {
   "use strict";
 
-  const PERIOD = 400, OUT_OF_TOUCH = 3000, SHARES = 6;
+  const PERIOD = 500, OUT_OF_TOUCH = 3000, SHARES = 6;
   const COLOURS = { over_limit: "red", stale: "red", breach: "yellow", volatility_rose: "red" };
   const $ = (selector) => document.querySelector(selector), { element } = charts;
   const portfolioCharts = barCharts($("#history")), symbolCharts = barCharts($("#bars"));

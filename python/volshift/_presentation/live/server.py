@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import socket
 import socketserver
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
@@ -44,7 +47,7 @@ class _Site:
     """The routes."""
 
     def __init__(self, status: Status, history: History) -> None:
-        self._status, self._history, self._figures = status, history, Figures(status)
+        self._status, self._figures = status, Figures(status)
         own = "".join(web.asset(__package__, name) for name in ("table.js", "bars.js", "page.js"))
         script, style = web.script(own), web.style() + web.asset(__package__, "page.css")
         page = web.asset(__package__, "page.html")
@@ -52,6 +55,8 @@ class _Site:
         self.policy = f"{web.policy(script)}; connect-src 'self'; frame-ancestors 'none'"
         # A large book's metrics take a while, so scrapes wait their turn.
         self._scraping = threading.Lock()
+        # Every open page asks for the portfolio's bars after each revision.
+        self._bars = lru_cache(16)(lambda symbol, _: json.encode(history.of(symbol)))
 
     def answer(self, target: str) -> _Answer:
         path, _, text = target.partition("?")
@@ -62,7 +67,7 @@ class _Site:
             case "/status.json":
                 return _Answer(self._figures.document(query.get("since")), _JSON)
             case "/bars.json":
-                return _Answer([json.encode(self._history.of(query.get("symbol")))], _JSON)
+                return _Answer([self._bars(query.get("symbol"), self._status.revision)], _JSON)
             case "/health":
                 found = health(self._status)
                 code = HTTPStatus.SERVICE_UNAVAILABLE if found["reason"] else HTTPStatus.OK
@@ -77,10 +82,13 @@ class _Site:
 
 
 class _Handler(BaseHTTPRequestHandler):
-    protocol_version, timeout, disable_nagle_algorithm = "HTTP/1.1", PATIENCE, True
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+    # An answer goes in one write, since each takes the GIL from the feed once more.
+    wbufsize = 2**17
     server: _Server
 
     def do_GET(self) -> None:
+        self.server.deadlines[self.request] = time.monotonic() + PATIENCE
         # A body would be read as the next request.
         if "Content-Length" in self.headers or "Transfer-Encoding" in self.headers:
             self.close_connection = True
@@ -124,26 +132,31 @@ class _Server(socketserver.ThreadingTCPServer):
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         self.address_family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
         self.site, self.hosts = site, Hosts(host, str(address[0]))
-        self._connections: set[Any] = set()
+        self.deadlines: dict[Any, float] = {}
+        """Each connection's. A socket's own timeout would double the system calls."""
         super().__init__(address, _Handler)  # type: ignore[arg-type]
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        self._connections.add(request)
-        return len(self._connections) <= MOST_CONNECTIONS
+        self.deadlines[request] = time.monotonic() + PATIENCE
+        return len(self.deadlines) <= MOST_CONNECTIONS
 
     def shutdown_request(self, request: Any) -> None:
-        self._connections.discard(request)
+        self.deadlines.pop(request, None)
         super().shutdown_request(request)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(error := sys.exception(), OSError):  # a client may hang up
             note(f"warning: the live page could not answer: {error!r}")
 
-    def hang_up(self) -> None:
-        """End the connections that are kept alive."""
-        for request in self._connections.copy():
-            with suppress(OSError):
-                request.shutdown(socket.SHUT_RDWR)
+    def service_actions(self) -> None:
+        self.hang_up(time.monotonic())
+
+    def hang_up(self, now: float = math.inf) -> None:
+        """End the connections whose time is up."""
+        for request, deadline in self.deadlines.copy().items():
+            if deadline < now:
+                with suppress(OSError):
+                    request.shutdown(socket.SHUT_RDWR)
 
 
 @contextmanager
