@@ -10,18 +10,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from itertools import count, islice, pairwise
+from itertools import count, pairwise
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 import polars as pl
 from bench_feeds import ISO, MINUTES, MONITOR, ticks
-from harness import Result, duration, within
+from harness import Result, duration
 from open_pages import PERIOD, open_pages
 from playwright.sync_api import sync_playwright
 
-TICKS_AN_HOUR, PAGES, WARM_UP, TURNS, BARS_TIMED = 360_000, 50, 2, 10, 10
+TICKS_AN_HOUR, PAGES, WARM_UP, BARS_TIMED = 360_000, 50, 2, 10
 SERVE = "--serve", "0"
 SHOWS = "time => document.querySelector('#symbols tbody').textContent.includes(time)"
 
@@ -47,27 +47,30 @@ class Replay:
         self._lines = frame.with_columns(times.dt.to_string(ISO)).write_ndjson().encode()
         self._pipe, self._first, self._hours = pipe, frame["time"].dt.truncate("1d")[0], count()
 
-    def seconds(self, hours: int) -> float:
-        """How long the monitor takes to read so many more."""
-        first = f"{self._first:%FT%H}".encode()
-        later = (self._first + timedelta(hours=hour) for hour in islice(self._hours, hours))
-        blocks = [self._lines.replace(first, f"{hour:%FT%H}".encode()) for hour in later]
+    def seconds(self) -> float:
+        """How long the monitor takes to read the next hour."""
+        hours = self._first, self._first + timedelta(hours=next(self._hours))
+        old, new = (f"{hour:%FT%H}".encode() for hour in hours)
+        lines = self._lines.replace(old, new)
         start = time.perf_counter()
-        self._pipe.writelines(blocks)
+        self._pipe.write(lines)
         return time.perf_counter() - start
 
 
-def costs(folder: Path, frame: pl.DataFrame, hours: int) -> tuple[float, float, float]:
-    """Seconds without `--serve`, with it, and with open pages, each summed over many turns."""
+def costs(folder: Path, frame: pl.DataFrame, turns: int) -> tuple[float, float]:
+    """The time with `--serve` over that without, and the time with open pages over that with none.
+
+    A machine's speed drifts by more than the pages cost, so each is the median of many short turns.
+    """
     with monitoring(folder) as (other, _), monitoring(folder, *SERVE) as (pipe, port):
-        plain, served, turns = Replay(other, frame), Replay(pipe, frame), []
-        for _ in range(WARM_UP + TURNS):
-            turn = plain.seconds(hours), served.seconds(hours)
+        plain, served, ratios = Replay(other, frame), Replay(pipe, frame), []
+        for _ in range(WARM_UP + turns):
+            without, unwatched = plain.seconds(), served.seconds()
             with open_pages(port, PAGES):
                 time.sleep(PERIOD)
-                turns.append((*turn, served.seconds(hours)))
-    without, unwatched, watched = map(sum, zip(*turns[WARM_UP:], strict=True))
-    return without, unwatched, watched
+                ratios.append((unwatched / without, served.seconds() / unwatched))
+    serving, watching = np.median(ratios[WARM_UP:], axis=0)
+    return serving, watching
 
 
 def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
@@ -94,14 +97,15 @@ def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
 
 
 def run() -> Iterator[Result]:
-    for symbols, hours in ((200, 4), (5000, 1)):
+    for symbols, turns in ((200, 80), (5000, 10)):
         what, frame = f"{symbols:,} symbols", ticks(TICKS_AN_HOUR, symbols)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             frame.select(pl.col("symbol").unique(), position=1e4).write_csv(folder / "book.csv")
-            plain, served, watched = costs(folder, frame, hours)
-            yield within(f"{PAGES} open pages, {what}", watched, "none open", served, 1.1)
-            yield Result(f"--serve, no page open, {what}", f"{served / plain:.2f} × a run without")
+            serving, watching = costs(folder, frame, turns)
+            measured = f"{watching:.2f} × none open"
+            yield Result(f"{PAGES} open pages, {what}", measured, "under 1.1 ×", watching < 1.1)
+            yield Result(f"--serve, no page open, {what}", f"{serving:.2f} × a run without")
             if shutil.which("chromium"):
                 longest = max(delays(folder, frame))
                 measured = f"{duration(longest)}, the longest of {BARS_TIMED}"
