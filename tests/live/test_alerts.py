@@ -275,6 +275,8 @@ def test_a_topics_backlog_keeps_its_bars(launch, hooks):
     kafka, hook = MockKafka(), hooks()
     flags = *LIMITED, *LIVE, "--notify", hook.address, "--serve", 0
     running = launch(*flags, source=kafka.send("ticks", RECORDS))
+    # One partition may be read to its end before any other symbol is known.
+    wait_for(lambda: len(running.status()["symbols"]) == len(POSITIONS))
     assert running.await_bars(len(RECORDS) // 3 - 1)["feed"]["late"] == 0
     running.stop()
     assert told_alarms(hook.lines) == alarms(RECORDS)
