@@ -44,6 +44,12 @@ def long(*tickers):
     return pl.concat(bars(n).with_columns(symbol=pl.lit(name)) for n, name in enumerate(tickers))
 
 
+def side_by_side(*tickers, index=None):
+    """Frames that each keep their columns of symbols and times."""
+    frames = {name: long(*tickers).filter(symbol=name).to_pandas() for name in tickers}
+    return pd.concat({k: v.set_index(index) if index else v for k, v in frames.items()}, axis=1)
+
+
 def monitored(data, **columns):
     return vs.Monitor().update_many(data, **columns)
 
@@ -139,6 +145,8 @@ BOOKS = {
     "two levels": lambda: download("AAA", "BBB"),
     "ticker above": lambda: download("AAA", "BBB").swaplevel(axis=1),
     "through arrow": lambda: pa.Table.from_pandas(download("AAA", "BBB")),
+    "with own symbols": lambda: side_by_side("AAA", "BBB", index="time"),
+    "with own times": lambda: side_by_side("AAA", "BBB"),
     "stacked": lambda: download("AAA", "BBB").stack(future_stack=True),
     "long": lambda: long("AAA", "BBB").rename({"symbol": "Ticker", "price": "Close"}).lazy(),
 }
@@ -156,6 +164,13 @@ def test_a_wide_frame_feeds_a_book(name):
     assert book.update_many((BOOKS | OF_CLOSES)[name]()).equals(plain.update_many(ticks))
     assert book.risk(0.99).scenarios > 250
     assert book.risk(0.99).value_at_risk == plain.risk(0.99).value_at_risk
+
+
+def test_a_wide_frame_of_symbols_alone_is_refused():
+    with pytest.raises(vs.InputError, match="price"):
+        vs.Book().update_many(
+            side_by_side("AAA", "BBB").loc[:, (slice(None), "symbol")].swaplevel(axis=1)
+        )
 
 
 def test_a_ticker_that_starts_later_has_only_its_own_rows():

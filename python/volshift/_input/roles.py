@@ -288,13 +288,14 @@ def _stacked(
         levels = {one: ("price", one) for one, kind in kinds if kind == "number" and one != name}
         if not levels:
             raise _absent(frame, "symbol", "symbol")
-    fields = list(dict.fromkeys(field for field, _ in levels.values()))
+    if not (fields := wide.fields_of(levels)):
+        raise _absent(frame, "value", wanted["value"])
     cells = [frame.cells(one).alias(str(place)) for place, one in enumerate(levels)]
     rows = pl.DataFrame(cells + ([] if times is None else [times.alias("time")]))
     places = {str(place): both for place, both in enumerate(levels.values())}
     long = wide.stacked(rows.fill_nan(None), places, fields)
     # A ticker's empty row only says that others traded then.
     long = long.filter(pl.any_horizontal(pl.col(fields).is_not_null()))
-    index = None if times is None else long["time"]
-    columns = long.drop("time", strict=False).to_dict()
+    columns = long.to_dict()
+    index = None if times is None else columns.pop("time")
     return Frame(columns, index), wanted | {"symbol": "symbol", "time": wanted["time"] and "time"}

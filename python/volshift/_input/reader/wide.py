@@ -55,6 +55,11 @@ def tickers(levels: Mapping[str, tuple[str, str]]) -> list[str]:
     return list(dict.fromkeys(ticker for _, ticker in levels.values()))
 
 
+def fields_of(levels: Levels) -> list[str]:
+    """Each field once, except `symbol`: the header's tickers take that name."""
+    return list(dict.fromkeys(field for field, _ in levels.values() if field != "symbol"))
+
+
 def stacked(rows: pl.DataFrame, levels: Levels, fields: Sequence[str]) -> pl.DataFrame:
     """A row for each row and ticker, with `fields`, `symbol`, and the columns that they share."""
     import numpy as np
@@ -80,7 +85,7 @@ def stacked(rows: pl.DataFrame, levels: Levels, fields: Sequence[str]) -> pl.Dat
 def long_table(table: Table) -> Table:
     """A wide table as if it had a row for each time and symbol."""
     levels = table.levels
-    fields = list(dict.fromkeys(field for field, _ in levels.values()))
+    fields = fields_of(levels)
 
     def chunks(wanted: list[str]) -> Iterator[pl.DataFrame]:
         taken = [field for field in fields if field in wanted]
