@@ -146,6 +146,7 @@ BOOKS = {
     "ticker above": lambda: download("AAA", "BBB").swaplevel(axis=1),
     "through arrow": lambda: pa.Table.from_pandas(download("AAA", "BBB")),
     "with own symbols": lambda: side_by_side("AAA", "BBB", index="time"),
+    "with a pattern": lambda: download("AAA", "BBB").rename(columns={"Volume": "^a$"}),
     "with own times": lambda: side_by_side("AAA", "BBB"),
     "stacked": lambda: download("AAA", "BBB").stack(future_stack=True),
     "long": lambda: long("AAA", "BBB").rename({"symbol": "Ticker", "price": "Close"}).lazy(),

@@ -160,9 +160,10 @@ def test_tickers_side_by_side_are_symbols_unless_one_is_picked(read):
     assert read(text, value="Close BBB")["price"].to_list() == [1210.5, 1234.25]
 
 
-def test_tickers_side_by_side_may_each_keep_a_column_of_symbols(read):
+@pytest.mark.parametrize("field", ["symbol", "*", "^a$", ""])
+def test_tickers_side_by_side_may_have_a_field_of_any_name(read, field):
     text = (
-        ",AAA,AAA,BBB,BBB\n,Close,symbol,Close,symbol\nDate,,,,\n"
+        f",AAA,AAA,BBB,BBB\n,Close,{field},Close,{field}\nDate,,,,\n"
         "2024-03-12,5,AAA,1210.5,BBB\n2024-03-13,6,AAA,1234.25,BBB\n"
     )
     rows = read(text).select("symbol", "price").rows()

@@ -111,6 +111,7 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     if not names[0] and kinds[0] == "number":
         names[0] = "index"
     names = known.distinct(_aligned(names, kinds))
+    pairs = [(known.literal(name or "unnamed"), ticker) for name, ticker in pairs]
     levels = dict(zip(names[1:], pairs, strict=False)) if len(set(pairs)) == len(names) - 1 else {}
     return Layout(names, start, levels=levels)
 

@@ -101,14 +101,16 @@ def loosely(names: Sequence[str], keys: frozenset[str]) -> list[str]:
     return [name for name in names if holds(words(name))]
 
 
+def literal(name: str) -> str:
+    """A name, in brackets if Polars would take it for a pattern."""
+    return f"({name})" if name == "*" or (name.startswith("^") and name.endswith("$")) else name
+
+
 def distinct(names: Sequence[str]) -> list[str]:
     """Names made unique and never empty: the column's number stands in, or is added."""
     result: dict[str, None] = {}
     for number, written in enumerate(names):
-        name = " ".join(written.replace("\0", "").split()) or f"column {number}"
-        # Polars would take such a name for a pattern.
-        if name == "*" or (name.startswith("^") and name.endswith("$")):
-            name = f"({name})"
+        name = literal(" ".join(written.replace("\0", "").split()) or f"column {number}")
         while name in result:
             name = f"{name} ({number})"
         result[name] = None

@@ -41,7 +41,9 @@ def two_levels(labels: Sequence[Any]) -> tuple[list[str], Levels]:
     if len(set(names)) < len(names):
         names = known.distinct(names)
     return names, {
-        n: (one[0], one[1]) for n, one in zip(names, parts, strict=True) if len(one) == 2
+        n: (known.literal(one[0]), one[1])
+        for n, one in zip(names, parts, strict=True)
+        if len(one) == 2
     }
 
 
