@@ -26,7 +26,7 @@ use volshift_numerics::{Result, require};
 
 use crate::filter::observable;
 use crate::saved::v1;
-use crate::{Context, Filter, Needs, Simulation, lags, same_fields};
+use crate::{Cells, Context, Filter, Needs, Simulation, lags, same_fields};
 
 #[derive(Clone, Debug)]
 pub struct Bcmix {
@@ -126,6 +126,7 @@ impl Bcmix {
         self.absorb(value, Context::NONE);
     }
 
+    #[inline]
     fn take(&mut self, value: f64, context: Context) -> Density {
         let Spec { params, prior } = &*self.spec;
         let BcmixParams { change_rate, alpha, beta, .. } = params;
@@ -199,6 +200,19 @@ impl Filter for Bcmix {
     #[inline]
     fn absorb(&mut self, value: f64, context: Context) {
         self.take(value, context);
+    }
+
+    fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
+        let Cells { log_score, next_volatility, own: [level, change, age] } = cells else {
+            return false; // Regressors have columns of their own.
+        };
+        let recent = self.params().recent as f64;
+        for (row, &value) in values.iter().enumerate() {
+            log_score[row] = self.take(value, Context::NONE).ln();
+            (next_volatility[row], level[row]) = (self.variance().sqrt(), self.level().sqrt());
+            (change[row], age[row]) = self.hypotheses.change_and_age(recent);
+        }
+        true
     }
 
     #[inline]
