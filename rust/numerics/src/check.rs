@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use crate::order::{greater, lesser};
 use crate::{Result, require};
 
 /// The largest magnitude of an observation.
@@ -96,6 +97,5 @@ pub fn levels(values: &[f64]) -> Result<()> {
 /// Brings a computed variance into its range. Never gives NaN.
 #[inline(always)]
 pub fn bounded_variance(variance: f64) -> f64 {
-    let capped = if variance < MAX_VARIANCE { variance } else { MAX_VARIANCE };
-    if capped > MIN_VARIANCE { capped } else { MIN_VARIANCE }
+    greater(lesser(variance, MAX_VARIANCE), MIN_VARIANCE)
 }

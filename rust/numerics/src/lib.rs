@@ -7,6 +7,7 @@ mod job;
 pub mod law;
 pub mod mixture;
 pub mod optimize;
+pub mod order;
 pub mod random;
 pub mod simd;
 pub mod table;

@@ -1,5 +1,6 @@
 //! The weights of a pool, from each member's recent log scores.
 
+use volshift_numerics::order::greater;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check, vectorized};
 
@@ -43,12 +44,11 @@ impl Merits {
 
     /// Takes each member's log score on one row.
     pub fn record(&mut self, log_scores: &[f64]) {
-        let higher = |a: f64, b: f64| if a > b { a } else { b };
-        let best = log_scores.iter().copied().fold(f64::NEG_INFINITY, higher);
+        let best = log_scores.iter().copied().fold(f64::NEG_INFINITY, greater);
         let mut leading = f64::NEG_INFINITY;
         for (merit, score) in self.merits.iter_mut().zip(log_scores) {
-            *merit = MEMORY * *merit + higher(score - best, WORST_SCORE);
-            leading = higher(leading, *merit);
+            *merit = MEMORY * *merit + greater(score - best, WORST_SCORE);
+            leading = greater(leading, *merit);
         }
         let floor = EQUAL_SHARE / self.members as f64;
         let (merits, weights) =

@@ -256,9 +256,8 @@ impl Reading {
     ///     >>> row["price"], row["next_var_99"]
     ///     (100.0, None)
     fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (row, mut cells) = (PyDict::new(py), Vec::new());
+        let (row, cells) = (PyDict::new(py), self.layout.cells(&self.reading));
         row.set_item("time", self.time(py)?)?;
-        self.layout.cells(&self.reading, |cell| cells.push(cell));
         for (index, ((name, kind), cell)) in keys(py, &self.layout).iter().zip(cells).enumerate() {
             if index == self.layout.common_columns() {
                 row.set_item("next_time", self.next_time(py)?)?;

@@ -45,7 +45,12 @@ impl Lineup {
 /// Something of up to four items, with the last again in any lanes that are left.
 #[inline(always)]
 fn padded<T, U>(items: &[T], of: impl Fn(&T) -> U) -> [U; 4] {
-    std::array::from_fn(|lane| of(&items[lane.min(items.len() - 1)]))
+    match items {
+        [a] => [of(a), of(a), of(a), of(a)],
+        [a, b] => [of(a), of(b), of(b), of(b)],
+        [a, b, c] => [of(a), of(b), of(c), of(c)],
+        _ => [of(&items[0]), of(&items[1]), of(&items[2]), of(&items[3])],
+    }
 }
 
 impl Ensemble {

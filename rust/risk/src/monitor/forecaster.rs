@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use volshift_filters::{Context, Filter, Model};
 use volshift_numerics::mixture::{Mixture, Risk, RiskGauge};
+use volshift_numerics::order::greater;
 use volshift_numerics::student::Student;
 use volshift_numerics::{Result, require};
 
@@ -67,8 +68,9 @@ impl Setup {
         // Each level is steered on its own, so neighbours could otherwise cross.
         for &(level, unit) in &self.unit_risks {
             let risk = unit.scaled(0.0, volatility * multiplier(level));
-            highest.value_at_risk = highest.value_at_risk.max(risk.value_at_risk);
-            highest.expected_shortfall = highest.expected_shortfall.max(risk.expected_shortfall);
+            highest.value_at_risk = greater(risk.value_at_risk, highest.value_at_risk);
+            highest.expected_shortfall =
+                greater(risk.expected_shortfall, highest.expected_shortfall);
             outlook.risks[level] = highest;
         }
     }
@@ -111,14 +113,14 @@ impl Forecaster {
         dt: Option<f64>,
         outlook: &mut Outlook,
     ) {
-        outlook.clear();
         match self {
             Self::Pool(ensemble, calibration) => {
-                let Some(scale) = scale else { return };
+                let Some(scale) = scale else { return outlook.clear() };
                 let volatility = scale.sqrt() * ensemble.variance().sqrt();
                 setup.fill(outlook, volatility, |level| calibration.multiplier(level));
             }
             Self::Model(model, Solver { mixture, gauges }) => {
+                outlook.clear();
                 let context = Context { x: &[], dt };
                 model.prepare(context);
                 let Some(moments) = model.moments(context) else { return };

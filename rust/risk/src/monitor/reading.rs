@@ -20,6 +20,17 @@ impl Outlook {
         self.risks.clear();
     }
 
+    /// Becomes another's figures times a factor.
+    #[inline]
+    pub(super) fn copy_scaled(&mut self, source: &Self, factor: f64) {
+        self.volatility = source.volatility.map(|volatility| volatility * factor);
+        self.risks.clear();
+        self.risks.extend(source.risks.iter().map(|risk| Risk {
+            value_at_risk: risk.value_at_risk * factor,
+            expected_shortfall: risk.expected_shortfall * factor,
+        }));
+    }
+
     /// Multiplies the volatility by one factor, and each VaR and ES by another.
     #[inline]
     pub(super) fn scale(&mut self, volatility_factor: f64, risk_factor: f64) {
@@ -46,6 +57,7 @@ impl Clone for Outlook {
         Self { volatility: self.volatility, risks: self.risks.clone() }
     }
 
+    #[inline]
     fn clone_from(&mut self, source: &Self) {
         self.volatility = source.volatility;
         self.risks.clone_from(&source.risks);
@@ -124,10 +136,10 @@ impl Reading {
         };
         let outlooks = reading.horizons.iter().chain([&reading.judged, &reading.next]);
         let lengths = outlooks.map(|one| one.risks.len()).chain([reading.breaches.len()]);
-        let mut is_sound = { lengths }.all(|length| [0, layout.levels.len()].contains(&length))
+        let is_sound = { lengths }.all(|length| [0, layout.levels.len()].contains(&length))
             && reading.horizons.len() == layout.horizons.len()
-            && reading.season.is_none_or(|season| season.is_normal() && season > 0.0);
-        layout.cells(&reading, |cell| is_sound &= cell.is_none_or(f64::is_finite));
+            && reading.season.is_none_or(|season| season.is_normal() && season > 0.0)
+            && layout.cells(&reading).into_iter().flatten().all(f64::is_finite);
         require!(is_sound, "a latest bar is malformed");
         Ok(reading)
     }

@@ -6,6 +6,8 @@ use volshift_numerics::table::{Column, Kind, Table, flag};
 
 use super::{NO_TIME, Outlook, Reading};
 
+static NO_OUTLOOK: Outlook = Outlook { volatility: None, risks: Vec::new() };
+
 /// What decides a monitor's columns.
 #[derive(Debug, PartialEq)]
 pub struct Layout {
@@ -51,34 +53,86 @@ impl Layout {
         11 + 5 * self.levels.len()
     }
 
-    /// Gives a reading's cells to `put`, in the order of [`columns`](Self::columns).
+    /// A reading's cells, in the order of [`columns`](Self::columns).
+    pub fn cells(&self, reading: &Reading) -> Vec<Option<f64>> {
+        let ahead = self.horizons.len() * (1 + 2 * self.levels.len());
+        let mut cells = vec![None; self.common_columns() + usize::from(self.has_clock) + ahead];
+        self.put_cells(reading, &mut cells, |place, cell| *place = cell);
+        cells
+    }
+
+    /// Has `put` give each of those to its place.
     #[inline]
-    pub fn cells(&self, reading: &Reading, mut put: impl FnMut(Option<f64>)) {
-        #[inline(always)]
-        fn outlook(outlook: &Outlook, levels: usize, put: &mut impl FnMut(Option<f64>)) {
-            put(outlook.volatility);
-            (0..levels).for_each(|i| put(outlook.risks.get(i).map(|risk| risk.value_at_risk)));
-            (0..levels).for_each(|i| put(outlook.risks.get(i).map(|risk| risk.expected_shortfall)));
+    fn put_cells<T>(&self, reading: &Reading, places: &mut [T], put: impl Fn(&mut T, Option<f64>)) {
+        // To set up a loop costs more than a level or two do, so the usual counts are unrolled.
+        match self.levels.len() {
+            1 => self.fill(Row { places, put }, reading, 1),
+            2 => self.fill(Row { places, put }, reading, 2),
+            levels => self.fill(Row { places, put }, reading, levels),
         }
-        let levels = self.levels.len();
-        put(reading.price);
-        put(reading.ret);
-        outlook(&reading.judged, levels, &mut put);
-        (0..levels).for_each(|i| put(reading.breaches.get(i).copied().map(flag)));
-        outlook(&reading.next, levels, &mut put);
-        put(reading.level);
-        put(reading.stress);
-        put(reading.change_probability);
-        put(reading.direction().map(f64::from));
-        put(reading.alarm.map(|alarm| alarm.age as f64));
-        put(reading.intervals.map(|intervals| intervals as f64));
-        put(reading.gap.map(flag));
+    }
+
+    #[inline(always)]
+    fn fill<T>(
+        &self,
+        mut row: Row<T, impl Fn(&mut T, Option<f64>)>,
+        reading: &Reading,
+        levels: usize,
+    ) {
+        row.fixed([reading.price, reading.ret]);
+        row.outlook(&reading.judged, levels);
+        row.each(&reading.breaches, levels, |&breach| flag(breach));
+        row.outlook(&reading.next, levels);
+        row.fixed([
+            reading.level,
+            reading.stress,
+            reading.change_probability,
+            reading.direction().map(f64::from),
+            reading.alarm.map(|alarm| alarm.age as f64),
+            reading.intervals.map(|intervals| intervals as f64),
+            reading.gap.map(flag),
+        ]);
         if self.has_clock {
-            put(reading.season);
+            row.fixed([reading.season]);
         }
         for index in 0..self.horizons.len() {
-            outlook(reading.horizons.get(index).unwrap_or(&Outlook::default()), levels, &mut put);
+            row.outlook(reading.horizons.get(index).unwrap_or(&NO_OUTLOOK), levels);
         }
+    }
+}
+
+/// The places of a row that are yet to be filled. Taking them a run at a time spares most checks.
+struct Row<'a, T, P> {
+    places: &'a mut [T],
+    put: P,
+}
+
+impl<T, P: Fn(&mut T, Option<f64>)> Row<'_, T, P> {
+    #[inline(always)]
+    fn fixed<const N: usize>(&mut self, cells: [Option<f64>; N]) {
+        let places = self.places.split_off_mut(..N).expect("a place for each cell");
+        places.iter_mut().zip(cells).for_each(|(place, cell)| (self.put)(place, cell));
+    }
+
+    /// A figure of each of `count` items, or nulls while there are none.
+    #[inline(always)]
+    fn each<I>(&mut self, items: &[I], count: usize, figure: impl Fn(&I) -> f64) {
+        let places = self.places.split_off_mut(..count).expect("a place for each cell");
+        if items.len() == count {
+            places
+                .iter_mut()
+                .zip(items)
+                .for_each(|(place, one)| (self.put)(place, Some(figure(one))));
+        } else {
+            places.iter_mut().for_each(|place| (self.put)(place, None));
+        }
+    }
+
+    #[inline(always)]
+    fn outlook(&mut self, outlook: &Outlook, levels: usize) {
+        self.fixed([outlook.volatility]);
+        self.each(&outlook.risks, levels, |risk| risk.value_at_risk);
+        self.each(&outlook.risks, levels, |risk| risk.expected_shortfall);
     }
 }
 
@@ -112,9 +166,8 @@ impl Rows {
 
     pub fn push(&mut self, reading: &Reading) {
         self.push_times(reading);
-        let mut columns = self.table.columns.iter_mut();
-        self.layout.cells(reading, |cell| {
-            columns.next().expect("a column for each cell").values.push(cell.unwrap_or(f64::NAN));
+        self.layout.put_cells(reading, &mut self.table.columns, |column, cell| {
+            column.values.push(cell.unwrap_or(f64::NAN));
         });
     }
 
@@ -153,9 +206,9 @@ impl RowWriter {
 
     pub fn push(&mut self, reading: &Reading) {
         self.rows.push_times(reading);
-        let (mut columns, row) = (self.cells.iter_mut(), self.waiting % Self::BLOCK);
-        self.rows.layout.cells(reading, |cell| {
-            columns.next().expect("a column for each cell")[row] = cell.unwrap_or(f64::NAN);
+        let row = self.waiting % Self::BLOCK;
+        self.rows.layout.put_cells(reading, &mut self.cells, |column, cell| {
+            column[row] = cell.unwrap_or(f64::NAN);
         });
         self.waiting += 1;
         if self.waiting == Self::BLOCK {

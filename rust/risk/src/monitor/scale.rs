@@ -2,6 +2,7 @@
 
 use volshift_filters::state;
 use volshift_numerics::check::{self, bounded_variance};
+use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, require};
 
 use super::constants::ScaleConstants;
@@ -44,16 +45,15 @@ impl Scale {
                 None
             }
             Self::Running { moves, slow, fast } => {
-                let rescaled = (size / slow.sqrt()).clamp(-constants.clip, constants.clip);
+                let rescaled = lesser(greater(size / slow.sqrt(), -constants.clip), constants.clip);
                 *moves += 1;
                 let follow = |mean: f64, memory: f64| {
-                    mean + (square.min(constants.cap * mean) - mean) / memory.min(*moves as f64)
+                    mean + (lesser(square, constants.cap * mean) - mean)
+                        / lesser(memory, *moves as f64)
                 };
                 *fast = bounded_variance(follow(*fast, constants.fast));
-                let banded = follow(*slow, constants.slow)
-                    .max(*fast / constants.band)
-                    .min(*fast * constants.band);
-                *slow = bounded_variance(banded);
+                let lifted = greater(follow(*slow, constants.slow), *fast / constants.band);
+                *slow = bounded_variance(lesser(lifted, *fast * constants.band));
                 Some(rescaled)
             }
         }

@@ -18,13 +18,14 @@ impl Monitor {
             change.map(|change| (change.ret, change.intervals)).unzip();
         (reading.alarm, reading.change_probability) = (None, None);
         reading.season = timing.map(|timing| timing.season);
-        reading.judged.clear();
         reading.breaches.clear();
 
         let (scale, counted) = (self.state.scale.variance(), change.filter(|_| counts));
         if let Some(change) = counted {
             self.judge(change, timing.as_ref());
             self.learn(change, timing.as_ref(), time.is_some());
+        } else {
+            self.reading.judged.clear();
         }
         let ret = self.reading.ret;
         self.state.stages.advance(&self.setup, timing.as_ref(), time.is_some(), ret, scale);
@@ -36,13 +37,15 @@ impl Monitor {
         self.finish_reading()
     }
 
-    /// Sets a return against the forecast made before it.
+    /// Sets a return against the forecast made before it. The outlook must be made anew after this.
     fn judge(&mut self, change: Change, timing: Option<&Timing>) {
         let Reading { judged, breaches, .. } = &mut self.reading;
         if !self.setup.needs_dt() {
-            judged.clone_from(&self.outlook);
+            std::mem::swap(judged, &mut self.outlook);
         } else if change.seconds.is_some() {
             self.state.forecaster.look_ahead(&self.setup, None, change.seconds, judged);
+        } else {
+            judged.clear();
         }
         if let Some(timing) = timing {
             self.state.stages.retime(timing, judged);

@@ -1,5 +1,6 @@
 //! When the market trades, learned from when its bars come.
 
+use volshift_numerics::order::lesser;
 use volshift_numerics::{Result, check, require};
 
 use crate::saved::v2;
@@ -136,7 +137,7 @@ impl Hours {
     #[inline]
     pub fn missed(&self, minute: usize) -> f64 {
         // One holiday in the memory does not make a day less of a trading day.
-        let usual = (self.openness(minute) / 0.74).min(1.0);
+        let usual = lesser(self.openness(minute) / 0.74, 1.0);
         (usual * self.density(minute)).powi(4)
     }
 

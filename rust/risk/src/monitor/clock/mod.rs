@@ -12,6 +12,7 @@ use profile::{Pattern, Profile, Slots};
 use serde::{Deserialize, Serialize};
 use trust::Trust;
 use volshift_filters::{same_fields, state};
+use volshift_numerics::order::greater;
 use volshift_numerics::{Result, check};
 
 use crate::saved::v2;
@@ -76,7 +77,7 @@ impl ClockConstants {
 }
 
 /// What the clock makes of one bar.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Timing {
     /// The factor on its volatility, and the further one on its VaR and ES.
     pub season: f64,
@@ -223,7 +224,8 @@ impl Clock {
         self.hours.learn(&mut self.grid, first_empty, timing.intervals - 1, timing.wall);
         (self.position, self.since_break) = (Some(timing.position), timing.since_break);
         self.bars += 1;
-        let rate = (1.0 / self.bars as f64).max(self.grid.length as f64 / (MEAN_DAYS * DAY as f64));
+        let rate =
+            greater(1.0 / self.bars as f64, self.grid.length as f64 / (MEAN_DAYS * DAY as f64));
         let shift = rate * (timing.log_variance - self.mean);
         self.mean += shift;
         self.profile.shift_level(shift);

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use volshift_filters::same_fields;
 use volshift_numerics::check::{self, bounded_variance};
+use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, require};
 
 use super::ClockConstants;
@@ -12,8 +13,10 @@ use crate::time::{DAY, HALF_HOUR, HOUR, MINUTE};
 /// The tables, in the order of [`FirstVariances`].
 const TABLES: usize = 8;
 const SLOTS: [usize; TABLES] = [12, 48, 288, 60, 168, 7, 1, 16];
-const STARTS: [usize; TABLES] = [0, 12, 60, 348, 408, 576, 583, 584];
+const STARTS: [u16; TABLES] = [0, 12, 60, 348, 408, 576, 583, 584];
 const WEIGHTS: usize = 600;
+/// The place of a weight that stays 0, for a table that does not apply.
+const NOWHERE: u16 = WEIGHTS as u16;
 const MAX_WEIGHT: f32 = 8.0;
 /// The level's first variance, and the factor within which it is held to the pool's.
 const LEVEL_DOUBT: f64 = 0.5;
@@ -57,9 +60,14 @@ impl FirstVariances {
     }
 }
 
-/// The slot that a bar has in each table that applies to it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Slots([Option<u16>; TABLES]);
+/// The place of a bar's weight in each table.
+#[derive(Clone, Copy, Debug)]
+pub struct Slots([u16; TABLES]);
+
+#[inline]
+fn place(table: usize, slot: Option<u16>) -> u16 {
+    slot.map_or(NOWHERE, |slot| STARTS[table] + slot)
+}
 
 impl Slots {
     /// Those of a bar that starts in a minute of the week.
@@ -68,43 +76,38 @@ impl Slots {
         let (of_week, is_short) = (minute as u16, length < HALF_HOUR);
         let of_day = of_week % 1440;
         Self([
-            Some(of_day / 120),
-            (length < 2 * HOUR).then_some(of_day / 30),
-            is_short.then_some(of_day / 5),
-            is_short.then_some(of_day % 60),
-            Some(of_week / 60),
-            None,
-            None,
-            None,
+            place(0, Some(of_day / 120)),
+            place(1, (length < 2 * HOUR).then_some(of_day / 30)),
+            place(2, is_short.then_some(of_day / 5)),
+            place(3, is_short.then_some(of_day % 60)),
+            place(4, Some(of_week / 60)),
+            NOWHERE,
+            NOWHERE,
+            NOWHERE,
         ])
     }
 
     /// Adds that it is so many bars after a break's own, which is bar 0.
     #[inline]
     pub fn since_break(mut self, bars: u64) -> Self {
-        self.0[5] = (1..128).contains(&bars).then(|| bars.ilog2() as u16);
-        self.0[6] = (bars == 0).then_some(0);
+        self.0[5] = place(5, (1..128).contains(&bars).then(|| bars.ilog2() as u16));
+        self.0[6] = place(6, (bars == 0).then_some(0));
         self
     }
 
     /// Adds that its return spans so many intervals in which the market was at rest.
     #[inline]
     pub fn after_rest(mut self, intervals: u64) -> Self {
-        self.0[7] = (intervals > 0).then(|| intervals.saturating_add(1).ilog2().min(15) as u16);
+        let slot = (intervals > 0).then(|| intervals.saturating_add(1).ilog2().min(15) as u16);
+        self.0[7] = place(7, slot);
         self
-    }
-
-    /// Each table that applies, and the place of its weight.
-    #[inline]
-    fn places(&self) -> impl Iterator<Item = (usize, usize)> {
-        (0..TABLES).filter_map(|table| Some((table, STARTS[table] + usize::from(self.0[table]?))))
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Profile {
     /// Each weight and its variance. Single precision halves a large book's memory.
-    weights: [(f32, f32); WEIGHTS],
+    weights: [(f32, f32); WEIGHTS + 1],
     /// The variance net of the clock, which soaks up the slow movement of volatility; and the
     /// variance of its log. It is unknown during the monitor's warm-up.
     level: Option<(f64, f64)>,
@@ -116,9 +119,9 @@ pub struct Profile {
 impl Profile {
     pub fn new(constants: &ClockConstants, length: i64) -> Self {
         let first = constants.first_variances.all();
-        let mut weights = [(0.0, 0.0); WEIGHTS];
+        let mut weights = [(0.0, 0.0); _];
         for table in 0..TABLES {
-            weights[STARTS[table]..][..SLOTS[table]].fill((0.0, first[table] as f32));
+            weights[usize::from(STARTS[table])..][..SLOTS[table]].fill((0.0, first[table] as f32));
         }
         let visit = |period: i64, width: i64| {
             period as f64 / DAY as f64 * (length as f64 / width as f64).min(1.0)
@@ -141,9 +144,8 @@ impl Profile {
     /// A bar's weights in the tables of the pattern, and the sum of those that a gap adds.
     #[inline]
     pub fn weights(&self, slots: &Slots) -> (Pattern, f64) {
-        let mut all = [0.0; TABLES];
-        slots.places().for_each(|(table, place)| all[table] = f64::from(self.weights[place].0));
-        let [pattern @ .., after_break, intervals] = all;
+        let [pattern @ .., after_break, intervals]: [f64; TABLES] =
+            std::array::from_fn(|table| f64::from(self.weights[usize::from(slots.0[table])].0));
         (pattern, after_break + intervals)
     }
 
@@ -159,20 +161,28 @@ impl Profile {
         pool_variance: f64,
     ) {
         let (level, doubt) = self.level.unwrap_or((pool_variance, LEVEL_DOUBT));
-        let level = level.clamp(pool_variance / LEVEL_BAND, pool_variance * LEVEL_BAND);
-        let doubt = (doubt + self.level_drift).min(LEVEL_DOUBT);
-        let (first, mut variances) = (constants.first_variances.all(), [0.0; TABLES]);
-        for (table, place) in slots.places() {
-            variances[table] =
-                first[table].min(f64::from(self.weights[place].1) + self.drifts[table]);
+        let level = lesser(greater(level, pool_variance / LEVEL_BAND), pool_variance * LEVEL_BAND);
+        let doubt = lesser(doubt + self.level_drift, LEVEL_DOUBT);
+        let (mut weights, mut variances) = ([0.0; TABLES], [0.0; TABLES]);
+        for table in 0..TABLES {
+            (weights[table], variances[table]) = self.weights[usize::from(slots.0[table])];
         }
+        let first = constants.first_variances.all();
+        let variances: [f64; TABLES] = std::array::from_fn(|table| {
+            let drifted = lesser(f64::from(variances[table]) + self.drifts[table], first[table]);
+            if slots.0[table] == NOWHERE { 0.0 } else { drifted }
+        });
         let (score, information) = (constants.score(square / level), constants.information());
         let gain =
             1.0 / (1.0 + information * (doubt + share * share * variances.iter().sum::<f64>()));
-        for (table, place) in slots.places() {
-            let (weight, exposed) = (&mut self.weights[place], share * variances[table]);
-            weight.0 = (weight.0 + (exposed * score * gain) as f32).clamp(-MAX_WEIGHT, MAX_WEIGHT);
-            weight.1 = (variances[table] - exposed * exposed * information * gain) as f32;
+        let learned: [(f32, f32); TABLES] = std::array::from_fn(|table| {
+            let exposed = share * variances[table];
+            let moved = weights[table] + (exposed * score * gain) as f32;
+            let variance = variances[table] - exposed * exposed * information * gain;
+            (moved.clamp(-MAX_WEIGHT, MAX_WEIGHT), variance as f32)
+        });
+        for table in 0..TABLES {
+            self.weights[usize::from(slots.0[table])] = learned[table];
         }
         let level = bounded_variance(level * (doubt * score * gain).exp());
         self.level = Some((level, doubt - doubt * doubt * information * gain));
@@ -187,7 +197,7 @@ impl Profile {
     }
 
     pub fn saved(&self) -> v2::Profile {
-        v2::Profile { weights: self.weights.to_vec(), level: self.level }
+        v2::Profile { weights: self.weights[..WEIGHTS].to_vec(), level: self.level }
     }
 
     pub fn restore(saved: v2::Profile, constants: &ClockConstants, length: i64) -> Result<Self> {
@@ -203,7 +213,7 @@ impl Profile {
             check::between("the variance of the clock's level", doubt, 0.0..=LEVEL_DOUBT)?;
         }
         let mut profile = Self { level: saved.level, ..Self::new(constants, length) };
-        profile.weights.copy_from_slice(&saved.weights);
+        profile.weights[..WEIGHTS].copy_from_slice(&saved.weights);
         Ok(profile)
     }
 }

@@ -4,6 +4,7 @@
 //! So each is scaled by a factor that starts at 0, and grows as its turns foretell the pool's errors.
 
 use volshift_filters::same_fields;
+use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, check};
 
 use super::ClockConstants;
@@ -53,16 +54,17 @@ impl Trust {
             let turn = pattern[table] - self.recent[table];
             self.recent[table] += turn * (1.0 / POOL_MEMORY);
             let drifted = self.variances[table] + constants.trust_drift * days;
-            self.variances[table] = drifted.min(constants.trust_variance);
+            self.variances[table] = lesser(drifted, constants.trust_variance);
             exposed[table] = self.variances[table] * turn;
             doubt += exposed[table] * turn;
         }
-        self.least = (self.least + days / DAYS_TO_FULL_TRUST).min(1.0);
+        self.least = lesser(self.least + days / DAYS_TO_FULL_TRUST, 1.0);
         let (score, information) = (constants.score(square), constants.information());
         let gain = 1.0 / (1.0 + information * doubt);
         for table in 0..PATTERN_TABLES {
             let moved = self.factors[table] + exposed[table] * score * gain;
-            self.factors[table] = moved.clamp(if IS_COARSE[table] { self.least } else { 0.0 }, 1.0);
+            let least = if IS_COARSE[table] { self.least } else { 0.0 };
+            self.factors[table] = lesser(1.0, greater(least, moved));
             self.variances[table] -= exposed[table] * exposed[table] * information * gain;
         }
     }

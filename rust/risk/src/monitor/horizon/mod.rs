@@ -12,6 +12,7 @@ use days::Days;
 use record::Record;
 use volshift_filters::state;
 use volshift_numerics::check::{self, MAX_VARIANCE, bounded_variance};
+use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, require};
 
 use super::Outlook;
@@ -127,7 +128,8 @@ impl Horizons {
         let sums = self.sums.get_or_insert(first);
         let clip = setup.constants.scale.clip * scale.sqrt() * bar.season;
         let ret = bar.ret.clamp(-clip, clip);
-        let share = self.daily_seasons.map_or(1.0, |day| (MOST_OF_A_DAY * day / variance).min(1.0));
+        let share =
+            self.daily_seasons.map_or(1.0, |day| lesser(MOST_OF_A_DAY * day / variance, 1.0));
         for i in 0..6 {
             let weight = if i < SHORT_MEMORIES { share } else { 1.0 };
             let square = weight * ret * ret;
@@ -175,7 +177,7 @@ impl Horizons {
                 let mean: f64 = (0..6).map(|i| blend.weights[i] * volatilities[i]).sum();
                 let lean = 1.0 + blend.trends[0] * trends[0] + blend.trends[1] * trends[1];
                 // The next bar is part of the horizon, and it alone feels a move beyond the clip.
-                (blend.factor * mean * lean).max(next_volatility)
+                greater(blend.factor * mean * lean, next_volatility)
             };
             self.raw.push(raw);
             if self.length == DAY && days == 1 {

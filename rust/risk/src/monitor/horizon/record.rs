@@ -67,8 +67,7 @@ impl Record {
 
     #[inline]
     pub fn forecast(&self, raw: f64, outlook: &mut Outlook) {
-        outlook.clone_from(&self.unit);
-        outlook.scale(raw, raw);
+        outlook.copy_scaled(&self.unit, raw);
     }
 
     /// Judges the checkpoints that have ended, given the trading time and the sum of all returns.
