@@ -126,7 +126,8 @@ impl Bcmix {
         self.absorb(value, Context::NONE);
     }
 
-    #[inline]
+    /// One copy serves a monitor's filters: with two, a bar outgrows the processor's cache of code.
+    #[inline(never)]
     fn take(&mut self, value: f64, context: Context) -> Density {
         let Spec { params, prior } = &*self.spec;
         let BcmixParams { change_rate, alpha, beta, .. } = params;
