@@ -185,6 +185,16 @@ def test_users_text_stays_text_and_nothing_is_fetched(path, oil):
     assert "default-src 'none'" in path.read_text(encoding="utf-8")
 
 
+def test_only_a_backtests_verdict_is_a_traffic_light(path, oil):
+    def lights(symbols):
+        rows = pl.concat(oil.head(300).with_columns(symbol=pl.lit(name)) for name in symbols)
+        write_monitor(path, rows, title="Colours")
+        classes = (attributes.get("class", "") for _, attributes in Page(path).tags)
+        return sorted(name for name in classes if name.startswith("light"))
+
+    assert lights(["red", "yellow", "green"]) == lights(["A", "B", "C"]) != []
+
+
 def test_a_failed_write_names_the_file_and_keeps_the_old_report(path, oil, monkeypatch):
     def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
