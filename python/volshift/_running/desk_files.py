@@ -10,9 +10,10 @@ from contextlib import contextmanager
 
 from volshift._basics.errors import InputError
 from volshift._input.messages.grammar import decimal_mark
+from volshift._input.reader import names as known
 from volshift._input.reader.options import quoted
 
-_LARGEST = 64 * 2**20
+_LARGEST, _MOST_TITLES = 64 * 2**20, 20
 
 
 @contextmanager
@@ -70,14 +71,28 @@ class DeskFile:
 
 
 def csv_rows(text: str) -> tuple[list[list[str]], str]:
-    """The cells of each line that is no comment, and what separates them."""
+    """The cells of each line that is no comment or title, and what separates them."""
     lines = [line for line in text.splitlines() if line.strip(" \t,;") and line[0] != "#"]
-    separator = next((mark for mark in "\t;," if lines and mark in lines[0]), " ")
+    lines = lines[_titles(lines) :]
+    separator = _separator(lines[0] if lines else "")
     try:
         rows = list(csv.reader(map(str.strip, lines), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"it is not CSV: {error}") from None
     return rows, separator
+
+
+def _separator(line: str) -> str:
+    return next((mark for mark in "\t;," if mark in line), " ")
+
+
+def _titles(lines: list[str]) -> int:
+    """How many lines of one cell, such as Excel's `sep=;`, stand above a header of symbols."""
+    for place, line in enumerate(lines[:_MOST_TITLES]):
+        mark = _separator(line)
+        if mark != " " and known.exactly(line.split(mark), known.SYMBOL):
+            return place * all(mark not in above.rstrip(f"{mark} ") for above in lines[:place])
+    return 0
 
 
 def refuse_ragged(rows: list[list[str]], width: int, separator: str) -> None:
