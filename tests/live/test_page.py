@@ -136,6 +136,20 @@ def test_5000_symbols_can_be_sorted_found_and_opened(page, launch):
     assert page.locator("*").count() < 2000
 
 
+def test_a_crashs_alarms_do_not_bury_the_limit(page, launch):
+    symbols = [f"S{number}" for number in range(50)]
+    Path("book.csv").write_text("".join(f"{name},50000\n" for name in symbols))
+    running = launch(*FLAGS, "--serve", 0)
+    running.send(minutes([1] * 300 + [8] * 20, symbols))
+    running.await_bars(319)
+    visit(page, running)
+    expect(page.locator("#events").get_by_text("over its limit").first).to_be_in_viewport()
+    alarms = page.locator("#events li:visible:not(:has(details))", has_text="volatility rose")
+    shown = alarms.count()
+    page.get_by_text("More alarms").first.click()
+    assert shown < 15 and alarms.count() > shown
+
+
 def test_symbols_stay_text(page, launch):
     symbols = ["<img src=x onerror=alert(1)>", "</script><b>", "a&b=c#d%", "__proto__", "x\u202ey"]
     Path("book.json").write_text(json.dumps(dict.fromkeys(symbols, 1e6)))

@@ -2,7 +2,7 @@
 (() => {
   "use strict";
 
-  const PERIOD = 500, OUT_OF_TOUCH = 3000, SHARES = 6;
+  const PERIOD = 500, OUT_OF_TOUCH = 3000, SHARES = 6, ALARMS_IN_A_ROW = 6, UNFOLDED = 2;
   const COLOURS = { over_limit: "red", stale: "red", breach: "yellow", volatility_rose: "red" };
   const $ = (selector) => document.querySelector(selector), { element } = charts;
   const portfolioCharts = barCharts($("#history")), symbolCharts = barCharts($("#bars"));
@@ -83,17 +83,31 @@
     $("#receivers dd").className = failing.length ? "red" : "";
   }
 
+  function showEvent(list, event) {
+    const item = element(list, "li");
+    element(item, "span", "", `light ${COLOURS[event.kind] ?? "green"}`);
+    if (event.time) element(item, "time", text.time(event.time));
+    if (event.symbol) link(item, event.symbol);
+    item.append(` ${event.text}`);
+  }
+
   function showEvents({ events }) {
     if (shownEvents === (shownEvents = JSON.stringify(events))) return;
-    const list = $("#events ol");
+    const list = $("#events ol"), wasOpen = Boolean($("#events details[open]"));
     list.replaceChildren();
     if (!events.length) element(list, "li", "None yet.", "note");
-    for (const event of events) {
-      const item = element(list, "li");
-      element(item, "span", "", `light ${COLOURS[event.kind] ?? "green"}`);
-      if (event.time) element(item, "time", text.time(event.time));
-      if (event.symbol) link(item, event.symbol);
-      item.append(` ${event.text}`);
+    // A crash's alarms are folded away, so that the limit and the breaches stay in sight.
+    const isAlarm = (event) => event?.kind.startsWith("volatility");
+    for (let start = 0, end = 1; start < events.length; start = end++) {
+      while (isAlarm(events[start]) && isAlarm(events[end])) end++;
+      const cut = end - start > ALARMS_IN_A_ROW ? start + UNFOLDED : end;
+      for (const event of events.slice(start, cut)) showEvent(list, event);
+      if (cut === end) continue;
+      const fold = element(element(list, "li"), "details");
+      fold.open = wasOpen;
+      element(fold, "summary", "More alarms");
+      const folded = element(fold, "ol");
+      for (const event of events.slice(cut, end)) showEvent(folded, event);
     }
   }
 
