@@ -104,6 +104,15 @@ def test_a_new_position_can_cross_the_limit_between_bars(launch, hooks):
     assert hook.messages[1]["type"] == "success"
 
 
+def test_a_fall_below_the_limit_says_what_is_not_covered(launch):
+    Path("book.csv").write_text("A,1e8\nB,1e3\n")
+    running = launch(*LIMITED, *LIVE, "--history", history(CALM))
+    running.send(between(CALM - 1, CALM))
+    running.await_note(r"over its limit of 20,000.00\n")
+    Path("book.csv").write_text("MISTYPED,1e8\nB,1e3\n")
+    running.await_note(r"back within its limit of 20,000.00; it does not cover 1 position\n")
+
+
 def history(last):
     Path("history.csv").write_text(csv_lines(between(0, last)))
     return "history.csv"

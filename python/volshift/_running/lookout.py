@@ -13,6 +13,7 @@ from volshift._basics.temporal import waiting_time
 from volshift._basics.text import note
 from volshift._native.ticks import RowBatch
 from volshift._pipeline.loop import Loop
+from volshift._pipeline.portfolio import headline
 from volshift._pipeline.source import Source
 from volshift._pipeline.status import Status
 from volshift._running import saved
@@ -82,7 +83,7 @@ class Lookout:
         status.percent, status.limit = engine.flags.values == "prices", self._config.alerts.limit
         status.side, status.deliveries = engine.flags.side, self._outbox.deliveries
         watch, outbox = (saved.Watch(), {}) if before is None else (before.watch, before.outbox)
-        self._watch = Watch(status, watch, self._outbox.add)
+        self._watch = Watch(status, watch, self._outbox.add, self._count_uncovered)
         self._outbox.restore(outbox)
         cleanup.callback(self._outbox.close, is_saved=outputs.state is not None)
         if self._is_watching and self._can_go_stale:
@@ -194,6 +195,9 @@ class Lookout:
         if not self._is_judged and not self._source._is_history:
             self._watch.see_portfolio()
             self._is_judged = True
+
+    def _count_uncovered(self) -> int:
+        return len(headline(self._engine.portfolio()).uncovered)
 
     def _beat(self) -> None:
         self.status.stepped_at = time.monotonic()

@@ -17,11 +17,24 @@ from volshift._running.alerts.digest import Digest
 from volshift._running.alerts.message import line
 
 
-class Watch:
-    """It hands each lot of alerts to `tell`, and keeps the latest in the status."""
+def _is_of_limit(alert: Alert) -> bool:
+    return TOPICS[alert.kind] == "limit"
 
-    def __init__(self, status: Status, before: saved.Watch, tell: Callable[[Digest], None]) -> None:
-        self._status, self._tell = status, tell
+
+class Watch:
+    """It hands each lot of alerts to `tell`, and keeps the latest in the status.
+
+    `uncovered` counts the positions that the VaR does not now cover.
+    """
+
+    def __init__(
+        self,
+        status: Status,
+        before: saved.Watch,
+        tell: Callable[[Digest], None],
+        uncovered: Callable[[], int],
+    ) -> None:
+        self._status, self._tell, self._uncovered = status, tell, uncovered
         self._events = Digest.restored(before.events)
         self._is_over = before.is_over_limit and status.limit is not None
         self._judged_until = before.judged_until
@@ -93,6 +106,10 @@ class Watch:
     def _raise(self, found: Iterable[Alert]) -> None:
         if not (alerts := list(found)):
             return
+        # A VaR also falls when it loses sight of a position, which is no good news.
+        if any(map(_is_of_limit, alerts)) and (count := self._uncovered()):
+            caveat = f"; it does not cover {counted(count, 'position')}"
+            alerts = [one._replace(text=one.text + caveat * _is_of_limit(one)) for one in alerts]
         for alert in alerts:
             if TOPICS[alert.kind] in ("limit", "feed"):
                 note("warning: " * (alert.kind in ("over_limit", "stale")) + line(alert))
