@@ -35,6 +35,7 @@ lint: build $(VENV)/has-test
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --release --workspace --all-targets -- --deny warnings
+	cargo clippy --locked --release --manifest-path fuzz/Cargo.toml --target-dir target -- --deny warnings
 
 format: $(VENV)/has-test
 	$(BIN)/ruff check --fix .

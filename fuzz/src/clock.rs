@@ -80,7 +80,7 @@ pub(crate) fn exercise(mut monitor: Monitor, bytes: &mut Unstructured) -> Result
             monitor.update(tick).unwrap_or(None)
         };
         let Some(reading) = reading.filter(|reading| reading.gap.is_some()) else { continue };
-        layout.cells(reading, |cell| assert!(cell.is_none_or(f64::is_finite), "{reading:?}"));
+        assert!(layout.cells(reading).into_iter().flatten().all(f64::is_finite), "{reading:?}");
         if let Some(time) = reading.time {
             if let (Some(every), None) = (options.every, &options.zone) {
                 assert_eq!(time.rem_euclid(every), options.offset.rem_euclid(every));
