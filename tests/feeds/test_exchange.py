@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import threading
+import time
 from itertools import islice
 
 import pytest
@@ -180,3 +181,19 @@ def test_an_outage_at_the_start_is_waited_out_and_a_refusal_shows_no_key(monkeyp
     assert market.requests[0][2]["X-MBX-APIKEY"] == "hunter2-key"
     shown = caplog.text + str(caught.value) + repr(feed) + json.dumps(feed.position)
     assert "***" in shown and "hunter2" not in shown and "signature" not in shown
+
+
+def test_a_burst_that_ccxt_gives_symbol_by_symbol_comes_in_order_of_time(monkeypatch):
+    market = Kraken(30)
+    with market.serving() as config, Exchange("kraken", market.symbols, config) as feed:
+        feed._follow(market.start * 10**6 - 1)
+        until_live(feed)
+        # While ccxt's thread is held up, the burst gathers in the socket, for one look to take.
+        monkeypatch.setattr(_exchange_link, "_LOOK", 0.5)
+        sent = threading.Event()
+        feed._link._loop.call_soon_threadsafe(sent.wait)
+        market.run_to(30)
+        time.sleep(0.6)
+        sent.set()
+        times = [tick.time for tick in take(feed, len(market.trades))]
+    assert times == [trade["time"] * 10**6 for trade in market.trades]

@@ -54,8 +54,8 @@ class ExchangeLink:
         self.taken = self._given = 0
         """The reader adds the items that it has dealt with, and that `latest` allows for."""
         self._venue, self._candles, self._latest = venue, candles, latest
-        self._early: list[Tick] | None = None
-        """The trades that came while the gap was being filled."""
+        self._waiting: list[Tick] = []
+        """The trades since the last look, or while the gap is being filled."""
         self._clients: set[Any] = set()
         self._floors: Mapping[str, int] = {}
         self._began: float | None = None
@@ -110,13 +110,14 @@ class ExchangeLink:
                 self._put(Page(ticks))
             await self._until_read()
             latest = self._latest()
-        self._early, self._clients, self._floors = [], set(), latest
+        self._waiting, self._clients, self._floors = [], set(), latest
         async with asyncio.TaskGroup() as tasks:
             for symbol in latest:
                 tasks.create_task(self._watch(symbol))
             await self._until_subscribed()
             await self._fill(latest)
             self._began, self._has_connected = time.monotonic(), True
+            await self._pass_on()
 
     async def _fill(self, latest: Mapping[str, int]) -> None:
         """Give the candles up to now, and then the trades that waited for them."""
@@ -124,7 +125,7 @@ class ExchangeLink:
         if self._candles.length:
             ticks = [tick async for page in self._candles.since(latest) for tick in page]
         self._check_clients()
-        early, self._early = self._early or [], None
+        early = self._take_waiting()
         newest = max((tick.time or 0 for tick in ticks), default=0)
         # A candle may lag behind the trades, so those that it covers go after it.
         ticks += [trade for trade in early if (trade.time or 0) < newest]
@@ -150,12 +151,23 @@ class ExchangeLink:
                 if (stamp := int(trade["timestamp"] or 0) * MILLISECOND or now) >= floor
                 and trade["price"] is not None
             ]
-            if self._early is None:
-                self._give(ticks)
-            elif len(self._early) < BUFFER:
-                self._early += ticks
-            else:
+            if self._began is None and len(self._waiting) >= BUFFER:
                 raise _Gap("too many trades came while candles were being fetched")
+            self._waiting += ticks
+
+    async def _pass_on(self) -> None:
+        try:
+            while True:
+                await asyncio.sleep(_LOOK)
+                self._give(self._take_waiting())
+        finally:
+            with suppress(_Gap):
+                self._give(self._take_waiting())
+
+    def _take_waiting(self) -> list[Tick]:
+        """In order of time: ccxt gives a burst symbol by symbol, which would make some late."""
+        waiting, self._waiting = self._waiting, []
+        return sorted(waiting, key=lambda trade: trade.time or 0)
 
     def _check_clients(self) -> None:
         """ccxt replaces a connection without a word, if it ends while no watch is waiting."""
