@@ -2,6 +2,7 @@
 
 import io
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from volshift._running.config import Config, FeedConfig, RiskConfig
 from volshift._running.engine import ConfiguredEngine
 from volshift._running.signals import Stop
 from volshift._running.sources import open_source
+from volshift.feeds import Lines
 
 RECORDS = trades(900, ["A", "B"], step=7)
 FLAGS = "--every", "1m"
@@ -86,3 +88,13 @@ def test_every_bar_of_history_closes_while_the_source_is_marked_so(monkeypatch):
 def test_the_file_may_not_be_written_to(monitor, unbroken):
     run = monitor("-", "--history", "old.csv", "--output", "old.csv", status=2)
     assert "--output and --history must be different files" in run.err
+
+
+def test_a_feed_goes_on_from_the_instant_of_a_saved_files_last_local_time(monitor, monkeypatch):
+    Path("old.csv").write_text("time,price\n2024-03-13 12:28:00,5\n2024-03-13 12:29:00,6\n")
+    flags = "--every", "1m", "--zone", "Asia/Tokyo", "--state", "state"
+    monitor("old.csv", *flags)
+    followed = []
+    monkeypatch.setattr(Lines, "_follow", lambda _, latest: followed.append(latest))
+    monitor("-", *flags)
+    assert followed == [datetime(2024, 3, 13, 3, 29, tzinfo=UTC).timestamp() * 10**9]

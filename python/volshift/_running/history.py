@@ -24,6 +24,8 @@ from volshift._running.signals import Stop
 
 # A position has this key, with the file's own position, until the source has given a tick.
 _KEY = "history"
+# The styles of time that are what a clock shows.
+_WALLS = ("date", "naive")
 
 
 def after_history(
@@ -32,7 +34,7 @@ def after_history(
     path: str | None,
     symbol: str | None,
     config: Config,
-    before: saved.Source | None,
+    before: saved.Run | None,
     stop: Stop,
     cleanup: ExitStack,
 ) -> Source:
@@ -43,10 +45,11 @@ def after_history(
     position: Mapping[str, Any] | None = None
     if before is not None:
         # A run on a file alone is history to any feed that goes on from it.
-        position = before.position.get(_KEY) if before.kind == kind else before.position
+        own = before.source.position
+        position = own.get(_KEY) if before.source.kind == kind else own
     if path is None or (before is not None and position is None):
-        if position is not None and position.get("latest") is not None:
-            source._follow(position["latest"])
+        if before is not None and position is not None and position.get("latest") is not None:
+            source._follow(_instant(position["latest"], before.style in _WALLS, before.flags.zone))
         if path is not None:
             note(f"the state has its history, so {path} is not read")
         return source
@@ -147,7 +150,7 @@ class WithHistory(Source):
             if (last := ticks.last_time) is not None:
                 self._latest = last if self._latest is None else max(self._latest, last)
         if self._file.ended and self._latest is not None:
-            self._latest = self._instant(self._latest, self._file._time_style in ("date", "naive"))
+            self._latest = _instant(self._latest, self._file._time_style in _WALLS, self._zone)
             self._source._follow(self._latest)
         return ticks
 
@@ -162,11 +165,12 @@ class WithHistory(Source):
         self._held, self._is_history, self.settled = (ticks, position), True, None
         times = [tick[1] for tick in ticks.tuples() if tick[1] is not None]
         if times and self._latest is not None:
-            first = self._instant(min(times), ticks.is_naive)
+            first = _instant(min(times), ticks.is_naive, self._zone)
             self.settled = first if first > self._latest else None
         return ticks
 
-    def _instant(self, time: int, is_naive: bool) -> int:
-        if self._zone is None or not is_naive:
-            return time
-        return int(place_times(self._zone, np.array([time], np.int64), None, False)[0])
+
+def _instant(time: int, is_naive: bool, zone: str | None) -> int:
+    if zone is None or not is_naive:
+        return time
+    return int(place_times(zone, np.array([time], np.int64), None, False)[0])

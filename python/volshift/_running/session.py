@@ -111,8 +111,7 @@ class _Session:
         with self._blaming_the_state():
             before = self._restore()
             same = before if before is not None and before.source.kind == self._kind else None
-            place = None if before is None else before.source
-            self._source = simulation or open_source(self._kind, config, place, stop, cleanup)
+            self._source = simulation or open_source(self._kind, config, before, stop, cleanup)
             self._engine.yields_to = None if self._has_whole_record else self._source
             self._loop = Loop(self._source, self._engine, self._tally)
             self._loop.style = None if same is None else same.style

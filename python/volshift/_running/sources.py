@@ -84,10 +84,10 @@ def reading_flags(options: Options) -> saved.Reading:
 
 
 def open_source(
-    kind: str, config: Config, before: saved.Source | None, stop: Stop, cleanup: ExitStack
+    kind: str, config: Config, before: saved.Run | None, stop: Stop, cleanup: ExitStack
 ) -> Source:
     """The source that the command line names, after any history, and where a saved run left it."""
-    position = before.position if before is not None and before.kind == kind else None
+    position = before.source.position if before is not None and before.source.kind == kind else None
     source: Source
     if kind == "file":
         from volshift._running.file_source import FileSource
