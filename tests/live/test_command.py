@@ -125,6 +125,7 @@ def test_a_saved_model(monitor):
         "A,4e5\nB,-250000\nA,600000",
         "\ufeffDesk;Exposure;Ticker\r\nx;1.000.000,00;A\r\nx;-250000;B\r\n",
         '{"A": 1e6, "B": -250000}',
+        "symbol\tposition\tzone\nA\t1000000\t\nB\t-250000\t\n",
         "sep=;\nsymbol;position\nA;1000000\nB;-250000\n",
         'Book of 13 March,\n,\n"Ticker","Exposure"\nA,1000000\nB,-250000\n',
     ],
@@ -143,7 +144,19 @@ def test_the_portfolios_risk_is_shown(monitor, positions):
 
 @pytest.mark.parametrize(
     "positions",
-    ["", "A", "A,x\nB,y", "A,1\nB,1,000", "[1]", "A;1,000", "A,inf", "A,1\nsymbol,position\nB,1"],
+    [
+        "",
+        "A",
+        "A,x\nB,y",
+        "A,1\nB,1,000",
+        "[1]",
+        "A;1,000",
+        "A,inf",
+        "A,#N/A\nB,1",
+        "A,\nB,1",
+        "A,#REF!\nB,1",
+        "A,1\nsymbol,position\nB,1",
+    ],
 )
 def test_positions_that_make_no_sense(monitor, positions):
     Path("positions").write_text(positions)

@@ -11,7 +11,7 @@ from volshift._basics.errors import InputError
 from volshift._basics.text import note
 from volshift._input.messages.grammar import number
 from volshift._input.reader import names as known
-from volshift._input.reader.cells import kind_of, symbol_name
+from volshift._input.reader.cells import MISSING_WORDS, kind_of, symbol_name
 from volshift._input.reader.options import listed, quoted
 from volshift._native.monitor import known_zone
 from volshift._running.desk_files import DeskFile, blaming, csv_rows, decimal_of, refuse_ragged
@@ -111,12 +111,21 @@ def _from_json(text: str, kind: str) -> Iterator[tuple[str, object, str, str]]:
     return ((symbol, amount, ".", "") for symbol, amount in pairs)
 
 
+def _is_header(cells: list[str]) -> bool:
+    """A symbol beside a blank or a spreadsheet's error is a bad position, and must not vanish."""
+    if any(kind_of([cell]) not in ("text", "empty") for cell in cells):
+        return False
+    last = cells[-1].strip().lower()
+    is_name = last not in MISSING_WORDS and last[0] != "#" and not last.lstrip("-")[:1].isdigit()
+    return is_name or len(cells) != 2 or bool(known.exactly(cells, known.SYMBOL))
+
+
 def _from_csv(path: str, text: str, kind: str) -> Iterator[tuple[str, object, str, str]]:
     rows, separator = csv_rows(text)
     if not rows:
         return
     width, symbol, amount, zone = len(rows[0]), 0, 1, None
-    if all(kind_of([cell]) in ("text", "empty") for cell in rows[0]):
+    if _is_header(rows[0]):
         header = rows.pop(0)
         symbols = known.exactly(header, known.SYMBOL | known.LABEL)
         amounts = known.exactly(header, _HEADS[kind][0]) or known.exactly(header, _HEADS[kind][1])
@@ -132,6 +141,8 @@ def _from_csv(path: str, text: str, kind: str) -> Iterator[tuple[str, object, st
             )
     elif width != 2:
         raise _misshapen(kind)
+    if separator == "\t":  # a last, blank zone has gone with the line's trailing space
+        rows = [row + [""] * (len(row) == zone == width - 1) for row in rows]
     refuse_ragged(rows, width, separator)
     decimal = decimal_of([row[amount] for row in rows], separator)
     for row in rows:
