@@ -2,6 +2,7 @@
 
 import json
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -161,3 +162,21 @@ def test_a_refused_fit_leaves_the_saved_model_alone(tmp_path, capsys, prices, mo
     saved.write_bytes(b"yesterday's")
     assert main(["fit", str(file), "--model", model, "--save", str(saved)]) == 2
     assert message in capsys.readouterr().err and saved.read_bytes() == b"yesterday's"
+
+
+def test_regressors_of_returns_without_times_are_those_of_the_row_before(tmp_path, capsys):
+    returns = vs.GARCH(0.05, 0.1, 0.85).simulate(600)["value"]
+    sizes = returns.abs().rolling_mean(5, min_samples=1)
+    pl.DataFrame({"r": returns, "z": sizes}).write_csv(path := tmp_path / "returns.csv")
+    flags = "--model garch --values returns --price r --x z --json"
+    assert main(["fit", str(path), *flags.split()]) == 0
+    expected = vs.GARCH.fit(returns, x=sizes.shift(1))
+    assert json.loads(capsys.readouterr().out)["log_likelihood"] == expected.log_likelihood
+
+
+@pytest.mark.parametrize("command", ["backtest", "breaks"])
+def test_a_report_does_not_overwrite_the_prices(file, capsys, command):
+    before = Path(file).read_bytes()
+    assert main([command, file, "--report", file]) == 2
+    assert "must not overwrite the prices" in capsys.readouterr().err
+    assert Path(file).read_bytes() == before

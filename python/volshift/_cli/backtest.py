@@ -40,6 +40,8 @@ def run(options: argparse.Namespace) -> None:
 
     from volshift._presentation.comparison import method_lines
 
+    read = {name: getattr(options, name) for name in ("positions", "quantities", "pool")}
+    prices.check_target("--report", options.report, prices=options.file, **read)
     settings = {
         "levels": list(dict.fromkeys(options.level or [0.99])),
         "every": options.every,

@@ -56,6 +56,7 @@ def run(options: argparse.Namespace) -> None:
     if options.no_stability and options.bootstrap:
         raise InputError("--bootstrap is for the stability test, which --no-stability leaves out")
     check_bootstrap(options.bootstrap)
+    prices.check_target("--report", options.report, prices=options.file)
     table, returns = prices.returns(prices.load(options), options.values)
     time = table["time"].slice(1) if "time" in table.columns else None
     found = segment(

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import volshift
@@ -96,8 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     arguments = _model_arguments(options)
     _check_output(options)
-    if options.save is not None:
-        _check_target(options.save, options.file)
+    prices.check_target("--save", options.save, prices=options.file)
     table, returns = prices.returns(prices.load(options), options.values)
     if options.model == "sv":
         from volshift._cli import fit_sv
@@ -153,6 +150,8 @@ def _regressors(table: pl.DataFrame, options: argparse.Namespace) -> pl.DataFram
     columns, times = {}, table.select(pl.col("^time$"))
     for index, name in enumerate(options.x):
         own = prices.load(argparse.Namespace(**vars(options) | {"price": name, "values": "levels"}))
+        if options.values == "returns":
+            own, _ = prices.returns(own, "returns")
         if not own.select(pl.col("^time$")).equals(times) or own.height != table.height:
             if times.is_empty():
                 raise InputError(f"--x {name!r} has gaps, which need times: name them with --time")
@@ -190,15 +189,6 @@ def _model_arguments(options: argparse.Namespace) -> dict[str, Any]:
                 f"--{flag} does not apply to --model {options.model}{' --bayes' * options.bayes}"
             )
     return given
-
-
-def _check_target(target: str, source: str) -> None:
-    """Refuse, before any long work, a place that the filter can't or shouldn't be saved to."""
-    path = Path(target)
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"--save must name a file in a folder that exists, got {target!r}")
-    if path.exists() and os.path.exists(source) and path.samefile(source):
-        raise InputError(f"--save must not overwrite the prices, got {target!r}")
 
 
 def _elapsed(table: pl.DataFrame) -> pl.Series:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import os
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from volshift._basics.errors import TimeWarning
+from volshift._basics.errors import InputError, TimeWarning
 from volshift._input.reader.options import TIME_UNITS, Options
 
 if TYPE_CHECKING:
@@ -60,6 +62,18 @@ def reader_options(options: argparse.Namespace) -> Options:
         sheet=options.sheet,
         zone=options.zone,
     )
+
+
+def check_target(flag: str, target: str | None, **sources: str | None) -> None:
+    """Refuse, before any long work, a place that a result can't or shouldn't be written to."""
+    if target is None:
+        return
+    path = Path(target)
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{flag} must name a file in a folder that exists, got {target!r}")
+    for name, source in sources.items():
+        if source and path.is_file() and os.path.exists(source) and path.samefile(source):
+            raise InputError(f"{flag} must not overwrite the {name}, got {target!r}")
 
 
 def load(options: argparse.Namespace) -> pl.DataFrame:
