@@ -103,6 +103,7 @@ def test_dotted_paths(message, paths, prices):
         ("date,price\n01/02/2024,1\n", "--dayfirst"),
         ("date,price\n01/01/2024,1\n02/01/2024,1\n", "--dayfirst"),
         ("date;price\n2024-01-02;1,234\n", "--decimal"),
+        ("date;price\n2024-01-02;12\n2024-01-03;12,125\n", "--decimal"),
         ("date,a,b\n2024-01-02,1,2\n", "--price"),
         ("date,price\n2024-01-02,1,234.5\n", "--separator"),
         ('{"p": 1, "t": 1500000000, "T": 1700000000000}\n', "--time"),

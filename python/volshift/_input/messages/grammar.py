@@ -57,6 +57,11 @@ def decimal_mark(first_price: object) -> str:
     return next((mark for mark in ".," if re.fullmatch(numerals.NUMERALS[mark], text)), ".")
 
 
+def _may_have_decimal_comma(text: str) -> bool:
+    is_short = len(text) < _LONGEST_NUMBER
+    return is_short and "," in text and numerals.parse_number(text, ",") is not None
+
+
 def records(message: bytes) -> list[Any]:
     """The records of JSON that need not be strict: NaN, several lines, a trailing comma.
 
@@ -89,6 +94,8 @@ class Grammar:
     dateless: bool = False
     only_day_and_month: bool = True
     """Whether the first time was spelled with a day and a month in some order."""
+    is_mark_guessed: bool = False
+    """Whether the first price showed no mark, in a table whose commas could be decimal marks."""
     spellings: Spellings = dataclasses.field(default_factory=Spellings)
 
     def field(self, text: str) -> object:
@@ -106,6 +113,8 @@ class Grammar:
 
     def number(self, value: object) -> float | None:
         """A price, or None if the field says that there is none."""
+        if self.is_mark_guessed and isinstance(value, str) and _may_have_decimal_comma(value):
+            raise SpellingError(numerals.unclear_mark(value))
         return number(value, self.decimal)
 
     def symbol(self, value: object) -> str:

@@ -125,7 +125,10 @@ class Parser:
                     grammar.time(time)
                 except InputError:  # it only counts the rows
                     layout = layout.without("time")
-        grammar.decimal = options.decimal or decimal_mark(layout.first(record, "price"))
+        price = layout.first(record, "price")
+        grammar.decimal = options.decimal or decimal_mark(price)
+        may_be_comma = options.decimal is None and self._table is not None and self._table[0] != ","
+        grammar.is_mark_guessed = may_be_comma and not {*".,"} & {*str(price)}
         faults: list[InputError] = []
         trial = replace(grammar, skip=faults.append)
         ticks, _ = self._decoder_for(layout, trial).messages([(message, None)], trial)
