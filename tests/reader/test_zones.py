@@ -64,3 +64,15 @@ def test_fit_and_breaks_take_other_values(saved, tmp_path, capsys, values):
     found = json.loads(capsys.readouterr().out)
     assert found["breaks"] == vs.segment(returns).breaks != []
     assert found["break_times"][0] == str(np.datetime64("2020-01-01") + found["breaks"][0])
+
+
+@pytest.mark.parametrize("day", ["2024-03-13", "03/13/2024"])
+def test_times_with_and_without_an_offset_are_warned_of(tmp_path, day):
+    rows = f"{day} 09:30:00,1\n{day} 09:31:00,1.01\n{day} 09:32:00-05:00,1.02\n"
+    (path := tmp_path / "prices.csv").write_text(f"time,price\n{rows}")
+    with pytest.warns(vs.TimeWarning, match="only some times have a zone"):
+        vs.read_prices(path, zone=NEW_YORK)
+    for fine in (f"time (UTC),price\n{rows}", f"time,price\n{rows.replace('00,', '00-05:00,', 2)}"):
+        path.write_text(fine)
+        with warnings.catch_warnings(action="error"):
+            vs.read_prices(path)

@@ -63,10 +63,11 @@ def read_prices(
             repeats keeps its order; give a monitor the same `zone`.
 
     Raises:
-        InputError: if the file can't be read, or leaves a doubt; it then says what to pass. A line
+        InputError: if the file makes no sense, or leaves a doubt; it then says what to pass. A line
             must be under 1,048,576 characters, with up to 10,000 columns and about 100 lines above
             the data. A JSON array, which is read whole as a workbook is, may have 100 million
             characters.
+        OSError: if it can't be opened.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -92,6 +92,7 @@ DAY_AS_FLOAT = r"^([0-9]{8})\.0$"
 CLOCK_AS_FLOAT = r"^([0-9]+)\.0$"
 MIDNIGHT = r" 00:00:00[.0]*$"
 # Spreadsheet day numbers from 1927 to 2119.
+EXCEL_1970 = 25569
 EXCEL_DAYS = (10_000, 80_000)
 
 # Each unit of an epoch and the size that it stays under: seconds reach 1e11 in the year 5138.
@@ -183,7 +184,7 @@ def symbol_name(text: str) -> str:
 
 def _epoch(count: int | Decimal, unit: str | None) -> int | None:
     if unit == "excel":
-        return round((count - 25569) * 86_400_000) * 10**6
+        return round((count - EXCEL_1970) * 86_400_000) * 10**6
     if unit is not None:
         return int(count * NANOSECONDS[unit])
     if (18_000_000 <= count < 21_000_000 or 18e12 <= count < 21e12) and (

@@ -170,6 +170,9 @@ class PriceFile:
     def doubts(self) -> list[Doubt]:
         """What may have been misread, though the file was not refused."""
         found = self._doubts + doubts_about(self.symbols.names, self._table.guessed_encoding)
+        if self._times is not None and self._times.is_mixed:
+            text = "only some times have a zone or an offset, so the others are taken as UTC"
+            found.append((TimeWarning, f"{text}: if they are local, give them their offset too"))
         return found + self.order.doubts()
 
     def summary(self) -> str:

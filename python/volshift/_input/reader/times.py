@@ -28,7 +28,6 @@ from volshift._native.ticks import iso_times
 
 _PARTS = ("day", "hour", "minute", "second", "fraction", "half")
 _ZONE_PARTS = ("zone", "sign", "zone_hour", "zone_minute")
-_EXCEL_1970 = 25569
 
 
 @dataclass
@@ -43,6 +42,8 @@ class TimeParser:
     declared: pl.DataType | None = None
     has_clock: bool = False
     has_zone: bool = False
+    has_naive: bool = False
+    """Whether a written time of day came without a zone."""
     has_nanoseconds: bool = False
 
     @property
@@ -53,6 +54,11 @@ class TimeParser:
         if not self.has_clock:
             return pl.Date()
         return pl.Datetime("ns" if self.has_nanoseconds else "us", "UTC" if self.has_zone else None)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether times without a zone were taken for UTC, only because others have one."""
+        return self.has_zone and self.has_naive and not is_utc(self.columns.time or "")
 
     def cells(self, chunk: pl.DataFrame) -> pl.Series:
         """The time column, as text unless the file gives it a type."""
@@ -89,7 +95,7 @@ class TimeParser:
             return _scaled(cells.to_physical(), DAY)
         if self.unit == "excel":
             days = cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
-            milliseconds = ((days - _EXCEL_1970) * 86_400_000).round()
+            milliseconds = ((days - spelled.EXCEL_1970) * 86_400_000).round()
             times = _scaled(milliseconds.cast(pl.Int64, strict=False), 10**6)
             self.has_clock |= bool((times % DAY != 0).any())
         elif self.unit is not None:
@@ -111,8 +117,9 @@ class TimeParser:
 
     def _iso(self, cells: pl.Series) -> pl.Series:
         """The usual spelling, which Rust reads many times faster than the patterns do."""
-        times, has_clock, has_zone = iso_times(cells.fill_null("") if cells.has_nulls() else cells)
-        self.has_clock |= has_clock
+        times, has_naive, has_zone = iso_times(cells.fill_null("") if cells.has_nulls() else cells)
+        self.has_clock |= has_naive or has_zone
+        self.has_naive |= has_naive
         self.has_zone |= has_zone
         return pl.Series(times.view("M8[ns]")).to_physical()
 
@@ -125,7 +132,9 @@ class TimeParser:
         times = fields.select(_nanoseconds()).to_series()
         read = fields.filter(times.is_not_null())
         self.has_clock |= read["hour"].count() > 0
-        self.has_zone |= read["zone"].count() + read["sign"].count() > 0
+        is_zoned = read["zone"].is_not_null() | read["sign"].is_not_null()
+        self.has_zone |= is_zoned.any()
+        self.has_naive |= (read["hour"].is_not_null() & ~is_zoned).any()
         return times
 
 

@@ -25,17 +25,17 @@ fn codes_of<'a>(codes: &'a Codes<'_>, rows: usize) -> PyResult<Option<&'a [u32]>
 }
 
 /// The plain ISO times in a Polars text column without nulls, with `NO_TIME` for any other cell;
-/// whether one had a time of day; and whether one had a zone.
+/// whether one had a time of day without a zone; and whether one had a zone.
 #[pyfunction]
 pub fn iso_times<'py>(
     cells: &Bound<'py, PyAny>,
 ) -> PyResult<(Bound<'py, PyArray1<i64>>, bool, bool)> {
     let (py, column) = (cells.py(), TextColumn::borrow(cells)?);
     let (chunks, mut reader) = (column.chunks(), IsoTimes::default());
-    let (mut times, mut has_clock, mut has_zone) = (Vec::with_capacity(cells.len()?), false, false);
+    let (mut times, mut has_naive, mut has_zone) = (Vec::with_capacity(cells.len()?), false, false);
     let mut read = |text: &[u8]| {
         let time = reader.read(text);
-        has_clock |= time.is_some_and(|time| time.has_clock);
+        has_naive |= time.is_some_and(|time| time.has_clock && !time.has_zone);
         has_zone |= time.is_some_and(|time| time.has_zone);
         times.push(time.map_or(NO_TIME, |time| time.nanoseconds));
     };
@@ -49,7 +49,7 @@ pub fn iso_times<'py>(
             }
         });
     });
-    Ok((times.into_pyarray(py), has_clock, has_zone))
+    Ok((times.into_pyarray(py), has_naive, has_zone))
 }
 
 /// How each symbol's times run through a table.
