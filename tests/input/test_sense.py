@@ -295,3 +295,25 @@ def test_a_wild_market_is_no_cause_for_a_warning(seed, volatility, tick):
     prices = np.ceil(prices / tick) * tick if tick and prices.min() > 5 else prices
     assert by_frame(series(1000).with_columns(price=prices), model=model).late == 0
     assert model.update_many(returns).height == 1000
+
+
+def test_a_doubt_about_the_closes_names_its_own_symbol():
+    """It replaces the leap in the opening ticks, and ZZZ's code is another among the bars."""
+    times = np.datetime64("2024-01-01", "us") + np.arange(200 * 60).astype("m8[m]")
+    prices = np.where(np.arange(len(times)) // 60 % 2, 52.0, 50.0)
+    prices *= random_walk(len(times), volatility=1e-5) / 100
+    prices[:300] = random_walk(300, volatility=1e-4)
+    frames = [
+        pl.DataFrame({"time": times, "symbol": "ZZZ", "price": prices}),
+        pl.DataFrame({"time": times, "symbol": "AAA", "price": random_walk(len(times), 1, 1e-4)}),
+    ]
+    with pytest.warns(vs.MixedSeriesWarning, match="'ZZZ'"):
+        vs.Book(every="1h").update_many(pl.concat(frames).sort("time", maintain_order=True))
+
+
+def test_a_stochastic_volatility_fit_keeps_the_doubts_about_its_input():
+    returns = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5).simulate(3000)["value"]
+    newest_first = pd.Series(returns, pd.date_range("2010-01-01", periods=3000))[::-1]
+    with pytest.warns(vs.OrderWarning) as caught:
+        fit = vs.StochasticVolatility.fit(newest_first, simulations=10_000)
+    assert str(caught[0].message) in fit.warnings

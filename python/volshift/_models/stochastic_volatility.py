@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class StochasticVolatility:
-    """Returns y = σε whose log variance has shocks of its own (Harvey and Shephard, 1996).
+    """Returns y = σε whose log variance has shocks of its own.
+
+    It is from Harvey and Shephard's "Estimation of an asymmetric stochastic volatility model for
+    asset returns" (1996).
 
     The volatility cannot be worked out from past returns, so this is a model to fit and simulate,
     not a filter. With ε and η standard normal::
@@ -92,10 +95,11 @@ class StochasticVolatility:
         >>> abs(fit.params["persistence"] - 0.97) < 3 * fit.std_errors["persistence"]
         True
         """
-        values, options = take_returns(values).values, emm_options(hermite, simulations, seed)
+        taken, options = take_returns(values), emm_options(hermite, simulations, seed)
         with progress_bar("fitting by EMM", progress) as report:
-            found = native.emm_fit(values, options, report)
+            found = native.emm_fit(taken.values, options, report)
         generator = found.pop("auxiliary")
+        found["warnings"] = [*taken.doubts, *found["warnings"]]
         return StochasticVolatilityFit(
             std_errors=dict(zip(found["params"], found.pop("std_errors"), strict=True)),
             auxiliary={name: value for name, value, _ in generator},

@@ -20,6 +20,4 @@ pub mod write;
 
 pub use rows::{Cell, Cells, Column, Row, RowBatch};
 pub use ticks::{Name, TickBatch};
-
-const SECOND: i64 = 1_000_000_000;
-const DAY: i64 = 86_400 * SECOND;
+use volshift_risk::time::{DAY, HOUR, SECOND};

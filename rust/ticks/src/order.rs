@@ -3,9 +3,8 @@
 use volshift_risk::time::{Placer, Zone};
 
 use crate::guard::{FIRST_STEP, UNUSUAL};
-use crate::{DAY, SECOND};
+use crate::{DAY, HOUR, SECOND};
 
-pub(crate) const HOUR: i64 = 3600 * SECOND;
 /// No shorter leap is taken for a wrong stamp. Feeds have the same default.
 const LEAP: u64 = 600 * SECOND as u64;
 

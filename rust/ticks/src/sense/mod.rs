@@ -174,7 +174,7 @@ impl Watch {
 
     /// Watches every tick.
     pub fn ticks(&mut self, symbols: Symbols, ticks: Ticks) {
-        self.first(symbols, ticks, ticks.values.len());
+        self.first(symbols, ticks, ticks.values.len(), 0);
     }
 
     /// Watches ticks that have made bars. A tick costs a monitor so little that, unless some came
@@ -185,28 +185,30 @@ impl Watch {
             return self.ticks(ticks.0, ticks.1);
         }
         let opening = if std::mem::replace(&mut self.has_opened, true) { 0 } else { OPENING };
-        self.first(ticks.0, ticks.1, rows.min(opening.max(rows / 256)));
+        self.first(ticks.0, ticks.1, rows.min(opening.max(rows / 256)), 0);
         ticks.0.0.iter().for_each(|&key| {
             let place = self.place(key);
             self.tracks[place] = Track::default();
         });
         let keys: Vec<_> = closes.0.0.iter().map(|key| !key).collect();
-        let (start, rules) = (self.found.len(), self.rules);
+        // The closes have codes of their own, which are told apart by following the ticks'.
+        let (start, rules) = (ticks.0.0.len(), self.rules);
         self.rules.has_zone = true;
-        self.ticks(Symbols(&keys, closes.0.1), closes.1);
+        self.first(Symbols(&keys, closes.0.1), closes.1, closes.1.values.len(), start);
         self.rules = rules;
-        for finding in &mut self.found[start..] {
-            let key = closes.0.0[finding.code];
+        for finding in self.found.iter_mut().filter(|finding| finding.code >= start) {
+            let key = closes.0.0[finding.code - start];
             finding.code = ticks.0.0.iter().position(|&own| own == key).unwrap_or(0);
         }
     }
 
-    fn first(&mut self, Symbols(keys, codes): Symbols, ticks: Ticks, rows: usize) {
+    /// Watches the first `rows`. What it finds has codes from `start` on.
+    fn first(&mut self, Symbols(keys, codes): Symbols, ticks: Ticks, rows: usize, start: usize) {
         let places: Vec<_> = keys.iter().map(|&key| self.place(key)).collect();
         for (row, &value) in ticks.values[..rows].iter().enumerate() {
             let code = codes.map_or(0, |codes| codes[row] as usize);
             let time = ticks.times.map_or(NO_TIME, |times| times[row]);
-            self.step(places[code], code, value, time, ticks.naive);
+            self.step(places[code], start + code, value, time, ticks.naive);
         }
     }
 

@@ -4,8 +4,8 @@ use volshift_risk::monitor::NO_TIME;
 
 use super::{Doubt, Rules};
 use crate::guard::FIRST_STEP;
-use crate::order::{HOUR, is_far, is_turn, may_repeat, refutes};
-use crate::{DAY, SECOND};
+use crate::order::{is_far, is_turn, may_repeat, refutes};
+use crate::{DAY, HOUR, SECOND};
 
 /// Stamps are judged in windows of so many.
 const WINDOW: u64 = 16;
