@@ -137,3 +137,10 @@ def test_daily_rows_without_every():
     record = vs.replay(days, quantities={"oil": 10}, horizons=[10])
     assert record["time"].equals(days["time"])
     np.testing.assert_allclose(record["pnl_10d"], 10 * -days["price"].diff(-10), atol=1e-8)
+
+
+def test_a_position_without_ticks_is_named():
+    ticks = vs.datasets.wti().head(200).with_columns(symbol=pl.lit("WTI"))
+    with pytest.warns(vs.VolshiftWarning, match="no ticks of 'BRNT'"):
+        record = vs.replay(ticks, positions={"WTI": 1e6, "BRNT": 5e6})
+    assert record.equals(vs.replay(ticks, positions={"WTI": 1e6}))

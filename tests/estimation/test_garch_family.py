@@ -152,3 +152,16 @@ def test_diagnostics_need_enough_values_and_lags():
     for lags, message in {0: "between 1 and 250", 50: "need 102 values, got 100"}.items():
         with pytest.raises(vs.InputError, match=message):
             fit.diagnostics(lags=lags)
+
+
+@pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_skewed_fit_says_whether_it_is_explosive(seed):
+    model = vs.GARCH(0.02, 0.01, 0.885, leverage=0.2, dof=6, skew=-0.5, variance=1)
+    fit = vs.GARCH.fit(model.simulate(2000, seed=seed)["value"], dist="skewt", leverage=True)
+    try:
+        vs.GARCH(**fit.params | {"variance": None})
+    except vs.InputError:
+        assert any("no long-run level" in text for text in fit.warnings)
+    else:
+        assert not any("no long-run level" in text for text in fit.warnings)

@@ -1,5 +1,7 @@
 """Forecasts, variance paths, simulation and stationary moments."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -186,3 +188,29 @@ def test_an_explosive_ms_garch_has_no_stability_bound():
         False,
         None,
     )
+
+
+def test_a_tail_of_one_simulated_path_is_warned_of():
+    model = vs.GARCH(0.05, 0.1, 0.85, dof=5)
+    forecast = model.forecast(10)
+    for figure in (forecast.value_at_risk, forecast.expected_shortfall, forecast.quantile):
+        with pytest.warns(vs.VolshiftWarning, match="paths=10000000$"):
+            figure(0.99999)
+    with warnings.catch_warnings(action="error"):
+        assert forecast.expected_shortfall(0.999) > forecast.value_at_risk(0.999)
+        assert model.forecast().value_at_risk(0.99999) > 0
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        {"components": [(np.nan, 0.0, 1.0, (None, 0.0, None))], "sums": []},
+        {"components": [(1.0, 0.0, -1.0, (None, 0.0, None))], "sums": []},
+        {"components": [], "sums": [5.0, -9.0]},
+    ],
+)
+def test_a_damaged_forecast_is_refused(damaged):
+    restore, (version, whole) = vs.GARCH(0.05, 0.1, 0.85).forecast().__reduce__()
+    assert damaged.keys() == whole.keys()
+    with pytest.raises(vs.StateError, match="no distribution"):
+        restore(version, damaged)

@@ -191,7 +191,8 @@ class Filter(Stateful, native.Filter):
         """The distribution of the sum of the next `horizon` returns.
 
         It is exact for one return, and from `paths` simulated paths beyond. `x` has a row, and `dt`
-        an entry (or one for all), for each coming step.
+        an entry (or one for all), for each coming step. A tail so far out that only one path lies
+        in it gets a warning.
 
         `InputError` for a `horizon` over 100,000, or over 10 million `paths` or 2 billion steps in
         all.

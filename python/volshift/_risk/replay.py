@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from volshift._basics.errors import InputError
+from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._risk.book import Book
 
@@ -71,6 +72,10 @@ def run(
             f"positions or quantities must name some of the ticks' symbols, {symbols[:10]}; "
             f"got {sorted(held)[:10]}"
         )
+    if absent := sorted(held.difference(symbols)):
+        names = ", ".join(map(repr, absent[:5])) + " and more" * (len(absent) > 5)
+        text = f"there are no ticks of {names}, so the record leaves those positions out"
+        warnings.warn(text, VolshiftWarning, stacklevel=3)
     ticks.examine(book._options())
     with progress_bar("Replaying", progress) as report:
         instants, walls, columns, apart = book._replay(symbols, codes, ticks.arrays, report)

@@ -18,9 +18,4 @@ mod stale;
 
 pub use candidates::Ranking;
 pub use segment::{Options, Segmentation, segment};
-
-/// The index of the first of the largest values.
-fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
-    let better = |best: (usize, f64), next: (usize, f64)| if next.1 > best.1 { next } else { best };
-    values.into_iter().enumerate().fold((0, f64::NEG_INFINITY), better).0
-}
+use volshift_filters::lookback::arg_max;

@@ -33,6 +33,9 @@ pub enum Forecast {
     Simulated(Vec<f64>),
 }
 
+/// So many place a quantile to within about a tenth of its tail's probability.
+const PATHS_IN_A_TAIL: f64 = 100.0;
+
 impl Forecast {
     pub fn moments(&self) -> Moments {
         match self {
@@ -65,6 +68,12 @@ impl Forecast {
             Self::Exact(mixture) => mixture.quantile(probability),
             Self::Simulated(sums) => sums[tail_length(sums, probability) - 1],
         })
+    }
+
+    /// The paths that a tail of this probability needs, if it holds no more than the furthest one.
+    pub fn paths_needed(&self, tail: f64) -> Option<f64> {
+        let is_thin = matches!(self, Self::Simulated(sums) if tail_length(sums, tail) == 1);
+        is_thin.then(|| (PATHS_IN_A_TAIL / tail).round())
     }
 
     pub fn risk(&self, level: f64) -> Result<Risk> {

@@ -10,6 +10,7 @@ use pyo3::sync::PyOnceLock;
 pyo3::import_exception!(volshift._basics.errors, VolshiftError);
 pyo3::import_exception!(volshift._basics.errors, InputError);
 pyo3::import_exception!(volshift._basics.errors, StateError);
+pyo3::import_exception!(volshift._basics.errors, VolshiftWarning);
 
 pub static CELL: Callback = Callback::new("volshift._basics.convert", "cell");
 pub static SECONDS: Callback = Callback::new("volshift._basics.convert", "seconds");

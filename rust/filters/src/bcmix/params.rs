@@ -64,12 +64,6 @@ impl BcmixParams {
         self.endogenous().max(self.coef_mean.len()).max(self.coef_cov.len())
     }
 
-    /// How many of them are for values that the caller supplies.
-    #[inline]
-    pub fn exogenous(&self) -> usize {
-        self.regressors() - self.endogenous()
-    }
-
     #[inline]
     fn endogenous(&self) -> usize {
         usize::from(self.intercept) + self.ar

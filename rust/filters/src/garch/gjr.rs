@@ -16,7 +16,7 @@ pub struct Gjr {}
 
 impl Equation for Gjr {
     const IS_VARIANCE: bool = true;
-    const PERSISTENCE: &str = "alpha + beta + leverage/2";
+    const PERSISTENCE: &str = "alpha + beta + leverage/2 (or under a skew, leverage times the falls' share of the variance)";
 
     fn power(self) -> f64 {
         2.0

@@ -58,7 +58,7 @@ impl Present {
 }
 
 /// The index of the first of the largest values.
-pub(crate) fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
+pub fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
     let better = |best: (usize, f64), next: (usize, f64)| if next.1 > best.1 { next } else { best };
     values.into_iter().enumerate().fold((0, f64::NEG_INFINITY), better).0
 }

@@ -43,6 +43,7 @@ impl Region {
         Self { bounds: bounds.into_iter().collect(), limits: Vec::new() }
     }
 
+    #[cfg(test)]
     pub fn unbounded(size: usize) -> Self {
         Self::new(vec![(f64::NEG_INFINITY, f64::INFINITY); size])
     }

@@ -1,13 +1,16 @@
 //! The distribution that `forecast()` gives.
 
+use std::ffi::CString;
+
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 use serde::{Deserialize, Serialize};
 use volshift_filters::Forecast::{Exact, Simulated};
 use volshift_numerics::law::Law;
-use volshift_numerics::mixture::{Component, Mixture, Moments};
+use volshift_numerics::mixture::{Component, Mixture, Moments, Risk};
 
 use crate::bridge::{self, Raise, Reduced, StateError, number};
+use crate::callbacks::VolshiftWarning;
 
 /// A law's `dof`, `skew` and `shape`.
 type LawV1 = (Option<f64>, f64, Option<f64>);
@@ -35,6 +38,21 @@ pub struct Forecast {
 impl Forecast {
     pub fn new(law: volshift_filters::Forecast) -> Self {
         Self { moments: law.moments(), law }
+    }
+
+    fn risk(&self, level: &Bound<'_, PyAny>) -> PyResult<Risk> {
+        let (py, level) = (level.py(), number("level", level)?);
+        let risk = self.law.risk(level).raise()?;
+        self.warn_if_thin(py, 1.0 - level).map(|()| risk)
+    }
+
+    fn warn_if_thin(&self, py: Python<'_>, tail: f64) -> PyResult<()> {
+        let Some(paths) = self.law.paths_needed(tail) else { return Ok(()) };
+        let text = format!(
+            "this figure is that of the furthest simulated path alone: so far a tail needs about \
+             paths={paths:.0}"
+        );
+        PyErr::warn(py, &py.get_type::<VolshiftWarning>(), &CString::new(text)?, 1)
     }
 }
 
@@ -75,7 +93,9 @@ impl Forecast {
     ///     >>> round(forecast.quantile(0.975), 2)
     ///     3.92
     fn quantile(&self, q: &Bound<'_, PyAny>) -> PyResult<f64> {
-        self.law.quantile(number("q", q)?).raise()
+        let (py, q) = (q.py(), number("q", q)?);
+        let quantile = self.law.quantile(q).raise()?;
+        self.warn_if_thin(py, q.min(1.0 - q)).map(|()| quantile)
     }
 
     /// The loss that is exceeded with probability 1 − `level`.
@@ -87,7 +107,7 @@ impl Forecast {
     ///     >>> round(forecast.value_at_risk(0.99), 2)
     ///     4.65
     fn value_at_risk(&self, level: &Bound<'_, PyAny>) -> PyResult<f64> {
-        Ok(self.law.risk(number("level", level)?).raise()?.value_at_risk)
+        Ok(self.risk(level)?.value_at_risk)
     }
 
     /// The mean loss beyond the Value-at-Risk.
@@ -99,7 +119,7 @@ impl Forecast {
     ///     >>> round(forecast.expected_shortfall(0.99), 2)
     ///     5.33
     fn expected_shortfall(&self, level: &Bound<'_, PyAny>) -> PyResult<f64> {
-        Ok(self.law.risk(number("level", level)?).raise()?.expected_shortfall)
+        Ok(self.risk(level)?.expected_shortfall)
     }
 
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py, Bound<'py, PyAny>>> {
@@ -123,8 +143,16 @@ impl Forecast {
         data: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let ForecastV1 { components, sums } = bridge::unpickled(version, &data)?;
-        let has_laws = components.iter().all(|&(.., law)| Law::check(law.0, law.1, law.2).is_ok());
-        if components.is_empty() == sums.is_empty() || !has_laws {
+        let is_sound = |&(weight, mean, variance, law): &(f64, f64, f64, LawV1)| {
+            let is_size = |size: f64| (0.0..f64::INFINITY).contains(&size);
+            is_size(weight)
+                && mean.is_finite()
+                && is_size(variance)
+                && Law::check(law.0, law.1, law.2).is_ok()
+        };
+        let are_sums = sums.is_sorted() && sums.iter().all(|sum| sum.is_finite());
+        if components.is_empty() == sums.is_empty() || !components.iter().all(is_sound) || !are_sums
+        {
             return Err(StateError::new_err("it is damaged: it holds no distribution"));
         }
         let component = |(weight, mean, variance, (dof, skew, shape))| Component {

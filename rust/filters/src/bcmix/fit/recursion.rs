@@ -6,13 +6,12 @@ use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
 
 use crate::bcmix::BcmixParams;
+use crate::bcmix::kernel::LIGHTEST;
 use crate::estimation::VARIANCES;
 
 const WIDTH: usize = 4;
 /// The job is asked whether to go on after this many numbers have been updated.
 const NUMBERS_PER_CHECK: usize = 1 << 16;
-/// Weights stop here, so that times a density they cannot all underflow.
-const LIGHTEST: f64 = 1e-150;
 
 /// The parameters that are searched over.
 pub(super) struct Coefficients<'a, const N: usize> {

@@ -7,7 +7,6 @@ mod series;
 mod slopes;
 mod sweep;
 
-pub use plain::{Derivatives, derivatives};
 use serde::Deserialize;
 use volshift_numerics::{Job, Result};
 
@@ -84,7 +83,8 @@ pub fn garch(
     job: &Job,
 ) -> Result<Fit<GarchParams>> {
     if spec.ar > 0 || contexts.regressors > 0 || !matches!(settings.dist, Dist::Normal | Dist::T) {
-        return any::<Gjr>(values, contexts, spec, settings, job);
+        // The search's bound on persistence is that of a symmetric law.
+        return any::<Gjr>(values, contexts, spec, settings, job).map(warned_if_explosive);
     }
     search(&plain::Likelihood::new(values, spec, settings.dist == Dist::T)?, spec, settings, job)
 }
@@ -113,7 +113,10 @@ pub fn aparch(
     settings: &Settings<Params<Power>>,
     job: &Job,
 ) -> Result<Fit<Params<Power>>> {
-    let mut fit = any(values, contexts, spec, settings, job)?;
+    any(values, contexts, spec, settings, job).map(warned_if_explosive)
+}
+
+fn warned_if_explosive<E: Estimable>(mut fit: Fit<Params<E>>) -> Fit<Params<E>> {
     let persistence = fit.params.persistence();
     if persistence >= 1.0 {
         fit.warnings.push(Warning::mild(format!(
@@ -121,7 +124,7 @@ pub fn aparch(
             brief(persistence)
         )));
     }
-    Ok(fit)
+    fit
 }
 
 fn any<E: Estimable>(

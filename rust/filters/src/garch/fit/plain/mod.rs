@@ -3,7 +3,7 @@
 mod first_order;
 
 use volshift_numerics::law::Scorer;
-use volshift_numerics::optimize::{self, Dual, Matrix, Negated, Region, Sum, Terms, hessian};
+use volshift_numerics::optimize::{self, Dual, Matrix, Sum, Terms};
 use volshift_numerics::{Job, Result};
 
 use super::{Spec, Started};
@@ -14,36 +14,6 @@ use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
 use crate::estimation::{Label, Lags, Order, ROWS_PER_CHECK, bounded, values};
 use crate::garch::GarchParams;
-
-/// The log-likelihood that [`fit`](super::fit) maximises, with its derivatives at given parameters.
-///
-/// They are by mean, omega, each alpha, leverage, each beta and dof, less those that the model
-/// lacks, in the units of the data.
-pub struct Derivatives {
-    pub log_likelihood: f64,
-    /// One row for each value that is not missing.
-    pub scores: Matrix,
-    pub hessian: Matrix,
-}
-
-pub fn derivatives(
-    values: &[f64],
-    spec: Spec,
-    params: &GarchParams,
-    job: &Job,
-) -> Result<Derivatives> {
-    let mut direct = Likelihood::new(values, spec, params.dof.is_some())?;
-    direct.layout.coordinates.iter_mut().for_each(|coordinate| coordinate.scale = Scale::Plain);
-    let (sample, coordinates) = (&direct.sample, &direct.layout.coordinates);
-    let x = direct.rescaled(params);
-    let curvature = hessian(&mut Negated(&direct, job), &Region::unbounded(x.len()), &x)?;
-    let unit = |index: usize| coordinates[index].unit;
-    Ok(Derivatives {
-        log_likelihood: direct.value(&x, job)? - sample.values.len() as f64 * sample.scale.ln(),
-        scores: direct.scores(&x, job)?.map_with_location(|_, j, score| score / unit(j)),
-        hessian: curvature.map_with_location(|i, j, entry| -entry / unit(i) / unit(j)),
-    })
-}
 
 pub(super) struct Likelihood {
     sample: Sample,
