@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 class BCMIX(Smoother, Filter):
     """The bounded-complexity mixture filter: GARCH whose level and mean jump at unknown times.
 
-    This is Lai and Xing's change-point model. With the error e = y − β′x::
+    It is from Lai and Xing's "Stochastic change-point ARX-GARCH models and their applications to
+    econometric time series" (2013). With the error e = y − β′x::
 
         y = β′x + ν√h·ε
         h ← 1 − alpha − beta − leverage/2 + (alpha + leverage·1[e < 0])·e²/ν² + beta·h

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 
 class COMSGARCH(Smoother, Filter):
-    """Continuous-time Markov-switching GARCH (Li and Liu), for returns over irregular times.
+    """Continuous-time Markov-switching GARCH, for returns over irregular times.
+
+    It is from Li and Liu's "Continuous-time Markov-switching GARCH process with robust state path
+    identification and volatility estimation" (2021).
 
     In each regime, where L drives the price::
 

@@ -116,7 +116,11 @@ class _Recursion(Filter):
 class GARCH(_Recursion):
     """Generalised autoregressive conditional heteroskedasticity, of any order.
 
-    With leverage it is the GJR model. With the error e = y − `mean` − `ar`·(the values before)::
+    It is from Bollerslev's "Generalized autoregressive conditional heteroskedasticity" (1986). With
+    leverage it is the GJR model of Glosten, Jagannathan and Runkle's "On the relation between the
+    expected value and the volatility of the nominal excess return on stocks" (1993).
+
+    With the error e = y − `mean` − `ar`·(the values before)::
 
         σ² ← omega + (alpha + leverage·1[e < 0])·e² + beta·σ² + variance_coef·x
 
@@ -156,7 +160,9 @@ class GARCH(_Recursion):
 
 
 class EGARCH(_Recursion):
-    """Nelson's exponential GARCH.
+    """Exponential GARCH, whose recursion is on the log variance.
+
+    It is from Nelson's "Conditional heteroskedasticity in asset returns: a new approach" (1991).
 
     With z = e/σ the standardised error::
 
@@ -178,7 +184,10 @@ class EGARCH(_Recursion):
 
 
 class APARCH(_Recursion):
-    """Ding, Granger and Engle's asymmetric power ARCH.
+    """Asymmetric power ARCH, whose recursion is on a power of the volatility.
+
+    It is from Ding, Granger and Engle's "A long memory property of stock market returns and a new
+    model" (1993).
 
     With δ = `power`, from 0.01 to 10::
 

@@ -31,7 +31,10 @@ def _triples(name: str, value: Matrix) -> list[list[float]]:
 
 
 class MSCGARCH(Smoother, Filter):
-    """Markov-switching component GARCH (Alemohammad, Rezakhah and Alizadeh).
+    """Markov-switching component GARCH, for calm and turbulent regimes that recur.
+
+    It is from Alemohammad, Rezakhah and Alizadeh's "Markov switching component GARCH model:
+    stability and forecasting" (2016).
 
     Each regime's variance H blends two recursions by the size of the last return::
 

@@ -16,7 +16,9 @@ _METHODS = {"ml": "Maximum likelihood", "cls": "Conditional least squares"}
 
 
 class SplitARCH(Filter):
-    """ARCH that a large shock turns into GARCH (Popović and Stojanović).
+    """ARCH that a large shock turns into GARCH.
+
+    It is from Popović and Stojanović's "Split-ARCH" (2005).
 
     Its own column, `shock`, says whether the row was one. At each lag::
 
