@@ -76,3 +76,10 @@ def test_the_textbook_method_finds_the_profile_and_never_looks_ahead():
     assert plain[:5001].equals(crashed[:5001]) and not plain.equals(crashed)
     ratios = (plain.to_numpy() / TRUE_VAR)[-78 * 50 :].reshape(50, 78).mean(0)
     assert np.abs(np.log(ratios)).mean() < 0.1 and ratios[0] == pytest.approx(1, abs=0.25)
+
+
+def test_the_p_value_is_never_zero():
+    times = np.datetime64("2024-01-01", "us") + 30 * np.arange(48_000).astype("m8[m]")
+    returns = np.where(np.arange(len(times)) % 48 == 20, -2.0, 0.5)
+    result = vs.backtest(returns, np.ones(len(times)), 0.99, time=times)
+    assert 0 < result.time_of_day.p_value < 1e-300

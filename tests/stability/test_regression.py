@@ -1,6 +1,7 @@
 """`regression` and `scores`, against strucchange and a fit at every split."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -206,3 +207,11 @@ def test_bad_regressions(y, x, options, message):
 def test_bad_scores(table, message):
     with pytest.raises(vs.InputError, match=message):
         scores(table)
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo", "America/New_York"])
+def test_a_known_date_is_read_on_the_times_own_clock(zone):
+    days = pl.datetime_range(date(2024, 1, 1), date(2024, 6, 1), eager=True, time_zone=zone)
+    y, x = np.random.default_rng(0).standard_normal(len(days)), np.ones((len(days), 1))
+    dated = vs.stability.regression(y, x, time=days, at=date(2024, 3, 1))
+    assert dated.p_value("wald") == vs.stability.regression(y, x, at=60).p_value("wald")

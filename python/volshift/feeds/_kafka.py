@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 from volshift._basics.errors import InputError, VolshiftError
 from volshift._basics.extras import require
-from volshift._basics.text import printable
+from volshift._basics.secrets import Secrets
 from volshift._input.messages.counts import log
 from volshift._input.messages.parser import Message
 from volshift._native.ticks import TickBatch
@@ -20,6 +20,7 @@ from volshift.feeds._kafka_log import Bookmarks
 
 _BROKER = r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d{1,5})?"
 _ADDRESS = re.compile(rf"kafka://({_BROKER}(?:,{_BROKER})*)/([\w.-]{{1,249}})/?", re.ASCII)
+_LONGEST_REASON = 1000
 _SECRET = re.compile("password|passphrase|secret|token|jaas|username|key|oauthbearer|credential")
 _STARTS = {"earliest", "smallest", "beginning"}, {"latest", "largest", "end"}
 _BROKER_OPTIONS = ("bootstrap.servers", "metadata.broker.list")
@@ -88,8 +89,7 @@ class Kafka(Feed):
         if not any(start in names for names in map(tuple, _STARTS)):
             raise InputError("auto.offset.reset must be earliest or latest")
         self._from_end = start in _STARTS[1] and not self._read.offsets
-        secrets = {str(value) for name, value in given.items() if _SECRET.search(name)}
-        self._secrets = sorted(filter(None, secrets), key=len, reverse=True)
+        self._secrets = Secrets(str(value) for name, value in given.items() if _SECRET.search(name))
         self._assigned: set[int] = set()
         self._behind: set[int] = set()
         self._unchecked: set[int] = set()
@@ -264,9 +264,7 @@ class Kafka(Feed):
             log.warning("%s: %s", self.name, self._redacted(text))
 
     def _redacted(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
-        return printable(text)
+        return self._secrets.masked(text, _LONGEST_REASON)
 
 
 def _brokers(addressed: str, options: dict[str, Any]) -> str:

@@ -29,10 +29,8 @@ class Search:
         cls, rows: int, trim: Any, step: float | None, time: Any, at: Any, progress: Any
     ) -> Search:
         """From a user's arguments, for a sample of `rows` rows."""
-        if time is not None:
-            time = temporal.time_series("time", time).alias("time")
-            if len(time) != rows:
-                raise InputError(f"time must have {rows} rows, got {len(time)}")
+        if (time := temporal.row_times(time, rows)) is not None:
+            time = time.alias("time")
         if isinstance(at, date) or is_instance(at, "numpy", "datetime64"):
             at = _first_row_from(at, time)
         return cls(
@@ -50,6 +48,8 @@ class Search:
 def _first_row_from(moment: Any, time: pl.Series | None) -> int:
     if time is None:
         raise InputError(f"at must be a row number unless time= is given, got {moment!r}")
+    if temporal.is_naive(moment) and getattr(time.dtype, "time_zone", None):
+        time = time.dt.replace_time_zone(None)
     reached = temporal.instants(time) >= temporal.instant(moment)
     if not reached.any():
         raise InputError(f"at must not be later than the last time, got {moment!r}")

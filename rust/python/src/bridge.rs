@@ -36,13 +36,17 @@ impl<T> Raise<T> for Result<T> {
     }
 }
 
-/// Hands a table to Python without copying it.
-pub fn columns(py: Python<'_>, table: Table) -> Columns<'_> {
-    let kind_name = |kind| match kind {
+/// What Python calls a kind of column.
+pub fn kind_name(kind: Kind) -> &'static str {
+    match kind {
         Kind::Real => "real",
         Kind::Integer => "integer",
         Kind::Flag => "flag",
-    };
+    }
+}
+
+/// Hands a table to Python without copying it.
+pub fn columns(py: Python<'_>, table: Table) -> Columns<'_> {
     let all = table.columns.into_iter();
     all.map(|column| (column.name, kind_name(column.kind), column.values.into_pyarray(py)))
         .collect()

@@ -101,8 +101,9 @@ impl Book {
         work: impl FnOnce(&mut core::Book) -> PyResult<T>,
     ) -> PyResult<T> {
         let inner = &mut *self.inner.take()?;
+        let done = work(&mut inner.book)?;
         inner.time_like = time_like.or(inner.time_like.take());
-        work(&mut inner.book)
+        Ok(done)
     }
 
     pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {

@@ -133,8 +133,9 @@ impl Monitor {
         work: impl FnOnce(&mut core::Monitor) -> PyResult<T>,
     ) -> PyResult<T> {
         let inner = &mut *self.inner.take()?;
+        let done = work(&mut inner.monitor)?;
         inner.time_like = time_like.or(inner.time_like.take());
-        work(&mut inner.monitor)
+        Ok(done)
     }
 
     pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {

@@ -4,7 +4,6 @@ use numpy::ToPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyString};
-use volshift_numerics::table::Kind;
 use volshift_ticks::time_text::TimeText;
 use volshift_ticks::write::{self, Format};
 use volshift_ticks::{self as core, Cell, Cells, Row, recent};
@@ -35,12 +34,7 @@ impl RowBatch {
                 (texts, codes.to_pyarray(py)).into_bound_py_any(py).map(|pair| ("text", pair))
             }
             Cells::Numbers(kind, values) => {
-                let kind = match kind {
-                    Kind::Real => "real",
-                    Kind::Integer => "integer",
-                    Kind::Flag => "flag",
-                };
-                Ok((kind, values.to_pyarray(py).into_any()))
+                Ok((crate::bridge::kind_name(*kind), values.to_pyarray(py).into_any()))
             }
         };
         let all = self.0.columns.iter();

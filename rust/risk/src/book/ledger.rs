@@ -243,7 +243,9 @@ impl Ledger {
             return Ok(Self::default());
         };
         let is_whole = forecasts.len() == levels || (forecasts.is_empty() && stamp.is_none());
-        require!(is_whole && profit.is_finite(), "the portfolio's record is malformed");
+        let mut figures =
+            forecasts.iter().flatten().flat_map(|&(var, es)| [var, es]).chain([profit]);
+        require!(is_whole && figures.all(f64::is_finite), "the portfolio's record is malformed");
         let risk = |(value_at_risk, expected_shortfall)| Risk { value_at_risk, expected_shortfall };
         let forecasts = forecasts.into_iter().map(|plain| plain.map(risk)).collect();
         Ok(Self { key: Some(key), stamp, profit, spans_gap, forecasts })

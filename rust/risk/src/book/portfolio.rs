@@ -78,12 +78,7 @@ impl Exposure {
 }
 
 impl Book {
-    /// The VaR and expected shortfall of the positions over the next bar, in money.
-    pub fn risk(&self, level: f64, job: &Job) -> Result<PortfolioRisk<'_>> {
-        self.risk_of(&self.positions, level, None, job)
-    }
-
-    /// Those of any positions, over the next bar or one of the book's horizons.
+    /// The VaR and ES of any positions, in money, over the next bar or one of the book's horizons.
     pub fn risk_of<'a>(
         &self,
         positions: &'a Positions,
