@@ -313,7 +313,6 @@ def test_a_doubt_about_the_closes_names_its_own_symbol():
 
 def test_a_stochastic_volatility_fit_keeps_the_doubts_about_its_input():
     returns = vs.StochasticVolatility(-0.01, 0.97, 0.18, -0.5).simulate(3000)["value"]
-    newest_first = pd.Series(returns, pd.date_range("2010-01-01", periods=3000))[::-1]
-    with pytest.warns(vs.OrderWarning) as caught:
-        fit = vs.StochasticVolatility.fit(newest_first, simulations=10_000)
+    with pytest.warns(vs.LeapWarning) as caught:
+        fit = vs.StochasticVolatility.fit(returns.scatter(1500, 100.0), simulations=10_000)
     assert str(caught[0].message) in fit.warnings

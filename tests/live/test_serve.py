@@ -5,6 +5,7 @@ import re
 import socket
 import threading
 from contextlib import ExitStack
+from http.client import HTTPConnection
 from pathlib import Path
 
 import polars as pl
@@ -146,6 +147,24 @@ def test_it_is_read_only_and_loads_nothing_from_outside(launch):
 def test_hosts(headers, on_loopback, on_a_network):
     assert Hosts("127.0.0.1", "127.0.0.1").allow(headers) == on_loopback
     assert Hosts("risk.example", "192.0.2.7").allow(headers) == on_a_network
+
+
+def test_each_request_on_a_connection_is_judged_by_its_own_headers(launch):
+    running = launch("--serve", 0)
+    connection = HTTPConnection("127.0.0.1", running.port, timeout=30)
+    for method, path, host, expected in [
+        ("GET", "/health", "localhost", 200),
+        ("GET", "/nothing", "localhost", 404),
+        ("GET", "/health", "localhost.example", 403),
+        ("GET", "/health", "localhost.example", 403),
+        ("GET", "/health", "localhost", 200),
+        ("DELETE", "/health", "localhost", 405),
+        ("GET", "/health", "localhost", 200),
+    ]:
+        connection.request(method, path, headers={"Host": host})
+        answer = connection.getresponse()
+        assert answer.read() and answer.status == expected and not answer.will_close
+    connection.close()
 
 
 def test_clients_that_never_read_or_never_ask_hold_up_nothing(launch):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import socket
 import socketserver
 import sys
@@ -13,6 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
+from io import BufferedReader
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
@@ -31,6 +33,7 @@ MOST_CONNECTIONS = 400
 # Seconds that a client may take to ask, or to read.
 PATIENCE = 15.0
 _JSON = "application/json"
+_PLAIN_GET = re.compile(rb"GET (/[!-~]*) HTTP/1\.1\r\n")
 
 
 class _Answer(NamedTuple):
@@ -86,6 +89,21 @@ class _Handler(BaseHTTPRequestHandler):
     # An answer goes in one write, since each takes the GIL from the feed once more.
     wbufsize = 2**17
     server: _Server
+    rfile: BufferedReader
+    _last_head = b""
+    """The bytes that `headers` came from, if a later request may use them again."""
+
+    def parse_request(self) -> bool:
+        """A page sends the same headers every time, and parsing them is half a request's cost."""
+        line = _PLAIN_GET.fullmatch(self.raw_requestline)  # type: ignore[attr-defined]
+        waiting = self.rfile.peek() if line else b""
+        if line and self._last_head and waiting.startswith(self._last_head):
+            self.rfile.read(len(self._last_head))
+            self.path = line[1].decode()
+            return True
+        head, end, _ = waiting.partition(b"\r\n\r\n")
+        self._last_head = head + end if end else b""
+        return super().parse_request()
 
     def do_GET(self) -> None:
         self.server.deadlines[self.request] = time.monotonic() + PATIENCE
