@@ -51,7 +51,7 @@ def ticking(update: Callable[[float], object], values: list[float] = FLOATS) -> 
 
 def beside_river(work: Callable[[], object], rows: int = ROWS) -> tuple[float, float]:
     """The seconds that a row takes, and that `EWVar.update` takes in the same spell."""
-    ours, river = best_seconds(work, ticking(EWVar().update), rounds=15)
+    ours, river = best_seconds(work, ticking(EWVar().update), rounds=100)
     return ours / rows, river / ROWS
 
 
@@ -127,7 +127,7 @@ def bars() -> Iterator[Result]:
         partial(run, frame["price"]),
         partial(intraday, horizons=[1]),
         ticking(EWVar().update),
-        rounds=25,
+        rounds=100,
     )
     old, new, daily, ahead, river = (one / ROWS for one in (old, new, daily, ahead, river))
     yield within("A five-minute bar, with the clock", new, 'pool `"v1"`', old, 1)

@@ -20,13 +20,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, closing
 from functools import partial
-from http.client import HTTPConnection
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from open_pages import fetch, open_pages
+from open_pages import asking, open_pages
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 Hook = import_module("alert_receiver").Hook
@@ -101,8 +100,8 @@ def soak(ticks: int, cleanup: ExitStack) -> None:
     cleanup.enter_context(open_pages(port, 50))
 
     def ask(path: str) -> bytes:
-        with closing(HTTPConnection("127.0.0.1", port)) as connection:
-            return fetch(connection, path)
+        with asking(port) as ask_once:
+            return ask_once(path)
 
     def await_ticks(count: int) -> None:
         while json.loads(ask("/health"))["ticks"] < count:
