@@ -115,9 +115,10 @@ def _is_header(cells: list[str]) -> bool:
     """A symbol beside a blank or a spreadsheet's error is a bad position, and must not vanish."""
     if any(kind_of([cell]) not in ("text", "empty") for cell in cells):
         return False
-    last = cells[-1].strip().lower()
-    is_name = last not in MISSING_WORDS and last[0] != "#" and not last.lstrip("-")[:1].isdigit()
-    return is_name or len(cells) != 2 or bool(known.exactly(cells, known.SYMBOL))
+    if len(cells) != 2 or known.exactly(cells, known.SYMBOL):
+        return True
+    last = cells[1].strip().lower()
+    return last not in MISSING_WORDS and last[0] != "#" and not last.lstrip("-")[:1].isdigit()
 
 
 def _from_csv(path: str, text: str, kind: str) -> Iterator[tuple[str, object, str, str]]:

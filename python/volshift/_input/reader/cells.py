@@ -91,8 +91,8 @@ _COUNT = re.compile(r"-?[0-9]{1,19}(\.[0-9]{0,30})?([eE]\+?[0-9]{1,2})?")
 DAY_AS_FLOAT = r"^([0-9]{8})\.0$"
 CLOCK_AS_FLOAT = r"^([0-9]+)\.0$"
 MIDNIGHT = r" 00:00:00[.0]*$"
-# Spreadsheet day numbers from 1927 to 2119.
 EXCEL_1970 = 25569
+# Spreadsheet day numbers from 1927 to 2119.
 EXCEL_DAYS = (10_000, 80_000)
 
 # Each unit of an epoch and the size that it stays under: seconds reach 1e11 in the year 5138.
