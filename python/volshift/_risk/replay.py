@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
+from volshift._input.reader.options import listed
 from volshift._risk.book import Book
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def run(
             f"got {sorted(held)[:10]}"
         )
     if absent := sorted(held.difference(symbols)):
-        names = ", ".join(map(repr, absent[:5])) + " and more" * (len(absent) > 5)
+        names = listed(list(map(repr, absent)), 5)
         text = f"there are no ticks of {names}, so the record leaves those positions out"
         warnings.warn(text, VolshiftWarning, stacklevel=3)
     ticks.examine(book._options())
