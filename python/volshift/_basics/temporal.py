@@ -21,6 +21,8 @@ Duration: TypeAlias = "timedelta | np.timedelta64 | str"
 # The lowest 64-bit integer stands for a missing time, as in NumPy.
 NO_TIME = -(2**63)
 DAY = 86_400 * 10**9
+# The styles of writing a time that give what a clock shows. Any other is the name of a zone.
+WALL_STYLES = ("date", "naive")
 NANOSECONDS = {"ns": 1, "us": 10**3, "µs": 10**3, "ms": 10**6, "s": 10**9}
 NANOSECONDS |= {"m": 60 * 10**9, "h": 3600 * 10**9, "d": DAY}
 

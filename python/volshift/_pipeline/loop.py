@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
+from volshift._basics.temporal import WALL_STYLES
 from volshift._input.messages.counts import count_bad
 from volshift._input.reader.options import quoted
 from volshift._native.ticks import RowBatch, TickBatch
@@ -79,7 +80,7 @@ class Loop:
 
     @property
     def _walls(self) -> bool:
-        return self.style in ("date", "naive")
+        return self.style in WALL_STYLES
 
     def _is_flush_due(self, settled: int) -> bool:
         """Looking over a large book takes a while: do it as a bar ends, and once a second."""

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from volshift._basics.temporal import WALL_STYLES
 from volshift._basics.text import counted
 from volshift._input.messages.counts import Counts
 from volshift._native.ticks import time_text
@@ -61,7 +62,7 @@ class Status:
 
     def local(self, stamp: int | None) -> str | None:
         """A row's time in ISO 8601, on the market's clock."""
-        style = self.style if self.style in ("date", "naive") else self.zone or self.style
+        style = self.style if self.style in WALL_STYLES else self.zone or self.style
         return None if stamp is None else time_text(stamp, style, not stamp % 10**9)
 
     def intake(self) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING, Any
 
+from volshift._basics.temporal import WALL_STYLES
 from volshift._basics.text import printable
 from volshift._native.ticks import RowBatch, RowWriter
 
@@ -62,6 +63,6 @@ def in_style(rows: pl.DataFrame, style: str) -> pl.DataFrame:
     def styled(times: pl.Series) -> pl.Series:
         if style == "date" and (times == times.dt.truncate("1d")).all():
             return times.dt.date()
-        return times if style in ("date", "naive") else times.dt.convert_time_zone(style)
+        return times if style in WALL_STYLES else times.dt.convert_time_zone(style)
 
     return rows.with_columns(styled(column) for column in rows if column.dtype == pl.Datetime)

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from volshift._basics.errors import StateError
-from volshift._basics.temporal import duration
+from volshift._basics.temporal import WALL_STYLES, duration
 from volshift._basics.text import note
 from volshift._input.messages.counts import Counts
 from volshift._input.reader.price_file import open_prices
@@ -105,7 +105,7 @@ class FileSource(Source):
         if strays := [at - row for at in self._strays if row <= at < row + len(columns[0])]:
             columns = [None if one is None else np.delete(one, strays) for one in columns]
         values, times, highs, lows, codes = columns
-        arrays = values, times, highs, lows, self._style in ("date", "naive")
+        arrays = values, times, highs, lows, self._style in WALL_STYLES
         return TickBatch.of_columns(arrays, codes, self._symbols)
 
     def _step_rows(self, times: Any) -> int:

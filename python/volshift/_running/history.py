@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from volshift._basics.errors import InputError
+from volshift._basics.temporal import WALL_STYLES
 from volshift._basics.text import note
 from volshift._input.reader.options import Options
 from volshift._native.monitor import place_times
@@ -24,8 +25,6 @@ from volshift._running.signals import Stop
 
 # A position has this key, with the file's own position, until the source has given a tick.
 _KEY = "history"
-# The styles of time that are what a clock shows.
-_WALLS = ("date", "naive")
 
 
 def after_history(
@@ -49,7 +48,9 @@ def after_history(
         position = own.get(_KEY) if before.source.kind == kind else own
     if path is None or (before is not None and position is None):
         if before is not None and position is not None and position.get("latest") is not None:
-            source._follow(_instant(position["latest"], before.style in _WALLS, before.flags.zone))
+            source._follow(
+                _instant(position["latest"], before.style in WALL_STYLES, before.flags.zone)
+            )
         if path is not None:
             note(f"the state has its history, so {path} is not read")
         return source
@@ -150,7 +151,7 @@ class WithHistory(Source):
             if (last := ticks.last_time) is not None:
                 self._latest = last if self._latest is None else max(self._latest, last)
         if self._file.ended and self._latest is not None:
-            self._latest = _instant(self._latest, self._file._time_style in _WALLS, self._zone)
+            self._latest = _instant(self._latest, self._file._time_style in WALL_STYLES, self._zone)
             self._source._follow(self._latest)
         return ticks
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from volshift._basics.temporal import WALL_STYLES
 from volshift._native.monitor import place_times
 from volshift._pipeline.status import Status
 
@@ -70,7 +71,7 @@ class Staleness:
         if not expected:
             return 0.0
         ends = np.array([latest, min(expected)], np.int64)
-        if status.zone is not None and status.style in ("date", "naive"):
+        if status.zone is not None and status.style in WALL_STYLES:
             ends = place_times(status.zone, ends, None, False)
         close, opening = (int(end) / 1e9 for end in ends)
         if opening - close < 1.5 * bar:
