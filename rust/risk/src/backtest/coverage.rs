@@ -3,10 +3,10 @@
 //! Each takes the ascending rows of the breaches, and costs time in proportion to their number, so
 //! that simulated p-values are cheap.
 
+use volshift_numerics::gamma::chi_squared_p_value;
 use volshift_numerics::{Job, Result, random};
 
 use super::Test;
-use super::laws::{chi_squared_tail, p_value};
 
 /// Earlier breaches among the dynamic quantile test's regressors.
 const LAGS: usize = 4;
@@ -63,11 +63,11 @@ impl Coverage {
         let [kupiec, independence, conditional_coverage, dynamic_quantile] =
             std::array::from_fn(|test| {
                 let Statistic(statistic, dof) = observed[test]?;
-                let probability = match simulations {
-                    0 => chi_squared_tail(dof, statistic),
+                let p_value = match simulations {
+                    0 => chi_squared_p_value(dof, statistic),
                     _ => (as_large[test] + 1) as f64 / (simulations + 1) as f64,
                 };
-                Some(Test { statistic, p_value: p_value(probability) })
+                Some(Test { statistic, p_value })
             });
         Ok(CoverageTests { kupiec, independence, conditional_coverage, dynamic_quantile })
     }

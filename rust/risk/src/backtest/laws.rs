@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use volshift_numerics::student::{Student, ln_gamma};
+use volshift_numerics::student::ln_gamma;
 
 /// The number of breaches of a true VaR.
 #[derive(Clone, Copy)]
@@ -34,39 +34,6 @@ impl Binomial {
     }
 }
 
-pub fn chi_squared_tail(dof: usize, statistic: f64) -> f64 {
-    gamma_tail(0.5 * dof as f64, 0.5 * statistic)
-}
-
-/// P(G > x) for a gamma variable of scale 1, whose `shape` is whole or half a whole number.
-pub fn gamma_tail(shape: f64, x: f64) -> f64 {
-    if x <= 0.0 {
-        return 1.0;
-    }
-    // The terms xᵃe⁻ˣ/Γ(a + 1) add up to the head over a = shape, shape + 1, …, and to the tail
-    // over a = shape − 1, shape − 2, … Take the side on which they shrink.
-    let x = x.min(1e300);
-    let term_at = |a: f64| (a * x.ln() - x - ln_gamma(a + 1.0)).exp();
-    let (mut a, mut sum) = (shape, 0.0);
-    if x < shape {
-        let mut term = term_at(a);
-        while term > 1e-17 * sum {
-            sum += term;
-            a += 1.0;
-            term *= x / a;
-        }
-        return 1.0 - sum;
-    }
-    let mut term = term_at(a - 1.0);
-    while a >= 1.0 && term > 1e-17 * sum {
-        sum += term;
-        a -= 1.0;
-        term *= a / x;
-    }
-    let is_half = shape.fract() != 0.0;
-    sum + if is_half { 2.0 * Student::NORMAL.cdf(-(2.0 * x).sqrt()) } else { 0.0 }
-}
-
 /// A probability as a p-value, which is never 0.
 pub fn p_value(probability: f64) -> f64 {
     probability.clamp(f64::MIN_POSITIVE, 1.0)
@@ -75,15 +42,6 @@ pub fn p_value(probability: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn chi_squared_has_its_textbook_five_percent_points() {
-        let points = [3.841_459, 5.991_465, 7.814_728, 9.487_729, 11.070_498, 12.591_587];
-        for (index, point) in points.into_iter().enumerate() {
-            assert!((chi_squared_tail(index + 1, point) - 0.05).abs() < 1e-7);
-        }
-        assert!((chi_squared_tail(5, 1.145_476) - 0.95).abs() < 1e-7);
-    }
 
     #[test]
     fn the_binomial_support_holds_all_the_mass() {

@@ -1,9 +1,9 @@
 //! How well expected shortfall was forecast.
 
-use volshift_numerics::{Result, require};
+use volshift_numerics::{Result, gamma, require};
 
 use super::Test;
-use super::laws::{Binomial, gamma_tail, p_value};
+use super::laws::{Binomial, p_value};
 
 /// Ratios to the expected shortfall stop here, so that their sums stay finite.
 const MAX_RATIO: f64 = 1e200;
@@ -55,7 +55,7 @@ impl Shortfall {
         let breaches = Binomial::new(self.rows, self.chance);
         let as_severe = |count: usize| match count as f64 {
             0.0 => f64::from(u8::from(self.severity <= 0.0)),
-            k => gamma_tail(k, (self.severity - k * start) / (1.0 - start)),
+            k => gamma::tail(k, ((self.severity - k * start) / (1.0 - start)).max(0.0).ln()),
         };
         let probability = breaches.support().map(|k| breaches.mass(k) * as_severe(k)).sum();
         Test { statistic, p_value: p_value(probability) }

@@ -1,9 +1,9 @@
 //! Whether breaches fall evenly over the day.
 
+use volshift_numerics::gamma::chi_squared_p_value;
 use volshift_numerics::table::{Column, Kind, Table};
 use volshift_numerics::{Result, require};
 
-use super::laws::{chi_squared_tail, p_value};
 use super::{Forecasts, Test};
 use crate::monitor::NO_TIME;
 use crate::time::minute_of_week;
@@ -48,8 +48,6 @@ fn evenness(counts: &[[f64; 2]]) -> Option<Test> {
     *last = add(*last, &open);
     let term = |&[rows, breaches]: &[f64; 2]| (breaches - rows * rate).powi(2) / (rows * rate);
     let statistic = groups.iter().map(term).sum::<f64>() / (1.0 - rate);
-    (groups.len() > 1 && rate < 1.0).then(|| Test {
-        statistic,
-        p_value: p_value(chi_squared_tail(groups.len() - 1, statistic)),
-    })
+    (groups.len() > 1 && rate < 1.0)
+        .then(|| Test { statistic, p_value: chi_squared_p_value(groups.len() - 1, statistic) })
 }

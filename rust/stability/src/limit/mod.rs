@@ -1,6 +1,5 @@
 //! The laws that the statistics follow when there is no break.
 
-mod chi_square;
 mod quantiles;
 pub mod shipped;
 mod simulate;
@@ -9,6 +8,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::Deserialize;
+use volshift_numerics::gamma::{chi_squared_critical_value, chi_squared_p_value};
 use volshift_numerics::{Job, Result, check, require};
 
 use crate::Functional;
@@ -92,7 +92,7 @@ impl Law {
     pub fn p_value(&self, functional: Functional, statistic: f64) -> Result<f64> {
         require!(!statistic.is_nan(), "statistic must be a number, got nan");
         let tail = match &self.0 {
-            Shape::ChiSquare(dof) => chi_square::tail(statistic / functional.slope(), *dof),
+            Shape::ChiSquare(dof) => chi_squared_p_value(*dof, statistic / functional.slope()),
             Shape::Simulated(tables) => tables[functional as usize].tail(statistic),
         };
         Ok(tail.max(MIN_P_VALUE))
@@ -102,7 +102,7 @@ impl Law {
     pub fn critical_value(&self, functional: Functional, size: f64) -> Result<f64> {
         check::between("size", size, MIN_SIZE..=1.0 - MIN_SIZE)?;
         Ok(match &self.0 {
-            Shape::ChiSquare(dof) => functional.slope() * chi_square::upper_quantile(size, *dof),
+            Shape::ChiSquare(dof) => functional.slope() * chi_squared_critical_value(*dof, size),
             Shape::Simulated(tables) => tables[functional as usize].upper_quantile(size),
         })
     }
@@ -110,7 +110,7 @@ impl Law {
 
 /// The p-value of a χ² statistic.
 pub(crate) fn chi_square_tail(statistic: f64, dof: usize) -> f64 {
-    chi_square::tail(statistic, dof).max(MIN_P_VALUE)
+    chi_squared_p_value(dof, statistic).max(MIN_P_VALUE)
 }
 
 /// A sum of independent terms, each with its number of dimensions, and how to simulate it.
