@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use volshift_numerics::{Result, check, require};
 
+pub const MAX_REGRESSORS: usize = 64;
+
 /// The context that a model takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Needs {

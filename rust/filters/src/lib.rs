@@ -32,7 +32,7 @@ pub mod state;
 mod stream;
 mod tabulate;
 
-pub use context::{Context, Contexts, Needs};
+pub use context::{Context, Contexts, MAX_REGRESSORS, Needs};
 pub use filter::{Cells, Filter, Simulation};
 pub use forecast::{Forecast, Sampling, forecast, simulate, variance_path};
 pub use model::Model;

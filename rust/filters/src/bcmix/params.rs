@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check, require};
 
-use crate::lags;
+use crate::{MAX_REGRESSORS, lags};
 
-pub const MAX_REGRESSORS: usize = 64;
 pub const MAX_KEEP: usize = 10_000;
 /// Each hypothesis holds a covariance matrix; this bounds their entries taken together.
 const MAX_ENTRIES: usize = 1 << 21;

@@ -6,10 +6,9 @@ use volshift_numerics::optimize::Dual;
 use volshift_numerics::{Result, check, require};
 
 use super::{Equation, GarchParams, Gjr};
-use crate::bcmix::MAX_REGRESSORS;
 use crate::estimation::MAX_ORDER;
 use crate::filter::observable;
-use crate::lags;
+use crate::{MAX_REGRESSORS, lags};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Params<E> {

@@ -6,8 +6,7 @@ mod models;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use volshift_filters::bcmix::MAX_REGRESSORS;
-use volshift_filters::{Context, Contexts, Model, Sampling, Stream, state};
+use volshift_filters::{Context, Contexts, MAX_REGRESSORS, Model, Sampling, Stream, state};
 
 use crate::bridge::{self, Columns, Exclusive, Raise, Series};
 use forecast::Forecast;

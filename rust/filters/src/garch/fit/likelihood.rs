@@ -9,7 +9,6 @@ use volshift_numerics::{Job, Result, check, require};
 
 use super::sweep::Workspace;
 use super::{Estimable, Spec, Started};
-use crate::bcmix::MAX_REGRESSORS;
 use crate::estimation::layout::{
     FIRST_DOF, FIRST_SHAPE, Layout, MAX_PERSISTENCE, Scale, resized, take, take_if,
 };
@@ -17,7 +16,7 @@ use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
 use crate::estimation::{Dist, Label, MAX_ORDER, Order, values};
 use crate::garch::Params;
-use crate::{Contexts, Needs};
+use crate::{Contexts, MAX_REGRESSORS, Needs};
 
 /// Each thread at work keeps some twenty series of this length.
 const MAX_ROWS: usize = 10_000_000;
