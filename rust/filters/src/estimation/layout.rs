@@ -57,6 +57,8 @@ pub(crate) struct Coordinate {
     pub unit: f64,
     /// The mean and standard deviation of a normal prior on the coordinate.
     pub prior: Option<(f64, f64)>,
+    /// Whether 0 is a usual estimate, and no cause for a warning although it is a bound.
+    pub may_vanish: bool,
 }
 
 impl Coordinate {
@@ -90,7 +92,13 @@ impl Layout {
     ) -> &mut Coordinate {
         let ends = (scale.encode(range.0), scale.encode(range.1));
         let index = self.region.push(ends.0.min(ends.1), ends.0.max(ends.1));
-        self.coordinates.push(Coordinate { label: label.into(), scale, unit: 1.0, prior: None });
+        self.coordinates.push(Coordinate {
+            label: label.into(),
+            scale,
+            unit: 1.0,
+            prior: None,
+            may_vanish: false,
+        });
         &mut self.coordinates[index]
     }
 

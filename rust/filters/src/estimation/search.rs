@@ -266,9 +266,12 @@ impl<'a, P: Problem> Search<'a, P> {
                 found.iterations
             )));
         }
-        for Estimate { label, value, .. } in
-            estimates.iter().filter(|one| self.is_bound(&one.label, x))
-        {
+        let has_vanished = |one: &Estimate| {
+            let mut optional = layout.coordinates.iter().filter(|coordinate| coordinate.may_vanish);
+            one.value == 0.0 && optional.any(|coordinate| coordinate.label == one.label)
+        };
+        let bound = estimates.iter().filter(|one| self.is_bound(&one.label, x));
+        for Estimate { label, value, .. } in bound.filter(|one| !has_vanished(one)) {
             warnings.push(Warning::mild(format!(
                 "{label} is at a bound of its range, {}",
                 brief(*value)

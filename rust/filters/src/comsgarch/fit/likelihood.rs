@@ -124,7 +124,10 @@ impl Likelihood {
         }
         if let Noise::Free = self.noise {
             let scale = if self.gaps.contains(&0.0) { Scale::Log } else { Scale::Plain };
-            layout.add("noise", scale, (least_noise, 1e6)).unit(self.sample.variance());
+            layout
+                .add("noise", scale, (least_noise, 1e6))
+                .unit(self.sample.variance())
+                .may_vanish = true;
         }
         layout.add_dof(self.student);
     }

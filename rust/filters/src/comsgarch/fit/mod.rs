@@ -58,9 +58,6 @@ pub fn fit(
     let mut fit = search.conclude(&found)?;
     fit.params.validate()?;
 
-    if fit.params.noise == 0.0 {
-        fit.warnings.retain(|warning| !warning.text.starts_with("noise is at a bound"));
-    }
     if problem.strains_its_bounds(&found.x) {
         fit.warnings.push(Warning::serious(
             "the fit rests on a bound that keeps it from degenerating (decay and rates under one \
