@@ -281,3 +281,8 @@ def test_bad_arguments_are_refused(call, message):
     with pytest.raises(vs.InputError, match=message):
         call(subject)
     assert subject == book()
+
+
+def test_a_misspelt_option_is_named_as_the_books():
+    with pytest.raises(TypeError, match=r"Book\(\) got an unexpected keyword argument 'evry'"):
+        vs.Book(evry="1m")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -29,6 +30,8 @@ Symbol: TypeAlias = str | int
 BookArrays: TypeAlias = "tuple[list[Symbol], NDArray[np.uint32], RowArrays]"
 # Symbols with their money exposures, and symbols with their units.
 Held: TypeAlias = tuple[list[tuple[Any, Any]], list[tuple[Any, Any]]]
+
+_MONITOR_OPTIONS = inspect.signature(settings).parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +112,8 @@ class Book(Stateful, native.Book):
     ) -> Self:
         if "side" in monitor_options:
             raise InputError("side is not for a book: the sign of each position gives its side")
+        if unknown := [name for name in monitor_options if name not in _MONITOR_OPTIONS]:
+            raise TypeError(f"{cls.__name__}() got an unexpected keyword argument {unknown[0]!r}")
         held = holdings(positions, quantities)
         sizes = check.whole("window", window), check.whole("seed", seed)
         book = cls._restore((settings(zone=zone, horizons=horizons, **monitor_options), *sizes))
