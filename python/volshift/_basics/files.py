@@ -14,6 +14,13 @@ from volshift._basics.errors import VolshiftError
 _LOCKED_BYTE = 2**40
 
 
+def is_same_file(path: str, other: str) -> bool:
+    """Whether writing one would overwrite the other. A device or a pipe may be shared."""
+    if not os.path.exists(path):
+        return os.path.realpath(path) == os.path.realpath(other)
+    return os.path.isfile(path) and os.path.exists(other) and os.path.samefile(path, other)
+
+
 def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = False) -> None:
     """Write the `parts`, so that a full disk or a crash leaves any earlier file standing.
 

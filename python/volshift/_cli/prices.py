@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import os
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from volshift._basics.errors import InputError, TimeWarning
+from volshift._basics.files import is_same_file
 from volshift._input.reader.options import TIME_UNITS, Options
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def check_target(flag: str, target: str | None, **sources: str | None) -> None:
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{flag} must name a file in a folder that exists, got {target!r}")
     for name, source in sources.items():
-        if source and path.is_file() and os.path.exists(source) and path.samefile(source):
+        if source and is_same_file(target, source):
             raise InputError(f"{flag} must not overwrite the {name}, got {target!r}")
 
 

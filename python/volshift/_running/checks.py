@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from itertools import combinations
 from typing import Any, TypeVar
 
 from msgspec import Struct, structs
 
 from volshift._basics.errors import InputError, StateError
+from volshift._basics.files import is_same_file
 from volshift._basics.temporal import NANOSECONDS
 from volshift._running.config import Config
 
@@ -41,11 +41,7 @@ def refuse_shared_files(config: Config) -> None:
         if path == "":
             raise InputError(f"--{flag} needs the name of a file")
     for (flag, path), (other, other_path) in combinations(paths, 2):
-        is_same = os.path.realpath(path) == os.path.realpath(other_path)
-        if os.path.exists(path):
-            is_same = os.path.isfile(path) and os.path.exists(other_path)
-            is_same = is_same and os.path.samefile(path, other_path)
-        if flag in written and is_same:
+        if flag in written and is_same_file(path, other_path):
             name = "SOURCE" if other == "source" else f"--{other.replace('_', '-')}"
             raise InputError(f"--{flag} and {name} must be different files, got {path} for both")
 
