@@ -1,13 +1,7 @@
 """Threads, forks, Ctrl-C, vector paths and imports, each in a process of its own."""
 
-import io
 import os
-import signal
-import subprocess
-import sys
-import threading
-import time
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -15,24 +9,11 @@ import pytest
 import specimens
 import volshift as vs
 from helpers import z
+from processes import printed_by
 from volshift import _native
 
-
-def python(code, **variables):
-    paths = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
-    environment = os.environ | {"PYTHONPATH": paths} | variables
-    return subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE)
-
-
-def output(code, **variables):
-    with python(code, **variables) as process:
-        printed, _ = process.communicate(timeout=120)
-    assert process.returncode == 0
-    return printed
-
-
 ALL_ROWS = """
-import os, sys, numpy as np, polars as pl, volshift._native, specimens
+import os, numpy as np, polars as pl, volshift._native, specimens
 assert volshift._native.simd_path() == os.environ["VOLSHIFT_SIMD"]
 rows = {}
 for one in specimens.SPECIMENS:
@@ -41,13 +22,14 @@ for one in specimens.SPECIMENS:
     for row in data.to_dicts():
         one.one(by_tick, row)
     assert by_tick == by_frame
-np.savez(sys.stdout.buffer, **rows)
+np.savez(os.environ["ROWS_FILE"], **rows)
 """
 
 
 @pytest.mark.parametrize("path", _native.simd_paths())
-def test_every_vector_path_agrees(path):
-    theirs = np.load(io.BytesIO(output(ALL_ROWS, VOLSHIFT_SIMD=path)))
+def test_every_vector_path_agrees(path, tmp_path):
+    printed_by(ALL_ROWS, VOLSHIFT_SIMD=path, ROWS_FILE=str(tmp_path / "rows.npz"))
+    theirs = np.load(tmp_path / "rows.npz")
     for one in specimens.SPECIMENS:
         ours = one.many(one.make(), one.data(600))
         ours = ours.select(name for name, dtype in ours.schema.items() if dtype.is_float())
@@ -58,7 +40,7 @@ def test_every_vector_path_agrees(path):
 
 def test_simulation_does_not_depend_on_the_thread_count():
     code = "import specimens; print(specimens.pool().forecast(5, paths=999).expected_shortfall(.9))"
-    assert len({output(code, RAYON_NUM_THREADS=threads) for threads in "13"}) == 1
+    assert len({printed_by(code, RAYON_NUM_THREADS=threads) for threads in "13"}) == 1
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -83,7 +65,7 @@ if (child := os.fork()) == 0:
     os._exit(work() != before)
 print(os.waitpid(child, 0)[1])
 """
-    assert output(code).strip() == b"0"
+    assert printed_by(code) == "0"
 
 
 @pytest.mark.parametrize(
@@ -91,43 +73,30 @@ print(os.waitpid(child, 0)[1])
     ["subject.update_many(values, levels=[0.99])", "subject.forecast(100_000, paths=20_000)"],
 )
 def test_ctrl_c_stops_long_work_and_changes_nothing(call):
+    # Left alone, either call would take hours.
     code = f"""
-import helpers, specimens
+import helpers, processes, specimens
 subject, values = specimens.bcmix(keep=5000), helpers.z(3_000_000)
-print("started", flush=True)
-try:
-    {call}
-except KeyboardInterrupt:
-    print(subject == specimens.bcmix(keep=5000))
+assert processes.seconds_to_stop(lambda: {call}) < 20
+print(subject == specimens.bcmix(keep=5000))
 """
-    with python(code) as process:
-        try:
-            process.stdout.readline()
-            time.sleep(0.5)
-            process.send_signal(signal.SIGINT)
-            # Left alone, either call would take hours.
-            assert process.communicate(timeout=20)[0].strip() == b"True"
-        finally:
-            process.kill()
+    assert printed_by(code, RAYON_NUM_THREADS="2") == "True"
 
 
 def test_two_threads_take_turns_or_get_a_clear_error():
-    subject, values, outcomes = specimens.bcmix(), z(100_000), []
+    subject, values = specimens.bcmix(), z(100_000)
 
-    def feed():
+    def feed(_):
         try:
-            outcomes.append(len(subject.update_many(values)))
+            return len(subject.update_many(values))
         except vs.VolshiftError as error:
-            outcomes.append(str(error))
+            return str(error)
 
-    threads = [threading.Thread(target=feed) for _ in range(4)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
+    with ThreadPoolExecutor(4) as threads:
+        outcomes = list(threads.map(feed, range(4)))
     alone = specimens.bcmix()
     alone.update_many(np.tile(values, outcomes.count(len(values))))
-    assert subject == alone
+    assert subject == alone and len(values) in outcomes
     assert all(one == len(values) or "in use" in one for one in outcomes)
 
 
@@ -138,7 +107,7 @@ vs.Monitor(every="1s").update(100.0, 0)
 vs.BCMIX(0.01, prior_variance=1, prior_dof=5).update(0.1)
 print(sorted({"numpy", "polars", "rich"} & set(sys.modules)))
 """
-    assert output(code).strip() == b"[]"
+    assert printed_by(code) == "[]"
 
 
 def test_progress_can_be_forced(capfd):

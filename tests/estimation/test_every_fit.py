@@ -5,11 +5,7 @@ import math
 import multiprocessing
 import os
 import pickle
-import signal
-import subprocess
 import sys
-import threading
-import time
 import warnings
 from functools import partial
 
@@ -21,6 +17,7 @@ from hypothesis import strategies as st
 
 import volshift as vs
 from helpers import z
+from processes import printed_by, seconds_to_stop
 
 pytestmark = pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
 
@@ -223,11 +220,7 @@ def test_the_number_of_threads_changes_nothing():
         "import volshift as vs; values = vs.GARCH(.1, .1, .8, dof=5).simulate(500)['value'];"
         "print([model.fit(values).params for model in (vs.MSCGARCH, vs.BCMIX, vs.SplitARCH)])"
     )
-    environments = (os.environ | {"RAYON_NUM_THREADS": threads} for threads in "15")
-    one, five = (
-        subprocess.check_output([sys.executable, "-c", script], env=env) for env in environments
-    )
-    assert one == five
+    assert printed_by(script, RAYON_NUM_THREADS="1") == printed_by(script, RAYON_NUM_THREADS="5")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
@@ -245,12 +238,4 @@ def test_a_forked_child_can_fit():
     "name", ["gjr-t", "egarch", "bcmix", "ms-cgarch-t", "split-arch", "comsgarch"]
 )
 def test_ctrl_c_stops_a_long_fit(name):
-    values = np.tile(VALUES, 4000)
-    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
-    started = time.process_time()
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        FITS[name](values)
-        timer.join()
-    # Processor time, because the machine may be busy.
-    assert time.process_time() - started < 1.3 * os.cpu_count()
+    assert seconds_to_stop(partial(FITS[name], np.tile(VALUES, 4000))) < os.cpu_count()

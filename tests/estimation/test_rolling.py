@@ -1,10 +1,7 @@
 """Rolling fits, against a loop of separate ones."""
 
 import os
-import signal
-import subprocess
-import sys
-import threading
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -14,6 +11,7 @@ from hypothesis import strategies as st
 
 import volshift as vs
 from helpers import z
+from processes import printed_by, seconds_to_stop
 
 TRUTH = vs.GARCH(0.05, 0.08, 0.82, leverage=0.12, dof=7, skew=-0.2)
 VALUES = TRUTH.simulate(900)["value"].to_numpy()
@@ -123,16 +121,9 @@ def test_the_number_of_threads_changes_nothing():
         "import volshift as vs; values = vs.GARCH(.1, .1, .8, dof=5).simulate(700)['value'];"
         "print(vs.rolling(vs.EGARCH, values, window=400, refit=20).rows())"
     )
-    one, five = (
-        subprocess.check_output(
-            [sys.executable, "-c", script], env=os.environ | {"RAYON_NUM_THREADS": n}
-        )
-        for n in "15"
-    )
-    assert one == five
+    assert printed_by(script, RAYON_NUM_THREADS="1") == printed_by(script, RAYON_NUM_THREADS="5")
 
 
 def test_ctrl_c_stops_it():
-    threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
-    with pytest.raises(KeyboardInterrupt):
-        vs.rolling(vs.APARCH, np.tile(VALUES, 1000), window=50_000, refit=1)
+    work = partial(vs.rolling, vs.APARCH, np.tile(VALUES, 1000), window=50_000, refit=1)
+    assert seconds_to_stop(work) < os.cpu_count()

@@ -1,21 +1,17 @@
 """The two samplers, their diagnostics, and reSAVE."""
 
 import json
-import os
 import pickle
-import signal
-import subprocess
-import sys
-import time
 from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
-from scipy import signal as filters
+from scipy import signal
 
 import volshift as vs
 from helpers import z
+from processes import printed_by, seconds_to_stop_apart
 from volshift._models.lookback import sampling
 from volshift._models.lookback.diagnostics import effective_size, r_hat
 
@@ -23,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the chains have not mixed")
 
 CALM_THEN_WILD = np.r_[0.005 * z(200), 0.03 * z(200, 1)]
 SHORT = {"draws": 150, "burn": 100}
+SETUP = "import volshift as vs; y = vs.GARCH(.1, .1, .8).simulate(200)['value']"
 SAMPLERS = {
     "MSCGARCH": vs.MSCGARCH.sample,
     "COMSGARCH": lambda values, **options: vs.COMSGARCH.sample(values, **{"dt": 1.0} | options),
@@ -232,51 +229,25 @@ def test_dic_prefers_two_regimes_where_there_are_two():
     assert ((two.regimes["regime_1"] > 0.5) != truth["regime"]).mean() < 0.08
 
 
-def python(code, **environment):
-    code = f"import volshift as vs\ny = vs.GARCH(.1, .1, .8).simulate(200)['value']\n{code}"
-    command = [sys.executable, "-W", "ignore", "-c", code]
-    return subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
-    )
-
-
 def test_the_seed_alone_decides_the_draws():
     code = """
 for seed in (0, 1):
     options = dict(draws=10, burn=10, chains=3, seed=seed)
     print(vs.MSCGARCH.sample(y, **options).dic, vs.COMSGARCH.sample(y, dt=1, **options).dic)
 """
-    runs = [python(code, RAYON_NUM_THREADS=threads) for threads in "13"]
-    one, three = (run.communicate(timeout=60)[0].split() for run in runs)
+    one, three = (printed_by(SETUP + code, RAYON_NUM_THREADS=count).split() for count in "13")
     assert one == three
     assert len(set(one)) == 4
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("call", ["MSCGARCH.sample(y", "COMSGARCH.sample(y, dt=1"])
 def test_ctrl_c_stops_a_sampler(call):
-    code = f"""
-try:
-    print(flush=True)
-    vs.{call}, burn=10**6)
-except KeyboardInterrupt:
-    print("stopped", flush=True)
-"""
-    with python(code) as child:
-        try:
-            child.stdout.readline()
-            time.sleep(0.7)
-            child.send_signal(signal.SIGINT)
-            sent = time.monotonic()
-            assert child.stdout.readline() == "stopped\n"
-            assert time.monotonic() - sent < 1
-        finally:
-            child.kill()
+    assert seconds_to_stop_apart(SETUP, f"vs.{call}, burn=10**6)") < 1
 
 
 @pytest.mark.parametrize("memory", [0, 0.9])
 def test_the_effective_size_of_an_autoregression(memory):
-    chains = filters.lfilter([1], [1, -memory], z(80_000).reshape(4, -1))
+    chains = signal.lfilter([1], [1, -memory], z(80_000).reshape(4, -1))
     assert effective_size(chains) == pytest.approx(80_000 * (1 - memory) / (1 + memory), rel=0.2)
     assert r_hat(chains) == pytest.approx(1, abs=0.005)
 

@@ -1,14 +1,11 @@
 """Threads, forks, interruptions and progress."""
 
 import os
-import signal
-import subprocess
-import sys
-import time
 
 import pytest
 
 import volshift as vs
+from processes import printed_by, seconds_to_stop_apart
 
 SETUP = """
 import volshift as vs
@@ -22,13 +19,8 @@ def results():
 """
 
 
-def output(code, **environment):
-    command = [sys.executable, "-c", SETUP + code]
-    return subprocess.check_output(command, env=os.environ | environment, text=True, timeout=120)
-
-
 def test_one_thread_and_two_agree_to_the_bit():
-    one, two = (output("print(results())", RAYON_NUM_THREADS=count) for count in "12")
+    one, two = (printed_by(SETUP + "print(results())", RAYON_NUM_THREADS=count) for count in "12")
     assert one == two and len(one) > 1000
 
 
@@ -42,10 +34,9 @@ if os.fork() == 0:
     os._exit(garch(y, step=0.02).statistic() != first)
 print(os.wait()[1])
 """
-    assert output(code).strip() == "0"
+    assert printed_by(SETUP + code) == "0"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 @pytest.mark.parametrize(
     "call",
     [
@@ -55,14 +46,7 @@ print(os.wait()[1])
     ],
 )
 def test_ctrl_c_stops_the_work(call):
-    code = f"print(flush=True)\ntry: {call}\nexcept KeyboardInterrupt: print('stopped', flush=True)"
-    with subprocess.Popen([sys.executable, "-c", SETUP + code], stdout=subprocess.PIPE) as child:
-        child.stdout.readline()
-        time.sleep(0.3)
-        child.send_signal(signal.SIGINT)
-        sent = time.monotonic()
-        assert child.stdout.readline() == b"stopped\n"
-        assert time.monotonic() - sent < 1
+    assert seconds_to_stop_apart(SETUP, call) < 1
 
 
 def test_progress_goes_to_standard_error(capsys):
