@@ -1,15 +1,18 @@
-"""A book through a crash, and ways to follow a monitor that runs in a process of its own."""
+"""A book through a crash, and ways to follow a run of the monitor and read what it leaves."""
 
 import json
 import re
 import threading
 from http.client import HTTPConnection
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+import volshift as vs
 from feed_servers import START, csv_lines, wait_for
 from markets import fat
+from volshift._running import state_file
 
 
 def minutes(sizes, symbols=("A", "B", "C"), seed=0):
@@ -25,6 +28,20 @@ def minutes(sizes, symbols=("A", "B", "C"), seed=0):
 
 def frame(records):
     return pl.DataFrame(records).with_columns(pl.col("time").cast(pl.Datetime("ms", "UTC")))
+
+
+def each_symbol(text):
+    """The header of some CSV, and then each symbol's rows in their order."""
+    header, *rows = text.splitlines()
+    return [header, *sorted(rows, key=lambda row: row.split(",")[1])]
+
+
+def saved_run():
+    return state_file.decode(Path("state").read_bytes())[0]
+
+
+def saved_book():
+    return vs.from_bytes(state_file.decode(Path("state").read_bytes())[1])
 
 
 class Running:

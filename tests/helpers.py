@@ -1,10 +1,15 @@
 """Small tools that many tests use."""
 
 import io
+import runpy
 import subprocess
 import sys
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def z(n, seed=0):
@@ -21,6 +26,12 @@ def cli(*arguments, **options):
     """Run the command line in its own process."""
     command = [sys.executable, "-m", "volshift", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+
+
+def run_example(script, *arguments):
+    """Run a script of `examples/` in this process."""
+    with patch.object(sys, "argv", [script, *map(str, arguments)]):
+        runpy.run_path(str(EXAMPLES / script), run_name="__main__")
 
 
 class Trickle(io.RawIOBase):

@@ -37,9 +37,6 @@ def only(folder, monkeypatch):
     (folder / "sitecustomize.py").write_text(f"import loopback\nloopback.enforce({str(log)!r})\n")
     paths = [str(folder), str(Path(__file__).parent), os.environ.get("PYTHONPATH")]
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(filter(None, paths)))
-    for name in list(os.environ):
-        if name.lower().endswith("_proxy"):
-            monkeypatch.delenv(name)
     enforce(log)
     try:
         yield log

@@ -8,21 +8,10 @@ import pytest
 
 import volshift as vs
 from markets import NEW_YORK, Market, fat
-from volshift._cli import main
 
 MARKET = Market(70, 30, night=0.5)
 BARS_A_DAY = 13
 FLAGS = ["--every", "30m", "--zone", NEW_YORK]
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments, status=0):
-        assert main(["backtest", *map(str, arguments)]) == status
-        printed = capsys.readouterr()
-        return printed.err if status else printed.out
-
-    return run
 
 
 @pytest.fixture

@@ -13,7 +13,6 @@ from scipy import stats
 
 import volshift as vs
 from helpers import random_walk, z
-from volshift._cli import main
 from volshift._native import backtest as native
 from volshift._risk.backtest.rivals import walk_forward_gjr
 
@@ -33,16 +32,6 @@ def write_prices(path, prices):
 @pytest.fixture
 def file(tmp_path):
     return write_prices(tmp_path / "prices.csv", 100 * np.exp(garch_returns(1500).cumsum()))
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments, status=0):
-        assert main(["backtest", *map(str, arguments)]) == status
-        printed = capsys.readouterr()
-        return printed.err if status else printed.out
-
-    return run
 
 
 def test_riskmetrics_and_historical_simulation_match_plain_loops():

@@ -204,3 +204,12 @@ def test_state_from_a_later_release_says_so():
 def test_other_things_are_not_state(data):
     with pytest.raises(vs.StateError):
         vs.from_bytes(data)
+
+
+def test_readings_and_forecasts_pickle():
+    monitor = vs.Monitor(horizons=[10])
+    monitor.update_many(vs.datasets.wti())
+    reading, forecast = monitor.update(45.0), vs.GARCH(0.1, 0.1, 0.8, dof=6).forecast(5)
+    assert pickle.loads(pickle.dumps(reading)).to_dict() == reading.to_dict()
+    assert pickle.loads(pickle.dumps(reading)).horizon_var == reading.horizon_var
+    assert pickle.loads(pickle.dumps(forecast)).value_at_risk(0.99) == forecast.value_at_risk(0.99)

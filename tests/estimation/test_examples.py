@@ -1,12 +1,8 @@
 """The comparison with arch, in quick mode."""
 
-import runpy
-import sys
-from pathlib import Path
+from helpers import run_example
 
 
-def test_the_comparison_with_arch_runs(monkeypatch, capsys):
-    script = Path(__file__).parents[2] / "examples" / "against_arch.py"
-    monkeypatch.setattr(sys, "argv", [script.name, "--quick"])
-    runpy.run_path(str(script), run_name="__main__")
+def test_the_comparison_with_arch_runs(capsys):
+    run_example("against_arch.py", "--quick")
     assert "| EGARCH | 2 | 0 | 0 |" in capsys.readouterr().out

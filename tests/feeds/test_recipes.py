@@ -1,25 +1,19 @@
 """The exchange examples, against a local server that sends the shapes in the exchanges' docs."""
 
 import json
-import runpy
-import sys
 from datetime import UTC, datetime
-from pathlib import Path
 
 from feed_servers import sending, trades, websocket_server
+from helpers import run_example
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
-
-def run(example, visit, monkeypatch, capsys, *symbols):
+def run(example, visit, capsys, *symbols):
     with websocket_server(visit) as url:
-        flags = "--url", url, "--every", "2s", "--bars", "300"
-        monkeypatch.setattr(sys, "argv", [example, *symbols, *flags])
-        runpy.run_path(str(EXAMPLES / example), run_name="__main__")
+        run_example(example, *symbols, "--url", url, "--every", "2s", "--bars", 300)
     return capsys.readouterr().out.splitlines()
 
 
-def test_binance(monkeypatch, capsys):
+def test_binance(capsys):
     records, paths = trades(310, ["BTCUSDT", "ETHUSDT"]), []
 
     def message(number, record):
@@ -32,13 +26,13 @@ def test_binance(monkeypatch, capsys):
         paths.append(connection.request.path)
         sending(message(*numbered) for numbered in enumerate(records))(connection)
 
-    lines = run("binance_trades.py", visit, monkeypatch, capsys)
+    lines = run("binance_trades.py", visit, capsys)
     assert paths == ["/stream?streams=btcusdt@trade/ethusdt@trade"]
     assert lines[0] == f"22:14:00 'BTCUSDT' {records[0]['price']} warming up"
     assert lines[-1].startswith(f"22:18:58 'ETHUSDT' {records[299]['price']} 99% VaR 0.")
 
 
-def test_kraken(monkeypatch, capsys):
+def test_kraken(capsys):
     records, requests = trades(310, ["BTC/USD", "ETH/USD"]), []
 
     def trade(record):
@@ -58,7 +52,7 @@ def test_kraken(monkeypatch, capsys):
             messages += [{"channel": "heartbeat"}]
         sending(messages)(connection)
 
-    lines = run("kraken_trades.py", visit, monkeypatch, capsys)
+    lines = run("kraken_trades.py", visit, capsys)
     channel = {"channel": "trade", "symbol": ["BTC/USD", "ETH/USD"], "snapshot": False}
     assert requests == [{"method": "subscribe", "params": channel}]
     assert lines[-1].startswith(f"'ETH/USD' {records[299]['price']}, portfolio 99% VaR $")
@@ -86,7 +80,7 @@ def test_alpaca(monkeypatch, capsys, caplog):
         connection.send('[{"T":"subscription","trades":["AAPL","MSFT"],"cancelErrors":["AAPL"]}]')
         sending(map(trade_and_cancel, records))(connection)
 
-    lines = run("alpaca_trades.py", visit, monkeypatch, capsys, "AAPL", "MSFT")
+    lines = run("alpaca_trades.py", visit, capsys, "AAPL", "MSFT")
     assert requests == [
         {"action": "auth", "key": "PKHUNTER2", "secret": "hunter2"},
         {"action": "subscribe", "trades": ["AAPL", "MSFT"]},
@@ -117,7 +111,7 @@ def test_polygon(monkeypatch, capsys, caplog):
         events += map(trade, records)
         sending(json.dumps(events[at : at + 5]) for at in range(0, len(events), 5))(connection)
 
-    lines = run("polygon_trades.py", visit, monkeypatch, capsys, "AAPL", "MSFT")
+    lines = run("polygon_trades.py", visit, capsys, "AAPL", "MSFT")
     assert requests == [
         {"action": "auth", "params": "hunter2"},
         {"action": "subscribe", "params": "T.AAPL,T.MSFT"},

@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 
 import volshift as vs
 from feed_servers import json_lines, trades, wait_for
+from volshift._pipeline.engine import Engine
+from volshift._pipeline.loop import Loop
 from volshift.feeds import Lines
 
 
@@ -98,13 +100,12 @@ def test_many_late_ticks_are_said_while_the_feed_runs(caplog):
     with open(reader, "rb") as stream, open(writer, "w") as sink:
         print(json_lines([*records[::2], *records[1::2]]), end="", file=sink, flush=True)
         feed, rows = Lines(stream, grace=None), []
-        loop = vs._pipeline.loop.Loop(feed, vs._pipeline.engine.Engine(vs.Monitor(every="1m")))
-        steps = loop.steps()
+        steps = Loop(feed, Engine(vs.Monitor(every="1m"))).steps()
         wait_for(lambda: rows.append(next(steps)) or caplog.text)
     assert "199 of the last 400 ticks were late" in caplog.text and not feed.ended
 
 
-def test_an_old_pickle_of_counts_has_the_new_one():
+def test_counts_pickled_without_dropped_open_with_none_dropped():
     old = vs.feeds.Counts.__new__(vs.feeds.Counts)
     old.__setstate__((None, {"ticks": 3, "ignored": 0, "bad": 1, "ahead": 0, "reconnections": 0}))
     assert pickle.loads(pickle.dumps(old)) == vs.feeds.Counts(ticks=3, bad=1)

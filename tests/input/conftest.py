@@ -5,7 +5,6 @@ import sys
 import warnings
 from types import SimpleNamespace
 
-import polars as pl
 import pytest
 
 import volshift as vs
@@ -32,19 +31,6 @@ def heard():
         return result
 
     return call
-
-
-@pytest.fixture
-def saved(tmp_path):
-    """Save a frame, text or bytes in a file."""
-
-    def save(content):
-        content = content.write_csv() if isinstance(content, pl.DataFrame) else content
-        path = tmp_path / "prices"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
 
 
 @pytest.fixture

@@ -1,6 +1,4 @@
-"""Files that once were misread, from a file and through a pipe."""
-
-import pickle
+"""Files that are easy to misread, from a file and through a pipe."""
 
 import polars as pl
 import pytest
@@ -96,12 +94,3 @@ def test_a_spoilt_first_high_costs_only_that_range(saved, cell):
     expected = [(10, None), *[(11, 12)] * 10]
     assert vs.read_prices(saved(content)).select("price", "high").rows() == expected
     assert [(tick.price, tick.high) for tick in piped(content)] == expected
-
-
-def test_readings_and_forecasts_pickle():
-    monitor = vs.Monitor(horizons=[10])
-    monitor.update_many(vs.datasets.wti())
-    reading, forecast = monitor.update(45.0), vs.GARCH(0.1, 0.1, 0.8, dof=6).forecast(5)
-    assert pickle.loads(pickle.dumps(reading)).to_dict() == reading.to_dict()
-    assert pickle.loads(pickle.dumps(reading)).horizon_var == reading.horizon_var
-    assert pickle.loads(pickle.dumps(forecast)).value_at_risk(0.99) == forecast.value_at_risk(0.99)

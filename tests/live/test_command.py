@@ -11,15 +11,12 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import volshift as vs
+from desks import frame
 from feed_servers import csv_lines, json_lines, trades
 from helpers import z
 
 RECORDS = trades(600, step=5)
 NASTY = ["<script>alert(1)</script>", "=cmd()", "\x1b[2J\x9b1m[red]x", 'a,"b\nc', "null],["]
-
-
-def ticks(records):
-    return pl.DataFrame(records).with_columns(pl.col("time").cast(pl.Datetime("ms", "UTC")))
 
 
 def assert_rows(text, expected, extra=0):
@@ -36,9 +33,9 @@ def test_every_source_gives_the_librarys_rows(monitor, every, symbols):
     records = trades(1500, symbols, step=5)
     flags = ["--every", every] if every else []
     Path("ticks.csv").write_text(csv_lines(records))
-    ticks(records).write_parquet("ticks.parquet")
+    frame(records).write_parquet("ticks.parquet")
     text = monitor("ticks.csv", *flags).out
-    expected = (vs.Book if symbols else vs.Monitor)(every=every).update_many(ticks(records))
+    expected = (vs.Book if symbols else vs.Monitor)(every=every).update_many(frame(records))
     assert_rows(text, expected, max(len(symbols), 1) if every else 0)
     assert monitor("ticks.parquet", *flags).out == text
     assert monitor("-", *flags, stdin=csv_lines(records)).out == text
@@ -49,9 +46,9 @@ def test_every_source_gives_the_librarys_rows(monitor, every, symbols):
 def test_a_file_of_many_steps_gives_each_symbol_the_librarys_rows(monitor, monkeypatch, flags):
     monkeypatch.setattr("volshift._input.reader.formats.COLUMNAR_ROWS", 700)
     monkeypatch.setattr("volshift._running.file_source._STEP_ROWS", 50)
-    frame = ticks(trades(3000, ["A", "B", "C"], step=5))
-    frame.write_parquet("ticks.parquet")
-    expected = (book := vs.Book(every="1m")).update_many(frame)
+    ticks = frame(trades(3000, ["A", "B", "C"], step=5))
+    ticks.write_parquet("ticks.parquet")
+    expected = (book := vs.Book(every="1m")).update_many(ticks)
     expected = expected if flags else pl.concat([expected, book.flush()])
     text = monitor("ticks.parquet", "--every", "1m", *flags).out
     found = pl.read_csv(text.encode(), schema=expected.schema)
@@ -69,7 +66,7 @@ def test_times_come_out_as_they_went_in(monitor, time):
 
 
 def test_a_files_zone_is_kept(monitor):
-    zoned = ticks(RECORDS).with_columns(pl.col("time").dt.convert_time_zone("Asia/Tokyo"))
+    zoned = frame(RECORDS).with_columns(pl.col("time").dt.convert_time_zone("Asia/Tokyo"))
     zoned.write_parquet("ticks.parquet")
     assert "\n2023-11-15T07:14:00+09:00," in monitor("ticks.parquet", "--every", "1m").out
 
@@ -77,7 +74,7 @@ def test_a_files_zone_is_kept(monitor):
 def test_json_lines_hold_the_same_rows(monitor):
     text = json_lines(RECORDS)
     lines = monitor("-", "--format", "jsonl", stdin=text).out
-    expected = vs.Monitor().update_many(ticks(RECORDS))
+    expected = vs.Monitor().update_many(frame(RECORDS))
     expected = expected.with_columns(pl.col(pl.Datetime).dt.strftime("%FT%T%.6fZ"))
     assert list(map(json.loads, lines.splitlines())) == expected.to_dicts()
     assert monitor("-", "--output", "rows.jsonl", stdin=text).out == ""
@@ -98,13 +95,13 @@ def test_json_lines_hold_the_same_rows(monitor):
 )
 def test_the_monitors_options(monitor, flags, options):
     text = monitor("-", *flags.split(), stdin=csv_lines(RECORDS)).out
-    assert_rows(text, vs.Monitor(**options).update_many(ticks(RECORDS)), "every" in options)
+    assert_rows(text, vs.Monitor(**options).update_many(frame(RECORDS)), "every" in options)
 
 
 def test_one_symbol_of_several(monitor):
     records = trades(600, ["A", "B"])
     Path("ticks.csv").write_text(text := csv_lines(records))
-    expected = vs.Monitor(side="short").update_many(ticks(records[1::2]))
+    expected = vs.Monitor(side="short").update_many(frame(records[1::2]))
     for source in ("ticks.csv", "-"):
         assert "--only" in monitor(source, "--side", "short", stdin=text, status=2).err
         assert_rows(monitor(source, "--side", "short", "--only", "B", stdin=text).out, expected)
@@ -115,7 +112,7 @@ def test_a_saved_model(monitor):
     model = vs.GARCH.fit(0.001 * z(500)).filter()
     Path("model.bin").write_bytes(model.to_bytes())
     text = monitor("-", "--model", "model.bin", stdin=csv_lines(RECORDS)).out
-    assert_rows(text, vs.Monitor(model=model).update_many(ticks(RECORDS)))
+    assert_rows(text, vs.Monitor(model=model).update_many(frame(RECORDS)))
 
 
 @pytest.mark.parametrize(
@@ -134,7 +131,7 @@ def test_the_portfolios_risk_is_shown(monitor, positions):
     records = trades(1200, ["A", "B"])
     Path("positions").write_text(positions)
     book = vs.Book(positions={"A": 1e6, "B": -250_000}, every="2s")
-    book.update_many(ticks(records))
+    book.update_many(frame(records))
     book.flush()
     figure = f"portfolio 99% VaR {book.risk(0.99).value_at_risk:,.2f}, ES"
     flags = "-", "--positions", "positions", "--every", "2s"

@@ -8,17 +8,17 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from desks import each_symbol, saved_run
 from feed_servers import MockKafka, json_lines, trades, wait_for
-from volshift._running import state_file
 
 ROUNDS = 20
 SYMBOLS = list("ABCDEF")
 FLAGS = "--state", "state", "--output", "rows.csv", "--save-every", "20ms"
 
 
-def each_symbol(name):
-    header, *rows = Path(name).read_text().splitlines()
-    return [header, *sorted(rows, key=lambda row: row.split(",")[1])]
+def assert_unbroken():
+    found, unbroken = (each_symbol(Path(name).read_text()) for name in ("rows.csv", "unbroken.csv"))
+    assert found == unbroken
 
 
 def written():
@@ -27,15 +27,11 @@ def written():
     return status.st_mtime_ns, status.st_size
 
 
-def saved():
-    return state_file.decode(Path("state").read_bytes())[0]
-
-
 def kill(process):
     """Kill it, and say whether it had written rows that its state does not know of."""
     process.kill()
     assert process.wait() == -signal.SIGKILL, process.stderr.read()
-    return written()[1] > saved().output.length
+    return written()[1] > saved_run().output.length
 
 
 @pytest.fixture(autouse=True)
@@ -54,9 +50,9 @@ def test_on_a_file(monitor, start):
         wait_for(lambda: (now := written()) != before and now[1] >= goal)  # noqa: B023
         time.sleep(dice.uniform(0, 0.004))
         unsaved += kill(process)
-    assert unsaved and 0 < saved().source.position["rows"] < 1_000_000
+    assert unsaved and 0 < saved_run().source.position["rows"] < 1_000_000
     monitor(*arguments, *FLAGS)
-    assert each_symbol("rows.csv") == each_symbol("unbroken.csv")
+    assert_unbroken()
 
 
 def test_on_a_kafka_topic(monitor, start):
@@ -81,7 +77,7 @@ def test_on_a_kafka_topic(monitor, start):
                 kill(process)
     cluster.send("ticks", records[ROUNDS * 1500 :])
     process = start(*arguments)
-    wait_for(lambda: sum(saved().source.position["offsets"].values()) == len(records))
+    wait_for(lambda: sum(saved_run().source.position["offsets"].values()) == len(records))
     process.terminate()
     assert process.wait() == 0
-    assert each_symbol("rows.csv") == each_symbol("unbroken.csv")
+    assert_unbroken()

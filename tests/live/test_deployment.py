@@ -11,8 +11,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from desks import minutes
+from helpers import EXAMPLES
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 UNIT = (EXAMPLES / "volshift.service").read_text()
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from desks import each_symbol
 from feed_servers import csv_lines, json_lines, sending, trades, websocket_server
 from volshift._pipeline.loop import Loop
 from volshift._running.config import Config, FeedConfig, RiskConfig
@@ -18,10 +19,6 @@ from volshift.feeds import Lines
 RECORDS = trades(900, ["A", "B"], step=7)
 FLAGS = "--every", "1m"
 KEPT = *FLAGS, "--history", "old.csv", "--state", "state", "--output", "rows.csv"
-
-
-def each_symbol(text):
-    return sorted(text.splitlines(), key=lambda row: row.split(",")[1])
 
 
 @pytest.fixture
@@ -45,7 +42,7 @@ def test_before_a_websocket(start, unbroken):
     with websocket_server(sending(RECORDS[500:])) as url:
         process = start(url, *FLAGS, "--history", "old.csv")
         rows = [process.stdout.readline() for _ in unbroken[2:]]
-    assert set(each_symbol("".join(rows))) < set(unbroken) and len(set(rows)) == len(rows)
+    assert set("".join(rows).splitlines()) < set(unbroken) and len(set(rows)) == len(rows)
 
 
 @pytest.mark.parametrize("first", ["no tick", "ticks", "the file alone"])

@@ -10,9 +10,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import volshift as vs
+from desks import frame, saved_book
 from feed_servers import csv_lines, json_lines, trades, wait_for
 from helpers import random_walk
-from volshift._running import state_file
 from volshift._running.config import RiskConfig
 from volshift._running.desk import Desk
 
@@ -27,14 +27,6 @@ def holdings(in_a_new_folder):
     Path("units.csv").write_text("symbol,quantity\nB,-4000\n")
 
 
-def ticks(records):
-    return pl.DataFrame(records).with_columns(pl.col("time").cast(pl.Datetime("ms", "UTC")))
-
-
-def saved_book():
-    return vs.from_bytes(state_file.decode(Path("state").read_bytes())[1])
-
-
 def written(time):
     return datetime.fromtimestamp(time / 1000, UTC).isoformat()
 
@@ -44,7 +36,7 @@ def test_the_record_is_that_of_replay(monitor, source):
     records = sorted(RECORDS, key=lambda r: r["symbol"]) if source == "by symbol" else RECORDS
     Path(source).write_text(text := csv_lines(records))
     result = monitor(source, *HELD, "--portfolio-output", "record.csv", stdin=text)
-    expected = vs.replay(ticks(RECORDS), **BOOK).drop("pnl_1d")
+    expected = vs.replay(frame(RECORDS), **BOOK).drop("pnl_1d")
     assert expected["breach_99"].count() > 50 and expected["next_var_99_1d"].count() > 50
     assert Path("record.csv").read_text().split("\n")[0].split(",") == expected.columns
     found = pl.read_csv("record.csv", schema=expected.schema)
@@ -80,7 +72,7 @@ def test_a_books_report_has_the_record(monitor, monkeypatch):
         "volshift._presentation.report.write_monitor", lambda *_, **k: given.update(k)
     )
     monitor("-", *HELD, "--report", "page.html", stdin=csv_lines(RECORDS))
-    assert given["portfolio"]["pnl"].equals(vs.replay(ticks(RECORDS), **BOOK)["pnl"])
+    assert given["portfolio"]["pnl"].equals(vs.replay(frame(RECORDS), **BOOK)["pnl"])
 
 
 def after_a_split(records, symbol, row):
@@ -101,9 +93,9 @@ def test_a_split_is_applied_once(monitor, stops):
         Path("ticks.csv").write_text(csv_lines(records[:stop]))
         notes += monitor(*flags, "--output", "rows.csv").err
     book = vs.Book(**BOOK)
-    before = book.update_many(ticks(records[:1201]))
+    before = book.update_many(frame(records[:1201]))
     book.rebase("B", 0.5)
-    expected = pl.concat([before, book.update_many(ticks(records[1201:]))])
+    expected = pl.concat([before, book.update_many(frame(records[1201:]))])
     found = pl.read_csv("rows.csv", schema=expected.schema)
     assert_frame_equal(found, expected, check_exact=True, check_row_order=False)
     assert found["ret"].abs().max() < 0.05 and notes.count("adjusted 'B' by 0.5") == 1
@@ -167,7 +159,7 @@ def test_a_running_monitor_reads_its_positions_again(start):
     wait_for(lambda: "read money.csv again" in process.stderr.readline())
     process.stdin.close()
     book = vs.Book(**BOOK | {"positions": {"C": 5e5}})
-    book.update_many(ticks(RECORDS))
+    book.update_many(frame(RECORDS))
     assert f"1d 99% VaR {book.risk(0.99, '1d').value_at_risk:,.2f}" in process.stderr.read()
 
 
@@ -178,8 +170,7 @@ def test_markets_on_different_clocks(monitor):
         for day, price in zip(days, prices, strict=True)
         for symbol, hour in (("CAC", 16), ("DOW", 21))
     ]
-    frame = pl.DataFrame(rows, ["time", "symbol", "price"], orient="row")
-    frame.write_csv("ticks.csv")
+    pl.DataFrame(rows, ["time", "symbol", "price"], orient="row").write_csv("ticks.csv")
     Path("money.csv").write_text("symbol,quantity,zone\nCAC,1e6,Europe\nDOW,1e6,\n")
     notes = monitor("ticks.csv", "--positions", "money.csv").err
     assert notes.count("share few bar times") == 1 and "--quantities" in notes

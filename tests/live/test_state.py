@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import volshift as vs
+from desks import each_symbol, saved_book
 from feed_servers import csv_lines, json_lines, trades
 from volshift._running import state_file
 
@@ -19,11 +20,6 @@ SAMPLES = Path(__file__).parent / "saved"
 
 def contents(*names):
     return [Path(name).read_bytes() for name in names]
-
-
-def each_symbol(text):
-    header, *rows = text.splitlines()
-    return [header, *sorted(rows, key=lambda row: row.split(",")[1])]
 
 
 @pytest.fixture
@@ -83,7 +79,7 @@ def test_positions_may_change_between_runs(monitor):
     monitor(*flags, stdin=csv_lines(RECORDS))
     Path("positions").write_text("B,-50\n")
     result = monitor(*flags, stdin=csv_lines(RECORDS[-1:]))
-    book = vs.from_bytes(state_file.decode(Path("state").read_bytes())[1])
+    book = saved_book()
     assert {symbol: size for symbol, size in book.positions.items() if size} == {"B": -50}
     assert f"99% VaR {book.risk().value_at_risk:.3g}" in result.err
 

@@ -2,14 +2,12 @@
 
 import importlib
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import volshift as vs
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
+from helpers import EXAMPLES
 
 
 @pytest.fixture

@@ -131,7 +131,7 @@ def test_the_interval_is_dated_printed_and_wider_when_surer():
     method=st.sampled_from(["posterior", "difference"]),
     dist=st.sampled_from(["t", "normal"]),
 )
-@settings(max_examples=80, deadline=None, derandomize=True)
+@settings(max_examples=80)
 @pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
 def test_segments_tile_any_series(levels, length, max_breaks, ar, method, dist):
     scale = np.repeat(levels, length)

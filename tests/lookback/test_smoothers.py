@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import linalg, special, stats
 
 import volshift as vs
+from filters.plain import stationary
 from helpers import z
 
 PRIOR = {"prior_variance": 1.3, "prior_dof": 5.0}
@@ -115,11 +116,6 @@ def all_paths(start, matrices, densities):
         weights *= matrices[t][paths[:, t - 1], paths[:, t]]
     chances = np.stack([weights @ (paths == j) for j in range(size)], axis=1) / weights.sum()
     return chances, paths[weights.argmax()].tolist()
-
-
-def stationary(generator):
-    vector = linalg.null_space(generator.T)[:, 0]
-    return vector / vector.sum()
 
 
 def density(value, variance, dof):

@@ -79,12 +79,11 @@ def test_one_of_several_symbols_must_be_picked(saved):
 
 
 @pytest.mark.parametrize("take", [streamed, lambda path, **o: prices.load(flags(path, **o))])
-class TestEitherWay:
-    def test_a_price_of_zero_is_refused_by_its_row(self, saved, take):
-        path = saved("price\n5\n0\n6\n")
-        with pytest.raises(vs.InputError, match="row 2: a price must be above zero, got 0"):
-            take(path)
-        assert take(path, values="levels")["price"].to_list() == [5, 0, 6]
+def test_a_price_of_zero_is_refused_by_its_row(saved, take):
+    path = saved("price\n5\n0\n6\n")
+    with pytest.raises(vs.InputError, match="row 2: a price must be above zero, got 0"):
+        take(path)
+    assert take(path, values="levels")["price"].to_list() == [5, 0, 6]
 
 
 @pytest.mark.parametrize("command", ["monitor", "backtest"])
