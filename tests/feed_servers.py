@@ -5,9 +5,10 @@ import logging
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from importlib.resources import files
 
 import pytest
@@ -47,11 +48,34 @@ def wait_for(condition, seconds=40):
     return result
 
 
-def take(feed, n, seconds=40):
+def poll_until(feed, condition):
+    """The ticks that a feed gives until a condition holds."""
+    ticks = []
+    wait_for(lambda: ticks.extend(feed.poll(0.02)) or condition())
+    return ticks
+
+
+def catch_up(feed):
+    return poll_until(feed, lambda: feed.caught_up)
+
+
+def take(feed, n):
     """Poll a feed until it has given n ticks."""
     ticks = []
-    wait_for(lambda: ticks.extend(feed.poll(0.02)) or len(ticks) >= n, seconds)
+    wait_for(lambda: ticks.extend(feed.poll(0.02)) or len(ticks) >= n)
     return ticks
+
+
+@contextmanager
+def reserved_port():
+    """A port that a server may take and leave, and that Linux gives to nobody else meanwhile."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        if sys.platform != "linux":  # there the holder would keep the server out too
+            holder.close()
+        yield port
 
 
 @contextmanager
@@ -111,13 +135,11 @@ class MockKafka:
 class Broker(MockKafka):
     """noida-db in a process of its own, with its log in a folder. It is not Apache Kafka."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, port):
         self._kafka = pytest.importorskip("confluent_kafka")
         # Its command is a script that would outlive a signal, so the program is run directly.
         self._program = files(pytest.importorskip("noida_db")) / "noida-db"
-        with socket.create_server(("127.0.0.1", 0)) as spare:
-            self._port = spare.getsockname()[1]
-        self.url = f"kafka://127.0.0.1:{self._port}"
+        self._port, self.url = port, f"kafka://127.0.0.1:{port}"
         self.start(folder)
 
     def start(self, folder):
@@ -154,3 +176,10 @@ class Broker(MockKafka):
         assert self._process.poll() is None, "the broker has ended"
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self._port)) == 0
+
+
+@contextmanager
+def kafka_broker(folder):
+    """A `Broker` whose port stays its own while it restarts."""
+    with reserved_port() as port, closing(Broker(folder, port)) as broker:
+        yield broker

@@ -1,19 +1,27 @@
 """What a WebSocket feed says and does when a venue refuses, is quiet, or is out of reach."""
 
 import json
-import os
 import socket
 import threading
-import time
 from contextlib import contextmanager
 from importlib.util import find_spec
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from websockets.sync.client import connect
 
 import volshift as vs
-from feed_servers import sending, stay, take, trades, wait_for, websocket_server
+from feed_servers import (
+    poll_until,
+    reserved_port,
+    sending,
+    stay,
+    take,
+    trades,
+    wait_for,
+    websocket_server,
+)
 from volshift.feeds import WebSocket, _link, _socket_link
 from volshift.feeds._secrets import of_connection
 
@@ -21,14 +29,12 @@ RECORDS = trades(6, ["A"])
 
 
 @pytest.fixture(autouse=True)
-def quick_and_direct(monkeypatch):
+def quick_retries(monkeypatch):
     monkeypatch.setattr(_link, "FIRST_DELAY", 0.02)
-    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
-        monkeypatch.delenv(name)
 
 
 def until_said(feed, caplog, words):
-    wait_for(lambda: feed.poll(0.02) is None or words in caplog.text)
+    poll_until(feed, lambda: words in caplog.text)
 
 
 @pytest.mark.parametrize("place", [0, 3], ids=["first", "among ticks"])
@@ -65,7 +71,7 @@ def test_an_acknowledgement_is_no_refusal(caplog):
         "pong",
     ]
     with websocket_server(sending(fine + RECORDS + fine)) as url, WebSocket(url) as feed:
-        wait_for(lambda: feed.poll(0.02) is None or feed.counts.ignored == 10)
+        poll_until(feed, lambda: feed.counts.ignored == 10)
     assert caplog.text == ""
 
 
@@ -82,6 +88,9 @@ def test_no_long_piece_of_a_secret_is_shown_wherever_it_was_sent(secret, where, 
 def test_a_connection_that_no_tick_follows_is_said_once(monkeypatch, caplog):
     monkeypatch.setattr(_link, "PATIENCE", 0.2)
     with websocket_server(sending([{"cost": 1}])) as url, WebSocket(url) as feed:
+        # Its patience is tried only in a poll, so the message is there for the next one.
+        poll_until(feed, lambda: feed.connected)
+        wait_for(lambda: feed._link.inbox)
         until_said(feed, caplog, "the last had 'cost'")
         feed.poll(0.05)
     assert caplog.text.count("no tick in the 0.2 s since it connected") == 1
@@ -90,12 +99,17 @@ def test_a_connection_that_no_tick_follows_is_said_once(monkeypatch, caplog):
 def test_the_wait_starts_again_after_each_lasting_connection(monkeypatch, caplog):
     monkeypatch.setattr(_link, "LASTING", 0.05)
     with websocket_server() as url, WebSocket(url, idle_timeout="100ms") as feed:
-        wait_for(lambda: feed.poll(0.02) is None or feed.counts.reconnections == 4)
+        poll_until(feed, lambda: feed.counts.reconnections >= 4)
     assert max(record.args[-1] for record in caplog.records) <= 0.02
 
 
 def test_a_ping_keeps_a_quiet_venue_and_its_answer_is_no_fault(monkeypatch):
+    def connect_patiently(url, **options):
+        """`PING` is also the time allowed for the protocol's own pong."""
+        return connect(url, **options | {"ping_timeout": None})
+
     monkeypatch.setattr(_socket_link, "PING", 0.2)
+    monkeypatch.setattr(_socket_link, "connect", connect_patiently)
     heard = []
 
     def visit(connection):
@@ -125,7 +139,7 @@ def test_a_slow_reader_keeps_its_connection_and_is_told_of_any_loss(room, monkey
         stay(connection)
 
     with websocket_server(visit) as url, WebSocket(url) as feed:
-        wait_for(lambda: feed.poll(0.02) is None or feed.connected)
+        poll_until(feed, lambda: feed.connected)
         begin.set()
         assert answered.wait(40)
         wait_for(lambda: len(feed._link.inbox) + feed._link.inbox._dropped == 3000)
@@ -151,14 +165,14 @@ def test_a_doubt_about_spelling_ends_the_feed_until_it_is_settled(message, remed
 
 
 @contextmanager
-def proxy_answering(status):
-    with socket.create_server(("127.0.0.1", 0)) as server:
+def proxy_answering(status, port=0):
+    with socket.create_server(("127.0.0.1", port)) as server:
 
         def answer():
             with server.accept()[0] as client:
                 client.recv(4096)
                 client.sendall(f"HTTP/1.1 {status} No\r\nContent-Length: 0\r\n\r\n".encode())
-                time.sleep(0.1)
+                client.recv(1)  # until the client hangs up
 
         threading.Thread(target=answer, daemon=True).start()
         yield f"me:hunter2@127.0.0.1:{server.getsockname()[1]}"
@@ -177,8 +191,8 @@ def test_a_proxy_that_wants_a_login_is_named(variable, monkeypatch):
 
 
 def test_a_proxy_that_is_unwell_or_gone_is_named_and_tried_again(monkeypatch, caplog):
-    with websocket_server() as url, WebSocket(url) as feed:
-        with proxy_answering(503) as proxy:
+    with websocket_server() as url, WebSocket(url) as feed, reserved_port() as port:
+        with proxy_answering(503, port) as proxy:
             monkeypatch.setenv("ALL_PROXY", proxy)
             until_said(feed, caplog, "of ALL_PROXY answered HTTP 503")
         until_said(feed, caplog, "connection refused, through the proxy 127.0.0.1:")

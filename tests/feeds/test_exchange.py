@@ -4,7 +4,6 @@ import json
 import logging
 import re
 import threading
-import time
 from itertools import islice
 
 import pytest
@@ -12,7 +11,7 @@ import pytest
 import loopback
 import volshift as vs
 from exchange_servers import MINUTE, Binance, Kraken
-from feed_servers import take, wait_for
+from feed_servers import catch_up, poll_until, take, wait_for
 from volshift.feeds import Exchange, _exchange_link, _link
 
 pytest.importorskip("ccxt")
@@ -25,12 +24,6 @@ def refused(tmp_path, monkeypatch):
     with loopback.only(tmp_path, monkeypatch) as log:
         yield log
     assert log.read_text() == ""
-
-
-def until_live(feed):
-    ticks = []
-    wait_for(lambda: ticks.extend(feed.poll(0.02)) or feed.caught_up)
-    return ticks
 
 
 def bars(ticks, length=MINUTE):
@@ -68,16 +61,14 @@ def test_history_comes_in_pages_and_in_order_and_is_marked():
         while not feed.caught_up:
             ticks += (batch := feed.poll())
             marks += [feed._is_history] * len(batch)
+        market.await_subscribers()
+        coming = len(market.trades) - market.happened
         market.run_to(2300)
-        live = take(feed, len(market.trades) - market.trades.index(_first_after(market, 2290.5)))
+        live = take(feed, coming)
         assert all(marks) and not feed._is_history
     minutes = [tick.time // 10**6 // MINUTE for tick in ticks]
     assert minutes == sorted(minutes) and bars(ticks + live) == bars(market.trades)
     assert 6 <= sum(path.endswith("klines") for path, *_ in market.requests) <= 12
-
-
-def _first_after(market, minute):
-    return next(one for one in market.trades if one["time"] >= market.start + minute * MINUTE)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +100,7 @@ def test_less_history_than_was_asked_for_is_said(caplog):
         market.serving() as config,
         Exchange("kraken", "BTC/USD", config, history="30d", every="1m") as feed,
     ):
-        assert 700 < len(bars(until_live(feed))) <= 720
+        assert 700 < len(bars(catch_up(feed))) <= 720
     assert "no candles as old as those wanted of 'BTC/USD'" in caplog.text
     assert len(market.requests) < 8
 
@@ -121,10 +112,11 @@ def test_candles_stand_in_for_the_trades_that_a_full_buffer_lost(monkeypatch, ca
         market.serving() as config,
         Exchange("kraken", market.symbols, config, history="1h", every="1m") as feed,
     ):
-        ticks = until_live(feed)
+        ticks = catch_up(feed)
+        market.await_subscribers()
         market.run_to(30)
         wait_for(lambda: feed._link.inbox._dropped)
-        wait_for(lambda: ticks.extend(feed.poll(0.02)) or feed.counts.reconnections)
+        ticks += poll_until(feed, lambda: feed.counts.reconnections)
     assert bars(ticks) == bars(market.trades)
     assert feed.counts.dropped and "dropped so far" in caplog.text
 
@@ -133,7 +125,8 @@ def test_a_burst_in_two_symbols_on_one_connection_is_read_whole():
     market = Kraken(600)
     with market.serving() as config, Exchange("kraken", market.symbols, config) as feed:
         feed._follow(market.start * 10**6 - 1)
-        until_live(feed)
+        catch_up(feed)
+        market.await_subscribers()
         market.run_to(600)
         ticks = take(feed, len(market.trades))
     for symbol in market.symbols:
@@ -161,7 +154,7 @@ def test_mistakes_are_named(arguments, message):
     with Binance(1).serving() as config, pytest.raises(vs.InputError, match=message):
         given = {"name": "binance", "symbols": "BTC/USDT", "config": config} | arguments
         with Exchange(**given) as feed:
-            until_live(feed)
+            catch_up(feed)
 
 
 def test_an_outage_at_the_start_is_waited_out_and_a_refusal_shows_no_key(monkeypatch, caplog):
@@ -177,23 +170,23 @@ def test_an_outage_at_the_start_is_waited_out_and_a_refusal_shows_no_key(monkeyp
         wait_for(lambda: feed.poll() or "trying again" in caplog.text)
         market.status = 451
         with pytest.raises(vs.VolshiftError, match="451") as caught:
-            until_live(feed)
+            catch_up(feed)
     assert market.requests[0][2]["X-MBX-APIKEY"] == "hunter2-key"
     shown = caplog.text + str(caught.value) + repr(feed) + json.dumps(feed.position)
     assert "***" in shown and "hunter2" not in shown and "signature" not in shown
 
 
-def test_a_burst_that_ccxt_gives_symbol_by_symbol_comes_in_order_of_time(monkeypatch):
+def test_a_burst_that_ccxt_gives_symbol_by_symbol_comes_in_order_of_time():
     market = Kraken(30)
     with market.serving() as config, Exchange("kraken", market.symbols, config) as feed:
         feed._follow(market.start * 10**6 - 1)
-        until_live(feed)
-        # While ccxt's thread is held up, the burst gathers in the socket, for one look to take.
-        monkeypatch.setattr(_exchange_link, "_LOOK", 0.5)
-        sent = threading.Event()
-        feed._link._loop.call_soon_threadsafe(sent.wait)
+        catch_up(feed)
+        market.await_subscribers()
+        # While ccxt's thread is held up, the burst gathers in the socket. One look takes it all.
+        link, look, sent = feed._link, feed._link._take_waiting, threading.Event()
+        link._take_waiting = lambda: look() if len(link._waiting) == len(market.trades) else []
+        link._loop.call_soon_threadsafe(sent.wait)
         market.run_to(30)
-        time.sleep(0.6)
         sent.set()
         times = [tick.time for tick in take(feed, len(market.trades))]
     assert times == [trade["time"] * 10**6 for trade in market.trades]

@@ -7,27 +7,21 @@ from contextlib import closing
 import pytest
 
 import volshift as vs
-from feed_servers import Broker, MockKafka, take, trades, wait_for
+from feed_servers import MockKafka, catch_up, kafka_broker, take, trades, wait_for
 from volshift.feeds import Kafka
 
 
 @pytest.fixture(scope="module", params=["mock", "broker"])
 def cluster(request, tmp_path_factory):
-    made = MockKafka() if request.param == "mock" else Broker(tmp_path_factory.mktemp("log"))
-    with closing(made):
+    is_mock = request.param == "mock"
+    with closing(MockKafka()) if is_mock else kafka_broker(tmp_path_factory.mktemp("log")) as made:
         yield made
 
 
 @pytest.fixture
 def broker(tmp_path):
-    with closing(Broker(tmp_path / "log")) as made:
+    with kafka_broker(tmp_path / "log") as made:
         yield made
-
-
-def catch_up(feed):
-    ticks = []
-    wait_for(lambda: ticks.extend(feed.poll()) or feed.caught_up)
-    return ticks
 
 
 def test_it_reads_every_partition_and_goes_on_from_its_position(cluster):
@@ -138,7 +132,7 @@ def test_brokers_among_the_options_are_warned_of_and_named(cluster, caplog):
     assert f"overrides the address: reading from {config['bootstrap.servers']}," in caplog.text
 
 
-def test_it_outlives_its_broker(caplog):
+def test_it_outlives_its_broker():
     cluster = MockKafka()
     with Kafka(cluster.send("doomed", trades(5))) as feed:
         assert len(catch_up(feed)) == 5

@@ -29,7 +29,6 @@ def prices(url, n=6, **options):
 
 
 def cut(connection):
-    time.sleep(0.05)
     connection.socket.shutdown(socket.SHUT_RDWR)
 
 
@@ -52,8 +51,9 @@ def test_it_reconnects_and_subscribes_again(ending):
         return lambda connection: (heard.extend(connection.recv() for _ in "ab"), visit(connection))
 
     visits = sending(RECORDS[:3], ending), sending(RECORDS[3:])
+    idle = "2s" if ending is stay else None
     with websocket_server(*map(after_greetings, visits)) as url:
-        found, counts = prices(url, subscribe=["hello", {"to": "A"}], idle_timeout="1s")
+        found, counts = prices(url, subscribe=["hello", {"to": "A"}], idle_timeout=idle)
     assert (found, counts.reconnections) == (PRICES, 1)
     assert heard == ["hello", '{"to":"A"}'] * 2
 

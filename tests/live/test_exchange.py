@@ -6,9 +6,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from desks import saved_run
 from exchange_servers import MINUTE, Binance, Kraken
 from feed_servers import csv_lines, json_lines, wait_for
-from volshift._running import state_file
 
 pytest.importorskip("ccxt")
 pytestmark = pytest.mark.usefixtures("guarded")
@@ -22,22 +22,20 @@ def command(market, config, history):
     return address, *FLAGS, "--history", history, "--exchange-config", "ccxt.json"
 
 
-def read_until(process, words):
+def await_connection(process, market):
+    """What it says until it has connected, and the market knows whom to tell of a trade."""
     lines = []
-    while not lines or words not in lines[-1]:
+    while not lines or "connected to" not in lines[-1]:
         lines.append(process.stderr.readline())
         assert lines[-1], "".join(lines)
+    market.await_subscribers()
     return "".join(lines)
 
 
 def await_saved(market):
     """Until the state holds every trade that has happened."""
     latest = {one["symbol"]: one["time"] * 10**6 for one in market.trades[: market.happened]}
-
-    def saved():
-        return state_file.decode(Path("state").read_bytes())[0].source.position["latest"]
-
-    wait_for(lambda: Path("state").exists() and saved() == latest)
+    wait_for(lambda: Path("state").exists() and saved_run().source.position["latest"] == latest)
 
 
 def assert_unbroken(market, monitor):
@@ -64,13 +62,13 @@ def test_history_ticks_a_cut_and_a_kill_give_the_rows_of_an_unbroken_run(
     with market.serving() as config:
         arguments = *command(market, config, f"{minutes + 30}m"), "--save-every", "50ms"
         process = start(*arguments)
-        said = read_until(process, "connected to")
+        said = await_connection(process, market)
         market.run_to(minutes - 42.5)
         await_saved(market)
         market.cut(minutes - 35.4)
         market.await_subscribers()
         market.run_to(minutes - 33.3)  # these come while the gap is being filled
-        said += read_until(process, "connected to")
+        said += await_connection(process, market)
         market.run_to(minutes - 28.5)
         await_saved(market)
         market.run_to(minutes - 22.5)
@@ -79,7 +77,7 @@ def test_history_ticks_a_cut_and_a_kill_give_the_rows_of_an_unbroken_run(
         market.cut(minutes - 12.6)
         asked = len(market.requests)
         process = start(*arguments)
-        again = read_until(process, "connected to")
+        again = await_connection(process, market)
         market.run_to(minutes)
         await_saved(market)
         process.terminate()
@@ -97,7 +95,7 @@ def test_candles_join_a_file_of_history_to_the_present(start, monitor):
     market.run_to(290.5)
     with market.serving() as config:
         process = start(*command(market, config, "old.csv"), "--save-every", "50ms")
-        read_until(process, "connected to")
+        await_connection(process, market)
         market.run_to(300)
         await_saved(market)
         process.terminate()
@@ -132,6 +130,7 @@ def test_from_an_exchanges_name_to_a_page_and_an_alert(launch, hooks):
         source, *arguments = command(market, config, "30d")
         running = launch(*arguments, *flags.split(), source=source)
         running.await_note("connected to")
+        market.await_subscribers()
         market.run_to(3000)
         await_saved(market)
         wait_for(lambda: any("1d 99% VaR is" in line for line in hook.lines))

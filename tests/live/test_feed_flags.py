@@ -1,23 +1,29 @@
 """The command on feeds that are quiet, mixed, unordered or restarted."""
 
 import json
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from feed_servers import Broker, json_lines, sending, trades, wait_for, websocket_server
-from volshift._running import state_file
+from desks import saved_run
+from feed_servers import (
+    json_lines,
+    kafka_broker,
+    sending,
+    trades,
+    wait_for,
+    websocket_server,
+)
 
 
 @pytest.fixture
 def broker(tmp_path):
-    with closing(Broker(tmp_path / "log")) as made:
+    with kafka_broker(tmp_path / "log") as made:
         yield made
 
 
 def offsets():
-    return sum(state_file.decode(Path("state").read_bytes())[0].source.position["offsets"].values())
+    return sum(saved_run().source.position["offsets"].values())
 
 
 def prices(text):
@@ -39,7 +45,7 @@ def test_a_ping_and_dates_in_doubt(monitor):
         sending([{"time": "03/04/2024 10:00", "price": 1}])(connection)
 
     with websocket_server(visit, visit) as url:
-        run = monitor(url, "--ping", "ping", "--idle-timeout", "1s", status=2)
+        run = monitor(url, "--ping", "ping", "--idle-timeout", "4s", status=2)
         monitor(url, "--subscribe", "hello", "--idle-timeout", "off", status=2)
     assert heard == ["ping", "hello"] and "could be day or month first" in run.err
 

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from desks import Running, minutes
-from feed_servers import wait_for
-from volshift._running import state_file
+from desks import Running, minutes, saved_run
+from feed_servers import reserved_port, wait_for
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -20,6 +19,15 @@ pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chro
 RECORDS = minutes([1] * 300 + [8] * 20)
 FLAGS = "--every", "1m", "--grace", "off", "--positions", "book.csv", "--limit", 20_000
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+# Tells whether the page waits for its own timer, and not for the monitor's answer.
+WATCH_POLLS = """() => {
+  const later = window.setTimeout;
+  window.setTimeout = (work, delay) => {
+    if (work.name !== "poll") return later(work, delay);
+    window.isResting = true;
+    return later(() => { window.isResting = false; work(); }, delay);
+  };
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +50,12 @@ def page(browser):
     yield page
     page.close()
     assert faults == []
+
+
+@pytest.fixture
+def port():
+    with reserved_port() as reserved:
+        yield reserved
 
 
 def visit(page, running):
@@ -86,27 +100,28 @@ def test_a_bar_shows_within_a_second_of_the_pages_own_clock(page, launch):
     page.clock.install(time=0)
     visit(page, running)
     shows_var(page, status)
+    page.evaluate(WATCH_POLLS)
     page.clock.pause_at(3600)
     for bars in range(300, 304):
-        page.wait_for_timeout(200)
+        wait_for(lambda: page.evaluate("window.isResting"))
         running.send(RECORDS[3 * bars : 3 * bars + 3])
         status = running.await_bars(bars)
         page.clock.run_for(600)
         shows_var(page, status)
 
 
-def test_it_says_when_it_is_stale_and_survives_a_restart(page, launch):
-    running = launch(*FLAGS, "--state", "state", "--serve", 0, "--stale-after", "1s")
+def test_it_says_when_it_is_stale_and_survives_a_restart(page, launch, port):
+    running = launch(*FLAGS, "--state", "state", "--serve", port, "--stale-after", "1s")
     running.send(RECORDS[:900])
     visit(page, running)
     banner = page.get_by_role("alert")
     expect(banner).to_contain_text("Stale: no new tick for")
     expect(page).to_have_title(re.compile("^Stale"))
-    wait_for(lambda: state_file.decode(Path("state").read_bytes())[0].watch.stale)
+    wait_for(lambda: saved_run().watch.stale)
     running.kill()
     expect(banner).to_contain_text("Stale: no answer from the monitor")
     expect(page.locator("#feed dd").first).to_have_text("unknown")
-    running = launch(*FLAGS, "--state", "state", "--serve", running.port)
+    running = launch(*FLAGS, "--state", "state", "--serve", port)
     running.send(RECORDS[897:])
     shows_var(page, running.await_bars(319))
     expect(banner).to_be_hidden()

@@ -7,8 +7,10 @@ import re
 import resource
 import signal
 import socket
+import sys
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -80,9 +82,15 @@ def test_a_misbehaving_websocket_does_not_stop_it(monitor, start):
         sending(nested[200:]),
     )
     flags = "--every", "10s", "--price", "d.x", "--time", "d.at", "--state"
-    with websocket_server(*visits) as url:
+    handshakes = count()
+
+    def refuse_a_fourth(connection, _):
+        """The last visit goes idle too, if the test is slow to stop the run."""
+        return connection.respond(503, "") if next(handshakes) >= len(visits) else None
+
+    with websocket_server(*visits, process_request=refuse_a_fourth) as url:
         secrets = f"{url}/?key=hunter2", "--subscribe", "hunter2", "--header", "Key: hunter2"
-        process = start(*secrets, *flags, "state", "--idle-timeout", "500ms", "--grace", "1h")
+        process = start(*secrets, *flags, "state", "--idle-timeout", "2s", "--grace", "1h")
         found = "".join(lines(process, 30))
         process.terminate()
         assert process.wait() == 0, process.stderr.read()
@@ -105,14 +113,22 @@ def test_the_timer_closes_a_quiet_symbols_bar_while_another_trades(start):
         process.kill()
 
 
-@pytest.mark.parametrize("pause", [0.1, 0.7])
+def is_blocked_with_no_signal_waiting(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return re.search(r"State:\s+S.*ShdPnd:\s+0+\n", status, re.DOTALL)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("pause", [0, 0.7], ids=["an echo", "a second signal"])
 def test_two_signals_end_it_while_nobody_reads_its_rows(start, pause):
     Path("ticks.csv").write_text(csv_lines(trades(5000)))
     process = start("ticks.csv")
     assert process.stdout.readline()
-    for _ in range(2):
-        process.terminate()
-        time.sleep(pause)
+    process.terminate()
+    # Two signals that both wait to be handled count as one.
+    wait_for(lambda: is_blocked_with_no_signal_waiting(process))
+    time.sleep(pause)
+    process.terminate()
     assert process.wait(20) == 130
 
 
