@@ -64,16 +64,19 @@ def test_public_examples(name):
     plt.close("all")
 
 
-def private_examples():
+def examples_in_the_source():
     for path in sorted(PACKAGE.rglob("*.py")):
         module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
                 text = ast.get_docstring(node) or ""
-                if examples(text) and text not in WITH_EXAMPLES:
+                if examples(text):
                     yield module.removesuffix(".__init__"), text
 
 
-def test_private_examples():
-    for module, text in private_examples():
-        assert run_examples(text, module, **vars(import_module(module)))
+def test_no_example_in_the_source_goes_unrun():
+    found = list(examples_in_the_source())
+    assert DOCSTRINGS["vs.segment"] in (text for _, text in found)
+    for module, text in found:
+        if text not in WITH_EXAMPLES:
+            assert run_examples(text, module, **vars(import_module(module)))

@@ -1,5 +1,7 @@
 """Fits of GARCH, EGARCH and APARCH under each law, regime means, and the tests of a fit."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import polars as pl
 import pytest
@@ -154,14 +156,11 @@ def test_diagnostics_need_enough_values_and_lags():
             fit.diagnostics(lags=lags)
 
 
-@pytest.mark.filterwarnings("ignore::volshift.VolshiftWarning")
 @pytest.mark.parametrize("seed", range(4))
-def test_a_skewed_fit_says_whether_it_is_explosive(seed):
-    model = vs.GARCH(0.02, 0.01, 0.885, leverage=0.2, dof=6, skew=-0.5, variance=1)
+@pytest.mark.parametrize(("beta", "is_explosive"), [(0.885, True), (0.7, False)])
+def test_a_skewed_fit_says_whether_it_is_explosive(beta, is_explosive, seed):
+    model = vs.GARCH(0.02, 0.01, beta, leverage=0.2, dof=6, skew=-0.5, variance=1)
     fit = vs.GARCH.fit(model.simulate(2000, seed=seed)["value"], dist="skewt", leverage=True)
-    try:
+    assert any("no long-run level" in text for text in fit.warnings) == is_explosive
+    with pytest.raises(vs.InputError, match="under 1") if is_explosive else nullcontext():
         vs.GARCH(**fit.params | {"variance": None})
-    except vs.InputError:
-        assert any("no long-run level" in text for text in fit.warnings)
-    else:
-        assert not any("no long-run level" in text for text in fit.warnings)

@@ -5,7 +5,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -50,7 +50,6 @@ def test_the_statistics_are_those_without_it_and_the_seed_decides_the_rest(resul
     statistic=st.integers(0, 31),
     percent=st.integers(1, 99),
 )
-@settings(derandomize=True, deadline=None)
 def test_the_critical_value_and_the_p_value_agree(draws, statistic, percent):
     law, size = BootstrapLaw(np.repeat(np.array(draws, float), 3)), percent / 100
     assert (law.p_value("avg", statistic) <= size) == (statistic > law.critical_value("avg", size))
@@ -101,9 +100,18 @@ def test_the_plot_gives_each_test_its_own_line(result):
     plt.close("all")
 
 
-def test_the_bar_counts_the_simulated_series(capsys):
-    garch(simulated(HEAVY, 1000), step=0.1, bootstrap=5, progress=True)
+def test_the_bar_counts_the_simulated_series(capsys, monkeypatch):
+    y = simulated(HEAVY, 1000)
+    splits = garch(y, step=0.1, bootstrap=5, progress=True).path.height
     assert "testing GARCH" in capsys.readouterr().err
+
+    def stop_at_the_first_report(*_, total, **__):
+        raise InterruptedError(total)
+
+    monkeypatch.setattr("rich.progress.Progress.update", stop_at_the_first_report)
+    with pytest.raises(InterruptedError) as stopped:
+        garch(y, step=0.1, bootstrap=100_000, progress=True)
+    assert stopped.value.args[0] >= splits * 100_001
 
 
 @pytest.mark.parametrize("count", [-1, 100_001, 1.5, "9"])
