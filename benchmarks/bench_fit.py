@@ -13,24 +13,20 @@ from arch.data import sp500
 from harness import Result, best_seconds, faster, within
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
+import volshift as vs
 from volshift._basics.convert import Floats
-from volshift._models.filters.bcmix import BCMIX
-from volshift._models.filters.comsgarch import COMSGARCH
-from volshift._models.filters.garch import GARCH
-from volshift._models.filters.mscgarch import MSCGARCH
-from volshift._models.filters.split_arch import SplitARCH
 
 PRICES = sp500.load()["Adj Close"]
 DAYS = np.diff(PRICES.index.to_numpy()) / np.timedelta64(1, "D")
 
 FITS: dict[str, Callable[[Floats], object]] = {
-    "GARCH": GARCH.fit,
-    "GJR-t": partial(GARCH.fit, leverage=True, dist="t"),
-    "MS-GARCH": partial(MSCGARCH.fit, components=1),
-    "MS-CGARCH": MSCGARCH.fit,
-    "BCMIX": BCMIX.fit,
-    "Split-ARCH": SplitARCH.fit,
-    "COMS-GARCH": lambda values: COMSGARCH.fit(values, dt=np.resize(DAYS, len(values))),
+    "GARCH": vs.GARCH.fit,
+    "GJR-t": partial(vs.GARCH.fit, leverage=True, dist="t"),
+    "MS-GARCH": partial(vs.MSCGARCH.fit, components=1),
+    "MS-CGARCH": vs.MSCGARCH.fit,
+    "BCMIX": vs.BCMIX.fit,
+    "Split-ARCH": vs.SplitARCH.fit,
+    "COMS-GARCH": lambda values: vs.COMSGARCH.fit(values, dt=np.resize(DAYS, len(values))),
 }
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 import shutil
 import subprocess
 import tempfile
@@ -76,7 +75,8 @@ def costs(folder: Path, frame: pl.DataFrame, turns: int) -> tuple[float, float]:
 def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
     """Seconds from sending a bar of every symbol until Chromium shows the one before."""
     symbols, first = frame.select(pl.col("symbol").unique()), frame["time"].dt.truncate("1m")[0]
-    walks = 100 + np.random.default_rng(0).normal(0, 0.1, (150, symbols.height)).cumsum(0)
+    dice = np.random.default_rng(0)
+    walks = 100 + dice.normal(0, 0.1, (150, symbols.height)).cumsum(0)
     minutes = [
         symbols.with_columns(time=first + timedelta(minutes=minute), price=prices)
         for minute, prices in enumerate(walks)
@@ -88,7 +88,7 @@ def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
         for before, bar in pairwise(minutes[-BARS_TIMED - 1 :]):
             lines, shown = bar.write_ndjson().encode(), f"{before['time'][0]:%H:%M}:00"
             pipe.flush()
-            time.sleep(2 + random.random())
+            time.sleep(2 + dice.random())
             start = time.perf_counter()
             pipe.write(lines)
             pipe.flush()

@@ -15,15 +15,15 @@ import warnings
 import numpy as np
 import polars as pl
 from arch import arch_model
+from numpy.typing import NDArray
 
 import volshift as vs
-from volshift._basics.convert import Floats
 
 # A fit counts as lower or higher from this difference in log-likelihood.
 MARGIN = 0.01
 
 
-def compare(returns: Floats, name: str, dist: str, mean: bool) -> dict[str, object]:
+def compare(returns: NDArray[np.float64], name: str, dist: str, mean: bool) -> dict[str, object]:
     ours = getattr(vs, name).fit(returns, mean=mean, leverage=True, dist=dist)
     peer = arch_model(returns, mean="Constant" if mean else "Zero", vol=name, o=1, dist=dist)
     start = np.mean((returns - mean * returns.mean()) ** 2)
