@@ -18,11 +18,6 @@ from volshift import _cli
 HERE = Path(__file__).parent
 PINNED_API = HERE / "public_api.txt"
 SAVED = HERE / "saved"
-# What public functions give back, beyond the classes that `volshift` itself exports.
-RESULTS = {
-    "volshift._native.filters": ("SplitMoments", "Stability"),
-    "volshift._risk.book": ("PortfolioRisk",),
-}
 
 
 def arguments(name, function):
@@ -62,10 +57,11 @@ def describe(name, item):
 
 
 def public_api():
+    from public_names import RESULTS
+
     lines = set(describe("vs", vs))
-    for module, names in RESULTS.items():
-        for name in names:
-            lines.update(describe(name, getattr(import_module(module), name)))
+    for result in RESULTS:
+        lines.update(describe(result.__name__, result))
     for command in _cli.COMMANDS:
         parser = argparse.ArgumentParser(add_help=False)
         import_module(f"volshift._cli.{command}").add_arguments(parser)
