@@ -79,7 +79,7 @@ def reserved_port():
 
 
 @contextmanager
-def websocket_server(*visits, **options):
+def websocket_server(*visits, port=0, **options):
     """Serve each connection with the next function, and give the address."""
     waiting = iter(visits)
 
@@ -87,7 +87,7 @@ def websocket_server(*visits, **options):
         with suppress(ConnectionClosed):
             next(waiting, stay)(connection)
 
-    with serve(handle, "127.0.0.1", 0, logger=logging.Logger("", 100), **options) as server:
+    with serve(handle, "127.0.0.1", port, logger=logging.Logger("", 100), **options) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"ws{'s' * ('ssl' in options)}://127.0.0.1:{server.socket.getsockname()[1]}"
 

@@ -1,16 +1,15 @@
 """A book under threads, forks and Ctrl-C."""
 
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import volshift as vs
+from processes import printed_by
 
 SETUP = """
-import hashlib, os, signal, threading, numpy as np, volshift as vs
+import hashlib, os, signal, numpy as np, processes, volshift as vs
 rng = np.random.default_rng(0)
 def ticks(count, symbols, start=0):
     prices = np.exp(0.01 * rng.standard_normal(count).cumsum())
@@ -19,20 +18,14 @@ def ticks(count, symbols, start=0):
 """
 
 
-def output(code, **variables):
-    command = [sys.executable, "-c", SETUP + code]
-    done = subprocess.run(command, env=os.environ | variables, capture_output=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
-
-
 def test_results_do_not_depend_on_the_thread_count():
     code = """
 book = vs.Book(every="200ns")
 rows = book.update_many(ticks(50_000, 200))
 print(hashlib.sha256(book.to_bytes() + rows.write_csv().encode()).hexdigest())
 """
-    assert output(code, RAYON_NUM_THREADS="1") == output(code, RAYON_NUM_THREADS="3")
+    one, three = (printed_by(SETUP + code, RAYON_NUM_THREADS=count) for count in "13")
+    assert one == three
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -50,7 +43,7 @@ if (child := os.fork()) == 0:
     os._exit(run() != before)
 print(os.waitpid(child, 0)[1])
 """
-    assert output(code) == b"0"
+    assert printed_by(SETUP + code) == "0"
 
 
 @pytest.mark.parametrize("every", [None, "4ns"])
@@ -61,13 +54,10 @@ slow = vs.BCMIX(0.01, prior_variance=1e-4, prior_dof=5, keep=5000)
 book = vs.Book(model=slow, every={every!r})
 book.update_many(ticks(100, 4))
 before, data = book.to_bytes(), ticks(1_000_000, 8, start=100)
-threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
-try:
-    book.update_many(data)
-except KeyboardInterrupt:
-    print(book.to_bytes() == before, len(book))
+processes.seconds_to_stop(lambda: book.update_many(data))
+print(book.to_bytes() == before, len(book))
 """
-    assert output(code) == b"True 4"
+    assert printed_by(SETUP + code) == "True 4"
 
 
 def test_two_threads_take_turns_or_get_a_clear_error(ticks):
@@ -84,5 +74,5 @@ def test_two_threads_take_turns_or_get_a_clear_error(ticks):
     alone = vs.Book()
     for _ in range(outcomes.count(len(untimed))):
         alone.update_many(untimed)
-    assert book == alone
+    assert book == alone and len(untimed) in outcomes
     assert all(one == len(untimed) or "in use" in one for one in outcomes)

@@ -137,6 +137,14 @@ def test_comsgarch():
     assert fit.params["noise"] < 1e-4
 
 
+def test_comsgarch_without_noise_is_no_cause_for_a_warning():
+    truth, gaps = vs.COMSGARCH(1, 4, 2.5, [[0]]), GAPS[:2000]
+    series = (truth.simulate(len(gaps), dt=gaps, seed=seed)["value"] for seed in range(8))
+    fits = [vs.COMSGARCH.fit(values, dt=gaps, regimes=1) for values in series]
+    assert any(fit.params["noise"] == 0 for fit in fits)
+    assert [fit.warnings for fit in fits] == [[]] * 8
+
+
 def test_comsgarch_with_noise_and_heavy_tails():
     truth = vs.COMSGARCH(1, 4, 2.5, [[0]], noise=0.01, dof=6)
     values = truth.simulate(len(GAPS), dt=GAPS)["value"]

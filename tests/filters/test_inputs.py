@@ -1,6 +1,5 @@
 """Arguments, kinds of series, missing values, limits, and Polars expressions."""
 
-import tracemalloc
 from datetime import timedelta
 from decimal import Decimal
 
@@ -12,6 +11,7 @@ import pytest
 import specimens
 import volshift as vs
 from helpers import z
+from processes import printed_by
 from specimens import bcmix, bcmix_regression, comsgarch, garch
 
 every_filter = pytest.mark.parametrize("make", specimens.FILTERS)
@@ -180,14 +180,18 @@ def test_errors_are_value_errors():
 
 
 def test_update_has_no_python_frame_and_keeps_no_memory():
-    model = bcmix()
-    assert type(model.update).__name__ == "builtin_function_or_method"
+    assert type(bcmix().update).__name__ == "builtin_function_or_method"
+    # In a process of its own, since other tests' threads would count too.
+    code = """
+import specimens, tracemalloc
+def peak(model):
     tracemalloc.start()
     for _ in range(200):
         model.update(0.5)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 200
+    return tracemalloc.get_traced_memory()[1]
+print(peak(specimens.bcmix()))
+"""
+    assert int(printed_by(code)) < 200
 
 
 def test_a_pool_starts_from_and_resets_to_its_members_as_given():

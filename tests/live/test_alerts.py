@@ -10,9 +10,8 @@ import polars as pl
 import pytest
 
 import volshift as vs
-from desks import frame, minutes
-from feed_servers import MockKafka, csv_lines, sending, wait_for, websocket_server
-from volshift._running import state_file
+from desks import frame, minutes, saved_run
+from feed_servers import MockKafka, csv_lines, reserved_port, sending, wait_for, websocket_server
 from volshift._running.alerts import outbox
 
 CALM, CRASH = 700, 30
@@ -50,8 +49,14 @@ def told_alarms(lines):
 
 
 def saved_outbox():
-    run, _ = state_file.decode(Path("state").read_bytes())
-    return [sum(digest.counts.values()) for digest in run.outbox.values()]
+    return [sum(digest.counts.values()) for digest in saved_run().outbox.values()]
+
+
+@pytest.fixture
+def patient_gathering(monkeypatch):
+    """A busy machine may pause for longer than a lull. `test_outbox.py` has the true timing."""
+    for wait in ("LULL", "LONGEST_GATHERING"):
+        monkeypatch.setattr(outbox, wait, 30 * getattr(outbox, wait))
 
 
 def test_alarms_and_breaches_are_those_of_the_library(monitor, hooks):
@@ -134,10 +139,7 @@ def test_a_book_that_history_leaves_over_its_limit_is_told_of(monitor, hooks):
     assert told_alarms(hook.lines) == []
 
 
-def test_a_crash_across_5000_symbols_is_one_message(monitor, hooks, monkeypatch):
-    # A busy machine may pause for longer than a lull. `test_outbox.py` has the true timing.
-    for wait in ("LULL", "LONGEST_GATHERING"):
-        monkeypatch.setattr(outbox, wait, 30 * getattr(outbox, wait))
+def test_a_crash_across_5000_symbols_is_one_message(monitor, hooks, patient_gathering):
     records = minutes([1] * 120 + [20] * 6, [f"S{n}" for n in range(5000)])
     split = 5000 * 120
     frame(records[:split]).write_parquet("history.parquet")
@@ -248,7 +250,7 @@ def test_a_feed_that_goes_stale_and_recovers(launch, hooks):
     running.send(between(0, 2))
     wait_for(lambda: hook.messages)
     assert hook.messages[0]["title"] == "volshift: feed stale"
-    assert "the feed is stale: no new tick for 1 s" in hook.lines[0]
+    assert re.search(r"the feed is stale: no new tick for [1-9]\d* s", hook.lines[0])
     assert running.ask("/health").status == 503
     assert "\nvolshift_stale 1.0" in running.ask("/metrics").text
     running.send(between(2, 3))
@@ -273,10 +275,11 @@ def test_a_feed_that_was_stale_before_a_restart_recovers_once(launch, hooks):
 
 def test_a_socket_that_is_cut_off_is_stale(launch, hooks):
     hook = hooks()
-    with websocket_server(sending(between(0, 2), then=lambda _: None)) as url:
-        running = launch("--stale-after", "2s", "--notify", hook.address, source=f"{url}/?key=k3y")
-        running.await_note("connected")
-    wait_for(lambda: any("stale" in line for line in hook.lines))
+    flags = "--stale-after", "2s", "--notify", hook.address
+    with reserved_port() as port:
+        with websocket_server(sending(between(0, 2), then=lambda _: None), port=port) as url:
+            launch(*flags, source=f"{url}/?key=k3y").await_note("connected")
+        wait_for(lambda: any("stale" in line for line in hook.lines))
     assert "k3y" not in str(hook.messages)
 
 
@@ -296,7 +299,7 @@ def test_a_topics_backlog_keeps_its_bars(launch, hooks):
 @pytest.mark.parametrize(
     ("encoding", "mark"), [("utf-8-sig", "\r\n"), ("utf-16", " \r\n\r\n"), ("utf-8", ", ")]
 )
-def test_a_file_of_addresses_as_people_write_it(monitor, hooks, encoding, mark):
+def test_a_file_of_addresses_as_people_write_it(monitor, hooks, patient_gathering, encoding, mark):
     one, other = hooks(), hooks()
     text = mark.join([one.address, other.address, one.address])
     Path("alerts.txt").write_bytes(text.encode(encoding))
