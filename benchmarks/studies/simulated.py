@@ -15,9 +15,7 @@ from studies.shared import Tables
 
 def run(folder: Path, pool: str | None) -> Tables:
     if pool is not None:
-        print(
-            "Left out: the simulated study, which is of the default pool alone.", file=sys.stderr
-        )
+        print("Left out: the simulated study, which is of the default pool alone.", file=sys.stderr)
         return
     sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
     markets = import_module("markets")
