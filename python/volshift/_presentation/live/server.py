@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from io import BufferedReader
@@ -44,6 +44,21 @@ class _Answer(NamedTuple):
 
 def _refusal(status: HTTPStatus, text: str) -> _Answer:
     return _Answer([f"{text}\n".encode()], status=status)
+
+
+@cache
+def _head(status: HTTPStatus, kind: str, policy: str, is_last: bool) -> bytes:
+    """An answer's first lines, but for its length."""
+    lines = (
+        f"HTTP/1.1 {status.value} {status.phrase}",
+        f"Content-Type: {kind}",
+        f"Content-Security-Policy: {policy}",
+        "X-Content-Type-Options: nosniff",
+        "Cache-Control: no-store",
+        "Allow: GET, HEAD",
+        *["Connection: close"] * is_last,
+    )
+    return "".join(f"{line}\r\n" for line in lines).encode()
 
 
 class _Site:
@@ -92,6 +107,7 @@ class _Handler(BaseHTTPRequestHandler):
     rfile: BufferedReader
     _last_head = b""
     """The bytes that `headers` came from, if a later request may use them again."""
+    _is_our_host = False
 
     def parse_request(self) -> bool:
         """A page sends the same headers every time, and parsing them is half a request's cost."""
@@ -103,14 +119,17 @@ class _Handler(BaseHTTPRequestHandler):
             return True
         head, end, _ = waiting.partition(b"\r\n\r\n")
         self._last_head = head + end if end else b""
-        return super().parse_request()
-
-    def do_GET(self) -> None:
-        self.server.deadlines[self.request] = time.monotonic() + PATIENCE
+        if not super().parse_request():
+            return False
+        self._is_our_host = self.server.hosts.allow(self.headers.get_all("Host", []))
         # A body would be read as the next request.
         if "Content-Length" in self.headers or "Transfer-Encoding" in self.headers:
             self.close_connection = True
-        if not self.server.hosts.allow(self.headers.get_all("Host", [])):
+        return True
+
+    def do_GET(self) -> None:
+        self.server.deadlines[self.request] = time.monotonic() + PATIENCE
+        if not self._is_our_host:
             self._send(_refusal(HTTPStatus.FORBIDDEN, "That Host is not ours: see --serve-host."))
         elif self.command in ("GET", "HEAD"):
             self._send(self.server.site.answer(self.path))
@@ -120,18 +139,8 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_POST = do_PUT = do_PATCH = do_DELETE = do_OPTIONS = do_GET
 
     def _send(self, answer: _Answer) -> None:
-        self.send_response_only(answer.status)
-        for name, value in (
-            ("Content-Type", answer.kind),
-            ("Content-Length", str(sum(map(len, answer.parts)))),
-            ("Content-Security-Policy", self.server.site.policy),
-            ("X-Content-Type-Options", "nosniff"),
-            ("Cache-Control", "no-store"),
-            ("Allow", "GET, HEAD"),
-            *[("Connection", "close")] * self.close_connection,
-        ):
-            self.send_header(name, value)
-        self.end_headers()
+        head = _head(answer.status, answer.kind, self.server.site.policy, self.close_connection)
+        self.wfile.write(b"%bContent-Length: %d\r\n\r\n" % (head, sum(map(len, answer.parts))))
         for part in answer.parts if self.command != "HEAD" else ():
             self.wfile.write(part)
 
