@@ -56,18 +56,27 @@ class Replay:
         return time.perf_counter() - start
 
 
+def paused_seconds(replay: Replay, port: int, pages: int) -> float:
+    """The next hour's time, once so many pages have had the time to connect."""
+    with open_pages(port, pages):
+        time.sleep(PERIOD)
+        return replay.seconds()
+
+
 def costs(folder: Path, frame: pl.DataFrame, turns: int) -> tuple[float, float]:
     """The time with `--serve` over that without, and the time with open pages over that with none.
 
     A machine's speed drifts by more than the pages cost, so each is the median of many short turns.
+    A pause changes the next turn's speed, so every turn follows one, and they swap places.
     """
     with monitoring(folder) as (other, _), monitoring(folder, *SERVE) as (pipe, port):
         plain, served, ratios = Replay(other, frame), Replay(pipe, frame), []
-        for _ in range(WARM_UP + turns):
-            without, unwatched = plain.seconds(), served.seconds()
-            with open_pages(port, PAGES):
-                time.sleep(PERIOD)
-                ratios.append((unwatched / without, served.seconds() / unwatched))
+        cases = [(plain, 0), (served, 0), (served, PAGES)]
+        for turn in range(WARM_UP + turns):
+            order = -1 if turn % 2 else 1
+            seconds = [paused_seconds(replay, port, pages) for replay, pages in cases[::order]]
+            without, unwatched, watched = seconds[::order]
+            ratios.append((unwatched / without, watched / unwatched))
     serving, watching = np.median(ratios[WARM_UP:], axis=0)
     return serving, watching
 
