@@ -17,7 +17,7 @@ use adaptive::Adaptation;
 pub use adaptive::Estimates;
 pub use hypotheses::{Block, Hypotheses, Hypothesis, WIDTH};
 use kernel::{Density, Rule};
-pub use params::{BcmixParams, MAX_KEEP};
+pub use params::{BcmixParams, MAX_KEEP, MAX_REGRESSORS};
 use volshift_numerics::check::{self, MAX_VALUE, MAX_VARIANCE, bounded_variance};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::student::Student;

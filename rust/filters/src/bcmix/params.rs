@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check, require};
 
-use crate::{MAX_REGRESSORS, lags};
+pub use crate::MAX_REGRESSORS;
+use crate::lags;
 
 pub const MAX_KEEP: usize = 10_000;
 /// Each hypothesis holds a covariance matrix; this bounds their entries taken together.
