@@ -18,6 +18,7 @@ from volshift import _cli
 HERE = Path(__file__).parent
 PINNED_API = HERE / "public_api.txt"
 SAVED = HERE / "saved"
+FIGURES = HERE / "figures"
 
 
 def arguments(name, function):
@@ -89,6 +90,7 @@ def save_sample(specimen):
 if __name__ == "__main__":
     sys.path.insert(0, str(HERE.parent))
     from contract.pickles import save_pickles
+    from contract.portfolios import save_figures
     from specimens import SPECIMENS
 
     pinned = PINNED_API.read_text().splitlines() if PINNED_API.exists() else []
@@ -97,3 +99,4 @@ if __name__ == "__main__":
         save_sample(specimen)
     newest = max(SAVED.glob("v*"), key=lambda folder: int(folder.name[1:]))
     save_pickles(newest / "pickles")
+    save_figures(FIGURES)

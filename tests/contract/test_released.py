@@ -8,7 +8,8 @@ import pytest
 
 import volshift as vs
 from contract.pickles import reading
-from contract.pin import PINNED_API, SAVED, public_api
+from contract.pin import FIGURES, PINNED_API, SAVED, public_api
+from contract.portfolios import figures
 from specimens import BY_NAME, SPECIMENS
 
 SAMPLES = sorted(SAVED.glob("*/*.bin"))
@@ -74,3 +75,8 @@ def test_a_pool_file_gives_the_rows_that_it_gave(path):
     assert list(last_row) == list(sequel["last_row"])
     assert_holds(last_row, sequel["last_row"])
     assert monitor.constants == json.loads(path.read_text())
+
+
+@pytest.mark.parametrize("path", sorted(FIGURES.glob("*.json")), ids=lambda path: path.stem)
+def test_a_released_pool_gives_a_portfolio_the_figures_that_it_gave(path):
+    assert_holds(figures(*path.stem.split("-")), json.loads(path.read_text()))
