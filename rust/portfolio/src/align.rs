@@ -1,0 +1,240 @@
+//! Like with like: legs' returns added up over the same spans of time.
+
+use std::ops::Range;
+
+use crate::factor::Leg;
+use crate::history::{Grain, HALF_HOUR, Series};
+use crate::{Constants, DAY, History};
+
+/// Times at which all traded at once end the rows, if they give this part of those that waiting
+/// for each to trade would give.
+const ENOUGH_AT_ONCE: f64 = 2.0 / 3.0;
+
+/// Rows whose spans are the same for all legs.
+pub struct Table<'a> {
+    pub grain: Grain,
+    /// The key at which each row ends, after the one at which the first starts.
+    ends: Vec<End>,
+    calendars: Vec<Calendar>,
+    /// Each leg's history, and its index into `calendars`.
+    columns: Vec<(&'a History, usize)>,
+    /// Whether the last row is a date that may not be over.
+    is_open: bool,
+}
+
+#[derive(Clone, Copy)]
+struct End {
+    key: i64,
+    /// Whether its row waited for some legs while others traded, so that their spans differ.
+    has_waited: bool,
+}
+
+/// The keys that some legs have in common.
+struct Calendar {
+    keys: Vec<i64>,
+    share: f64,
+    /// How many of the keys have come by each end.
+    cuts: Vec<usize>,
+    /// Its own rows that are the table's, if they are so one for one.
+    run: Option<Range<usize>>,
+}
+
+impl<'a> Table<'a> {
+    /// With `is_forecast`, prices that are only carried forward do not count as trades.
+    pub fn new(
+        legs: &[Leg<'a>],
+        shares: &[f64],
+        grain: Grain,
+        constants: &Constants,
+        is_forecast: bool,
+    ) -> Self {
+        let (calendars, columns) = calendars(legs, shares, grain);
+        let mut ends = ends(&calendars, constants.traded);
+        let is_daily = share_where(legs, shares, History::is_daily) >= constants.traded;
+        // Legs may be unlike distances into the last half-hour or date.
+        let is_partial = grain != Grain::Bars && !is_daily;
+        let is_level = is_partial && is_level(legs, shares, constants.traded);
+        if is_partial && !is_level {
+            ends.pop();
+        }
+        let mut table = Self { grain, ends, calendars, columns, is_open: is_level };
+        table.cut();
+        if is_forecast {
+            table.pass_over_unchanged(shares, constants);
+        }
+        table
+    }
+
+    pub fn rows(&self) -> usize {
+        self.ends.len().saturating_sub(1)
+    }
+
+    /// The rows before one that may not be over.
+    pub fn whole_rows(&self) -> usize {
+        self.rows().saturating_sub(self.is_open.into())
+    }
+
+    /// For each row, whether it waited for some legs while others traded.
+    pub fn waited(&self) -> impl Iterator<Item = bool> {
+        self.ends.iter().skip(1).map(|end| end.has_waited)
+    }
+
+    /// How many rows make a trading day.
+    pub fn rows_per_day(&self) -> f64 {
+        if self.grain != Grain::HalfHours {
+            return 1.0;
+        }
+        // Whole days on which markets were shut do not count. The slack is for an early close.
+        let (day, slack) = (DAY / HALF_HOUR, 5);
+        let steps = self.ends.windows(2).map(|pair| pair[1].key - pair[0].key);
+        let open: i64 = steps
+            .map(|step| step - day * ((step + slack) / day - 1).max(0))
+            .map(|step| step.min(day))
+            .sum();
+        self.rows() as f64 * day as f64 / open.max(1) as f64
+    }
+
+    /// Whether a leg's whole rows are all its whole dates.
+    pub fn has_all_dates(&self, leg: usize) -> bool {
+        let (history, calendar) = self.columns[leg];
+        let run = self.calendars[calendar].run.as_ref();
+        run.is_some_and(|run| run.start == 1) && self.whole_rows() == history.whole_dates().len()
+    }
+
+    /// A leg's return in each row.
+    #[inline(always)]
+    pub fn column<'b>(&'b self, leg: usize, scratch: &'b mut Vec<f64>) -> &'b [f64] {
+        let (history, calendar) = self.columns[leg];
+        let (returns, calendar) = (history.series(self.grain).returns(), &self.calendars[calendar]);
+        if let Some(run) = calendar.run.clone() {
+            return &returns[run];
+        }
+        scratch.clear();
+        let spans = calendar.cuts.windows(2).map(|cuts| &returns[cuts[0]..cuts[1]]);
+        scratch.extend(spans.map(|span| span.iter().fold(0.0, |sum, ret| sum + ret)));
+        scratch
+    }
+
+    /// Adds a leg's square of its season in each row of bars, times `share`.
+    #[inline(always)]
+    pub fn add_seasons(&self, leg: usize, share: f64, sums: &mut [f64]) {
+        let (history, calendar) = self.columns[leg];
+        let (squares, calendar) = (history.seasons(), &self.calendars[calendar]);
+        if let Some(run) = calendar.run.clone() {
+            let each = sums.iter_mut().zip(&squares[run]);
+            return each.for_each(|(sum, &square)| *sum += share * f64::from(square));
+        }
+        for (sum, cuts) in sums.iter_mut().zip(calendar.cuts.windows(2)) {
+            *sum += share * f64::from(squares[cuts[0]..cuts[1]].iter().sum::<f32>());
+        }
+    }
+
+    fn cut(&mut self) {
+        for calendar in &mut self.calendars {
+            let (keys, mut come) = (&calendar.keys, 0);
+            let cut = |end: &End| {
+                come += keys[come..].iter().take_while(|&&key| key <= end.key).count();
+                come
+            };
+            calendar.cuts = self.ends.iter().map(cut).collect();
+            let is_run = calendar.cuts.is_sorted_by(|a, b| a + 1 == *b);
+            calendar.run = is_run.then(|| calendar.cuts.first().map_or(0, |&first| first)..come);
+        }
+    }
+
+    /// Joins to the next each row in which much of the portfolio, but not all, stood still: a file
+    /// that fills a holiday with the last price would otherwise take a hedge apart.
+    fn pass_over_unchanged(&mut self, shares: &[f64], constants: &Constants) {
+        let has_zeros = |&leg: &usize| self.columns[leg].0.series(self.grain).has_zeros();
+        let with_zeros = || (0..shares.len()).filter(has_zeros);
+        if with_zeros().map(|leg| shares[leg]).sum::<f64>() < constants.unchanged {
+            return;
+        }
+        let (mut still, mut scratch) = (vec![0.0; self.rows()], Vec::new());
+        for leg in with_zeros() {
+            for (share, &ret) in still.iter_mut().zip(self.column(leg, &mut scratch)) {
+                *share += if ret == 0.0 { shares[leg] } else { 0.0 };
+            }
+        }
+        let is_kept = |share: &f64| !(constants.unchanged..constants.traded).contains(share);
+        let kept = still.iter().filter(|share| is_kept(share)).count();
+        if (constants.least_rows..self.rows()).contains(&kept) {
+            self.is_open &= still.last().is_some_and(is_kept);
+            let mut each = [true].into_iter().chain(still.iter().map(is_kept));
+            self.ends.retain(|_| each.next() == Some(true));
+            self.cut();
+        }
+    }
+}
+
+pub fn share_where(legs: &[Leg], shares: &[f64], is_so: impl Fn(&History) -> bool) -> f64 {
+    legs.iter().zip(shares).filter(|(leg, _)| is_so(leg.history)).map(|(_, share)| share).sum()
+}
+
+/// Whether nearly all of the risk has its latest bar at one time.
+fn is_level(legs: &[Leg], shares: &[f64], traded: f64) -> bool {
+    let time = |history: &History| history.latest().map(|latest| latest.time);
+    // A weighted vote, which a time with over half of the shares is sure to win.
+    let (mut leader, mut lead) = (None, 0.0);
+    for (leg, share) in legs.iter().zip(shares) {
+        lead += if time(leg.history) == leader { *share } else { -share };
+        if lead < 0.0 {
+            (leader, lead) = (time(leg.history), -lead);
+        }
+    }
+    share_where(legs, shares, |history| time(history) == leader) >= traded
+}
+
+fn calendars<'a>(
+    legs: &[Leg<'a>],
+    shares: &[f64],
+    grain: Grain,
+) -> (Vec<Calendar>, Vec<(&'a History, usize)>) {
+    let series = |leg: usize| -> &Series { legs[leg].history.series(grain) };
+    let mut order: Vec<_> = (0..legs.len()).collect();
+    let is_alike = |a: &usize, b: &usize| series(*a).calendar() == series(*b).calendar();
+    let is_one = order.iter().all(|leg| is_alike(leg, &0));
+    if !is_one {
+        order.sort_by_key(|&leg| series(leg).calendar());
+    }
+    let mut columns: Vec<_> = legs.iter().map(|leg| (leg.history, 0)).collect();
+    let mut calendars = Vec::new();
+    for alike in order.chunk_by(|a, b| is_one || is_alike(a, b)) {
+        alike.iter().for_each(|&leg| columns[leg].1 = calendars.len());
+        let (keys, share) = (series(alike[0]).keys(), alike.iter().map(|&leg| shares[leg]).sum());
+        calendars.push(Calendar { keys, share, cuts: Vec::new(), run: None });
+    }
+    (calendars, columns)
+}
+
+/// The keys at which rows end: each once legs with `traded` of the shares have traded since the last.
+fn ends(calendars: &[Calendar], traded: f64) -> Vec<End> {
+    let at_once = |&key: &i64| End { key, has_waited: false };
+    if let Some(most) = calendars.iter().find(|calendar| calendar.share >= traded) {
+        return most.keys.iter().map(at_once).collect();
+    }
+    let mut trades = Vec::with_capacity(calendars.iter().map(|one| one.keys.len()).sum());
+    for (index, calendar) in calendars.iter().enumerate() {
+        trades.extend(calendar.keys.iter().map(|&key| (key, index)));
+    }
+    trades.sort_by_key(|&(key, _)| key);
+
+    let (mut together, mut in_turn) = (Vec::new(), Vec::new());
+    // The row in which each calendar last traded, and the shares that have in this one.
+    let (mut seen_in, mut seen) = (vec![usize::MAX; calendars.len()], 0.0);
+    for same_key in trades.chunk_by(|a, b| a.0 == b.0) {
+        let (key, earlier, mut now) = (same_key[0].0, seen, 0.0);
+        for &(_, index) in same_key {
+            now += calendars[index].share;
+            if std::mem::replace(&mut seen_in[index], in_turn.len()) != in_turn.len() {
+                seen += calendars[index].share;
+            }
+        }
+        together.extend((now >= traded).then(|| at_once(&key)));
+        if seen >= traded {
+            in_turn.push(End { key, has_waited: earlier > 1.0 - traded });
+            seen = 0.0;
+        }
+    }
+    if together.len() as f64 >= ENOUGH_AT_ONCE * in_turn.len() as f64 { together } else { in_turn }
+}

@@ -1,0 +1,113 @@
+//! How far each factor's prices can be relied on.
+
+use std::cmp::Reverse;
+
+use crate::factor::{Leg, least_that_counts, shares};
+use crate::history::Grain;
+use crate::{Constants, DAY, History, Latest, Market};
+
+/// A price is not stale for repeating in fewer bars than this, as over a long weekend.
+const LEAST_UNCHANGED_BARS: u32 = 5;
+/// The dates that show on which weekdays a symbol trades.
+const RECENT_DATES: usize = 21;
+
+/// From the best to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    Ok,
+    /// It has no price on the latest date.
+    Behind,
+    /// It has no forecast yet, or too few returns in common with the others.
+    Young,
+    /// Its prices have stopped, or stopped changing.
+    Stale,
+    Unseen,
+}
+
+impl Status {
+    pub fn is_covered(self) -> bool {
+        self <= Self::Behind
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Behind => "behind",
+            Self::Young => "young",
+            Self::Stale => "stale",
+            Self::Unseen => "unseen",
+        }
+    }
+}
+
+/// The present, as the factors' own bars show it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Now {
+    pub time: i64,
+    date: i64,
+}
+
+impl Now {
+    /// The latest that legs with a real part of the risk have reached, so that a tiny position in
+    /// a market that never shuts changes nothing.
+    pub fn of(legs: &[Leg], constants: &Constants) -> Option<Self> {
+        let shares = shares(legs);
+        let reached = |key: fn(&Latest) -> i64| {
+            let each = legs.iter().zip(&shares);
+            let keys =
+                each.filter_map(|(leg, &share)| Some((Reverse(key(leg.history.latest()?)), share)));
+            least_that_counts(keys, 1.0 - constants.traded).map(|Reverse(key)| key)
+        };
+        Some(Self { time: reached(|latest| latest.time)?, date: reached(Latest::date)? })
+    }
+
+    /// The date in a symbol's own market, which may not have come to the newest one.
+    fn date_for(self, latest: &Latest) -> i64 {
+        let wall = self.time.saturating_add(latest.wall.saturating_sub(latest.time));
+        if latest.is_daily { self.date } else { self.date.min(wall.div_euclid(DAY)) }
+    }
+}
+
+/// The status that each factor's prices give it. A measure may find more of them young.
+pub fn statuses(market: &Market) -> Vec<Status> {
+    let each = || market.factors.iter().filter_map(|factor| factor.history.latest());
+    let (time, date) = (each().map(|one| one.time).max(), each().map(Latest::date).max());
+    let now = time.zip(date).map(|(time, date)| Now { time, date });
+    let status = |history: &History| match history.latest().zip(now) {
+        None => Status::Young,
+        Some(_) if is_stale(history, now, market.constants) => Status::Stale,
+        Some((latest, now)) if latest.date() < now.date_for(latest) => Status::Behind,
+        Some(_) => Status::Ok,
+    };
+    market.factors.iter().map(|factor| status(factor.history)).collect()
+}
+
+/// Whether its price has never changed, for long enough to be taken for cash.
+pub(crate) fn is_constant(history: &History, constants: &Constants) -> bool {
+    history.latest().is_some_and(|latest| !latest.has_moved && is_unchanged(latest, constants))
+}
+
+pub(crate) fn is_stale(history: &History, now: Option<Now>, constants: &Constants) -> bool {
+    let Some((latest, now)) = history.latest().zip(now) else { return false };
+    // A date of intraday bars is not missed until it is over.
+    let until = now.date_for(latest) - i64::from(!latest.is_daily);
+    is_unchanged(latest, constants) || has_missed(history, latest.date(), until, constants)
+}
+
+fn is_unchanged(latest: &Latest, constants: &Constants) -> bool {
+    latest.unchanged_bars >= LEAST_UNCHANGED_BARS
+        && latest.unchanged_dates as usize >= constants.stale_days
+}
+
+/// Whether enough of its usual weekdays came after `last`, up to `until`.
+fn has_missed(history: &History, last: i64, until: i64, constants: &Constants) -> bool {
+    if until - last < constants.stale_days as i64 {
+        return false;
+    }
+    let weekday = |date: i64| date.rem_euclid(7) as usize;
+    let mut is_usual = [false; 7];
+    let dates = history.series(Grain::Dates).keys();
+    dates.iter().rev().take(RECENT_DATES).for_each(|&date| is_usual[weekday(date)] = true);
+    let mut missed = (last + 1..=until).filter(|&date| is_usual[weekday(date)]);
+    missed.nth(constants.stale_days - 1).is_some()
+}

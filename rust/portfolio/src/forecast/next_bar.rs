@@ -1,0 +1,35 @@
+//! Which markets move in a portfolio's next bar.
+
+use crate::Market;
+use crate::coverage::Now;
+use crate::factor::{Leg, least_that_counts, shares};
+
+/// Parts legs into groups whose next returns span the same time. Markets that will be shut are in
+/// none: they do not move.
+pub fn moving<'a>(market: &Market, legs: Vec<Leg<'a>>) -> [Vec<Leg<'a>>; 3] {
+    let (daily, intraday): (Vec<_>, Vec<_>) =
+        legs.into_iter().partition(|leg| leg.history.is_daily());
+    let Some(now) = Now::of(&intraday, market.constants) else {
+        return [daily, intraday, Vec::new()];
+    };
+    // A bar that is overdue may come at any moment.
+    let expected = |leg: &Leg| market.factors[leg.factor].next_time.filter(|&time| time > now.time);
+    let each = intraday.iter().zip(shares(&intraday));
+    let times = each.filter_map(|(leg, share)| Some((expected(leg)?, share)));
+    let next = least_that_counts(times, 1.0 - market.constants.traded);
+
+    let (mut open, mut reopening) = (Vec::new(), Vec::new());
+    for leg in intraday {
+        let length = market.factors[leg.factor].bar_length.unwrap_or(0);
+        let last = leg.history.latest().map_or(now.time, |latest| latest.time);
+        match expected(&leg).zip(next) {
+            Some((own, next)) if own.saturating_sub(length) >= next && own > next => {}
+            // Its return will hold what the others have already shown.
+            Some(_) if last.saturating_add(length) <= now.time && last < now.time => {
+                reopening.push(leg)
+            }
+            _ => open.push(leg),
+        }
+    }
+    [daily, open, reopening]
+}
