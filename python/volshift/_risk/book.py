@@ -5,12 +5,11 @@ from __future__ import annotations
 import inspect
 import math
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from volshift._basics import arguments as check
-from volshift._basics import convert, temporal
+from volshift._basics import temporal
 from volshift._basics.arguments import is_instance
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
@@ -19,6 +18,8 @@ from volshift._input.ticks import RowArrays, TickColumns, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
 from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
+from volshift._risk.portfolio.question import Question, holdings, pairs
+from volshift._risk.portfolio.result import PortfolioRisk, portfolio_risk
 
 if TYPE_CHECKING:
     import numpy as np
@@ -28,41 +29,18 @@ if TYPE_CHECKING:
 Symbol: TypeAlias = str | int
 # Symbols, each row's index into them, and the rows' times and other columns.
 BookArrays: TypeAlias = "tuple[list[Symbol], NDArray[np.uint32], RowArrays]"
-# Symbols with their money exposures, and symbols with their units.
-Held: TypeAlias = tuple[list[tuple[Any, Any]], list[tuple[Any, Any]]]
 
 _MONITOR_OPTIONS = inspect.signature(settings).parameters
-
-
-@dataclass(frozen=True, eq=False)
-class PortfolioRisk:
-    """What the positions stand to lose over the next bar, or over a horizon, in money.
-
-    >>> book = vs.Book(positions={"WTI": 1e6})
-    >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
-    >>> risk = book.risk(0.99)
-    >>> risk.value_at_risk < risk.expected_shortfall, risk.scenarios, risk.uncovered
-    (True, 500, [])
-    >>> risk.contributions.columns
-    ['symbol', 'position', 'volatility', 'contribution']
-    """
-
-    level: float
-    """The confidence level."""
-    value_at_risk: float | None
-    """None while the scenarios are too few, or no position has a volatility."""
-    expected_shortfall: float | None
-    """The mean loss beyond the VaR."""
-    contributions: pl.DataFrame = field(repr=False)
-    """`symbol`, `position`, `volatility` and `contribution`, which sums to the shortfall. A hedge's
-    is negative, and that of a position with no volatility yet is null."""
-    uncovered: list[Any]
-    """The positions that are not ready, have not traded in the window, are mostly filled in, or
-    share few bar times with the others."""
-    scenarios: int
-    """How many bar times, or blocks of them, the figures rest on."""
-    horizon: str | None = None
-    """Such as "1d"; None for the next bar."""
+_GIVE_ZONES = "give each market's time zone in zones= (or in a zone column of the positions file)"
+_OTHER_DATES = (
+    "have daily bars at other hours than the other positions, and no zone, so their dates are "
+    f"those in UTC. If they are not their markets' own, {_GIVE_ZONES}"
+)
+_FEW_TIMES = (
+    "share few bar times with the other positions, so the portfolio's risk misses how they move "
+    f"together. For daily bars, {_GIVE_ZONES}. For shorter bars, the risk over a horizon, such as "
+    "1d, covers them after 60 days"
+)
 
 
 class Book(Stateful, native.Book):
@@ -75,9 +53,9 @@ class Book(Stateful, native.Book):
     Args:
         positions: each symbol's money exposure, negative if short. With `values="levels"`, the
             units held.
-        window: how many of the latest bar times serve as scenarios for `risk`: up to 50,000. It
-            takes 8 bytes for each symbol and scenario, and up to 24 with horizons.
-        seed: picks the draws that stand in for a symbol's history before it was ready.
+        window: how many of each symbol's latest bars, half-hours and dates `risk` draws on: up to
+            50,000. Each takes up to 35 bytes a symbol.
+        seed: with pool "v1" or "v2", picks the draws that stand in for a symbol's early history.
         quantities: units of other symbols, whose exposures follow their prices.
         zones: the zones of the symbols whose markets are not in `zone`.
         zone, horizons, monitor_options: the arguments of `Monitor`, the same for every symbol.
@@ -121,7 +99,7 @@ class Book(Stateful, native.Book):
             book.set_position(symbol, value)
         for symbol, units in held[1]:
             book.set_quantity(symbol, units)
-        for symbol, own in _pairs("zones", "time zone", zones):
+        for symbol, own in pairs("zones", "time zone", zones):
             if (name := temporal.zone_name("each of zones", own)) is not None:
                 book._set_zone(symbol, name)
         return book
@@ -222,46 +200,85 @@ class Book(Stateful, native.Book):
         horizon: int | str | None = None,
         *,
         positions: Mapping[Any, float] | None = None,
+        trade: Mapping[Any, float] | None = None,
+        method: str = "forecast",
     ) -> PortfolioRisk:
-        """The positions' Value-at-Risk and expected shortfall, at any level.
+        """The positions' Value-at-Risk and expected shortfall, at any level, as a `PortfolioRisk`.
 
-        For the next bar, each of the last `window` bar times is a scenario: every symbol's return
-        at that time over its forecast volatility, times today's volatility and position. Over a
-        `horizon`, which must be one of the book's, the symbols' forecasts are joined by their
-        recent correlations. With `positions`, it is the risk if those were held instead.
+        How the symbols move together comes from their own returns, compared over the same spans,
+        and how much from their monitors. So a lone position has its monitor's VaR, as money, and
+        legs that cancel have none. It is for the next bar, or for a `horizon` of the book's.
 
-        The result is a `PortfolioRisk`. `InputError` for a level that is not over 0.5 and under 1,
-        or a horizon that the book does not track.
+        Args:
+            positions: money exposures to judge instead of those that are held.
+            trade: money to add to each of some symbols, for this figure alone.
+            method: "historical" is plain historical simulation: the window's daily moves, fully
+                revalued, times the root of any `horizon`, which is otherwise a day.
+
+        Raises:
+            InputError: for a level that is not over 0.5 and under 1, or a horizon that the book
+                does not track; with pool "v1" or "v2", for `trade` and "historical".
 
         >>> book = vs.Book(positions={"WTI": 1e6})
         >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
-        >>> doubled = book.risk(0.99, positions={"WTI": 2e6})
-        >>> round(doubled.value_at_risk / book.risk(0.99).value_at_risk, 6)
-        2.0
+        >>> halved = book.risk(0.99, trade={"WTI": -5e5})
+        >>> round(halved.value_at_risk / book.risk(0.99).value_at_risk, 6)
+        0.5
         """
-        level = check.number("level", level)
-        days = None if horizon is None else temporal.trading_days("horizon", horizon)
-        instead = None if positions is None else holdings(positions, None)
-        risk, scenarios, symbols, columns, uncovered, apart = self._risk(level, days, instead)
-        self._warn_of(apart)
-        contributions = convert.frame(columns).insert_column(0, self._symbol_column(symbols))
-        var, es = risk or (None, None)
-        label = None if days is None else f"{days}d"
-        return PortfolioRisk(level, var, es, contributions, uncovered, scenarios, label)
+        if not (isinstance(method, str) and method in ("forecast", "historical")):
+            raise check.refusal("method", '"forecast" or "historical"', method)
+        days, dtype = _days(horizon), self._type_of_times()
+        if method == "historical" and days is None and self._bar_length != temporal.DAY:
+            days = 1
+        question = Question(
+            check.number("level", level),
+            days,
+            is_historical=method == "historical",
+            instead=None if positions is None else holdings(positions, None),
+            trade=None if trade is None else pairs("trade", "money", trade),
+            walls=temporal.is_naive_type(dtype),
+        )
+        found = self._risk(question)
+        self._warn_of(found.apart)
+        symbols = self._symbol_column(found.symbols)
+        return portfolio_risk(found, question, symbols, dtype, self._grain)
+
+    def covariance(
+        self, horizon: int | str | None = None, symbols: Iterable[Symbol] | None = None
+    ) -> pl.DataFrame:
+        """The covariance of symbols' returns over the next bar, or over a horizon of the book's.
+
+        Gives `symbol`, and then a column for each: by default for all that were seen, up to 5,000.
+        The matrix is positive semi-definite, and has the monitors' own variances. A symbol without
+        a forecast has nulls, and a stale or young one moves with no other. `InputError` for a symbol
+        that was not seen or is given twice, and with pool "v1" or "v2".
+
+        >>> book = vs.Book()
+        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+        >>> book.covariance()["WTI"].item() == book["WTI"].volatility ** 2
+        True
+        """
+        import polars as pl
+
+        if isinstance(symbols, str | bytes) or not isinstance(symbols, Iterable | None):
+            raise check.refusal("symbols", "a list of symbols", symbols)
+        wanted = self.symbols if symbols is None else list(symbols)
+        matrix = self._covariance(wanted, _days(horizon)).reshape(len(wanted), len(wanted))
+        first = self._symbol_column([one if isinstance(one, str) else int(one) for one in wanted])
+        if first.is_duplicated().any():
+            raise InputError(f"symbols has {first.filter(first.is_duplicated())[0]!r} twice")
+        if "symbol" in wanted:
+            raise InputError("the first column is 'symbol', so leave the symbol of that name out")
+        columns = zip(map(str, first), matrix, strict=True)
+        return pl.DataFrame([first, *(pl.Series(*column, nan_to_null=True) for column in columns)])
 
     def _warn_of(self, apart: list[Symbol]) -> None:
         """Say, once for each set of them, that these positions keep a clock of their own."""
         if apart and apart != self._warned_of:
             self._warned_of = apart
             names = ", ".join(map(repr, apart[:5])) + (" and more" if len(apart) > 5 else "")
-            warnings.warn(
-                f"{names} share few bar times with the other positions, so the portfolio's risk "
-                "misses how they move together. For daily bars, give each market's time zone in "
-                "zones= (or in a zone column of the positions file). For shorter bars, the risk "
-                "over a horizon, such as 1d, covers them after 60 days",
-                VolshiftWarning,
-                stacklevel=3,
-            )
+            text = _FEW_TIMES if self._has_released_method else _OTHER_DATES
+            warnings.warn(f"{names} {text}", VolshiftWarning, stacklevel=3)
 
     def __getitem__(self, symbol: Symbol) -> Monitor:
         """A copy of a symbol's monitor as it is now."""
@@ -315,32 +332,22 @@ class Book(Stateful, native.Book):
         example = example if self._time_like is None else self._time_like
         return pl.Datetime("us", "UTC") if example is None else _type_of(example)
 
+    @property
+    def _grain(self) -> int:
+        options = self._options()
+        return math.gcd(options["every"] or 0, options["offset"])
+
     def _frame(self, arrays: BookArrays, dtype: pl.DataType) -> pl.DataFrame:
         import numpy as np
 
         symbols, codes, rows = arrays
-        options, times = self._options(), rows[0]
-        spacing = int(np.gcd.reduce(times[times != temporal.NO_TIME]))
-        frame = row_frame(rows, dtype, math.gcd(options["every"] or 0, options["offset"], spacing))
+        spacing = int(np.gcd.reduce(rows[0][rows[0] != temporal.NO_TIME]))
+        frame = row_frame(rows, dtype, math.gcd(self._grain, spacing))
         return frame.insert_column(1, self._symbol_column(symbols).gather(codes))
 
 
-def _pairs(name: str, meaning: str, given: Any) -> list[tuple[Any, Any]]:
-    if not (given is None or hasattr(given, "items")):
-        raise check.refusal(name, f"a dict from symbol to {meaning}", given)
-    return [] if given is None else list(given.items())
-
-
-def holdings(positions: Any, quantities: Any) -> Held:
-    """Dicts of positions and of quantities, as Rust takes them."""
-    held = (
-        _pairs("positions", "money exposure", positions),
-        _pairs("quantities", "units", quantities),
-    )
-    for symbol, _ in held[0] if held[1] else ():
-        if symbol in quantities:
-            raise InputError(f"{symbol!r} is in both positions and quantities: give it in one")
-    return held
+def _days(horizon: int | str | None) -> int | None:
+    return None if horizon is None else temporal.trading_days("horizon", horizon)
 
 
 def _type_of(time: Any) -> pl.DataType:

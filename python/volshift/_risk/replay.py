@@ -79,6 +79,7 @@ def run(
         warnings.warn(text, VolshiftWarning, stacklevel=3)
     ticks.examine(book._options())
     with progress_bar("Replaying", progress) as report:
-        instants, walls, columns, apart = book._replay(symbols, codes, ticks.arrays, report)
-    book._warn_of(apart)
-    return Record(ticks.rows((walls if ticks.is_naive else instants, None, columns)), walls)
+        found = book._replay(symbols, codes, ticks.arrays, report)
+    book._warn_of(found.apart)
+    times = found.walls if ticks.is_naive else found.instants
+    return Record(ticks.rows((times, None, found.columns)), found.walls)

@@ -54,6 +54,7 @@ impl Model {
         Self::restore(match payload.version {
             Version::V1 => v2::Model::V1(payload.read()?),
             Version::V2 => payload.read()?,
+            Version::V3 => return Err(crate::state::no_filter(Version::V3)),
         })
     }
 

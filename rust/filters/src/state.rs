@@ -26,6 +26,7 @@ const HEADER: usize = MAGIC.len() + 3;
 pub enum Version {
     V1 = 1,
     V2 = 2,
+    V3 = 3,
 }
 
 impl From<Version> for u16 {
@@ -38,7 +39,7 @@ impl TryFrom<u16> for Version {
     type Error = Error;
 
     fn try_from(number: u16) -> Result<Self> {
-        const KNOWN: [Version; 2] = [Version::V1, Version::V2];
+        const KNOWN: [Version; 3] = [Version::V1, Version::V2, Version::V3];
         KNOWN.into_iter().find(|&version| version as u16 == number).ok_or_else(|| {
             let newest = KNOWN.len();
             Error::State(format!(
@@ -76,6 +77,11 @@ impl Payload<'_> {
         require!(rest.is_empty(), "{} bytes are left over", rest.len());
         Ok(plain)
     }
+}
+
+/// The refusal of a filter in a format that added nothing to filters, and so never holds one.
+pub(crate) fn no_filter(version: Version) -> Error {
+    Error::State(format!("no filter is saved in format version {}", u16::from(version)))
 }
 
 /// An object that can be saved.

@@ -120,6 +120,7 @@ impl Persistent for Stream {
                 v2::Stream { model: v2::Model::V1(model), count, log_likelihood }
             }
             Version::V2 => payload.read()?,
+            Version::V3 => return Err(crate::state::no_filter(Version::V3)),
         };
         state::check_count(count)?;
         require!(log_likelihood.is_finite(), "the log-likelihood is not finite");

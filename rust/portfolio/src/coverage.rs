@@ -87,11 +87,20 @@ pub(crate) fn is_constant(history: &History, constants: &Constants) -> bool {
     history.latest().is_some_and(|latest| !latest.has_moved && is_unchanged(latest, constants))
 }
 
+/// Whether it has stopped trading by a time, which is on `date` if that is known.
+pub fn has_stopped_by(
+    history: &History,
+    time: i64,
+    date: Option<i64>,
+    constants: &Constants,
+) -> bool {
+    let now = Now { time, date: date.unwrap_or(time.div_euclid(DAY)) };
+    history.latest().is_some_and(|latest| has_stopped(history, latest, now, constants))
+}
+
 pub(crate) fn is_stale(history: &History, now: Option<Now>, constants: &Constants) -> bool {
     let Some((latest, now)) = history.latest().zip(now) else { return false };
-    // A date of intraday bars is not missed until it is over.
-    let until = now.date_for(latest) - i64::from(!latest.is_daily);
-    is_unchanged(latest, constants) || has_missed(history, latest.date(), until, constants)
+    is_unchanged(latest, constants) || has_stopped(history, latest, now, constants)
 }
 
 fn is_unchanged(latest: &Latest, constants: &Constants) -> bool {
@@ -99,8 +108,10 @@ fn is_unchanged(latest: &Latest, constants: &Constants) -> bool {
         && latest.unchanged_dates as usize >= constants.stale_days
 }
 
-/// Whether enough of its usual weekdays came after `last`, up to `until`.
-fn has_missed(history: &History, last: i64, until: i64, constants: &Constants) -> bool {
+/// Whether it has missed enough of its usual weekdays.
+fn has_stopped(history: &History, latest: &Latest, now: Now, constants: &Constants) -> bool {
+    // A date of intraday bars is not missed until it is over.
+    let (last, until) = (latest.date(), now.date_for(latest) - i64::from(!latest.is_daily));
     if until - last < constants.stale_days as i64 {
         return false;
     }

@@ -19,7 +19,7 @@ mod valuation;
 
 pub use constants::{Constants, HorizonMemory, Memory, ShapeConstants};
 pub use covariance::{MAX_COVARIANCE, covariance};
-pub use coverage::{Status, statuses};
+pub use coverage::{Status, has_stopped_by, statuses};
 pub use factor::{Factor, Market};
 pub use forecast::Forecast;
 pub use historical::{historical, tail_size};

@@ -1,23 +1,41 @@
 //! Ticks through a book that keeps its portfolio's record.
 
-use volshift_numerics::{Error, Result};
-use volshift_risk::book::{Book, Journal, Symbol};
+use volshift_numerics::{Error, Job, Result};
+use volshift_risk::book::{Book, Journal, Progress, Symbol};
 
 use crate::engine::{monitor_in, of_book};
 use crate::{RowBatch, TickBatch};
 
-/// Gathers the portfolio's rows, and gives the symbols' in the order in which their bars closed.
+/// Gathers the portfolio's rows.
+///
+/// A book takes its ticks as it would without a record, between [`Book::follow_positions`] and
+/// [`write`](Self::write). But with pools v1 and v2 the record closes bars, so they go through
+/// [`take`](Self::take) and [`flush`](Self::flush), which serve every pool.
 #[derive(Default)]
 pub struct Recorder {
     /// The portfolio's rows that have not been taken away.
     pub rows: RowBatch,
-    /// The ticks that were older than the portfolio's latest row, whose profit that missed.
+    /// The ticks or bars that were older than the portfolio's latest row, whose profit that missed.
     pub stragglers: u64,
     latest: Option<i64>,
 }
 
 impl Recorder {
-    /// A tick that is refused costs only itself. Gives the place of each such tick, and the reason.
+    /// Writes the rows that need wait no longer.
+    pub fn write(
+        &mut self,
+        book: &mut Book,
+        progress: Progress,
+        walls: bool,
+        job: &Job,
+    ) -> Result<()> {
+        let mut journal = Journal::new(book);
+        let outcome = book.write_record(progress, &mut journal, job);
+        self.split(book, journal, walls).and(outcome)
+    }
+
+    /// Gives the symbols' rows in the order in which their bars closed. A tick that is refused
+    /// costs only itself: it gives the place of each such tick too, and the reason.
     pub fn take(
         &mut self,
         book: &mut Book,
@@ -32,7 +50,9 @@ impl Recorder {
                 false => time,
             };
             let latest = journal.times.last().copied().or(self.latest);
-            if tick.time.is_some_and(|time| Some(instant(time)) < latest) {
+            if book.has_released_method()
+                && tick.time.is_some_and(|time| Some(instant(time)) < latest)
+            {
                 self.stragglers += u64::from(book.positions().contains_key(&symbol.to_static()));
             }
             if let Err(error) = book.update_on_ledger(&symbol, tick, &mut journal) {
@@ -52,6 +72,7 @@ impl Recorder {
     fn split(&mut self, book: &Book, mut journal: Journal, walls: bool) -> Result<RowBatch> {
         let bars = journal.take_bars(book);
         self.latest = journal.times.last().copied().or(self.latest);
+        self.stragglers += journal.stragglers;
         let times = if walls { journal.walls } else { journal.times };
         self.rows.extend(&RowBatch::of_table(times, journal.table))?;
         Ok(of_book(book, bars, walls))

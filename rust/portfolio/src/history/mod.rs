@@ -93,6 +93,11 @@ impl History {
         self.latest.as_ref()
     }
 
+    /// Whether it has shown that its bars are shorter than a day.
+    pub fn is_intraday(&self) -> bool {
+        !self.is_daily() && self.bars.len() > 1
+    }
+
     pub(crate) fn is_daily(&self) -> bool {
         self.latest.is_some_and(|latest| latest.is_daily)
     }

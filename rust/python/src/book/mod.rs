@@ -5,8 +5,8 @@ mod codes;
 mod portfolio;
 
 use codes::{Indices, factorize};
-use numpy::{IntoPyArray, PyReadonlyArray1};
-use portfolio::{Held, Record, RiskArrays};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use portfolio::{Coverage, Held, Question, Record, Risk, STATUSES};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
@@ -22,6 +22,10 @@ use crate::ticks::survey::{closes, warn};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(factorize, module)?)?;
+    module.add("STATUSES", STATUSES.map(core::Status::name))?;
+    module.add_class::<Coverage>()?;
+    module.add_class::<Record>()?;
+    module.add_class::<Risk>()?;
     module.add_class::<Book>()
 }
 
@@ -241,7 +245,7 @@ impl Book {
         Ok(symbols)
     }
 
-    /// The most scenarios that it keeps.
+    /// How many of each symbol's latest returns it keeps.
     #[getter]
     fn window(&self) -> PyResult<usize> {
         Ok(self.inner.take()?.book.window())
@@ -330,6 +334,21 @@ impl Book {
         Ok(self.inner.take()?.book.bar_length())
     }
 
+    #[getter]
+    fn _has_released_method(&self) -> PyResult<bool> {
+        Ok(self.inner.take()?.book.has_released_method())
+    }
+
+    fn _follow_positions(&self) -> PyResult<()> {
+        self.inner.take()?.book.follow_positions();
+        Ok(())
+    }
+
+    fn _stop_record(&self) -> PyResult<()> {
+        self.inner.take()?.book.stop_record();
+        Ok(())
+    }
+
     fn _has_numbers(&self) -> PyResult<bool> {
         Ok(matches!(self.inner.take()?.book.example_symbol(), Some(Symbol::Number(_))))
     }
@@ -387,15 +406,19 @@ impl Book {
         book_arrays(py, py.detach(|| as_given(book, book.snapshot(), naive)))
     }
 
-    fn _risk<'py>(
+    fn _risk(&self, py: Python<'_>, question: Question<'_>) -> PyResult<Risk> {
+        portfolio::risk(py, &self.inner.take()?.book, &question)
+    }
+
+    fn _covariance<'py>(
         &self,
         py: Python<'py>,
-        level: f64,
-        horizon: Option<usize>,
-        instead: Option<Held<'py>>,
-    ) -> PyResult<RiskArrays<'py>> {
-        let instead = instead.as_ref().map(Held::read).transpose()?;
-        portfolio::risk(py, &self.inner.take()?.book, level, horizon, instead.as_deref())
+        symbols: Vec<Bound<'py, PyAny>>,
+        days: Option<usize>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
+        let book = &self.inner.take()?.book;
+        Ok(bridge::run(py, None, |job| book.covariance(&symbols, days, job))?.into_pyarray(py))
     }
 
     fn _replay<'py>(
@@ -404,11 +427,11 @@ impl Book {
         codes: PyReadonlyArray1<'py, u32>,
         arrays: TickArrays<'py>,
         progress: Option<Py<PyAny>>,
-    ) -> PyResult<Record<'py>> {
+    ) -> PyResult<Record> {
         let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
         let (py, codes, ticks) = (codes.py(), codes.as_slice()?, arrays.ticks()?);
         let book = &mut self.inner.take()?.book;
         let journal = bridge::run(py, progress, |job| book.replay(&symbols, codes, ticks, job))?;
-        portfolio::record(py, journal)
+        Record::new(py, journal)
     }
 }

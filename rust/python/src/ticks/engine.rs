@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use volshift_numerics::Error;
-use volshift_risk::book::Symbol;
+use volshift_risk::book::{Progress, Symbol};
 use volshift_ticks::engine::Engine;
 use volshift_ticks::sense::{Symbols, Watch, key};
 use volshift_ticks::{self as core, record};
@@ -116,7 +116,7 @@ pub fn first_due(
     Ok(place.map(|place| (place, ticks.0.symbol(place).to_string())))
 }
 
-/// Drives a book as `take_each` and `flush` do, and keeps its portfolio's record.
+/// Keeps a book's portfolio's record. With pools v1 and v2 it also drives the book.
 #[pyclass(module = "volshift._native.ticks")]
 pub struct Recorder(record::Recorder);
 
@@ -153,12 +153,27 @@ impl Recorder {
         book.get().lend(None, flush).map(RowBatch)
     }
 
+    /// Writes the rows that need wait no longer, if symbols may lag each other by `disorder`
+    /// nanoseconds, and all bars that ended by the instant `flushed` have been closed.
+    fn write(
+        &mut self,
+        book: &Bound<'_, Book>,
+        disorder: i64,
+        flushed: Option<i64>,
+        walls: bool,
+    ) -> PyResult<()> {
+        let (py, progress) = (book.py(), Progress { disorder, flushed });
+        book.get().lend(None, |book| {
+            bridge::run(py, None, |job| self.0.write(book, progress, walls, job))
+        })
+    }
+
     /// The portfolio's rows since the last call.
     fn take_rows(&mut self) -> RowBatch {
         RowBatch(std::mem::take(&mut self.0.rows))
     }
 
-    /// The ticks of positions that were older than the portfolio's latest row.
+    /// The ticks or bars of positions that were older than the portfolio's latest row.
     #[getter]
     fn stragglers(&self) -> u64 {
         self.0.stragglers

@@ -9,6 +9,7 @@ mod time_of_day;
 
 use serde::Serialize;
 use volshift_numerics::{Job, Result, check, require};
+pub use volshift_portfolio::tail_size;
 
 use coverage::{Coverage, CoverageTests};
 pub use diurnal::diurnal_volatility;
@@ -96,13 +97,6 @@ pub fn backtest(
         dynamic_quantile,
         shortfall: forecasts.es.map(|_| shortfall.test()),
     })
-}
-
-/// How many of `count` scenarios make up the tail beyond `level`; none if they are too few.
-pub fn tail_size(count: usize, level: f64) -> Option<usize> {
-    // The nudge undoes the rounding of 1 − level, so that an exact half always rounds up.
-    let share = count as f64 * (1.0 - level) + 1e-9;
-    (share >= 1.0).then_some(share.round() as usize)
 }
 
 /// The Basel zone: yellow from where a true VaR does as well 95% of the time, red from 99.99%.

@@ -1,51 +1,53 @@
 //! A book: a monitor for each symbol, and the risk of the positions held in them.
+//!
+//! The pool's constants pick the portfolio's method, and this file alone acts on that choice.
 
-mod batch;
-mod closed;
-mod history;
-mod horizon;
-mod ledger;
-mod member;
-mod overlap;
-mod portfolio;
+mod journal;
+mod measures;
 mod positions;
+mod record;
+mod released;
 mod replay;
+mod results;
 mod saving;
-mod scenarios;
-mod share;
 mod symbol;
-mod zones;
+mod universe;
 
-use std::collections::HashMap;
-
-use history::History;
-pub use ledger::Journal;
-use ledger::Ledger;
-use member::Member;
-pub use portfolio::{Holding, PortfolioRisk};
+pub use journal::Journal;
 pub use positions::{Position, Positions};
+pub use record::Progress;
+use record::Record;
+use released::{Keeper, Ledger, Released};
+pub use results::{Holding, PortfolioRisk, Stamp};
 pub use symbol::Symbol;
-use volshift_numerics::table::{Column, Kind, flag};
-use volshift_numerics::{Result, check, require};
-pub use zones::Zones;
+pub use universe::Zones;
+use universe::{Closed, Past, Universe};
+use volshift_numerics::{Error, Job, Result, check, require};
+use volshift_portfolio::History;
+pub use volshift_portfolio::Status;
 
-use crate::monitor::{Monitor, Reading, Rows, Side, Tick};
+use crate::monitor::{Monitor, Reading, Rows, Side, Tick, Ticks};
+use crate::time::Zone;
 
 /// The most symbols, and the most positions.
 pub const MAX_SYMBOLS: usize = 1_000_000;
+/// The longest window.
+pub const MAX_WINDOW: usize = 50_000;
 
 #[derive(Clone, Debug)]
 pub struct Book {
-    /// A monitor that has taken nothing, of which each new symbol gets a copy.
-    blank: Monitor,
-    /// In order of first sight.
-    members: Vec<Member>,
-    places: HashMap<Symbol<'static>, usize>,
+    universe: Universe,
     positions: Positions,
-    zones: Zones,
-    history: History,
-    ledger: Ledger,
+    window: usize,
     seed: u64,
+    method: Method,
+}
+
+#[derive(Clone, Debug)]
+enum Method {
+    /// Each symbol keeps its own history.
+    Factors(Record),
+    Released(Released),
 }
 
 /// Rows of many symbols.
@@ -58,155 +60,284 @@ pub struct BookRows {
 }
 
 impl Book {
-    /// A book of monitors set up like `monitor`, which keeps `window` scenarios.
+    /// A book of monitors set up like `monitor`, which remembers `window` returns of each.
     ///
-    /// `seed` picks the draws that stand in for a symbol's history before it was ready.
+    /// With pools v1 and v2, `seed` picks the draws that stand in for a symbol's early history.
     pub fn new(mut monitor: Monitor, window: usize, seed: u64) -> Result<Self> {
         require!(
             monitor.options().side == Side::Long,
             "side is not for a book: the sign of each position gives its side"
         );
+        check::size("window", window, 1..=MAX_WINDOW)?;
         monitor.reset();
-        Ok(Self {
-            blank: monitor,
-            members: Vec::new(),
-            places: HashMap::new(),
-            positions: Positions::new(),
-            zones: Zones::default(),
-            history: History::new(window)?,
-            ledger: Ledger::default(),
-            seed,
-        })
+        let (method, no_past) = if monitor.constants().portfolio.is_some() {
+            (Method::Factors(Record::default()), Past::Own(Box::new(History::new(window)), None))
+        } else {
+            let (history, ledger) = (released::History::new(window), Ledger::default());
+            (Method::Released(Released { history, ledger, seed }), Past::Released(None))
+        };
+        let universe = Universe::new(monitor, no_past);
+        Ok(Self { universe, positions: Positions::new(), window, seed, method })
+    }
+
+    /// Whether its pool has the portfolio method of pools v1 and v2.
+    pub fn has_released_method(&self) -> bool {
+        matches!(self.method, Method::Released(_))
     }
 
     /// The monitor that a new symbol starts with, unless it has a zone of its own.
     pub fn blank(&self) -> &Monitor {
-        &self.blank
+        &self.universe.blank
+    }
+
+    /// The monitor that a symbol starts with.
+    pub fn blank_of(&self, symbol: &Symbol) -> &Monitor {
+        self.universe.blank_of(symbol)
     }
 
     pub fn window(&self) -> usize {
-        self.history.bars.window()
+        self.window
     }
 
     /// The symbols seen, in no useful order.
     pub fn symbols(&self) -> impl ExactSizeIterator<Item = &Symbol<'static>> {
-        self.members.iter().map(|member| &member.symbol)
+        self.universe.members.iter().map(|member| &member.symbol)
     }
 
     pub fn monitors(&self) -> impl Iterator<Item = &Monitor> {
-        self.members.iter().map(|member| &member.monitor)
+        self.universe.members.iter().map(|member| &member.monitor)
     }
 
     pub fn monitor(&self, symbol: &Symbol) -> Option<&Monitor> {
-        Some(&self.members[self.place(symbol)?].monitor)
+        self.universe.monitor(symbol)
     }
 
     /// Any symbol that it knows, which shows the kind of them all.
     pub fn example_symbol(&self) -> Option<&Symbol<'static>> {
-        let zoned = || self.zones.iter().next().map(|(symbol, _)| symbol);
+        let zoned = || self.zones().iter().next().map(|(symbol, _)| symbol);
         self.symbols().next().or(self.positions.keys().next()).or_else(zoned)
+    }
+
+    pub fn zones(&self) -> &Zones {
+        &self.universe.zones
+    }
+
+    /// Puts a symbol's market in a zone. That cannot change once the symbol has been seen.
+    pub fn set_zone(&mut self, symbol: &Symbol, zone: Zone) -> Result<()> {
+        symbol.check(self.example_symbol())?;
+        self.universe.set_zone(symbol, zone)
+    }
+
+    /// Turns the times of its rows into wall times, each in its symbol's zone.
+    pub fn localize(&self, rows: &mut BookRows) {
+        self.universe.localize(rows);
     }
 
     /// Forgets every tick. The positions stay.
     pub fn reset(&mut self) {
-        (self.members, self.places, self.ledger) = Default::default();
-        self.history.clear();
+        self.universe.clear();
+        match &mut self.method {
+            Method::Factors(record) => *record = Record::default(),
+            Method::Released(method) => {
+                method.history.clear();
+                method.ledger = Ledger::default();
+            }
+        }
     }
 
     /// Takes a tick, and gives a reading if it closed a bar of its symbol.
     pub fn update(&mut self, symbol: &Symbol, tick: Tick) -> Result<Option<&Reading>> {
-        tick.check(self.blank.options(), self.blank.needs_time())?;
-        let place = match self.place(symbol) {
+        tick.check(self.blank().options(), self.blank().needs_time())?;
+        let place = match self.universe.place(symbol) {
             Some(place) => place,
             None if tick.value.is_nan() => {
                 symbol.check(self.example_symbol())?;
                 let place =
                     |time| if tick.naive { self.blank_of(symbol).instant(time) } else { time };
                 let tick = Tick { time: tick.time.map(place), naive: false, ..tick };
-                return Ok(self.blank.update_checked(tick));
+                return Ok(self.universe.blank.update_checked(tick));
             }
-            None => self.admit_blank(symbol)?,
+            None => self.admit(symbol)?,
         };
-        let (has_zones, members) = (self.has_zones(), self.members.len());
-        let given = self.members[place].apply(has_zones, |monitor| monitor.update_checked(tick));
-        if let Some((_, Some(entry))) = given {
-            self.history.record(entry, place, members);
+        let (has_zones, members) = (self.universe.has_zones(), &mut self.universe.members);
+        let count = members.len();
+        let given = members[place].apply(has_zones, |monitor| monitor.update_checked(tick));
+        if let (Some((_, Some(entry))), Method::Released(method)) = (given, &mut self.method) {
+            method.history.record(entry, place, count);
         }
         Ok(given.map(|(reading, _)| reading))
     }
 
+    /// Takes many ticks, and gives the bars that closed, by time and then symbol.
+    ///
+    /// Each tick has a code, its index into `symbols`, which differ. An error changes nothing.
+    pub fn update_many(
+        &mut self,
+        symbols: &[Symbol],
+        codes: &[u32],
+        ticks: Ticks,
+        job: &Job,
+    ) -> Result<BookRows> {
+        symbols.first().map_or(Ok(()), |first| first.check(self.example_symbol()))?;
+        let closed = self.universe.update_many(symbols, codes, ticks, job)?;
+        Ok(self.remember(closed))
+    }
+
+    /// Closes each symbol's open bar, unless its interval runs past `time`.
+    pub fn flush(&mut self, time: Option<i64>, job: &Job) -> Result<BookRows> {
+        let closed = self.universe.flush(time, job)?;
+        Ok(self.remember(closed))
+    }
+
     /// Each symbol's latest bar, then its `position`, `ready`, `count` and `late`.
     pub fn snapshot(&self) -> BookRows {
-        let places = self.by_symbol((0..self.members.len()).collect());
-        let members = || places.iter().map(|&place| &self.members[place]);
-        let mut rows = Rows::with_capacity(self.blank.layout(), places.len());
-        for Member { monitor, .. } in members() {
-            let blank = || Reading { time: monitor.last_time(), ..Reading::default() };
-            match monitor.latest() {
-                Some(latest) if latest.time.is_some() => rows.push(latest),
-                Some(latest) => rows.push(&Reading { time: monitor.last_time(), ..latest.clone() }),
-                None => rows.push(&blank()),
+        self.universe.snapshot(&|member| {
+            let held = self.positions.get(&member.symbol);
+            held.map_or(0.0, |held| {
+                held.exposure(member.monitor.latest_price()).unwrap_or(f64::NAN)
+            })
+        })
+    }
+
+    /// The VaR and ES of any positions, in money, over the next bar or one of the book's horizons.
+    pub fn risk_of<'a>(
+        &self,
+        positions: &'a Positions,
+        level: f64,
+        horizon: Option<usize>,
+        job: &Job,
+    ) -> Result<PortfolioRisk<'a>> {
+        check::level(level)?;
+        match &self.method {
+            Method::Factors(_) => {
+                measures::forecast(&self.universe, positions, level, horizon, job)
+            }
+            Method::Released(method) => {
+                method.risk_of(&self.universe, positions, level, horizon, job)
             }
         }
-        let column = |name: &str, kind, cell: &dyn Fn(&Member) -> f64| Column {
-            values: members().map(cell).collect(),
-            ..Column::new(name, kind)
-        };
-        let own = [
-            column("position", Kind::Real, &|one| {
-                let held = self.positions.get(&one.symbol);
-                held.map_or(0.0, |held| {
-                    held.exposure(one.monitor.latest_price()).unwrap_or(f64::NAN)
-                })
-            }),
-            column("ready", Kind::Flag, &|one| flag(one.monitor.ready())),
-            column("count", Kind::Integer, &|one| one.monitor.count() as f64),
-            column("late", Kind::Integer, &|one| one.monitor.late() as f64),
-        ];
-        let common = self.blank.layout().common_columns();
-        rows.table.columns.splice(common..common, own);
-        BookRows { symbols: self.names(&places), codes: (0..places.len() as u32).collect(), rows }
     }
 
-    #[inline]
-    fn place(&self, symbol: &Symbol) -> Option<usize> {
-        let places: &HashMap<Symbol, usize> = &self.places;
-        places.get(symbol).copied()
+    /// The same by plain historical simulation, over any number of days.
+    pub fn historical_risk_of<'a>(
+        &self,
+        positions: &'a Positions,
+        level: f64,
+        days: usize,
+        job: &Job,
+    ) -> Result<PortfolioRisk<'a>> {
+        check::level(level)?;
+        self.require_factors("method=\"historical\"")?;
+        measures::historical(&self.universe, positions, level, days, job)
     }
 
-    fn names(&self, places: &[usize]) -> Vec<Symbol<'static>> {
-        places.iter().map(|&place| self.members[place].symbol.clone()).collect()
+    /// The covariance of some symbols' returns, column after column. NaN is for want of a forecast.
+    pub fn covariance(
+        &self,
+        symbols: &[Symbol],
+        horizon: Option<usize>,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        self.require_factors("covariance")?;
+        measures::covariance(&self.universe, symbols, horizon, job)
     }
 
-    fn by_symbol(&self, mut places: Vec<usize>) -> Vec<usize> {
-        places.sort_by_key(|&place| &self.members[place].symbol);
-        places
+    /// Has the portfolio's record follow the positions' bars from here on. Call it before the
+    /// ticks that [`write_record`](Self::write_record) is to account for.
+    pub fn follow_positions(&mut self) {
+        if let Method::Factors(record) = &mut self.method {
+            record.follow(&mut self.universe, &self.positions);
+        }
     }
 
-    /// Adds a symbol that is not yet a member, and gives its place.
-    fn admit_blank(&mut self, symbol: &Symbol) -> Result<usize> {
-        self.admit(symbol, self.blank_of(symbol).clone(), None)
+    /// Drops the record, and the bars that were kept for it.
+    pub fn stop_record(&mut self) {
+        if let Method::Factors(record) = &mut self.method {
+            *record = Record::default();
+            self.universe.follow(Default::default());
+        }
     }
 
-    fn admit(
+    /// Writes the portfolio's rows that no more bars are expected for. It changes no monitor.
+    ///
+    /// The released method writes its rows as it takes ticks on the ledger, and none here.
+    pub fn write_record(
+        &mut self,
+        progress: Progress,
+        journal: &mut Journal,
+        job: &Job,
+    ) -> Result<()> {
+        match &mut self.method {
+            Method::Factors(record) => record.write(&mut self.universe, progress, journal, job),
+            Method::Released(_) => Ok(()),
+        }
+    }
+
+    /// [`update`](Self::update), keeping the portfolio's record. A missing value has no row.
+    pub fn update_on_ledger(
         &mut self,
         symbol: &Symbol,
-        monitor: Monitor,
-        ready_since: Option<i64>,
-    ) -> Result<usize> {
-        let place = self.members.len();
-        symbol.check(self.example_symbol())?;
-        check_room(place + 1)?;
-        self.places.insert(symbol.to_static(), place);
-        self.members.push(Member::new(symbol, monitor, ready_since));
-        Ok(place)
+        tick: Tick,
+        journal: &mut Journal,
+    ) -> Result<()> {
+        tick.check(self.blank().options(), self.blank().needs_time())?;
+        if tick.value.is_nan() {
+            return symbol.check(self.example_symbol());
+        }
+        require!(tick.time.is_some(), "time is needed for the portfolio's record");
+        self.follow_positions();
+        let place = self.universe.place(symbol).map_or_else(|| self.admit(symbol), Ok)?;
+        if let Some(mut keeper) = self.keeper() {
+            return keeper.update(place, tick, journal);
+        }
+        let Some(reading) = self.update(symbol, tick)? else { return Ok(()) };
+        journal.add_bar(place, reading);
+        self.write_record(Progress::default(), journal, &Job::default())
     }
 
-    /// Removes the members after the first `count`, which must have no part in the history.
-    fn truncate(&mut self, count: usize) {
-        for member in self.members.drain(count..) {
-            self.places.remove(&member.symbol);
+    /// [`flush`](Self::flush), keeping the portfolio's record.
+    pub fn flush_on_ledger(&mut self, time: Option<i64>, journal: &mut Journal) -> Result<()> {
+        if let Some(mut keeper) = self.keeper() {
+            return keeper.flush(time, journal);
         }
+        self.follow_positions();
+        for (place, member) in self.universe.members.iter_mut().enumerate() {
+            if let Some((reading, _)) = member.apply(false, |monitor| monitor.flush(time)) {
+                journal.add_bar(place, reading);
+            }
+        }
+        self.write_record(Progress::flushed(time), journal, &Job::default())
+    }
+
+    fn keeper(&mut self) -> Option<Keeper<'_>> {
+        let Method::Released(method) = &mut self.method else { return None };
+        Some(Keeper { method, universe: &mut self.universe, positions: &self.positions })
+    }
+
+    fn record_mut(&mut self) -> Option<&mut Record> {
+        if let Method::Factors(record) = &mut self.method { Some(record) } else { None }
+    }
+
+    fn require_factors(&self, what: &str) -> Result<()> {
+        match self.method {
+            Method::Factors(_) => Ok(()),
+            Method::Released(_) => Err(Error::Input(format!(
+                "{what} needs pool \"v3\", or a pool file with a portfolio block. This book has an \
+                 older pool, and lacks the history: make a new book, and give it the prices again"
+            ))),
+        }
+    }
+
+    fn admit(&mut self, symbol: &Symbol) -> Result<usize> {
+        symbol.check(self.example_symbol())?;
+        self.universe.admit_blank(symbol)
+    }
+
+    fn remember(&mut self, Closed { rows, places, marks }: Closed) -> BookRows {
+        if let Method::Released(method) = &mut self.method {
+            method.history.record_all(&places, &marks, self.universe.members.len());
+        }
+        rows
     }
 }
 

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 
 use volshift_numerics::{Result, check, require};
 
+use super::record::Record;
 use super::{Book, MAX_SYMBOLS, Symbol};
 use crate::monitor::Values;
+use crate::saved::v3;
 
 /// Negative if short.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +26,25 @@ impl Position {
         match self {
             Self::Money(money) => Some(money),
             Self::Units(units) => Some((units * price?).clamp(-check::MAX_VALUE, check::MAX_VALUE)),
+        }
+    }
+
+    pub(super) fn is_sound(self) -> bool {
+        let (Self::Money(size) | Self::Units(size)) = self;
+        size.abs() <= check::MAX_VALUE
+    }
+
+    pub(super) fn saved(self) -> v3::Position {
+        match self {
+            Self::Money(money) => v3::Position::Money(money),
+            Self::Units(units) => v3::Position::Units(units),
+        }
+    }
+
+    pub(super) fn restore(saved: v3::Position) -> Self {
+        match saved {
+            v3::Position::Money(money) => Self::Money(money),
+            v3::Position::Units(units) => Self::Units(units),
         }
     }
 }
@@ -54,6 +75,7 @@ impl Book {
         } else {
             self.positions.remove(&symbol);
         }
+        self.record_mut().into_iter().for_each(Record::note_new_positions);
         Ok(())
     }
 
@@ -70,9 +92,34 @@ impl Book {
         Ok(positions)
     }
 
+    /// Some positions after a trade, which adds money to each of its symbols.
+    pub fn after_trade(
+        &self,
+        mut positions: Positions,
+        trade: &[(Symbol, f64)],
+    ) -> Result<Positions> {
+        self.require_factors("trade")?;
+        for (symbol, money) in trade {
+            let peer = self.example_symbol().or(positions.keys().next());
+            self.check_position(symbol, Position::Money(*money), peer)?;
+            let symbol = symbol.to_static();
+            let held =
+                positions.get(&symbol).map_or(Some(0.0), |&held| self.exposure(&symbol, held));
+            // Units without a price have no known risk, with the trade or without it.
+            let Some(after) = held.map(|held| Position::Money(held + money)) else { continue };
+            match self.check_position(&symbol, after, None)? {
+                true => positions.insert(symbol, after),
+                false => positions.remove(&symbol),
+            };
+        }
+        check::size("the number of positions", positions.len(), 0..=MAX_SYMBOLS).map(|()| positions)
+    }
+
     /// Holds these and nothing else. An error changes nothing.
     pub fn replace_positions(&mut self, given: &[(Symbol, Position)]) -> Result<()> {
-        self.alternative(given).map(|positions| self.positions = positions)
+        self.positions = self.alternative(given)?;
+        self.record_mut().into_iter().for_each(Record::note_new_positions);
+        Ok(())
     }
 
     /// Refuses a position that it cannot hold, and tells whether it is an open one.
@@ -88,11 +135,12 @@ impl Book {
             Position::Units(units) => ("quantity of", units),
         };
         require!(
-            size.abs() <= check::MAX_VALUE,
+            position.is_sound(),
             "the {name} {symbol} must be a number of at most 1e100 in size, got {size:?}"
         );
         require!(
-            matches!(position, Position::Money(_)) || self.blank.options().values == Values::Prices,
+            matches!(position, Position::Money(_))
+                || self.blank().options().values == Values::Prices,
             "quantities go with values=\"prices\" only: give positions, in money, instead"
         );
         Ok(size != 0.0)
@@ -100,15 +148,20 @@ impl Book {
 
     /// Multiplies a symbol's remembered prices, for a split or a roll, and keeps its exposure.
     pub fn rebase(&mut self, symbol: &Symbol, factor: f64) -> Result<()> {
-        self.blank.check_rebase(factor)?;
-        let (place, held) = (self.place(symbol), self.positions.get(&symbol.to_static()).copied());
+        self.blank().check_rebase(factor)?;
+        let (place, held) =
+            (self.universe.place(symbol), self.positions.get(&symbol.to_static()).copied());
         require!(place.is_some() || held.is_some(), "the book has neither seen nor holds {symbol}");
         let rebased = match held {
             Some(Position::Units(units)) => Some(Position::Units(units / factor)),
             _ => None,
         };
         rebased.map(|position| self.check_position(symbol, position, None)).transpose()?;
-        place.map(|place| self.members[place].monitor.rebase(factor)).transpose()?;
+        if let Some(member) = place.map(|place| &mut self.universe.members[place]) {
+            member.monitor.rebase(factor)?;
+            member.trail_mut().into_iter().for_each(|trail| trail.rebase(factor));
+        }
+        self.record_mut().into_iter().for_each(|record| record.rebase(symbol, factor));
         rebased.map_or(Ok(()), |position| self.hold(symbol, position))
     }
 }

@@ -25,14 +25,14 @@ impl Symbol<'_> {
         }
     }
 
-    pub(super) fn saved(&self) -> v1::Symbol {
+    pub(in crate::book) fn saved(&self) -> v1::Symbol {
         match self {
             Self::Text(text) => v1::Symbol::Text(text.to_string()),
             Self::Number(number) => v1::Symbol::Number(*number),
         }
     }
 
-    pub(super) fn restore(saved: v1::Symbol) -> Symbol<'static> {
+    pub(in crate::book) fn restore(saved: v1::Symbol) -> Symbol<'static> {
         match saved {
             v1::Symbol::Text(text) => Symbol::Text(text.into()),
             v1::Symbol::Number(number) => Symbol::Number(number),
@@ -40,7 +40,7 @@ impl Symbol<'_> {
     }
 
     /// Refuses a symbol that cannot join a book that holds `peer`.
-    pub(super) fn check(&self, peer: Option<&Symbol>) -> Result<()> {
+    pub(in crate::book) fn check(&self, peer: Option<&Symbol>) -> Result<()> {
         if let Self::Text(text) = self {
             let length = text.len();
             require!(
@@ -57,7 +57,7 @@ impl Symbol<'_> {
     }
 
     /// A number that rises with symbols of one kind, and tells most of them apart.
-    pub(super) fn prefix(&self) -> u64 {
+    pub(in crate::book) fn prefix(&self) -> u64 {
         match self {
             Self::Text(text) => {
                 let bytes = text.bytes().chain([0; 8]).take(8);
@@ -68,7 +68,7 @@ impl Symbol<'_> {
     }
 
     /// A hash (FNV-1a) that no release or platform changes.
-    pub(super) fn fingerprint(&self) -> u64 {
+    pub(in crate::book) fn fingerprint(&self) -> u64 {
         let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
         match self {
             Self::Text(text) => text.bytes().fold(0xcbf2_9ce4_8422_2325, mix),

@@ -4,7 +4,7 @@ use volshift_numerics::{Result, check, require};
 
 use super::{NO_TIME, Options, Tick, Values};
 use crate::saved::v1;
-use crate::time::Grid;
+use crate::time::{DAY, Grid};
 
 /// A change under this share of the price is rounding, and counts as none.
 const ROUNDING: f64 = 1e-14;
@@ -26,6 +26,7 @@ pub struct OpenBar {
     /// The time of the tick that gave its close.
     latest: i64,
     candle: Candle,
+    starts_at_midnight: bool,
 }
 
 /// A closed bar, measured against the one before.
@@ -37,6 +38,8 @@ pub struct Bar {
     pub price: Option<f64>,
     /// `None` for the first price.
     pub change: Option<Change>,
+    /// Whether its first tick was at midnight in UTC, which is how a date is often stamped.
+    pub starts_at_midnight: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -87,8 +90,13 @@ impl Candle {
 
 impl OpenBar {
     /// Stands for no open bar: no tick belongs to it.
-    const NONE: Self =
-        Self { start: 0, length: 0, latest: 0, candle: Candle { close: 0.0, high: 0.0, low: 0.0 } };
+    const NONE: Self = Self {
+        start: 0,
+        length: 0,
+        latest: 0,
+        candle: Candle { close: 0.0, high: 0.0, low: 0.0 },
+        starts_at_midnight: false,
+    };
 
     pub fn start(&self) -> i64 {
         self.start
@@ -158,6 +166,15 @@ impl Bars {
         self.open.map(|bar| bar.start)
     }
 
+    /// Whether the open bar's first tick was at midnight in UTC. Only a book saves that.
+    pub fn opened_at_midnight(&self) -> bool {
+        self.open.is_some_and(|bar| bar.starts_at_midnight)
+    }
+
+    pub fn set_opened_at_midnight(&mut self, is_so: bool) {
+        self.open.iter_mut().for_each(|bar| bar.starts_at_midnight = is_so);
+    }
+
     /// The stamp of the latest closed bar.
     pub fn last_time(&self) -> Option<i64> {
         self.last_time
@@ -186,18 +203,30 @@ impl Bars {
         if tick.value.is_nan() {
             return if options.every.is_some() { Event::Nothing } else { Event::Missing };
         }
+        let starts_at_midnight = tick.time.is_some_and(|time| time % DAY == 0);
         let (Some(grid), Some(time)) = (&mut self.grid, tick.time) else {
             if tick.time.is_some() && tick.time < self.last_time {
                 return Event::Late;
             }
-            return Event::Closed(self.close(options, tick.time, Candle::new(tick)));
+            return Event::Closed(self.close(
+                options,
+                tick.time,
+                Candle::new(tick),
+                starts_at_midnight,
+            ));
         };
         let (start, length) = grid.interval(time, options.offset);
         if Some(start) <= self.open_start().or(self.last_time) {
             return Event::Late;
         }
         let closed = self.flush(options, None);
-        self.open = Some(OpenBar { start, length, latest: time, candle: Candle::new(tick) });
+        self.open = Some(OpenBar {
+            start,
+            length,
+            latest: time,
+            candle: Candle::new(tick),
+            starts_at_midnight,
+        });
         closed.map_or(Event::Nothing, Event::Closed)
     }
 
@@ -205,10 +234,16 @@ impl Bars {
     pub fn flush(&mut self, options: &Options, time: Option<i64>) -> Option<Bar> {
         let is_due = self.is_due(time);
         let bar = self.open.take_if(|_| is_due)?;
-        Some(self.close(options, Some(bar.start), bar.candle))
+        Some(self.close(options, Some(bar.start), bar.candle, bar.starts_at_midnight))
     }
 
-    fn close(&mut self, options: &Options, time: Option<i64>, candle: Candle) -> Bar {
+    fn close(
+        &mut self,
+        options: &Options,
+        time: Option<i64>,
+        candle: Candle,
+        starts_at_midnight: bool,
+    ) -> Bar {
         let is_sum = options.values == Values::Returns;
         let elapsed = time.zip(self.last_time).map(|(now, before)| now.abs_diff(before));
         let every = options.every.map(i64::unsigned_abs);
@@ -227,7 +262,7 @@ impl Bars {
         let time_before = self.last_time;
         self.last_time = time.or(time_before);
         self.last_close = (!is_sum).then_some(candle.close);
-        Bar { time, time_before, price: self.last_close, change }
+        Bar { time, time_before, price: self.last_close, change, starts_at_midnight }
     }
 
     pub fn saved(&self) -> v1::Bars {
@@ -249,7 +284,13 @@ impl Bars {
         bars.open = saved.open.map(|v1::OpenBar { start, latest, close, high, low }| {
             let length =
                 bars.grid.as_mut().map_or(0, |grid| grid.interval(start, options.offset).1);
-            OpenBar { start, length, latest, candle: Candle { close, high, low } }
+            OpenBar {
+                start,
+                length,
+                latest,
+                candle: Candle { close, high, low },
+                starts_at_midnight: false,
+            }
         });
         bars.validate(options).map(|()| bars)
     }

@@ -11,7 +11,7 @@ use super::floor::FloorConstants;
 use super::horizon::HorizonConstants;
 use super::pools::SHIPPED;
 use super::tilt::TiltConstants;
-use crate::saved::{each_into, v1, v2};
+use crate::saved::{each_into, v1, v2, v3};
 
 /// The most members of each family.
 const MAX_FAMILY: usize = 32;
@@ -35,6 +35,9 @@ pub struct PoolConstants {
     pub floor: Option<FloorConstants>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub horizon: Option<HorizonConstants>,
+    /// Without these, a book has the portfolio method of pools v1 and v2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub portfolio: Option<volshift_portfolio::Constants>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -183,9 +186,21 @@ impl PoolConstants {
         serde_json::to_string_pretty(self).expect("constants are plain data")
     }
 
+    /// All but the portfolio's, which format 3 holds beside them.
     pub(super) fn saved(&self) -> v2::PoolConstants {
-        let Self { bcmix, mscgarch, range, scale, calibration, alarm, clock, tilt, floor, horizon } =
-            self.clone();
+        let Self {
+            bcmix,
+            mscgarch,
+            range,
+            scale,
+            calibration,
+            alarm,
+            clock,
+            tilt,
+            floor,
+            horizon,
+            ..
+        } = self.clone();
         let AlarmConstants { filter, ratio, threshold } = alarm;
         let base = v1::PoolConstants {
             bcmix: each_into(bcmix),
@@ -204,7 +219,10 @@ impl PoolConstants {
         }
     }
 
-    pub(super) fn restore(saved: v2::PoolConstants) -> Self {
+    pub(super) fn restore(
+        saved: v2::PoolConstants,
+        portfolio: Option<v3::PortfolioConstants>,
+    ) -> Self {
         let v2::PoolConstants { base: saved, clock, tilt, floor, horizon } = saved;
         let v1::AlarmConstants { filter, ratio, threshold } = saved.alarm;
         Self {
@@ -218,6 +236,7 @@ impl PoolConstants {
             tilt: tilt.map(Into::into),
             floor: floor.map(Into::into),
             horizon: horizon.map(Into::into),
+            portfolio: portfolio.map(Into::into),
         }
     }
 
@@ -259,6 +278,7 @@ impl PoolConstants {
         self.clock.iter().try_for_each(ClockConstants::validate)?;
         self.tilt.iter().try_for_each(TiltConstants::validate)?;
         self.floor.iter().try_for_each(FloorConstants::validate)?;
+        self.portfolio.iter().try_for_each(volshift_portfolio::Constants::validate)?;
         self.horizon.iter().try_for_each(HorizonConstants::validate)
     }
 }

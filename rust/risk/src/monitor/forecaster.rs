@@ -44,7 +44,7 @@ impl Setup {
         }
         require!(
             options.horizons.is_empty() || constants.horizon.is_some(),
-            "horizons need a pool that has them, such as \"v2\", and no model"
+            "horizons need a pool that has them, such as \"v3\", and no model"
         );
         let layout = Arc::new(Layout {
             levels: options.levels.clone(),

@@ -34,7 +34,7 @@ use clock::Clock;
 pub use constants::PoolConstants;
 use forecaster::{Forecaster, Setup};
 pub(crate) use intake::{Intake, Pending};
-pub use options::{Gaps, Options, Side, Values};
+pub use options::{Gaps, MAX_HORIZON_DAYS, Options, Side, Values};
 pub use reading::{Outlook, Reading};
 use rows::RowWriter;
 pub use rows::{Layout, Rows, horizon_label};
@@ -58,6 +58,8 @@ pub struct Monitor {
     horizons: Vec<Outlook>,
     /// The latest bar's, whose memory the next reuses.
     reading: Reading,
+    /// Whether that bar's first tick was at midnight in UTC.
+    started_at_midnight: bool,
     /// The latest missing value's.
     missing: Option<Box<Reading>>,
 }
@@ -98,7 +100,15 @@ impl Monitor {
     fn assemble(state: State, setup: Arc<Setup>) -> Self {
         let horizons = vec![Outlook::default(); setup.options.horizons.len()];
         let (outlook, reading) = Default::default();
-        let mut monitor = Self { setup, state, outlook, horizons, reading, missing: None };
+        let mut monitor = Self {
+            setup,
+            state,
+            outlook,
+            horizons,
+            reading,
+            started_at_midnight: false,
+            missing: None,
+        };
         monitor.look_ahead();
         monitor
     }
@@ -125,6 +135,16 @@ impl Monitor {
     /// Whether bars are a day or longer, as far as can be told yet.
     pub fn is_daily(&self) -> bool {
         self.state.stages.cadence.is_daily()
+    }
+
+    /// Whether the first rows have yet to show the length of a bar.
+    pub(crate) fn is_finding_length(&self) -> bool {
+        self.state.stages.cadence.is_watching()
+    }
+
+    /// Whether the first tick of the bar that it has just closed was at midnight in UTC.
+    pub(crate) fn started_at_midnight(&self) -> bool {
+        self.started_at_midnight
     }
 
     /// Whether its horizons will stay empty, as its rows are irregular or more than a day apart.
@@ -244,14 +264,22 @@ impl Monitor {
 
     /// The forecast over one of the tracked horizons, or with `None` of the next bar.
     pub fn outlook_over(&self, horizon: Option<usize>) -> Result<&Outlook> {
-        let Some(days) = horizon else { return Ok(&self.outlook) };
-        let tracked = &self.options().horizons;
-        let index = tracked.iter().position(|&own| own == days).ok_or_else(|| {
+        self.tracked_outlook(horizon).ok_or_else(|| {
+            let (tracked, days) = (&self.options().horizons, horizon.unwrap_or(0));
             Error::Input(format!(
                 "horizon must be one of those given as horizons=, {tracked:?}, got {days}"
             ))
-        })?;
-        Ok(&self.horizons[index])
+        })
+    }
+
+    pub(crate) fn tracked_outlook(&self, horizon: Option<usize>) -> Option<&Outlook> {
+        let Some(days) = horizon else { return Some(&self.outlook) };
+        Some(&self.horizons[self.options().horizons.iter().position(|&own| own == days)?])
+    }
+
+    /// The forecasts of the next bar, and then of each horizon.
+    pub(crate) fn outlooks(&self) -> impl Iterator<Item = &Outlook> {
+        [&self.outlook].into_iter().chain(&self.horizons)
     }
 
     /// The next bar's VaR and ES at one of the tracked levels.

@@ -41,12 +41,12 @@ impl Outlook {
         }
     }
 
-    fn saved(&self) -> v2::Outlook {
+    pub(crate) fn saved(&self) -> v2::Outlook {
         let risks = self.risks.iter().map(|risk| (risk.value_at_risk, risk.expected_shortfall));
         v2::Outlook { volatility: self.volatility, risks: risks.collect() }
     }
 
-    fn restore(v2::Outlook { volatility, risks }: v2::Outlook) -> Self {
+    pub(crate) fn restore(v2::Outlook { volatility, risks }: v2::Outlook) -> Self {
         let risk = |(value_at_risk, expected_shortfall)| Risk { value_at_risk, expected_shortfall };
         Self { volatility, risks: risks.into_iter().map(risk).collect() }
     }

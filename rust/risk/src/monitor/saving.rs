@@ -8,22 +8,23 @@ use super::bars::Bars;
 use super::{
     Detector, Forecaster, Intake, Monitor, Options, PoolConstants, Reading, Scale, Stages, State,
 };
-use crate::saved::{v1, v2};
+use crate::saved::{v1, v2, v3};
 use crate::time::Placer;
 
 impl Monitor {
-    pub(crate) fn saved(&self) -> v2::Monitor {
-        v2::Monitor {
+    pub(crate) fn saved(&self) -> v3::Monitor {
+        let base = v2::Monitor {
             options: self.options().saved(),
             constants: self.constants().saved(),
             model: self.model().map(Model::encode),
             state: self.saved_state(),
-        }
+        };
+        v3::Monitor { base, portfolio: self.constants().portfolio.clone().map(Into::into) }
     }
 
-    pub(crate) fn restore(saved: v2::Monitor) -> Result<Self> {
+    pub(crate) fn restore(v3::Monitor { base: saved, portfolio }: v3::Monitor) -> Result<Self> {
         let model = saved.model.as_ref().map(Model::decode).transpose()?;
-        let constants = PoolConstants::restore(saved.constants);
+        let constants = PoolConstants::restore(saved.constants, portfolio);
         Self::new(Options::restore(saved.options)?, constants, model)?.with_state(saved.state, None)
     }
 
@@ -73,17 +74,20 @@ impl Persistent for Monitor {
 
     fn encode(&self) -> Payload<'static> {
         let saved = self.saved();
-        if saved.fits_v1() {
-            Payload::new(Version::V1, &v1::Monitor::from(saved))
+        if saved.portfolio.is_some() {
+            Payload::new(Version::V3, &saved)
+        } else if saved.base.fits_v1() {
+            Payload::new(Version::V1, &v1::Monitor::from(saved.base))
         } else {
-            Payload::new(Version::V2, &saved)
+            Payload::new(Version::V2, &saved.base)
         }
     }
 
     fn decode(payload: &Payload) -> Result<Self> {
         Self::restore(match payload.version {
-            Version::V1 => payload.read::<v1::Monitor>()?.try_into()?,
-            Version::V2 => payload.read()?,
+            Version::V1 => v2::Monitor::try_from(payload.read::<v1::Monitor>()?)?.into(),
+            Version::V2 => payload.read::<v2::Monitor>()?.into(),
+            Version::V3 => payload.read()?,
         })
     }
 }

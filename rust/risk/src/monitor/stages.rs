@@ -31,8 +31,9 @@ impl Stages {
 
     fn first_cadence(setup: &Setup) -> Cadence {
         let (constants, options) = (&setup.constants, &setup.options);
+        let is_needed =
+            constants.clock.is_some() || constants.tilt.is_some() || constants.portfolio.is_some();
         // A book in several zones must know daily bars, whatever its pool.
-        let is_needed = constants.clock.is_some() || constants.tilt.is_some();
         Cadence::new(options, is_needed || options.zone.is_some())
     }
 

@@ -8,7 +8,11 @@ use super::clock::Timing;
 use super::{Forecaster, Monitor, Reading, State};
 
 impl Monitor {
-    pub(super) fn close(&mut self, Bar { time, time_before, price, change }: Bar) -> &Reading {
+    pub(super) fn close(
+        &mut self,
+        Bar { time, time_before, price, change, starts_at_midnight }: Bar,
+    ) -> &Reading {
+        self.started_at_midnight = starts_at_midnight;
         let timing = self.state.stages.arrive(&self.setup, time_before, time);
         let gap = change.is_some_and(|change| change.intervals - 1 > self.options().max_gap);
         let counts = !gap || self.options().forecasts_gaps(timing.is_some());

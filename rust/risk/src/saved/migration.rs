@@ -1,10 +1,10 @@
-//! From format 1 to format 2, and back for what `fits_v1`.
+//! From each format to the next, and from format 2 back for what `fits_v1`.
 
 use volshift_filters::state::{Payload, Version};
 use volshift_numerics::table::flag;
 use volshift_numerics::{Error, Result, require};
 
-use super::{v1, v2};
+use super::{v1, v2, v3};
 
 fn embedded(model: &v1::Model) -> Payload<'static> {
     Payload::new(Version::V1, model)
@@ -71,6 +71,12 @@ impl From<v2::Monitor> for v1::Monitor {
     fn from(v2::Monitor { options, constants, model, state }: v2::Monitor) -> Self {
         let (options, constants) = (options.base, constants.base);
         Self { options, constants, model: model.as_ref().map(inline), state: state.into() }
+    }
+}
+
+impl From<v2::Monitor> for v3::Monitor {
+    fn from(base: v2::Monitor) -> Self {
+        Self { base, portfolio: None }
     }
 }
 

@@ -4,8 +4,10 @@
 //! alone, and a migration leads from each version to the next and, where it can, back.
 
 mod migration;
+mod portfolio;
 pub mod v1;
 pub mod v2;
+pub mod v3;
 
 pub fn each_into<A: Into<B>, B>(items: Vec<A>) -> Vec<B> {
     items.into_iter().map(Into::into).collect()

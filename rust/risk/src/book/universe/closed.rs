@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use volshift_numerics::{Job, Result};
 
-use super::history::Entry;
+use crate::book::released::Entry;
 use crate::monitor::{Layout, Rows};
 
 /// Rows, and for each the rank of its symbol and its part in the scenarios.

@@ -6,10 +6,11 @@
 use rayon::prelude::*;
 use volshift_numerics::{Job, Result, require};
 
+use super::Universe;
 use super::closed::ClosedBars;
-use super::history::Entry;
 use super::share::{Call, Input, Share};
-use super::{Book, BookRows, Symbol, check_room};
+use crate::book::released::Entry;
+use crate::book::{BookRows, Symbol, check_room};
 use crate::monitor::Ticks;
 
 /// Up to this many bars are over too soon to need interrupting, or the copies that undo them.
@@ -17,7 +18,15 @@ const QUICK: usize = 20_000;
 /// Up to this many ticks are not worth waking other threads for, and are quick whatever the model.
 const TINY: usize = 256;
 
-impl Book {
+/// The bars that a call closed.
+pub struct Closed {
+    pub rows: BookRows,
+    /// The member of each rank; and each row's rank, and its part in the released method's history.
+    pub places: Vec<usize>,
+    pub marks: Vec<(u32, Option<Entry>)>,
+}
+
+impl Universe {
     /// Takes many ticks, and gives the bars that closed, by time and then symbol.
     ///
     /// Each tick has a code, its index into `symbols`, which differ. An error changes nothing.
@@ -27,7 +36,7 @@ impl Book {
         codes: &[u32],
         ticks: Ticks,
         job: &Job,
-    ) -> Result<BookRows> {
+    ) -> Result<Closed> {
         require!(codes.len() == ticks.values.len(), "columns must have one length");
         ticks.check(self.blank.options(), self.blank.needs_time())?;
         let highest = codes.iter().fold(0, |highest, &code| code.max(highest));
@@ -51,7 +60,7 @@ impl Book {
     }
 
     /// Closes each symbol's open bar, unless its interval runs past `time`.
-    pub fn flush(&mut self, time: Option<i64>, job: &Job) -> Result<BookRows> {
+    pub fn flush(&mut self, time: Option<i64>, job: &Job) -> Result<Closed> {
         let is_due = |place: &usize| self.members[*place].monitor.is_due(time);
         let places = self.by_symbol((0..self.members.len()).filter(is_due).collect());
         let ranks: Vec<_> = (0..places.len() as u32).collect();
@@ -87,7 +96,7 @@ impl Book {
         Ok(staying)
     }
 
-    /// Gives `input` to the members at `places`, which have `ranks`, and records their bars.
+    /// Gives `input` to the members at `places`, which have `ranks`.
     /// If it is interrupted, the book's first `veterans` are left as they were.
     fn run(
         &mut self,
@@ -96,7 +105,7 @@ impl Book {
         veterans: usize,
         input: Input,
         job: &Job,
-    ) -> Result<BookRows> {
+    ) -> Result<Closed> {
         let (size, unwatched) = (input.size(places.len()), Job::default());
         // A monitor of the pool takes longer to copy than to close two bars.
         let quick = if self.blank.model().is_none() { QUICK.max(2 * places.len()) } else { TINY };
@@ -135,29 +144,9 @@ impl Book {
         };
         let mut ranked = vec![0; places.len()];
         places.iter().zip(ranks).for_each(|(&place, &rank)| ranked[rank as usize] = place);
-        self.record(&ranked, &marks);
         let codes = marks.iter().map(|&(rank, _)| rank).collect();
-        Ok(BookRows { symbols: self.names(&ranked), codes, rows })
-    }
-
-    /// Adds bars, in order of time, to the history.
-    fn record(&mut self, places: &[usize], marks: &[(u32, Option<Entry>)]) {
-        let entries = marks.iter().filter_map(|&(rank, entry)| Some((entry?, rank)));
-        // Keys that later ones of this call would push out again are passed over.
-        let mut least = None;
-        let keys = entries.clone().rev().map(|(entry, _)| entry.key);
-        let is_lower = |&key: &i64| {
-            let before = least.replace(least.map_or(key, |least: i64| least.min(key)));
-            before != least
-        };
-        let (oldest, members) = (keys.filter(is_lower).nth(self.window()), self.members.len());
-        for (entry, rank) in entries {
-            let place = places[rank as usize];
-            if Some(entry.key) > oldest {
-                self.history.bars.record(entry.key, entry.shock, place, members);
-            }
-            self.history.record_return(entry, place, members);
-        }
+        let rows = BookRows { symbols: self.names(&ranked), codes, rows };
+        Ok(Closed { rows, places: ranked, marks })
     }
 }
 

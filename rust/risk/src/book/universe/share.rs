@@ -7,8 +7,8 @@
 use rayon::prelude::*;
 use volshift_numerics::{Job, Result};
 
+use super::Member;
 use super::closed::ClosedBars;
-use super::member::Member;
 use crate::monitor::{Intake, Monitor, OpenBar, Pending, Tick, Ticks};
 
 /// The ticks that are picked from at a time.

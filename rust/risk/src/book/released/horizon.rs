@@ -7,10 +7,12 @@ use volshift_numerics::mixture::Risk;
 use volshift_numerics::student::Student;
 use volshift_numerics::{Job, Result};
 
+use super::Released;
 use super::overlap::{self, Overlap};
 use super::portfolio::{Exposure, Price, dot, mark_apart};
 use super::scenarios::Scenarios;
-use super::{Book, Holding, PortfolioRisk, Positions};
+use crate::book::universe::Universe;
+use crate::book::{Holding, PortfolioRisk, Positions};
 
 /// The fewest blocks that give correlations, and the fewest days that replace half-hours.
 const LEAST_BLOCKS: usize = 20;
@@ -37,26 +39,27 @@ impl<'a> Spread<'a> {
         for holding in &mut self.holdings {
             holding.contribution = holding.contribution.map(|part| part * shortfall);
         }
-        PortfolioRisk { risk: self.at(level), scenarios: self.blocks, holdings: self.holdings }
+        PortfolioRisk::plain(self.at(level), self.blocks, self.holdings)
     }
 }
 
-impl Book {
+impl Released {
     pub(super) fn spread<'a>(
         &self,
+        universe: &Universe,
         positions: &'a Positions,
         price: Price,
         days: usize,
         job: &Job,
     ) -> Result<Spread<'a>> {
-        let monitors = || positions.keys().filter_map(|symbol| self.monitor(symbol));
+        let monitors = || positions.keys().filter_map(|symbol| universe.monitor(symbol));
         let is_daily = monitors().all(|monitor| monitor.is_daily());
         let (mut history, differs): (_, fn(&Overlap) -> bool) = match is_daily {
             true => (&self.history.bars, Overlap::is_apart),
             false => (&self.history.half_hours, Overlap::is_partial),
         };
         let (mut holdings, mut exposures) =
-            self.exposures(positions, price, history, Some(days))?;
+            self.exposures(universe, positions, price, history, Some(days))?;
         let strays = overlap::strays(history, &exposures, differs);
         let mut has_lag = is_daily && {
             let zone = monitors().next().and_then(|monitor| monitor.zone());
@@ -66,12 +69,13 @@ impl Book {
             !is_daily && strays.contains(&true) && self.history.dates.kept().len() >= LEAST_DAYS;
         if by_date {
             (history, has_lag) = (&self.history.dates, true);
-            (holdings, exposures) = self.exposures(positions, price, history, Some(days))?;
+            (holdings, exposures) =
+                self.exposures(universe, positions, price, history, Some(days))?;
         } else {
             mark_apart(&mut holdings, &exposures, strays);
         }
 
-        let (constants, blocks) = (self.blank.constants(), history.kept().len());
+        let (constants, blocks) = (universe.blank.constants(), history.kept().len());
         let dof = constants.calibration.dof;
         let margin = constants.horizon.map_or(0.0, |own| own.margin(days, is_daily));
         let margin = (margin / 2.0).exp();

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use volshift_numerics::{Result, check, require};
 
-use super::{Book, BookRows, MAX_SYMBOLS, Symbol};
+use super::Universe;
+use crate::book::{BookRows, MAX_SYMBOLS, Symbol};
 use crate::monitor::Monitor;
 use crate::time::{Cursor, Zone};
 
@@ -22,13 +23,9 @@ impl Zones {
     }
 }
 
-impl Book {
-    pub fn zones(&self) -> &Zones {
-        &self.zones
-    }
-
+impl Universe {
     #[inline]
-    pub(super) fn has_zones(&self) -> bool {
+    pub fn has_zones(&self) -> bool {
         self.blank.zone().is_some() || !self.zones.blanks.is_empty()
     }
 
@@ -40,7 +37,6 @@ impl Book {
 
     /// Puts a symbol's market in a zone. That cannot change once the symbol has been seen.
     pub fn set_zone(&mut self, symbol: &Symbol, zone: Zone) -> Result<()> {
-        symbol.check(self.example_symbol())?;
         if let Some(monitor) = self.monitor(symbol) {
             let own = monitor.zone().map_or("UTC", Zone::name);
             require!(

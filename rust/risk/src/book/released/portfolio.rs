@@ -6,12 +6,14 @@ use std::sync::LazyLock;
 
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::student::Student;
-use volshift_numerics::{Job, Result, check, random};
+use volshift_numerics::{Job, Result, random};
 
+use super::Released;
 use super::overlap::{self, Overlap};
 use super::scenarios::Scenarios;
-use super::{Book, Positions, Symbol};
 use crate::backtest::tail_size;
+use crate::book::universe::Universe;
+use crate::book::{Holding, PortfolioRisk, Positions, Symbol};
 use crate::monitor::Monitor;
 
 /// Unit Student-t(5) draws. A stretch of them stands in for a symbol's shocks before it was ready,
@@ -21,30 +23,6 @@ static DRAWS: LazyLock<Vec<f64>> = LazyLock::new(|| {
     (0..DRAW_COUNT).map(|_| law.draw(&mut rng)).collect()
 });
 const DRAW_COUNT: usize = 1 << 16;
-
-#[derive(Clone, Debug)]
-pub struct PortfolioRisk<'a> {
-    /// `None` while the scenarios are too few, or no position has a volatility.
-    pub risk: Option<Risk>,
-    pub scenarios: usize,
-    /// The positions, by symbol.
-    pub holdings: Vec<Holding<'a>>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Holding<'a> {
-    pub symbol: &'a Symbol<'static>,
-    /// In money; `None` for units that have no price yet.
-    pub position: Option<f64>,
-    pub volatility: Option<f64>,
-    /// Its mean loss in the tail. These sum to the expected shortfall.
-    pub contribution: Option<f64>,
-    /// Whether it has a volatility, has traded in the window, has real history for half of it, and
-    /// is not `apart`.
-    pub covered: bool,
-    /// Whether it shares too few times with the other positions to tell how they move together.
-    pub apart: bool,
-}
 
 /// The price at which units are valued.
 pub(super) type Price = fn(&Monitor) -> Option<f64>;
@@ -77,20 +55,20 @@ impl Exposure {
     }
 }
 
-impl Book {
+impl Released {
     /// The VaR and ES of any positions, in money, over the next bar or one of the book's horizons.
     pub fn risk_of<'a>(
         &self,
+        universe: &Universe,
         positions: &'a Positions,
         level: f64,
         horizon: Option<usize>,
         job: &Job,
     ) -> Result<PortfolioRisk<'a>> {
-        check::level(level)?;
         match horizon {
-            None => self.bar_risk(positions, Monitor::latest_price, level, job),
+            None => self.bar_risk(universe, positions, Monitor::latest_price, level, job),
             Some(days) => {
-                let spread = self.spread(positions, Monitor::latest_price, days, job)?;
+                let spread = self.spread(universe, positions, Monitor::latest_price, days, job)?;
                 Ok(spread.risk(level))
             }
         }
@@ -98,13 +76,15 @@ impl Book {
 
     pub(super) fn bar_risk<'a>(
         &self,
+        universe: &Universe,
         positions: &'a Positions,
         price: Price,
         level: f64,
         job: &Job,
     ) -> Result<PortfolioRisk<'a>> {
         let (history, kept) = (&self.history.bars, self.history.bars.kept());
-        let (mut holdings, exposures) = self.exposures(positions, price, history, None)?;
+        let (mut holdings, exposures) =
+            self.exposures(universe, positions, price, history, None)?;
         mark_apart(
             &mut holdings,
             &exposures,
@@ -112,10 +92,10 @@ impl Book {
         );
         let is_blind = exposures.is_empty() && !holdings.is_empty();
         let Some(size) = tail_size(kept.len(), level).filter(|_| !is_blind) else {
-            return Ok(PortfolioRisk { risk: None, scenarios: kept.len(), holdings });
+            return Ok(PortfolioRisk::plain(None, kept.len(), holdings));
         };
 
-        let profits = self.profits(&exposures, job)?;
+        let profits = self.profits(universe, &exposures, job)?;
         let mut tail: Vec<usize> = (0..kept.len()).collect();
         let worse = |a: &usize, b: &usize| profits[*a].total_cmp(&profits[*b]).then(a.cmp(b));
         tail.select_nth_unstable_by(size - 1, worse);
@@ -136,24 +116,25 @@ impl Book {
         let total = tail.iter().fold(0.0, |loss, &scenario| loss - profits[scenario]);
         let value_at_risk = 0.0 - profits[tail[size - 1]];
         let risk = Risk { value_at_risk, expected_shortfall: total / size as f64 };
-        Ok(PortfolioRisk { risk: Some(risk), scenarios: kept.len(), holdings })
+        Ok(PortfolioRisk::plain(Some(risk), kept.len(), holdings))
     }
 
     /// The positions, and those of them that have a volatility, given the history that will serve.
     pub(super) fn exposures<'a>(
         &self,
+        universe: &Universe,
         positions: &'a Positions,
         price: Price,
         history: &Scenarios,
         horizon: Option<usize>,
     ) -> Result<(Vec<Holding<'a>>, Vec<Exposure>)> {
-        self.blank.outlook_over(horizon)?;
+        universe.blank.outlook_over(horizon)?;
         let scenarios = history.kept().len();
         let oldest = history.kept().front().map(|scenario| scenario.time);
         let mut holdings = Vec::with_capacity(positions.len());
         let mut exposures = Vec::with_capacity(positions.len());
         for (symbol, position) in positions {
-            let found = self.place(symbol).map(|place| (place, &self.members[place]));
+            let found = universe.place(symbol).map(|place| (place, &universe.members[place]));
             let monitor = found.map(|(_, member)| &member.monitor);
             let position = position.exposure(monitor.and_then(price));
             let volatility = monitor.and_then(|one| one.outlook_over(horizon).ok()?.volatility);
@@ -161,7 +142,7 @@ impl Book {
             if let (Some((place, member)), Some(position), Some(volatility)) =
                 (found, position, volatility)
             {
-                let since = member.ready_since;
+                let since = member.ready_since();
                 let filled = since.map_or(scenarios, |since| history.count_before(since));
                 let has_traded = oldest.is_some() && member.monitor.last_time() >= oldest;
                 covered = has_traded && 2 * filled <= scenarios;
@@ -175,14 +156,7 @@ impl Book {
                     first_draw: self.first_draw(symbol, filled),
                 });
             }
-            holdings.push(Holding {
-                symbol,
-                position,
-                volatility,
-                contribution: None,
-                covered,
-                apart: false,
-            });
+            holdings.push(Holding { covered, ..Holding::new(symbol, position, volatility) });
         }
         Ok((holdings, exposures))
     }
@@ -197,8 +171,8 @@ impl Book {
     }
 
     /// The profit in each scenario.
-    fn profits(&self, exposures: &[Exposure], job: &Job) -> Result<Vec<f64>> {
-        let mut weights = vec![0.0; self.members.len()];
+    fn profits(&self, universe: &Universe, exposures: &[Exposure], job: &Job) -> Result<Vec<f64>> {
+        let mut weights = vec![0.0; universe.members.len()];
         exposures.iter().for_each(|exposure| weights[exposure.member] = exposure.weight);
         let real = self.history.bars.kept().iter().map(|scenario| {
             job.check()?;

@@ -4,10 +4,9 @@ use std::collections::VecDeque;
 
 use volshift_numerics::{Result, check, require};
 
+use crate::book::MAX_WINDOW;
 use crate::saved::v1;
 
-/// The longest window.
-pub const MAX_WINDOW: usize = 50_000;
 /// Shocks stop here, so that no loss overflows.
 const MAX_SHOCK: f64 = 1e50;
 
@@ -26,9 +25,8 @@ pub struct Scenarios {
 }
 
 impl Scenarios {
-    pub fn new(window: usize) -> Result<Self> {
-        check::size("window", window, 1..=MAX_WINDOW)?;
-        Ok(Self { window, kept: VecDeque::new() })
+    pub fn new(window: usize) -> Self {
+        Self { window, kept: VecDeque::new() }
     }
 
     pub fn window(&self) -> usize {

@@ -1,0 +1,1 @@
+"""What a book is asked about its portfolio, and what it answers."""

@@ -1,0 +1,104 @@
+//! The portfolio's rows: its profit at each bar time, against the VaR made before.
+
+use volshift_numerics::mixture::Risk;
+use volshift_numerics::table::{Column, Kind, Table, flag};
+
+use super::{Book, BookRows, Symbol};
+use crate::monitor::{Reading, Rows, horizon_label};
+
+/// What the record's calls give: the portfolio's rows, and the symbols' of calls on the ledger.
+pub struct Journal {
+    /// Each of the symbols' rows, and its member.
+    rows: Rows,
+    places: Vec<usize>,
+    /// The bars that the portfolio's rows have taken, and how many they had by each.
+    pub(super) marks: Vec<Mark>,
+    pub(super) marks_until: Vec<usize>,
+    /// The portfolio's rows, with their instants and wall times.
+    pub times: Vec<i64>,
+    pub walls: Vec<i64>,
+    pub table: Table,
+    /// The positions that were `apart` at the latest row.
+    pub apart: Vec<Symbol<'static>>,
+    /// The positions' bars that came after their own row, and so are in a later one.
+    pub stragglers: u64,
+}
+
+pub(super) struct Mark {
+    pub place: usize,
+    pub ret: Option<f64>,
+    pub price: Option<f64>,
+}
+
+/// The cells of one of the portfolio's rows.
+pub(super) struct Row(Vec<Option<f64>>);
+
+impl Row {
+    /// A profit that `spans_gap`, which its forecasts did not allow for, is not set against them.
+    pub fn new(profit: f64, forecasts: &[Option<Risk>], spans_gap: bool) -> Self {
+        let forecasts: Vec<_> = forecasts.iter().map(|risk| risk.filter(|_| !spans_gap)).collect();
+        let mut row = Self(vec![Some(profit)]);
+        row.add_risks(&forecasts);
+        let breach = |risk: &Option<Risk>| risk.map(|risk| flag(-profit > risk.value_at_risk));
+        row.0.extend(forecasts.iter().map(breach));
+        row
+    }
+
+    pub fn add_horizon(&mut self, volatility: Option<f64>, risks: &[Option<Risk>]) {
+        self.0.push(volatility);
+        self.add_risks(risks);
+    }
+
+    fn add_risks(&mut self, risks: &[Option<Risk>]) {
+        self.0.extend(risks.iter().map(|risk| risk.map(|risk| risk.value_at_risk)));
+        self.0.extend(risks.iter().map(|risk| risk.map(|risk| risk.expected_shortfall)));
+    }
+}
+
+impl Journal {
+    pub fn new(book: &Book) -> Self {
+        let layout = book.blank().layout();
+        let by_level =
+            |name: &str, kind| Column::by_level(name, &layout.levels, kind).collect::<Vec<_>>();
+        let risks = || [by_level("var", Kind::Real), by_level("es", Kind::Real)].concat();
+        let mut columns =
+            [vec![Column::new("pnl", Kind::Real)], risks(), by_level("breach", Kind::Flag)]
+                .concat();
+        for label in layout.horizons.iter().map(|&days| horizon_label(days)) {
+            let own = [Column::new("volatility", Kind::Real)].into_iter().chain(risks());
+            columns
+                .extend(own.map(|one| Column::new(format!("next_{}_{label}", one.name), one.kind)));
+        }
+        let (places, marks, marks_until, times, walls, apart, stragglers) = Default::default();
+        let (rows, table) = (Rows::with_capacity(layout, 0), Table { columns });
+        Self { rows, places, marks, marks_until, times, walls, table, apart, stragglers }
+    }
+
+    pub(super) fn add_bar(&mut self, place: usize, reading: &Reading) {
+        self.rows.push(reading);
+        self.places.push(place);
+    }
+
+    pub(super) fn add_row(&mut self, time: i64, wall: i64, Row(cells): Row) {
+        self.table
+            .push(&cells.into_iter().map(|cell| cell.unwrap_or(f64::NAN)).collect::<Vec<_>>());
+        self.times.push(time);
+        self.walls.push(wall);
+        self.marks_until.push(self.marks.len());
+    }
+
+    /// Takes out the symbols' rows, in the order in which their bars closed.
+    pub fn take_bars(&mut self, book: &Book) -> BookRows {
+        let places = std::mem::take(&mut self.places);
+        let mut distinct = places.clone();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let code = |place| distinct.partition_point(|&other| other < place) as u32;
+        let rows = std::mem::replace(&mut self.rows, Rows::with_capacity(book.blank().layout(), 0));
+        BookRows {
+            symbols: book.universe.names(&distinct),
+            codes: places.into_iter().map(code).collect(),
+            rows,
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The portfolio method of pools v1 and v2, whose figures may never change.
+//!
+//! It keeps one history for the whole book, of returns over their forecast volatilities.
+
+mod history;
+mod horizon;
+mod ledger;
+mod overlap;
+mod portfolio;
+mod scenarios;
+
+pub use history::{Entry, History};
+pub use ledger::{Keeper, Ledger};
+
+#[derive(Clone, Debug)]
+pub struct Released {
+    pub history: History,
+    pub ledger: Ledger,
+    /// Picks the draws that stand in for a symbol's history before it was ready.
+    pub seed: u64,
+}

@@ -1,0 +1,128 @@
+//! Format 3, for pools with the portfolio's constants. The types of the fields, and their order,
+//! are the format.
+
+use serde::{Deserialize, Serialize};
+
+use super::{v1, v2};
+
+/// No run leaves a larger return, and sums of its squares do not overflow.
+pub const MAX_RETURN: f64 = 1e120;
+
+#[derive(Serialize, Deserialize)]
+pub struct Monitor {
+    pub base: v2::Monitor,
+    pub portfolio: Option<PortfolioConstants>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PortfolioConstants {
+    pub traded: f64,
+    pub unchanged: f64,
+    pub least_rows: usize,
+    pub stale_days: usize,
+    pub clip: f64,
+    /// Each memory's length and weight.
+    pub bars: Vec<[f64; 2]>,
+    /// Each memory's length, and its weights for one day and for ten.
+    pub half_hours: Vec<[f64; 3]>,
+    pub intraday_dates: Vec<[f64; 3]>,
+    pub daily_dates: Vec<[f64; 3]>,
+    /// Its memory, clip and weight.
+    pub shape: [f64; 3],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Book {
+    pub blank: Monitor,
+    pub window: usize,
+    pub seed: u64,
+    pub positions: Vec<(v1::Symbol, Position)>,
+    pub zones: Vec<(v1::Symbol, String)>,
+    pub members: Vec<Member>,
+    pub record: Record,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Position {
+    Money(f64),
+    Units(f64),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Member {
+    pub symbol: v1::Symbol,
+    pub state: v2::State,
+    pub opened_at_midnight: bool,
+    pub latest: Option<v2::Reading>,
+    pub history: History,
+    pub trail: Option<Trail>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct History {
+    pub latest: Option<Latest>,
+    /// Each row's key less the one before, or less 0, and its return.
+    pub bars: Vec<(i64, f64)>,
+    pub half_hours: Vec<(i64, f64)>,
+    pub dates: Vec<(i64, f64)>,
+    /// For each bar, the square of its season.
+    pub seasons: Vec<f32>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Latest {
+    pub time: i64,
+    pub wall: i64,
+    pub is_daily: bool,
+    pub unchanged_bars: u32,
+    pub unchanged_dates: u32,
+    pub has_moved: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    /// The latest row's time, and its date if that was its key.
+    pub last: Option<(i64, Option<i64>)>,
+    pub periods: Vec<Period>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Period {
+    pub after: i64,
+    pub positions: Vec<(v1::Symbol, Position)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Trail {
+    pub history: History,
+    pub view: View,
+    pub waiting: Vec<Close>,
+    /// A time and a return.
+    pub provisional: Option<(i64, f64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct View {
+    pub price: Option<f64>,
+    pub outlooks: Vec<v2::Outlook>,
+    pub bar_length: Option<i64>,
+    pub next_time: Option<i64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Close {
+    pub bar: Bar,
+    pub has_return: bool,
+    pub spans_gap: bool,
+    pub after: View,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Bar {
+    pub time: i64,
+    pub wall: i64,
+    pub ret: f64,
+    pub season: f64,
+    pub is_daily: bool,
+    pub is_settled: bool,
+}
