@@ -36,7 +36,9 @@ def _sizes(kind: str, returns: Floats, rng: np.random.Generator) -> dict[int, fl
     return {first: 1.0} | dict(zip(others, -slopes, strict=True))
 
 
-def books(returns: pl.DataFrame, kind: str, count: int, seed: int = 0) -> Iterator[dict[str, float]]:
+def books(
+    returns: pl.DataFrame, kind: str, count: int, seed: int = 0
+) -> Iterator[dict[str, float]]:
     """Positions in money.
 
     A *long* book has eight names, and a *neutral* one four long and four short. A *paired* one is a

@@ -94,8 +94,9 @@ def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contes
         raise InputError("--only is not for a portfolio: its positions name the symbols")
     book = Book(**read_holdings(options.positions, options.quantities)._asdict(), **settings)
     reading, are_prices = prices.reader_options(options), options.values == "prices"
-    ticks = load_symbols(options.file, reading, are_prices=are_prices)
-    if absent := sorted({*book.positions, *book.quantities}.difference(ticks["symbol"].unique())):
+    held = book._held
+    ticks = load_symbols(options.file, reading, held, are_prices=are_prices)
+    if absent := sorted(held.difference(ticks["symbol"].unique())):
         raise InputError(f"{options.file} has no prices for {', '.join(map(repr, absent[:10]))}")
     return Contest.of_book(book, ticks)
 

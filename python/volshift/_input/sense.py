@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 from volshift._basics import errors
 from volshift._basics.temporal import DAY
-from volshift._input.reader.options import quoted, remedy
+from volshift._basics.text import counted
+from volshift._input.reader.options import listed, quoted, remedy
 from volshift._native.ticks import time_text
 
 PICK_ZONE = remedy("--zone", "zone=") + ", such as America/New_York"
@@ -154,3 +155,10 @@ def _leap(doubt: Mapping[str, Any], whose: str, at: str) -> str:
         f"the price{whose} jumps from {before:g} to {after:g}{at}, which looks like {cause}: drop "
         "a bad print; for a split, use adjusted prices, or call a monitor's rebase before that tick"
     )
+
+
+def warn_of_nonpositive(rows: int, symbols: Sequence[object]) -> None:
+    """Say that some rows of symbols that are not held were left out."""
+    names = listed(list(map(quoted, symbols)), 5)
+    text = f"skipped {counted(rows, 'row')} of {names}, as a price must be above zero"
+    warn(errors.ReadingWarning, text)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volshift._basics import convert, temporal
@@ -112,6 +112,24 @@ class TickColumns:
         for finding in examine(arrays, codes[rows], len(symbols), options["values"], True):
             if finding["doubt"]["kind"] != "repeated" or options["every"] is None:
                 sense.report(finding, symbols[finding["code"]])
+
+    def skip_nonpositive(self, held: Callable[[], Collection[Any]]) -> None:
+        """Leave out the prices not above zero of a book's symbols, if some others are `held`."""
+        import numpy as np
+
+        values, _, highs, lows, _ = self.arrays
+        columns = [one for one in (values, highs, lows) if one is not None]
+        # Columns of unlike lengths are about to be refused.
+        lengths = {len(one) for one in (*self.arrays[:4], self._codes) if one is not None}
+        is_sound = all(np.fmin.reduce(one, initial=1.0) > 0 for one in columns)
+        if self.encoded is None or len(lengths) > 1 or is_sound or not (own := held()):
+            return
+        symbols, codes = self.encoded
+        is_bad = np.logical_or.reduce([one <= 0 for one in columns])
+        names = [symbols[code] for code in np.unique(codes[is_bad])]
+        if not any(name in own for name in names):
+            sense.warn_of_nonpositive(int(is_bad.sum()), names)
+            self._keep(np.flatnonzero(~is_bad))
 
     def _keep(self, rows: NDArray[np.int64]) -> None:
         values, *others, is_naive = self.arrays

@@ -51,6 +51,10 @@ class Loop:
         if (monitor := self._engine.prototype) is not None:
             self._source._learn_zones(monitor)
 
+    def warm_up(self, ticks: TickBatch) -> RowBatch:
+        """Take stored ticks that are not the source's."""
+        return self._tallied(self._engine.take(ticks, is_stored=True, walls=self.walls)[0])
+
     def last_steps(self) -> Iterator[RowBatch]:
         """Take what was held back and close the open bars, since no run will follow this one."""
         yield self._take(self._source._last_ticks())
@@ -72,14 +76,15 @@ class Loop:
         if not self._source._is_stored:
             self._lateness.expect(monitor, len(ticks))
         is_stored = self._source._is_stored
-        rows, refusals = self._engine.take(ticks, is_stored=is_stored, walls=self._walls)
+        rows, refusals = self._engine.take(ticks, is_stored=is_stored, walls=self.walls)
         for symbol, reason in refusals:
             whose = "" if symbol is None else f"{quoted(symbol)}: "
             count_bad(self._source.counts, whose + reason)
         return self._tallied(rows)
 
     @property
-    def _walls(self) -> bool:
+    def walls(self) -> bool:
+        """Whether rows have the wall times of their zones."""
         return self.style in WALL_STYLES
 
     def _is_flush_due(self, settled: int) -> bool:
@@ -97,7 +102,7 @@ class Loop:
         return self._flushed != before
 
     def _flush(self, until: int | None) -> RowBatch:
-        return self._tallied(self._engine.flush(until, walls=self._walls))
+        return self._tallied(self._engine.flush(until, walls=self.walls))
 
     def _tallied(self, rows: RowBatch) -> RowBatch:
         if rows and self._tally is not None:

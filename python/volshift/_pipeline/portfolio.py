@@ -16,6 +16,14 @@ class Share(NamedTuple):
     contribution: float | None
 
 
+class AsOf(NamedTuple):
+    """The positions' latest closed bar: its instant, its time as rows have it, and that as text."""
+
+    instant: int
+    stamp: int
+    text: str
+
+
 @dataclass(frozen=True)
 class PortfolioFigures:
     """The portfolio's figures at one level, in money. They are None until there is history."""
@@ -27,7 +35,15 @@ class PortfolioFigures:
     horizon: str | None = None
     """Such as "1d"; None for the next bar."""
     shares: list[Share] = field(default_factory=list)
-    """Those of the `headline` figures alone."""
+    """Only the `headline` figures have these, and with pool v3 the two that follow."""
+    troubles: dict[str, str] = field(default_factory=dict)
+    """The status of each position whose status is not "ok"."""
+    as_of: AsOf | None = None
+
+    @property
+    def behind(self) -> list[str]:
+        """The positions without a price on the latest date."""
+        return [symbol for symbol, status in self.troubles.items() if status == "behind"]
 
     @property
     def name(self) -> str:
@@ -59,6 +75,15 @@ def describe(risks: list[PortfolioFigures], separator: str = "; ") -> str:
             if r.value_at_risk is not None
             else f"{r.name} needs more bars"
         )
-    uncovered = listed(list(map(quoted, headline(risks).uncovered)), 5)
-    text = "portfolio " + separator.join(map("; ".join, parts.values()))
-    return f"{text}{separator}not yet covered: {uncovered}" if uncovered else text
+    first, lines = headline(risks), list(map("; ".join, parts.values()))
+    if first.as_of is not None:
+        lines[-1] += f"; as of {first.as_of.text}"
+    if first.behind:
+        lines.append(
+            f"behind, with no price on that date: {listed(list(map(quoted, first.behind)), 5)}"
+        )
+    if first.uncovered:
+        reasons = {symbol: f" ({status})" for symbol, status in first.troubles.items()}
+        names = [quoted(symbol) + reasons.get(symbol, "") for symbol in first.uncovered]
+        lines.append(f"not yet covered: {listed(names, 5)}")
+    return "portfolio " + separator.join(lines)

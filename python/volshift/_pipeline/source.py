@@ -29,7 +29,9 @@ class Source:
     _must_save = False
     """Whether to save the position although no tick has come. Whoever saves it clears this."""
     _disorder = 0.0
-    """The seconds by which some symbols of the last batch may have run ahead of the others."""
+    """The seconds for which it has been catching up on several partitions, in no known order."""
+    _lag = 0
+    """The nanoseconds by which later batches may be older than the last, where that is known."""
     _why_late = "they came after their bars had closed; a longer --grace waits for them"
 
     @property

@@ -112,8 +112,13 @@ class _Collector(Collector):
                 ahead = [([str(r.level), r.horizon], getattr(r, name)) for r in risks if r.horizon]
                 if ahead:
                     yield _family(f"portfolio_horizon_{name}", _AHEAD, ["level", "horizon"], ahead)
-            about = "Positions with too little history."
-            yield _family("portfolio_uncovered", about, [], [([], len(headline(risks).uncovered))])
+            first, about = headline(risks), "Positions that are stale, young or unseen."
+            yield _family("portfolio_uncovered", about, [], [([], len(first.uncovered))])
+            if first.as_of is not None:
+                about = "Positions without a price on the latest date."
+                yield _family("portfolio_behind", about, [], [([], len(first.behind))])
+                about, seconds = "What the figures are as of.", first.as_of.instant / 1e9
+                yield _family("portfolio_timestamp_seconds", about, [], [([], seconds)])
         if (limit := self._status.limit) is not None:
             var = headline(risks).value_at_risk if risks else None
             used = None if var is None else var / limit

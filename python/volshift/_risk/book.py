@@ -18,7 +18,7 @@ from volshift._input.ticks import RowArrays, TickColumns, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
 from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
-from volshift._risk.portfolio.question import Question, holdings, pairs
+from volshift._risk.portfolio.question import Question, holdings, least_window, pairs
 from volshift._risk.portfolio.result import PortfolioRisk, portfolio_risk
 
 if TYPE_CHECKING:
@@ -137,6 +137,7 @@ class Book(Stateful, native.Book):
         and then symbol. The last bars stay open. The columns are found as in `Monitor.update_many`.
 
         A bad tick, a missing symbol or over 4 billion ticks raise `InputError`, and change nothing.
+        But a book with positions skips other symbols' prices that are not above zero, and warns.
         So that Ctrl-C too can leave the book as it was, a long call copies the monitors that it
         touches: allow for twice their memory.
 
@@ -165,7 +166,10 @@ class Book(Stateful, native.Book):
         low: str | None,
     ) -> tuple[list[Symbol], NDArray[np.uint32], TickColumns]:
         """A frame's distinct symbols, each row's index into them, and its ticks."""
-        ticks = TickColumns(frame, self._options(), value, time, high, low, (symbol, _encode))
+        options = self._options()
+        ticks = TickColumns(frame, options, value, time, high, low, (symbol, _encode))
+        if options["values"] == "prices":
+            ticks.skip_nonpositive(lambda: self._held)
         assert ticks.encoded is not None
         return *ticks.encoded, ticks
 
@@ -239,6 +243,9 @@ class Book(Stateful, native.Book):
             walls=temporal.is_naive_type(dtype),
         )
         found = self._risk(question)
+        if question.is_historical and (least := least_window(question.level)) > self.window:
+            text = f"historical simulation at this level needs a book with window={least} or more"
+            warnings.warn(text, VolshiftWarning, stacklevel=2)
         self._warn_of(found.apart)
         symbols = self._symbol_column(found.symbols)
         return portfolio_risk(found, question, symbols, dtype, self._grain)
@@ -331,6 +338,10 @@ class Book(Stateful, native.Book):
             return self._time_type
         example = example if self._time_like is None else self._time_like
         return pl.Datetime("us", "UTC") if example is None else _type_of(example)
+
+    @property
+    def _held(self) -> set[Any]:
+        return {*self.positions, *self.quantities}
 
     @property
     def _grain(self) -> int:

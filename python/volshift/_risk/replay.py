@@ -67,7 +67,7 @@ def run(
 ) -> Record:
     """`replay` on a new book of the caller's."""
     symbols, codes, ticks = book._read(frame, symbol, value, time, high, low)
-    held = {*book.positions, *book.quantities}
+    held = book._held
     if held.isdisjoint(symbols):
         raise InputError(
             f"positions or quantities must name some of the ticks' symbols, {symbols[:10]}; "

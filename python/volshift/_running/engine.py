@@ -5,28 +5,32 @@ from __future__ import annotations
 import hashlib
 import math
 import unicodedata
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from msgspec import structs
 
-from volshift._basics.convert import Columns
 from volshift._basics.errors import InputError, StateError
-from volshift._basics.temporal import duration, trading_days
+from volshift._basics.temporal import WALL_STYLES, duration, trading_days
 from volshift._basics.text import note
 from volshift._models.filter import Filter
 from volshift._models.state import from_bytes
+from volshift._native.book import STATUSES, Risk
 from volshift._native.monitor import known_zone
-from volshift._native.ticks import Recorder, RowBatch, TickBatch, have_one_pool
+from volshift._native.ticks import RowBatch, TickBatch, have_one_pool
 from volshift._pipeline.engine import Engine, Refusals
-from volshift._pipeline.portfolio import PortfolioFigures, Share
+from volshift._pipeline.portfolio import AsOf, PortfolioFigures, Share
 from volshift._pipeline.source import Source
-from volshift._risk.book import Book, Symbol
+from volshift._pipeline.status import Status
+from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
+from volshift._risk.portfolio.question import Question, least_window
 from volshift._running import saved
 from volshift._running.checks import refuse_other_flags
-from volshift._running.config import RiskConfig
+from volshift._running.config import Config, RiskConfig
 from volshift._running.desk import Desk
+from volshift._running.record import Record, ReleasedRecord
 
 _LARGEST_MODEL = 64 * 2**20
 _NO_HORIZONS = (
@@ -34,16 +38,17 @@ _NO_HORIZONS = (
     "gather them into bars with --every, such as --every 5m"
 )
 _STRAGGLERS = (
-    "some positions' ticks lag the others' by more than a bar, so the portfolio's record has "
+    "some positions' ticks lag the others' by too much, so the portfolio's record has "
     "their profit in a later row than its own: send the ticks in order of time"
 )
 _SUSPENDED = (
     "a backlog of several partitions comes out of order, so the portfolio's breaches in it raise "
     "no alerts, and its VaR is set against the limit only as it now stands"
 )
-# After a suspension, the record's first rows lack some symbols' profit: that of the bar time at
-# which it stopped, and that of the one at which it went on.
-_PARTIAL_ROWS = 2
+_OLD_POOL = (
+    "the portfolio is on an old pool, whose hedges do not net well: to move it to pool v3, start a "
+    "new --state without --pool, and warm that up with --history"
+)
 
 
 def _load_model(path: str) -> Filter:
@@ -75,20 +80,41 @@ def _refuse_misfits(config: RiskConfig, holder: str) -> None:
             raise InputError(f"{flag} goes with --values prices only")
 
 
-def _shares(symbols: list[Symbol], columns: Columns) -> list[Share]:
-    cells = {name: values for name, _, values in columns}
+def _figures(
+    found: Risk, level: float, horizon: str | None, status: Status | None
+) -> PortfolioFigures:
+    """With the `status`, they are the headline's, and have the details."""
+    uncovered = list(map(str, found.uncovered))
+    figures = PortfolioFigures(
+        level, found.value_at_risk, found.expected_shortfall, uncovered, horizon
+    )
+    if status is None:
+        return figures
+    cells, names = (
+        {name: values for name, _, values in found.columns},
+        list(map(str, found.symbols)),
+    )
     sizes = (
         [None if math.isnan(size) else size for size in cells[name].tolist()]
         for name in ("position", "contribution")
     )
-    return list(map(Share, map(str, symbols), *sizes))
+    figures = replace(figures, shares=list(map(Share, names, *sizes)))
+    if (coverage := found.coverage) is None:
+        return figures
+    codes = enumerate(coverage.statuses.tolist())
+    troubles = {names[place]: STATUSES[code] for place, code in codes if code}
+    if coverage.as_of is None:
+        return replace(figures, troubles=troubles)
+    instant, stamp = coverage.as_of[0], coverage.as_of[status.style in WALL_STYLES]
+    return replace(
+        figures, troubles=troubles, as_of=AsOf(instant, stamp, status.local(stamp) or "")
+    )
 
 
 class ConfiguredEngine(Engine):
     """Holds a `Monitor`, or a `Book` if the first tick turns out to have a symbol."""
 
-    def __init__(self, config: RiskConfig, zone: str | None, *, records: bool) -> None:
-        """If it `records`, a book with positions keeps its portfolio's record."""
+    def __init__(self, config: RiskConfig, zone: str | None) -> None:
         super().__init__(None)
         every = None if config.every is None else duration("--every", config.every)
         offset = 0 if config.offset is None else duration("--offset", config.offset)
@@ -97,10 +123,8 @@ class ConfiguredEngine(Engine):
         self.desk = Desk(config, only)
         self._holder = "--positions" if config.positions is not None else "--quantities"
         _refuse_misfits(config, self._holder)
-        self._recorder = Recorder() if records and config.has_portfolio else None
-        self.yields_to: Source | None = None
-        """A source whose backlog, if it is out of order, goes without the record."""
-        self._partial_rows, self._was_suspended = 0, False
+        self.record: Record | None = None
+        """The portfolio's, if something rests on it."""
         self._has_adjustments = config.adjustments is not None
         self._warned: set[str] = set()
         self._apart: set[str | int] = set()
@@ -151,7 +175,9 @@ class ConfiguredEngine(Engine):
                 raise InputError(
                     f"{self.needs_times} needs times, but the input has none: pass --time"
                 )
-            self._recorder = None
+            if self.record is not None:
+                self.record.monitor._stop_record()
+            self.record = None
         self._start(has_symbols=ticks.has_symbols)
         return ticks if self.flags.only is None else ticks.only(self.flags.only)
 
@@ -166,45 +192,37 @@ class ConfiguredEngine(Engine):
         return rows, refusals
 
     def _take(self, ticks: TickBatch, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
-        if self._recorder is None or not isinstance(self.monitor, Book) or self._suspend_record():
-            return super().take(ticks, is_stored=is_stored, walls=walls)
-        rows, refusals = self._recorder.take(self.monitor, ticks, walls)
-        if is_stored and refusals:
-            raise InputError(refusals[0][1])
-        return rows, refusals
+        return (self.record or super()).take(ticks, is_stored=is_stored, walls=walls)
 
     def flush(self, until: int | None, *, walls: bool) -> RowBatch:
-        if self._recorder is None or not isinstance(self.monitor, Book):
-            return super().flush(until, walls=walls)
-        return self._recorder.flush(self.monitor, until, walls)
+        return (self.record or super()).flush(until, walls=walls)
 
-    def _suspend_record(self) -> bool:
-        """The record would close the bars of the symbols that lag, and make their ticks late."""
-        source, bar = self.yields_to, (self.flags.every or 0) / 1e9
-        if source is None or source._disorder <= max(bar, 1.0):
-            return False
-        self._partial_rows, self._was_suspended = _PARTIAL_ROWS, True
-        return True
-
-    def take_record(self) -> RowBatch:
-        """The portfolio's rows since the last call."""
-        rows = RowBatch() if self._recorder is None else self._recorder.take_rows()
-        if self._partial_rows > 0:
-            self._partial_rows -= len(rows)
-            return RowBatch()
-        return rows
-
-    @property
-    def stragglers(self) -> int:
-        """The ticks that came after the portfolio's row for their time."""
-        return 0 if self._recorder is None else self._recorder.stragglers
+    def begin(self, source: Source, config: Config, *, may_have_backlog: bool) -> None:
+        """Once any state is restored, start the portfolio's record if something rests on it."""
+        book, outputs = self.monitor, config.outputs
+        if not (self.flags.positions and isinstance(book, Book)):
+            return
+        is_old = book._has_released_method
+        is_whole = not (is_old and may_have_backlog and outputs.portfolio_output is None)
+        if config.needs_record or (outputs.report is not None and is_whole):
+            self.record = (ReleasedRecord if is_old else Record)(book, source, self.flags.every)
+            self.record.is_whole = is_whole
+        else:
+            book._stop_record()
+        if is_old:
+            note(_OLD_POOL)
+            if (least := least_window(level := max(self.flags.level))) > book.window:
+                text = (
+                    f"this pool has no next-bar figure at {100 * level:g}% with so short a window"
+                )
+                note(f"warning: {text}: pass --window {least} or more, or use pool v3")
 
     def warn(self) -> None:
         """Say, once, what the ticks so far have turned out to spoil."""
         troubles = {
             _NO_HORIZONS: self.monitor is not None and self.monitor._lacks_horizons,
-            _STRAGGLERS: self.stragglers > 0,
-            _SUSPENDED: self._was_suspended,
+            _STRAGGLERS: self.record is not None and self.record.stragglers > 0,
+            _SUSPENDED: self.record is not None and self.record.was_suspended,
         }
         for text in [text for text, found in troubles.items() if found]:
             if text not in self._warned:
@@ -261,7 +279,7 @@ class ConfiguredEngine(Engine):
         """In nanoseconds, if it is known."""
         return self.flags.every or (None if self.monitor is None else self.monitor._bar_length)
 
-    def portfolio(self) -> list[PortfolioFigures]:
+    def portfolio(self, status: Status) -> list[PortfolioFigures]:
         """The risk of the next bar and then of each horizon, at each level, if there is any."""
         book, flags = self.monitor, self.flags
         if not flags.positions or not isinstance(book, Book):
@@ -269,12 +287,10 @@ class ConfiguredEngine(Engine):
         figures, first = [], (next(iter(flags.horizon), None), flags.level[0])
         for horizon, level in product((None, *flags.horizon), flags.level):
             days = None if horizon is None else trading_days("--horizon", horizon)
-            risk, _, symbols, columns, uncovered, apart = book._risk(level, days, None)
-            if not self._apart.issuperset(apart):
-                self._apart.update(apart)
-                book._warn_of(apart)
-            shares = _shares(symbols, columns) if (horizon, level) == first else []
-            var, es = risk or (None, None)
-            names = list(map(str, uncovered))
-            figures.append(PortfolioFigures(level, var, es, names, horizon, shares))
+            found = book._risk(Question(level, days))
+            if not self._apart.issuperset(found.apart):
+                self._apart.update(found.apart)
+                book._warn_of(found.apart)
+            is_headline = (horizon, level) == first
+            figures.append(_figures(found, level, horizon, status if is_headline else None))
         return figures

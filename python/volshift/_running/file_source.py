@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Container, Generator, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-import msgspec
 import numpy as np
 import polars as pl
 
 from volshift._basics.errors import StateError
-from volshift._basics.temporal import WALL_STYLES, duration
+from volshift._basics.temporal import DAY, WALL_STYLES, duration
 from volshift._basics.text import note
 from volshift._input.messages.counts import Counts
+from volshift._input.reader.options import quoted
 from volshift._input.reader.price_file import open_prices
 from volshift._input.reader.symbols import codes_of
-from volshift._native.ticks import TickBatch
+from volshift._native.ticks import TickBatch, time_text
 from volshift._pipeline.source import Source
+from volshift._risk.book import Book
+from volshift._risk.monitor import Monitor
 from volshift._running import prices
 from volshift._running.config import Config
-from volshift._running.saved import FilePosition
+from volshift._running.file_position import Taken, checksum
 
 # A book takes this many without the copies that would let it undo them.
 _STEP_ROWS = 2**14
 # Up to this many symbols, those copies cost less than a longer step saves.
 _FEW_SYMBOLS = 1000
+# A longer file is sorted if its symbols are not in step, as their bars would all have to be kept.
+_MOST_UNSORTED = 2**19
+_ZONES_APART = 26 * 3600 * 10**9
 
 
 class FileSource(Source):
@@ -46,26 +50,25 @@ class FileSource(Source):
         interruptible: Callable[[], AbstractContextManager[None]] = nullcontext,
         *,
         is_complete: bool = False,
+        without: Container[str] = (),
     ) -> None:
+        """The rows of the symbols that it is to be `without` are left out."""
         self.name, self.counts, self.ended, self.settled = config.source, Counts(), False, None
         self._config, self._interruptible = config, interruptible
-        try:
-            self._position = at = msgspec.convert(position, FilePosition | None) or _START
-        except msgspec.ValidationError:
-            raise StateError("it is damaged: its position is malformed") from None
-        if not (0 <= at.rows < 2**53 and abs(at.latest or 0) < 2**63):
-            raise StateError("it is damaged: its position is out of range")
+        self._taken = Taken(position)
+        self._book: Book | None = None
         self._has_state = config.outputs.state is not None
-        self._is_complete = is_complete
+        self._is_complete, self._without = is_complete, without
         self._style = "UTC"
         self._symbols: list[str] = []
         self._strays: list[int] = []
+        self._is_log, self._has_nonpositive, self._is_wanted = True, False, np.ones(0, bool)
         self._file = self._batches()
         self._steps = self._in_steps()
 
     @property
     def position(self) -> dict[str, Any]:
-        return msgspec.structs.asdict(self._position)
+        return self._taken.position
 
     def close(self) -> None:
         """Let go of the file."""
@@ -75,9 +78,14 @@ class FileSource(Source):
     def _time_style(self) -> str:
         return self._style
 
+    def _serve(self, monitor: Monitor | Book) -> None:
+        has_portfolio = self._config.risk.has_portfolio
+        self._book = monitor if has_portfolio and isinstance(monitor, Book) else None
+
     def _next_ticks(self) -> TickBatch:
         ticks = next(self._steps, None)
-        self.ended = ticks is None
+        if ticks is None:
+            self.ended, self._lag = True, 0
         return TickBatch([]) if ticks is None else ticks
 
     def _in_steps(self) -> Iterator[TickBatch]:
@@ -97,13 +105,17 @@ class FileSource(Source):
                 ticks = self._ticks([values, times, highs, lows, codes], row + start)
                 self.counts.ticks += len(ticks)
                 if self._has_state:
-                    self._advance(values, times)
+                    self._taken.add(values, times)
                 yield ticks
 
     def _ticks(self, columns: list[Any], row: int) -> TickBatch:
-        """The rows from `row` on. Strays are left out only here, as the position counts them."""
+        """The rows from `row` on. Bad ones are left out only here, as the position counts them."""
         if strays := [at - row for at in self._strays if row <= at < row + len(columns[0])]:
             columns = [None if one is None else np.delete(one, strays) for one in columns]
+        if self._has_nonpositive or not self._is_wanted.all():
+            is_kept = (columns[0] > 0) | (not self._has_nonpositive)
+            is_kept &= True if columns[4] is None else self._is_wanted[columns[4]]
+            columns = [None if one is None else one[is_kept] for one in columns]
         values, times, highs, lows, codes = columns
         arrays = values, times, highs, lows, self._style in WALL_STYLES
         return TickBatch.of_columns(arrays, codes, self._symbols)
@@ -116,67 +128,89 @@ class FileSource(Source):
         intervals = (int(times.max()) - int(times.min())) // duration("--every", every) + 1
         return _STEP_ROWS * max(len(times) // (intervals * symbols), 1)
 
-    def _advance(self, values: Any, times: Any) -> None:
-        at = self._position
-        first, latest = at.first, at.latest
-        if not at.rows:
-            first = _checksum(values[:1], None if times is None else times[:1])
-        if times is not None:
-            latest = int(times.max() if latest is None else times.max(initial=latest))
-        checksum = _checksum(values, times, at.checksum)
-        self._position = FilePosition(at.rows + len(values), first, checksum, latest)
-
-    def _lag(self) -> int | None:
-        """The portfolio's record needs the symbols in step. A report must not upset a state."""
-        risk, has_report = self._config.risk, self._config.outputs.report is not None
-        if self._config.needs_record or (risk.has_portfolio and has_report and not self._has_state):
-            return 0 if risk.every is None else duration("--every", risk.every)
-        return None
+    def _order(self) -> dict[str, Any]:
+        """How far symbols may lag each other before the file is sorted."""
+        config, book = self._config, self._book
+        if book is not None and not book._has_released_method:
+            # The record waits for them, in memory. What is watched must not change the rows.
+            return {"lag": DAY, "unless_within": 2**62 if self._has_state else _MOST_UNSORTED}
+        # The released record needs the symbols in step. A report must not upset a state.
+        has_report = config.risk.has_portfolio and config.outputs.report is not None
+        if config.needs_record or (has_report and not self._has_state):
+            every = config.risk.every
+            return {"lag": 0 if every is None else duration("--every", every)}
+        return {}
 
     def _batches(self) -> Generator[pl.DataFrame]:
-        config = self._config
-        are_prices = config.risk.values == "prices"
-        with open_prices(self.name, config.reading) as file:
-            is_growing = self._has_state and not self._is_complete
-            batches = file.batches(growing=is_growing, lag=self._lag())
-            if are_prices:
-                prices.refuse_nonpositive(file)
+        config, book = self._config, self._book
+        held = set() if book is None else book._held
+        with open_prices(self.name, config.reading, held=held) as file:
+            batches = file.batches(
+                growing=self._has_state and not self._is_complete, **self._order()
+            )
+            if config.risk.values == "prices":
+                prices.refuse_nonpositive(file, held, self._taken.rows)
+                self._has_nonpositive = bool(file.nonpositive)
             prices.announce(self.name, file)
-            self._symbols = file.symbols.names
-            self._strays = list(file.order.strays) if file.order.is_log else []
+            self._symbols, self._is_log = file.symbols.names, file.order.is_log
+            self._is_wanted = np.array([name not in self._without for name in self._symbols], bool)
+            self._strays = list(file.order.strays) if self._is_log else []
             if (dtype := file.time_type) is not None:
                 zone = getattr(dtype, "time_zone", None)
                 self._style = zone or ("date" if dtype == pl.Date else "naive")
+            has_zones = book is not None and self._style in WALL_STYLES and bool(book._zones())
+            # It is never zero, as a batch may end within a bar time.
+            self._lag = 1 + file.order.greatest_lag * self._is_log + _ZONES_APART * has_zones
             yield from batches
 
     def _unread(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """The batches after the position, of this file or a later one, with their first rows."""
-        at = self._position
-        remaining, checksum, end = at.rows, 0, 0
-        for number, batch in enumerate(self._file):
-            end += batch.height
-            if remaining and not number and _checksum(*_arrays(batch.head(1))[:2]) != at.first:
+        taken = self._taken
+        remaining, running, end = taken.rows, 0, 0
+        for batch in self._file:
+            start, end = end, end + batch.height
+            if remaining and not start and checksum(*_arrays(batch.head(1))[:2]) != taken.first:
                 earliest: Any = batch["time"].min() if "time" in batch.columns else None
-                if None in (earliest, at.latest) or earliest <= at.latest:
-                    break
+                if None in (earliest, taken.latest) or earliest <= taken.latest:
+                    raise self._refusal(f"it differs from {self._row(batch, 0, 0)}")
                 note(f"{self.name} starts after the file read before, so it goes on from that")
-                remaining, self._position = 0, msgspec.structs.replace(at, rows=0, checksum=0)
+                remaining = 0
+                taken.start_again()
             if remaining:
-                checksum = _checksum(*_arrays(batch.head(remaining))[:2], checksum)
+                old = _arrays(batch.head(remaining))[:2]
+                if (place := taken.first_change(start, *old)) is not None:
+                    is_first = start + place > taken.first_known or not taken.first_known
+                    row = self._row(batch, place, start)
+                    raise self._refusal(f"it differs from {row}" + ", or earlier" * (not is_first))
+                running = checksum(*old, running)
                 batch, remaining = batch.slice(remaining), max(remaining - batch.height, 0)
-                if not remaining and checksum != at.checksum:
-                    remaining = -1
-                    break
+                if not remaining and running != taken.checksum:
+                    raise self._refusal(
+                        f"one of the first {taken.first_known or taken.rows:,} differs"
+                    )
             if batch.height:
                 yield end - batch.height, batch
         if remaining:
-            raise StateError(
-                f"{self.name} neither starts with the {at.rows:,} rows that "
-                f"{self._config.outputs.state} has taken, nor comes after them"
-            )
+            raise self._refusal(f"it ends after {end:,}")
 
+    def _row(self, batch: pl.DataFrame, place: int, start: int) -> str:
+        """A row, for its reader to find."""
+        cells = batch.row(place, named=True)
+        parts = [quoted(self._symbols[cells["symbol"]])] if "symbol" in cells else []
+        if (time := cells.get("time")) is not None:
+            parts.append(f"at {time_text(time, self._style, not time % 10**9)}")
+        order = "" if self._is_log else " in order of time"
+        return (
+            f"row {start + place + 1:,}{order} ({' '.join([*parts, 'is now'])} {cells['price']!r})"
+        )
 
-_START = FilePosition(rows=0, first=None, checksum=0, latest=None)
+    def _refusal(self, change: str) -> StateError:
+        return StateError(
+            f"{self.name} neither starts with the {self._taken.rows:,} rows that "
+            f"{self._config.outputs.state} has taken, nor comes after them: {change}. To take the "
+            "file as it now is, name a new --state and new outputs. To keep this state, undo the "
+            "change; a new symbol's past prices can come in a file of their own, as --history"
+        )
 
 
 def _arrays(rows: pl.DataFrame) -> tuple[Any, Any, Any, Any, Any]:
@@ -186,9 +220,3 @@ def _arrays(rows: pl.DataFrame) -> tuple[Any, Any, Any, Any, Any]:
         for name in ("price", "time", "high", "low")
     )
     return prices, times, highs, lows, codes_of(rows)
-
-
-def _checksum(values: Any, times: Any, before: int = 0) -> int:
-    """A running CRC-32 of each row's price and time, which does not depend on the batches."""
-    columns = [values.view(np.int64)] + ([] if times is None else [times])
-    return zlib.crc32(np.column_stack(columns).astype("<i8", copy=False).data, before)

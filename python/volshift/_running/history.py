@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -12,7 +13,7 @@ import numpy as np
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import WALL_STYLES
 from volshift._basics.text import note
-from volshift._input.reader.options import Options
+from volshift._input.reader.options import Options, listed, quoted
 from volshift._native.monitor import place_times
 from volshift._native.ticks import TickBatch
 from volshift._pipeline.source import Source
@@ -25,6 +26,48 @@ from volshift._running.signals import Stop
 
 # A position has this key, with the file's own position, until the source has given a tick.
 _KEY = "history"
+
+
+def history_position(before: saved.Run, kind: str) -> Mapping[str, Any] | None:
+    """How far a saved run had read its history, unless that is behind it."""
+    # A run on a file alone is history to any feed that goes on from it.
+    own = before.source.position
+    return own.get(_KEY) if before.source.kind == kind else own
+
+
+def missing_history(path: str, config: Config, monitor: Monitor | Book | None) -> TickBatch:
+    """All that a file has of the symbols that a restored book lacks."""
+    found = TickBatch([])
+    if isinstance(monitor, Book) and (os.path.exists(path) or not monitor._held <= {*monitor}):
+        *earlier, last = dict.fromkeys([config.reading, _bare(config.reading)])
+        for reading in (*earlier, last):
+            try:
+                found = _of_new_symbols(replace(config, source=path, reading=reading), monitor)
+                break
+            except InputError as error:
+                if reading is last:
+                    raise InputError(f"--history: {error}") from None
+    if not found:
+        note(f"the state has its history, so nothing is taken from {path}")
+    return found
+
+
+def _of_new_symbols(config: Config, book: Book) -> TickBatch:
+    found = TickBatch([])
+    with closing(FileSource(config, is_complete=True, without=book)) as file:
+        file._serve(book)
+        while not file.ended:
+            if (ticks := file._next_ticks()) and ticks.has_symbols:
+                found += ticks
+    names = {str(tick[2]) for tick in found.tuples()}
+    if names:
+        note(f"{config.source} warms up {listed(list(map(quoted, sorted(names))), 5)}")
+    return found
+
+
+def _bare(reading: Options) -> Options:
+    """The flags without those that are about the source's own columns."""
+    return replace(reading, value=None, time=None, symbol=None, time_unit=None, separator=None)
 
 
 def after_history(
@@ -41,18 +84,12 @@ def after_history(
 
     `symbol` is that of a file which names none.
     """
-    position: Mapping[str, Any] | None = None
-    if before is not None:
-        # A run on a file alone is history to any feed that goes on from it.
-        own = before.source.position
-        position = own.get(_KEY) if before.source.kind == kind else own
+    position = None if before is None else history_position(before, kind)
     if path is None or (before is not None and position is None):
         if before is not None and position is not None and position.get("latest") is not None:
             source._follow(
                 _instant(position["latest"], before.style in WALL_STYLES, before.flags.zone)
             )
-        if path is not None:
-            note(f"the state has its history, so {path} is not read")
         return source
 
     def open_file(reading: Options) -> FileSource:
@@ -80,8 +117,8 @@ class WithHistory(Source):
         self._source, self._open_file, self._symbol = source, open_file, symbol
         self._why_late, self._is_live, self._is_history = source._why_late, is_live, True
         self._file = open_file(reading)
-        bare = replace(reading, value=None, time=None, symbol=None, time_unit=None, separator=None)
-        self._fallback = None if bare == reading else bare
+        self._fallback = None if _bare(reading) == reading else _bare(reading)
+        self._monitor: Monitor | Book | None = None
         self._zone: str | None = None
         self._latest: int | None = self._file.position["latest"]
         self._has_symbols: bool | None = None
@@ -108,6 +145,8 @@ class WithHistory(Source):
 
     def _serve(self, monitor: Monitor | Book) -> None:
         self._zone = monitor._options()["zone"]
+        self._monitor = monitor
+        self._file._serve(monitor)
         self._source._serve(monitor)
 
     def _learn_zones(self, monitor: Monitor | Book) -> None:
@@ -116,7 +155,9 @@ class WithHistory(Source):
     def _next_ticks(self) -> TickBatch:
         if not self._file.ended:
             self._is_stored = True
-            return self._from_file()
+            ticks = self._from_file()
+            self._lag = self._file._lag
+            return ticks
         source = self._source
         if self._held is not None:
             (ticks, _), self._held, self._has_begun = self._held, None, True
@@ -126,7 +167,7 @@ class WithHistory(Source):
             return TickBatch([])
         self.ended, self.settled, self._is_stored = source.ended, source.settled, source._is_stored
         self._is_history = source._is_history or not self._has_begun
-        self._disorder = source._disorder
+        self._disorder, self._lag = source._disorder, source._lag
         self._must_save, source._must_save = self._must_save or source._must_save, False
         return ticks
 
@@ -142,6 +183,8 @@ class WithHistory(Source):
             if self._fallback is None or self._has_symbols is not None:
                 raise InputError(f"--history: {error}") from None
             self._file, self._fallback = self._open_file(self._fallback), None
+            if self._monitor is not None:
+                self._file._serve(self._monitor)
             return TickBatch([])
         if ticks and not ticks.has_symbols and self._symbol is not None:
             named = TickBatch([(*tick[:2], self._symbol, *tick[3:]) for tick in ticks.tuples()])

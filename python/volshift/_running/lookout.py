@@ -41,6 +41,7 @@ class Lookout:
 
     def __init__(self, config: Config, engine: ConfiguredEngine, *, is_live: bool) -> None:
         self._config, self._engine, alerts = config, engine, config.alerts
+        self._is_live = is_live
         if alerts.limit is not None:
             if not config.risk.has_portfolio:
                 raise InputError("--limit is the portfolio's: it needs --positions or --quantities")
@@ -136,12 +137,12 @@ class Lookout:
             chores.append(Chore(_DISPATCH, lambda: self._outbox.dispatch(source, save), share=1))
         return chores
 
-    def see(self, rows: RowBatch, record: RowBatch) -> None:
-        """Take the next rows of the symbols and of the portfolio."""
+    def see(self, rows: RowBatch, record: RowBatch, *, is_history: bool) -> None:
+        """Take the next rows of the symbols and of the portfolio. History raises no alerts."""
         self._has_news = True
         if self._history is not None:
             self._history.add(rows, record)
-        if self._is_watching and not self._source._is_history:
+        if self._is_watching and not is_history:
             self.status.style = self._loop.style or "UTC"
             self._watch.see_rows(rows, record)
 
@@ -158,7 +159,7 @@ class Lookout:
         if self._has_news:
             if self._is_watching or self._table is not None:
                 status.tally.publish()
-            status.portfolio = self._engine.portfolio()
+            status.portfolio = self._engine.portfolio(self.status)
             status.revision += 1
             self._has_news = self._is_judged = False
 
@@ -166,6 +167,7 @@ class Lookout:
         """Save the run, and give its last alerts so long to be taken."""
         self.refresh(activity)
         self._judge()
+        self._watch.remind(tells=not self._is_live)
         save()
         self._outbox.drain(self.status.source, save, seconds)
 
@@ -188,16 +190,20 @@ class Lookout:
     def _look(self) -> None:
         self.refresh()
         self._judge()
+        if self._is_live and self._is_judged:
+            self._watch.remind(tells=False)
         if self._staleness is not None:
             self._watch.see_feed(self._staleness.reason())
 
     def _judge(self) -> None:
-        if not self._is_judged and not self._source._is_history:
+        record = self._engine.record
+        is_in_step = record is None or record.is_in_step
+        if is_in_step and not self._is_judged and not self._source._is_history:
             self._watch.see_portfolio()
             self._is_judged = True
 
     def _count_uncovered(self) -> int:
-        return len(headline(self._engine.portfolio()).uncovered)
+        return len(headline(self._engine.portfolio(self.status)).uncovered)
 
     def _beat(self) -> None:
         self.status.stepped_at = time.monotonic()

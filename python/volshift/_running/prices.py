@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import polars as pl
 
 from volshift._basics.errors import InputError, LeapWarning, MixedSeriesWarning
@@ -12,15 +14,28 @@ from volshift._input.reader.options import Options, listed, quoted
 from volshift._input.reader.price_file import PriceFile, open_prices
 
 
-def refuse_nonpositive(file: PriceFile) -> None:
-    """Levels and returns may be zero or negative, but prices may not."""
-    price, row = file.lowest
-    if price <= 0:
-        column = quoted(file.columns.price)
+def refuse_nonpositive(file: PriceFile, held: Collection[str] = (), taken: int = 0) -> None:
+    """Levels and returns may be zero or negative, but prices may not.
+
+    Where some symbols are `held`, the others' bad prices are only warned of, for the caller to leave
+    out. So are those in the rows that an earlier run has `taken`.
+    """
+    found, column = file.nonpositive, quoted(file.columns.price)
+    if not held and found:
+        price, row = min(one.lowest for one in found.values())
         raise InputError(
             f"row {row}: a price must be above zero, got {price:g} in {column}. If the series can "
             "be negative, pass --values levels; if it holds returns, --values returns"
         )
+    for symbol, (_, (price, row), last) in found.items():
+        if symbol in held and last > taken:
+            raise InputError(
+                f"row {row}: a price must be above zero, got {price:g} for {quoted(symbol)}, which "
+                "is held: correct the row or delete it. If such series can be negative, pass "
+                "--values levels, with their units in --positions"
+            )
+    if found:
+        sense.warn_of_nonpositive(sum(one.rows for one in found.values()), list(found))
 
 
 def announce(path: str, file: PriceFile) -> None:
@@ -45,14 +60,17 @@ def _one_series(file: PriceFile, only: str | None) -> pl.DataFrame:
     return (rows if only is None else rows.filter(symbol=codes[only])).drop("symbol")
 
 
-def load_symbols(path: str, options: Options, *, are_prices: bool) -> pl.DataFrame:
+def load_symbols(
+    path: str, options: Options, held: Collection[str], *, are_prices: bool
+) -> pl.DataFrame:
     """All the series in a file, told apart by `symbol`."""
-    with open_prices(path, options) as file:
+    with open_prices(path, options, held=held) as file:
         rows = file.read()
         if "symbol" not in rows.columns:
             raise InputError("a portfolio needs a column of symbols: name it with --symbol")
-        if are_prices and (rows["price"] <= 0).any():
-            refuse_nonpositive(file)
+        if are_prices and file.nonpositive:
+            refuse_nonpositive(file, held)
+            rows = rows.filter(rows["price"] > 0)
     announce(path, file)
     return file.present(rows)
 

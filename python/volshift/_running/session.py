@@ -20,7 +20,7 @@ from volshift._basics.temporal import waiting_time
 from volshift._basics.text import note
 from volshift._input.messages.counts import Counts, log
 from volshift._input.reader.options import quoted
-from volshift._native.ticks import RowBatch
+from volshift._native.ticks import RowBatch, TickBatch
 from volshift._pipeline.loop import Loop
 from volshift._pipeline.portfolio import describe
 from volshift._pipeline.source import Source
@@ -34,7 +34,7 @@ from volshift._running.destinations import Destinations, refuse_dropped_outputs
 from volshift._running.engine import ConfiguredEngine
 from volshift._running.lookout import Lookout
 from volshift._running.signals import Stop, Stopped
-from volshift._running.sources import open_source, reading_flags, source_kind
+from volshift._running.sources import history_file, open_source, reading_flags, source_kind
 from volshift._running.state_file import StateFile
 
 if TYPE_CHECKING:
@@ -90,10 +90,7 @@ class _Session:
         save_every = waiting_time("--save-every", outputs.save_every) / 1e9
         if outputs.portfolio_output is not None and not config.risk.has_portfolio:
             raise InputError("--portfolio-output needs --positions or --quantities")
-        # The record closes the bars of symbols that lag, as a topic's partitions may.
-        self._has_whole_record = outputs.portfolio_output is not None or self._kind != "kafka"
-        records = config.needs_record or (outputs.report is not None and self._has_whole_record)
-        self._engine = ConfiguredEngine(config.risk, config.reading.zone, records=records)
+        self._engine = ConfiguredEngine(config.risk, config.reading.zone)
         if outputs.portfolio_output is not None:
             self._engine.needs_times = "--portfolio-output"
         self._lookout = Lookout(config, self._engine, is_live=self._kind != "file")
@@ -112,7 +109,8 @@ class _Session:
             before = self._restore()
             same = before if before is not None and before.source.kind == self._kind else None
             self._source = simulation or open_source(self._kind, config, before, stop, cleanup)
-            self._engine.yields_to = None if self._has_whole_record else self._source
+            self._engine.begin(self._source, config, may_have_backlog=self._kind == "kafka")
+            self._past = self._missing_history(before)
             self._loop = Loop(self._source, self._engine, self._tally)
             self._loop.style = None if same is None else same.style
             self._status = Status(self._source.name, self._tally, self._source.counts)
@@ -148,6 +146,9 @@ class _Session:
         stop = self._stop
         try:
             with suppress(Stopped):
+                if self._past:
+                    self._emit(self._loop.warm_up(self._past), is_history=True)
+                    self._past = TickBatch([])
                 for rows in self._loop.steps():
                     self._emit(rows)
                     if stop.signal is not None:
@@ -208,8 +209,19 @@ class _Session:
             self._state.save(*self._opening)
             self._opening = None
 
-    def _emit(self, rows: RowBatch) -> None:
-        record = self._engine.take_record()
+    def _missing_history(self, before: saved.Run | None) -> TickBatch:
+        """What --history has for the symbols that a state lacks, once that has had the rest."""
+        if before is None or (path := history_file(self._config)) is None:
+            return TickBatch([])
+        from volshift._running.history import history_position, missing_history
+
+        if history_position(before, self._kind) is not None:
+            return TickBatch([])
+        return missing_history(path, self._config, self._engine.monitor)
+
+    def _emit(self, rows: RowBatch, *, is_history: bool = False) -> None:
+        keeper = self._engine.record
+        record = RowBatch() if keeper is None else keeper.take_rows(walls=self._loop.walls)
         if not rows and not record:
             return
         was_rotated = False
@@ -220,7 +232,7 @@ class _Session:
                 self._outputs.write(rows, record, self._loop.style or "UTC")
         if self._report is not None:
             self._report.add(rows, record)
-        self._lookout.see(rows, record)
+        self._lookout.see(rows, record, is_history=is_history or self._source._is_history)
         self._has_unsaved_rows = True
         if was_rotated:
             self._save()
@@ -282,7 +294,8 @@ class _Session:
     def _start_report(self) -> None:
         if self._report is not None:
             self._lookout.refresh()
-            is_whole = self._has_whole_record and not self._engine.stragglers
+            record = self._engine.record
+            is_whole = record is not None and record.is_whole and not record.stragglers
             self._report.start(self._status, with_record=is_whole)
 
     def _note_portfolio(self) -> None:
@@ -290,12 +303,23 @@ class _Session:
         if self._status.portfolio:
             note(describe(self._status.portfolio))
 
+    def _note_open_bars(self) -> None:
+        """A state leaves a file's last bars open, as the next run may have more ticks for them."""
+        flags = self._engine.flags
+        is_kept = self._kind == "file" and self._state is not None and self._source.ended
+        if is_kept and flags.positions and flags.every is not None:
+            note(
+                "the file's last bars are still open, so the figures leave them out. If each of its "
+                "rows is a whole bar, such as a day's close, start a new --state without --every"
+            )
+
     def _sum_up(self) -> None:
         status = self._status
         self._engine.warn()
         if not self._lookout.has_table:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()
+        self._note_open_bars()
         only = self._engine.flags.only
         if only is not None and status.counts.ticks and not self._tally.bars:
             note(f"warning: no bar of {quoted(only)} has closed; is that its symbol?")

@@ -26,6 +26,7 @@ pub struct Constants {
     pub intraday_dates: Vec<HorizonMemory>,
     pub daily_dates: Vec<HorizonMemory>,
     pub shape: ShapeConstants,
+    pub diversified: DiversifiedConstants,
 }
 
 /// An exponential memory, and the weight of the figure that it gives.
@@ -54,11 +55,25 @@ pub struct ShapeConstants {
     pub weight: f64,
 }
 
+/// What a wholly diversified portfolio adds to the logarithms of its figures. The factors' own
+/// forecasts are for an outright position, which trends over days and has fewer sudden jumps.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DiversifiedConstants {
+    /// To the VaR and the ES over ten days; over one, nothing.
+    pub ten_days: f64,
+    /// To the ES alone.
+    pub shortfall: f64,
+}
+
+/// How far a horizon is from one day to ten, in logarithms. Longer ones count as ten.
+pub(crate) fn towards_ten(days: usize) -> f64 {
+    (days as f64).log10().min(1.0)
+}
+
 impl HorizonMemory {
-    /// Weights are interpolated in the logarithm of the horizon, and stay put after ten days.
     pub(crate) fn at(&self, days: usize) -> Memory {
-        let along = (days as f64).log10().min(1.0);
-        let weight = self.one_day + along * (self.ten_days - self.one_day);
+        let weight = self.one_day + towards_ten(days) * (self.ten_days - self.one_day);
         Memory { length: self.length, weight }
     }
 }
@@ -73,6 +88,8 @@ impl Constants {
         check::between("the shape's memory", self.shape.memory, 2.0..=MAX_MEMORY)?;
         check::between("the shape's clip", self.shape.clip, 1.0..=100.0)?;
         check::between("the shape's weight", self.shape.weight, 0.0..=1.0)?;
+        check::between("diversified's ten_days", self.diversified.ten_days, -1.0..=1.0)?;
+        check::between("diversified's shortfall", self.diversified.shortfall, 0.0..=1.0)?;
         validate_memories(&self.bars)?;
         for list in [&self.half_hours, &self.intraday_dates, &self.daily_dates] {
             for days in [1, 10] {

@@ -8,6 +8,8 @@ use crate::{Constants, DAY, History, Latest, Market};
 
 /// A price is not stale for repeating in fewer bars than this, as over a long weekend.
 const LEAST_UNCHANGED_BARS: u32 = 5;
+/// One that has never moved in this many need not wait for days.
+const CONSTANT_BARS: u32 = 100;
 /// The dates that show on which weekdays a symbol trades.
 const RECENT_DATES: usize = 21;
 
@@ -104,8 +106,9 @@ pub(crate) fn is_stale(history: &History, now: Option<Now>, constants: &Constant
 }
 
 fn is_unchanged(latest: &Latest, constants: &Constants) -> bool {
-    latest.unchanged_bars >= LEAST_UNCHANGED_BARS
-        && latest.unchanged_dates as usize >= constants.stale_days
+    let has_days = latest.unchanged_dates as usize >= constants.stale_days;
+    (has_days && latest.unchanged_bars >= LEAST_UNCHANGED_BARS)
+        || (!latest.has_moved && latest.unchanged_bars >= CONSTANT_BARS)
 }
 
 /// Whether it has missed enough of its usual weekdays.

@@ -17,7 +17,7 @@ mod sample;
 mod sums;
 mod valuation;
 
-pub use constants::{Constants, HorizonMemory, Memory, ShapeConstants};
+pub use constants::{Constants, DiversifiedConstants, HorizonMemory, Memory, ShapeConstants};
 pub use covariance::{MAX_COVARIANCE, covariance};
 pub use coverage::{Status, has_stopped_by, statuses};
 pub use factor::{Factor, Market};

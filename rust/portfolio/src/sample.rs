@@ -28,8 +28,12 @@ impl<'a> Sample<'a> {
         let rows = |history: &History| {
             history.series(Grain::Bars).len().max(history.series(Grain::Dates).len())
         };
-        let parts = |legs: &[Leg<'a>], shares: &[f64]| parts(legs, shares, horizon, constants);
-        Self::without_young(legs, constants.least_rows, rows, parts)
+        // A short window must not leave every leg young for ever.
+        let window = legs.first().map_or(0, |leg| leg.history.window());
+        let least = constants.least_rows.min(window.div_ceil(2));
+        let parts =
+            |legs: &[Leg<'a>], shares: &[f64]| parts(legs, shares, horizon, least, constants);
+        Self::without_young(legs, least, rows, parts)
     }
 
     /// A table of dates as they came, with at least so many rows.
@@ -79,11 +83,12 @@ fn parts<'a>(
     legs: &[Leg<'a>],
     shares: &[f64],
     horizon: Option<usize>,
+    least: usize,
     constants: &Constants,
 ) -> Vec<Part<'a>> {
     let part = |grain, memories: Vec<Memory>| {
         let table = Table::new(legs, shares, grain, constants, true);
-        (table.rows() >= constants.least_rows).then(|| {
+        (table.rows() >= least).then(|| {
             let (weighted, rows_per_day) =
                 (memories.into_iter().filter(|memory| memory.weight > 0.0), table.rows_per_day());
             let in_rows = |one: Memory| Memory { length: one.length * rows_per_day, ..one };

@@ -67,10 +67,10 @@ def pick_columns(
 
 
 def pick_time(
-    kinds: Mapping[str, Kind], taken: tuple[str | None, ...]
+    kinds: Mapping[str, Kind], taken: tuple[str | None, ...], wanted: str | int | None = None
 ) -> tuple[str | None, str | None]:
     """The column of the time, and that of the time of day if it is apart."""
-    return _Header(list(kinds), kinds).time(None, taken)
+    return _Header(list(kinds), kinds).time(wanted, taken)
 
 
 def pick_symbol(kinds: Mapping[str, Kind]) -> str | None:

@@ -42,6 +42,8 @@ class Order:
         self._steps = TimeSteps(zone)
         self._are_walls: bool | None = None
         self._behind, self._latest = 0, -(2**63)
+        self.greatest_lag = 0
+        """How far any row that `count_behind` saw was behind an earlier one."""
 
     def keyed(self, chunk: pl.DataFrame, are_walls: bool) -> pl.DataFrame:
         """Take the next rows. Those with wall times gain the `key` that sorts them."""
@@ -53,12 +55,15 @@ class Order:
         keys = self._steps.watch(chunk["time"].to_numpy(), codes_of(chunk), self._are_walls)
         return chunk.with_columns(key=keys) if self._are_walls else chunk
 
-    def count_behind(self, chunk: pl.DataFrame, lag: int) -> None:
-        """Take `keyed` rows again, for a table whose symbols may lag each other by only so much."""
+    def count_behind(self, chunk: pl.DataFrame, lag: int, unless_within: int = 0) -> None:
+        """Take `keyed` rows again, for a table whose symbols may lag each other by only so much,
+        after its first so many rows."""
         if "time" in chunk.columns and chunk.height:
             times = chunk[_key(chunk)]
             latest = times.cum_max().clip(lower_bound=self._latest)
-            self._behind += int(((latest - times).abs() > lag).sum())
+            lags = (latest - times).abs()
+            self._behind += int((lags > lag).sum()) if self.rows > unless_within else 0
+            self.greatest_lag = max(self.greatest_lag, int(lags.to_numpy().max()))
             self._latest = latest[-1]
 
     def finish(self) -> None:

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
+import numpy as np
 import polars as pl
 
 from volshift._basics.errors import InputError, MixedSeriesWarning, TimeWarning
 from volshift._basics.progress import progress_bar
-from volshift._input.reader.cells import Kind
-from volshift._input.reader.columns import PICK_PRICE, PICK_TIME, pick_columns
+from volshift._input.reader.cells import Kind, symbol_name
+from volshift._input.reader.columns import (
+    PICK_PRICE,
+    PICK_TIME,
+    pick_columns,
+    pick_symbol,
+    pick_time,
+)
 from volshift._input.reader.doubts import Doubt, Skipped, doubts_about, separates
 from volshift._input.reader.formats import open_table
 from volshift._input.reader.names import key
@@ -23,11 +30,11 @@ from volshift._input.reader.options import Options, quoted, remedy
 from volshift._input.reader.order import Order, oldest_first
 from volshift._input.reader.parsed import ParsedRows
 from volshift._input.reader.source import Source
-from volshift._input.reader.symbols import Symbols
+from volshift._input.reader.symbols import Symbols, codes_of
 from volshift._input.reader.table import BROKEN, Table
 from volshift._input.reader.times import time_parser
 from volshift._input.reader.typed import Quotes, column_kind, in_type, sound_range
-from volshift._input.reader.wide import long_table
+from volshift._input.reader.wide import Levels, long_table
 from volshift._native.ticks import time_text
 
 BATCH_ROWS = 2**18
@@ -39,13 +46,19 @@ _UNITS = {"any": "epoch", "excel": "spreadsheet days"}
 
 @contextmanager
 def open_prices(
-    path: str | os.PathLike[str], options: Options, progress: bool | None = None
+    path: str | os.PathLike[str],
+    options: Options,
+    progress: bool | None = None,
+    held: Collection[str] = (),
 ) -> Iterator[PriceFile]:
-    """Open a price file. Any `InputError` from then on names it."""
+    """Open a price file. Any `InputError` from then on names it.
+
+    A column named for a symbol that is `held` shows that the file has a column for each symbol.
+    """
     name = os.fsdecode(path)
     try:
         with ExitStack() as cleanup:
-            yield PriceFile(Source(name, cleanup), options, progress, cleanup)
+            yield PriceFile(Source(name, cleanup), options, progress, cleanup, held)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -57,6 +70,27 @@ def _is_wide(table: Table, options: Options) -> bool:
     return bool(fields) and is_free and (options.value is None or key(str(options.value)) in fields)
 
 
+def _columns_of_symbols(table: Table, options: Options, held: Collection[str]) -> Levels:
+    """Each column of prices and its symbol, if the table is of that shape."""
+    kinds = {column.name: column_kind(column) for column in table.sample}
+    own = [name for name in kinds if symbol_name(name) in held and kinds[name] != "text"]
+    if not own or pick_symbol({name: kinds[name] for name in kinds if kinds[name] == "text"}):
+        return {}
+    times = pick_time(kinds, tuple(own), options.time)
+    is_price = {
+        name: kind in ("number", "empty") and name not in times for name, kind in kinds.items()
+    }
+    return {name: ("price", name) for name in kinds if name in own or is_price[name]}
+
+
+class Nonpositive(NamedTuple):
+    """A symbol's prices that are not above zero: how many, the lowest and its row, and the last row."""
+
+    rows: int
+    lowest: tuple[float, int]
+    last: int
+
+
 class PriceFile:
     """A table whose columns have their roles. Reading it fills `skipped` and `order`.
 
@@ -64,11 +98,18 @@ class PriceFile:
     """
 
     def __init__(
-        self, source: Source, options: Options, progress: bool | None, cleanup: ExitStack
+        self,
+        source: Source,
+        options: Options,
+        progress: bool | None,
+        cleanup: ExitStack,
+        held: Collection[str] = (),
     ) -> None:
         self._source, self._progress, self._cleanup = source, progress, cleanup
         self.symbols, self._zone = Symbols(), options.zone
         table = open_table(source, options)
+        if held and not table.levels and options.value is None and options.symbol is None:
+            table = replace(table, levels=_columns_of_symbols(table, options, held))
         self._table = table = long_table(table) if _is_wide(table, options) else table
         if table.sample.is_empty():
             raise InputError("it has no rows")
@@ -98,8 +139,8 @@ class PriceFile:
         )
         self._doubts += self._overlooked(kinds)
         self.skipped, self.order = Skipped(), Order()
-        self.lowest: tuple[float, int] = (float("inf"), 0)
-        """The lowest price and its row."""
+        self.nonpositive: dict[str, Nonpositive] = {}
+        """By symbol, or under "" in a file without symbols."""
         self._notes = list(table.notes)
 
     def _overlooked(self, kinds: dict[str, Kind]) -> Iterator[Doubt]:
@@ -124,22 +165,25 @@ class PriceFile:
         rows = pl.concat(list(self._survey()))
         return self.order.sorted(rows).rechunk()
 
-    def batches(self, *, growing: bool = False, lag: int | None = None) -> Iterator[pl.DataFrame]:
+    def batches(
+        self, *, growing: bool = False, lag: int | None = None, unless_within: int = 0
+    ) -> Iterator[pl.DataFrame]:
         """Check the whole file now, and give an iterator over its rows in bounded memory.
 
         A log keeps its order, late rows and `order.strays` included, so that appending to it moves
         no row. Any other file is sorted. If the file is `growing`, a log's last line waits for its
-        line end. With a `lag`, it is no log if some symbols run further behind others than that.
+        line end. With a `lag`, it is no log if some symbols run further behind others than that,
+        after its first `unless_within` rows.
         """
         parsed = self._cleanup.enter_context(closing(ParsedRows()))
         for chunk in self._survey():
             parsed.add(chunk)
             if lag is not None:
-                self.order.count_behind(chunk, lag)
+                self.order.count_behind(chunk, lag, unless_within)
         if growing and self.order.is_log and self._source.drop_unfinished_line():
             self._notes.append("the last line is left until it has a line end")
             parsed.close()
-            return self.batches(lag=lag)
+            return self.batches(lag=lag, unless_within=unless_within)
         chunks = iter(parsed)
         if not parsed.is_whole:
             again = Order(self._zone)
@@ -202,11 +246,10 @@ class PriceFile:
 
     def _survey(self) -> Iterator[pl.DataFrame]:
         """A first pass, which refuses the file at its end if too little of it made sense."""
-        self.skipped, self.order, self.lowest = Skipped(), Order(self._zone), (float("inf"), 0)
+        self.skipped, self.order, self.nonpositive = Skipped(), Order(self._zone), {}
         with progress_bar("Reading", self._progress) as report:
             for chunk, numbers in self._parsed(self.skipped):
-                if (place := chunk["price"].arg_min()) is not None:
-                    self.lowest = min(self.lowest, (chunk["price"][place], numbers[place]))
+                self._count_nonpositive(chunk, numbers)
                 if report is not None and self.order.rows > _MANY_ROWS:
                     report(self.order.rows, 0)
                 yield self.order.keyed(chunk, self._has_walls)
@@ -224,6 +267,22 @@ class PriceFile:
             )
         if not rows:
             raise InputError(f"{quoted(self.columns.price)} has no prices: {PICK_PRICE}")
+
+    def _count_nonpositive(self, chunk: pl.DataFrame, numbers: Sequence[int]) -> None:
+        prices, codes = chunk["price"].to_numpy(), codes_of(chunk)
+        places = np.flatnonzero(prices <= 0)
+        owners = np.zeros(len(places), int) if codes is None else codes[places]
+        order = np.argsort(owners, kind="stable")
+        distinct, starts = np.unique(owners[order], return_index=True)
+        for code, own in zip(distinct, np.split(places[order], starts[1:]), strict=False):
+            name, place = (
+                "" if codes is None else self.symbols.names[code],
+                own[prices[own].argmin()],
+            )
+            lowest = float(prices[place]), numbers[int(place)]
+            count, before, _ = self.nonpositive.get(name, (0, lowest, 0))
+            last = numbers[int(own[-1])]
+            self.nonpositive[name] = Nonpositive(count + len(own), min(before, lowest), last)
 
     def _parsed(self, skipped: Skipped) -> Iterator[tuple[pl.DataFrame, Sequence[int]]]:
         """The sound rows, and the number of each among the file's data, from 1."""

@@ -9,6 +9,7 @@ import threading
 import time
 from dataclasses import asdict
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from msgspec import json
@@ -112,6 +113,9 @@ def _portfolio(risks: list[PortfolioFigures], limit: float | None) -> dict[str, 
         "positions": len(first.shares),
         "uncovered": len(first.uncovered),
         "uncovered_symbols": first.uncovered[:_UNCOVERED],
+        "time": first.as_of and first.as_of.text,
+        "behind": len(first.behind),
+        "statuses": dict(islice(first.troubles.items(), _UNCOVERED)),
         "contributions": [share._asdict() for share in largest],
         "risks": list(map(figures, risks)),
     }

@@ -37,12 +37,16 @@
     for (const id of ["var", "shortfall", "history", "contributions"]) $(`#${id}`).hidden = !portfolio;
     if (!portfolio) return;
     const { value_at_risk: risk, limit, uncovered, risks } = portfolio, used = risk === null || limit === null ? null : risk / limit;
-    const names = portfolio.uncovered_symbols.slice(0, 3).map(text.symbol).join(", ") + (uncovered > 3 ? ", …" : "");
+    const statuses = new Map(Object.entries(portfolio.statuses)), behind = [...statuses.keys()].filter((symbol) => statuses.get(symbol) === "behind");
+    const few = (names, count) => names.slice(0, 3).join(", ") + (count > 3 ? ", …" : "");
+    const names = few(portfolio.uncovered_symbols.map((symbol) => text.symbol(symbol) + (statuses.has(symbol) ? ` is ${statuses.get(symbol)}` : "")), uncovered);
     card("var", `Portfolio's ${portfolio.name}${portfolio.horizon ? "" : ", next bar"}`, text.money(risk), [
       risk === null && "It needs more bars.",
       limit !== null && used === null && `The limit is ${text.money(limit)}.`,
       used !== null && `${portfolio.over_limit ? "Over" : "Within"} the limit of ${text.money(limit)}, at ${Math.floor(100 * used)}%`,
       uncovered > 0 && `Not yet covered: ${text.count(uncovered)} of ${text.count(portfolio.positions)} positions (${names})`,
+      portfolio.behind > 0 && `Behind: ${text.count(portfolio.behind)} without a price on the latest date (${few(behind.map(text.symbol), portfolio.behind)})`,
+      portfolio.time !== null && `As of ${portfolio.time.replace("T", " ")}`,
     ]);
     $("#var").classList.toggle("over", portfolio.over_limit === true);
     $(".meter").hidden = used === null;

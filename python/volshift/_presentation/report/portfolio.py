@@ -32,7 +32,9 @@ def portfolio_view(record: pl.DataFrame, zone: str | None) -> View:
         spans = {days: f"next_{{}}_{level}_{days}" for days in horizons_of(rows)}
         for name, column in (spans | {"last bar": f"{{}}_{level}"}).items():
             var, es = (number(latest(rows, column.format(kind))) for kind in ("var", "es"))
-            cards.append(Card(f"{level}% VaR, {name}", var, f"expected shortfall {es}"))
+            known = rows.filter(pl.col(column.format("var")).is_not_null())
+            when = f"; as of {cell(known['time'][-1])}" if known.height and "time" in rows else ""
+            cards.append(Card(f"{level}% VaR, {name}", var, f"expected shortfall {es}{when}"))
         expected = breach.count() * (1 - float(level) / 100)
         cards.append(Card(f"Breaches at {level}%", cell(breach.sum()), f"{expected:,.1f} expected"))
     cards.append(Card("P&L in all", number(float(rows["pnl"].sum()))))

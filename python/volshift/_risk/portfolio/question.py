@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 from volshift._basics import arguments as check
@@ -21,6 +22,11 @@ class Question(NamedTuple):
     instead: Held | None = None
     trade: Pairs | None = None
     walls: bool = False
+
+
+def least_window(level: float) -> int:
+    """The fewest scenarios that have one in the tail beyond a level."""
+    return math.ceil((1 - 1e-9) / (1 - level))
 
 
 def pairs(name: str, meaning: str, given: Any) -> Pairs:

@@ -16,6 +16,9 @@ from volshift._running import saved
 from volshift._running.alerts.digest import Digest
 from volshift._running.alerts.message import line
 
+# A VaR near its limit crosses it again and again, so it is back within only under this share.
+_BACK_WITHIN = 0.95
+
 
 def _is_of_limit(alert: Alert) -> bool:
     return TOPICS[alert.kind] == "limit"
@@ -37,7 +40,8 @@ class Watch:
         self._status, self._tell, self._uncovered = status, tell, uncovered
         self._events = Digest.restored(before.events)
         self._is_over = before.is_over_limit and status.limit is not None
-        self._judged_until = before.judged_until
+        self._judged_until = self._judged_before = before.judged_until
+        self._owes_reminder = self._is_over
         status.events, status.stale = self._events.alerts, before.stale
         self._level, self._label = status.tally.levels[0], status.tally.labels[0]
         self._horizon = next(iter(status.horizons), None)
@@ -58,9 +62,25 @@ class Watch:
         """Set the status's VaR against the limit: the record is a bar behind, or may be missing."""
         status = self._status
         if status.limit is not None:
+            first = headline(status.portfolio)
             times = (series.last["time"] for series in status.tally.series.values())
-            latest = max((stamp for stamp in times if stamp is not None), default=None)
-            self._raise(self._judge(headline(status.portfolio).value_at_risk, latest))
+            known = (
+                [first.as_of.stamp] if first.as_of else [one for one in times if one is not None]
+            )
+            self._raise(self._judge(first.value_at_risk, max(known, default=None)))
+
+    def remind(self, *, tells: bool) -> None:
+        """Say, once in a run, that the VaR is still over its limit. If it `tells`, and has newer
+        bars than the last run, that is an alert."""
+        status = self._status
+        if self._owes_reminder and status.is_over_limit:
+            self._owes_reminder = False
+            text = self._of_limit(headline(status.portfolio).value_at_risk, "still over")
+            alert = self._alert("over_limit", self._judged_until, text)
+            if tells and self._judged_until != self._judged_before:
+                self._raise([alert])
+            else:
+                note(f"warning: {line(alert)}")
 
     def see_feed(self, stale: str | None) -> None:
         """Take the reason why the feed is stale, or None."""
@@ -93,12 +113,16 @@ class Watch:
         if var is None or (limit := self._status.limit) is None:
             return
         self._judged_until = stamp
-        if (var > limit) != self._is_over:
-            self._is_over = var > limit
-            kind, where = ("over_limit", "over") if var > limit else ("within_limit", "back within")
-            name = var_name(self._level, self._horizon)
-            text = f"the portfolio's {name} is {money(var)}, {where} its limit of {money(limit)}"
-            yield self._alert(kind, stamp, text)
+        if (
+            is_over := var >= _BACK_WITHIN * limit if self._is_over else var > limit
+        ) != self._is_over:
+            self._is_over, self._owes_reminder = is_over, False
+            kind, where = ("over_limit", "over") if is_over else ("within_limit", "back within")
+            yield self._alert(kind, stamp, self._of_limit(var, where))
+
+    def _of_limit(self, var: float | None, where: str) -> str:
+        name, limit = var_name(self._level, self._horizon), money(self._status.limit)
+        return f"the portfolio's {name} is {money(var)}, {where} its limit of {limit}"
 
     def _alert(self, kind: str, stamp: int | None, text: str, symbol: str | None = None) -> Alert:
         return Alert(kind, time.time(), self._status.local(stamp), symbol, text)

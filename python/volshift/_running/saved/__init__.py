@@ -10,9 +10,10 @@ from __future__ import annotations
 import msgspec
 
 from volshift._running.saved import v1, v2, v3
-from volshift._running.saved.v1 import Event, FilePosition, Output, Reading, Series, Source, Tally
+from volshift._running.saved.v1 import Event, Output, Reading, Series, Source, Tally
 from volshift._running.saved.v2 import Desk, Flags
 from volshift._running.saved.v3 import Digest, Run, Watch
+from volshift._running.saved.v4 import FilePosition
 
 __all__ = [
     "VERSION",
@@ -31,7 +32,7 @@ __all__ = [
     "decode",
 ]
 
-VERSION = 3
+VERSION = 4
 
 
 def decode(text: bytes | memoryview, version: int) -> Run:
@@ -40,6 +41,6 @@ def decode(text: bytes | memoryview, version: int) -> Run:
         return v3.migrate(v2.migrate(msgspec.json.decode(text, type=v1.Run)))
     if version == 2:
         return v3.migrate(msgspec.json.decode(text, type=v2.Run))
-    if version == 3:
+    if version in (3, 4):
         return msgspec.json.decode(text, type=v3.Run)
     raise ValueError(version)

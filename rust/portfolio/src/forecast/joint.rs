@@ -5,6 +5,7 @@ use volshift_numerics::{Job, Result, vectorized};
 use super::Tails;
 use crate::Constants;
 use crate::align::Table;
+use crate::constants::towards_ten;
 use crate::history::Grain;
 use crate::sample::{Part, Sample};
 use crate::sums::{add_scaled, dot, limit, sum, within};
@@ -19,8 +20,8 @@ pub struct Joint {
     pub volatility: f64,
     /// Each leg's move for a gain of one volatility; `None` for one that never moved in the rows.
     pub moves: Vec<Option<f64>>,
-    /// The factor on VaR and ES for the portfolio's tail beside its legs'.
-    pub shape: f64,
+    /// The factors on the VaR and on the ES for the portfolio's tail beside its legs'.
+    pub shape: [f64; 2],
 }
 
 /// The weights of one memory: of each row's square, and of its product with the row before.
@@ -130,7 +131,12 @@ impl Joint {
         let size = if weight > 0.0 { (log_volatility / weight).exp() } else { 0.0 };
         let moved = |(beta, has_moved): (f64, bool)| has_moved.then(|| beta / weight * size);
         let moves = betas.into_iter().zip(has_moved).map(moved).collect();
-        Ok(Self { volatility: unit * size, moves, shape: log_shape.exp() })
+        let undiversified: f64 =
+            sample.legs.iter().map(|leg| (leg.exposure / unit).abs() * leg.volatility).sum();
+        let (saved, extra) = ((1.0 - size / undiversified).max(0.0).powi(2), constants.diversified);
+        let log_shape = log_shape + saved * extra.ten_days * towards_ten(days);
+        let shape = [log_shape, log_shape + saved * extra.shortfall].map(f64::exp);
+        Ok(Self { volatility: unit * size, moves, shape })
     }
 }
 

@@ -37,7 +37,8 @@ pub struct Forecast<'a> {
 #[derive(Clone, Copy)]
 struct Group {
     volatility: f64,
-    shape: f64,
+    /// The factors on its VaR and on its ES.
+    shape: [f64; 2],
 }
 
 /// A factor's part in its group.
@@ -55,7 +56,8 @@ const STILL: Response = Response { group: 0, share: 0.0, slope: 0.0 };
 impl<'a> Forecast<'a> {
     pub fn new(market: &'a Market<'a>, holdings: &'a [Holding], job: &Job) -> Result<Self> {
         let (constants, count) = (market.constants, market.factors.len());
-        let (groups, responses) = (vec![Group { volatility: 0.0, shape: 1.0 }], vec![None; count]);
+        let (groups, responses) =
+            (vec![Group { volatility: 0.0, shape: [1.0; 2] }], vec![None; count]);
         let mut forecast = Self { market, holdings, groups, responses, young: Vec::new(), rows: 0 };
         let mut legs = Vec::with_capacity(count);
         for (index, exposure) in exposures(holdings, count).into_iter().enumerate() {
@@ -107,7 +109,7 @@ impl<'a> Forecast<'a> {
     /// Gives a leg a group of its own, so that it hedges nothing.
     fn add_alone(&mut self, leg: &Leg) {
         let (group, slope) = (self.groups.len(), leg.volatility.copysign(leg.exposure));
-        let shape = self.own_shape(leg.factor, leg.exposure);
+        let shape = [self.own_shape(leg.factor, leg.exposure); 2];
         self.groups.push(Group { volatility: leg.exposure.abs() * leg.volatility, shape });
         self.responses[leg.factor] = Some(Response { group, share: 1.0, slope });
     }
@@ -173,9 +175,10 @@ impl<'a> Forecast<'a> {
                 logs[group][2] += share * tail.expected_shortfall.ln();
             }
         }
-        let depths = logs.iter().zip(&self.groups).map(|([shares, var, shortfall], group)| {
-            [var, shortfall]
-                .map(|log| if *shares > 0.0 { (log / shares).exp() * group.shape } else { 0.0 })
+        let depths = logs.iter().zip(&self.groups).map(|(&[shares, var, shortfall], group)| {
+            let depth =
+                |log: f64, shape| if shares > 0.0 { (log / shares).exp() * shape } else { 0.0 };
+            [depth(var, group.shape[0]), depth(shortfall, group.shape[1])]
         });
         let depths: Vec<_> = depths.collect();
         let loss = |holding: &Holding| {

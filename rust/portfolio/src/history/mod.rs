@@ -89,6 +89,10 @@ impl History {
         Self { most: window.max(1) + 1, latest: None, bars, seasons, half_hours, dates, tails }
     }
 
+    pub(crate) fn window(&self) -> usize {
+        self.most - 1
+    }
+
     pub fn latest(&self) -> Option<&Latest> {
         self.latest.as_ref()
     }

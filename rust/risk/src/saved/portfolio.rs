@@ -3,7 +3,8 @@
 use volshift_filters::same_fields;
 use volshift_numerics::{Result, require};
 use volshift_portfolio::{
-    Bar, Constants, History, HorizonMemory, Latest, Memory, Parts, ShapeConstants,
+    Bar, Constants, DiversifiedConstants, History, HorizonMemory, Latest, Memory, Parts,
+    ShapeConstants,
 };
 
 use super::v3;
@@ -36,6 +37,7 @@ impl From<Constants> for v3::PortfolioConstants {
             intraday_dates: plain(live.intraday_dates),
             daily_dates: plain(live.daily_dates),
             shape: [shape.memory, shape.clip, shape.weight],
+            diversified: [live.diversified.ten_days, live.diversified.shortfall],
         }
     }
 }
@@ -65,6 +67,10 @@ impl From<v3::PortfolioConstants> for Constants {
             intraday_dates: live(saved.intraday_dates),
             daily_dates: live(saved.daily_dates),
             shape: ShapeConstants { memory: shape[0], clip: shape[1], weight: shape[2] },
+            diversified: DiversifiedConstants {
+                ten_days: saved.diversified[0],
+                shortfall: saved.diversified[1],
+            },
         }
     }
 }

@@ -29,6 +29,8 @@ pub struct PortfolioConstants {
     pub daily_dates: Vec<[f64; 3]>,
     /// Its memory, clip and weight.
     pub shape: [f64; 3],
+    /// What it adds over ten days, and to the ES.
+    pub diversified: [f64; 2],
 }
 
 #[derive(Serialize, Deserialize)]

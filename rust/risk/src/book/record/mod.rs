@@ -131,11 +131,12 @@ impl Record {
 
     fn write_row(&self, universe: &mut Universe, key: Key, journal: &mut Journal) -> Result<Last> {
         let (held, moves) = (&self.periods[0].held, universe.moves());
+        self.last.into_iter().for_each(|last| pass_over_history(universe, held, last));
         let (_, before) = forecast(universe, held, 0)?;
         let (mut profit, mut spans_gap, mut stamp) = (0.0, false, None);
         for (place, position) in held.iter().filter_map(|one| Some((one.place?, one.position))) {
             let Some(trail) = universe.members[place].trail_mut() else { continue };
-            while let Some(close) = trail.take_due(key) {
+            while let Some(close) = trail.take_if(|close| key.lead_of(close) <= 0) {
                 let Close { bar, has_return, .. } = close;
                 if let Some(exposure) = position.exposure(trail.view.price).filter(|_| has_return) {
                     profit += moves.profit(exposure, bar.ret);
@@ -170,7 +171,18 @@ fn catch_up(universe: &mut Universe, before: &[Held], period: &Period) {
         |held: &&Held| before.binary_search_by(|one| one.symbol.cmp(&held.symbol)).is_err();
     for place in period.held.iter().filter(is_new).filter_map(|held| held.place) {
         let Some(trail) = universe.members[place].trail_mut() else { continue };
-        while let Some(close) = trail.take_due(Key::Time(period.after)) {
+        while let Some(close) = trail.take_if(|close| close.bar.time <= period.after) {
+            trail.advance(close);
+        }
+    }
+}
+
+/// The past of a position that has been in no row is history, and no part of the next row's profit.
+fn pass_over_history(universe: &mut Universe, held: &[Held], last: Last) {
+    for place in held.iter().filter_map(|held| held.place) {
+        let trail = universe.members[place].trail_mut();
+        let Some(trail) = trail.filter(|trail| trail.history.latest().is_none()) else { continue };
+        while let Some(close) = trail.take_if(|close| last.has_passed(close)) {
             trail.advance(close);
         }
     }

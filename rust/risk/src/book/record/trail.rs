@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use volshift_numerics::{Result, require};
 use volshift_portfolio::{Bar, Factor, History};
 
-use super::Key;
 use crate::monitor::{Layout, Monitor, Outlook};
 use crate::saved::v3;
 use crate::time::DAY;
@@ -110,9 +109,9 @@ impl Trail {
         self.waiting.push_back(close);
     }
 
-    /// Takes out the oldest bar, if it belongs in a row or before it.
-    pub(super) fn take_due(&mut self, key: Key) -> Option<Close> {
-        self.waiting.front().filter(|close| key.lead_of(close) <= 0)?;
+    /// Takes out the oldest bar, if it `is_due`.
+    pub fn take_if(&mut self, is_due: impl Fn(&Close) -> bool) -> Option<Close> {
+        self.waiting.front().filter(|close| is_due(close))?;
         self.waiting.pop_front()
     }
 
