@@ -56,8 +56,11 @@ def judge_daily(panel: pl.DataFrame, held: Mapping[str, float], pool: str | None
     gjr = np.r_[walk_forward_gjr(rows["pnl"].to_numpy()[1:] / 1e4, [0.99])["var_99"], np.nan] * 1e4
     line: Line = {}
     for days in HORIZONS:
-        gains, var = _from(DAILY_START, rows[f"pnl_{days}d"]), rows[f"next_var_99_{days}d"]
-        line |= _score(f"{days}d", gains, var.to_numpy(), gjr * days**0.5)
+        gains, var = (
+            _from(DAILY_START, rows[f"pnl_{days}d"]),
+            rows[f"next_var_99_{days}d"].to_numpy(),
+        )
+        line |= _score(f"{days}d", gains, var, gjr * days**0.5)
     var, es = (rows[f"next_{name}_99_1d"].to_numpy() for name in ("var", "es"))
     return line | _shortfall(_from(DAILY_START, rows["pnl_1d"]), var, es)
 
@@ -111,7 +114,7 @@ def panels(folder: Path) -> Iterator[tuple[str, pl.DataFrame]]:
 def run(folder: Path, pool: str | None) -> Tables:
     titles = {
         True: "Books of daily bars: the loss over a refitted GJR-t's",
-        False: "Books of intraday bars: a day's loss over the realised variance's, a bar's over v2's",
+        False: "Books of intraday bars: a day's loss over realised variance's, a bar's over v2's",
     }
     for is_daily, title in titles.items():
         own = [one for one in panels(folder) if (one[1]["time"].dtype == pl.Date) == is_daily]

@@ -29,7 +29,7 @@ def _sizes(kind: str, returns: Floats, rng: np.random.Generator) -> dict[int, fl
         return dict(zip(order, signs, strict=False))
     first, others = order[0], order[1:]
     if kind == "paired":
-        closeness = np.abs(np.corrcoef(returns.T)[first])
+        closeness = np.abs(np.atleast_2d(np.corrcoef(returns.T))[first])
         others = [max(others, key=closeness.__getitem__)]
     others = others[:HEDGES]
     slopes = np.linalg.lstsq(returns[:, others], returns[:, first])[0]
@@ -42,7 +42,7 @@ def books(
     """Positions in money.
 
     A *long* book has eight names, and a *neutral* one four long and four short. A *paired* one is a
-    symbol against its nearest neighbour, and a *hedged* one against its regression on twelve others.
+    symbol against its nearest neighbour, and a *hedged* one against its regression on twelve more.
     """
     rng, values = np.random.default_rng([seed, KINDS.index(kind)]), returns.to_numpy()
     for _ in range(count):

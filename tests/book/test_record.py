@@ -13,6 +13,11 @@ HELD = {"positions": {"a": 1e6}, "quantities": {"b": -5000}}
 OPTIONS = {"every": "15m", "zone": NEW_YORK, "horizons": [1], "levels": [0.95], "window": 100}
 
 
+@pytest.fixture(scope="module", params=["v2", "v3"])
+def options(request):
+    return OPTIONS | {"pool": request.param}
+
+
 @pytest.fixture(scope="module")
 def panel():
     shocks = fat((4, len(MARKET.volatility)))
@@ -24,12 +29,12 @@ def panel():
 
 
 @pytest.fixture(scope="module")
-def record(panel):
-    return vs.replay(panel, **HELD, **OPTIONS)
+def record(panel, options):
+    return vs.replay(panel, **HELD, **options)
 
 
-def test_a_quantitys_exposure_follows_the_latest_price(panel):
-    book = vs.Book(**HELD, **OPTIONS)
+def test_a_quantitys_exposure_follows_the_latest_price(panel, options):
+    book = vs.Book(**HELD, **options)
     assert (book.positions, book.quantities) == ({"a": 1e6}, {"b": -5000})
     assert book.risk(0.95).contributions["position"].to_list() == [1e6, None]
     book.update_many(panel)
@@ -46,8 +51,8 @@ def test_a_quantitys_exposure_follows_the_latest_price(panel):
     assert (book.positions, book.quantities) == ({"b": 7.0}, {})
 
 
-def test_a_rebase_keeps_the_exposure_and_the_risk(panel):
-    plain, split = (vs.Book(**HELD, **OPTIONS) for _ in range(2))
+def test_a_rebase_keeps_the_exposure_and_the_risk(panel, options):
+    plain, split = (vs.Book(**HELD, **options) for _ in range(2))
     plain.update_many(panel)
     split.update_many(panel[:900])
     before = split.positions
@@ -81,12 +86,12 @@ def test_refusals(call, message):
         call()
 
 
-def test_each_row_holds_what_a_live_book_said_before_and_after_it(panel, record):
+def test_each_row_holds_what_a_live_book_said_before_and_after_it(panel, record, options):
     assert record.columns == [
         *("time", "pnl", "var_95", "es_95", "breach_95"),
         *("next_volatility_1d", "next_var_95_1d", "next_es_95_1d", "pnl_1d"),
     ]
-    book = vs.Book(**HELD, **OPTIONS)
+    book = vs.Book(**HELD, **options)
     for row, bar in zip(record.to_dicts(), panel.partition_by("time"), strict=True):
         before = book.risk(0.95)
         book.update_many(bar)
@@ -106,23 +111,23 @@ def test_profits_are_what_the_positions_made(panel, record, column, bars):
     np.testing.assert_allclose(record[column][1:], made[1:], atol=1e-6)
 
 
-def test_no_row_looks_ahead_and_the_order_of_rows_is_free(panel, record):
+def test_no_row_looks_ahead_and_the_order_of_rows_is_free(panel, record, options):
     assert (
-        vs.replay(panel[:900], **HELD, **OPTIONS).drop("pnl_1d").equals(record[:300].drop("pnl_1d"))
+        vs.replay(panel[:900], **HELD, **options).drop("pnl_1d").equals(record[:300].drop("pnl_1d"))
     )
-    assert vs.replay(panel.sort("symbol", "time"), **HELD, **OPTIONS).equals(record)
+    assert vs.replay(panel.sort("symbol", "time"), **HELD, **options).equals(record)
     naive = pl.col("time").dt.replace_time_zone(None)
-    assert vs.replay(panel.with_columns(naive), **HELD, **OPTIONS).equals(
+    assert vs.replay(panel.with_columns(naive), **HELD, **options).equals(
         record.with_columns(naive)
     )
 
 
-def test_a_thin_symbols_profit_comes_at_its_own_bar(panel):
+def test_a_thin_symbols_profit_comes_at_its_own_bar(panel, options):
     thin = panel.filter((pl.col("symbol") != "b") | (pl.int_range(pl.len()) % 7 == 1))
-    record = vs.replay(thin, quantities={"b": 1}, **OPTIONS)
+    record = vs.replay(thin, quantities={"b": 1}, **options)
     own = thin.filter(symbol="b").select("time", change=pl.col("price").diff())
     joined = record.join(own, on="time", how="left", maintain_order="left")
-    assert record.height == panel.height // 3
+    assert record.height == (panel.height // 3 if options["pool"] == "v2" else own.height)
     np.testing.assert_allclose(joined["pnl"], joined["change"].fill_null(0), atol=1e-9)
 
 

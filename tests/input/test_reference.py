@@ -43,7 +43,7 @@ def test_clean_series_get_no_warning(reference):
         if "symbol" in rows.columns:
             vs.Book(values=values).update_many(rows)
             for part in rows.partition_by("symbol"):
-                returns = part["price"].log().diff()
+                returns = (part["price"].log() if part["price"].min() > 0 else part["price"]).diff()
                 vs.GARCH(0.1 * returns.var(), 0.1, 0.8).update_many(returns)
             continue
         for every in (None, "1m", "1d") if name.startswith("ticks") else (None, "1d"):

@@ -79,7 +79,8 @@ def test_the_limit_is_on_the_first_horizon_and_level(monitor, hooks):
     record = vs.replay(frame(records), positions=POSITIONS, **options).drop_nulls("next_var_95_2d")
     var = pl.col("next_var_95_2d")
     limit = 0.8 * record["next_var_95_2d"].max()
-    crossings = record.filter((var > limit) != (var > limit).shift(fill_value=False))
+    is_over = pl.when(var > limit).then(True).when(var < 0.95 * limit).then(False).forward_fill()
+    crossings = record.filter(is_over != is_over.shift(fill_value=False))
     expected = [
         f"{when(time)} the portfolio's 2d 95% VaR is {value:,.2f}, "
         f"{'over' if value > limit else 'back within'} its limit of {limit:,.2f}"

@@ -32,11 +32,12 @@ def written(time):
 
 
 @pytest.mark.parametrize("source", ["-", "by time", "by symbol"])
-def test_the_record_is_that_of_replay(monitor, source):
+@pytest.mark.parametrize("pool", ["v2", "v3"])
+def test_the_record_is_that_of_replay(monitor, source, pool):
     records = sorted(RECORDS, key=lambda r: r["symbol"]) if source == "by symbol" else RECORDS
     Path(source).write_text(text := csv_lines(records))
-    result = monitor(source, *HELD, "--portfolio-output", "record.csv", stdin=text)
-    expected = vs.replay(frame(RECORDS), **BOOK).drop("pnl_1d")
+    result = monitor(source, *HELD, "--pool", pool, "--portfolio-output", "record.csv", stdin=text)
+    expected = vs.replay(frame(RECORDS), **BOOK, pool=pool).drop("pnl_1d")
     assert expected["breach_99"].count() > 50 and expected["next_var_99_1d"].count() > 50
     assert Path("record.csv").read_text().split("\n")[0].split(",") == expected.columns
     found = pl.read_csv("record.csv", schema=expected.schema)
@@ -47,7 +48,7 @@ def test_the_record_is_that_of_replay(monitor, source):
 
 def test_a_stream_out_of_order_is_warned_of(monitor):
     text = csv_lines(sorted(RECORDS, key=lambda record: record["symbol"]))
-    notes = monitor("-", *HELD, "--portfolio-output", "record.csv", stdin=text).err
+    notes = monitor("-", *HELD, "--pool", "v2", "--portfolio-output", "record.csv", stdin=text).err
     assert notes.count("lag the others'") == 1
 
 
@@ -172,7 +173,7 @@ def test_markets_on_different_clocks(monitor):
     ]
     pl.DataFrame(rows, ["time", "symbol", "price"], orient="row").write_csv("ticks.csv")
     Path("money.csv").write_text("symbol,quantity,zone\nCAC,1e6,Europe\nDOW,1e6,\n")
-    notes = monitor("ticks.csv", "--positions", "money.csv").err
+    notes = monitor("ticks.csv", "--positions", "money.csv", "--pool", "v2").err
     assert notes.count("share few bar times") == 1 and "--quantities" in notes
     assert re.search("no IANA zone: 'Europe'", notes)
     zones = {"CAC": "Europe/Paris", "DOW": "America/New_York"}

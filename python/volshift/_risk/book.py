@@ -257,8 +257,8 @@ class Book(Stateful, native.Book):
 
         Gives `symbol`, and then a column for each: by default for all that were seen, up to 5,000.
         The matrix is positive semi-definite, and has the monitors' own variances. A symbol without
-        a forecast has nulls, and a stale or young one moves with no other. `InputError` for a symbol
-        that was not seen or is given twice, and with pool "v1" or "v2".
+        a forecast has nulls, and a stale or young one moves with no other. `InputError` for a
+        symbol that was not seen or is given twice, and with pool "v1" or "v2".
 
         >>> book = vs.Book()
         >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))

@@ -86,8 +86,6 @@ def settings(
         "zone": temporal.zone_name("zone", zone),
         "horizons": [temporal.trading_days("each of horizons", one) for one in _each(horizons)],
     }
-    if model is not None and pool is None:
-        pool = "v1"  # It serves only the alarms, which every pool so far has in common.
     return options, _pool_source(pool), model
 
 

@@ -114,8 +114,10 @@ def _figures(
 class ConfiguredEngine(Engine):
     """Holds a `Monitor`, or a `Book` if the first tick turns out to have a symbol."""
 
-    def __init__(self, config: RiskConfig, zone: str | None) -> None:
+    def __init__(self, config: RiskConfig, zone: str | None, *, records: bool) -> None:
+        """If it `records`, a book with positions may keep its portfolio's record."""
         super().__init__(None)
+        self._records = records
         every = None if config.every is None else duration("--every", config.every)
         offset = 0 if config.offset is None else duration("--offset", config.offset)
         self.whole_seconds = bool(every) and not math.gcd(every or 0, offset) % 10**9
@@ -192,10 +194,12 @@ class ConfiguredEngine(Engine):
         return rows, refusals
 
     def _take(self, ticks: TickBatch, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
-        return (self.record or super()).take(ticks, is_stored=is_stored, walls=walls)
+        take = super().take if self.record is None else self.record.take
+        return take(ticks, is_stored=is_stored, walls=walls)
 
     def flush(self, until: int | None, *, walls: bool) -> RowBatch:
-        return (self.record or super()).flush(until, walls=walls)
+        flush = super().flush if self.record is None else self.record.flush
+        return flush(until, walls=walls)
 
     def begin(self, source: Source, config: Config, *, may_have_backlog: bool) -> None:
         """Once any state is restored, start the portfolio's record if something rests on it."""
@@ -204,7 +208,7 @@ class ConfiguredEngine(Engine):
             return
         is_old = book._has_released_method
         is_whole = not (is_old and may_have_backlog and outputs.portfolio_output is None)
-        if config.needs_record or (outputs.report is not None and is_whole):
+        if self._records and (is_whole or config.needs_record):
             self.record = (ReleasedRecord if is_old else Record)(book, source, self.flags.every)
             self.record.is_whole = is_whole
         else:

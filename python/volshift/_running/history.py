@@ -48,7 +48,7 @@ def missing_history(path: str, config: Config, monitor: Monitor | Book | None) -
                 if reading is last:
                     raise InputError(f"--history: {error}") from None
     if not found:
-        note(f"the state has its history, so nothing is taken from {path}")
+        note(f"the state has its history, so {path} is not read into it")
     return found
 
 

@@ -17,8 +17,8 @@ from volshift._input.reader.price_file import PriceFile, open_prices
 def refuse_nonpositive(file: PriceFile, held: Collection[str] = (), taken: int = 0) -> None:
     """Levels and returns may be zero or negative, but prices may not.
 
-    Where some symbols are `held`, the others' bad prices are only warned of, for the caller to leave
-    out. So are those in the rows that an earlier run has `taken`.
+    Where some symbols are `held`, the others' bad prices are only warned of, for the caller to
+    leave out. So are those in the rows that an earlier run has `taken`.
     """
     found, column = file.nonpositive, quoted(file.columns.price)
     if not held and found:

@@ -26,13 +26,17 @@ class Record(Engine):
         super().__init__(book)
         self._source, self._bar = source, max((every or 0) / 1e9, 1.0)
         self._recorder = Recorder()
-        self._has_news, self._disorder = False, 0
+        self._has_news, self._disorder, self._excused = False, 0, 0
         self._flushed: int | None = None
 
     @property
     def stragglers(self) -> int:
         """The ticks or bars that came after the row for their time."""
-        return self._recorder.stragglers
+        return self._recorder.stragglers - self._excused
+
+    def excuse_stragglers(self) -> None:
+        """Those so far were a new position's history, which belongs in no row."""
+        self._excused = self._recorder.stragglers
 
     @property
     def is_in_step(self) -> bool:

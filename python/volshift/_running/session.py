@@ -90,7 +90,8 @@ class _Session:
         save_every = waiting_time("--save-every", outputs.save_every) / 1e9
         if outputs.portfolio_output is not None and not config.risk.has_portfolio:
             raise InputError("--portfolio-output needs --positions or --quantities")
-        self._engine = ConfiguredEngine(config.risk, config.reading.zone)
+        records = config.needs_record or outputs.report is not None
+        self._engine = ConfiguredEngine(config.risk, config.reading.zone, records=records)
         if outputs.portfolio_output is not None:
             self._engine.needs_times = "--portfolio-output"
         self._lookout = Lookout(config, self._engine, is_live=self._kind != "file")
@@ -146,9 +147,7 @@ class _Session:
         stop = self._stop
         try:
             with suppress(Stopped):
-                if self._past:
-                    self._emit(self._loop.warm_up(self._past), is_history=True)
-                    self._past = TickBatch([])
+                self._warm_up()
                 for rows in self._loop.steps():
                     self._emit(rows)
                     if stop.signal is not None:
@@ -218,6 +217,13 @@ class _Session:
         if history_position(before, self._kind) is not None:
             return TickBatch([])
         return missing_history(path, self._config, self._engine.monitor)
+
+    def _warm_up(self) -> None:
+        past, self._past = self._past, TickBatch([])
+        if past:
+            self._emit(self._loop.warm_up(past), is_history=True)
+            if self._engine.record is not None:
+                self._engine.record.excuse_stragglers()
 
     def _emit(self, rows: RowBatch, *, is_history: bool = False) -> None:
         keeper = self._engine.record
@@ -309,8 +315,8 @@ class _Session:
         is_kept = self._kind == "file" and self._state is not None and self._source.ended
         if is_kept and flags.positions and flags.every is not None:
             note(
-                "the file's last bars are still open, so the figures leave them out. If each of its "
-                "rows is a whole bar, such as a day's close, start a new --state without --every"
+                "the file's last bars are still open, so the figures leave them out. If each "
+                "row is a whole bar, such as a day's close, start a new --state without --every"
             )
 
     def _sum_up(self) -> None:

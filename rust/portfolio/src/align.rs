@@ -9,6 +9,8 @@ use crate::{Constants, DAY, History};
 /// Times at which all traded at once end the rows, if they give this part of those that waiting
 /// for each to trade would give.
 const ENOUGH_AT_ONCE: f64 = 2.0 / 3.0;
+/// Half-hours need more, or markets with a short overlap would seem never to close apart.
+const ENOUGH_HALF_HOURS: f64 = 0.85;
 
 /// Rows whose spans are the same for all legs.
 pub struct Table<'a> {
@@ -25,8 +27,8 @@ pub struct Table<'a> {
 #[derive(Clone, Copy)]
 struct End {
     key: i64,
-    /// Whether its row waited for some legs while others traded, so that their spans differ.
-    has_waited: bool,
+    /// For how long its row waited for some legs while others traded, so that their spans differ.
+    wait: u64,
 }
 
 /// The keys that some legs have in common.
@@ -49,7 +51,8 @@ impl<'a> Table<'a> {
         is_forecast: bool,
     ) -> Self {
         let (calendars, columns) = calendars(legs, shares, grain);
-        let mut ends = ends(&calendars, constants.traded);
+        let enough = if grain == Grain::HalfHours { ENOUGH_HALF_HOURS } else { ENOUGH_AT_ONCE };
+        let mut ends = ends(&calendars, constants.traded, enough);
         let is_daily = share_where(legs, shares, History::is_daily) >= constants.traded;
         // Legs may be unlike distances into the last half-hour or date.
         let is_partial = grain != Grain::Bars && !is_daily;
@@ -74,9 +77,23 @@ impl<'a> Table<'a> {
         self.rows().saturating_sub(self.is_open.into())
     }
 
-    /// For each row, whether it waited for some legs while others traded.
-    pub fn waited(&self) -> impl Iterator<Item = bool> {
-        self.ends.iter().skip(1).map(|end| end.has_waited)
+    /// For each row after the first, how much its product with the row before counts over so many
+    /// days, if any does. That catches markets that learn the same news at different times, less the
+    /// part of it that is still to come at the horizon's end.
+    pub fn lags(&self, days: usize) -> Option<Vec<f64>> {
+        let counted = |delay: f64| (1.0 - delay / days as f64).max(0.0);
+        let rows = self.ends.get(1..)?;
+        match self.grain {
+            Grain::Dates if days > 1 => Some(vec![counted(1.0); rows.len().saturating_sub(1)]),
+            Grain::HalfHours if rows.iter().any(|end| end.wait > 0) => {
+                let lag = |pair: &[End]| match pair[0].wait + pair[1].wait {
+                    0 => 0.0,
+                    waits => counted((waits as f64 / (DAY / HALF_HOUR) as f64).min(1.0)),
+                };
+                Some(rows.windows(2).map(lag).collect())
+            }
+            _ => None,
+        }
     }
 
     /// How many rows make a trading day.
@@ -208,8 +225,8 @@ fn calendars<'a>(
 }
 
 /// The keys at which rows end: each once legs with `traded` of the shares have traded since the last.
-fn ends(calendars: &[Calendar], traded: f64) -> Vec<End> {
-    let at_once = |&key: &i64| End { key, has_waited: false };
+fn ends(calendars: &[Calendar], traded: f64, enough_at_once: f64) -> Vec<End> {
+    let at_once = |&key: &i64| End { key, wait: 0 };
     if let Some(most) = calendars.iter().find(|calendar| calendar.share >= traded) {
         return most.keys.iter().map(at_once).collect();
     }
@@ -219,11 +236,11 @@ fn ends(calendars: &[Calendar], traded: f64) -> Vec<End> {
     }
     trades.sort_by_key(|&(key, _)| key);
 
-    let (mut together, mut in_turn) = (Vec::new(), Vec::new());
+    let (mut together, mut in_turn, mut since) = (Vec::new(), Vec::new(), None);
     // The row in which each calendar last traded, and the shares that have in this one.
     let (mut seen_in, mut seen) = (vec![usize::MAX; calendars.len()], 0.0);
     for same_key in trades.chunk_by(|a, b| a.0 == b.0) {
-        let (key, earlier, mut now) = (same_key[0].0, seen, 0.0);
+        let (key, mut now) = (same_key[0].0, 0.0);
         for &(_, index) in same_key {
             now += calendars[index].share;
             if std::mem::replace(&mut seen_in[index], in_turn.len()) != in_turn.len() {
@@ -232,9 +249,11 @@ fn ends(calendars: &[Calendar], traded: f64) -> Vec<End> {
         }
         together.extend((now >= traded).then(|| at_once(&key)));
         if seen >= traded {
-            in_turn.push(End { key, has_waited: earlier > 1.0 - traded });
+            in_turn.push(End { key, wait: since.take().map_or(0, |since| key.abs_diff(since)) });
             seen = 0.0;
+        } else if seen > 1.0 - traded {
+            since = since.or(Some(key));
         }
     }
-    if together.len() as f64 >= ENOUGH_AT_ONCE * in_turn.len() as f64 { together } else { in_turn }
+    if together.len() as f64 >= enough_at_once * in_turn.len() as f64 { together } else { in_turn }
 }

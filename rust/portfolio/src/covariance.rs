@@ -6,7 +6,6 @@ use volshift_numerics::{Job, Result, check};
 use crate::Market;
 use crate::coverage::{Now, is_constant, is_stale};
 use crate::factor::Leg;
-use crate::history::Grain;
 use crate::sample::{Part, Sample};
 use crate::sums::{dot, limit, within};
 
@@ -60,11 +59,12 @@ pub fn covariance(market: &Market, job: &Job) -> Result<Vec<f64>> {
 /// How many successive rows are added up. Products of such sums count neighbouring rows as the
 /// forecast does, and unlike its own always make a positive semi-definite matrix.
 fn overlap(part: &Part, days: usize) -> usize {
-    match part.table.grain {
-        Grain::Dates => days.min(MAX_OVERLAP),
-        Grain::HalfHours if part.table.waited().any(|has_waited| has_waited) => MAX_OVERLAP,
-        _ => 1,
-    }
+    // Sums of k rows count the product of neighbours 1 − 1/k times.
+    let mean = part
+        .table
+        .lags(days)
+        .map_or(0.0, |lags| lags.iter().sum::<f64>() / lags.len().max(1) as f64);
+    ((1.0 / (1.0 - mean)).round() as usize).min(MAX_OVERLAP)
 }
 
 /// A column for each leg, such that the product of two is their correlation, averaged over the memories.
@@ -75,24 +75,25 @@ fn unit_columns(sample: &Sample, market: &Market, job: &Job) -> Result<DMatrix<f
     let (mut columns, mut top) = (DMatrix::zeros(height, sample.legs.len()), 0);
     let mut scratch = Vec::new();
     for part in &sample.parts {
-        let seasons = part.seasons(&sample.shares);
+        let (seasons, overlap, length) =
+            (part.seasons(&sample.shares), overlap(part, days), length(part));
         for memory in &part.memories {
             let weights = part.weights(memory, seasons.as_deref());
             for (leg, column) in columns.as_mut_slice().chunks_mut(height).enumerate() {
                 job.check()?;
                 let (returns, own) =
-                    (part.table.column(leg, &mut scratch), &mut column[top..top + length(part)]);
+                    (part.table.column(leg, &mut scratch), &mut column[top..top + length]);
                 let limit = limit(returns, market.constants.clip).unwrap_or(f64::MAX);
                 for (row, (&ret, weight)) in returns.iter().zip(&weights).enumerate() {
                     let weighted = within(ret, limit) * weight.sqrt();
-                    own[row..row + overlap(part, days)].iter_mut().for_each(|sum| *sum += weighted);
+                    own[row..row + overlap].iter_mut().for_each(|sum| *sum += weighted);
                 }
                 let squares = dot(own, own);
                 let factor =
                     if squares.is_normal() { memory.weight.sqrt() / squares.sqrt() } else { 0.0 };
                 own.iter_mut().for_each(|sum| *sum *= factor);
             }
-            top += length(part);
+            top += length;
         }
     }
     Ok(columns)

@@ -84,7 +84,7 @@ def _columns_of_symbols(table: Table, options: Options, held: Collection[str]) -
 
 
 class Nonpositive(NamedTuple):
-    """A symbol's prices that are not above zero: how many, the lowest and its row, and the last row."""
+    """A symbol's prices not above zero: how many, the lowest and its row, and the last row."""
 
     rows: int
     lowest: tuple[float, int]

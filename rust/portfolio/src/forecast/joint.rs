@@ -4,7 +4,6 @@ use volshift_numerics::{Job, Result, vectorized};
 
 use super::Tails;
 use crate::Constants;
-use crate::align::Table;
 use crate::constants::towards_ten;
 use crate::history::Grain;
 use crate::sample::{Part, Sample};
@@ -38,7 +37,7 @@ struct Kernel {
 
 impl Kernel {
     fn each(part: &Part, seasons: Option<&[f64]>, days: usize) -> Vec<Self> {
-        let lags = lags(&part.table, days);
+        let lags = part.table.lags(days);
         let kernel = |memory| {
             let squares = part.weights(memory, seasons);
             let back = (-0.5 / memory.length).exp();
@@ -80,19 +79,6 @@ impl Kernel {
                 each.for_each(|((slope, gain), weight)| *slope += factor * (weight * gain));
             }
         }
-    }
-}
-
-/// For each row after the first, how much its product with the row before counts. That catches
-/// markets that learn the same news at different times.
-fn lags(table: &Table, days: usize) -> Option<Vec<f64>> {
-    match table.grain {
-        Grain::Dates if days > 1 => Some(vec![1.0 - 1.0 / days as f64; table.rows() - 1]),
-        Grain::HalfHours if table.waited().any(|has_waited| has_waited) => {
-            let pairs = table.waited().zip(table.waited().skip(1));
-            Some(pairs.map(|(before, own)| f64::from(u8::from(before || own))).collect())
-        }
-        _ => None,
     }
 }
 

@@ -100,6 +100,8 @@ impl Record {
             held.place = held.place.or_else(|| universe.place(&held.symbol));
         }
         while let Some(Period { held, .. }) = self.periods.front() {
+            journal.stragglers +=
+                self.last.map_or(0, |last| pass_over_history(universe, held, last));
             let (front, until) =
                 (Front::new(universe, held, progress), self.periods.get(1).map(|next| next.after));
             let is_own = |&(_, time): &(Key, i64)| until.is_none_or(|until| time <= until);
@@ -131,7 +133,6 @@ impl Record {
 
     fn write_row(&self, universe: &mut Universe, key: Key, journal: &mut Journal) -> Result<Last> {
         let (held, moves) = (&self.periods[0].held, universe.moves());
-        self.last.into_iter().for_each(|last| pass_over_history(universe, held, last));
         let (_, before) = forecast(universe, held, 0)?;
         let (mut profit, mut spans_gap, mut stamp) = (0.0, false, None);
         for (place, position) in held.iter().filter_map(|one| Some((one.place?, one.position))) {
@@ -178,14 +179,18 @@ fn catch_up(universe: &mut Universe, before: &[Held], period: &Period) {
 }
 
 /// The past of a position that has been in no row is history, and no part of the next row's profit.
-fn pass_over_history(universe: &mut Universe, held: &[Held], last: Last) {
+/// Gives the number of returns that are passed over.
+fn pass_over_history(universe: &mut Universe, held: &[Held], last: Last) -> u64 {
+    let mut returns = 0;
     for place in held.iter().filter_map(|held| held.place) {
         let trail = universe.members[place].trail_mut();
         let Some(trail) = trail.filter(|trail| trail.history.latest().is_none()) else { continue };
         while let Some(close) = trail.take_if(|close| last.has_passed(close)) {
+            returns += u64::from(close.has_return);
             trail.advance(close);
         }
     }
+    returns
 }
 
 /// A row that waits no longer takes the open bars that belong in it as they stand. Those stay open.

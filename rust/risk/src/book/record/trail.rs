@@ -41,7 +41,7 @@ pub struct Trail {
 impl View {
     fn of(monitor: &Monitor) -> Self {
         Self {
-            price: monitor.last_close(),
+            price: monitor.latest().and_then(|reading| reading.price),
             outlooks: monitor.outlooks().cloned().collect(),
             bar_length: monitor.bar_length(),
             next_time: monitor.latest().and_then(|reading| reading.next_time),

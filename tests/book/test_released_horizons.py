@@ -1,4 +1,4 @@
-"""A portfolio's risk over whole days, and markets on different clocks."""
+"""Pool v2's portfolio risk over whole days, and markets on different clocks."""
 
 import pickle
 from datetime import datetime, timedelta
@@ -29,7 +29,8 @@ def panel():
 
 def new_book(**options):
     return vs.Book(
-        **{"positions": POSITIONS, "every": "10m", "zone": NEW_YORK, "horizons": (1, 10)} | options
+        pool="v2",
+        **{"positions": POSITIONS, "every": "10m", "zone": NEW_YORK, "horizons": (1, 10)} | options,
     )
 
 
@@ -127,8 +128,8 @@ ZONES = {"paris": "Europe/Paris", "york": NEW_YORK}
 def test_with_zones_daily_bars_meet_by_local_date(options):
     positions = dict.fromkeys(ZONES, 1.0)
     zoned, together = (
-        vs.Book(positions=positions, zones=ZONES, **options),
-        vs.Book(positions=positions, **options),
+        vs.Book(positions=positions, zones=ZONES, **{"pool": "v2"} | options),
+        vs.Book(positions=positions, **{"pool": "v2"} | options),
     )
     zoned.update_many(daily_pair(ZONES))
     together.update_many(daily_pair(dict.fromkeys(ZONES, "UTC")))
@@ -138,7 +139,7 @@ def test_with_zones_daily_bars_meet_by_local_date(options):
 
 @pytest.mark.parametrize("horizon", [None, 1])
 def test_without_zones_they_are_uncovered_and_the_remedy_is_named_once(horizon):
-    book = vs.Book(positions=dict.fromkeys(ZONES, 1.0), horizons=[1])
+    book = vs.Book(pool="v2", positions=dict.fromkeys(ZONES, 1.0), horizons=[1])
     book.update_many(daily_pair(ZONES))
     with pytest.warns(vs.VolshiftWarning, match="zones=") as caught:
         assert book.risk(0.99, horizon).uncovered == book.risk(0.99, horizon).uncovered == [*ZONES]
@@ -148,7 +149,7 @@ def test_without_zones_they_are_uncovered_and_the_remedy_is_named_once(horizon):
 def test_only_the_few_on_another_clock_are_uncovered():
     first = daily_pair(ZONES)
     ticks = pl.concat([first, first.filter(symbol="york").with_columns(symbol=pl.lit("york too"))])
-    book = vs.Book(positions={"paris": 9.0, "york": 1.0, "york too": 1.0})
+    book = vs.Book(pool="v2", positions={"paris": 9.0, "york": 1.0, "york too": 1.0})
     book.update_many(ticks)
     with pytest.warns(vs.VolshiftWarning, match="'paris' share"):
         assert book.risk().uncovered == ["paris"]
@@ -164,7 +165,7 @@ def test_markets_that_are_never_open_together():
     ratios = []
     for seed in range(25):
         ticks, covariance = markets.two_markets(120, seed)
-        book = vs.Book(positions={"east": 1, "west": 1}, horizons=(1, 10), every="30m")
+        book = vs.Book(pool="v2", positions={"east": 1, "west": 1}, horizons=(1, 10), every="30m")
         book.update_many(ticks[: 24 * 40])
         with pytest.warns(vs.VolshiftWarning, match="60 days"):
             assert book.risk(0.99, 1).uncovered == book.risk(0.99, 10).uncovered == ["east", "west"]

@@ -1,4 +1,4 @@
-"""Portfolio risk against brute force, and against a book whose true VaR is known."""
+"""The portfolio method of pool v2 against brute force, and a book whose true VaR is known."""
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,7 @@ def series(symbol, prices, start=0):
 
 
 def fed(positions, *frames, **options):
-    book = vs.Book(positions=positions, **options)
+    book = vs.Book(pool="v2", positions=positions, **options)
     book.update_many(pl.concat(frames))
     return book
 
@@ -30,7 +30,7 @@ def fed(positions, *frames, **options):
 def test_risk_equals_brute_force(ticks, sizes, level_and_tail, every):
     level, tail_size = level_and_tail
     positions = dict(zip(["a", "b", "thin"], sizes, strict=True))
-    book = vs.Book(positions=positions, window=150, every=every)
+    book = vs.Book(pool="v2", positions=positions, window=150, every=every)
     rows = book.update_many(ticks.with_columns(pl.col("time").dt.truncate("1s")))
     shocks = (
         rows.drop_nulls("price")
@@ -66,7 +66,7 @@ def test_a_known_var_is_breached_as_often_as_it_should_be():
     spread = np.sqrt(np.einsum("ti,ij,tj->t", weights, correlation, weights))
     truth = stats.t.isf(0.01, 5) * np.sqrt(3 / 5) * spread
 
-    book, var = vs.Book(positions=dict(enumerate(sizes))), np.full(bars, np.nan)
+    book, var = vs.Book(pool="v2", positions=dict(enumerate(sizes))), np.full(bars, np.nan)
     for bar, prices in enumerate(np.exp(returns.cumsum(axis=0)).tolist()):
         if bar > 520:
             var[bar] = book.risk().value_at_risk
@@ -90,7 +90,9 @@ def test_a_long_and_a_short_net_to_zero_once_the_history_is_real():
 
 @pytest.mark.parametrize("level", [0.9, 0.99])
 def test_contributions_sum_to_the_shortfall(ticks, level):
-    book = vs.Book(positions={"a": 5, "b": -3, "thin": 2, "new": 4, "unseen": 1}, every="1s")
+    book = vs.Book(
+        pool="v2", positions={"a": 5, "b": -3, "thin": 2, "new": 4, "unseen": 1}, every="1s"
+    )
     book.update_many(ticks)
     risk = book.risk(level)
     assert risk.contributions["contribution"].sum() == pytest.approx(risk.expected_shortfall, 1e-12)
@@ -103,7 +105,7 @@ def test_the_order_in_which_symbols_arrive_does_not_matter(ticks):
     positions = {"a": 5, "b": -3, "thin": 2, "new": 4}
     together = fed(positions, ticks, every="1s", window=200)
     for order in (["new", "thin", "a", "b"], ["thin", "b", "new", "a"]):
-        apart = vs.Book(positions=positions, every="1s", window=200)
+        apart = vs.Book(pool="v2", positions=positions, every="1s", window=200)
         for symbol in order:
             apart.update_many(ticks.filter(symbol=symbol))
         expected = together.risk().contributions["contribution"]
