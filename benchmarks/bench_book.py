@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -66,15 +67,42 @@ def measure(symbols: int) -> dict[str, float]:
 
 
 def measure_horizon(symbols: int) -> dict[str, float]:
-    """Half-hour bars, which fill the history of half-hours as well as that of bars."""
+    """One half-hour bar a day, which fills the histories of bars, half-hours and dates alike."""
     names = [f"S{number:05}" for number in range(symbols)]
     positions = dict(zip(names, np.random.default_rng(1).normal(0, 1e5, symbols), strict=True))
     before = resident_bytes()
     book = vs.Book(positions=positions, window=WINDOW, every="30m", horizons=[1])
-    fill(book, names, 30 * MINUTE)
+    fill(book, names, 1440 * MINUTE)
     memory = resident_bytes() - before
     bar, day = best_seconds(book.risk, lambda: book.risk(0.99, 1), rounds=15)
     return {"memory": memory, "bar": bar, "day": day}
+
+
+def panel(symbols: int, bars: int, step: int) -> tuple[pl.DataFrame, dict[str, float]]:
+    """Fat-tailed prices that move together, and long and short positions in them."""
+    rng, names = np.random.default_rng(2), [f"S{number:05}" for number in range(symbols)]
+    moves = 0.001 * (rng.standard_t(5, (bars, symbols)) + rng.standard_t(5, (bars, 1)))
+    columns = {
+        "time": pl.Series(np.repeat(np.arange(bars) * step, symbols)).cast(pl.Datetime("ns")),
+        "symbol": pl.Series(names).gather(np.tile(np.arange(symbols), bars)),
+        "price": 100 * np.exp(moves.cumsum(0)).ravel(),
+    }
+    return pl.DataFrame(columns), dict(zip(names, rng.normal(0, 1e5, symbols), strict=True))
+
+
+def beside_v2(kind: str, step: int) -> Iterator[Result]:
+    """The portfolio's method beside that of pool v2."""
+    ticks, positions = panel(SYMBOLS, WINDOW + 60, step)
+    books = [vs.Book(positions=positions, horizons=[1], pool=pool) for pool in ("v3", "v2")]
+    for book in books:
+        book.update_many(ticks, progress=False)
+    for name, horizon in (("the next bar", None), ("a day", 1)):
+        ours, old = best_seconds(*(partial(book.risk, 0.99, horizon) for book in books), rounds=25)
+        yield within(f"`Book.risk`, 5,000 positions, {kind}, {name}", ours, "pool v2's", old, 1.5)
+    ticks, positions = panel(100, 2000, step)
+    replay = partial(vs.replay, ticks, positions=positions, horizons=[1], progress=False)
+    ours, old = best_seconds(*(partial(replay, pool=pool) for pool in ("v3", "v2")), rounds=5)
+    yield within(f"`vs.replay`, 100 positions, 2,000 {kind}", ours, "pool v2's", old, 1.5)
 
 
 def measure_apart(symbols: int, *flags: str) -> dict[str, float]:
@@ -95,6 +123,8 @@ def run() -> Iterator[Result]:
     yield within("`Book.risk` over a day", ahead["day"], "the next bar's", ahead["bar"], 2)
     risk = small["risk"]
     yield Result("`Book.risk`, 5,000 positions", duration(risk), "under 10 ms", risk < 0.01)
+    yield from beside_v2("half-hour bars", 30 * MINUTE)
+    yield from beside_v2("daily bars", 1440 * MINUTE)
     labels = {"ticks": "time for 100 million ticks", "risk": "time of `risk`", "memory": "memory"}
     for key, label in labels.items():
         ratio, most = large[key] / small[key], 14 if key == "ticks" else 12

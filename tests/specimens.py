@@ -211,6 +211,7 @@ def book(**options):
 
 
 CLOCKED = {"pool": "v2", "zone": "America/New_York", "horizons": (1, 10)}
+V3 = {"pool": "v3"}
 MONITORS = [
     MonitorSpecimen("book", book(), symbols=2),
     MonitorSpecimen("book_bars", book(every="1s"), ranges=True, symbols=2),
@@ -224,6 +225,15 @@ MONITORS = [
     MonitorSpecimen(
         "book_clock", book(every="2h", zones={"1": "Asia/Tokyo"}, **CLOCKED), symbols=2, step=1e13
     ),
+    MonitorSpecimen("monitor_v3", monitor(every="1h", **CLOCKED | V3), ranges=True, step=1e13),
+    MonitorSpecimen("book_v3", book(**V3), symbols=2),
+    MonitorSpecimen(
+        "book_v3_clock",
+        book(every="2h", zones={"1": "Asia/Tokyo"}, **CLOCKED | V3),
+        symbols=2,
+        step=1e13,
+    ),
+    MonitorSpecimen("book_v3_daily", book(every="1d", **CLOCKED | V3), symbols=2, step=1e14),
     MonitorSpecimen("monitor_garch", monitor(gjr_high_order)),
     MonitorSpecimen("monitor_aparch", monitor(aparch, side="short")),
     MonitorSpecimen("monitor_comsgarch", monitor(comsgarch, every="1s")),

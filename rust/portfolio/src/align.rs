@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::factor::Leg;
-use crate::history::{Grain, HALF_HOUR, Series};
+use crate::history::{Grain, HALF_HOUR};
 use crate::{Constants, DAY, History};
 
 /// Times at which all traded at once end the rows, if they give this part of those that waiting
@@ -18,10 +18,20 @@ pub struct Table<'a> {
     /// The key at which each row ends, after the one at which the first starts.
     ends: Vec<End>,
     calendars: Vec<Calendar>,
-    /// Each leg's history, and its index into `calendars`.
-    columns: Vec<(&'a History, usize)>,
+    columns: Vec<Column<'a>>,
+    /// The legs with a return of zero in some row of their own.
+    with_zeros: Vec<usize>,
     /// Whether the last row is a date that may not be over.
     is_open: bool,
+}
+
+/// A leg's own rows.
+#[derive(Clone, Copy)]
+struct Column<'a> {
+    history: &'a History,
+    returns: &'a [f64],
+    /// An index into the table's calendars.
+    calendar: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -50,17 +60,24 @@ impl<'a> Table<'a> {
         constants: &Constants,
         is_forecast: bool,
     ) -> Self {
-        let (calendars, columns) = calendars(legs, shares, grain);
+        let (mut columns, mut kinds, mut with_zeros) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, &Leg { history, .. }) in legs.iter().enumerate() {
+            let series = history.series(grain);
+            columns.push(Column { history, returns: series.returns(), calendar: 0 });
+            kinds.push(series.calendar());
+            with_zeros.extend(series.has_zeros().then_some(index));
+        }
+        let calendars = calendars(&mut columns, &kinds, shares, grain);
         let enough = if grain == Grain::HalfHours { ENOUGH_HALF_HOURS } else { ENOUGH_AT_ONCE };
         let mut ends = ends(&calendars, constants.traded, enough);
-        let is_daily = share_where(legs, shares, History::is_daily) >= constants.traded;
+        let is_daily = share_where(legs, shares, Leg::is_daily) >= constants.traded;
         // Legs may be unlike distances into the last half-hour or date.
         let is_partial = grain != Grain::Bars && !is_daily;
         let is_level = is_partial && is_level(legs, shares, constants.traded);
         if is_partial && !is_level {
             ends.pop();
         }
-        let mut table = Self { grain, ends, calendars, columns, is_open: is_level };
+        let mut table = Self { grain, ends, calendars, columns, with_zeros, is_open: is_level };
         table.cut();
         if is_forecast {
             table.pass_over_unchanged(shares, constants);
@@ -113,7 +130,7 @@ impl<'a> Table<'a> {
 
     /// Whether a leg's whole rows are all its whole dates.
     pub fn has_all_dates(&self, leg: usize) -> bool {
-        let (history, calendar) = self.columns[leg];
+        let Column { history, calendar, .. } = self.columns[leg];
         let run = self.calendars[calendar].run.as_ref();
         run.is_some_and(|run| run.start == 1) && self.whole_rows() == history.whole_dates().len()
     }
@@ -121,8 +138,8 @@ impl<'a> Table<'a> {
     /// A leg's return in each row.
     #[inline(always)]
     pub fn column<'b>(&'b self, leg: usize, scratch: &'b mut Vec<f64>) -> &'b [f64] {
-        let (history, calendar) = self.columns[leg];
-        let (returns, calendar) = (history.series(self.grain).returns(), &self.calendars[calendar]);
+        let Column { returns, calendar, .. } = self.columns[leg];
+        let calendar = &self.calendars[calendar];
         if let Some(run) = calendar.run.clone() {
             return &returns[run];
         }
@@ -135,7 +152,7 @@ impl<'a> Table<'a> {
     /// Adds a leg's square of its season in each row of bars, times `share`.
     #[inline(always)]
     pub fn add_seasons(&self, leg: usize, share: f64, sums: &mut [f64]) {
-        let (history, calendar) = self.columns[leg];
+        let Column { history, calendar, .. } = self.columns[leg];
         let (squares, calendar) = (history.seasons(), &self.calendars[calendar]);
         if let Some(run) = calendar.run.clone() {
             let each = sums.iter_mut().zip(&squares[run]);
@@ -162,8 +179,7 @@ impl<'a> Table<'a> {
     /// Joins to the next each row in which much of the portfolio, but not all, stood still: a file
     /// that fills a holiday with the last price would otherwise take a hedge apart.
     fn pass_over_unchanged(&mut self, shares: &[f64], constants: &Constants) {
-        let has_zeros = |&leg: &usize| self.columns[leg].0.series(self.grain).has_zeros();
-        let with_zeros = || (0..shares.len()).filter(has_zeros);
+        let with_zeros = || self.with_zeros.iter().copied();
         if with_zeros().map(|leg| shares[leg]).sum::<f64>() < constants.unchanged {
             return;
         }
@@ -184,44 +200,40 @@ impl<'a> Table<'a> {
     }
 }
 
-pub fn share_where(legs: &[Leg], shares: &[f64], is_so: impl Fn(&History) -> bool) -> f64 {
-    legs.iter().zip(shares).filter(|(leg, _)| is_so(leg.history)).map(|(_, share)| share).sum()
+pub fn share_where<'a>(legs: &[Leg<'a>], shares: &[f64], is_so: impl Fn(&Leg<'a>) -> bool) -> f64 {
+    legs.iter().zip(shares).filter(|(leg, _)| is_so(leg)).map(|(_, share)| share).sum()
 }
 
 /// Whether nearly all of the risk has its latest bar at one time.
 fn is_level(legs: &[Leg], shares: &[f64], traded: f64) -> bool {
-    let time = |history: &History| history.latest().map(|latest| latest.time);
+    let time = |leg: &Leg| leg.latest.map(|latest| latest.time);
     // A weighted vote, which a time with over half of the shares is sure to win.
     let (mut leader, mut lead) = (None, 0.0);
     for (leg, share) in legs.iter().zip(shares) {
-        lead += if time(leg.history) == leader { *share } else { -share };
+        lead += if time(leg) == leader { *share } else { -share };
         if lead < 0.0 {
-            (leader, lead) = (time(leg.history), -lead);
+            (leader, lead) = (time(leg), -lead);
         }
     }
-    share_where(legs, shares, |history| time(history) == leader) >= traded
+    share_where(legs, shares, |leg| time(leg) == leader) >= traded
 }
 
-fn calendars<'a>(
-    legs: &[Leg<'a>],
+/// One for the columns of each kind, which are then told which is theirs.
+fn calendars(
+    columns: &mut [Column],
+    kinds: &[impl Ord],
     shares: &[f64],
     grain: Grain,
-) -> (Vec<Calendar>, Vec<(&'a History, usize)>) {
-    let series = |leg: usize| -> &Series { legs[leg].history.series(grain) };
-    let mut order: Vec<_> = (0..legs.len()).collect();
-    let is_alike = |a: &usize, b: &usize| series(*a).calendar() == series(*b).calendar();
-    let is_one = order.iter().all(|leg| is_alike(leg, &0));
-    if !is_one {
-        order.sort_by_key(|&leg| series(leg).calendar());
-    }
-    let mut columns: Vec<_> = legs.iter().map(|leg| (leg.history, 0)).collect();
-    let mut calendars = Vec::new();
-    for alike in order.chunk_by(|a, b| is_one || is_alike(a, b)) {
-        alike.iter().for_each(|&leg| columns[leg].1 = calendars.len());
-        let (keys, share) = (series(alike[0]).keys(), alike.iter().map(|&leg| shares[leg]).sum());
+) -> Vec<Calendar> {
+    let (mut order, mut calendars) = (Vec::from_iter(0..columns.len()), Vec::new());
+    order.sort_by_key(|&leg| &kinds[leg]);
+    for alike in order.chunk_by(|a, b| kinds[*a] == kinds[*b]) {
+        alike.iter().for_each(|&leg| columns[leg].calendar = calendars.len());
+        let keys = columns[alike[0]].history.series(grain).keys();
+        let share = alike.iter().map(|&leg| shares[leg]).sum();
         calendars.push(Calendar { keys, share, cuts: Vec::new(), run: None });
     }
-    (calendars, columns)
+    calendars
 }
 
 /// The keys at which rows end: each once legs with `traded` of the shares have traded since the last.

@@ -1,13 +1,13 @@
 //! The covariance matrix of factors: the forecast's weighted products, at their own volatilities.
 
 use nalgebra::DMatrix;
+use volshift_numerics::simd::baseline;
 use volshift_numerics::{Job, Result, check};
 
 use crate::Market;
 use crate::coverage::{Now, is_constant, is_stale};
-use crate::factor::Leg;
 use crate::sample::{Part, Sample};
-use crate::sums::{dot, limit, within};
+use crate::sums::{clipped, dot, limit};
 
 /// The most factors in a matrix, which then takes 200 MB.
 pub const MAX_COVARIANCE: usize = 5_000;
@@ -23,11 +23,11 @@ pub fn covariance(market: &Market, job: &Job) -> Result<Vec<f64>> {
     check::size("the number of symbols in a covariance matrix", count, 0..=MAX_COVARIANCE)?;
     let known = market.factors.iter().enumerate().filter_map(|(index, factor)| {
         let volatility = factor.volatility.filter(|&volatility| volatility > 0.0)?;
-        Some(Leg { factor: index, history: factor.history, exposure: 1.0 / volatility, volatility })
+        Some(market.leg(index, 1.0 / volatility, volatility))
     });
     let mut legs: Vec<_> = known.collect();
     let now = Now::of(&legs, constants);
-    legs.retain(|leg| !is_stale(leg.history, now, constants));
+    legs.retain(|leg| !is_stale(leg.history, leg.latest, now, constants));
     let (sample, _) = Sample::for_forecast(legs, market.horizon, constants);
 
     let volatilities = market.factors.iter().map(|factor| {
@@ -73,7 +73,7 @@ fn unit_columns(sample: &Sample, market: &Market, job: &Job) -> Result<DMatrix<f
     let length = |part: &Part| part.table.rows() + overlap(part, days) - 1;
     let height = sample.parts.iter().map(|part| part.memories.len() * length(part)).sum();
     let (mut columns, mut top) = (DMatrix::zeros(height, sample.legs.len()), 0);
-    let mut scratch = Vec::new();
+    let (mut scratch, mut cut) = (Vec::new(), Vec::new());
     for part in &sample.parts {
         let (seasons, overlap, length) =
             (part.seasons(&sample.shares), overlap(part, days), length(part));
@@ -83,12 +83,13 @@ fn unit_columns(sample: &Sample, market: &Market, job: &Job) -> Result<DMatrix<f
                 job.check()?;
                 let (returns, own) =
                     (part.table.column(leg, &mut scratch), &mut column[top..top + length]);
-                let limit = limit(returns, market.constants.clip).unwrap_or(f64::MAX);
+                let returns =
+                    clipped(returns, limit(baseline(), returns, market.constants.clip), &mut cut);
                 for (row, (&ret, weight)) in returns.iter().zip(&weights).enumerate() {
-                    let weighted = within(ret, limit) * weight.sqrt();
+                    let weighted = ret * weight.sqrt();
                     own[row..row + overlap].iter_mut().for_each(|sum| *sum += weighted);
                 }
-                let squares = dot(own, own);
+                let squares = dot(baseline(), own, own);
                 let factor =
                     if squares.is_normal() { memory.weight.sqrt() / squares.sqrt() } else { 0.0 };
                 own.iter_mut().for_each(|sum| *sum *= factor);

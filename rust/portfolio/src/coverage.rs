@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use crate::factor::{Leg, least_that_counts, shares};
 use crate::history::Grain;
-use crate::{Constants, DAY, History, Latest, Market};
+use crate::{Constants, DAY, Factor, History, Latest, Market};
 
 /// A price is not stale for repeating in fewer bars than this, as over a long weekend.
 const LEAST_UNCHANGED_BARS: u32 = 5;
@@ -56,8 +56,7 @@ impl Now {
         let shares = shares(legs);
         let reached = |key: fn(&Latest) -> i64| {
             let each = legs.iter().zip(&shares);
-            let keys =
-                each.filter_map(|(leg, &share)| Some((Reverse(key(leg.history.latest()?)), share)));
+            let keys = each.filter_map(|(leg, &share)| Some((Reverse(key(leg.latest?)), share)));
             least_that_counts(keys, 1.0 - constants.traded).map(|Reverse(key)| key)
         };
         Some(Self { time: reached(|latest| latest.time)?, date: reached(Latest::date)? })
@@ -72,16 +71,16 @@ impl Now {
 
 /// The status that each factor's prices give it. A measure may find more of them young.
 pub fn statuses(market: &Market) -> Vec<Status> {
-    let each = || market.factors.iter().filter_map(|factor| factor.history.latest());
+    let each = || market.factors.iter().filter_map(|factor| factor.latest.as_ref());
     let (time, date) = (each().map(|one| one.time).max(), each().map(Latest::date).max());
     let now = time.zip(date).map(|(time, date)| Now { time, date });
-    let status = |history: &History| match history.latest().zip(now) {
+    let status = |Factor { history, latest, .. }: &Factor| match latest.as_ref().zip(now) {
         None => Status::Young,
-        Some(_) if is_stale(history, now, market.constants) => Status::Stale,
+        Some(_) if is_stale(history, latest.as_ref(), now, market.constants) => Status::Stale,
         Some((latest, now)) if latest.date() < now.date_for(latest) => Status::Behind,
         Some(_) => Status::Ok,
     };
-    market.factors.iter().map(|factor| status(factor.history)).collect()
+    market.factors.iter().map(status).collect()
 }
 
 /// Whether its price has never changed, for long enough to be taken for cash.
@@ -100,8 +99,13 @@ pub fn has_stopped_by(
     history.latest().is_some_and(|latest| has_stopped(history, latest, now, constants))
 }
 
-pub(crate) fn is_stale(history: &History, now: Option<Now>, constants: &Constants) -> bool {
-    let Some((latest, now)) = history.latest().zip(now) else { return false };
+pub(crate) fn is_stale(
+    history: &History,
+    latest: Option<&Latest>,
+    now: Option<Now>,
+    constants: &Constants,
+) -> bool {
+    let Some((latest, now)) = latest.zip(now) else { return false };
     is_unchanged(latest, constants) || has_stopped(history, latest, now, constants)
 }
 

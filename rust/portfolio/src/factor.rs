@@ -2,12 +2,14 @@
 
 use volshift_numerics::mixture::Risk;
 
-use crate::{Constants, History};
+use crate::{Constants, History, Latest};
 
 /// A symbol's past, and its own forecast over the horizon in question.
 #[derive(Clone, Copy, Debug)]
 pub struct Factor<'a> {
     pub history: &'a History,
+    /// The history's, at hand: those of a large portfolio do not fit in the cache.
+    pub latest: Option<Latest>,
     /// `None` while it has no forecast.
     pub volatility: Option<f64>,
     /// A long position's VaR and ES as returns, at each of the market's levels.
@@ -36,8 +38,22 @@ pub(crate) struct Leg<'a> {
     /// Its index into the market's factors.
     pub factor: usize,
     pub history: &'a History,
+    pub latest: Option<&'a Latest>,
     pub exposure: f64,
     pub volatility: f64,
+}
+
+impl Leg<'_> {
+    pub fn is_daily(&self) -> bool {
+        self.latest.is_some_and(|latest| latest.is_daily)
+    }
+}
+
+impl Market<'_> {
+    pub(crate) fn leg(&self, factor: usize, exposure: f64, volatility: f64) -> Leg<'_> {
+        let Factor { history, latest, .. } = &self.factors[factor];
+        Leg { factor, history, latest: latest.as_ref(), exposure, volatility }
+    }
 }
 
 /// Each leg's part of the sum of their risks. Legs without any risk have equal parts.
@@ -56,6 +72,11 @@ pub(crate) fn least_that_counts<T: Ord + Copy>(
     negligible: f64,
 ) -> Option<T> {
     let mut values: Vec<_> = values.collect();
+    // Most legs are alike in this.
+    values.dedup_by(|next, kept| {
+        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
+        next.0 == kept.0
+    });
     values.sort_by_key(|&(value, _)| value);
     let mut sum = 0.0;
     values.into_iter().find_map(|(value, share)| {

@@ -5,7 +5,6 @@ use volshift_numerics::student::Student;
 use volshift_numerics::{Job, Result};
 
 use crate::coverage::{Now, is_stale, statuses};
-use crate::factor::Leg;
 use crate::history::Grain;
 use crate::measure::{in_squares, join_groups};
 use crate::sample::Sample;
@@ -65,12 +64,12 @@ pub fn historical(market: &Market, holdings: &[Holding], level: f64, job: &Job) 
     let each = market.factors.iter().zip(exposures(holdings, count)).enumerate();
     let legs = each.map(|(index, (factor, exposure))| {
         let volatility = root_mean_square(dates(factor.history));
-        Leg { factor: index, history: factor.history, exposure, volatility }
+        market.leg(index, exposure, volatility)
     });
     let mut legs: Vec<_> = legs.collect();
     let longest = legs.iter().map(|leg| dates(leg.history).len()).max().unwrap_or(0);
     let now = Now::of(&legs, constants);
-    legs.retain(|leg| !is_stale(leg.history, now, constants));
+    legs.retain(|leg| !is_stale(leg.history, leg.latest, now, constants));
     let least = ((1.0 - 1e-9) / (1.0 - level)).ceil() as usize;
     let (sample, young) = Sample::of_dates(legs, least.max(constants.least_rows), constants);
     let mut statuses = statuses(market);

@@ -5,6 +5,9 @@ use crate::factor::{Leg, shares};
 use crate::history::Grain;
 use crate::{Constants, History, HorizonMemory, Memory};
 
+/// The seasons of the legs with so many of the largest shares stand for all.
+const SEASONED: usize = 100;
+
 pub struct Sample<'a> {
     pub legs: Vec<Leg<'a>>,
     pub shares: Vec<f64>,
@@ -26,7 +29,7 @@ impl<'a> Sample<'a> {
         constants: &Constants,
     ) -> (Self, Vec<Leg<'a>>) {
         let rows = |history: &History| {
-            history.series(Grain::Bars).len().max(history.series(Grain::Dates).len())
+            history.series(if history.is_daily() { Grain::Dates } else { Grain::Bars }).len()
         };
         // A short window must not leave every leg young for ever.
         let window = legs.first().map_or(0, |leg| leg.history.window());
@@ -56,13 +59,12 @@ impl<'a> Sample<'a> {
 
     /// Leaves out the legs with the fewest `rows` of their own until the rest have `parts`.
     fn without_young(
-        legs: Vec<Leg<'a>>,
+        mut legs: Vec<Leg<'a>>,
         least: usize,
         rows: impl Fn(&History) -> usize,
         parts: impl Fn(&[Leg<'a>], &[f64]) -> Vec<Part<'a>>,
     ) -> (Self, Vec<Leg<'a>>) {
-        let (mut legs, mut young): (Vec<_>, Vec<_>) =
-            legs.into_iter().partition(|leg| rows(leg.history) > least);
+        let mut young: Vec<_> = legs.extract_if(.., |leg| rows(leg.history) <= least).collect();
         loop {
             let shares = shares(&legs);
             let parts = if legs.is_empty() { Vec::new() } else { parts(&legs, &shares) };
@@ -103,7 +105,7 @@ fn parts<'a>(
     let dates = || over(Grain::Dates, &constants.daily_dates);
 
     let mut parts = Vec::new();
-    if share_where(legs, shares, History::is_daily) > 1.0 - constants.traded {
+    if share_where(legs, shares, Leg::is_daily) > 1.0 - constants.traded {
         parts.extend(dates());
     } else if horizon.is_none() {
         parts.extend(bars().or_else(half_hours).or_else(dates));
@@ -120,15 +122,20 @@ fn parts<'a>(
 
 impl Part<'_> {
     /// What each row's square is divided by: for bars the legs' mean square of their seasons.
-    #[inline(always)]
     pub fn seasons(&self, shares: &[f64]) -> Option<Vec<f64>> {
         if self.table.grain != Grain::Bars {
             return None;
         }
-        let mut squares = vec![f64::MIN_POSITIVE; self.table.rows()];
-        for (leg, &share) in shares.iter().enumerate() {
-            self.table.add_seasons(leg, share, &mut squares);
+        let mut legs = Vec::from_iter(0..shares.len());
+        if legs.len() > SEASONED {
+            legs.select_nth_unstable_by(SEASONED, |a, b| shares[*b].total_cmp(&shares[*a]));
+            legs.truncate(SEASONED);
         }
+        let mut squares = vec![0.0; self.table.rows()];
+        legs.iter().for_each(|&leg| self.table.add_seasons(leg, shares[leg], &mut squares));
+        // A row in which none of those traded.
+        let least = squares.iter().copied().filter(|square| square.is_normal()).reduce(f64::min);
+        squares.iter_mut().for_each(|square| *square = square.max(least.unwrap_or(1.0)));
         Some(squares)
     }
 

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volshift._basics import convert, temporal
 from volshift._native import book as native
 from volshift._risk.portfolio.question import Question
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
+    from numpy.typing import NDArray
+
+# The symbols, their last times and their statuses' codes; and the type and the grain of the times.
+Freshness: TypeAlias = "tuple[pl.Series, NDArray[np.int64], NDArray[np.uint32], pl.DataType, int]"
 
 
 @dataclass(frozen=True, eq=False)
 class PortfolioRisk:
     """What the positions stand to lose over the next bar, or over a horizon, in money.
 
-    With pool "v1" or "v2", the fields after `method` are None.
+    With pool "v1" or "v2", `time` and all that follows it are None.
 
     >>> book = vs.Book(positions={"WTI": 1e6})
     >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
@@ -58,12 +64,32 @@ class PortfolioRisk:
     """The sum of the positions' sizes."""
     net: float | None = None
     """Longs less shorts."""
-    portfolios: pl.DataFrame | None = field(default=None, repr=False)
-    """A row a portfolio, the whole being "": `portfolio`, `value_at_risk`, `expected_shortfall`,
-    `contribution`, `gross` and `net`."""
-    coverage: pl.DataFrame | None = field(default=None, repr=False)
-    """A row for each symbol that is needed: `symbol`, `last_time` and `status`, which is "ok",
-    "behind" (no price on the latest date), "stale", "young" or "unseen"."""
+    _freshness: Freshness | None = field(default=None, repr=False)
+
+    @cached_property
+    def portfolios(self) -> pl.DataFrame | None:
+        """A row a portfolio, the whole being "": `portfolio`, `value_at_risk`,
+        `expected_shortfall`, `contribution`, `gross` and `net`."""
+        import polars as pl
+
+        if self._freshness is None:
+            return None
+        names = "value_at_risk", "expected_shortfall", "contribution", "gross", "net"
+        var, es = self.value_at_risk, self.expected_shortfall
+        schema = {"portfolio": pl.String} | dict.fromkeys(names, pl.Float64)
+        return pl.DataFrame([("", var, es, es, self.gross, self.net)], schema, orient="row")
+
+    @cached_property
+    def coverage(self) -> pl.DataFrame | None:
+        """A row for each symbol that is needed: `symbol`, `last_time` and `status`, which is "ok",
+        "behind" (no price on the latest date), "stale", "young" or "unseen"."""
+        import polars as pl
+
+        if self._freshness is None:
+            return None
+        symbols, times, codes, dtype, grain = self._freshness
+        last_times = temporal.instants_like(times, dtype, grain).alias("last_time")
+        return pl.DataFrame([symbols, last_times, pl.Series("status", native.STATUSES).gather(codes)])
 
 
 def portfolio_risk(
@@ -73,32 +99,24 @@ def portfolio_risk(
     import numpy as np
     import polars as pl
 
-    var, es = found.value_at_risk, found.expected_shortfall
     contributions = convert.frame(found.columns).insert_column(0, symbols)
     label = None if question.days is None else f"{question.days}d"
+    var, es = found.value_at_risk, found.expected_shortfall
     plain = question.level, var, es, contributions, found.uncovered, found.scenarios, label
     if (coverage := found.coverage) is None:
         return PortfolioRisk(*plain)
 
-    exposures = next(values for name, _, values in found.columns if name == "position")
-    gross, net = float(np.nansum(np.abs(exposures))), float(np.nansum(exposures))
-    whole = pl.Series("portfolio", [""])
-    contributions.insert_column(contributions.width, whole.new_from_index(0, len(symbols)))
-    totals = {"value_at_risk": var, "expected_shortfall": es, "contribution": es}
-    totals |= {"gross": gross, "net": net}
-    columns = [pl.Series(name, [figure], pl.Float64) for name, figure in totals.items()]
-
-    times, stamp = coverage.last_times, coverage.as_of
-    grain = math.gcd(grain, int(np.gcd.reduce(times[times != temporal.NO_TIME])))
-    last_times = temporal.instants_like(times, dtype, grain).alias("last_time")
-    statuses = pl.Series("status", native.STATUSES).gather(coverage.statuses)
+    whole = pl.Series("portfolio", [""]).new_from_index(0, len(symbols))
+    contributions.insert_column(contributions.width, whole)
+    time, grain = None, math.gcd(grain, coverage.grain)
+    if coverage.as_of is not None:
+        time = temporal.instants_like(np.array([coverage.as_of[question.walls]]), dtype, grain)[0]
     return PortfolioRisk(
         *plain,
         method="historical" if question.is_historical else "forecast",
-        time=None if stamp is None else last_times[int(np.argmax(times == stamp[question.walls]))],
+        time=time,
         volatility=found.volatility,
-        gross=gross,
-        net=net,
-        portfolios=pl.DataFrame([whole, *columns]),
-        coverage=pl.DataFrame([symbols, last_times, statuses]),
+        gross=found.gross,
+        net=found.net,
+        _freshness=(symbols, coverage.last_times, coverage.statuses, dtype, grain),
     )

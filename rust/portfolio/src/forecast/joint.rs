@@ -1,18 +1,22 @@
 //! How legs move together, from their raw returns; how much, from their own forecasts.
 
+use std::ops::Range;
+
+use volshift_numerics::simd::{Simd, baseline};
 use volshift_numerics::{Job, Result, vectorized};
 
 use super::Tails;
 use crate::Constants;
+use crate::align::Table;
 use crate::constants::towards_ten;
 use crate::history::Grain;
 use crate::sample::{Part, Sample};
-use crate::sums::{add_scaled, dot, limit, sum, within};
+use crate::sums::{add_scaled, clipped, dot, limit, sum};
 
 /// A portfolio's volatility under this part of its legs' sum is rounding, and counts as none.
 const ROUNDING: f64 = 1e-10;
-/// The legs between two looks at whether to stop.
-const STRIDE: usize = 256;
+/// The legs that a thread takes at a time. It is fixed, so that sums have one order on any machine.
+const LOT: usize = 256;
 
 pub struct Joint {
     /// Of the portfolio's gain, in money, if each holding's were linear in its factor.
@@ -28,9 +32,13 @@ struct Kernel {
     squares: Vec<f64>,
     neighbours: Option<Vec<f64>>,
     weight: f64,
-    /// Over the legs that moved: their shares, the sum of those times the logarithm of a leg's
-    /// forecast over its past volatility, and the sum of their past volatilities in money.
-    moved: f64,
+}
+
+/// Under one memory, over the legs that moved: their shares, the sum of those times the logarithm
+/// of a leg's forecast over its past volatility, and the sum of their past volatilities in money.
+#[derive(Clone, Copy, Default)]
+struct Totals {
+    shares: f64,
     log_ratio: f64,
     gross: f64,
 }
@@ -44,25 +52,28 @@ impl Kernel {
             let neighbours = lags.as_ref().map(|lags| {
                 lags.iter().zip(&squares[1..]).map(|(lag, square)| lag * square * back).collect()
             });
-            Self {
-                squares,
-                neighbours,
-                weight: memory.weight,
-                moved: 0.0,
-                log_ratio: 0.0,
-                gross: 0.0,
-            }
+            Self { squares, neighbours, weight: memory.weight }
         };
         part.memories.iter().map(kernel).collect()
     }
 
     /// A column's weighted variance, and whether that is at its floor.
     #[inline(always)]
-    fn variance(&self, column: &[f64]) -> (f64, bool) {
-        let squares = sum([column, &self.squares], |[ret, weight]| ret * ret * weight);
+    fn variance<S: Simd>(&self, simd: S, column: &[f64]) -> (f64, bool) {
+        let squares = sum(
+            simd,
+            [column, &self.squares],
+            #[inline(always)]
+            |[ret, weight]| ret * ret * weight,
+        );
         let Some(neighbours) = &self.neighbours else { return (squares, false) };
-        let products =
-            2.0 * sum([neighbours, column, &column[1..]], |[weight, a, b]| a * b * weight);
+        let products = 2.0
+            * sum(
+                simd,
+                [neighbours, column, &column[1..]],
+                #[inline(always)]
+                |[weight, a, b]| a * b * weight,
+            );
         if products < -0.5 * squares { (0.5 * squares, true) } else { (squares + products, false) }
     }
 
@@ -80,15 +91,6 @@ impl Kernel {
             }
         }
     }
-}
-
-/// A leg's column with no return over `limit`.
-#[inline(always)]
-fn clipped<'a>(column: &'a [f64], limit: Option<f64>, scratch: &'a mut Vec<f64>) -> &'a [f64] {
-    let Some(limit) = limit else { return column };
-    scratch.clear();
-    scratch.extend(column.iter().map(|&ret| within(ret, limit)));
-    scratch
 }
 
 /// The figures of the memories so far, each times its weight.
@@ -111,7 +113,7 @@ impl Joint {
         let mut blend =
             Blend { weight: 0.0, log_volatility: 0.0, betas, has_moved, log_shape: 0.0 };
         for part in &sample.parts {
-            vectorized!(_simd => blend.add(sample, part, unit, days, constants, job))?;
+            blend.add(&Pass::new(sample, part, unit, days, constants), job)?;
         }
         let Blend { weight, log_volatility, betas, has_moved, log_shape } = blend;
         let size = if weight > 0.0 { (log_volatility / weight).exp() } else { 0.0 };
@@ -126,73 +128,143 @@ impl Joint {
     }
 }
 
-impl Blend {
-    #[inline(always)]
-    fn add(
-        &mut self,
-        Sample { legs, shares, .. }: &Sample,
-        part: &Part,
+/// The legs' columns in one table.
+struct Pass<'a> {
+    sample: &'a Sample<'a>,
+    table: &'a Table<'a>,
+    kernels: Vec<Kernel>,
+    unit: f64,
+    constants: &'a Constants,
+}
+
+/// What some legs add up to.
+struct Sums {
+    gains: Vec<f64>,
+    /// One for each memory.
+    totals: Vec<Totals>,
+    /// Their lower tails, times their shares.
+    tail: f64,
+    /// Each one's limit, and whether it moved.
+    legs: Vec<(Option<f64>, bool)>,
+}
+
+impl<'a> Pass<'a> {
+    fn new(
+        sample: &'a Sample,
+        part: &'a Part,
         unit: f64,
         days: usize,
-        constants: &Constants,
-        job: &Job,
-    ) -> Result<()> {
-        let (table, seasons) = (&part.table, part.seasons(shares));
-        let mut kernels = Kernel::each(part, seasons.as_deref(), days);
-        let (mut summed, mut cut, mut limits) =
-            (Vec::new(), Vec::new(), Vec::with_capacity(legs.len()));
-        let (mut gains, mut legs_tail) = (vec![0.0; table.rows()], 0.0);
-        let (shape, has_shape) = (&constants.shape, table.grain == Grain::Dates);
+        constants: &'a Constants,
+    ) -> Self {
+        let kernels = Kernel::each(part, part.seasons(&sample.shares).as_deref(), days);
+        Self { sample, table: &part.table, kernels, unit, constants }
+    }
 
-        for (index, (leg, &share)) in legs.iter().zip(shares).enumerate() {
-            if index % STRIDE == 0 {
-                job.check()?;
-            }
+    fn in_lots<T: Send>(
+        &self,
+        job: &Job,
+        work: impl Fn(Range<usize>) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let count = self.sample.legs.len();
+        job.map(count.div_ceil(LOT), |lot| Ok(work(lot * LOT..count.min((lot + 1) * LOT))))
+    }
+
+    fn tails(&self, column: &[f64]) -> Tails {
+        Tails::of(&column[..self.table.whole_rows()], &self.constants.shape, self.constants.clip)
+    }
+
+    #[inline(always)]
+    fn sums<S: Simd>(&self, simd: S, legs: Range<usize>) -> Sums {
+        let (table, Constants { shape, clip, .. }) = (self.table, self.constants);
+        let (gains, totals) =
+            (vec![0.0; table.rows()], vec![Totals::default(); self.kernels.len()]);
+        let mut sums = Sums { gains, totals, tail: 0.0, legs: Vec::with_capacity(legs.len()) };
+        let (mut summed, mut cut) = (Vec::new(), Vec::new());
+        for index in legs {
+            let (leg, share) = (&self.sample.legs[index], self.sample.shares[index]);
             let column = table.column(index, &mut summed);
-            if has_shape {
-                let tails = match table.has_all_dates(index) {
-                    true => leg.history.tails(shape, constants.clip),
-                    false => Tails::of(&column[..table.whole_rows()], shape, constants.clip),
-                };
-                legs_tail += share * tails.lower;
+            if table.grain == Grain::Dates {
+                let is_own = table.has_all_dates(index);
+                let tails =
+                    if is_own { leg.history.tails(shape, *clip) } else { self.tails(column) };
+                sums.tail += share * tails.lower;
             }
-            limits.push(limit(column, constants.clip));
-            let (column, exposure) =
-                (clipped(column, limits[index], &mut cut), leg.exposure / unit);
-            add_scaled(&mut gains, column, exposure);
-            for kernel in &mut kernels {
-                let past = kernel.variance(column).0.sqrt();
+            let (limit, exposure, mut has_moved) =
+                (limit(simd, column, *clip), leg.exposure / self.unit, false);
+            let column = clipped(column, limit, &mut cut);
+            add_scaled(&mut sums.gains, column, exposure);
+            for (kernel, totals) in self.kernels.iter().zip(&mut sums.totals) {
+                let past = kernel.variance(simd, column).0.sqrt();
                 if past > 0.0 {
-                    self.has_moved[index] = true;
-                    kernel.moved += share;
-                    kernel.log_ratio += share * (leg.volatility / past).ln();
-                    kernel.gross += exposure.abs() * past;
+                    has_moved = true;
+                    totals.shares += share;
+                    totals.log_ratio += share * (leg.volatility / past).ln();
+                    totals.gross += exposure.abs() * past;
                 }
             }
+            sums.legs.push((limit, has_moved));
         }
+        sums
+    }
 
-        let mut slopes = vec![0.0; table.rows()];
-        for kernel in kernels.iter().filter(|kernel| kernel.moved > 0.0) {
-            let (variance, is_floored) = kernel.variance(&gains);
+    /// The products of some legs' columns with `slopes`.
+    #[inline(always)]
+    fn products<S: Simd>(
+        &self,
+        simd: S,
+        legs: Range<usize>,
+        sums: &Sums,
+        slopes: &[f64],
+    ) -> Vec<f64> {
+        let (mut summed, mut cut, mut products) =
+            (Vec::new(), Vec::new(), Vec::with_capacity(legs.len()));
+        for index in legs {
+            let column = self.table.column(index, &mut summed);
+            products.push(dot(simd, clipped(column, sums.legs[index].0, &mut cut), slopes));
+        }
+        products
+    }
+}
+
+impl Sums {
+    fn join(mut self, other: Self) -> Self {
+        add_scaled(&mut self.gains, &other.gains, 1.0);
+        for (own, other) in self.totals.iter_mut().zip(other.totals) {
+            own.shares += other.shares;
+            own.log_ratio += other.log_ratio;
+            own.gross += other.gross;
+        }
+        self.tail += other.tail;
+        self.legs.extend(other.legs);
+        self
+    }
+}
+
+impl Blend {
+    fn add(&mut self, pass: &Pass, job: &Job) -> Result<()> {
+        let lots = pass.in_lots(job, |legs| vectorized!(simd => pass.sums(simd, legs)))?;
+        let Some(sums) = lots.into_iter().reduce(Sums::join) else { return Ok(()) };
+        let mut slopes = vec![0.0; sums.gains.len()];
+        for (kernel, totals) in
+            pass.kernels.iter().zip(&sums.totals).filter(|(_, totals)| totals.shares > 0.0)
+        {
+            let (variance, is_floored) = kernel.variance(baseline(), &sums.gains);
             self.weight += kernel.weight;
-            if variance.is_normal() && variance.sqrt() > ROUNDING * kernel.gross {
-                let log_volatility = 0.5 * variance.ln() + kernel.log_ratio / kernel.moved;
+            if variance.is_normal() && variance.sqrt() > ROUNDING * totals.gross {
+                let log_volatility = 0.5 * variance.ln() + totals.log_ratio / totals.shares;
                 self.log_volatility += kernel.weight * log_volatility;
-                kernel.add_slopes(&mut slopes, &gains, kernel.weight / variance, is_floored);
+                kernel.add_slopes(&mut slopes, &sums.gains, kernel.weight / variance, is_floored);
             } else {
                 self.log_volatility = f64::NEG_INFINITY;
             }
         }
-        for (index, beta) in self.betas.iter_mut().enumerate() {
-            if index % STRIDE == 0 {
-                job.check()?;
-            }
-            *beta +=
-                dot(clipped(table.column(index, &mut summed), limits[index], &mut cut), &slopes);
-        }
-        if has_shape {
-            let own = Tails::of(&gains[..table.whole_rows()], shape, constants.clip);
-            self.log_shape = shape.weight * (own.lower - legs_tail);
+        let lots = pass
+            .in_lots(job, |legs| vectorized!(simd => pass.products(simd, legs, &sums, &slopes)))?;
+        self.betas.iter_mut().zip(lots.into_iter().flatten()).for_each(|(beta, own)| *beta += own);
+        self.has_moved.iter_mut().zip(&sums.legs).for_each(|(has_moved, own)| *has_moved |= own.1);
+        if pass.table.grain == Grain::Dates {
+            self.log_shape =
+                pass.constants.shape.weight * (pass.tails(&sums.gains).lower - sums.tail);
         }
         Ok(())
     }

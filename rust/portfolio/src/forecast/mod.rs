@@ -20,7 +20,7 @@ use crate::factor::Leg;
 use crate::measure::{in_squares, join_groups};
 use crate::sample::Sample;
 use crate::valuation::exposures;
-use crate::{Contribution, Holding, Market, Measure, Status};
+use crate::{Contribution, Factor, Holding, Market, Measure, Status};
 
 /// All that the figures of every level have in common.
 pub struct Forecast<'a> {
@@ -68,11 +68,11 @@ impl<'a> Forecast<'a> {
             }
             forecast.responses[index] = Some(STILL);
             if let Some(volatility) = factor.volatility.filter(|&volatility| volatility > 0.0) {
-                legs.push(Leg { factor: index, history: factor.history, exposure, volatility });
+                legs.push(market.leg(index, exposure, volatility));
             }
         }
         let now = Now::of(&legs, constants);
-        for leg in legs.extract_if(.., |leg| is_stale(leg.history, now, constants)) {
+        for leg in legs.extract_if(.., |leg| is_stale(leg.history, leg.latest, now, constants)) {
             forecast.add_alone(&leg);
         }
         match market.horizon {
@@ -117,8 +117,8 @@ impl<'a> Forecast<'a> {
     /// A factor's forecast is of its lower tail, and a short loses in the upper one.
     fn own_shape(&self, factor: usize, exposure: f64) -> f64 {
         let Market { constants, horizon, .. } = *self.market;
-        let history = self.market.factors[factor].history;
-        if exposure >= 0.0 || (horizon.is_none() && !history.is_daily()) {
+        let Factor { history, latest, .. } = self.market.factors[factor];
+        if exposure >= 0.0 || (horizon.is_none() && latest.is_none_or(|latest| !latest.is_daily)) {
             return 1.0;
         }
         let Tails { lower, upper } = history.tails(&constants.shape, constants.clip);

@@ -6,9 +6,8 @@ use crate::factor::{Leg, least_that_counts, shares};
 
 /// Parts legs into groups whose next returns span the same time. Markets that will be shut are in
 /// none: they do not move.
-pub fn moving<'a>(market: &Market, legs: Vec<Leg<'a>>) -> [Vec<Leg<'a>>; 3] {
-    let (daily, intraday): (Vec<_>, Vec<_>) =
-        legs.into_iter().partition(|leg| leg.history.is_daily());
+pub fn moving<'a>(market: &Market, mut intraday: Vec<Leg<'a>>) -> [Vec<Leg<'a>>; 3] {
+    let daily = intraday.extract_if(.., |leg| leg.is_daily()).collect();
     let Some(now) = Now::of(&intraday, market.constants) else {
         return [daily, intraday, Vec::new()];
     };
@@ -18,10 +17,10 @@ pub fn moving<'a>(market: &Market, legs: Vec<Leg<'a>>) -> [Vec<Leg<'a>>; 3] {
     let times = each.filter_map(|(leg, share)| Some((expected(leg)?, share)));
     let next = least_that_counts(times, 1.0 - market.constants.traded);
 
-    let (mut open, mut reopening) = (Vec::new(), Vec::new());
+    let (mut open, mut reopening) = (Vec::with_capacity(intraday.len()), Vec::new());
     for leg in intraday {
         let length = market.factors[leg.factor].bar_length.unwrap_or(0);
-        let last = leg.history.latest().map_or(now.time, |latest| latest.time);
+        let last = leg.latest.map_or(now.time, |latest| latest.time);
         match expected(&leg).zip(next) {
             Some((own, next)) if own.saturating_sub(length) >= next && own > next => {}
             // Its return will hold what the others have already shown.

@@ -13,6 +13,8 @@ pub struct Series {
     first: i64,
     last: i64,
     zeros: usize,
+    /// The sum of the keys, each scrambled.
+    digest: u64,
 }
 
 impl Series {
@@ -28,9 +30,9 @@ impl Series {
         self.zeros > 0
     }
 
-    /// Equal for series with the same keys, and for no others.
-    pub fn calendar(&self) -> (usize, i64, &[u8]) {
-        (self.len(), self.first, &self.steps)
+    /// Equal for series with the same keys, and for others once in 2⁶⁴ times.
+    pub fn calendar(&self) -> (usize, i64, u64) {
+        (self.len(), self.last, self.digest)
     }
 
     pub fn keys(&self) -> Vec<i64> {
@@ -61,12 +63,13 @@ impl Series {
         }
         if self.returns.len() == most {
             let (step, bytes) = read_step(&self.steps);
+            self.digest = self.digest.wrapping_sub(scrambled(self.first));
             self.first = self.first.wrapping_add_unsigned(step);
             self.zeros -= usize::from(self.returns[0] == 0.0);
             self.steps.drop_first(bytes);
             self.returns.drop_first(1);
         }
-        self.last = key;
+        (self.last, self.digest) = (key, self.digest.wrapping_add(scrambled(key)));
         self.zeros += usize::from(ret == 0.0);
         self.returns.push(ret, most);
         true
@@ -85,6 +88,13 @@ impl Series {
         }
         self.steps.push(code as u8, most);
     }
+}
+
+/// The finaliser of SplitMix64.
+#[inline]
+fn scrambled(key: i64) -> u64 {
+    let mix = |bits: u64, shift: u32, factor| (bits ^ (bits >> shift)).wrapping_mul(factor);
+    mix(mix(mix(key as u64, 30, 0xbf58_476d_1ce4_e5b9), 27, 0x94d0_49bb_1331_11eb), 31, 1)
 }
 
 /// The first step, and the bytes that it takes.

@@ -6,6 +6,7 @@ use pyo3::types::PyList;
 use volshift_numerics::table::{Column, Table};
 use volshift_risk::book::{Book, Holding, Journal, PortfolioRisk, Position, Stamp, Status, Symbol};
 use volshift_risk::monitor::NO_TIME;
+use volshift_risk::time::DAY;
 
 use super::{names, symbol};
 use crate::bridge::{self, Raise, number};
@@ -47,6 +48,8 @@ pub struct Risk {
     value_at_risk: Option<f64>,
     expected_shortfall: Option<f64>,
     volatility: Option<f64>,
+    gross: f64,
+    net: f64,
     scenarios: usize,
     /// The positions' symbols, and their figures.
     symbols: Py<PyList>,
@@ -64,7 +67,8 @@ pub struct Coverage {
     last_times: Py<PyArray1<i64>>,
     /// Indices into `STATUSES`.
     statuses: Py<PyArray1<u32>>,
-    behind: Py<PyList>,
+    /// The largest of a day, a millisecond, a microsecond and a nanosecond that divides them all.
+    grain: i64,
 }
 
 pub const STATUSES: [Status; 5] =
@@ -98,10 +102,13 @@ pub fn risk(py: Python<'_>, book: &Book, question: &Question) -> PyResult<Risk> 
         columns.push(column("standalone_var", |holding| holding.standalone_var));
         coverage = Some(Py::new(py, Coverage::new(py, &found, walls)?)?);
     }
+    let exposures = || found.holdings.iter().filter_map(|holding| holding.position);
     Ok(Risk {
         value_at_risk: found.risk.map(|risk| risk.value_at_risk),
         expected_shortfall: found.risk.map(|risk| risk.expected_shortfall),
         volatility: found.volatility,
+        gross: exposures().fold(0.0, |sum, exposure| sum + exposure.abs()),
+        net: exposures().fold(0.0, |sum, exposure| sum + exposure),
         scenarios: found.scenarios,
         symbols: those(py, &found, |_| true)?,
         columns: bridge::columns(py, Table { columns }).into_pyobject(py)?.unbind(),
@@ -127,11 +134,13 @@ impl Coverage {
         let code = |one: &Holding| STATUSES.iter().position(|&status| Some(status) == one.status);
         let statuses: Vec<_> =
             found.holdings.iter().map(|one| code(one).unwrap_or(0) as u32).collect();
+        let divides =
+            |unit: i64| last_times.iter().all(|&time| time == NO_TIME || time % unit == 0);
         Ok(Self {
             as_of: found.as_of().map(|Stamp { time, wall }| (time, wall)),
+            grain: [DAY, 1_000_000, 1_000].into_iter().find(|&unit| divides(unit)).unwrap_or(1),
             last_times: last_times.into_pyarray(py).unbind(),
             statuses: statuses.into_pyarray(py).unbind(),
-            behind: those(py, found, |holding| holding.status == Some(Status::Behind))?,
         })
     }
 }

@@ -4,12 +4,14 @@ use volshift_numerics::{Error, Job, Result, check};
 use volshift_portfolio::{self as portfolio, Factor, Forecast, Market, Measure, Status};
 
 use super::universe::{Member, Universe};
-use super::{Holding, PortfolioRisk, Positions, Stamp, Symbol};
+use super::{Holding, PortfolioRisk, Position, Positions, Stamp, Symbol};
 use crate::monitor::Monitor;
 use crate::time::{DAY, HOUR};
 
 /// A daily stamp before this hour in UTC may belong to another date than one after it.
 const DIVIDE: i64 = 11 * HOUR;
+/// The positions that a thread looks up at a time.
+const LOT: usize = 512;
 
 /// The market of some factors, as the monitors that are like `blank` see it.
 pub fn market<'a>(
@@ -25,8 +27,10 @@ pub fn market<'a>(
 /// A member as a factor, without a forecast if it does not track the horizon.
 fn factor(member: &Member, horizon: Option<usize>) -> Factor<'_> {
     let (monitor, outlook) = (&member.monitor, member.monitor.tracked_outlook(horizon));
+    let history = member.history().expect("its pool picked this method");
     Factor {
-        history: member.history().expect("its pool picked this method"),
+        history,
+        latest: history.latest().copied(),
         volatility: outlook.and_then(|outlook| outlook.volatility),
         risks: outlook.map_or(&[], |outlook| &outlook.risks),
         bar_length: monitor.bar_length(),
@@ -42,7 +46,7 @@ pub fn forecast<'a>(
     job: &Job,
 ) -> Result<PortfolioRisk<'a>> {
     universe.blank.outlook_over(horizon)?;
-    risk_by(universe, positions, horizon, |market, holdings| {
+    risk_by(universe, positions, horizon, job, |market, holdings| {
         Ok(Forecast::new(market, holdings, job)?.measure(level))
     })
 }
@@ -55,7 +59,7 @@ pub fn historical<'a>(
     job: &Job,
 ) -> Result<PortfolioRisk<'a>> {
     check::size("a horizon, in trading days,", days, 1..=crate::monitor::MAX_HORIZON_DAYS)?;
-    risk_by(universe, positions, Some(days), |market, holdings| {
+    risk_by(universe, positions, Some(days), job, |market, holdings| {
         portfolio::historical(market, holdings, level, job)
     })
 }
@@ -76,27 +80,46 @@ pub fn covariance(
     portfolio::covariance(&market(&universe.blank, factors, horizon), job)
 }
 
+/// A position's exposure; and if its symbol has been seen, that as a factor, and its `unzoned_close`.
+fn look(
+    position: Position,
+    member: Option<&Member>,
+    horizon: Option<usize>,
+) -> (Option<f64>, Option<(Factor<'_>, Option<i64>)>) {
+    let exposure = match position {
+        Position::Money(money) => Some(money),
+        units => units.exposure(member.and_then(|member| member.monitor.latest_price())),
+    };
+    (exposure, member.map(|member| (factor(member, horizon), unzoned_close(member))))
+}
+
 fn risk_by<'a>(
     universe: &Universe,
     positions: &'a Positions,
     horizon: Option<usize>,
+    job: &Job,
     measure: impl FnOnce(&Market, &[portfolio::Holding]) -> Result<Measure>,
 ) -> Result<PortfolioRisk<'a>> {
-    let (count, moves) = (positions.len(), universe.moves());
-    let (mut factors, mut held) = (Vec::with_capacity(count), Vec::with_capacity(count));
-    // The place of each one that has been seen, and whether its bars are daily and in no zone.
-    let (mut holdings, mut seen) = (Vec::with_capacity(count), Vec::with_capacity(count));
-    for (symbol, position) in positions {
-        let member = universe.member(symbol);
-        let exposure = position.exposure(member.and_then(|member| member.monitor.latest_price()));
+    // Most of this is waiting for each symbol's memory, so threads share it.
+    let (all, moves) = (Vec::from_iter(positions), universe.moves());
+    let lots = job.map(all.len().div_ceil(LOT), |lot| {
+        let own = &all[lot * LOT..all.len().min((lot + 1) * LOT)];
+        let members: Vec<_> = own.iter().map(|(symbol, _)| universe.member(symbol)).collect();
+        let look = |(&(_, position), member): (&(_, &Position), Option<_>)| {
+            look(*position, member, horizon)
+        };
+        Ok(own.iter().zip(members).map(look).collect::<Vec<_>>())
+    })?;
+    let (mut factors, mut held) = (Vec::with_capacity(all.len()), Vec::with_capacity(all.len()));
+    // The place of each one that has been seen, and its `unzoned_close`.
+    let (mut holdings, mut seen) = (Vec::with_capacity(all.len()), Vec::with_capacity(all.len()));
+    for (symbol, (exposure, found)) in positions.keys().zip(lots.into_iter().flatten()) {
         let mut holding =
             Holding { status: Some(Status::Unseen), ..Holding::new(symbol, exposure, None) };
-        if let Some((member, exposure)) = member.zip(exposure) {
-            let factor = factor(member, horizon);
+        if let Some(((factor, close), exposure)) = found.zip(exposure) {
             holding.volatility = factor.volatility;
-            holding.last =
-                factor.history.latest().map(|last| Stamp { time: last.time, wall: last.wall });
-            seen.push((holdings.len(), unzoned_close(member)));
+            holding.last = factor.latest.map(|last| Stamp { time: last.time, wall: last.wall });
+            seen.push((holdings.len(), close));
             held.push(portfolio::Holding { factor: factors.len(), exposure, moves });
             factors.push(factor);
         }
@@ -132,9 +155,8 @@ pub fn positions_apart(universe: &Universe, positions: &Positions) -> Vec<Symbol
 
 /// The time of day of a member's latest bar, if its bars are daily and it has no zone.
 fn unzoned_close(member: &Member) -> Option<i64> {
-    let monitor = &member.monitor;
-    let time = monitor.last_time().filter(|_| monitor.is_daily() && monitor.zone().is_none())?;
-    Some(time.rem_euclid(DAY))
+    let latest = member.history()?.latest().filter(|latest| latest.is_daily)?;
+    member.monitor.zone().is_none().then(|| latest.time.rem_euclid(DAY))
 }
 
 /// Tells which of some [`unzoned_close`]s may fall on other dates than most do. Tokyo's midnight

@@ -128,6 +128,7 @@ impl Trail {
         let (volatility, risks) = (outlook.volatility, &outlook.risks[..]);
         Factor {
             history: &self.history,
+            latest: self.history.latest().copied(),
             volatility,
             risks,
             bar_length: *bar_length,
