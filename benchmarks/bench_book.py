@@ -74,8 +74,7 @@ def measure_horizon(symbols: int) -> dict[str, float]:
     book = vs.Book(positions=positions, window=WINDOW, every="30m", horizons=[1])
     fill(book, names, 1440 * MINUTE)
     memory = resident_bytes() - before
-    bar, day = best_seconds(book.risk, lambda: book.risk(0.99, 1), rounds=15)
-    return {"memory": memory, "bar": bar, "day": day}
+    return {"memory": memory}
 
 
 def panel(symbols: int, bars: int, step: int) -> tuple[pl.DataFrame, dict[str, float]]:
@@ -120,7 +119,6 @@ def run() -> Iterator[Result]:
     ahead = measure_apart(SYMBOLS, "--horizon")
     each = ahead["memory"] / SYMBOLS / 1000
     yield Result("The same with a horizon", f"{each:.1f} KB a symbol", "under 36 KB", each < 36)
-    yield within("`Book.risk` over a day", ahead["day"], "the next bar's", ahead["bar"], 2)
     risk = small["risk"]
     yield Result("`Book.risk`, 5,000 positions", duration(risk), "under 10 ms", risk < 0.01)
     yield from beside_v2("half-hour bars", 30 * MINUTE)

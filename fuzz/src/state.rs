@@ -3,7 +3,7 @@
 use arbitrary::{Result, Unstructured};
 use volshift_filters::state;
 use volshift_numerics::Job;
-use volshift_risk::book::Book;
+use volshift_risk::book::{Book, Journal, Progress};
 use volshift_risk::monitor::Monitor;
 
 use crate::{clock, filters};
@@ -31,13 +31,18 @@ pub fn check(data: &[u8]) {
 fn exercise_book(mut book: Book, bytes: &mut Unstructured) -> Result<()> {
     let symbols: Vec<_> = book.symbols().cloned().collect();
     let mut now = book.monitors().filter_map(Monitor::last_time).max().unwrap_or(0);
+    book.follow_positions();
     for symbol in symbols.iter().cycle().take(8) {
         _ = book.update(symbol, clock::tick(bytes, &mut now)?);
     }
     assert_eq!(book.snapshot().symbols.len(), symbols.len());
     for horizon in [None, Some(1), Some(10)] {
         _ = book.risk_of(book.positions(), 0.9, horizon, &Job::default());
+        _ = book.historical_risk_of(book.positions(), 0.9, horizon.unwrap_or(1), &Job::default());
+        _ = book.covariance(&symbols, horizon, &Job::default());
     }
+    let mut journal = Journal::new(&book);
+    _ = book.write_record(Progress::flushed(None), &mut journal, &Job::default());
     let saved = state::save(&book);
     assert_eq!(state::save(&state::load::<Book>(&saved).unwrap()), saved);
     Ok(())

@@ -1,4 +1,4 @@
-"""What holds for any portfolio, on markets with holidays, weekends, thin trading and late starts."""
+"""What holds for any portfolio, with holidays, weekends, thin trading and late starts."""
 
 from functools import cache
 

@@ -66,6 +66,16 @@ PICKLED = {
         lambda: fed("book").risk(0.9),
         lambda one: [one.value_at_risk, one.uncovered, one.contributions.rows(), repr(one)[:13]],
     ),
+    "book_v3": (lambda: fed("book_v3_clock", "Asia/Tokyo"), flushed),
+    "portfolio_risk_v3": (
+        lambda: fed("book_v3").risk(0.9),
+        lambda one: [
+            one.time,
+            one.contributions.rows(),
+            one.coverage.rows(),
+            one.portfolios.rows(),
+        ],
+    ),
     "fit": (fit_with_rows, lambda one: [one.to_dict(), one.filter().volatility, one.summary()[:5]]),
     "fit_with_regressors": (
         fit_with_regressors,

@@ -87,6 +87,17 @@ def save_sample(specimen):
         path.with_suffix(".json").write_text(json.dumps(sequel | {"count": subject.count}) + "\n")
 
 
+def save_pool_file(folder):
+    """The default pool as a file, and beside it some ticks and the last row that they must give."""
+    if not folder.exists():
+        folder.mkdir()
+        data = json.loads((SAVED / "v2/pool_file/sequel.json").read_text())["data"]
+        monitor = vs.Monitor(every="1h")
+        sequel = {"data": data, "last_row": monitor.update_many(data).row(-1, named=True)}
+        (folder / "pool.json").write_text(json.dumps(monitor.constants) + "\n")
+        (folder / "sequel.json").write_text(json.dumps(sequel) + "\n")
+
+
 if __name__ == "__main__":
     sys.path.insert(0, str(HERE.parent))
     from contract.pickles import save_pickles
@@ -99,4 +110,5 @@ if __name__ == "__main__":
         save_sample(specimen)
     newest = max(SAVED.glob("v*"), key=lambda folder: int(folder.name[1:]))
     save_pickles(newest / "pickles")
+    save_pool_file(newest / "pool_file")
     save_figures(FIGURES)

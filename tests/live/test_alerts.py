@@ -287,14 +287,20 @@ def test_a_socket_that_is_cut_off_is_stale(launch, hooks):
 def test_a_topics_backlog_keeps_its_bars(launch, hooks):
     kafka, hook = MockKafka(), hooks()
     flags = *LIMITED, *LIVE, "--notify", hook.address, "--serve", 0
-    running = launch(*flags, source=kafka.send("ticks", RECORDS))
+    running = launch(
+        *flags, "--portfolio-output", "record.csv", source=kafka.send("ticks", RECORDS)
+    )
     # One partition may be read to its end before any other symbol is known.
     wait_for(lambda: len(running.status()["symbols"]) == len(POSITIONS))
     assert running.await_bars(len(RECORDS) // 3 - 1)["feed"]["late"] == 0
+    wait_for(lambda: Path("record.csv").read_text().count("\n") >= len(RECORDS) // 3)
     running.stop()
     assert told_alarms(hook.lines) == alarms(RECORDS)
-    record = vs.replay(frame(RECORDS), positions=POSITIONS, every="1m").filter("breach_99")
-    assert {line[:20] for line in hook.lines if "lost" in line} <= set(map(when, record["time"]))
+    record = vs.replay(frame(RECORDS), positions=POSITIONS, every="1m")
+    found = pl.read_csv("record.csv", schema=record.schema)
+    assert found.equals(record[: found.height])
+    breached = set(map(when, record.filter("breach_99")["time"]))
+    assert {line[:20] for line in hook.lines if "lost" in line} <= breached
 
 
 @pytest.mark.parametrize(

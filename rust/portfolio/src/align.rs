@@ -113,6 +113,28 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// The part of the risk that trades at a usual bar time: under 1 for thinly traded legs. It is
+    /// the median of the rows' means, so that a night on which only some legs trade does not count.
+    pub fn trading_share(&self, traded: f64) -> f64 {
+        if self.calendars.iter().any(|calendar| calendar.share >= traded) {
+            return 1.0;
+        }
+        let trades = trades(&self.calendars);
+        let share = |same_key: &[(i64, usize)]| -> f64 {
+            same_key.iter().map(|&(_, index)| self.calendars[index].share).sum()
+        };
+        let times = trades.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, share(same)));
+        let mut times = times.filter(|&(_, share)| share > 1.0 - traded).peekable();
+        let mean = |end: &End| {
+            let own = std::iter::from_fn(|| times.next_if(|&(key, _)| key <= end.key));
+            let (sum, count) = own.fold((0.0, 0), |(sum, count), one| (sum + one.1, count + 1));
+            (count > 0).then(|| sum / f64::from(count))
+        };
+        let mut means: Vec<f64> = self.ends.iter().filter_map(mean).collect();
+        means.sort_by(f64::total_cmp);
+        means.get(means.len() / 2).map_or(1.0, |mean| mean.min(1.0))
+    }
+
     /// How many rows make a trading day.
     pub fn rows_per_day(&self) -> f64 {
         if self.grain != Grain::HalfHours {
@@ -129,10 +151,25 @@ impl<'a> Table<'a> {
     }
 
     /// Whether a leg's whole rows are all its whole dates.
-    pub fn has_all_dates(&self, leg: usize) -> bool {
-        let Column { history, calendar, .. } = self.columns[leg];
+    pub fn has_all_dates(&self, leg: usize, is_daily: bool) -> bool {
+        let Column { returns, calendar, .. } = self.columns[leg];
         let run = self.calendars[calendar].run.as_ref();
-        run.is_some_and(|run| run.start == 1) && self.whole_rows() == history.whole_dates().len()
+        run.is_some_and(|run| run.start == 1)
+            && self.whole_rows() + 2 == returns.len() + usize::from(is_daily)
+    }
+
+    /// Brings the returns of a few legs from `first` on into the cache, if that is due. So short a
+    /// loop waits for many lines of memory at once, which a large portfolio spends its time on.
+    #[inline(always)]
+    pub fn fetch(&self, first: usize) {
+        if let Some(few) =
+            self.columns[first..].first_chunk::<4>().filter(|_| first.is_multiple_of(4))
+        {
+            let rows = few.iter().map(|column| column.returns.len()).min().unwrap_or(0);
+            let bits =
+                |row: usize| few.iter().fold(0, |all, column| all ^ column.returns[row].to_bits());
+            std::hint::black_box((0..rows).step_by(8).fold(0, |all, row| all ^ bits(row)));
+        }
     }
 
     /// A leg's return in each row.
@@ -236,22 +273,26 @@ fn calendars(
     calendars
 }
 
+/// Every calendar's keys in order, each with its calendar's index.
+fn trades(calendars: &[Calendar]) -> Vec<(i64, usize)> {
+    let mut trades = Vec::with_capacity(calendars.iter().map(|one| one.keys.len()).sum());
+    for (index, calendar) in calendars.iter().enumerate() {
+        trades.extend(calendar.keys.iter().map(|&key| (key, index)));
+    }
+    trades.sort_by_key(|&(key, _)| key);
+    trades
+}
+
 /// The keys at which rows end: each once legs with `traded` of the shares have traded since the last.
 fn ends(calendars: &[Calendar], traded: f64, enough_at_once: f64) -> Vec<End> {
     let at_once = |&key: &i64| End { key, wait: 0 };
     if let Some(most) = calendars.iter().find(|calendar| calendar.share >= traded) {
         return most.keys.iter().map(at_once).collect();
     }
-    let mut trades = Vec::with_capacity(calendars.iter().map(|one| one.keys.len()).sum());
-    for (index, calendar) in calendars.iter().enumerate() {
-        trades.extend(calendar.keys.iter().map(|&key| (key, index)));
-    }
-    trades.sort_by_key(|&(key, _)| key);
-
     let (mut together, mut in_turn, mut since) = (Vec::new(), Vec::new(), None);
     // The row in which each calendar last traded, and the shares that have in this one.
     let (mut seen_in, mut seen) = (vec![usize::MAX; calendars.len()], 0.0);
-    for same_key in trades.chunk_by(|a, b| a.0 == b.0) {
+    for same_key in trades(calendars).chunk_by(|a, b| a.0 == b.0) {
         let (key, mut now) = (same_key[0].0, 0.0);
         for &(_, index) in same_key {
             now += calendars[index].share;

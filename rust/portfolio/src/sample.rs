@@ -52,6 +52,12 @@ impl<'a> Sample<'a> {
         })
     }
 
+    /// The part of the risk that moves in the next bar, if its rows are bars.
+    pub fn trading_share(&self, constants: &Constants) -> f64 {
+        let bars = self.parts.iter().find(|part| part.table.grain == Grain::Bars);
+        bars.map_or(1.0, |part| part.table.trading_share(constants.traded))
+    }
+
     /// The most rows in any of its tables.
     pub fn rows(&self) -> usize {
         self.parts.iter().map(|part| part.table.rows()).max().unwrap_or(0)

@@ -89,7 +89,9 @@ class PortfolioRisk:
             return None
         symbols, times, codes, dtype, grain = self._freshness
         last_times = temporal.instants_like(times, dtype, grain).alias("last_time")
-        return pl.DataFrame([symbols, last_times, pl.Series("status", native.STATUSES).gather(codes)])
+        return pl.DataFrame(
+            [symbols, last_times, pl.Series("status", native.STATUSES).gather(codes)]
+        )
 
 
 def portfolio_risk(

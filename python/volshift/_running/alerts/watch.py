@@ -132,8 +132,12 @@ class Watch:
             return
         # A VaR also falls when it loses sight of a position, which is no good news.
         if any(map(_is_of_limit, alerts)) and (count := self._uncovered()):
-            caveat = f"; it does not cover {counted(count, 'position')}"
-            alerts = [one._replace(text=one.text + caveat * _is_of_limit(one)) for one in alerts]
+            now, caveat = self._status.local(self._judged_until), counted(count, "position")
+            for index, one in enumerate(alerts):
+                if _is_of_limit(one):
+                    when = "" if one.time == now else "by now "
+                    text = f"{one.text}; {when}it does not cover {caveat}"
+                    alerts[index] = one._replace(text=text)
         for alert in alerts:
             if TOPICS[alert.kind] in ("limit", "feed"):
                 note("warning: " * (alert.kind in ("over_limit", "stale")) + line(alert))

@@ -182,9 +182,10 @@ impl<'a> Pass<'a> {
         let (mut summed, mut cut) = (Vec::new(), Vec::new());
         for index in legs {
             let (leg, share) = (&self.sample.legs[index], self.sample.shares[index]);
+            table.fetch(index);
             let column = table.column(index, &mut summed);
             if table.grain == Grain::Dates {
-                let is_own = table.has_all_dates(index);
+                let is_own = table.has_all_dates(index, leg.is_daily());
                 let tails =
                     if is_own { leg.history.tails(shape, *clip) } else { self.tails(column) };
                 sums.tail += share * tails.lower;
@@ -219,6 +220,7 @@ impl<'a> Pass<'a> {
         let (mut summed, mut cut, mut products) =
             (Vec::new(), Vec::new(), Vec::with_capacity(legs.len()));
         for index in legs {
+            self.table.fetch(index);
             let column = self.table.column(index, &mut summed);
             products.push(dot(simd, clipped(column, sums.legs[index].0, &mut cut), slopes));
         }

@@ -95,10 +95,12 @@ impl<'a> Forecast<'a> {
         }
         let Joint { volatility, moves, shape } =
             Joint::new(&sample, horizon.unwrap_or(1), constants, job)?;
+        // A leg's forecast is for its own next bar, which may come after the portfolio's.
+        let moving = horizon.map_or_else(|| sample.trading_share(constants).sqrt(), |_| 1.0);
         let group = self.groups.len();
-        self.groups.push(Group { volatility, shape });
+        self.groups.push(Group { volatility: moving * volatility, shape });
         for ((leg, &share), slope) in sample.legs.iter().zip(&sample.shares).zip(moves) {
-            match slope {
+            match slope.map(|slope| moving * slope) {
                 Some(slope) => self.responses[leg.factor] = Some(Response { group, share, slope }),
                 None => self.add_alone(leg),
             }

@@ -106,7 +106,7 @@ impl Record {
                 (Front::new(universe, held, progress), self.periods.get(1).map(|next| next.after));
             let is_own = |&(_, time): &(Key, i64)| until.is_none_or(|until| time <= until);
             while let Some((key, _)) = next_row(universe, held, self.last).filter(is_own) {
-                if !front.has_passed(key, universe, held) {
+                if !front.has_passed(key, self.last, universe, held) {
                     return Ok(());
                 }
                 job.check()?;
@@ -115,7 +115,7 @@ impl Record {
             }
             let is_over = |until| {
                 self.last.is_some_and(|last| last.time >= until)
-                    || front.has_passed(Key::Time(until), universe, held)
+                    || front.has_passed(Key::Time(until), self.last, universe, held)
             };
             if !until.is_some_and(is_over) {
                 break;

@@ -112,7 +112,13 @@ impl Front {
     }
 
     /// Whether a row need wait no longer.
-    pub fn has_passed(&self, key: Key, universe: &Universe, held: &[Held]) -> bool {
+    pub fn has_passed(
+        &self,
+        key: Key,
+        last: Option<Last>,
+        universe: &Universe,
+        held: &[Held],
+    ) -> bool {
         let (Progress { disorder, flushed }, blank) = (self.progress, &universe.blank);
         let members = || held.iter().map(|one| one.place.map(|place| &universe.members[place]));
         let is_flushed = |member: Option<&Member>| match (flushed, blank.options().every, key) {
@@ -124,14 +130,16 @@ impl Front {
             }
             _ => false,
         };
+        // As of the last row, so that a bar stamped far ahead makes no other position seem stale.
         let is_given_up = |member: Option<&Member>| {
-            let history = member.and_then(Member::history).filter(|own| own.latest().is_some());
-            let constants = blank.constants().portfolio.as_ref();
-            history.zip(constants).is_none_or(|(history, constants)| match key {
-                Key::Time(time) => has_stopped_by(history, time, None, constants),
-                Key::Date(date) => {
-                    has_stopped_by(history, date.saturating_mul(DAY), Some(date), constants)
-                }
+            let Some(history) =
+                member.and_then(Member::history).filter(|own| own.latest().is_some())
+            else {
+                return true;
+            };
+            let known = last.zip(blank.constants().portfolio.as_ref());
+            known.is_some_and(|(last, constants)| {
+                has_stopped_by(history, last.time, last.date, constants)
             })
         };
         let has_come = |(member, newest): (Option<&Member>, &Option<Newest>)| {
