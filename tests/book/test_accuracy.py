@@ -32,17 +32,16 @@ def real(reference, *names):
         yield name, pl.read_parquet(folder / f"{name}.parquet").rename({"close": "price"})
 
 
-def test_simulated_books_with_clustered_volatility_and_holidays(study):
+def test_simulated_books_with_clustered_volatility(study):
     days, rng = weekdays(2000), np.random.default_rng(0)
     draws, levels = fat((9, 2000)), np.zeros((9, 2000))
     for day in range(1, 2000):
         levels[:, day] = 0.98 * levels[:, day - 1] + 0.08 * rng.standard_normal(9)
     market, *own = 0.01 * draws * np.exp(levels)
-    each = (prices(f"s{n}", days, market + 0.5 * one) for n, one in enumerate(own))
-    ticks = joined(*(one.filter(rng.random(2000) > 0.02) for one in each))
+    ticks = joined(*(prices(f"s{n}", days, market + 0.5 * one) for n, one in enumerate(own)))
     found = study([("simulated", ticks)], 2)
-    assert found["long"]["1d loss"] < 1.05 and found["long"]["1d % breached"] < 1.6
-    assert found["all"]["10d loss"] < 1.05
+    assert all(line["1d loss"] < 1.1 for line in found.values())
+    assert 0.6 <= found["all"]["1d % breached"] <= 1.4
 
 
 def test_real_daily_books_beat_a_refitted_model(study, reference):

@@ -73,7 +73,7 @@ def test_a_long_weekend_makes_nothing_stale():
     times = clock(63, 60, weekends=True)
     ticks = panel(times, ["a", "coin"], size=0.002)
     # The share last trades on a Thursday, and the coin until Tuesday morning.
-    share = in_session(ticks.filter(symbol="a")).filter(times[-24 * 10] > TIME)
+    share = in_session(ticks.filter(symbol="a")).filter(TIME.lt(times[-24 * 10]))
     risk = fed({"a": 1e6, "coin": 1e6}, share, ticks.filter(symbol="coin")[: -24 * 6 + 8]).risk()
     assert statuses(risk) == {"a": "behind", "coin": "ok"}
 
@@ -91,7 +91,7 @@ def test_a_missing_close_is_named_and_the_hedge_stands():
 @pytest.mark.parametrize("hours", [0, 7, 20, 24 * 5 + 6])
 def test_a_tiny_position_moves_nothing(monday_morning, held, horizon, hours):
     end = monday_morning[1]["time"].dt.offset_by(f"-{hours}h")[-1]
-    shares, coin = (ticks.filter(end >= TIME) for ticks in monday_morning)
+    shares, coin = (ticks.filter(TIME.le(end)) for ticks in monday_morning)
     options = {"every": "5m", "horizon": horizon}
     expected = pytest.approx(var(held, shares, **options), rel=1e-3)
     assert var(held | {"coin": 1}, shares, coin, **options) == expected
@@ -251,7 +251,7 @@ def test_cash_has_no_risk(times):
 
 def test_one_bad_price_does_not_take_a_portfolio_apart_for_long():
     ticks = panel(DAYS, "abcd")
-    is_bad = (pl.col("symbol") == "a") & (DAYS[-150] == TIME)
+    is_bad = (pl.col("symbol") == "a") & TIME.eq(DAYS[-150])
     spoilt = ticks.with_columns(price=pl.when(is_bad).then(0.01).otherwise("price"))
     held = dict.fromkeys("abcd", 1e6)
     assert var(held, spoilt) == pytest.approx(var(held, ticks), rel=0.2)
@@ -260,7 +260,7 @@ def test_one_bad_price_does_not_take_a_portfolio_apart_for_long():
 def test_an_unheld_symbols_zero_is_skipped_and_named():
     ticks = panel(DAYS[:100])
     spoilt = ticks.with_columns(
-        price=pl.when((pl.col("symbol") == "c") & (DAYS[95] < TIME)).then(0).otherwise("price")
+        price=pl.when((pl.col("symbol") == "c") & TIME.gt(DAYS[95])).then(0).otherwise("price")
     )
     with pytest.warns(vs.ReadingWarning, match="skipped 4 rows of 'c'"):
         assert var(HEDGE, spoilt) == var(HEDGE, ticks)

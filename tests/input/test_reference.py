@@ -30,8 +30,9 @@ def test_more_exports(reference):
 
 def clean_series(reference):
     data = reference / "data"
-    # Early Bitcoin trades have real bad prints.
-    for path in sorted({*data.glob("**/*.parquet"), *data.glob("*_daily.csv")}):
+    patterns = "*.parquet", "*_daily.csv", "daily/*", "intraday/*", "panels/us_*"
+    for path in sorted(path for pattern in patterns for path in data.glob(pattern)):
+        # Early Bitcoin trades have real bad prints.
         if path.name != "ticks_btcusd_trades.parquet":
             yield path.name, vs.read_prices(path)
 

@@ -91,7 +91,7 @@ def test_it_waits_only_so_long_and_loses_no_profit(monitor):
         .group_by_dynamic("time", every="1m")
         .agg(pl.last("price"))
     )
-    made = 1000 * (own.filter(record["time"][-1] >= TIME)["price"][-1] - own["price"][0])
+    made = 1000 * (own.filter(TIME.le(record["time"][-1]))["price"][-1] - own["price"][0])
     assert "lag the others'" in notes and record["pnl"].sum() == pytest.approx(made, abs=1)
 
 
@@ -157,7 +157,7 @@ def test_an_open_last_bar_is_mentioned_with_the_remedy(monitor):
 def test_what_is_behind_or_stale_is_named(monitor):
     hold(HELD | {"c": 1e5, "d": 1e5})
     last = pl.when(SYMBOL == "b").then(DAYS[-2]).when(SYMBOL == "c").then(DAYS[-11])
-    CLOSES.filter(last.otherwise(DAYS[-1]) >= TIME).write_csv("prices.csv")
+    CLOSES.filter(TIME.le(last.otherwise(DAYS[-1]))).write_csv("prices.csv")
     line = headline(monitor(*KEPT, *RECORD).err)
     assert line.endswith("on that date: 'b'; not yet covered: 'c' (stale), 'd' (unseen)")
     # That date's row waits for the missing close, and for nothing else.
@@ -192,7 +192,7 @@ def test_an_old_pool_is_mentioned_once_with_any_level_that_cannot_come(monitor):
 @pytest.mark.parametrize("source", ["prices.csv", "-"])
 def test_an_unheld_symbols_zeros_are_skipped_and_named(monitor, source):
     spoilt = CLOSES.with_columns(
-        price=pl.when(SYMBOL == "c", DAYS[-4] < TIME).then(0).otherwise("price")
+        price=pl.when(SYMBOL == "c", TIME.gt(DAYS[-4])).then(0).otherwise("price")
     )
     spoilt.write_csv("prices.csv")
     notes = monitor(source, *BOOK, stdin=spoilt.write_csv()).err
@@ -203,7 +203,7 @@ def test_an_unheld_symbols_zeros_are_skipped_and_named(monitor, source):
 
 @pytest.mark.parametrize("write", ["write_csv", "write_parquet"])
 def test_prices_side_by_side(monitor, write):
-    ticks = CLOSES.filter((SYMBOL != "b") | (DAYS[40] < TIME)).with_columns(
+    ticks = CLOSES.filter((SYMBOL != "b") | TIME.gt(DAYS[40])).with_columns(
         SYMBOL.replace("c", "LAST")
     )
     getattr(ticks.pivot("symbol", index="time").rename({"time": "Date"}), write)("wide")

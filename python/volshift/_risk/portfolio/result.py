@@ -33,6 +33,8 @@ class PortfolioRisk:
     (True, 500, [])
     >>> risk.coverage.rows()
     [('WTI', datetime.date(2019, 1, 3), 'ok')]
+    >>> risk.portfolios["gross"].to_list()
+    [1000000.0]
     """
 
     level: float
@@ -68,8 +70,10 @@ class PortfolioRisk:
 
     @cached_property
     def portfolios(self) -> pl.DataFrame | None:
-        """A row a portfolio, the whole being "": `portfolio`, `value_at_risk`,
-        `expected_shortfall`, `contribution`, `gross` and `net`."""
+        """A row for each portfolio, the whole being "".
+
+        It has `portfolio`, `value_at_risk`, `expected_shortfall`, `contribution`, `gross` and `net`.
+        """
         import polars as pl
 
         if self._freshness is None:
@@ -81,8 +85,10 @@ class PortfolioRisk:
 
     @cached_property
     def coverage(self) -> pl.DataFrame | None:
-        """A row for each symbol that is needed: `symbol`, `last_time` and `status`, which is "ok",
-        "behind" (no price on the latest date), "stale", "young" or "unseen"."""
+        """A row for each symbol that is needed: `symbol`, `last_time` and `status`.
+
+        That is "ok", "behind" (no price on the latest date), "stale", "young" or "unseen".
+        """
         import polars as pl
 
         if self._freshness is None:
