@@ -3,7 +3,7 @@
 use arbitrary::{Result, Unstructured};
 use volshift_filters::state;
 use volshift_numerics::Job;
-use volshift_risk::book::{Book, Journal, Progress};
+use volshift_risk::book::{Book, Journal, Progress, Question};
 use volshift_risk::monitor::Monitor;
 
 use crate::{clock, filters};
@@ -37,11 +37,18 @@ fn exercise_book(mut book: Book, bytes: &mut Unstructured) -> Result<()> {
     }
     assert_eq!(book.snapshot().symbols.len(), symbols.len());
     for horizon in [None, Some(1), Some(10)] {
-        _ = book.risk_of(book.positions(), 0.9, horizon, &Job::default());
-        _ = book.historical_risk_of(book.positions(), 0.9, horizon.unwrap_or(1), &Job::default());
+        for is_historical in [false, true] {
+            let question = Question { level: 0.9, horizon, is_historical, with_nodes: true };
+            _ = book.risk(None, question, &Job::default());
+        }
         _ = book.covariance(&symbols, horizon, &Job::default());
     }
-    let mut journal = Journal::new(&book);
+    let moves = Vec::from_iter(symbols.first().map(|symbol| (symbol.clone(), -0.1)));
+    _ = book.stress(book.portfolio().clone(), &moves, true, &Job::default());
+    _ = book.worst_periods(2, 3, &Job::default());
+    _ = book.profit_today(book.portfolio().clone());
+    _ = book.explain(&book, 0.9, None, &Job::default());
+    let mut journal = Journal::new(&book, &["A".into()]);
     _ = book.write_record(Progress::flushed(None), &mut journal, &Job::default());
     let saved = state::save(&book);
     assert_eq!(state::save(&state::load::<Book>(&saved).unwrap()), saved);

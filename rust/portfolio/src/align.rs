@@ -89,6 +89,11 @@ impl<'a> Table<'a> {
         self.ends.len().saturating_sub(1)
     }
 
+    /// The key at which a row starts, and the one before it ends.
+    pub fn start(&self, row: usize) -> i64 {
+        self.ends[row].key
+    }
+
     /// The rows before one that may not be over.
     pub fn whole_rows(&self) -> usize {
         self.rows().saturating_sub(self.is_open.into())

@@ -7,7 +7,7 @@ use volshift_numerics::{Job, Result, check};
 use crate::Market;
 use crate::coverage::{Now, is_constant, is_stale};
 use crate::sample::{Part, Sample};
-use crate::sums::{clipped, dot, limit};
+use crate::sums::{add_scaled, clipped, dot, limit};
 
 /// The most factors in a matrix, which then takes 200 MB.
 pub const MAX_COVARIANCE: usize = 5_000;
@@ -39,7 +39,8 @@ pub fn covariance(market: &Market, job: &Job) -> Result<Vec<f64>> {
     });
     let volatilities: Vec<_> = volatilities.collect();
     let mut matrix = DMatrix::from_fn(count, count, |a, b| 0.0 * volatilities[a] * volatilities[b]);
-    let columns = unit_columns(&sample, market, job)?;
+    let all: Vec<_> = (0..sample.legs.len()).map(Series::Leg).collect();
+    let (columns, _) = unit_columns(&sample, &all, market, job)?;
     let rows = columns.transpose();
     for first in (0..sample.legs.len()).step_by(BLOCK) {
         job.check()?;
@@ -67,35 +68,64 @@ fn overlap(part: &Part, days: usize) -> usize {
     ((1.0 / (1.0 - mean)).round() as usize).min(MAX_OVERLAP)
 }
 
-/// A column for each leg, such that the product of two is their correlation, averaged over the memories.
-fn unit_columns(sample: &Sample, market: &Market, job: &Job) -> Result<DMatrix<f64>> {
+#[derive(Clone, Copy)]
+pub(crate) enum Series {
+    /// An index into the sample's legs.
+    Leg(usize),
+    /// The sum of all the legs, times their exposures.
+    Gain,
+}
+
+/// A column for each series, such that the product of two is their correlation, averaged over the
+/// memories. Also the size of each one's returns, in a unit that is the same for all.
+pub(crate) fn unit_columns(
+    sample: &Sample,
+    wanted: &[Series],
+    market: &Market,
+    job: &Job,
+) -> Result<(DMatrix<f64>, Vec<f64>)> {
     let days = market.horizon.unwrap_or(1);
     let length = |part: &Part| part.table.rows() + overlap(part, days) - 1;
     let height = sample.parts.iter().map(|part| part.memories.len() * length(part)).sum();
-    let (mut columns, mut top) = (DMatrix::zeros(height, sample.legs.len()), 0);
-    let (mut scratch, mut cut) = (Vec::new(), Vec::new());
+    let (mut columns, mut top) = (DMatrix::zeros(height, wanted.len()), 0);
+    let (mut scratch, mut cut, mut sizes) = (Vec::new(), Vec::new(), vec![1.0; wanted.len()]);
+    let unit = sample.legs.iter().fold(f64::MIN_POSITIVE, |most, leg| most.max(leg.exposure.abs()));
     for part in &sample.parts {
         let (seasons, overlap, length) =
             (part.seasons(&sample.shares), overlap(part, days), length(part));
-        for memory in &part.memories {
-            let weights = part.weights(memory, seasons.as_deref());
-            for (leg, column) in columns.as_mut_slice().chunks_mut(height).enumerate() {
-                job.check()?;
-                let (returns, own) =
-                    (part.table.column(leg, &mut scratch), &mut column[top..top + length]);
-                let returns =
-                    clipped(returns, limit(baseline(), returns, market.constants.clip), &mut cut);
-                for (row, (&ret, weight)) in returns.iter().zip(&weights).enumerate() {
-                    let weighted = ret * weight.sqrt();
-                    own[row..row + overlap].iter_mut().for_each(|sum| *sum += weighted);
+        let roots = |memory| part.weights(memory, seasons.as_deref()).into_iter().map(f64::sqrt);
+        let roots: Vec<Vec<_>> =
+            part.memories.iter().map(|memory| roots(memory).collect()).collect();
+        let each = columns.as_mut_slice().chunks_mut(height).zip(wanted).zip(&mut sizes);
+        for ((column, series), size) in each {
+            job.check()?;
+            let mut returns = vec![0.0; part.table.rows()];
+            let mut add = |leg: usize, times: f64| {
+                let own = part.table.column(leg, &mut scratch);
+                let most = limit(baseline(), own, market.constants.clip);
+                add_scaled(&mut returns, clipped(own, most, &mut cut), times);
+            };
+            match *series {
+                Series::Leg(leg) => add(leg, 1.0),
+                Series::Gain => sample
+                    .legs
+                    .iter()
+                    .enumerate()
+                    .for_each(|(leg, own)| add(leg, own.exposure / unit)),
+            }
+            let blocks = column[top..].chunks_mut(length).zip(&part.memories).zip(&roots);
+            for ((own, memory), roots) in blocks {
+                for (row, (ret, root)) in returns.iter().zip(roots).enumerate() {
+                    own[row..row + overlap].iter_mut().for_each(|sum| *sum += ret * root);
                 }
                 let squares = dot(baseline(), own, own);
                 let factor =
                     if squares.is_normal() { memory.weight.sqrt() / squares.sqrt() } else { 0.0 };
                 own.iter_mut().for_each(|sum| *sum *= factor);
+                *size *= squares.powf(0.5 * memory.weight);
             }
-            top += length;
         }
+        top += length * part.memories.len();
     }
-    Ok(columns)
+    Ok((columns, sizes))
 }

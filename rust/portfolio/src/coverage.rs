@@ -17,6 +17,8 @@ const RECENT_DATES: usize = 21;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     Ok,
+    /// It has no prices of its own, and moves with another symbol.
+    Proxied,
     /// It has no price on the latest date.
     Behind,
     /// It has no forecast yet, or too few returns in common with the others.
@@ -34,6 +36,7 @@ impl Status {
     pub fn name(self) -> &'static str {
         match self {
             Self::Ok => "ok",
+            Self::Proxied => "proxied",
             Self::Behind => "behind",
             Self::Young => "young",
             Self::Stale => "stale",

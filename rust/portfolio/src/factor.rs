@@ -2,7 +2,8 @@
 
 use volshift_numerics::mixture::Risk;
 
-use crate::{Constants, History, Latest};
+use crate::history::Grain;
+use crate::{Constants, DAY, History, Latest, Moves, Valued, YEAR};
 
 /// A symbol's past, and its own forecast over the horizon in question.
 #[derive(Clone, Copy, Debug)]
@@ -10,6 +11,7 @@ pub struct Factor<'a> {
     pub history: &'a History,
     /// The history's, at hand: those of a large portfolio do not fit in the cache.
     pub latest: Option<Latest>,
+    pub moves: Moves,
     /// `None` while it has no forecast.
     pub volatility: Option<f64>,
     /// A long position's VaR and ES as returns, at each of the market's levels.
@@ -30,6 +32,8 @@ pub struct Market<'a> {
     /// In trading days; `None` for the next bar.
     pub horizon: Option<usize>,
     pub constants: &'a Constants,
+    /// It picks the draws for options.
+    pub seed: u64,
 }
 
 /// A factor in one calculation.
@@ -49,7 +53,41 @@ impl Leg<'_> {
     }
 }
 
+impl Factor<'_> {
+    /// The calendar time, in years, that its next bar or so many of its trading days take.
+    pub(crate) fn years_ahead(&self, horizon: Option<usize>) -> f64 {
+        let length = self.bar_length.unwrap_or(0);
+        if let Some(latest) = self.latest.filter(|latest| !latest.is_daily && horizon.is_none()) {
+            let until = self.next_time.map_or(length, |next| next.saturating_sub(latest.time));
+            return until.max(0) as f64 / YEAR;
+        }
+        let is_saturday = |date: &i64| date.rem_euclid(7) == 2;
+        let dates = self.history.series(Grain::Dates).keys();
+        let has_weekends = dates.iter().rev().take(14).any(is_saturday);
+        let day = DAY as f64 * if has_weekends { 1.0 } else { 7.0 / 5.0 };
+        horizon.map_or(day.max(length as f64), |days| days as f64 * day) / YEAR
+    }
+}
+
 impl Market<'_> {
+    /// The market of some holdings alone, and those holdings in it.
+    pub fn narrowed<'h>(
+        &self,
+        holdings: impl Iterator<Item = &'h Option<Valued>>,
+    ) -> (Self, Vec<Option<Valued>>) {
+        let mut holdings: Vec<_> = holdings.cloned().collect();
+        let each = holdings.iter_mut().flatten().flat_map(Valued::factors_mut);
+        let mut kept: Vec<_> = each.map(|factor| *factor).collect();
+        kept.sort_unstable();
+        kept.dedup();
+        for factor in holdings.iter_mut().flatten().flat_map(Valued::factors_mut) {
+            *factor = kept.partition_point(|other| other < factor) as u32;
+        }
+        let factors = kept.iter().map(|&factor| self.factors[factor as usize]).collect();
+        let Self { levels, dof, horizon, constants, seed, .. } = *self;
+        (Self { factors, levels, dof, horizon, constants, seed }, holdings)
+    }
+
     pub(crate) fn leg(&self, factor: usize, exposure: f64, volatility: f64) -> Leg<'_> {
         let Factor { history, latest, .. } = &self.factors[factor];
         Leg { factor, history, latest: latest.as_ref(), exposure, volatility }

@@ -1,6 +1,6 @@
 //! Which stamps to believe. One far in the future would make every later tick late.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use volshift_risk::monitor::Tick;
 
@@ -123,6 +123,15 @@ impl StampGuard {
             self.take_held(place);
             self.hold(place, tick.time.unwrap_or(0), tick);
         }
+    }
+
+    /// Drops the paces of some symbols.
+    pub fn forget(&mut self, symbols: &HashSet<String>) {
+        let kept = self.paces().filter(|(name, _)| !symbols.contains(&***name));
+        let (paces, held) =
+            (Vec::from_iter(kept.map(|(name, pace)| (name.clone(), pace))), self.held());
+        (self.streams, self.places, self.held) = Default::default();
+        self.restore(paces, &held);
     }
 
     fn place(&mut self, name: &Name) -> usize {

@@ -1,6 +1,6 @@
 //! A feed's naive stamps into instants, so that they can be set against the wall clock.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use volshift_risk::monitor::NO_TIME;
 use volshift_risk::time::{Placer, Zone};
@@ -37,6 +37,10 @@ impl LocalTimes {
         let placed = ticks.symbols.iter().zip(series);
         self.placers.extend(placed.filter_map(|(name, one)| Some((name.clone(), one?.1))));
         ticks.is_naive = false;
+    }
+
+    pub fn forget(&mut self, symbols: &HashSet<String>) {
+        self.placers.retain(|symbol, _| !symbols.contains(&**symbol));
     }
 
     pub fn paces(&self) -> impl Iterator<Item = (&Name, Pace)> {

@@ -1,6 +1,6 @@
 //! A few columns of each symbol's latest rows, in bounded memory, for live charts.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use volshift_numerics::{Error, Result};
 use volshift_risk::monitor::NO_TIME;
@@ -44,6 +44,10 @@ impl Recent {
             }));
         }
         Ok(())
+    }
+
+    pub fn forget(&mut self, symbols: &HashSet<String>) {
+        self.cells.retain(|symbol, _| !symbols.contains(&**symbol));
     }
 
     /// A symbol's columns, oldest first. Times are epoch milliseconds, and NaN means "no value".

@@ -17,6 +17,8 @@ pub struct Recorder {
     pub rows: RowBatch,
     /// The ticks or bars that were older than the portfolio's latest row, whose profit that missed.
     pub stragglers: u64,
+    /// The sub-portfolios that have columns.
+    pub nodes: Vec<String>,
     latest: Option<i64>,
 }
 
@@ -29,7 +31,7 @@ impl Recorder {
         walls: bool,
         job: &Job,
     ) -> Result<()> {
-        let mut journal = Journal::new(book);
+        let mut journal = Journal::new(book, &self.nodes);
         let outcome = book.write_record(progress, &mut journal, job);
         self.split(book, journal, walls).and(outcome)
     }
@@ -42,7 +44,7 @@ impl Recorder {
         ticks: &TickBatch,
         walls: bool,
     ) -> Result<(RowBatch, Vec<(usize, Error)>)> {
-        let (mut journal, mut refusals) = (Journal::new(book), Vec::new());
+        let (mut journal, mut refusals) = (Journal::new(book, &[]), Vec::new());
         for (place, (_, tick)) in ticks.iter().enumerate() {
             let symbol = Symbol::from(&**ticks.symbol(place));
             let instant = |time| match tick.naive {
@@ -53,7 +55,8 @@ impl Recorder {
             if book.has_released_method()
                 && tick.time.is_some_and(|time| Some(instant(time)) < latest)
             {
-                self.stragglers += u64::from(book.positions().contains_key(&symbol.to_static()));
+                self.stragglers +=
+                    u64::from(book.portfolio().positions.contains_key(&symbol.to_static()));
             }
             if let Err(error) = book.update_on_ledger(&symbol, tick, &mut journal) {
                 refusals.push((place, error));
@@ -64,7 +67,7 @@ impl Recorder {
 
     /// Closes the bars that ended by the instant `time`, or all of them.
     pub fn flush(&mut self, book: &mut Book, time: Option<i64>, walls: bool) -> Result<RowBatch> {
-        let mut journal = Journal::new(book);
+        let mut journal = Journal::new(book, &[]);
         book.flush_on_ledger(time, &mut journal)?;
         self.split(book, journal, walls)
     }

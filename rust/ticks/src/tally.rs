@@ -1,6 +1,6 @@
 //! What the rows so far add up to, for each symbol.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use volshift_numerics::table::level_label;
 use volshift_numerics::{Error, Result, require};
@@ -133,6 +133,13 @@ impl Tally {
         let place = self.place(&series.symbol);
         self.series[place] = (series, true);
         Ok(())
+    }
+
+    /// Drops the series of some symbols.
+    pub fn forget(&mut self, symbols: &HashSet<String>) {
+        self.series.retain(|(series, _)| !symbols.contains(&*series.symbol));
+        self.places =
+            self.series.iter().map(|(series, _)| series.symbol.clone()).zip(0..).collect();
     }
 
     pub fn add_event(&mut self, event: Event) {

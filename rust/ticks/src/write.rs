@@ -13,6 +13,8 @@ use crate::{Cells, Name, RowBatch};
 
 /// The rows that one thread writes at a time.
 const SHARE: usize = 1024;
+/// The cells of texts are remembered until there are so many, as symbols may come and go.
+const MOST_QUOTED: usize = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -36,12 +38,20 @@ impl RowWriter {
         Self { format, times, quoted: HashMap::new(), parts: Vec::new() }
     }
 
-    /// What goes before the first row.
-    pub fn header(&self, rows: &RowBatch, out: &mut Vec<u8>) {
+    /// What goes before the first row. `quote` makes a cell of a name.
+    pub fn header<E>(
+        &self,
+        rows: &RowBatch,
+        quote: impl Fn(&str) -> Result<String, E>,
+        out: &mut Vec<u8>,
+    ) -> Result<(), E> {
         if self.format == Format::Csv {
-            out.extend_from_slice(rows.names().join(",").as_bytes());
+            let cells =
+                rows.names().iter().map(|name| quote(name)).collect::<Result<Vec<_>, E>>()?;
+            out.extend_from_slice(cells.join(",").as_bytes());
             out.push(b'\n');
         }
+        Ok(())
     }
 
     /// The rows, each with its line end. `quote` makes a cell of a text, and is asked once for each.
@@ -52,6 +62,9 @@ impl RowWriter {
         out: &mut Vec<u8>,
     ) -> Result<(), E> {
         let is_json = self.format == Format::JsonLines;
+        if self.quoted.len() > MOST_QUOTED {
+            self.quoted.clear();
+        }
         let mut columns = Vec::new();
         for (place, column) in rows.columns.iter().enumerate() {
             let lead = match (is_json, place) {

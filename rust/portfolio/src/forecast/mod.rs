@@ -4,34 +4,46 @@
 //! Forecasts are noisy and react to their own signs, so returns scaled by them would not cancel in
 //! a hedge. Here a lone position has its own forecast, and legs that cancel have no risk.
 
+mod draws;
 mod joint;
 mod levels;
 mod next_bar;
+mod revaluation;
 mod shape;
 
+use draws::{Block, Draws};
 use joint::Joint;
 use levels::Level;
+use revaluation::Revaluation;
 pub(crate) use shape::Tails;
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Job, Result};
 
 use crate::coverage::{Now, is_constant, is_stale, statuses};
 use crate::factor::Leg;
-use crate::measure::{in_squares, join_groups};
+use crate::measure::{Loss, NO_RISK, by_holding, in_squares, join_groups};
 use crate::sample::Sample;
-use crate::valuation::exposures;
-use crate::{Contribution, Factor, Holding, Market, Measure, Status};
+use crate::valuation::{exposures, has_figure};
+use crate::{Contribution, Factor, Market, Measure, Status, Valued};
+
+/// The holdings whose own VaRs a thread finds at a time.
+const LOT: usize = 64;
 
 /// All that the figures of every level have in common.
 pub struct Forecast<'a> {
     market: &'a Market<'a>,
-    holdings: &'a [Holding],
+    /// `None` for one that has no price yet.
+    holdings: &'a [Option<Valued>],
     /// Groups are independent of each other.
     groups: Vec<Group>,
     /// One for each factor; `None` for one without a forecast.
     responses: Vec<Option<Response>>,
     young: Vec<usize>,
     rows: usize,
+    /// For each factor, the size of the options' slopes on it if there are any. Else it is empty.
+    drawn: Vec<Option<f64>>,
+    blocks: Vec<Block>,
+    draws: Option<Draws>,
 }
 
 #[derive(Clone, Copy)]
@@ -54,20 +66,28 @@ struct Response {
 const STILL: Response = Response { group: 0, share: 0.0, slope: 0.0 };
 
 impl<'a> Forecast<'a> {
-    pub fn new(market: &'a Market<'a>, holdings: &'a [Holding], job: &Job) -> Result<Self> {
+    pub fn new(market: &'a Market<'a>, holdings: &'a [Option<Valued>], job: &Job) -> Result<Self> {
         let (constants, count) = (market.constants, market.factors.len());
         let (groups, responses) =
             (vec![Group { volatility: 0.0, shape: [1.0; 2] }], vec![None; count]);
-        let mut forecast = Self { market, holdings, groups, responses, young: Vec::new(), rows: 0 };
+        let (young, rows, mut drawn, blocks, draws): (_, _, Vec<_>, _, _) = Default::default();
+        for option in holdings.iter().flatten().filter(|holding| holding.is_drawn()) {
+            drawn.resize(count, None);
+            option.slopes().for_each(|(at, slope)| *drawn[at].get_or_insert(0.0) += slope.abs());
+        }
+        let mut forecast =
+            Self { market, holdings, groups, responses, young, rows, drawn, blocks, draws };
         let mut legs = Vec::with_capacity(count);
         for (index, exposure) in exposures(holdings, count).into_iter().enumerate() {
             let factor = &market.factors[index];
             if factor.volatility.is_none() && !is_constant(factor.history, constants) {
-                forecast.young.push(index);
+                forecast.young.extend(exposure.map(|_| index));
                 continue;
             }
             forecast.responses[index] = Some(STILL);
-            if let Some(volatility) = factor.volatility.filter(|&volatility| volatility > 0.0) {
+            if let Some((volatility, exposure)) =
+                factor.volatility.filter(|&v| v > 0.0).zip(exposure)
+            {
                 legs.push(market.leg(index, exposure, volatility));
             }
         }
@@ -80,7 +100,14 @@ impl<'a> Forecast<'a> {
             None => (next_bar::moving(market, legs).into_iter())
                 .try_for_each(|legs| forecast.add_together(legs, job))?,
         }
+        if !forecast.drawn.is_empty() {
+            forecast.draws = Some(Draws::new(&forecast, job)?);
+        }
         Ok(forecast)
+    }
+
+    fn is_drawn(&self, factor: usize) -> bool {
+        self.drawn.get(factor).is_some_and(Option::is_some)
     }
 
     fn add_together(&mut self, legs: Vec<Leg<'a>>, job: &Job) -> Result<()> {
@@ -99,6 +126,12 @@ impl<'a> Forecast<'a> {
         let moving = horizon.map_or_else(|| sample.trading_share(constants).sqrt(), |_| 1.0);
         let group = self.groups.len();
         self.groups.push(Group { volatility: moving * volatility, shape });
+        let is_wanted =
+            |&leg: &usize| self.is_drawn(sample.legs[leg].factor) && moves[leg].is_some();
+        let wanted: Vec<_> = (0..sample.legs.len()).filter(is_wanted).collect();
+        if !wanted.is_empty() {
+            self.blocks.push(Block::of_sample(group, &sample, &wanted, self.market, job)?);
+        }
         for ((leg, &share), slope) in sample.legs.iter().zip(&sample.shares).zip(moves) {
             match slope.map(|slope| moving * slope) {
                 Some(slope) => self.responses[leg.factor] = Some(Response { group, share, slope }),
@@ -114,6 +147,9 @@ impl<'a> Forecast<'a> {
         let shape = [self.own_shape(leg.factor, leg.exposure); 2];
         self.groups.push(Group { volatility: leg.exposure.abs() * leg.volatility, shape });
         self.responses[leg.factor] = Some(Response { group, share: 1.0, slope });
+        if self.is_drawn(leg.factor) {
+            self.blocks.push(Block::alone(group, leg));
+        }
     }
 
     /// A factor's forecast is of its lower tail, and a short loses in the upper one.
@@ -128,36 +164,78 @@ impl<'a> Forecast<'a> {
     }
 
     fn is_known(&self) -> bool {
-        let has_response = |holding: &Holding| self.responses[holding.factor].is_some();
-        self.holdings.is_empty() || self.holdings.iter().any(has_response)
+        has_figure(self.holdings, |factor| self.responses[factor].is_some())
     }
 
-    /// In money, as if each holding's gain were linear in its factor.
-    pub fn volatility(&self) -> Option<f64> {
-        self.is_known().then(|| in_squares(self.groups.iter().map(|group| group.volatility)))
+    /// The holdings whose risk is known, with their places.
+    fn known(&self) -> impl Iterator<Item = (usize, &'a Valued)> {
+        let each = self.holdings.iter().enumerate();
+        let each = each.filter_map(|(index, holding)| Some((index, holding.as_ref()?)));
+        each.filter(|(_, one)| one.main_factor().is_none_or(|main| self.responses[main].is_some()))
     }
 
-    pub fn risk(&self, level: f64) -> Option<Risk> {
-        let (mut losses, groups) = (self.losses(&self.tails(level)), self.groups.len());
-        self.is_known().then(|| join_groups(&mut losses, groups))
+    /// In money, as if each holding's gain were linear in its factors.
+    fn linear_volatility(&self) -> f64 {
+        in_squares(self.groups.iter().map(|group| group.volatility))
     }
 
-    pub fn measure(&self, level: f64) -> Measure {
+    /// The VaR and ES, and the volatility.
+    pub fn risk(&self, level: f64, job: &Job) -> Result<Option<(Risk, f64)>> {
+        if !self.is_known() {
+            return Ok(None);
+        }
+        Ok(Some(match &self.draws {
+            Some(draws) => Revaluation::new(self, draws, level, job)?.whole(),
+            None => (self.linear(&self.tails(level)).0, self.linear_volatility()),
+        }))
+    }
+
+    pub fn measure(&self, level: f64, job: &Job) -> Result<Measure> {
         let tails = self.tails(level);
-        let mut losses = self.losses(&tails);
-        let risk = self.is_known().then(|| join_groups(&mut losses, self.groups.len()));
-        let mut parts = losses.into_iter();
-        let contribution = |holding: &Holding| {
-            let (index, exposure) = (holding.factor, holding.exposure);
-            let (_, risk) = self.responses[index].and_then(|_| parts.next())?;
-            let volatility = self.market.factors[index].volatility.unwrap_or(0.0);
-            let size = volatility * tails[index].value_at_risk * self.own_shape(index, exposure);
-            Some(Contribution { risk, standalone: holding.loss(-size.copysign(exposure)) })
+        let mut standalone = self.standalone(&tails, level, job)?;
+        let ((risk, volatility), parts) = match &self.draws {
+            Some(draws) => {
+                let revaluation = Revaluation::new(self, draws, level, job)?;
+                (revaluation.whole(), revaluation.contributions(&mut standalone))
+            }
+            None => {
+                let (risk, losses) = self.linear(&tails);
+                ((risk, self.linear_volatility()), by_holding(&losses, self.holdings.len()))
+            }
         };
-        let contributions = self.holdings.iter().map(contribution).collect();
+        let each = parts.into_iter().zip(standalone);
+        let contributions =
+            each.map(|(risk, standalone)| Some(Contribution { risk: risk?, standalone })).collect();
         let mut statuses = statuses(self.market);
         self.young.iter().for_each(|&index| statuses[index] = statuses[index].max(Status::Young));
-        Measure { risk, volatility: self.volatility(), rows: self.rows, contributions, statuses }
+        let (risk, volatility) = self.is_known().then_some((risk, volatility)).unzip();
+        Ok(Measure { risk, volatility, rows: self.rows, contributions, statuses })
+    }
+
+    /// Each holding's VaR if nothing else were held. An option's is left to the draws.
+    fn standalone(&self, tails: &[Risk], level: f64, job: &Job) -> Result<Vec<f64>> {
+        let (mut figures, mut others) = (vec![0.0; self.holdings.len()], Vec::new());
+        for (index, holding) in self.known().filter(|(_, holding)| !holding.is_drawn()) {
+            let Some((at, slope)) = holding.lone_slope() else {
+                others.push(index);
+                continue;
+            };
+            let factor = &self.market.factors[at];
+            let size = factor.volatility.unwrap_or(0.0) * tails[at].value_at_risk;
+            let gain = factor.moves.gain(-(size * self.own_shape(at, slope)).copysign(slope));
+            figures[index] = 0.0 - holding.profit(|own| if own == at { gain } else { 0.0 });
+        }
+        let alone = |&index: &usize| {
+            let (market, holding) = self.market.narrowed([&self.holdings[index]].into_iter());
+            let job = Job::default();
+            let found = Forecast::new(&market, &holding, &job)?.risk(level, &job)?;
+            Ok(found.map_or(0.0, |(risk, _)| risk.value_at_risk))
+        };
+        let lots: Vec<_> = others.chunks(LOT).collect();
+        let found =
+            job.map(lots.len(), |lot| lots[lot].iter().map(alone).collect::<Result<Vec<_>>>())?;
+        others.iter().zip(found.into_iter().flatten()).for_each(|(&at, var)| figures[at] = var);
+        Ok(figures)
     }
 
     /// Each factor's own VaR and ES, in its volatilities.
@@ -166,12 +244,13 @@ impl<'a> Forecast<'a> {
         self.market.factors.iter().map(|factor| level.of(factor)).collect()
     }
 
-    /// For each holding that has a forecast, its group, and its losses at that one's VaR and ES.
-    fn losses(&self, tails: &[Risk]) -> Vec<(usize, Risk)> {
+    /// The VaR and ES if each option were the positions that its slopes amount to, and the
+    /// holdings' parts in those.
+    fn linear(&self, tails: &[Risk]) -> (Risk, Vec<Loss>) {
         // A group's VaR and ES in its volatilities are the geometric means of its factors'.
         let mut logs = vec![[0.0; 3]; self.groups.len()];
         for (response, tail) in self.responses.iter().zip(tails) {
-            if let Some(Response { group, share, .. }) = *response {
+            if let Some(Response { group, share, .. }) = response.filter(|own| own.share > 0.0) {
                 logs[group][0] += share;
                 logs[group][1] += share * tail.value_at_risk.ln();
                 logs[group][2] += share * tail.expected_shortfall.ln();
@@ -183,12 +262,38 @@ impl<'a> Forecast<'a> {
             [depth(var, group.shape[0]), depth(shortfall, group.shape[1])]
         });
         let depths: Vec<_> = depths.collect();
-        let loss = |holding: &Holding| {
-            let Response { group, slope, .. } = self.responses[holding.factor]?;
-            let [value_at_risk, expected_shortfall] =
-                depths[group].map(|depth| holding.loss(-slope * depth));
-            Some((group, Risk { value_at_risk, expected_shortfall }))
-        };
-        self.holdings.iter().filter_map(loss).collect()
+        let group_of = |factor: usize| self.responses[factor].unwrap_or(STILL).group;
+        let (mut losses, mut groups) = (Vec::with_capacity(self.holdings.len()), Vec::new());
+        for (index, holding) in self.known() {
+            groups.clear();
+            match holding.lone_slope() {
+                Some((factor, _)) => groups.push(group_of(factor)),
+                None => groups.extend(holding.slopes().map(|(factor, _)| group_of(factor))),
+            }
+            groups.sort_unstable();
+            groups.dedup();
+            losses.extend(groups.is_empty().then_some(Loss {
+                holding: index,
+                group: 0,
+                risk: NO_RISK,
+            }));
+            for &group in &groups {
+                let [value_at_risk, expected_shortfall] = depths[group].map(|depth| {
+                    let gain = |factor: usize| match self.responses[factor] {
+                        Some(own) if own.group == group => {
+                            self.market.factors[factor].moves.gain(-own.slope * depth)
+                        }
+                        _ => 0.0,
+                    };
+                    0.0 - match holding.is_drawn() {
+                        true => holding.slopes().map(|(factor, slope)| slope * gain(factor)).sum(),
+                        false => holding.profit(gain),
+                    }
+                });
+                let risk = Risk { value_at_risk, expected_shortfall };
+                losses.push(Loss { holding: index, group, risk });
+            }
+        }
+        (join_groups(&mut losses, self.groups.len()), losses)
     }
 }

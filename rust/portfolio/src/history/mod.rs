@@ -102,6 +102,19 @@ impl History {
         !self.is_daily() && self.bars.len() > 1
     }
 
+    /// Its return since the close before a date, which begins at the instant `midnight`; and the
+    /// nanoseconds that that spans.
+    pub fn since(&self, date: i64, midnight: i64) -> (f64, i64) {
+        let (series, first, unit) = match self.is_daily() {
+            true => (&self.dates, date, DAY),
+            false => (&self.half_hours, midnight.div_euclid(HALF_HOUR), HALF_HOUR),
+        };
+        let keys = series.keys();
+        let before = keys.partition_point(|&key| key < first).max(1).min(keys.len());
+        let span = keys.last().map_or(0, |last| last - keys[before - 1]);
+        (series.returns()[before..].iter().sum(), span.saturating_mul(unit))
+    }
+
     pub(crate) fn is_daily(&self) -> bool {
         self.latest.is_some_and(|latest| latest.is_daily)
     }

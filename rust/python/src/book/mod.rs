@@ -3,27 +3,36 @@
 pub mod arrow;
 mod codes;
 mod portfolio;
+mod results;
+mod watch;
+
+use std::collections::BTreeMap;
 
 use codes::{Indices, factorize};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use portfolio::{Coverage, Held, Question, Record, Risk, STATUSES};
+use portfolio::{Held, Pairs, Selection, sizes};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
+use results::{Coverage, Node, Outcome, Record, Risk, STATUSES};
 use volshift_filters::state;
-use volshift_risk::book::{self as core, BookRows, Position, Symbol};
+use volshift_risk::book::{self as core, Answer, BookRows, Position, Question, Symbol};
+use volshift_risk::monitor::Values;
 use volshift_risk::time::Zone;
 use volshift_ticks::sense::{Symbols, Watch, key};
+use watch::Inner;
 
-use crate::bridge::{self, Exclusive, Raise, number};
+use crate::bridge::{self, Exclusive, Raise, number, parse};
 use crate::callbacks::REFUSAL;
 use crate::monitor::{self, Reading, RowArrays, TickArrays};
 use crate::ticks::survey::{closes, warn};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(factorize, module)?)?;
-    module.add("STATUSES", STATUSES.map(core::Status::name))?;
+    module.add("STATUSES", STATUSES.map(volshift_portfolio::Status::name))?;
     module.add_class::<Coverage>()?;
+    module.add_class::<Node>()?;
+    module.add_class::<Outcome>()?;
     module.add_class::<Record>()?;
     module.add_class::<Risk>()?;
     module.add_class::<Book>()
@@ -61,6 +70,7 @@ fn names<'a, 'py>(
     PyList::new(py, all.collect::<PyResult<Vec<_>>>()?)
 }
 
+type Periods = Vec<(i64, i64, f64)>;
 /// Symbols, each row's index into them, and the rows.
 type BookArrays<'py> = (Bound<'py, PyList>, Indices<'py>, RowArrays<'py>);
 
@@ -90,13 +100,6 @@ pub struct Book {
     inner: Exclusive<Inner>,
 }
 
-struct Inner {
-    book: core::Book,
-    watch: Watch,
-    /// A time that the user gave, whose type and zone results take.
-    time_like: Option<Py<PyAny>>,
-}
-
 impl Book {
     /// Lends the book out. Results then take the type of `time_like`, if there is one.
     pub fn lend<T>(
@@ -111,7 +114,7 @@ impl Book {
     }
 
     pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {
-        Ok(work(&mut self.inner.take()?.watch))
+        Ok(work(self.inner.take()?.watched().1))
     }
 }
 
@@ -129,7 +132,7 @@ impl Book {
         };
         let book: core::Book = book.raise()?;
         let watch = monitor::watch(book.blank(), source.get_item(0).ok().as_ref());
-        Ok(Self { inner: Exclusive::new(Inner { book, watch, time_like: None }) })
+        Ok(Self { inner: Exclusive::new(Inner::new(book, watch)) })
     }
 
     /// Take one tick. Gives that symbol's `Reading` when its bar closes, and otherwise None.
@@ -153,20 +156,21 @@ impl Book {
     ) -> PyResult<Option<Reading>> {
         let (given, symbol) = (symbol, self::symbol(symbol)?);
         let (tick, mut inner) = (monitor::tick(value, time, high, low)?, self.inner.take()?);
-        let Inner { book, watch, time_like } = &mut *inner;
+        let (book, watch) = inner.watched();
         let reading = book.update(&symbol, tick).raise()?.cloned();
         let like = || time.map(|time| time.clone().unbind());
-        *time_like = like().or(time_like.take());
         let reading = reading.map(|reading| Reading::new(reading, book.blank_of(&symbol), like()));
         watch.tick(key(&symbol), tick);
         let findings = watch.take();
+        inner.time_like = like().or(inner.time_like.take());
         drop(inner);
         warn(value.py(), findings, |_| given).map(|()| reading)
     }
 
     /// Set a symbol's money exposure: negative if short, and 0 to close the position.
     ///
-    /// The symbol need not have been seen. `InputError` unless the value is a finite number.
+    /// It replaces all that was held in the symbol, which need not have been seen. `InputError`
+    /// unless the value is a finite number.
     ///
     /// Example:
     ///     >>> book = vs.Book()
@@ -176,12 +180,12 @@ impl Book {
     fn set_position(&self, symbol: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> PyResult<()> {
         let symbol = self::symbol(symbol)?;
         let value = number(&format!("the position in {symbol}"), value)?;
-        self.inner.take()?.book.set_position(&symbol, value).raise()
+        self.inner.take()?.dealing().set_position(&symbol, value).raise()
     }
 
     /// Hold so many units of a symbol, whose exposure then follows its latest price.
     ///
-    /// It replaces any position in it. `InputError` unless the book's values are prices.
+    /// It replaces all that was held in it. `InputError` unless the book's values are prices.
     ///
     /// Example:
     ///     >>> book = vs.Book()
@@ -192,13 +196,14 @@ impl Book {
     fn set_quantity(&self, symbol: &Bound<'_, PyAny>, units: &Bound<'_, PyAny>) -> PyResult<()> {
         let symbol = self::symbol(symbol)?;
         let units = number(&format!("the quantity of {symbol}"), units)?;
-        self.inner.take()?.book.hold(&symbol, Position::Units(units)).raise()
+        self.inner.take()?.dealing().hold(&symbol, Position::Units(units)).raise()
     }
 
-    /// Multiply a symbol's remembered prices, for a split or a roll: 0.5 before a two-for-one.
+    /// Multiply a symbol's remembered prices: by 0.5 before a two-for-one share split.
     ///
-    /// Any quantity is divided by the factor, which keeps its exposure. `InputError` for a symbol
-    /// that the book has neither seen nor holds.
+    /// For a "split", its quantities and those of its options are divided by the factor, and their
+    /// strikes multiplied, which keeps their exposures. For a "roll" or a "dividend" they stay.
+    /// `InputError` for a symbol that the book has neither seen nor holds.
     ///
     /// Example:
     ///     >>> book = vs.Book()
@@ -207,34 +212,85 @@ impl Book {
     ///     >>> book.rebase("IBM", 0.5)
     ///     >>> book.quantities, book.positions
     ///     ({'IBM': 100.0}, {'IBM': 5000.0})
-    fn rebase(&self, symbol: &Bound<'_, PyAny>, factor: &Bound<'_, PyAny>) -> PyResult<()> {
+    #[pyo3(signature = (symbol, factor, *, kind="split"))]
+    fn rebase(
+        &self,
+        symbol: &Bound<'_, PyAny>,
+        factor: &Bound<'_, PyAny>,
+        kind: &str,
+    ) -> PyResult<()> {
+        if !["split", "roll", "dividend"].contains(&kind) {
+            let rule = r#""split", "roll" or "dividend""#;
+            return Err(PyErr::from_value(REFUSAL.call(symbol.py(), ("kind", rule, kind))?));
+        }
         let (symbol, factor) = (self::symbol(symbol)?, number("factor", factor)?);
-        self.inner.take()?.book.rebase(&symbol, factor).raise()?;
+        self.inner.take()?.book.rebase(&symbol, factor, kind == "split").raise()?;
         self.with_watch(|watch| watch.rebase(key(&symbol)))
     }
 
-    /// The units of the positions that were given as quantities, as a new dict.
+    /// Give a symbol's history and holdings to its new name.
+    ///
+    /// `InputError` if the book has neither seen nor holds the old one, or has seen the new one, and
+    /// with pool "v1" or "v2".
+    ///
+    /// Example:
+    ///     >>> book = vs.Book(quantities={"FB": 10})
+    ///     >>> bar = book.update("FB", 200.0)
+    ///     >>> book.rename("FB", "META")
+    ///     >>> book.symbols, book.positions
+    ///     (['META'], {'META': 2000.0})
+    fn rename(&self, old: &Bound<'_, PyAny>, new: &Bound<'_, PyAny>) -> PyResult<()> {
+        let (old, new, mut inner) = (symbol(old)?, symbol(new)?, self.inner.take()?);
+        inner.dealing().rename(&old, &new).raise().map(|()| inner.watch_anew())
+    }
+
+    /// Forget a symbol, and close whatever is held in it.
+    ///
+    /// `InputError` if the book has neither seen nor holds it, and with pool "v1" or "v2".
+    ///
+    /// Example:
+    ///     >>> book = vs.Book(positions={"TWTR": 1e6})
+    ///     >>> bar = book.update("TWTR", 54.2)
+    ///     >>> book.remove("TWTR")
+    ///     >>> book.symbols, book.positions
+    ///     ([], {})
+    fn remove(&self, symbol: &Bound<'_, PyAny>) -> PyResult<()> {
+        let (symbol, mut inner) = (self::symbol(symbol)?, self.inner.take()?);
+        inner.dealing().remove(&symbol).raise().map(|()| inner.watch_anew())
+    }
+
+    /// The units of each symbol that is held as a quantity, as a new dict.
     #[getter]
     fn quantities<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let quantities = PyDict::new(py);
-        for (symbol, position) in self.inner.take()?.book.positions() {
-            if let Position::Units(units) = position {
-                quantities.set_item(name(py, symbol)?, units)?;
-            }
+        for (symbol, units) in self.inner.take()?.book.portfolio().quantities() {
+            quantities.set_item(name(py, symbol)?, units)?;
         }
         Ok(quantities)
     }
 
-    /// The money exposures, as a new dict. A quantity has one once its symbol has a price.
+    /// The money exposure in each symbol, as a new dict. It has one once its prices are known.
     #[getter]
     fn positions<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (positions, book) = (PyDict::new(py), &self.inner.take()?.book);
-        for (symbol, &position) in book.positions() {
-            if let Some(exposure) = book.exposure(symbol, position) {
-                positions.set_item(name(py, symbol)?, exposure)?;
-            }
+        let positions = PyDict::new(py);
+        for (symbol, exposure) in self.inner.take()?.book.exposures() {
+            exposure
+                .map(|exposure| positions.set_item(name(py, &symbol)?, exposure))
+                .transpose()?;
         }
         Ok(positions)
+    }
+
+    /// The net asset value: as it was given, or else the holdings' market value if that is positive.
+    #[getter]
+    fn nav(&self) -> PyResult<Option<f64>> {
+        Ok(self.inner.take()?.book.nav())
+    }
+
+    /// The currency of its figures; None if that is not named.
+    #[getter]
+    fn currency(&self) -> PyResult<Option<String>> {
+        Ok(self.inner.take()?.book.portfolio().currency().map(str::to_owned))
     }
 
     /// The symbols seen, in ascending order.
@@ -266,8 +322,8 @@ impl Book {
     /// Forget every tick taken. The positions stay.
     fn reset(&self) -> PyResult<()> {
         let mut inner = self.inner.take()?;
-        inner.book.reset();
-        inner.watch.reset();
+        inner.watched().1.reset();
+        inner.dealing().reset();
         inner.time_like = None;
         Ok(())
     }
@@ -310,16 +366,96 @@ impl Book {
     /// The zones of the symbols that have their own, where the symbols are text.
     fn _zones(&self) -> PyResult<Vec<(String, String)>> {
         let inner = self.inner.take()?;
-        let named = inner.book.zones().iter().filter_map(|(symbol, zone)| match symbol {
-            Symbol::Text(text) => Some((text.to_string(), zone.name().to_owned())),
+        let named = inner.book.overridden().filter_map(|(symbol, options)| match symbol {
+            Symbol::Text(text) => {
+                Some((text.to_string(), options.zone.as_ref()?.name().to_owned()))
+            }
             Symbol::Number(_) => None,
         });
         Ok(named.collect())
     }
 
-    fn _replace_positions(&self, held: Held<'_>) -> PyResult<()> {
-        let positions = held.read()?;
-        self.inner.take()?.book.replace_positions(&positions).raise()
+    fn _set_values(&self, symbol: &Bound<'_, PyAny>, values: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.inner.take()?.dealing().set_values(&self::symbol(symbol)?, parse(values)?).raise()
+    }
+
+    /// The kinds of values of the symbols that have their own.
+    fn _values<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let book = &self.inner.take()?.book;
+        let each = book.overridden().map(|(symbol, options)| (symbol, options.values));
+        let own: BTreeMap<_, Values> =
+            each.filter(|&(_, own)| own != book.blank().options().values).collect();
+        Ok(pythonize::pythonize(py, &own)?)
+    }
+
+    fn _replace_portfolio(&self, held: Held<'_>, keep_marks: bool) -> PyResult<()> {
+        let mut inner = self.inner.take()?;
+        let portfolio = held.read(&inner.book)?;
+        inner.dealing().replace_portfolio(portfolio, keep_marks).raise()
+    }
+
+    fn _mark_options(&self) -> PyResult<()> {
+        self.inner.take()?.book.mark_options();
+        Ok(())
+    }
+
+    /// The holdings, and then the plain positions as holdings too.
+    fn _holdings<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        Ok(pythonize::pythonize(py, &self.inner.take()?.book.all_holdings())?)
+    }
+
+    fn _accounts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        Ok(pythonize::pythonize(py, &self.inner.take()?.book.portfolio().accounts)?)
+    }
+
+    fn _set_accounts(&self, accounts: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.inner.take()?.dealing().set_accounts(parse(accounts)?).raise()
+    }
+
+    /// The symbols whose prices the portfolio needs.
+    fn _needed<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        names(py, self.inner.take()?.book.plan().factors.iter().map(|needed| &needed.symbol))
+    }
+
+    /// The paths of the sub-portfolios, each after its parent.
+    fn _paths(&self) -> PyResult<Vec<String>> {
+        let book = &self.inner.take()?.book;
+        Ok(book.portfolio().nodes().into_iter().map(|(path, _)| path.into()).collect())
+    }
+
+    /// Say that these symbols are to come.
+    fn _expect(&self, symbols: Vec<Bound<'_, PyAny>>) -> PyResult<()> {
+        let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
+        self.inner.take()?.dealing().expect(&symbols);
+        Ok(())
+    }
+
+    /// Forget and give the symbols that are not needed, and have been silent for so long.
+    fn _forget<'py>(
+        &self,
+        py: Python<'py>,
+        silence: i64,
+        now: i64,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let mut inner = self.inner.take()?;
+        let gone = inner.book.forget(silence, now).raise()?;
+        if !gone.is_empty() {
+            inner.watch_anew();
+        }
+        names(py, &gone)
+    }
+
+    /// How many symbols have had no more than one bar.
+    fn _count_newborn(&self) -> PyResult<usize> {
+        Ok(self.inner.take()?.book.monitors().filter(|monitor| monitor.count() <= 1).count())
+    }
+
+    /// A symbol's latest price, and the volatility of its next bar.
+    fn _latest(&self, symbol: &Bound<'_, PyAny>) -> PyResult<(Option<f64>, Option<f64>)> {
+        let (symbol, book) = (self::symbol(symbol)?, &self.inner.take()?.book);
+        Ok(book
+            .monitor(&symbol)
+            .map_or((None, None), |own| (own.latest_price(), own.outlook().volatility)))
     }
 
     #[getter]
@@ -382,8 +518,9 @@ impl Book {
         let (own, of_rows) = (keys(&symbols), keys(&rows.symbols));
         let bars = (Symbols(&of_rows, Some(&rows.codes)), closes(&rows.rows, ticks.naive));
         let had_late = late(book, &symbols) > late_before;
-        inner.watch.skim((Symbols(&own, Some(codes)), ticks), bars, had_late);
-        let findings = inner.watch.take();
+        let watch = inner.watched().1;
+        watch.skim((Symbols(&own, Some(codes)), ticks), bars, had_late);
+        let findings = watch.take();
         drop(guard);
         warn(py, findings, |code| &given[code])?;
         book_arrays(py, rows)
@@ -406,8 +543,71 @@ impl Book {
         book_arrays(py, py.detach(|| as_given(book, book.snapshot(), naive)))
     }
 
-    fn _risk(&self, py: Python<'_>, question: Question<'_>) -> PyResult<Risk> {
-        portfolio::risk(py, &self.inner.take()?.book, &question)
+    fn _risk(
+        &self,
+        py: Python<'_>,
+        question: &Bound<'_, PyAny>,
+        selection: Selection<'_>,
+        walls: bool,
+    ) -> PyResult<Risk> {
+        let (level, horizon, is_historical, with_nodes) = question.extract()?;
+        let (book, question) =
+            (&self.inner.take()?.book, Question { level, horizon, is_historical, with_nodes });
+        let instead = selection.read(book)?;
+        match bridge::run(py, None, |job| book.risk(instead.as_ref(), question, job))? {
+            Answer::Assessed(found) => Risk::assessed(py, &found, walls),
+            Answer::Released(found) => Risk::released(py, &found),
+        }
+    }
+
+    fn _stress(
+        &self,
+        py: Python<'_>,
+        moves: Pairs<'_>,
+        propagate: bool,
+        selection: Selection<'_>,
+    ) -> PyResult<Outcome> {
+        let moves = Vec::from_iter(
+            sizes("each move", &moves)?.into_iter().map(|(one, gain)| (one.to_static(), gain)),
+        );
+        let book = &self.inner.take()?.book;
+        let held = selection.read_or_own(book)?;
+        Outcome::new(py, bridge::run(py, None, |job| book.stress(held, &moves, propagate, job))?)
+    }
+
+    fn _profit_today(&self, py: Python<'_>, selection: Selection<'_>) -> PyResult<Outcome> {
+        let book = &self.inner.take()?.book;
+        let held = selection.read_or_own(book)?;
+        Outcome::new(py, bridge::run(py, None, |_| book.profit_today(held))?)
+    }
+
+    /// Each period's first and last date and its profit; and the symbols that are left out.
+    fn _worst_periods<'py>(
+        &self,
+        py: Python<'py>,
+        days: usize,
+        count: usize,
+    ) -> PyResult<(Periods, Bound<'py, PyList>)> {
+        let book = &self.inner.take()?.book;
+        let (periods, left) = bridge::run(py, None, |job| book.worst_periods(days, count, job))?;
+        Ok((
+            periods.into_iter().map(|one| (one.start, one.end, one.profit)).collect(),
+            names(py, &left)?,
+        ))
+    }
+
+    /// The VaR of `before`, and after each cause of its change into this book's.
+    fn _explain(
+        &self,
+        before: &Bound<'_, Self>,
+        level: f64,
+        days: Option<usize>,
+    ) -> PyResult<[Option<f64>; 5]> {
+        let (py, book) = (before.py(), &self.inner.take()?.book);
+        let other =
+            (!std::ptr::eq(self, before.get())).then(|| before.get().inner.take()).transpose()?;
+        let before = other.as_ref().map_or(book, |other| &other.book);
+        bridge::run(py, None, |job| book.explain(before, level, days, job))
     }
 
     fn _covariance<'py>(
@@ -426,12 +626,18 @@ impl Book {
         symbols: Vec<Bound<'py, PyAny>>,
         codes: PyReadonlyArray1<'py, u32>,
         arrays: TickArrays<'py>,
+        portfolios: Vec<(Bound<'py, PyAny>, Held<'py>)>,
+        nodes: Vec<String>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Record> {
         let symbols = symbols.iter().map(symbol).collect::<PyResult<Vec<_>>>()?;
         let (py, codes, ticks) = (codes.py(), codes.as_slice()?, arrays.ticks()?);
         let book = &mut self.inner.take()?.book;
-        let journal = bridge::run(py, progress, |job| book.replay(&symbols, codes, ticks, job))?;
+        let dated = portfolios.iter().map(|(since, held)| Ok((parse(since)?, held.read(book)?)));
+        let portfolios = dated.collect::<PyResult<_>>()?;
+        let journal = bridge::run(py, progress, |job| {
+            book.replay((&symbols, codes, ticks), portfolios, &nodes, job)
+        })?;
         Record::new(py, journal)
     }
 }

@@ -122,9 +122,12 @@ pub struct Recorder(record::Recorder);
 
 #[pymethods]
 impl Recorder {
+    /// Each of the sub-portfolios in `nodes` gets columns too.
     #[new]
-    fn new() -> Self {
-        Self(Default::default())
+    fn new(nodes: Vec<String>) -> Self {
+        let mut recorder = record::Recorder::default();
+        recorder.nodes = nodes;
+        Self(recorder)
     }
 
     fn take(
@@ -162,7 +165,7 @@ impl Recorder {
         flushed: Option<i64>,
         walls: bool,
     ) -> PyResult<()> {
-        let (py, progress) = (book.py(), Progress { disorder, flushed });
+        let (py, progress) = (book.py(), Progress { disorder, flushed, known: None });
         book.get().lend(None, |book| {
             bridge::run(py, None, |job| self.0.write(book, progress, walls, job))
         })

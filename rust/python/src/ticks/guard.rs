@@ -1,5 +1,7 @@
 //! The screening of stamps.
 
+use std::collections::HashSet;
+
 use pyo3::prelude::*;
 use volshift_ticks::guard as core;
 
@@ -36,6 +38,10 @@ impl StampGuard {
     /// The times of the ticks dropped since the last call.
     fn take_dropped(&mut self) -> Vec<i64> {
         self.0.take_dropped()
+    }
+
+    fn forget(&mut self, symbols: HashSet<String>) {
+        self.0.forget(&symbols);
     }
 
     fn paces(&self) -> Vec<Pace<&str>> {

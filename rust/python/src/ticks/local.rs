@@ -1,6 +1,6 @@
 //! The placing of a feed's naive stamps.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use pyo3::prelude::*;
 use volshift_risk::time::Zone;
@@ -31,6 +31,10 @@ impl LocalTimes {
     /// Turn the wall times of a batch into instants. `now` is the wall clock.
     fn place(&mut self, ticks: &mut TickBatch, now: i64) {
         self.0.place(&mut ticks.0, now);
+    }
+
+    fn forget(&mut self, symbols: HashSet<String>) {
+        self.0.forget(&symbols);
     }
 
     /// Each symbol's latest instant, and the step that led to it.

@@ -1,5 +1,7 @@
 //! A batch of rows, and its text.
 
+use std::collections::HashSet;
+
 use numpy::ToPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -75,6 +77,10 @@ impl Recent {
         self.0.add(&rows.0).raise()
     }
 
+    fn forget(&mut self, symbols: HashSet<String>) {
+        self.0.forget(&symbols);
+    }
+
     /// A symbol's columns by name. Times are epoch milliseconds, and NaN means "no value".
     fn of(&self, symbol: &str) -> Option<Vec<(&str, Vec<f64>)>> {
         self.0.of(symbol)
@@ -141,10 +147,10 @@ impl RowWriter {
         are_first: bool,
     ) -> PyResult<Bound<'py, PyBytes>> {
         self.text.clear();
-        if are_first {
-            self.writer.header(&rows.0, &mut self.text);
-        }
         let quote = |text: &str| self.quote.bind(py).call1((text,))?.extract::<String>();
+        if are_first {
+            self.writer.header(&rows.0, quote, &mut self.text)?;
+        }
         self.writer.lines(&rows.0, quote, &mut self.text)?;
         Ok(PyBytes::new(py, &self.text))
     }

@@ -1,5 +1,6 @@
 //! The totals of a run. `volshift._pipeline.tally` names their parts.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
@@ -84,6 +85,10 @@ impl Tally {
             self.0.add_event(Event { symbol: symbol.into(), bar, row: rows::row(&row)? });
         }
         Ok(())
+    }
+
+    fn forget(&mut self, symbols: HashSet<String>) {
+        self.0.forget(&symbols);
     }
 
     fn __len__(&self) -> usize {

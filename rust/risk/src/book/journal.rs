@@ -1,8 +1,13 @@
 //! The portfolio's rows: its profit at each bar time, against the VaR made before.
 
+use std::sync::Arc;
+
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::table::{Column, Kind, Table, flag};
 
+use volshift_portfolio::{Clock, tree};
+
+use super::plan::Plan;
 use super::{Book, BookRows, Symbol};
 use crate::monitor::{Reading, Rows, horizon_label};
 
@@ -11,23 +16,41 @@ pub struct Journal {
     /// Each of the symbols' rows, and its member.
     rows: Rows,
     places: Vec<usize>,
-    /// The bars that the portfolio's rows have taken, and how many they had by each.
-    pub(super) marks: Vec<Mark>,
-    pub(super) marks_until: Vec<usize>,
+    /// The sub-portfolios that have columns, after the whole's.
+    nodes: Vec<String>,
+    /// Only a replay keeps this.
+    pub(super) path: Option<Path>,
     /// The portfolio's rows, with their instants and wall times.
     pub times: Vec<i64>,
     pub walls: Vec<i64>,
     pub table: Table,
     /// The positions that were `apart` at the latest row.
     pub apart: Vec<Symbol<'static>>,
+    /// The symbols that a replay needed, and had no ticks of.
+    pub absent: Vec<Symbol<'static>>,
     /// The positions' bars that came after their own row, and so are in a later one.
     pub stragglers: u64,
 }
 
-pub(super) struct Mark {
+/// The bars that the portfolio's rows have taken.
+#[derive(Default)]
+pub(super) struct Path {
+    pub steps: Vec<Step>,
+    /// For each row, how many had been taken by its end, and what was then held.
+    pub rows: Vec<(usize, Option<Arc<Plan>>)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Step {
     pub place: usize,
     pub ret: Option<f64>,
     pub price: Option<f64>,
+    pub clock: Option<Clock>,
+}
+
+/// What ends the names of a sub-portfolio's columns, as in `var_99[Macro]`.
+pub(super) fn suffix(node: &str) -> String {
+    if node.is_empty() { String::new() } else { format!("[{node}]") }
 }
 
 /// The cells of one of the portfolio's rows.
@@ -56,7 +79,7 @@ impl Row {
 }
 
 impl Journal {
-    pub fn new(book: &Book) -> Self {
+    pub fn new(book: &Book, nodes: &[String]) -> Self {
         let layout = book.blank().layout();
         let by_level =
             |name: &str, kind| Column::by_level(name, &layout.levels, kind).collect::<Vec<_>>();
@@ -69,9 +92,34 @@ impl Journal {
             columns
                 .extend(own.map(|one| Column::new(format!("next_{}_{label}", one.name), one.kind)));
         }
-        let (places, marks, marks_until, times, walls, apart, stragglers) = Default::default();
-        let (rows, table) = (Rows::with_capacity(layout, 0), Table { columns });
-        Self { rows, places, marks, marks_until, times, walls, table, apart, stragglers }
+        let named = |node: &str| {
+            let suffix = suffix(node);
+            Vec::from_iter(
+                columns.iter().map(|one| Column::new(format!("{}{suffix}", one.name), one.kind)),
+            )
+        };
+        let columns =
+            [""].into_iter().chain(nodes.iter().map(String::as_str)).flat_map(named).collect();
+        let (places, path, times, walls, apart, absent, stragglers) = Default::default();
+        let (rows, table, nodes) =
+            (Rows::with_capacity(layout, 0), Table { columns }, nodes.to_vec());
+        Self { rows, places, nodes, path, times, walls, table, apart, absent, stragglers }
+    }
+
+    /// The whole, and then each sub-portfolio.
+    pub(super) fn nodes(&self) -> impl Iterator<Item = &str> {
+        [""].into_iter().chain(self.nodes.iter().map(String::as_str))
+    }
+
+    /// The lines of a plan that are within each sub-portfolio.
+    pub(super) fn lines_of_nodes(&self, plan: &Plan) -> Vec<Vec<usize>> {
+        let holdings = &plan.portfolio.holdings;
+        let within = |node: &String| {
+            (0..holdings.len())
+                .filter(|&at| tree::is_within(&holdings[at].portfolio, node))
+                .collect()
+        };
+        self.nodes.iter().map(within).collect()
     }
 
     pub(super) fn add_bar(&mut self, place: usize, reading: &Reading) {
@@ -79,12 +127,19 @@ impl Journal {
         self.places.push(place);
     }
 
-    pub(super) fn add_row(&mut self, time: i64, wall: i64, Row(cells): Row) {
-        self.table
-            .push(&cells.into_iter().map(|cell| cell.unwrap_or(f64::NAN)).collect::<Vec<_>>());
+    /// `rows` has the cells of the whole, and then of each sub-portfolio.
+    pub(super) fn add_row(
+        &mut self,
+        time: i64,
+        wall: i64,
+        rows: Vec<Row>,
+        plan: Option<Arc<Plan>>,
+    ) {
+        let cells = rows.into_iter().flat_map(|Row(cells)| cells);
+        self.table.push(&Vec::from_iter(cells.map(|cell| cell.unwrap_or(f64::NAN))));
         self.times.push(time);
         self.walls.push(wall);
-        self.marks_until.push(self.marks.len());
+        self.path.iter_mut().for_each(|path| path.rows.push((path.steps.len(), plan.clone())));
     }
 
     /// Takes out the symbols' rows, in the order in which their bars closed.

@@ -2,31 +2,41 @@
 //!
 //! The pool's constants pick the portfolio's method, and this file alone acts on that choice.
 
+mod assessment;
+mod attribution;
+mod dealing;
 mod journal;
-mod measures;
+mod plan;
+mod portfolio;
 mod positions;
 mod record;
 mod released;
 mod replay;
-mod results;
 mod saving;
+mod scenarios;
 mod symbol;
 mod universe;
+mod upkeep;
 
+use std::sync::{Arc, OnceLock};
+
+pub use assessment::{Assessment, Node, Question, Stamp};
 pub use journal::Journal;
+pub use plan::Plan;
+pub use portfolio::{Accounts, Holding, Portfolio, Rate};
 pub use positions::{Position, Positions};
 pub use record::Progress;
 use record::Record;
+pub use released::PortfolioRisk as ReleasedRisk;
 use released::{Keeper, Ledger, Released};
-pub use results::{Holding, PortfolioRisk, Stamp};
+pub use replay::Since;
+pub use scenarios::Outcome;
 pub use symbol::Symbol;
-pub use universe::Zones;
 use universe::{Closed, Past, Universe};
 use volshift_numerics::{Error, Job, Result, check, require};
 use volshift_portfolio::History;
-pub use volshift_portfolio::Status;
 
-use crate::monitor::{Monitor, Reading, Rows, Side, Tick, Ticks};
+use crate::monitor::{Monitor, Options, Reading, Rows, Side, Tick, Ticks, Values};
 use crate::time::Zone;
 
 /// The most symbols, and the most positions.
@@ -37,9 +47,10 @@ pub const MAX_WINDOW: usize = 50_000;
 #[derive(Clone, Debug)]
 pub struct Book {
     universe: Universe,
-    positions: Positions,
+    portfolio: Arc<Portfolio>,
+    /// That of the portfolio, until it or the symbols change.
+    plan: OnceLock<Arc<Plan>>,
     window: usize,
-    seed: u64,
     method: Method,
 }
 
@@ -48,6 +59,12 @@ enum Method {
     /// Each symbol keeps its own history.
     Factors(Record),
     Released(Released),
+}
+
+/// A portfolio's risk, by the method of the book's pool.
+pub enum Answer<'a> {
+    Assessed(Assessment),
+    Released(ReleasedRisk<'a>),
 }
 
 /// Rows of many symbols.
@@ -62,7 +79,7 @@ pub struct BookRows {
 impl Book {
     /// A book of monitors set up like `monitor`, which remembers `window` returns of each.
     ///
-    /// With pools v1 and v2, `seed` picks the draws that stand in for a symbol's early history.
+    /// `seed` picks the draws for options; or with pools v1 and v2, for a symbol's early history.
     pub fn new(mut monitor: Monitor, window: usize, seed: u64) -> Result<Self> {
         require!(
             monitor.options().side == Side::Long,
@@ -76,8 +93,8 @@ impl Book {
             let (history, ledger) = (released::History::new(window), Ledger::default());
             (Method::Released(Released { history, ledger, seed }), Past::Released(None))
         };
-        let universe = Universe::new(monitor, no_past);
-        Ok(Self { universe, positions: Positions::new(), window, seed, method })
+        let universe = Universe::new(monitor, no_past, seed);
+        Ok(Self { universe, portfolio: Arc::default(), plan: OnceLock::new(), window, method })
     }
 
     /// Whether its pool has the portfolio method of pools v1 and v2.
@@ -114,12 +131,26 @@ impl Book {
 
     /// Any symbol that it knows, which shows the kind of them all.
     pub fn example_symbol(&self) -> Option<&Symbol<'static>> {
-        let zoned = || self.zones().iter().next().map(|(symbol, _)| symbol);
-        self.symbols().next().or(self.positions.keys().next()).or_else(zoned)
+        let overridden = || self.overridden().next().map(|(symbol, _)| symbol);
+        self.symbols().next().or_else(|| self.portfolio.symbols().next()).or_else(overridden)
     }
 
-    pub fn zones(&self) -> &Zones {
-        &self.universe.zones
+    /// The symbols that have a zone or a kind of values of their own.
+    pub fn overridden(&self) -> impl Iterator<Item = (&Symbol<'static>, &Options)> {
+        self.universe.overridden()
+    }
+
+    /// Says what a symbol's values are. That cannot change once the symbol has been seen.
+    pub fn set_values(&mut self, symbol: &Symbol, values: Values) -> Result<()> {
+        self.require_factors("a kind of values for each symbol")?;
+        symbol.check(self.example_symbol())?;
+        let is_units =
+            matches!(self.portfolio.positions.get(&symbol.to_static()), Some(Position::Units(_)));
+        require!(
+            !is_units || values == Values::Prices,
+            "{symbol} is held as a quantity, so its values must be prices"
+        );
+        self.universe.set_values(symbol, values)
     }
 
     /// Puts a symbol's market in a zone. That cannot change once the symbol has been seen.
@@ -136,6 +167,7 @@ impl Book {
     /// Forgets every tick. The positions stay.
     pub fn reset(&mut self) {
         self.universe.clear();
+        self.portfolio_mut().holdings.iter_mut().for_each(|holding| holding.terms.mark = None);
         match &mut self.method {
             Method::Factors(record) => *record = Record::default(),
             Method::Released(method) => {
@@ -147,7 +179,7 @@ impl Book {
 
     /// Takes a tick, and gives a reading if it closed a bar of its symbol.
     pub fn update(&mut self, symbol: &Symbol, tick: Tick) -> Result<Option<&Reading>> {
-        tick.check(self.blank().options(), self.blank().needs_time())?;
+        tick.check(self.universe.options_of(symbol), self.blank().needs_time())?;
         let place = match self.universe.place(symbol) {
             Some(place) => place,
             None if tick.value.is_nan() => {
@@ -179,8 +211,13 @@ impl Book {
         job: &Job,
     ) -> Result<BookRows> {
         symbols.first().map_or(Ok(()), |first| first.check(self.example_symbol()))?;
-        let closed = self.universe.update_many(symbols, codes, ticks, job)?;
-        Ok(self.remember(closed))
+        let (count, rates) = (self.universe.members.len(), self.expect(symbols));
+        let closed = self.universe.update_many(symbols, codes, ticks, job);
+        self.stop_expecting(&rates);
+        if self.universe.members.len() != count {
+            self.plan.take();
+        }
+        Ok(self.remember(closed?))
     }
 
     /// Closes each symbol's open bar, unless its interval runs past `time`.
@@ -191,44 +228,36 @@ impl Book {
 
     /// Each symbol's latest bar, then its `position`, `ready`, `count` and `late`.
     pub fn snapshot(&self) -> BookRows {
-        self.universe.snapshot(&|member| {
-            let held = self.positions.get(&member.symbol);
-            held.map_or(0.0, |held| {
-                held.exposure(member.monitor.latest_price()).unwrap_or(f64::NAN)
-            })
-        })
+        let exposures = self.exposures();
+        let position = |symbol: &Symbol<'static>| {
+            exposures.get(symbol).map_or(0.0, |held| held.unwrap_or(f64::NAN))
+        };
+        self.universe.snapshot(&|member| position(&member.symbol))
     }
 
-    /// The VaR and ES of any positions, in money, over the next bar or one of the book's horizons.
-    pub fn risk_of<'a>(
-        &self,
-        positions: &'a Positions,
-        level: f64,
-        horizon: Option<usize>,
+    /// The VaR and ES, in money, of its own portfolio or of one `instead`.
+    pub fn risk<'a>(
+        &'a self,
+        instead: Option<&'a Arc<Portfolio>>,
+        question: Question,
         job: &Job,
-    ) -> Result<PortfolioRisk<'a>> {
-        check::level(level)?;
+    ) -> Result<Answer<'a>> {
+        check::level(question.level)?;
+        if question.is_historical {
+            self.require_factors("method=\"historical\"")?;
+        }
         match &self.method {
             Method::Factors(_) => {
-                measures::forecast(&self.universe, positions, level, horizon, job)
+                let plan = instead
+                    .map_or_else(|| self.plan(), |held| Arc::new(self.plan_of(held.clone())));
+                Assessment::new(&self.universe, plan, question, job).map(Answer::Assessed)
             }
             Method::Released(method) => {
-                method.risk_of(&self.universe, positions, level, horizon, job)
+                let (positions, Question { level, horizon, .. }) =
+                    (&instead.unwrap_or(&self.portfolio).positions, question);
+                method.risk_of(&self.universe, positions, level, horizon, job).map(Answer::Released)
             }
         }
-    }
-
-    /// The same by plain historical simulation, over any number of days.
-    pub fn historical_risk_of<'a>(
-        &self,
-        positions: &'a Positions,
-        level: f64,
-        days: usize,
-        job: &Job,
-    ) -> Result<PortfolioRisk<'a>> {
-        check::level(level)?;
-        self.require_factors("method=\"historical\"")?;
-        measures::historical(&self.universe, positions, level, days, job)
     }
 
     /// The covariance of some symbols' returns, column after column. NaN is for want of a forecast.
@@ -239,14 +268,14 @@ impl Book {
         job: &Job,
     ) -> Result<Vec<f64>> {
         self.require_factors("covariance")?;
-        measures::covariance(&self.universe, symbols, horizon, job)
+        assessment::covariance(&self.universe, symbols, horizon, job)
     }
 
     /// Has the portfolio's record follow the positions' bars from here on. Call it before the
     /// ticks that [`write_record`](Self::write_record) is to account for.
     pub fn follow_positions(&mut self) {
         if let Method::Factors(record) = &mut self.method {
-            record.follow(&mut self.universe, &self.positions);
+            record.follow(&mut self.universe, &self.portfolio);
         }
     }
 
@@ -280,7 +309,7 @@ impl Book {
         tick: Tick,
         journal: &mut Journal,
     ) -> Result<()> {
-        tick.check(self.blank().options(), self.blank().needs_time())?;
+        tick.check(self.universe.options_of(symbol), self.blank().needs_time())?;
         if tick.value.is_nan() {
             return symbol.check(self.example_symbol());
         }
@@ -311,7 +340,7 @@ impl Book {
 
     fn keeper(&mut self) -> Option<Keeper<'_>> {
         let Method::Released(method) = &mut self.method else { return None };
-        Some(Keeper { method, universe: &mut self.universe, positions: &self.positions })
+        Some(Keeper { method, universe: &mut self.universe, positions: &self.portfolio.positions })
     }
 
     fn record_mut(&mut self) -> Option<&mut Record> {
@@ -330,7 +359,11 @@ impl Book {
 
     fn admit(&mut self, symbol: &Symbol) -> Result<usize> {
         symbol.check(self.example_symbol())?;
-        self.universe.admit_blank(symbol)
+        let rates = self.expect(std::slice::from_ref(symbol));
+        let place = self.universe.admit_blank(symbol);
+        self.stop_expecting(&rates);
+        self.plan.take();
+        place
     }
 
     fn remember(&mut self, Closed { rows, places, marks }: Closed) -> BookRows {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, require};
 
 use crate::saved::v1;
@@ -11,7 +12,8 @@ use crate::saved::v1;
 const MAX_LENGTH: usize = 1024;
 
 /// A ticker, or a numeric identifier. The symbols of one book are all of one kind.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(untagged)]
 pub enum Symbol<'a> {
     Text(Cow<'a, str>),
     Number(i64),
@@ -54,6 +56,15 @@ impl Symbol<'_> {
             "symbols must be all text or all integers, got {self} beside {peer}"
         );
         Ok(())
+    }
+
+    /// Its two codes run together, if it could be a currency pair.
+    pub(in crate::book) fn pair_key(&self) -> Option<String> {
+        if let Self::Text(text) = self {
+            volshift_portfolio::currency::pair_key(text)
+        } else {
+            None
+        }
     }
 
     /// A number that rises with symbols of one kind, and tells most of them apart.

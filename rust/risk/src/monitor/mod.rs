@@ -113,9 +113,8 @@ impl Monitor {
         monitor
     }
 
-    /// A new monitor set up like this one, but for a market in `zone`.
-    pub fn in_zone(&self, zone: Zone) -> Result<Self> {
-        let options = Options { zone: Some(zone), ..self.options().clone() };
+    /// A new monitor with the constants and the model of this one.
+    pub fn with_options(&self, options: Options) -> Result<Self> {
         Self::new(options, self.constants().clone(), self.model().cloned())
     }
 

@@ -114,8 +114,7 @@ impl Ticks<'_> {
         }
     }
 
-    /// [`Tick::check`] for each row.
-    pub fn check(&self, options: &Options, needs_time: bool) -> Result<()> {
+    pub fn check_lengths(&self) -> Result<()> {
         let rows = self.values.len();
         let lengths =
             [self.times.map(<[_]>::len), self.highs.map(<[_]>::len), self.lows.map(<[_]>::len)];
@@ -123,10 +122,16 @@ impl Ticks<'_> {
             lengths.into_iter().flatten().all(|length| length == rows),
             "columns must have one length"
         );
+        Ok(())
+    }
+
+    /// [`Tick::check`] for each row.
+    pub fn check(&self, options: &Options, needs_time: bool) -> Result<()> {
+        self.check_lengths()?;
         if self.is_plainly_sound(options) && (self.times.is_some() || !needs_time) {
             return Ok(());
         }
-        (0..rows).try_for_each(|row| {
+        (0..self.values.len()).try_for_each(|row| {
             self.at(row).check(options, needs_time).map_err(|error| error.at_row(row))
         })
     }

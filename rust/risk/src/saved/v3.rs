@@ -38,10 +38,76 @@ pub struct Book {
     pub blank: Monitor,
     pub window: usize,
     pub seed: u64,
-    pub positions: Vec<(v1::Symbol, Position)>,
+    pub portfolio: Portfolio,
+    /// The symbols whose values are of another kind than the blank's.
+    pub values: Vec<(v1::Symbol, Values)>,
     pub zones: Vec<(v1::Symbol, String)>,
     pub members: Vec<Member>,
     pub record: Record,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Values {
+    Prices,
+    Levels,
+    Returns,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Portfolio {
+    pub holdings: Vec<Holding>,
+    pub positions: Vec<(v1::Symbol, Position)>,
+    pub currency: Option<String>,
+    pub fx: Vec<(String, Rate)>,
+    pub nav: Option<f64>,
+    pub benchmark: Vec<(v1::Symbol, f64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Rate {
+    Symbol(v1::Symbol),
+    Peg(f64),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Holding {
+    pub symbol: v1::Symbol,
+    pub underlying: Option<v1::Symbol>,
+    pub vol_symbol: Option<v1::Symbol>,
+    pub portfolio: String,
+    pub labels: Vec<(String, String)>,
+    pub kind: Kind,
+    /// Its quantity, value, weight and money.
+    pub sizes: [Option<f64>; 4],
+    pub currency: Option<String>,
+    pub base: Option<String>,
+    /// Its multiplier, beta, dv01, duration, convexity, strike, implied volatility, price, rate and
+    /// dividend yield.
+    pub numbers: [Option<f64>; 10],
+    pub expiry: Option<Expiry>,
+    pub is_priced_in_kind: bool,
+    /// A volatility, and the level of its symbol.
+    pub mark: Option<(f64, Option<f64>)>,
+}
+
+/// A new kind goes last.
+#[derive(Serialize, Deserialize)]
+pub enum Kind {
+    Stock,
+    Future,
+    Inverse,
+    Fx,
+    Cash,
+    Bond,
+    Call,
+    Put,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Expiry {
+    Date(i64),
+    Wall(i64),
+    Instant(i64),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -91,7 +157,7 @@ pub struct Record {
 #[derive(Serialize, Deserialize)]
 pub struct Period {
     pub after: i64,
-    pub positions: Vec<(v1::Symbol, Position)>,
+    pub portfolio: Portfolio,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -125,10 +125,23 @@ impl Symbols<'_> {
 struct Track {
     times: Times,
     moves: Moves,
+    role: Role,
+    /// The day of the latest leap that was noted because the symbol is held.
+    leapt_on: Option<i64>,
+}
+
+/// How one symbol differs from the rest.
+#[derive(Clone, Copy, Default)]
+pub struct Role {
+    pub values: Option<Values>,
+    /// Each leap of one that is held is found, and not only the first of all.
+    pub is_held: bool,
 }
 
 /// So many ticks show the doubts that concern a whole series.
 const OPENING: usize = 2048;
+/// The most leaps of held symbols that one call finds: the latest.
+const MOST_LEAPS: usize = 10;
 
 pub struct Watch {
     rules: Rules,
@@ -136,6 +149,7 @@ pub struct Watch {
     probe: Option<Probe>,
     tracks: Vec<Track>,
     places: FxHashMap<u64, usize>,
+    roles: FxHashMap<u64, Role>,
     has_opened: bool,
     said: u16,
     found: Vec<Finding>,
@@ -143,9 +157,19 @@ pub struct Watch {
 
 impl Watch {
     pub fn new(rules: Rules, model_volatility: Option<f64>) -> Self {
-        let (tracks, places, found) = Default::default();
+        let (tracks, places, roles, found) = Default::default();
         let probe = model_volatility.map(Probe::new);
-        Self { rules, model_volatility, probe, tracks, places, has_opened: false, said: 0, found }
+        Self {
+            rules,
+            model_volatility,
+            probe,
+            tracks,
+            places,
+            roles,
+            has_opened: false,
+            said: 0,
+            found,
+        }
     }
 
     pub fn reset(&mut self) {
@@ -158,6 +182,30 @@ impl Watch {
             let place = self.place(key);
             self.tracks[place].moves = Moves::default();
         }
+    }
+
+    /// Replaces the roles of all symbols.
+    pub fn set_roles(&mut self, roles: impl Iterator<Item = (u64, Role)>) {
+        let roles = roles.flat_map(|(key, role)| [(key, role), (!key, role)]).collect();
+        let before = std::mem::replace(&mut self.roles, roles);
+        for key in before.keys().chain(self.roles.keys()) {
+            if let Some(&place) = self.places.get(key) {
+                self.tracks[place].role = self.roles.get(key).copied().unwrap_or_default();
+            }
+        }
+    }
+
+    /// Goes on from a symbol's price, whose `usual` move is this share of it.
+    pub fn resume(&mut self, key: u64, price: f64, usual: f64) {
+        for key in [key, !key] {
+            let place = self.place(key);
+            self.tracks[place].moves = Moves::after(price, usual);
+        }
+    }
+
+    /// Forgets every symbol's past, and not what it has said.
+    pub fn forget(&mut self) {
+        (self.tracks, self.places, self.probe) = Default::default();
     }
 
     /// What was found since the last call.
@@ -188,7 +236,8 @@ impl Watch {
         self.first(ticks.0, ticks.1, rows.min(opening.max(rows / 256)), 0);
         ticks.0.0.iter().for_each(|&key| {
             let place = self.place(key);
-            self.tracks[place] = Track::default();
+            let Track { role, leapt_on, .. } = self.tracks[place];
+            self.tracks[place] = Track { role, leapt_on, ..Track::default() };
         });
         let keys: Vec<_> = closes.0.0.iter().map(|key| !key).collect();
         // The closes have codes of their own, which are told apart by following the ticks'.
@@ -215,7 +264,8 @@ impl Watch {
     #[inline]
     fn place(&mut self, key: u64) -> usize {
         *self.places.entry(key).or_insert_with(|| {
-            self.tracks.push(Track::default());
+            let role = self.roles.get(&key).copied().unwrap_or_default();
+            self.tracks.push(Track { role, ..Track::default() });
             self.tracks.len() - 1
         })
     }
@@ -223,7 +273,8 @@ impl Watch {
     #[inline(always)]
     fn step(&mut self, place: usize, code: usize, value: f64, time: i64, naive: bool) {
         // A monitor skips or refuses these.
-        if !value.is_finite() || (value <= 0.0 && self.rules.values == Values::Prices) {
+        let values = self.tracks[place].role.values.unwrap_or(self.rules.values);
+        if !value.is_finite() || (value <= 0.0 && values == Values::Prices) {
             return;
         }
         if time != NO_TIME {
@@ -234,7 +285,8 @@ impl Watch {
                 return;
             }
         }
-        if let Some((doubt, time)) = self.tracks[place].moves.step(value, time, self.rules.values) {
+        if let Some((doubt, time)) = self.tracks[place].moves.step(value, time, values) {
+            self.allow_leap(place, doubt, time);
             self.note(doubt, code, time, naive);
         }
         if let Some(verdict) =
@@ -245,11 +297,30 @@ impl Watch {
         }
     }
 
+    /// Lets a held symbol's leap be noted, though one has been, on any day but that of its last.
+    #[cold]
+    fn allow_leap(&mut self, place: usize, doubt: Doubt, time: i64) {
+        let (track, day) = (&mut self.tracks[place], Some(time.div_euclid(crate::DAY)));
+        let is_leap = |doubt: Doubt| matches!(doubt, Doubt::Leap { .. });
+        if track.role.is_held
+            && is_leap(doubt)
+            && std::mem::replace(&mut track.leapt_on, day) != day
+        {
+            self.said &= !doubt.family();
+            let mut leaps = (0..self.found.len()).filter(|&at| is_leap(self.found[at].doubt));
+            if let Some(oldest) = leaps.next().filter(|_| leaps.count() + 1 >= MOST_LEAPS) {
+                self.found.remove(oldest);
+            }
+        }
+    }
+
     #[cold]
     fn note(&mut self, doubt: Doubt, code: usize, time: i64, naive: bool) {
         if self.said & doubt.explained_by() == 0 {
             self.said |= doubt.family();
-            self.found.retain(|earlier| earlier.doubt.explained_by() & doubt.family() == 0);
+            let explains =
+                |other: Doubt| (other.explained_by() ^ other.family()) & doubt.family() != 0;
+            self.found.retain(|earlier| !explains(earlier.doubt));
             let time = (time != NO_TIME).then_some(time);
             self.found.push(Finding { doubt, code, time, naive });
         }

@@ -30,6 +30,11 @@ pub struct Moves {
 }
 
 impl Moves {
+    /// As if it had watched moves of this `usual` share of the price, up to `price`.
+    pub fn after(price: f64, usual: f64) -> Self {
+        Self { last: price, centre: price, count: 1, usual: Some(usual), ..Self::default() }
+    }
+
     /// Gives any doubt, with the time that shows it.
     #[inline(always)]
     pub fn step(&mut self, value: f64, time: i64, values: Values) -> Option<(Doubt, i64)> {

@@ -1,91 +1,98 @@
 //! The portfolio's record: its hypothetical profit at each bar time, against the VaR made before.
 //!
-//! It watches bars, and never closes one. Each held symbol keeps a [`Trail`] of the bars that it
-//! has closed, and a row takes from the trails once every position has moved past its time. So the
+//! It watches bars, and never closes one. Each symbol that is needed keeps a [`Trail`] of the bars
+//! that it has closed, and a row takes from the trails once all have moved past its time. So the
 //! rows do not depend on the order in which different symbols' ticks arrive.
 
+mod row;
 mod saving;
 mod trail;
 mod waiting;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
+pub use row::sums;
+use row::{Lines, advance};
 pub use trail::{Close, Trail};
-use volshift_numerics::check::MAX_VALUE;
-use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Job, Result};
-use volshift_portfolio::{Forecast, Holding};
-pub use waiting::Progress;
-use waiting::{Front, Key, Last, next_row};
+use waiting::{Front, Key, next_row};
+pub use waiting::{Last, Progress};
 
-use super::journal::{Journal, Mark, Row};
-use super::measures::market;
+use super::journal::Journal;
+use super::plan::{Needed, Plan};
 use super::universe::Universe;
-use super::{Position, Positions, Symbol};
-use crate::time::Cursor;
+use super::{Portfolio, Symbol};
+use crate::time::{Cursor, DAY};
 
 #[derive(Clone, Debug, Default)]
 pub struct Record {
     last: Option<Last>,
-    /// The positions for the next row, and then those that the book has held since.
+    /// The portfolio for the next row, and then those that the book has held since.
     periods: VecDeque<Period>,
     /// Whether the book is known to hold the last of those still.
     is_current: bool,
+    /// Whether the periods were all known from the start, as in a replay of holdings through time.
+    is_planned: bool,
 }
 
 #[derive(Clone, Debug)]
 struct Period {
-    /// The time of the newest bar that had closed when these were taken up.
-    after: i64,
-    held: Vec<Held>,
-}
-
-#[derive(Clone, Debug)]
-struct Held {
-    symbol: Symbol<'static>,
-    position: Position,
-    /// Its member, once that is known.
-    place: Option<usize>,
+    /// The last row that is not its own.
+    after: Last,
+    plan: Arc<Plan>,
 }
 
 impl Record {
+    /// A record of portfolios that each follow a time or a date, in order.
+    pub fn planned(universe: &mut Universe, portfolios: Vec<(Last, Portfolio)>) -> Self {
+        let first = (Last { time: i64::MIN, date: None }, Portfolio::default());
+        let period = |(after, held)| Period {
+            after,
+            plan: Arc::new(Plan::new(Arc::new(held), universe, &[])),
+        };
+        let periods = [first].into_iter().chain(portfolios).map(period).collect();
+        let record = Self { last: None, periods, is_current: true, is_planned: true };
+        universe.follow(record.symbols().cloned().collect());
+        record
+    }
+
     pub fn note_new_positions(&mut self) {
         self.is_current = false;
     }
 
-    /// Takes up the book's positions, for the bars that have yet to close.
-    pub fn follow(&mut self, universe: &mut Universe, positions: &Positions) {
-        let before = self.periods.back().map(|period| period.held.iter());
-        let is_same = || {
-            before.is_some_and(|held| held.map(|one| (&one.symbol, &one.position)).eq(positions))
-        };
-        if std::mem::replace(&mut self.is_current, true) || is_same() {
+    pub fn has_rates(&self) -> bool {
+        self.periods.iter().any(|period| period.plan.has_rates)
+    }
+
+    /// Takes up the book's portfolio, for the bars that have yet to close.
+    pub fn follow(&mut self, universe: &mut Universe, portfolio: &Arc<Portfolio>) {
+        let is_same =
+            || self.periods.back().is_some_and(|period| period.plan.portfolio == *portfolio);
+        if self.is_current || is_same() {
+            self.is_current = true;
             return;
         }
-        let times = self
-            .symbols()
-            .chain(positions.keys())
-            .filter_map(|one| universe.monitor(one)?.last_time());
-        let after = times.max().unwrap_or(i64::MIN);
-        if self.periods.back().is_some_and(|period| period.after >= after) {
+        let plan = Arc::new(Plan::new(portfolio.clone(), universe, &[]));
+        let symbols = self.symbols().chain(plan.factors.iter().map(|needed| &needed.symbol));
+        let time =
+            symbols.filter_map(|one| universe.monitor(one)?.last_time()).max().unwrap_or(i64::MIN);
+        if self.periods.back().is_some_and(|period| period.after.time >= time) {
             self.periods.pop_back();
         }
-        let held = positions.iter().map(|(symbol, &position)| Held {
-            symbol: symbol.clone(),
-            position,
-            place: None,
-        });
-        self.periods.push_back(Period { after, held: held.collect() });
+        self.periods.push_back(Period { after: Last { time, date: None }, plan });
+        self.is_current = true;
         universe.follow(self.symbols().cloned().collect());
     }
 
-    /// Keeps a symbol's exposures when its prices are multiplied by `factor`.
-    pub fn rebase(&mut self, symbol: &Symbol, factor: f64) {
-        for held in self.periods.iter_mut().flat_map(|period| &mut period.held) {
-            if let (Position::Units(units), true) = (&mut held.position, held.symbol == *symbol) {
-                *units = (*units / factor).clamp(-MAX_VALUE, MAX_VALUE);
-            }
+    /// Changes each of its portfolios, and finds their symbols again.
+    pub fn change(&mut self, universe: &mut Universe, change: impl Fn(&mut Portfolio)) {
+        for Period { plan, .. } in &mut self.periods {
+            let mut portfolio = Portfolio::clone(&plan.portfolio);
+            change(&mut portfolio);
+            *plan = Arc::new(Plan::new(Arc::new(portfolio), universe, &[]));
         }
+        universe.follow(self.symbols().cloned().collect());
     }
 
     /// Writes the rows that need wait no longer.
@@ -96,91 +103,110 @@ impl Record {
         journal: &mut Journal,
         job: &Job,
     ) -> Result<()> {
-        for held in self.periods.iter_mut().flat_map(|period| &mut period.held) {
-            held.place = held.place.or_else(|| universe.place(&held.symbol));
-        }
-        while let Some(Period { held, .. }) = self.periods.front() {
+        let is_known = |time: i64| progress.known.is_none_or(|known| time <= known);
+        'periods: while !self.periods.is_empty() {
+            let plan = self.first_plan(universe);
+            let held = &plan.factors;
             journal.stragglers +=
                 self.last.map_or(0, |last| pass_over_history(universe, held, last));
             let (front, until) =
                 (Front::new(universe, held, progress), self.periods.get(1).map(|next| next.after));
-            let is_own = |&(_, time): &(Key, i64)| until.is_none_or(|until| time <= until);
-            while let Some((key, _)) = next_row(universe, held, self.last).filter(is_own) {
-                if !front.has_passed(key, self.last, universe, held) {
+            let own_row = |universe: &Universe, last| {
+                next_row(universe, held, last)
+                    .filter(|&row| until.is_none_or(|until| until.is_by(row)))
+            };
+            while let Some((key, time)) = own_row(universe, self.last) {
+                if !(is_known(time) && front.has_passed(key, self.last, universe, held)) {
                     return Ok(());
                 }
                 job.check()?;
                 take_open_bars(universe, held, &front, key);
-                self.last = Some(self.write_row(universe, key, journal)?);
+                let (mut row, (time, wall, is_daily)) =
+                    Lines::new(universe, &plan).take_row(universe, key, self.last, journal)?;
+                let last =
+                    Last { time, date: if let Key::Date(date) = key { Some(date) } else { None } };
+                self.last = Some(last);
+                // What is held at a close is what the forecasts from that close are for.
+                let is_near = |until: Last| {
+                    until.time.saturating_sub(time) < DAY
+                        || until.date.is_some_and(|date| Some(date) == last.date)
+                };
+                let is_last = self.is_planned
+                    && until.is_some_and(is_near)
+                    && own_row(universe, self.last).is_none();
+                if self.is_planned {
+                    (0..universe.members.len()).for_each(|place| {
+                        advance(universe, place, journal, |close| last.has_passed(close))
+                    });
+                }
+                if is_last {
+                    self.next_period(universe, journal);
+                }
+                let next = if is_last { self.first_plan(universe) } else { plan.clone() };
+                Lines::new(universe, &next).look_ahead(universe, &mut row, journal)?;
+                let wall = if is_daily {
+                    wall
+                } else {
+                    Cursor::default().wall(universe.blank.zone(), time)
+                };
+                journal.add_row(time, wall, row, Some(next));
+                if is_last {
+                    continue 'periods;
+                }
             }
-            let is_over = |until| {
-                self.last.is_some_and(|last| last.time >= until)
-                    || front.has_passed(Key::Time(until), self.last, universe, held)
+            let is_over = |Last { time: until, .. }| {
+                is_known(until)
+                    && (self.last.is_some_and(|last| last.time >= until)
+                        || front.has_passed(Key::Time(until), self.last, universe, held))
             };
             if !until.is_some_and(is_over) {
                 break;
             }
-            catch_up(universe, held, &self.periods[1]);
-            self.periods.pop_front();
-            universe.follow(self.symbols().cloned().collect());
+            self.next_period(universe, journal);
         }
         Ok(())
     }
 
     fn symbols(&self) -> impl Iterator<Item = &Symbol<'static>> {
-        self.periods.iter().flat_map(|period| &period.held).map(|held| &held.symbol)
+        self.periods.iter().flat_map(|period| &period.plan.factors).map(|needed| &needed.symbol)
     }
 
-    fn write_row(&self, universe: &mut Universe, key: Key, journal: &mut Journal) -> Result<Last> {
-        let (held, moves) = (&self.periods[0].held, universe.moves());
-        let (_, before) = forecast(universe, held, 0)?;
-        let (mut profit, mut spans_gap, mut stamp) = (0.0, false, None);
-        for (place, position) in held.iter().filter_map(|one| Some((one.place?, one.position))) {
-            let Some(trail) = universe.members[place].trail_mut() else { continue };
-            while let Some(close) = trail.take_if(|close| key.lead_of(close) <= 0) {
-                let Close { bar, has_return, .. } = close;
-                if let Some(exposure) = position.exposure(trail.view.price).filter(|_| has_return) {
-                    profit += moves.profit(exposure, bar.ret);
-                    spans_gap |= close.spans_gap;
-                    journal.stragglers +=
-                        u64::from(self.last.is_some_and(|last| last.has_passed(&close)));
-                }
-                if key.lead_of(&close) == 0 {
-                    stamp = stamp.max(Some((bar.time, bar.wall, bar.is_daily)));
-                }
-                let (ret, price) = (has_return.then_some(bar.ret), close.after.price);
-                journal.marks.push(Mark { place, ret, price });
-                trail.advance(close);
-            }
+    /// That of the next row, with the members of any symbols that have been seen since it was made.
+    fn first_plan(&mut self, universe: &Universe) -> Arc<Plan> {
+        let plan = &mut self.periods[0].plan;
+        if plan
+            .factors
+            .iter()
+            .any(|one| one.place.is_none() && universe.place(&one.symbol).is_some())
+        {
+            Arc::make_mut(plan)
+                .factors
+                .iter_mut()
+                .for_each(|one| one.place = universe.place(&one.symbol));
         }
-        let mut row = Row::new(profit, &before, spans_gap);
-        for outlook in 1..=universe.blank.options().horizons.len() {
-            let (volatility, risks) = forecast(universe, held, outlook)?;
-            row.add_horizon(volatility, &risks);
-        }
-        let (time, wall, is_daily) = stamp.expect("a bar gave the key");
-        let wall =
-            if is_daily { wall } else { Cursor::default().wall(universe.blank.zone(), time) };
-        journal.add_row(time, wall, row);
-        Ok(Last { time, date: if let Key::Date(date) = key { Some(date) } else { None } })
+        plan.clone()
     }
-}
 
-/// Passes over the bars that a period's new symbols closed while they were not held.
-fn catch_up(universe: &mut Universe, before: &[Held], period: &Period) {
-    let is_new =
-        |held: &&Held| before.binary_search_by(|one| one.symbol.cmp(&held.symbol)).is_err();
-    for place in period.held.iter().filter(is_new).filter_map(|held| held.place) {
-        let Some(trail) = universe.members[place].trail_mut() else { continue };
-        while let Some(close) = trail.take_if(|close| close.bar.time <= period.after) {
-            trail.advance(close);
+    /// Goes on to the next portfolio, passing over the bars that its new symbols closed before it.
+    fn next_period(&mut self, universe: &mut Universe, journal: &mut Journal) {
+        let before = self.periods.pop_front().expect("there are two").plan;
+        let (plan, after) = (self.first_plan(universe), self.periods[0].after);
+        let new = plan.factors.iter().filter(|needed| before.index(&needed.symbol).is_none());
+        for place in new.filter_map(|needed| needed.place) {
+            advance(universe, place, journal, |close| after.has_passed(close));
+        }
+        if self.is_planned {
+            let lines = Lines::new(universe, &plan);
+            Arc::make_mut(&mut self.periods[0].plan).mark(&lines.quotes());
+        } else {
+            universe.follow(self.symbols().cloned().collect());
         }
     }
 }
 
-/// The past of a position that has been in no row is history, and no part of the next row's profit.
+/// The past of a symbol that has been in no row is history, and no part of the next row's profit.
 /// Gives the number of returns that are passed over.
-fn pass_over_history(universe: &mut Universe, held: &[Held], last: Last) -> u64 {
+fn pass_over_history(universe: &mut Universe, held: &[Needed], last: Last) -> u64 {
     let mut returns = 0;
     for place in held.iter().filter_map(|held| held.place) {
         let trail = universe.members[place].trail_mut();
@@ -194,7 +220,7 @@ fn pass_over_history(universe: &mut Universe, held: &[Held], last: Last) -> u64 
 }
 
 /// A row that waits no longer takes the open bars that belong in it as they stand. Those stay open.
-fn take_open_bars(universe: &mut Universe, held: &[Held], front: &Front, key: Key) {
+fn take_open_bars(universe: &mut Universe, held: &[Needed], front: &Front, key: Key) {
     for (index, start) in front.open_by(key) {
         let Some(member) = held[index].place.map(|place| &mut universe.members[place]) else {
             continue;
@@ -208,32 +234,4 @@ fn take_open_bars(universe: &mut Universe, held: &[Held], front: &Front, key: Ke
             trail.waiting.push_back(close);
         }
     }
-}
-
-/// The volatility and each level's risk as of the last row: for the next bar with `outlook` 0, or
-/// for a horizon, counted from 1.
-fn forecast(
-    universe: &Universe,
-    held: &[Held],
-    outlook: usize,
-) -> Result<(Option<f64>, Vec<Option<Risk>>)> {
-    let (options, moves) = (universe.blank.options(), universe.moves());
-    let (mut factors, mut holdings) =
-        (Vec::with_capacity(held.len()), Vec::with_capacity(held.len()));
-    for one in held {
-        if let Some(trail) = one.place.and_then(|place| universe.members[place].trail())
-            && let Some(exposure) = one.position.exposure(trail.view.price)
-        {
-            holdings.push(Holding { factor: factors.len(), exposure, moves });
-            factors.push(trail.factor(outlook));
-        }
-    }
-    if holdings.is_empty() {
-        return Ok((None, vec![None; options.levels.len()]));
-    }
-    let market =
-        market(&universe.blank, factors, outlook.checked_sub(1).map(|own| options.horizons[own]));
-    // A row is written whole or not at all, so this is not interrupted.
-    let forecast = Forecast::new(&market, &holdings, &Job::default())?;
-    Ok((forecast.volatility(), options.levels.iter().map(|&level| forecast.risk(level)).collect()))
 }

@@ -1,17 +1,20 @@
 //! The record to and from its saved types. The trails are saved with their members.
 
-use volshift_numerics::{Result, require};
+use std::sync::Arc;
 
-use super::{Held, Last, Period, Record};
+use volshift_numerics::Result;
+
+use super::{Last, Period, Record};
+use crate::book::Portfolio;
+use crate::book::plan::Plan;
 use crate::book::universe::Universe;
-use crate::book::{Position, Symbol};
 use crate::saved::v3;
 
 impl Record {
     pub fn saved(&self) -> v3::Record {
-        let period = |Period { after, held }: &Period| v3::Period {
-            after: *after,
-            positions: held.iter().map(|one| (one.symbol.saved(), one.position.saved())).collect(),
+        let period = |Period { after, plan }: &Period| v3::Period {
+            after: after.time,
+            portfolio: plan.portfolio.saved(),
         };
         let last = self.last.map(|Last { time, date }| (time, date));
         v3::Record { last, periods: self.periods.iter().map(period).collect() }
@@ -19,34 +22,21 @@ impl Record {
 
     /// `universe` has its members, with their trails.
     pub fn restore(saved: v3::Record, universe: &mut Universe) -> Result<Self> {
-        let held = |(symbol, position)| Held {
-            symbol: Symbol::restore(symbol),
-            position: Position::restore(position),
-            place: None,
+        let period = |v3::Period { after, portfolio }| {
+            let portfolio = Portfolio::restore(portfolio);
+            portfolio.check(None)?;
+            let plan = Arc::new(Plan::new(Arc::new(portfolio), universe, &[]));
+            Ok(Period { after: Last { time: after, date: None }, plan })
         };
-        let period = |v3::Period { after, positions }| Period {
-            after,
-            held: positions.into_iter().map(held).collect(),
-        };
-        let last = saved.last.map(|(time, date)| Last { time, date });
+        let periods = saved.periods.into_iter().map(period).collect::<Result<_>>()?;
         let record = Self {
-            last,
-            periods: saved.periods.into_iter().map(period).collect(),
-            is_current: false,
+            last: saved.last.map(|(time, date)| Last { time, date }),
+            periods,
+            ..Self::default()
         };
-        let is_sound = |Period { held, .. }: &Period| {
-            held.is_sorted_by(|a, b| a.symbol < b.symbol)
-                && held.iter().all(|one| one.position.is_sound())
-        };
-        let followed: std::collections::HashSet<_> = record.symbols().cloned().collect();
-        let mut members = universe.members.iter();
-        let has_trails =
-            members.all(|member| member.trail().is_some() == followed.contains(&member.symbol));
-        require!(
-            has_trails && record.periods.iter().all(is_sound),
-            "the portfolio's record is malformed"
-        );
-        universe.follow(followed);
+        let trailed = universe.members.iter().filter(|member| member.trail().is_some());
+        universe.follow(trailed.map(|member| member.symbol.clone()).collect());
+        universe.follow(record.symbols().cloned().collect());
         Ok(record)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use volshift_numerics::{Result, require};
-use volshift_portfolio::{Bar, Factor, History};
+use volshift_portfolio::{Bar, Factor, History, Moves};
 
 use crate::monitor::{Layout, Monitor, Outlook};
 use crate::saved::v3;
@@ -110,7 +110,7 @@ impl Trail {
     }
 
     /// Takes out the oldest bar, if it `is_due`.
-    pub fn take_if(&mut self, is_due: impl Fn(&Close) -> bool) -> Option<Close> {
+    pub fn take_if(&mut self, is_due: impl FnOnce(&Close) -> bool) -> Option<Close> {
         self.waiting.front().filter(|close| is_due(close))?;
         self.waiting.pop_front()
     }
@@ -122,13 +122,14 @@ impl Trail {
     }
 
     /// As a factor for the next bar, with `outlook` 0, or for a horizon, counted from 1.
-    pub fn factor(&self, outlook: usize) -> Factor<'_> {
+    pub fn factor(&self, outlook: usize, moves: Moves) -> Factor<'_> {
         let (View { bar_length, next_time, .. }, outlook) =
             (&self.view, &self.view.outlooks[outlook]);
         let (volatility, risks) = (outlook.volatility, &outlook.risks[..]);
         Factor {
             history: &self.history,
             latest: self.history.latest().copied(),
+            moves,
             volatility,
             risks,
             bar_length: *bar_length,

@@ -2,7 +2,8 @@
 
 use volshift_portfolio::has_stopped_by;
 
-use super::{Close, Held};
+use super::Close;
+use crate::book::plan::Needed;
 use crate::book::universe::{Member, Universe};
 use crate::time::{DAY, MINUTE};
 
@@ -21,12 +22,14 @@ pub struct Progress {
     pub disorder: i64,
     /// The instant by which all bars have been closed.
     pub flushed: Option<i64>,
+    /// If there is one, no row after this instant is written.
+    pub known: Option<i64>,
 }
 
 impl Progress {
     /// After the bars that ended by `time`, or all, have been closed.
     pub fn flushed(time: Option<i64>) -> Self {
-        Self { disorder: 0, flushed: Some(time.unwrap_or(i64::MAX)) }
+        Self { disorder: 0, flushed: Some(time.unwrap_or(i64::MAX)), known: None }
     }
 }
 
@@ -60,6 +63,14 @@ pub struct Last {
 }
 
 impl Last {
+    /// Whether a row, with the time of its first bar, is this one or an earlier one.
+    pub fn is_by(self, (key, time): (Key, i64)) -> bool {
+        match (key, self.date) {
+            (Key::Date(date), Some(own)) => date <= own,
+            _ => time <= self.time,
+        }
+    }
+
     /// Whether a bar belonged in this row, or in an earlier one.
     pub fn has_passed(self, close: &Close) -> bool {
         match self.date.filter(|_| close.bar.is_daily) {
@@ -70,7 +81,7 @@ impl Last {
 }
 
 /// The key of the next row that some position has closed a bar for, and that bar's time.
-pub fn next_row(universe: &Universe, held: &[Held], last: Option<Last>) -> Option<(Key, i64)> {
+pub fn next_row(universe: &Universe, held: &[Needed], last: Option<Last>) -> Option<(Key, i64)> {
     let trails = || held.iter().filter_map(|one| universe.members[one.place?].trail());
     // A first price has no profit, and so starts no row but the very first.
     let is_due =
@@ -100,8 +111,8 @@ pub struct Front {
 type Newest = ((i64, i64), bool);
 
 impl Front {
-    pub fn new(universe: &mut Universe, held: &[Held], progress: Progress) -> Self {
-        let newest = |one: &Held| {
+    pub fn new(universe: &mut Universe, held: &[Needed], progress: Progress) -> Self {
+        let newest = |one: &Needed| {
             let member = &mut universe.members[one.place?];
             // Without `every`, another intraday row may come with the same stamp.
             let is_final = member.monitor.options().every.is_some() || member.monitor.is_daily();
@@ -117,9 +128,9 @@ impl Front {
         key: Key,
         last: Option<Last>,
         universe: &Universe,
-        held: &[Held],
+        held: &[Needed],
     ) -> bool {
-        let (Progress { disorder, flushed }, blank) = (self.progress, &universe.blank);
+        let (Progress { disorder, flushed, .. }, blank) = (self.progress, &universe.blank);
         let members = || held.iter().map(|one| one.place.map(|place| &universe.members[place]));
         let is_flushed = |member: Option<&Member>| match (flushed, blank.options().every, key) {
             (Some(i64::MAX), ..) => true,

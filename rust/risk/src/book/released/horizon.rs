@@ -10,9 +10,10 @@ use volshift_numerics::{Job, Result};
 use super::Released;
 use super::overlap::{self, Overlap};
 use super::portfolio::{Exposure, Price, dot, mark_apart};
+use super::results::{Holding, PortfolioRisk};
 use super::scenarios::Scenarios;
+use crate::book::Positions;
 use crate::book::universe::Universe;
-use crate::book::{Holding, PortfolioRisk, Positions};
 
 /// The fewest blocks that give correlations, and the fewest days that replace half-hours.
 const LEAST_BLOCKS: usize = 20;

@@ -7,8 +7,10 @@ use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Job, Result, require};
 
 use super::Released;
+use volshift_portfolio::Valued;
+
 use crate::book::Positions;
-use crate::book::journal::{Journal, Mark, Row};
+use crate::book::journal::{Journal, Row, Step};
 use crate::book::universe::Universe;
 use crate::monitor::{Monitor, Reading, Tick};
 use crate::saved::v2;
@@ -126,11 +128,12 @@ impl Keeper<'_> {
         act: impl FnOnce(&mut Monitor) -> Option<&Reading>,
     ) {
         let (has_zones, members) = (self.universe.has_zones(), self.universe.members.len());
-        let (moves, member) = (self.universe.moves(), &mut self.universe.members[place]);
-        let price = member.monitor.last_close();
+        let member = &mut self.universe.members[place];
+        let (price, moves) = (member.monitor.last_close(), member.quote().moves);
         let Some((reading, Some(entry))) = member.apply(has_zones, act) else { return };
         journal.add_bar(place, reading);
-        journal.marks.push(Mark { place, ret: reading.ret, price: reading.price });
+        let step = Step { place, ret: reading.ret, price: reading.price, clock: None };
+        journal.path.iter_mut().for_each(|path| path.steps.push(step));
         let (time, ret) = (reading.time.unwrap_or(entry.key), reading.ret);
         let is_skipped = reading.gap == Some(true) && reading.judged.volatility.is_none();
         self.method.history.record(entry, place, members);
@@ -138,7 +141,7 @@ impl Keeper<'_> {
         let ledger = &mut self.method.ledger;
         let exposure = self.positions.get(&member.symbol).and_then(|held| held.exposure(price));
         if let Some((exposure, ret)) = exposure.zip(ret) {
-            ledger.profit += moves.profit(exposure, ret);
+            ledger.profit += Valued::plain(0, exposure).profit(|_| moves.gain(ret));
             ledger.spans_gap |= is_skipped;
         }
         let is_settled = ledger.forecasts.is_empty();
@@ -171,7 +174,7 @@ impl Keeper<'_> {
             let risks: Vec<_> = options.levels.iter().map(|&level| spread.at(level)).collect();
             row.add_horizon(spread.volatility, &risks);
         }
-        journal.add_row(time, wall, row);
+        journal.add_row(time, wall, vec![row], None);
         self.method.ledger = Ledger { key: self.method.ledger.key, ..Ledger::default() };
         Ok(())
     }

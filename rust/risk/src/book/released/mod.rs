@@ -7,10 +7,12 @@ mod horizon;
 mod ledger;
 mod overlap;
 mod portfolio;
+mod results;
 mod scenarios;
 
 pub use history::{Entry, History};
 pub use ledger::{Keeper, Ledger};
+pub use results::PortfolioRisk;
 
 #[derive(Clone, Debug)]
 pub struct Released {

@@ -10,10 +10,11 @@ use volshift_numerics::{Job, Result, random};
 
 use super::Released;
 use super::overlap::{self, Overlap};
+use super::results::{Holding, PortfolioRisk};
 use super::scenarios::Scenarios;
 use crate::backtest::tail_size;
 use crate::book::universe::Universe;
-use crate::book::{Holding, PortfolioRisk, Positions, Symbol};
+use crate::book::{Positions, Symbol};
 use crate::monitor::Monitor;
 
 /// Unit Student-t(5) draws. A stretch of them stands in for a symbol's shocks before it was ready,

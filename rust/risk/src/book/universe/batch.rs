@@ -37,10 +37,7 @@ impl Universe {
         ticks: Ticks,
         job: &Job,
     ) -> Result<Closed> {
-        require!(codes.len() == ticks.values.len(), "columns must have one length");
-        ticks.check(self.blank.options(), self.blank.needs_time())?;
-        let highest = codes.iter().fold(0, |highest, &code| code.max(highest));
-        require!(codes.is_empty() || (highest as usize) < symbols.len(), "a code has no symbol");
+        self.check(symbols, codes, ticks, self.blank.needs_time())?;
         let mut ascending: Vec<_> =
             symbols.iter().map(|one| (one.prefix(), one)).zip(0..).collect();
         ascending.sort_unstable();
@@ -109,7 +106,8 @@ impl Universe {
         let (size, unwatched) = (input.size(places.len()), Job::default());
         // A monitor of the pool takes longer to copy than to close two bars.
         let quick = if self.blank.model().is_none() { QUICK.max(2 * places.len()) } else { TINY };
-        let call = Call { input, ranks, blank: &self.blank, has_zones: self.has_zones() };
+        let (has_zones, has_own_values) = (self.has_zones(), self.has_own_values());
+        let call = Call { input, ranks, blank: &self.blank, has_zones, has_own_values };
         let mut all: Vec<_> = self.members.iter_mut().map(Some).collect();
         let mut members: Vec<_> = places.iter().filter_map(|&place| all[place].take()).collect();
         let is_veteran = |code: usize| places[code] < veterans;

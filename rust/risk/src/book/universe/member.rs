@@ -1,11 +1,11 @@
 //! One symbol of a book.
 
-use volshift_portfolio::{Bar, History};
+use volshift_portfolio::{Bar, Clock, Factor, History, Moves, Quote};
 
 use crate::book::Symbol;
 use crate::book::record::{Close, Trail};
 use crate::book::released::Entry;
-use crate::monitor::{Monitor, Reading};
+use crate::monitor::{Monitor, Options, Reading, Values};
 use crate::time::{Cursor, DAY, later};
 
 #[derive(Clone, Debug)]
@@ -40,6 +40,43 @@ impl Member {
 
     pub fn trail_mut(&mut self) -> Option<&mut Trail> {
         if let Past::Own(_, trail) = &mut self.past { trail.as_deref_mut() } else { None }
+    }
+
+    /// As a factor, without a forecast if it does not track the horizon.
+    pub fn factor(&self, horizon: Option<usize>) -> Factor<'_> {
+        let (monitor, outlook) = (&self.monitor, self.monitor.tracked_outlook(horizon));
+        let history = self.history().expect("its pool picked this method");
+        Factor {
+            history,
+            latest: history.latest().copied(),
+            moves: moves(monitor.options()),
+            volatility: outlook.and_then(|outlook| outlook.volatility),
+            risks: outlook.map_or(&[], |outlook| &outlook.risks),
+            bar_length: monitor.bar_length(),
+            next_time: monitor.latest().and_then(|reading| reading.next_time),
+        }
+    }
+
+    /// Its latest price.
+    pub fn quote(&self) -> Quote {
+        self.quote_of(self.monitor.latest_price(), self.history())
+    }
+
+    /// That at the portfolio's last row.
+    pub fn trailing_quote(&self) -> Option<Quote> {
+        self.trail().map(|trail| self.quote_of(trail.view.price, Some(&trail.history)))
+    }
+
+    fn quote_of(&self, price: Option<f64>, history: Option<&History>) -> Quote {
+        let (moves, has_zone) = (moves(self.monitor.options()), self.monitor.zone().is_some());
+        let latest = history.and_then(History::latest);
+        let clock = latest.map(|last| Clock {
+            time: last.time,
+            wall: last.wall,
+            is_daily: last.is_daily,
+            has_zone,
+        });
+        Quote { level: price.filter(|_| moves != Moves::Returns), moves, clock }
     }
 
     /// Starts a trail from where it now is, unless it has one, or drops that.
@@ -97,6 +134,14 @@ impl Member {
         let start = self.monitor.open_start()?;
         let is_date = self.monitor.is_daily() && self.monitor.intake().bars.opened_at_midnight();
         Some((start, if is_date { next_midnight(start) } else { self.wall(start) }))
+    }
+}
+
+pub(super) fn moves(options: &Options) -> Moves {
+    match options.values {
+        Values::Prices => Moves::Prices,
+        Values::Levels => Moves::Levels,
+        Values::Returns => Moves::Returns,
     }
 }
 

@@ -3,20 +3,21 @@
 mod batch;
 mod closed;
 mod member;
+mod overrides;
 mod share;
-mod zones;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 pub use batch::Closed;
+use member::moves;
 pub use member::{Member, Past};
-use volshift_numerics::Result;
+use overrides::Overrides;
 use volshift_numerics::table::{Column, Kind, flag};
-use volshift_portfolio::Moves;
-pub use zones::Zones;
+use volshift_numerics::{Result, require};
+use volshift_portfolio::{Factor, Quote};
 
 use super::{BookRows, Symbol, check_room};
-use crate::monitor::{Monitor, Reading, Rows, Values};
+use crate::monitor::{Monitor, Reading, Rows, Ticks};
 
 #[derive(Clone, Debug)]
 pub struct Universe {
@@ -26,27 +27,72 @@ pub struct Universe {
     /// In order of first sight.
     pub members: Vec<Member>,
     places: HashMap<Symbol<'static>, usize>,
-    pub zones: Zones,
+    overrides: Overrides,
+    /// The names of rates that have not been seen, and are to come.
+    pub expected: BTreeSet<Symbol<'static>>,
+    pub seed: u64,
     /// The symbols that the portfolio's record follows, seen or not.
     followed: HashSet<Symbol<'static>>,
 }
 
 impl Universe {
-    pub fn new(blank: Monitor, no_past: Past) -> Self {
-        let (members, places, zones, followed) = Default::default();
-        Self { blank, no_past, members, places, zones, followed }
+    pub fn new(blank: Monitor, no_past: Past, seed: u64) -> Self {
+        let (members, places, overrides, expected, followed) = Default::default();
+        Self { blank, no_past, members, places, overrides, expected, seed, followed }
     }
 
     pub fn clear(&mut self) {
-        (self.members, self.places, self.followed) = Default::default();
+        (self.members, self.places, self.expected, self.followed) = Default::default();
     }
 
-    pub fn moves(&self) -> Moves {
-        if self.blank.options().values == Values::Prices {
-            Moves::Logarithmic
-        } else {
-            Moves::Linear
+    /// The symbols that have been seen, and those that are expected.
+    pub fn known(&self) -> impl Iterator<Item = &Symbol<'static>> {
+        self.members.iter().map(|member| &member.symbol).chain(&self.expected)
+    }
+
+    /// That of a symbol that has not been seen.
+    pub fn no_quote(&self, symbol: &Symbol) -> Quote {
+        Quote { level: None, moves: moves(self.options_of(symbol)), clock: None }
+    }
+
+    pub fn no_factor(&self, symbol: &Symbol) -> Factor<'_> {
+        let Past::Own(history, _) = &self.no_past else {
+            unreachable!("its pool picked this method")
+        };
+        let (latest, volatility, risks, bar_length, next_time) = Default::default();
+        Factor {
+            history,
+            latest,
+            moves: self.no_quote(symbol).moves,
+            volatility,
+            risks,
+            bar_length,
+            next_time,
         }
+    }
+
+    /// Refuses ticks that it can't take. Each has a code, its index into `symbols`.
+    pub fn check(
+        &self,
+        symbols: &[Symbol],
+        codes: &[u32],
+        ticks: Ticks,
+        needs_time: bool,
+    ) -> Result<()> {
+        require!(codes.len() == ticks.values.len(), "columns must have one length");
+        let highest = codes.iter().fold(0, |highest, &code| code.max(highest));
+        require!(codes.is_empty() || (highest as usize) < symbols.len(), "a code has no symbol");
+        if !self.has_own_values() {
+            return ticks.check(self.blank.options(), needs_time);
+        }
+        ticks.check_lengths()?;
+        let options = Vec::from_iter(symbols.iter().map(|symbol| self.options_of(symbol)));
+        codes.iter().enumerate().try_for_each(|(row, &code)| {
+            ticks
+                .at(row)
+                .check(options[code as usize], needs_time)
+                .map_err(|error| error.at_row(row))
+        })
     }
 
     #[inline]
@@ -70,6 +116,42 @@ impl Universe {
     pub fn by_symbol(&self, mut places: Vec<usize>) -> Vec<usize> {
         places.sort_by_key(|&place| &self.members[place].symbol);
         places
+    }
+
+    pub fn is_followed(&self, symbol: &Symbol) -> bool {
+        self.followed.contains(&symbol.to_static())
+    }
+
+    /// The symbols that are followed and have not been seen, in ascending order.
+    pub fn absent(&self) -> Vec<Symbol<'static>> {
+        let absent: BTreeSet<_> =
+            self.followed.iter().filter(|one| self.place(one).is_none()).collect();
+        absent.into_iter().cloned().collect()
+    }
+
+    /// Drops the other members, which changes places.
+    pub fn retain(&mut self, is_kept: impl FnMut(&Member) -> bool) {
+        let count = self.members.len();
+        self.members.retain(is_kept);
+        if self.members.len() < count {
+            self.places =
+                self.members.iter().map(|member| member.symbol.clone()).zip(0..).collect();
+        }
+    }
+
+    /// Gives all that it knows of a symbol to one that it has not seen.
+    pub fn rename(&mut self, old: &Symbol<'static>, new: &Symbol<'static>) {
+        let (place, options) = (self.places.remove(old), self.overrides.of_symbols.remove(old));
+        if let Some(place) = place {
+            self.members[place].symbol = new.clone();
+            self.places.insert(new.clone(), place);
+            self.overrides.of_symbols.remove(new);
+            self.followed.remove(new);
+        }
+        self.overrides.of_symbols.extend(options.map(|options| (new.clone(), options)));
+        if self.followed.remove(old) {
+            self.followed.insert(new.clone());
+        }
     }
 
     /// Has these symbols, and no others, keep a trail of their bars.

@@ -52,6 +52,7 @@ pub struct Call<'a> {
     pub ranks: &'a [u32],
     pub blank: &'a Monitor,
     pub has_zones: bool,
+    pub has_own_values: bool,
 }
 
 impl<'a> Call<'a> {
@@ -161,8 +162,9 @@ impl<'a, 'b> Share<'a, 'b> {
     /// Takes its own ticks. Reading all in order is quicker than fetching each symbol's from afar.
     fn feed(&mut self, ticks: Ticks, codes: &[u32], job: &Job) -> Result<()> {
         let mut picked = [(0, 0); STRETCH];
-        let is_plain =
-            ticks.highs.or(ticks.lows).is_none() && !(ticks.naive && self.call.has_zones);
+        let is_plain = ticks.highs.or(ticks.lows).is_none()
+            && !(ticks.naive && self.call.has_zones)
+            && !self.call.has_own_values;
         let (plain_times, kind) =
             (ticks.times.filter(|_| is_plain), self.call.blank.options().values);
         while let Some(start) = self.row.filter(|_| self.pending < MOST_PENDING) {
@@ -198,10 +200,12 @@ impl<'a, 'b> Share<'a, 'b> {
         if ticks.naive && self.call.has_zones {
             intake.place(self.members[index].monitor.options(), &mut tick);
         }
-        if !open.absorb(self.call.blank.options().values, tick) {
+        // Members' options differ only in their values, and in their zones, which their grids know.
+        let alike =
+            if self.call.has_own_values { &self.members[index].monitor } else { self.call.blank };
+        if !open.absorb(alike.options().values, tick) {
             intake.bars.take_back(*open);
-            // Members' options differ only in their zones, which their grids know.
-            let bar = intake.advance(self.call.blank.options(), tick);
+            let bar = intake.advance(alike.options(), tick);
             *open = intake.bars.lend();
             self.enqueue(index, bar);
         }

@@ -1,18 +1,22 @@
 //! A book to and from its saved types: format 3 for pool v3, and the older ones for older pools.
 
+mod portfolio;
+
 use volshift_filters::state::{self, Payload, Persistent, Version};
 use volshift_numerics::{Result, require};
 
 use super::record::{Record, Trail};
 use super::released::{History, Ledger, Released};
 use super::universe::{Member, Past};
-use super::{Book, Method, Position, Symbol};
+use super::{Book, Method, Portfolio, Position, Symbol};
 use crate::monitor::{Monitor, Reading};
 use crate::saved::{v1, v2, v3};
 use crate::time::Zone;
 
 fn saved_zones(book: &Book) -> Vec<(v1::Symbol, String)> {
-    book.zones().iter().map(|(symbol, zone)| (symbol.saved(), zone.name().into())).collect()
+    let own =
+        book.overridden().filter_map(|(symbol, options)| Some((symbol, options.zone.as_ref()?)));
+    own.map(|(symbol, zone)| (symbol.saved(), zone.name().into())).collect()
 }
 
 fn saved_released(book: &Book, method: &Released) -> v2::Book {
@@ -23,7 +27,7 @@ fn saved_released(book: &Book, method: &Released) -> v2::Book {
         latest: member.monitor.latest().map(Reading::saved),
     };
     let (mut positions, mut quantities) = (Vec::new(), Vec::new());
-    for (symbol, position) in &book.positions {
+    for (symbol, position) in &book.portfolio.positions {
         match *position {
             Position::Money(money) => positions.push((symbol.saved(), money)),
             Position::Units(units) => quantities.push((symbol.saved(), units)),
@@ -31,7 +35,7 @@ fn saved_released(book: &Book, method: &Released) -> v2::Book {
     }
     v2::Book {
         blank: book.blank().saved().base,
-        seed: book.seed,
+        seed: book.universe.seed,
         positions,
         quantities,
         zones: saved_zones(book),
@@ -53,11 +57,11 @@ fn saved(book: &Book, record: &Record) -> v3::Book {
     v3::Book {
         blank: book.blank().saved(),
         window: book.window,
-        seed: book.seed,
-        positions: book
-            .positions
-            .iter()
-            .map(|(symbol, held)| (symbol.saved(), held.saved()))
+        seed: book.universe.seed,
+        portfolio: book.portfolio.saved(),
+        values: (book.overridden())
+            .filter(|(_, options)| options.values != book.blank().options().values)
+            .map(|(symbol, options)| (symbol.saved(), options.values.into()))
             .collect(),
         zones: saved_zones(book),
         members: book.universe.members.iter().map(member).collect(),
@@ -112,6 +116,9 @@ fn restore(saved: v3::Book) -> Result<Book> {
     let mut book = Book::new(Monitor::restore(saved.blank)?, saved.window, saved.seed)?;
     require!(!book.has_released_method(), "its pool lacks the portfolio's constants");
     restore_zones(&mut book, saved.zones)?;
+    for (symbol, values) in saved.values {
+        book.set_values(&Symbol::restore(symbol), values.into())?;
+    }
     for v3::Member { symbol, state, opened_at_midnight, latest, history, trail } in saved.members {
         let trail = trail.map(|trail| Trail::restore(trail, saved.window, book.blank().layout()));
         let past =
@@ -125,9 +132,9 @@ fn restore(saved: v3::Book) -> Result<Book> {
         };
         restore_member(&mut book, symbol, monitor, past)?;
     }
-    for (symbol, position) in saved.positions {
-        book.hold(&Symbol::restore(symbol), Position::restore(position))?;
-    }
+    let portfolio = Portfolio::restore(saved.portfolio);
+    book.check_portfolio(&portfolio)?;
+    *book.portfolio_mut() = portfolio;
     let record = Record::restore(saved.record, &mut book.universe)?;
     Ok(Book { method: Method::Factors(record), ..book })
 }

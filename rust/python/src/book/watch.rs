@@ -1,0 +1,69 @@
+//! A book with its checks of sense, which must know what is held.
+
+use std::collections::HashMap;
+
+use pyo3::prelude::*;
+use volshift_risk::book::Book;
+use volshift_risk::monitor::Values;
+use volshift_ticks::sense::{Role, Watch, key};
+
+/// The mean size of a return, in volatilities.
+const USUAL: f64 = 0.75;
+
+pub struct Inner {
+    pub book: Book,
+    watch: Watch,
+    knows_roles: bool,
+    /// A time that the user gave, whose type and zone results take.
+    pub time_like: Option<Py<PyAny>>,
+}
+
+impl Inner {
+    pub fn new(book: Book, watch: Watch) -> Self {
+        let mut inner = Self { book, watch, knows_roles: false, time_like: None };
+        inner.resume();
+        inner
+    }
+
+    /// The book, for a change to its portfolio or its kinds of values.
+    pub fn dealing(&mut self) -> &mut Book {
+        self.knows_roles = false;
+        &mut self.book
+    }
+
+    #[inline]
+    pub fn watched(&mut self) -> (&mut Book, &mut Watch) {
+        if !std::mem::replace(&mut self.knows_roles, true) {
+            let own = |values| Role { values: Some(values), is_held: false };
+            let each =
+                self.book.overridden().map(|(symbol, options)| (key(symbol), own(options.values)));
+            let mut roles: HashMap<_, _> = each.collect();
+            for needed in &self.book.plan().factors {
+                roles.entry(key(&needed.symbol)).or_default().is_held = true;
+            }
+            self.watch.set_roles(roles.into_iter());
+        }
+        (&mut self.book, &mut self.watch)
+    }
+
+    /// After symbols have gone.
+    pub fn watch_anew(&mut self) {
+        self.watch.forget();
+        self.resume();
+    }
+
+    /// Has the checks go on from the held symbols' last prices, so that the very next is judged.
+    fn resume(&mut self) {
+        for needed in &self.book.plan().factors {
+            let monitor = self
+                .book
+                .monitor(&needed.symbol)
+                .filter(|own| own.options().values == Values::Prices);
+            if let Some((price, volatility)) =
+                monitor.and_then(|own| own.latest_price().zip(own.outlook().volatility))
+            {
+                self.watch.resume(key(&needed.symbol), price, USUAL * volatility);
+            }
+        }
+    }
+}

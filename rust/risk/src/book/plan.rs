@@ -1,0 +1,229 @@
+//! A portfolio with the symbols that it needs: its prices, yields, volatilities and rates.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use volshift_portfolio::{Factor, Links, Mark, Market, Quote, Route, Source, Valued, currency};
+
+use super::universe::{Member, Universe};
+use super::{Holding, Portfolio, Position, Rate, Symbol};
+
+/// Its *lines* are the portfolio's holdings, and then its positions.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub portfolio: Arc<Portfolio>,
+    /// In ascending order.
+    pub factors: Vec<Needed>,
+    links: Vec<Links>,
+    /// Each position, and its index into the factors.
+    positions: Vec<(usize, Position)>,
+    /// Whether it looked for rates among the book's symbols, so that a new one may change it.
+    pub has_rates: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Needed {
+    pub symbol: Symbol<'static>,
+    /// Its member, once it has been seen.
+    pub place: Option<usize>,
+}
+
+/// A [`Route`] whose factors are still symbols.
+#[derive(Clone)]
+struct Named(f64, Vec<(Symbol<'static>, bool)>);
+
+/// The rates that a portfolio names, and those that the book's symbols seem to be.
+struct Rates<'a> {
+    by_pair: Option<BTreeMap<String, Rate>>,
+    routes: BTreeMap<(&'a str, &'a str), Option<Named>>,
+    portfolio: &'a Portfolio,
+    universe: &'a Universe,
+}
+
+impl<'a> Rates<'a> {
+    /// A rate that can't be found is a symbol that has not been seen: `missing`, or the two codes.
+    fn route(&mut self, from: &'a str, to: &'a str, missing: Option<&Symbol<'static>>) -> Named {
+        let ((from, units), (to, per)) = (currency::major(from), currency::major(to));
+        if from == to {
+            return Named(units / per, Vec::new());
+        }
+        let by_pair = self.by_pair.get_or_insert_with(|| {
+            let mut found: Vec<_> = (self.universe.known())
+                .filter_map(|symbol| Some((symbol.pair_key()?, symbol)))
+                .collect();
+            // Of two names for one pair, the same is taken whichever came first.
+            found.sort_unstable_by(|a, b| b.cmp(a));
+            let fx = &self.portfolio.accounts.fx;
+            let is_free = |key: &String| {
+                (3..=key.len() - 3).all(|at| !fx.contains_key(&[&key[at..], &key[..at]].concat()))
+            };
+            let found = found.into_iter().filter(|(key, _)| is_free(key));
+            found
+                .map(|(key, symbol)| (key, Rate::Symbol(symbol.clone())))
+                .chain(fx.clone())
+                .collect()
+        });
+        let find = || {
+            let mut named = Named(1.0, Vec::new());
+            for (rate, divides) in currency::route(by_pair, from, to)? {
+                match rate {
+                    Rate::Symbol(symbol) => named.1.push((symbol.clone(), divides)),
+                    Rate::Peg(peg) => named.0 *= if divides { peg.recip() } else { *peg },
+                }
+            }
+            Some(named)
+        };
+        let unseen =
+            || missing.cloned().unwrap_or_else(|| Symbol::Text(format!("{from}{to}").into()));
+        let found = self.routes.entry((from, to)).or_insert_with(find).clone();
+        let Named(scale, steps) = found.unwrap_or_else(|| Named(1.0, vec![(unseen(), false)]));
+        Named(scale * units / per, steps)
+    }
+
+    /// A holding's price, and the rate from its currency to the book's.
+    fn of(&mut self, holding: &'a Holding, book: Option<&'a str>) -> [Named; 2] {
+        let (own, base) = (holding.terms.currency.as_deref(), holding.terms.base.as_deref());
+        let price = match (holding.source(), base.zip(own)) {
+            (Source::Nothing, _) => Named(1.0, Vec::new()),
+            (Source::Rate, Some((base, own))) => self.route(base, own, Some(&holding.symbol)),
+            _ => Named(1.0, vec![(holding.priced_by().clone(), false)]),
+        };
+        [
+            price,
+            own.zip(book).map_or(Named(1.0, Vec::new()), |(own, book)| self.route(own, book, None)),
+        ]
+    }
+}
+
+impl Plan {
+    /// It also has the `others` among its factors.
+    pub fn new(portfolio: Arc<Portfolio>, universe: &Universe, others: &[Symbol<'static>]) -> Self {
+        let mut rates =
+            Rates { by_pair: None, routes: BTreeMap::new(), portfolio: &portfolio, universe };
+        let (holdings, book) = (&portfolio.holdings, portfolio.currency());
+        let named: Vec<_> = holdings.iter().map(|holding| rates.of(holding, book)).collect();
+        let has_rates = rates.by_pair.is_some();
+        fn vol(holding: &Holding) -> Option<&Symbol<'static>> {
+            holding.vol_symbol.as_ref().filter(|_| holding.terms.kind.is_option())
+        }
+        let routes =
+            named.iter().flatten().flat_map(|route| route.1.iter().map(|(symbol, _)| symbol));
+        let needed =
+            portfolio.positions.keys().chain(routes).chain(holdings.iter().filter_map(vol));
+        let mut symbols: Vec<_> = needed.chain(others).collect();
+        symbols.sort();
+        symbols.dedup();
+
+        let index = |symbol: &Symbol<'static>| symbols.partition_point(|&other| other < symbol);
+        let route = |Named(scale, steps): &Named| {
+            let step =
+                |at: usize| steps.get(at).map(|(symbol, divides)| (index(symbol) as u32, *divides));
+            Route { scale: *scale, steps: [step(0), step(1)] }
+        };
+        let link = |(holding, [price, rate]): (&Holding, &[Named; 2])| Links {
+            price: route(price),
+            vol: vol(holding).map(index),
+            rate: route(rate),
+        };
+        let links = holdings.iter().zip(&named).map(link).collect();
+        let (mut each, is_all) =
+            (symbols.iter().enumerate(), symbols.len() == portfolio.positions.len());
+        let positions = portfolio.positions.iter().filter_map(|(symbol, &position)| {
+            Some((each.find(|(_, own)| is_all || **own == symbol)?.0, position))
+        });
+        let positions = positions.collect();
+        let needed = |symbol: &&Symbol<'static>| Needed {
+            symbol: (*symbol).clone(),
+            place: universe.place(symbol),
+        };
+        let factors = symbols.iter().map(needed).collect();
+        Self { portfolio, factors, links, positions, has_rates }
+    }
+
+    pub fn lines(&self) -> usize {
+        self.links.len() + self.positions.len()
+    }
+
+    pub fn index(&self, symbol: &Symbol) -> Option<usize> {
+        self.factors.binary_search_by(|own| Ord::cmp(&own.symbol as &Symbol, symbol)).ok()
+    }
+
+    /// What a line is called.
+    pub fn symbol(&self, line: usize) -> &Symbol<'static> {
+        match line.checked_sub(self.links.len()) {
+            Some(position) => &self.factors[self.positions[position].0].symbol,
+            None => &self.portfolio.holdings[line].symbol,
+        }
+    }
+
+    /// The factors that a line needs, that of its price first.
+    pub fn factors_of(&self, line: usize) -> impl Iterator<Item = usize> {
+        let position = line.checked_sub(self.links.len()).map(|at| self.positions[at].0);
+        position.into_iter().chain(self.links.get(line).into_iter().flat_map(Links::factors))
+    }
+
+    pub fn member<'a>(&self, universe: &'a Universe, factor: usize) -> Option<&'a Member> {
+        Some(&universe.members[self.factors[factor].place?])
+    }
+
+    /// Each factor's latest price.
+    pub fn quotes<'a>(&'a self, universe: &'a Universe) -> impl Fn(usize) -> Quote + 'a {
+        move |factor| match self.member(universe, factor) {
+            Some(member) => member.quote(),
+            None => universe.no_quote(&self.factors[factor].symbol),
+        }
+    }
+
+    /// Each line at some prices; `None` for one that lacks a price or a rate.
+    pub fn value(&self, quotes: &impl Fn(usize) -> Quote) -> Vec<Option<Valued>> {
+        let (holdings, nav) =
+            (self.portfolio.holdings.iter().zip(&self.links), self.portfolio.accounts.nav);
+        let positions = self.positions.iter().map(|&(factor, position)| {
+            let price = if let Position::Money(_) = position { None } else { quotes(factor).level };
+            Some(Valued::plain(factor, position.exposure(price)?))
+        });
+        holdings
+            .map(|(holding, links)| Valued::new(holding, links, nav, quotes))
+            .chain(positions)
+            .collect()
+    }
+
+    /// Fixes the volatility of each option that has no mark yet, and can be valued at these prices.
+    /// Tells whether there was any.
+    pub fn mark(&mut self, quotes: &impl Fn(usize) -> Quote) -> bool {
+        let (mut marks, nav) = (Vec::new(), self.portfolio.accounts.nav);
+        for (line, (holding, links)) in self.portfolio.holdings.iter().zip(&self.links).enumerate()
+        {
+            let is_whole = |mark: Mark| mark.level.is_some() || links.vol.is_none();
+            if holding.terms.kind.is_option() && !holding.terms.mark.is_some_and(is_whole) {
+                // Its own currency does for this, should the rate be missing.
+                let valued =
+                    Valued::new(holding, &Links { rate: Route::ONE, ..*links }, nav, quotes);
+                let mark = valued.and_then(|valued| Some(valued.greeks()?.mark));
+                marks.extend(mark.filter(|_| mark != holding.terms.mark).map(|mark| (line, mark)));
+            }
+        }
+        for &(line, mark) in &marks {
+            Arc::make_mut(&mut self.portfolio).holdings[line].terms.mark = Some(mark);
+        }
+        !marks.is_empty()
+    }
+
+    /// The net asset value: as it was given, or else the lines' market value if that is positive.
+    pub fn nav(&self, lines: &[Option<Valued>]) -> Option<f64> {
+        let value = || lines.iter().flatten().map(Valued::value).sum::<f64>();
+        self.portfolio.accounts.nav.or_else(|| Some(value()).filter(|&value| value > 0.0))
+    }
+}
+
+/// The market of some factors, as the monitors of a universe see it.
+pub fn market<'a>(
+    universe: &'a Universe,
+    factors: Vec<Factor<'a>>,
+    horizon: Option<usize>,
+) -> Market<'a> {
+    let blank = &universe.blank;
+    let constants = blank.constants().portfolio.as_ref().expect("its pool picked this method");
+    let (levels, dof) = (&blank.options().levels, blank.constants().calibration.dof);
+    Market { factors, levels, dof, horizon, constants, seed: universe.seed }
+}
