@@ -48,12 +48,20 @@ _HOMES = {
     "Backtest": "_risk.backtest",
     "backtest": "_risk.backtest",
     "read_prices": "_input.reader",
+    "PortfolioRisk": "_risk.portfolio.result",
+    "Scenario": "_risk.portfolio.scenario",
+    "Stress": "_risk.portfolio.scenario",
+    "Limit": "_risk.portfolio.limits",
+    "explain_var": "_risk.portfolio.attribution",
+    "read_holdings": "_input.tables.holdings",
+    "read_state": "_running.state_file",
 }
 _SUBMODULES = ("datasets", "feeds", "spark", "stability")
 
 if TYPE_CHECKING:
     from volshift import datasets, feeds, spark, stability
     from volshift._input.reader import read_prices
+    from volshift._input.tables.holdings import read_holdings
     from volshift._models.estimation import Fit
     from volshift._models.estimation.rolling import rolling
     from volshift._models.filter import Filter
@@ -72,7 +80,12 @@ if TYPE_CHECKING:
     from volshift._risk.backtest import Backtest, backtest
     from volshift._risk.book import Book
     from volshift._risk.monitor import Monitor
+    from volshift._risk.portfolio.attribution import explain_var
+    from volshift._risk.portfolio.limits import Limit
+    from volshift._risk.portfolio.result import PortfolioRisk
+    from volshift._risk.portfolio.scenario import Scenario, Stress
     from volshift._risk.replay import replay
+    from volshift._running.state_file import read_state
 else:
 
     def __getattr__(name: str) -> object:
@@ -102,18 +115,22 @@ __all__ = [
     "InputError",
     "InputWarning",
     "LeapWarning",
+    "Limit",
     "MixedSeriesWarning",
     "Monitor",
     "OrderWarning",
     "Pool",
+    "PortfolioRisk",
     "Posterior",
     "Reading",
     "ReadingWarning",
     "RepeatedTimeWarning",
+    "Scenario",
     "Segmentation",
     "SplitARCH",
     "StateError",
     "StochasticVolatility",
+    "Stress",
     "TimeWarning",
     "UnitsWarning",
     "VolshiftError",
@@ -121,9 +138,12 @@ __all__ = [
     "__version__",
     "backtest",
     "datasets",
+    "explain_var",
     "feeds",
     "from_bytes",
+    "read_holdings",
     "read_prices",
+    "read_state",
     "replay",
     "rolling",
     "segment",

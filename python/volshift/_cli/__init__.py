@@ -55,7 +55,12 @@ def _run(arguments: Sequence[str]) -> None:
 
 def _show_warning(said: set[object], message: object, category: type, *_: Any, **__: Any) -> None:
     """The file and then the model may each find the same fault in the data: it is said once."""
-    fault = category if category in _SAID_ONCE else re.sub(r"\d", "", str(message))
+    fault: object = category if category in _SAID_ONCE else re.sub(r"\d", "", str(message))
+    # But each leap of a book's symbol is another.
+    if category is LeapWarning and (
+        leap := re.match(r"the price of .* on [-\d]{10}", str(message))
+    ):
+        fault = leap[0]
     if fault not in said:
         said.update([fault] * issubclass(category, InputWarning))
         note(f"warning: {message}")

@@ -6,11 +6,12 @@ import argparse
 import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from volshift._basics.errors import InputError
 from volshift._basics.tables import aligned
-from volshift._cli import note, prices
+from volshift._cli import note, portfolio, prices
 from volshift._risk.monitor import Monitor
 
 if TYPE_CHECKING:
@@ -25,12 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--horizon", metavar="DAYS", action="append", help="also judge 1d or 10d; may be repeated")
     add("--gaps", choices=("skip", "forecast"), help="what to do with a return across a night")
     add("--side", choices=("long", "short"), default="long", help="which tail is a loss")
-    prices.add_values_argument(parser)
     add("--pool", metavar="NAME|FILE", help="the monitor's constants (the newest)")
-    add("--positions", metavar="FILE", help="judge a portfolio: money in each of FILE's symbols")
-    add("--quantities", metavar="FILE", help="the same, in units")
+    add("--last", type=int, metavar="N", help="judge only the last N bars, such as 250")
     add("--json", action="store_true", help="print JSON instead of a table")
     add("--report", metavar="FILE.html", help="also write a report with charts")
+    portfolio.add_arguments(parser)
     prices.add_arguments(parser)
 
 
@@ -39,8 +39,11 @@ def run(options: argparse.Namespace) -> None:
     import polars as pl
 
     from volshift._presentation.comparison import method_lines
+    from volshift._risk.backtest.comparison import MIN_JUDGED
 
-    read = {name: getattr(options, name) for name in ("positions", "quantities", "pool")}
+    read = {
+        name: getattr(options, name) for name in ("positions", "quantities", "holdings", "pool")
+    }
     prices.check_target("--report", options.report, prices=options.file, **read)
     settings = {
         "levels": list(dict.fromkeys(options.level or [0.99])),
@@ -51,8 +54,13 @@ def run(options: argparse.Namespace) -> None:
         "gaps": options.gaps,
         "horizons": options.horizon or (),
     }
-    is_book = options.positions is not None or options.quantities is not None
-    contest = (_of_book if is_book else _of_monitor)(options, settings)
+    if options.last is not None and options.last < MIN_JUDGED:
+        raise InputError(f"--last must be at least {MIN_JUDGED}, got {options.last}")
+    config = portfolio.configuration(options)
+    if not config.has_portfolio:
+        settings["values"] = options.values = config.kinds.get(options.only or "", options.values)
+    contest = (_of_book if config.has_portfolio else _of_monitor)(options, settings)
+    contest = replace(contest, last=options.last)
     results = contest.results()
     if options.json:
         methods = [
@@ -83,22 +91,41 @@ def _of_monitor(options: argparse.Namespace, settings: Mapping[str, Any]) -> Con
 
 
 def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contest:
+    from volshift._assembly import holdings
+    from volshift._assembly.prices import load_symbols
+    from volshift._risk import replay
     from volshift._risk.backtest.comparison import Contest
     from volshift._risk.book import Book
-    from volshift._running.positions import read_holdings
-    from volshift._running.prices import load_symbols
+    from volshift._risk.portfolio import doubts
+    from volshift._risk.portfolio.holdings import priced_by
 
     if options.side == "short":
         raise InputError("--side is not for a portfolio: the sign of each position gives its side")
     if options.only is not None:
         raise InputError("--only is not for a portfolio: its positions name the symbols")
-    book = Book(**read_holdings(options.positions, options.quantities)._asdict(), **settings)
-    reading, are_prices = prices.reader_options(options), options.values == "prices"
-    held = book._held
-    ticks = load_symbols(options.file, reading, held, are_prices=are_prices)
-    if absent := sorted(held.difference(ticks["symbol"].unique())):
-        raise InputError(f"{options.file} has no prices for {', '.join(map(repr, absent[:10]))}")
-    return Contest.of_book(book, ticks)
+    config, reading, book = (
+        portfolio.configuration(options),
+        prices.reader_options(options),
+        Book(**settings),
+    )
+    config.set_up(book)
+    held, statement = holdings.through_time(
+        holdings.read_all(config, reading, all_times=True), book
+    )
+    schedule = replay.hold(book, held.plain, statement)
+    book._take_zones(held.zones)
+    others = {
+        priced_by(one) for one in statement.holdings if one["type"] != "cash"
+    }
+    ticks = load_symbols(options.file, reading, book, others)
+    symbols = ticks["symbol"].unique().to_list()
+    if absent := sorted({*held.positions, *held.quantities}.difference(symbols)):
+        matches = doubts.near_matches(absent, symbols).values()
+        hint = f"; it has {doubts.some(matches)}" * bool(matches)
+        raise InputError(
+            f"{options.file} has no prices for {', '.join(map(repr, absent[:10]))}{hint}"
+        )
+    return Contest.of_book(book, ticks, schedule)
 
 
 def _print_tables(results: Sequence[Result], bars: int, zone: str | None) -> None:

@@ -6,6 +6,7 @@ import argparse
 from dataclasses import fields
 from typing import TypeVar
 
+from volshift._cli import portfolio
 from volshift._cli.prices import add_column_arguments, reader_options
 from volshift._running.config import AlertConfig, Config, FeedConfig, OutputConfig, RiskConfig
 
@@ -26,21 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--level", type=float, action="append", help="a VaR level; repeats (default: 0.99, 0.975)")
     add("--only", metavar="SYMBOL", help="take this symbol alone, as one series")
     add("--side", choices=("long", "short"), help="whose losses count (default: long)")
-    add(
-        "--values",
-        choices=("prices", "levels", "returns"),
-        default="prices",
-        help="what the input holds (default: prices)",
-    )
     add("--max-gap", type=int, default=60, metavar="N", help="empty bars that make a gap (60)")
     add("--gaps", choices=("skip", "forecast"), help="what to do with a return across a gap")
     add("--horizon", action="append", metavar="DAYS", help="also forecast 1d, 10d, ...; repeats")
     add("--pool", metavar="NAME|FILE", help="the constants to forecast with (default: the newest)")
     add("--model", metavar="FILE", help="forecast with what volshift fit --save wrote")
-    add("--positions", metavar="FILE", help="symbol,position lines: show the portfolio's VaR")
-    add("--quantities", metavar="FILE", help="symbol,quantity lines: positions in units")
-    add("--adjustments", metavar="FILE", help="time,symbol,factor lines: splits and rolls")
+    add("--adjustments", metavar="FILE", help="time,symbol,factor,kind lines: splits and the like")
     add("--window", type=int, metavar="N", help="bars of history in the portfolio's VaR (500)")
+    add("--forget-after", metavar="DURATION", help="drop a symbol that is silent, and not held")
+    portfolio.add_arguments(parser)
+    portfolio.add_oversight_arguments(parser)
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "jsonl"), help="default: table on a terminal, or csv")
@@ -55,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-every", default="5s", metavar="DURATION", help="how often to save it (5s)")
 
     add = parser.add_argument_group("alerts").add_argument
-    add("--limit", type=float, metavar="AMOUNT", help="on the VaR at the first horizon and level")
+    add("--alert", action="append", metavar="KIND,…", help="send only limit, breach, alarm or feed")
     add("--notify", action="append", metavar="URL|@FILE", help="an Apprise address; repeats")
     add("--stale-after", metavar="DURATION|off", help="silence that is stale (3 bars, or 30s)")
 

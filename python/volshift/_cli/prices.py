@@ -78,8 +78,8 @@ def check_target(flag: str, target: str | None, **sources: str | None) -> None:
 
 def load(options: argparse.Namespace) -> pl.DataFrame:
     """The one series in `options.file`: `price`, and any `time`, `high` and `low`."""
+    from volshift._assembly.prices import load_series
     from volshift._input.sense import TURN
-    from volshift._running.prices import load_series
 
     if options.zone is not None:
         # The reader has placed the hour that comes twice, which a model's door can't know.

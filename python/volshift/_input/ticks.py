@@ -66,6 +66,8 @@ class TickColumns:
             self.is_naive,
         )
         lengths = {len(one) for one in (*self.arrays[:4], self._codes) if one is not None}
+        self.currencies = _currencies(data, self.encoded) if len(lengths) == 1 else []
+        """Each of a book's symbols and the currency of its prices, if the frame has that column."""
         if self._times is not None and len(lengths) == 1:
             self._arrange(self._times, roles.is_time_found, options["zone"])
 
@@ -91,8 +93,11 @@ class TickColumns:
             if found.is_reversed or (are_found and found.is_shuffled):
                 self._keep(found.sorted_rows())
 
-    def examine(self, options: Mapping[str, Any]) -> None:
-        """The checks of sense, for a book's ticks that are to be taken in order of time."""
+    def examine(self, options: Mapping[str, Any], others: Collection[Any]) -> None:
+        """The checks of sense, for a book's ticks that are to be taken in order of time.
+
+        The values of the `others` are of another kind, and are not looked at.
+        """
         import numpy as np
 
         from volshift._input.arrangement import Arrangement
@@ -108,13 +113,20 @@ class TickColumns:
         if found.strays or found.order.overlaps or found.order.turn is not None:
             return
         rows = np.argsort(counts, kind="stable")
+        if others:
+            rows = rows[np.array([symbol not in others for symbol in symbols], bool)[codes[rows]]]
         arrays = values[rows], counts[rows], None, None, self.is_naive
         for finding in examine(arrays, codes[rows], len(symbols), options["values"], True):
             if finding["doubt"]["kind"] != "repeated" or options["every"] is None:
                 sense.report(finding, symbols[finding["code"]])
 
-    def skip_nonpositive(self, held: Callable[[], Collection[Any]]) -> None:
-        """Leave out the prices not above zero of a book's symbols, if some others are `held`."""
+    def skip_nonpositive(
+        self, held: Callable[[], Collection[Any]], others: Callable[[], Collection[Any]]
+    ) -> None:
+        """Leave out the prices not above zero of a book's symbols, if some others are `held`.
+
+        The values of the `others` are not prices.
+        """
         import numpy as np
 
         values, _, highs, lows, _ = self.arrays
@@ -126,8 +138,10 @@ class TickColumns:
             return
         symbols, codes = self.encoded
         is_bad = np.logical_or.reduce([one <= 0 for one in columns])
+        free = others()
+        is_bad &= np.array([symbol not in free for symbol in symbols], bool)[codes]
         names = [symbols[code] for code in np.unique(codes[is_bad])]
-        if not any(name in own for name in names):
+        if names and not any(name in own for name in names):
             sense.warn_of_nonpositive(int(is_bad.sum()), names)
             self._keep(np.flatnonzero(~is_bad))
 
@@ -151,6 +165,29 @@ class TickColumns:
         if self._times is not None and self._times.dtype != pl.Null:
             dtype = self._times.dtype
         return row_frame(arrays, dtype, self._grain)
+
+
+def _currencies(data: Any, encoded: Encoded | None) -> list[tuple[Any, Any]]:
+    import numpy as np
+
+    from volshift._input.frames import to_polars
+
+    names = (
+        data.keys()
+        if isinstance(data, Mapping)
+        else getattr(data, "columns", ())
+        if hasattr(data, "shape")
+        else ()
+    )
+    name = next(
+        (one for one in names if isinstance(one, str) and one.lower() in ("currency", "ccy")), None
+    )
+    if encoded is None or name is None or len(cells := to_polars(data[name])) != len(encoded[1]):
+        return []
+    codes, firsts = np.unique(encoded[1], return_index=True)
+    return [
+        (encoded[0][code], cell) for code, cell in zip(codes, cells.gather(firsts), strict=True)
+    ]
 
 
 def _roles(data: Any, wanted: dict[str, Any], options: Mapping[str, Any]) -> Roles:

@@ -44,7 +44,7 @@ class Loop:
             yield self._take(self._next_ticks())
             self._lateness.look(self._engine.monitor, source._why_late)
             if (settled := source.settled) is not None and self._is_flush_due(settled):
-                yield self._flush(settled)
+                yield self.flush(settled)
 
     def renew_zones(self) -> None:
         """Tell the source that some symbols may have been given zones."""
@@ -58,7 +58,7 @@ class Loop:
     def last_steps(self) -> Iterator[RowBatch]:
         """Take what was held back and close the open bars, since no run will follow this one."""
         yield self._take(self._source._last_ticks())
-        yield self._flush(None)
+        yield self.flush(None)
 
     def _next_ticks(self) -> TickBatch:
         off_processor = time.monotonic() - time.thread_time()
@@ -101,7 +101,8 @@ class Loop:
         self._flushed = (settled - offset) // max(every, _SECOND // 100), settled // _SECOND
         return self._flushed != before
 
-    def _flush(self, until: int | None) -> RowBatch:
+    def flush(self, until: int | None) -> RowBatch:
+        """Close the bars that ended by an instant, or all of them."""
         return self._tallied(self._engine.flush(until, walls=self.walls))
 
     def _tallied(self, rows: RowBatch) -> RowBatch:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from volshift._input.reader.options import listed, quoted
+from volshift._risk.portfolio.limits import Use
 
 
 class Share(NamedTuple):
@@ -14,6 +15,17 @@ class Share(NamedTuple):
     symbol: str
     position: float | None
     contribution: float | None
+
+
+class Node(NamedTuple):
+    """A sub-portfolio's own figures, and its part in the whole's expected shortfall."""
+
+    portfolio: str
+    value_at_risk: float | None
+    expected_shortfall: float | None
+    contribution: float | None
+    gross: float
+    net: float
 
 
 class AsOf(NamedTuple):
@@ -35,10 +47,21 @@ class PortfolioFigures:
     horizon: str | None = None
     """Such as "1d"; None for the next bar."""
     shares: list[Share] = field(default_factory=list)
-    """Only the `headline` figures have these, and with pool v3 the two that follow."""
+    """Only the `headline` figures have these, and with pool v3 all that follows."""
     troubles: dict[str, str] = field(default_factory=dict)
     """The status of each position whose status is not "ok"."""
     as_of: AsOf | None = None
+    currency: str | None = None
+    has_holdings: bool = False
+    """Whether it has more than plain positions."""
+    gross: float | None = None
+    net: float | None = None
+    nav: float | None = None
+    nodes: list[Node] = field(default_factory=list)
+    labels: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For each label, the contribution of the holdings with each of its texts."""
+    unpriced: dict[str, float] = field(default_factory=dict)
+    """The stated value of each holding that the figures leave out."""
 
     @property
     def behind(self) -> list[str]:
@@ -76,8 +99,18 @@ def describe(risks: list[PortfolioFigures], separator: str = "; ") -> str:
             else f"{r.name} needs more bars"
         )
     first, lines = headline(risks), list(map("; ".join, parts.values()))
+    if first.currency is not None:
+        lines[-1] += f"; in {first.currency}"
     if first.as_of is not None:
         lines[-1] += f"; as of {first.as_of.text}"
+    if first.has_holdings:
+        lines.append(f"gross {money(first.gross)}, net {money(first.net)}")
+    if highest := [
+        f"{quoted(one.portfolio)} {money(one.value_at_risk)}"
+        for one in first.nodes
+        if "/" not in one.portfolio
+    ]:
+        lines.append(f"{first.name} of {listed(highest)}")
     if first.behind:
         lines.append(
             f"behind, with no price on that date: {listed(list(map(quoted, first.behind)), 5)}"
@@ -86,4 +119,19 @@ def describe(risks: list[PortfolioFigures], separator: str = "; ") -> str:
         reasons = {symbol: f" ({status})" for symbol, status in first.troubles.items()}
         names = [quoted(symbol) + reasons.get(symbol, "") for symbol in first.uncovered]
         lines.append(f"not yet covered: {listed(names, 5)}")
+    if first.unpriced:
+        largest = sorted(first.unpriced.items(), key=lambda one: -abs(one[1]))
+        lines.append(
+            f"left out: {listed([f'{quoted(one)} worth {money(value)}' for one, value in largest], 5)}"
+        )
     return "portfolio " + separator.join(lines)
+
+
+def use_size(use: Use, size: float | None) -> str:
+    """A limit's amount or its figure, for people to read."""
+    return f"{size:.2f}" if size is not None and use.measure == "relative_var" else money(size)
+
+
+def use_text(use: Use, where: str) -> str:
+    """How a limit stands. It does not name the portfolio."""
+    return f"the {use.name} is {use_size(use, use.value)}, {where} its limit of {use_size(use, use.limit)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from volshift._input.messages.counts import Counts
@@ -32,6 +33,8 @@ class Source:
     """The seconds for which it has been catching up on several partitions, in no known order."""
     _lag = 0
     """The nanoseconds by which later batches may be older than the last, where that is known."""
+    _symbols: Sequence[str] = ()
+    """All the symbols that will come, where those are known."""
     _why_late = "they came after their bars had closed; a longer --grace waits for them"
 
     @property
@@ -54,6 +57,9 @@ class Source:
 
     def _learn_zones(self, monitor: Monitor | Book) -> None:
         """Learn the zones again."""
+
+    def _forget(self, symbols: set[str]) -> None:
+        """Drop what it remembers of some symbols."""
 
     def _follow(self, latest: int) -> None:
         """Before the first batch, learn of an instant up to which another source has been read."""

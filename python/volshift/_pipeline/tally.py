@@ -61,6 +61,17 @@ class Tally:
         """Take the next rows."""
         self._totals.add(rows)
 
+    def __len__(self) -> int:
+        return len(self._totals)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def forget(self, symbols: set[str]) -> None:
+        """Drop some symbols' series."""
+        self._totals.forget(symbols)
+        self.series = {name: one for name, one in self.series.items() if name not in symbols}
+
     def publish(self) -> None:
         """Bring `series` and `events` up to date."""
         if changed := self._totals.take_changed():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -28,6 +29,11 @@ _COUNTS = {
     "ahead_ticks": ("ahead", "Ticks dropped for a stamp far ahead."),
     "dropped_messages": ("dropped", "Messages lost to a full buffer."),
     "reconnections": ("reconnections", "Connections made after the first."),
+}
+_LIMITS = {
+    "limit_amount": ("limit", "A limit of --limits."),
+    "limit_value": ("value", "The figure that it limits."),
+    "limit_used": ("used", "That figure over the limit."),
 }
 _DELIVERIES = {
     "notifications_total": ("sent", "Messages that a receiver has taken."),
@@ -58,6 +64,8 @@ class _Collector(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._symbols()
         yield from self._portfolio()
+        yield from self._tree()
+        yield from self._oversight()
         yield from self._deliveries()
         status = self._status
         for name, (field, about) in _COUNTS.items():
@@ -124,6 +132,62 @@ class _Collector(Collector):
             used = None if var is None else var / limit
             yield _family("portfolio_limit", "The limit on the VaR, in money.", [], [([], limit)])
             yield _family("portfolio_limit_used", "The VaR over its limit.", [], [([], used)])
+
+    def _tree(self) -> Iterator[Metric]:
+        """At the first level and horizon."""
+        status = self._status
+        if not status.portfolio or (first := headline(status.portfolio)).gross is None:
+            return
+        for name, about, value in (
+            ("gross", "The sum of the positions' sizes.", first.gross),
+            ("net", "Longs less shorts.", first.net),
+            ("nav", "The net asset value.", first.nav),
+            ("pnl", "The profit since the last date's close.", status.profits.get("")),
+        ):
+            yield _family(f"portfolio_{name}", about, [], [([], value)])
+        if first.currency is not None:
+            yield _family(
+                "portfolio_currency",
+                "1, for the currency of its figures.",
+                ["currency"],
+                [([first.currency], 1)],
+            )
+        for name in (
+            ("value_at_risk", "expected_shortfall", "contribution", "gross", "net", "pnl")
+            if first.nodes
+            else ()
+        ):
+            own = (
+                status.profits.get(one.portfolio) if name == "pnl" else getattr(one, name)
+                for one in first.nodes
+            )
+            samples = zip(([_label(one.portfolio)] for one in first.nodes), own, strict=True)
+            yield _family(
+                f"subportfolio_{name}", "A sub-portfolio's, in money.", ["portfolio"], samples
+            )
+        if first.labels:
+            parts = [
+                ([_label(name), _label(text)], part)
+                for name, own in first.labels.items()
+                for text, part in own.items()
+            ]
+            about = "The part in the expected shortfall of the holdings with a label."
+            yield _family("label_contribution", about, ["label", "text"], parts)
+
+    def _oversight(self) -> Iterator[Metric]:
+        status, seen, rows = self._status, Counter[tuple[str, ...]](), []
+        for use in status.limits:
+            seen[key := (_label(use.portfolio), use.measure, use.name)] += 1
+            rows.append(([*key[:2], use.name + f" ({seen[key]})" * (seen[key] > 1)], use))
+        labels = ["portfolio", "measure", "name"]
+        for name, (field, about) in _LIMITS.items() if rows else ():
+            yield _family(name, about, labels, ((own, getattr(use, field)) for own, use in rows))
+        if rows:
+            samples = (([*own, use.status], 1) for own, use in rows)
+            yield _family("limit_status", "1, for a limit's status.", [*labels, "status"], samples)
+        if status.scenarios:
+            profits = (([_label(name)], pnl) for name, pnl in dict(status.scenarios).items())
+            yield _family("scenario_pnl", "The profit under a scenario.", ["scenario"], profits)
 
     def _deliveries(self) -> Iterator[Metric]:
         for name, (field, about) in _DELIVERIES.items() if self._status.deliveries else ():

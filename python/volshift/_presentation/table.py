@@ -82,7 +82,8 @@ class LiveTable:
         top = self._line((status.source, "bold"), state, (status.intake(), "dim"))
         lines = describe(status.portfolio, "\n").split("\n") if status.portfolio else []
         below = [self._line((line, "bold")) for line in lines]
-        if (is_over := status.is_over_limit) is not None:
+        below += [self._line(line) for line in status.oversight()]
+        if (is_over := status.is_over_limit) is not None and status.limit_status != "unknown":
             text = f"{'over' if is_over else 'within'} the limit of {money(status.limit)}"
             below.append(self._line((text, "bold red" if is_over else "green")))
         if not status.tally.series:

@@ -4,47 +4,47 @@ from __future__ import annotations
 
 import inspect
 import math
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from volshift._basics import arguments as check
 from volshift._basics import temporal
 from volshift._basics.arguments import is_instance
-from volshift._basics.errors import InputError, VolshiftWarning
+from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Time
 from volshift._input.ticks import RowArrays, TickColumns, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
 from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
-from volshift._risk.portfolio.question import Question, holdings, least_window, pairs
-from volshift._risk.portfolio.result import PortfolioRisk, portfolio_risk
+from volshift._risk.portfolio import doubts
+from volshift._risk.portfolio.holder import Holder, Symbol
+from volshift._risk.portfolio.holdings import accounts, statement_of
+from volshift._risk.portfolio.question import pairs, plain
+from volshift._risk.portfolio.result import PortfolioRisk
 
 if TYPE_CHECKING:
     import numpy as np
     import polars as pl
     from numpy.typing import NDArray
 
-Symbol: TypeAlias = str | int
+# Old pickles find it here.
+__all__ = ["Book", "PortfolioRisk", "Symbol"]
+
 # Symbols, each row's index into them, and the rows' times and other columns.
 BookArrays: TypeAlias = "tuple[list[Symbol], NDArray[np.uint32], RowArrays]"
 
+_STRAYS = 100_000
+_MANY_STRAYS = (
+    f"over {_STRAYS:,} symbols have had only one tick or bar each, and each takes memory: if they "
+    "are ids, name the right column of symbols; if they come and go, pass --forget-after (in "
+    "Python, call remove)"
+)
 _MONITOR_OPTIONS = inspect.signature(settings).parameters
-_GIVE_ZONES = "give each market's time zone in zones= (or in a zone column of the positions file)"
-_OTHER_DATES = (
-    "have daily bars at other hours than the other positions, and no zone, so their dates are "
-    f"those in UTC. If they are not their markets' own, {_GIVE_ZONES}"
-)
-_FEW_TIMES = (
-    "share few bar times with the other positions, so the portfolio's risk misses how they move "
-    f"together. For daily bars, {_GIVE_ZONES}. For shorter bars, the risk over a horizon, such as "
-    "1d, covers them after 60 days"
-)
 
 
-class Book(Stateful, native.Book):
-    """A `Monitor` for each symbol, made on first sight, and the risk of positions in them all.
+class Book(Stateful, Holder):
+    """A `Monitor` for each symbol, made on first sight, and the risk of what is held in them.
 
     Symbols are all integers, or all text of up to 1,024 bytes. A book takes up to 1,000,000 symbols
     and as many positions. `len(book)`, `in` and iteration go over the symbols seen, and
@@ -55,10 +55,20 @@ class Book(Stateful, native.Book):
             units held.
         window: how many of each symbol's latest bars, half-hours and dates `risk` draws on: up to
             50,000. Each takes up to 35 bytes a symbol.
-        seed: with pool "v1" or "v2", picks the draws that stand in for a symbol's early history.
+        seed: picks the draws for options; or with pool "v1" or "v2", for a symbol's early history.
         quantities: units of other symbols, whose exposures follow their prices.
         zones: the zones of the symbols whose markets are not in `zone`.
-        zone, horizons, monitor_options: the arguments of `Monitor`, the same for every symbol.
+        holdings: up to 100,000 more, of any type and currency: a frame, a list of dicts or the path
+            of a file, with the columns of `read_holdings`. Their options' prices and volatilities
+            are taken to hold at the latest prices, until `set_holdings` fixes them.
+        currency: that of the figures, such as "USD". Holdings in several currencies need it.
+        fx: rates that can't be found by name: a dict from a pair, such as "EURUSD", to its symbol,
+            or to a number for a peg.
+        nav: the net asset value, for weights and limits. By default it is the holdings' market
+            value, if that is positive.
+        benchmark: each of some symbols' share of that, such as `{"SPY": 0.6, "TLT": 0.4}`.
+        zone, horizons, monitor_options: the arguments of `Monitor`, the same for every symbol. But
+            `values` may be a dict by symbol, the rest being prices.
 
     Raises:
         InputError: for a bad argument, and for `side`: the sign of a position gives its side in
@@ -72,9 +82,7 @@ class Book(Stateful, native.Book):
     ((0.99,), ('10d',), 500, 8321, 0)
     """
 
-    __slots__ = ("_time_type", "_warned_of")
-    _time_type: pl.DataType | None
-    _warned_of: list[Symbol]
+    __slots__ = ()
 
     def __new__(
         cls,
@@ -86,28 +94,37 @@ class Book(Stateful, native.Book):
         zones: Mapping[Any, Zone] | None = None,
         horizons: Horizons = (),
         quantities: Mapping[Any, float] | None = None,
+        holdings: Any = None,
+        currency: str | None = None,
+        fx: Mapping[str, str | float] | None = None,
+        nav: float | None = None,
+        benchmark: Mapping[Any, float] | None = None,
         **monitor_options: Any,
     ) -> Self:
         if "side" in monitor_options:
             raise InputError("side is not for a book: the sign of each position gives its side")
         if unknown := [name for name in monitor_options if name not in _MONITOR_OPTIONS]:
             raise TypeError(f"{cls.__name__}() got an unexpected keyword argument {unknown[0]!r}")
-        held = holdings(positions, quantities)
+        held, kinds = plain(positions, quantities), []
+        if isinstance(monitor_options.get("values"), Mapping):
+            kinds = pairs("values", "a kind", monitor_options.pop("values"))
         sizes = check.whole("window", window), check.whole("seed", seed)
         book = cls._restore((settings(zone=zone, horizons=horizons, **monitor_options), *sizes))
-        for symbol, value in held[0]:
-            book.set_position(symbol, value)
-        for symbol, units in held[1]:
-            book.set_quantity(symbol, units)
+        for symbol, kind in kinds:
+            book._set_values(
+                symbol, check.choice("each of values", kind, ("prices", "levels", "returns"))
+            )
         for symbol, own in pairs("zones", "time zone", zones):
             if (name := temporal.zone_name("each of zones", own)) is not None:
                 book._set_zone(symbol, name)
+        book._set_accounts(accounts(currency, fx, nav, benchmark))
+        book._hold(held, [] if holdings is None else statement_of(holdings).holdings)
         return book
 
     @classmethod
     def _restore(cls, data: object) -> Self:
         book = native.Book.__new__(cls, data)
-        book._time_type, book._warned_of = None, []
+        book._time_type, book._said = None, set()
         return book
 
     @property
@@ -151,6 +168,7 @@ class Book(Stateful, native.Book):
             found = self._update_many(symbols, codes, ticks.arrays, ticks.time_like, report)
         rows = ticks.rows(found[2])
         if len(codes):
+            self._warn_of_strays()
             if self._lacks_horizons:
                 warn_of_missing_horizons()
             self._time_type = rows["time"].dtype
@@ -169,8 +187,10 @@ class Book(Stateful, native.Book):
         options = self._options()
         ticks = TickColumns(frame, options, value, time, high, low, (symbol, _encode))
         if options["values"] == "prices":
-            ticks.skip_nonpositive(lambda: self._held)
+            ticks.skip_nonpositive(lambda: self._held, self._values)
         assert ticks.encoded is not None
+        if (codes := ticks.currencies) and self.quantities:
+            self._say(*doubts.of_price_currencies(codes, self._holdings(), self.currency))
         return *ticks.encoded, ticks
 
     def flush(self, time: Time | None = None) -> pl.DataFrame:
@@ -198,94 +218,14 @@ class Book(Stateful, native.Book):
         dtype = self._type_of_times()
         return self._frame(self._snapshot(temporal.is_naive_type(dtype)), dtype)
 
-    def risk(
-        self,
-        level: float = 0.99,
-        horizon: int | str | None = None,
-        *,
-        positions: Mapping[Any, float] | None = None,
-        trade: Mapping[Any, float] | None = None,
-        method: str = "forecast",
-    ) -> PortfolioRisk:
-        """The positions' Value-at-Risk and expected shortfall, at any level, as a `PortfolioRisk`.
-
-        How the symbols move together comes from their own returns, compared over the same spans,
-        and how much from their monitors. So a lone position has its monitor's VaR, as money, and
-        legs that cancel have none. It is for the next bar, or for a `horizon` of the book's.
-
-        Args:
-            positions: money exposures to judge instead of those that are held.
-            trade: money to add to each of some symbols, for this figure alone.
-            method: "historical" is plain historical simulation: the window's daily moves, fully
-                revalued, times the root of any `horizon`, which is otherwise a day.
-
-        Raises:
-            InputError: for a level that is not over 0.5 and under 1, or a horizon that the book
-                does not track; with pool "v1" or "v2", for `trade` and "historical".
-
-        >>> book = vs.Book(positions={"WTI": 1e6})
-        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
-        >>> halved = book.risk(0.99, trade={"WTI": -5e5})
-        >>> round(halved.value_at_risk / book.risk(0.99).value_at_risk, 6)
-        0.5
-        """
-        if not (isinstance(method, str) and method in ("forecast", "historical")):
-            raise check.refusal("method", '"forecast" or "historical"', method)
-        days, dtype = _days(horizon), self._type_of_times()
-        if method == "historical" and days is None and self._bar_length != temporal.DAY:
-            days = 1
-        question = Question(
-            check.number("level", level),
-            days,
-            is_historical=method == "historical",
-            instead=None if positions is None else holdings(positions, None),
-            trade=None if trade is None else pairs("trade", "money", trade),
-            walls=temporal.is_naive_type(dtype),
-        )
-        found = self._risk(question)
-        if question.is_historical and (least := least_window(question.level)) > self.window:
-            text = f"historical simulation at this level needs a book with window={least} or more"
-            warnings.warn(text, VolshiftWarning, stacklevel=2)
-        self._warn_of(found.apart)
-        symbols = self._symbol_column(found.symbols)
-        return portfolio_risk(found, question, symbols, dtype, self._grain)
-
-    def covariance(
-        self, horizon: int | str | None = None, symbols: Iterable[Symbol] | None = None
-    ) -> pl.DataFrame:
-        """The covariance of symbols' returns over the next bar, or over a horizon of the book's.
-
-        Gives `symbol`, and then a column for each: by default for all that were seen, up to 5,000.
-        The matrix is positive semi-definite, and has the monitors' own variances. A symbol without
-        a forecast has nulls, and a stale or young one moves with no other. `InputError` for a
-        symbol that was not seen or is given twice, and with pool "v1" or "v2".
-
-        >>> book = vs.Book()
-        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
-        >>> book.covariance()["WTI"].item() == book["WTI"].volatility ** 2
-        True
-        """
-        import polars as pl
-
-        if isinstance(symbols, str | bytes) or not isinstance(symbols, Iterable | None):
-            raise check.refusal("symbols", "a list of symbols", symbols)
-        wanted = self.symbols if symbols is None else list(symbols)
-        matrix = self._covariance(wanted, _days(horizon)).reshape(len(wanted), len(wanted))
-        first = self._symbol_column([one if isinstance(one, str) else int(one) for one in wanted])
-        if first.is_duplicated().any():
-            raise InputError(f"symbols has {first.filter(first.is_duplicated())[0]!r} twice")
-        if "symbol" in wanted:
-            raise InputError("the first column is 'symbol', so leave the symbol of that name out")
-        columns = zip(map(str, first), matrix, strict=True)
-        return pl.DataFrame([first, *(pl.Series(*column, nan_to_null=True) for column in columns)])
-
-    def _warn_of(self, apart: list[Symbol]) -> None:
-        """Say, once for each set of them, that these positions keep a clock of their own."""
-        if apart and apart != self._warned_of:
-            self._warned_of = apart
-            names = ", ".join(map(repr, apart[:5])) + (" and more" if len(apart) > 5 else "")
-            text = _FEW_TIMES if self._has_released_method else _OTHER_DATES
-            warnings.warn(f"{names} {text}", VolshiftWarning, stacklevel=3)
+    def _warn_of_strays(self) -> None:
+        """Say that it has many symbols which may be no symbols at all."""
+        if (
+            len(self) >= _STRAYS
+            and _MANY_STRAYS not in self._said
+            and self._count_newborn() >= _STRAYS
+        ):
+            self._say(_MANY_STRAYS)
 
     def __getitem__(self, symbol: Symbol) -> Monitor:
         """A copy of a symbol's monitor as it is now."""
@@ -324,30 +264,6 @@ class Book(Stateful, native.Book):
         sizes = f"symbols={len(self)}, positions={len(self.positions)}, window={self.window}"
         return f"<Book {sizes}, bars={self.count}, late={self.late}>"
 
-    def _symbol_column(self, symbols: list[Symbol]) -> pl.Series:
-        import polars as pl
-
-        has_numbers = isinstance(symbols[0], int) if symbols else self._has_numbers()
-        return pl.Series("symbol", symbols, pl.Int64 if has_numbers else pl.String)
-
-    def _type_of_times(self, example: Time | None = None) -> pl.DataType:
-        """That of the last frame's times, or else of the last tick's."""
-        import polars as pl
-
-        if self._time_type is not None:
-            return self._time_type
-        example = example if self._time_like is None else self._time_like
-        return pl.Datetime("us", "UTC") if example is None else _type_of(example)
-
-    @property
-    def _held(self) -> set[Any]:
-        return {*self.positions, *self.quantities}
-
-    @property
-    def _grain(self) -> int:
-        options = self._options()
-        return math.gcd(options["every"] or 0, options["offset"])
-
     def _frame(self, arrays: BookArrays, dtype: pl.DataType) -> pl.DataFrame:
         import numpy as np
 
@@ -355,17 +271,6 @@ class Book(Stateful, native.Book):
         spacing = int(np.gcd.reduce(rows[0][rows[0] != temporal.NO_TIME]))
         frame = row_frame(rows, dtype, math.gcd(self._grain, spacing))
         return frame.insert_column(1, self._symbol_column(symbols).gather(codes))
-
-
-def _days(horizon: int | str | None) -> int | None:
-    return None if horizon is None else temporal.trading_days("horizon", horizon)
-
-
-def _type_of(time: Any) -> pl.DataType:
-    import numpy as np
-
-    times = np.array([time]) if isinstance(time, np.generic) else [time]
-    return temporal.time_series("time", times).dtype
 
 
 def _encode(values: Any) -> tuple[list[Symbol], NDArray[np.uint32]]:

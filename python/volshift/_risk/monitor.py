@@ -47,9 +47,9 @@ def _pool_source(pool: PoolName) -> str:
         raise InputError(f"pool must be {rule}, got {os.fspath(pool)!r}: {error}") from None
     if len(content) > _MAX_POOL_BYTES:
         raise check.refusal("pool", "a file of at most 1 MB", os.fspath(pool))
-    from json import detect_encoding
+    from volshift._input.reader.encodings import text_of
 
-    return content.decode(detect_encoding(content), errors="replace")
+    return text_of(content)[0]
 
 
 def _each(horizons: Horizons | None) -> list[Any]:

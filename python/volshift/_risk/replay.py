@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from volshift._basics.errors import InputError, VolshiftWarning
+from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._input.reader.options import listed
 from volshift._risk.book import Book
+from volshift._risk.portfolio import doubts
+from volshift._risk.portfolio.holder import paths_of
+from volshift._risk.portfolio.holdings import statement_of, to_native, zones_of
+from volshift._risk.portfolio.question import Held, plain
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from volshift._input.tables.holdings import Statement
     from volshift._input.ticks import Times
+
+# The most sub-portfolios that have columns in a record.
+MOST_NODES = 100
+# Each time, as Rust takes it, and what is held from then on.
+Schedule: TypeAlias = list[tuple[dict[str, Any], Held]]
 
 
 class Record(NamedTuple):
@@ -29,6 +38,7 @@ def replay(
     *,
     positions: Mapping[Any, float] | None = None,
     quantities: Mapping[Any, float] | None = None,
+    holdings: Any = None,
     symbol: str = "symbol",
     value: str = "price",
     time: str = "time",
@@ -43,6 +53,10 @@ def replay(
     set it against the forecast made before. Each horizon adds the forecast made after the row
     (`next_var_99_1d`), and what the positions then held went on to make (`pnl_1d`).
 
+    With a `time` column, `holdings` are those at each date's close, or from each time on, and the
+    record starts after the first. Each sub-portfolio adds the same columns, such as `pnl[Macro]`:
+    up to 100 do, the highest first.
+
     The frame and its columns are as for `Book.update_many`, in any order of rows. Other arguments
     are those of `Book`. `InputError` if there are no times, or no position has a tick.
 
@@ -52,34 +66,68 @@ def replay(
     ['time', 'pnl', 'var_99', 'es_99', 'breach_99']
     """
     book = Book(positions=positions, quantities=quantities, **book_options)
-    return run(book, ticks, symbol, value, time, high, low, progress).rows
+    statement = None if holdings is None else statement_of(holdings, all_times=True)
+    schedule = [] if statement is None else hold(book, plain(positions, quantities), statement)
+    every = Held([], [], [one for _, held in schedule for one in held.holdings])
+    nodes = recorded_nodes(paths_of(every) if schedule else book._paths())
+    return run(book, ticks, (symbol, value, time, high, low), progress, schedule, nodes).rows
+
+
+def recorded_nodes(paths: Sequence[str]) -> list[str]:
+    """The sub-portfolios that get columns: the highest, if they are too many."""
+    kept = set(sorted(paths, key=lambda path: path.count("/"))[:MOST_NODES])
+    return [path for path in paths if path in kept]
+
+
+def hold(book: Book, beside: Held, statement: Statement) -> Schedule:
+    """Give a new book some holdings, or if they have several times, give their schedule."""
+    from volshift._input.tables.cells import native_time
+
+    if not statement.times:
+        book._hold(beside, statement.holdings)
+        return []
+    book._hold(beside, statement.through_time()[-1][1])
+    book._take_zones(zones_of(statement.holdings))
+    each = statement.through_time()
+    return [
+        (native_time(time), beside._replace(holdings=list(map(to_native, own))))
+        for time, own in each
+    ]
 
 
 def run(
     book: Book,
     frame: Any,
-    symbol: str = "symbol",
-    value: str = "price",
-    time: str = "time",
-    high: str | None = "high",
-    low: str | None = "low",
+    columns: tuple[str, str, str, str | None, str | None] = (
+        "symbol",
+        "price",
+        "time",
+        "high",
+        "low",
+    ),
     progress: bool | None = None,
+    schedule: Schedule | None = None,
+    nodes: Sequence[str] = (),
 ) -> Record:
     """`replay` on a new book of the caller's."""
-    symbols, codes, ticks = book._read(frame, symbol, value, time, high, low)
-    held = book._held
-    if held.isdisjoint(symbols):
+    symbols, codes, ticks = book._read(frame, *columns)
+    book._expect(symbols)
+    rows = [one for _, held in schedule or () for one in held.holdings] + book._holdings()
+    named = {row[role] for row in rows for role in ("symbol", "underlying", "vol_symbol")} - {None}
+    if (held := book._held | named).isdisjoint(symbols):
         raise InputError(
-            f"positions or quantities must name some of the ticks' symbols, {symbols[:10]}; "
+            f"positions, quantities or holdings must name some of the ticks' symbols, {symbols[:10]}; "
             f"got {sorted(held)[:10]}"
         )
-    if absent := sorted(held.difference(symbols)):
-        names = listed(list(map(repr, absent)), 5)
-        text = f"there are no ticks of {names}, so the record leaves those positions out"
-        warnings.warn(text, VolshiftWarning, stacklevel=3)
-    ticks.examine(book._options())
+    ticks.examine(book._options(), book._values())
+    absent = sorted(held.difference(symbols))
     with progress_bar("Replaying", progress) as report:
-        found = book._replay(symbols, codes, ticks.arrays, report)
-    book._warn_of(found.apart)
+        found = book._replay(symbols, codes, ticks.arrays, schedule or [], list(nodes), report)
+    if absent := absent if book._has_released_method else found.absent:
+        names = listed(list(map(repr, absent)), 5)
+        book._say(f"there are no ticks of {names}, so the record leaves those positions out")
+        book._say(*doubts.of_unseen(absent, symbols, named))
+    if found.apart:
+        book._say(doubts.of_clocks(found.apart, is_released=book._has_released_method))
     times = found.walls if ticks.is_naive else found.instants
     return Record(ticks.rows((times, None, found.columns)), found.walls)

@@ -1,74 +1,25 @@
-"""The splits and rolls of `--adjustments`, each applied once."""
+"""The lines of `--adjustments`, each applied once."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
-from datetime import datetime
-from typing import NamedTuple
 
 from volshift._basics.errors import InputError
-from volshift._basics.temporal import DAY, stamp
+from volshift._basics.temporal import DAY
 from volshift._basics.text import note
-from volshift._input.messages.grammar import number
-from volshift._input.reader import names as known
-from volshift._input.reader.cells import symbol_name
 from volshift._input.reader.options import quoted
+from volshift._input.tables.adjustments import Adjustment
 from volshift._native import ticks as native
 from volshift._native.ticks import TickBatch
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
-from volshift._running.desk_files import blaming, csv_rows, decimal_of, refuse_ragged
+from volshift._risk.portfolio.doubts import near_matches
 
-_ROLES = known.TIME | known.DATE | {"exdate"}, known.SYMBOL | known.LABEL, frozenset(["factor"])
 # A desk may book a split as early as the close before a long weekend.
 _SOON = 5 * DAY
-
-
-class Adjustment(NamedTuple):
-    """One line of the file."""
-
-    time: int
-    is_naive: bool
-    symbol: str
-    factor: float
-
-    def __str__(self) -> str:
-        when = native.time_text(self.time, "date" if self.is_naive else "UTC", True)
-        return f"{quoted(self.symbol)} by {self.factor:g} at {when}"
-
-
-def parse_adjustments(path: str, text: str) -> list[Adjustment]:
-    """The lines of a file, oldest first."""
-    with blaming(path):
-        rows, separator = csv_rows(text.strip())
-        width, places = 3, [0, 1, 2]
-        if rows and not any(map(str.isdigit, "".join(rows[0]))):
-            header = rows.pop(0)
-            names = [known.exactly(header, keys) for keys in _ROLES]
-            if not all(names):
-                raise InputError("it must have columns named time, symbol and factor")
-            width, places = len(header), [header.index(found[0]) for found in names]
-        refuse_ragged(rows, width, separator)
-        decimal = decimal_of([row[places[2]] for row in rows], separator)
-        found: dict[tuple[str, int], Adjustment] = {}
-        for one in (_parsed([row[place] for place in places], decimal) for row in rows):
-            if found.setdefault((one.symbol, one.time), one) is not one:
-                raise InputError(f"it adjusts {one} and again then: give one line, of the product")
-    return sorted(found.values())
-
-
-def _parsed(cells: list[str], decimal: str) -> Adjustment:
-    try:
-        time, is_naive = stamp(datetime.fromisoformat(cells[0].strip()))
-        symbol, factor = symbol_name(cells[1]), number(cells[2], decimal)
-        if symbol and factor is not None and 1e-12 <= factor <= 1e12:
-            return Adjustment(time, is_naive, symbol, factor)
-    except (ValueError, OverflowError, InputError):
-        pass
-    raise InputError(
-        "a line needs an ISO 8601 time, a symbol and a factor from 1e-12 to 1e12, "
-        f"got {quoted(','.join(cells))}"
-    )
+# An adjustment is in doubt if it leaves a log return over this, and over so many volatilities.
+_LEAST_JUMP, _VOLATILITIES = 0.15, 8
 
 
 class Adjustments:
@@ -80,6 +31,7 @@ class Adjustments:
         self._planned: list[Adjustment] = []
         self._waiting: dict[str, list[Adjustment]] | None = None
         self._instants: dict[str, int] = {}
+        self._doubted: set[Adjustment] = set()
 
     def plan(self, adjustments: Iterable[Adjustment]) -> None:
         """Take the file as it now is."""
@@ -90,58 +42,134 @@ class Adjustments:
         """Go on from an earlier run's `over`."""
         self.over, self._waiting = set(over), None
 
+    @property
+    def new_names(self) -> dict[str, str]:
+        """What each symbol that has been renamed is now called."""
+        names: dict[str, str] = {}
+        for one in self._planned:
+            if one.kind == "rename" and (one.symbol, one.time) in self.over:
+                names = {old: one.to if new == one.symbol else new for old, new in names.items()}
+                names[one.symbol] = one.to
+                names.pop(one.to, None)
+        return names
+
     def imminent(self, book: Book, symbol: str) -> float | None:
-        """The factor of an adjustment that a symbol's next tick may well bring."""
-        if waiting := self._queues(book).get(symbol):
+        """The factor of a split that a symbol's next tick may well bring."""
+        if (waiting := self._queues(book).get(symbol)) and waiting[0].kind == "split":
             latest = native.whereabouts(book, symbol, 0)[1]
             if latest is not None and self._instants[symbol] - latest <= _SOON:
                 return waiting[0].factor
         return None
 
-    def between(self, monitor: Monitor | Book, ticks: TickBatch) -> Iterator[TickBatch]:
-        """The ticks in stretches. Each must be taken before the next is asked for."""
+    def between(
+        self, monitor: Monitor | Book, ticks: TickBatch, *, is_history: bool = False
+    ) -> Iterator[TickBatch]:
+        """The ticks in stretches. Each must be taken before the next is asked for.
+
+        The quantities are today's, so a split in history rebases the prices alone.
+        """
         waiting = self._queues(monitor)
         while waiting and (due := native.first_due(monitor, ticks, self._instants)) is not None:
             rest = ticks.split_off(due[0])
             if ticks:
                 yield ticks
             ticks, key = rest, due[1]
-            self._apply(monitor, waiting[key].pop(0))
+            one = waiting[key].pop(0)
+            # The next price shows only what all the lines before it do together.
+            is_alone = (
+                not waiting[key]
+                or _instant(monitor, waiting[key][0]) > _instant(monitor, one) + _SOON
+            )
+            self._apply(monitor, one, due[2] if is_alone else None, is_history)
             if waiting[key]:
                 self._instants[key] = _instant(monitor, waiting[key][0])
             else:
                 del waiting[key], self._instants[key]
         yield ticks
 
+    def warn_of_strangers(self, book: Book, now: int) -> None:
+        """Say, once, that a line whose time has come is for a symbol that the prices never had."""
+        late = [own[0] for key, own in self._queues(book).items() if self._instants[key] <= now]
+        strangers = [
+            one
+            for one in late
+            if one.symbol not in book and one.to not in book and one not in self._doubted
+        ]
+        if strangers:
+            self._doubted.update(strangers)
+            matches = near_matches([one.symbol for one in strangers], book.symbols)
+            strangers.sort(key=lambda one: (one.symbol not in matches, one.line))
+            for one in strangers[:5]:
+                hint = f"; they have {quoted(matches[one.symbol])}" if one.symbol in matches else ""
+                note(
+                    f"warning: did not adjust {one} (line {one.line}): the prices have no such symbol{hint}"
+                )
+
     def _queues(self, monitor: Monitor | Book) -> dict[str, list[Adjustment]]:
         """Those still to come, by the symbol that their ticks have."""
         if self._waiting is None:
             is_nameless = isinstance(monitor, Monitor) and self._only is None
-            if is_nameless and len({one.symbol for one in self._planned}) > 1:
+            own = [
+                one for one in self._planned if isinstance(monitor, Book) or one.kind != "rename"
+            ]
+            if is_nameless and len({one.symbol for one in own}) > 1:
                 raise InputError("--adjustments has several symbols, and the input has none")
             self._waiting = {}
-            for one in self._planned:
+            # A new name comes first, as another line of its time may use it.
+            for one in sorted(own, key=lambda one: (one.time, one.kind != "rename")):
                 if (one.symbol, one.time) not in self.over:
-                    self._waiting.setdefault("" if is_nameless else one.symbol, []).append(one)
+                    self._waiting.setdefault(
+                        "" if is_nameless else one.to or one.symbol, []
+                    ).append(one)
             self._instants = {key: _instant(monitor, own[0]) for key, own in self._waiting.items()}
         return self._waiting
 
-    def _apply(self, monitor: Monitor | Book, one: Adjustment) -> None:
+    def _apply(
+        self, monitor: Monitor | Book, one: Adjustment, price: float | None, is_history: bool
+    ) -> None:
+        """`price` is the next tick's."""
         self.over.add((one.symbol, one.time))
         latest = native.whereabouts(monitor, one.symbol, 0)[1]
-        if latest is None:  # it came before the first price
+        is_held = isinstance(monitor, Book) and one.kind == "rename" and one.symbol in monitor._held
+        if latest is None and not is_held:  # it came before the first price
             return
-        if latest >= _instant(monitor, one):
+        if one.kind != "rename" and latest is not None and latest >= _instant(monitor, one):
             note(f"warning: did not adjust {one}: later prices have been taken already")
             return
+        last, volatility = native.latest_price(monitor, one.symbol)
         try:
-            if isinstance(monitor, Book):
-                monitor.rebase(one.symbol, one.factor)
-            else:
+            if isinstance(monitor, Monitor):
                 monitor.rebase(one.factor)
+            elif one.kind == "rename":
+                monitor.rename(one.symbol, one.to)
+            else:
+                monitor.rebase(
+                    one.symbol,
+                    one.factor,
+                    kind="split" if one.kind == "split" and not is_history else "roll",
+                )
             note(f"adjusted {one}")
         except InputError as error:
             note(f"warning: did not adjust {one}: {error}")
+            return
+        if last and price and min(last, price) > 0 and one.factor != 1:
+            _doubt_jump(one, price / last, volatility or 0.0)
+
+
+def _doubt_jump(one: Adjustment, ratio: float, volatility: float) -> None:
+    """`ratio` is that of the prices on each side of it, as they came."""
+    before, after = abs(math.log(ratio)), abs(math.log(ratio / one.factor))
+    if after > max(_LEAST_JUMP, _VOLATILITIES * volatility) or after > max(
+        2 * before, 4 * volatility, 0.02
+    ):
+        cause = f"the prices move by a factor of {ratio:.3g} there"
+        if before < after / 3:
+            cause = "the prices seem to be adjusted already"
+        elif abs(math.log(ratio * one.factor)) < after / 3:
+            cause = f"should its factor be {1 / one.factor:g}?"
+        note(
+            f"warning: line {one.line} of --adjustments, {one}, makes a jump of {ratio / one.factor - 1:+.0%}: {cause}"
+        )
 
 
 def _instant(monitor: Monitor | Book, one: Adjustment) -> int:

@@ -26,8 +26,9 @@ def refuse_shared_files(config: Config) -> None:
     }
     read = {
         "source": "/dev/stdin" if config.source == "-" else config.source,
-        "positions": risk.positions,
-        "quantities": risk.quantities,
+        **risk.files,
+        "limits": config.alerts.limits,
+        "scenarios": config.alerts.scenarios,
         "adjustments": risk.adjustments,
         "model": risk.model,
         "pool": risk.pool,

@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from volshift._assembly.flags import PortfolioConfig
 from volshift._input.reader.options import Options
 
 
 @dataclass(frozen=True)
-class RiskConfig:
-    """The bars, and what is forecast for them."""
+class RiskConfig(PortfolioConfig):
+    """The bars, what is forecast for them, and the portfolio."""
 
     every: str | None = None
     offset: str | None = None
@@ -25,17 +26,11 @@ class RiskConfig:
     max_gap: int = 60
     pool: str | None = None
     model: str | None = None
-    positions: str | None = None
     window: int | None = None
     gaps: str | None = None
     horizon: Sequence[str] | None = None
-    quantities: str | None = None
     adjustments: str | None = None
-
-    @property
-    def has_portfolio(self) -> bool:
-        """Whether there are positions, in money or in units."""
-        return self.positions is not None or self.quantities is not None
+    forget_after: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,11 @@ class OutputConfig:
 class AlertConfig:
     """What is worth an alert, and who hears of it."""
 
-    limit: float | None = None
+    limit: float | str | None = None
+    limits: str | None = None
+    shock: Sequence[str] | None = None
+    scenarios: str | None = None
+    alert: Sequence[str] | None = None
     notify: Sequence[str] | None = None
     stale_after: str | None = None
 
@@ -95,7 +94,8 @@ class Config:
     def is_watched(self) -> bool:
         """Whether there is a limit, a receiver of alerts or a live page."""
         alerts = self.alerts
-        return alerts.limit is not None or bool(alerts.notify) or self.outputs.serve is not None
+        has_limit = alerts.limit is not None or alerts.limits is not None
+        return has_limit or bool(alerts.notify) or self.outputs.serve is not None
 
     @property
     def needs_record(self) -> bool:

@@ -1,63 +1,76 @@
-"""Keeping a book in step with its files of positions, quantities and adjustments."""
+"""Keeping a book in step with its files of holdings and adjustments."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from functools import partial
 
+from volshift._assembly import holdings
+from volshift._assembly.followed import Followed, keep_last
+from volshift._assembly.holdings import Contents
 from volshift._basics.errors import InputError
 from volshift._basics.text import note
-from volshift._input.reader.options import quoted
+from volshift._input.reader.options import Options, quoted
+from volshift._input.tables.adjustments import read_adjustments
+from volshift._input.tables.holding import Holding
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
+from volshift._risk.portfolio.holdings import from_native
 from volshift._running import saved
-from volshift._running.adjustments import Adjustments, parse_adjustments
+from volshift._running.adjustments import Adjustments
 from volshift._running.config import RiskConfig
-from volshift._running.desk_files import DeskFile
-from volshift._running.positions import NOTHING, Holdings, joined, parse_sizes
 
 
 class Desk:
     """A file that is broken at the start is an error. Later, its last good version stands."""
 
-    def __init__(self, config: RiskConfig, only: str | None) -> None:
-        paths = {
-            "position": config.positions,
-            "quantity": config.quantities,
-            "adjustment": config.adjustments,
+    def __init__(
+        self, config: RiskConfig, only: str | None, reading: Options | None = None
+    ) -> None:
+        options, self.adjustments = reading or Options(), Adjustments(only)
+        self._files = {
+            kind: Followed(path, partial(holdings.read, kind=kind, options=options))
+            for kind, path in config.files.items()
         }
-        self._files = {kind: DeskFile(path) for kind, path in paths.items() if path is not None}
-        self.adjustments = Adjustments(only)
-        self._sizes = {"position": NOTHING, "quantity": NOTHING}
+        self._changes = None
+        if config.adjustments is not None:
+            self._changes = Followed(config.adjustments, partial(read_adjustments, options=options))
+            self.adjustments.plan(self._changes.content)
         self._written: dict[str, float] = {}
         """The quantities that the book was last given, before any adjustment."""
-        for kind, file in self._files.items():
-            self._parse(kind, file.path, file.text)
-        self._holdings = joined(*self._sizes.values())
 
     def fill(self, book: Book) -> None:
         """Give a book the files' holdings."""
-        self._hold(book, self._holdings)
+        found = holdings.contents({kind: file.content for kind, file in self._files.items()}, book)
+        found = self._renamed(found) if self.adjustments.new_names else found
+        written = _units([*found.holdings, *_rows(found.quantities)])
+        held = _units(map(from_native, book._holdings())) if self._written else {}
+        factors = {
+            symbol: self._factor(book, symbol, units, held.get(symbol))
+            for symbol, units in written.items()
+        }
+        quantities = {
+            symbol: units / factors[symbol] for symbol, units in found.quantities.items() if units
+        }
+        rows = [_split(one, factors.get(one["symbol"], 1.0)) for one in found.holdings]
+        found._replace(quantities=quantities, holdings=rows).give(book)
+        self._written = written
 
     def look_again(self, monitor: Monitor | Book | None) -> bool:
         """Take up the files that have changed, and say whether any was."""
-        news = []
-        for kind, file in self._files.items():
+        news = [file.path for file in self._files.values() if file.look_again()]
+        if news and isinstance(monitor, Book):
             try:
-                if (text := file.changed_text()) is not None:
-                    self._parse(kind, file.path, text)
-                    file.text = text
-                    news.append(kind)
-            except (InputError, OSError) as error:
-                reason = f"{file.path}: {error.strerror}" if isinstance(error, OSError) else error
-                note(f"warning: {reason}; the last good version stands")
-        if isinstance(monitor, Book) and set(news) & set(self._sizes):
-            try:
-                self._hold(monitor, joined(*self._sizes.values()))
+                self.fill(monitor)
             except InputError as error:
-                note(f"warning: {error}; the last good version stands")
-                return False
-        for kind in news:
-            note(f"read {self._files[kind].path} again")
+                keep_last(error)
+                news = []
+        if self._changes is not None and self._changes.look_again():
+            self.adjustments.plan(self._changes.content)
+            news.append(self._changes.path)
+        for path in news:
+            note(f"read {path} again")
         return bool(news)
 
     def checkpoint(self) -> saved.Desk:
@@ -69,37 +82,57 @@ class Desk:
         self._written = desk.quantities
         self.adjustments.restore(desk.adjusted)
 
-    def _parse(self, kind: str, path: str, text: str) -> None:
-        if kind == "adjustment":
-            self.adjustments.plan(parse_adjustments(path, text))
-        else:
-            self._sizes[kind] = parse_sizes(path, text, kind)
+    def _renamed(self, found: Contents) -> Contents:
+        """A file may go on using a symbol's old name."""
+        names = self.adjustments.new_names
 
-    def _hold(self, book: Book, holdings: Holdings) -> None:
-        refusals = []
-        for symbol, zone in holdings.zones.items():
-            try:
-                book._set_zone(symbol, zone)
-            except InputError as error:
-                refusals.append(error)
-        if refusals:
-            note(f"warning: ignored the zones of {len(refusals):,}, as {refusals[0]}")
-        held = book.quantities
-        units = [
-            (symbol, self._units(book, symbol, written, held.get(symbol)))
-            for symbol, written in holdings.quantities.items()
+        def summed(sizes: dict[str, float]) -> dict[str, float]:
+            sums = dict.fromkeys((names.get(symbol, symbol) for symbol in sizes), 0.0)
+            for symbol, size in sizes.items():
+                sums[names.get(symbol, symbol)] += size
+            return sums
+
+        roles = "symbol", "underlying", "vol_symbol"
+        rows = [
+            one | {role: names[one[role]] for role in roles if one.get(role) in names}
+            for one in found.holdings
         ]
-        book._replace_positions((list(holdings.positions.items()), units))
-        self._holdings, self._written = holdings, holdings.quantities
+        self._written = summed(self._written)
+        zones = {names.get(symbol, symbol): zone for symbol, zone in found.zones.items()}
+        return Contents(summed(found.positions), summed(found.quantities), rows, zones)
 
-    def _units(self, book: Book, symbol: str, written: float, held: float | None) -> float:
-        """No adjustment may be undone by a line that is older, or doubled by one that is early."""
-        if held is None:
-            return written
+    def _factor(self, book: Book, symbol: str, written: float, held: float | None) -> float:
+        """That of the splits which a symbol's lines have yet to show.
+
+        No split may be undone by a line that is older, or doubled by one that is early.
+        """
+        if not (held and written):
+            return 1.0
         if written == self._written.get(symbol):
-            return held
+            return written / held
         factor = self.adjustments.imminent(book, symbol)
         if factor is not None and math.isclose(written, held / factor, rel_tol=1e-3):
             note(f"the new quantity of {quoted(symbol)} is taken to be that after its adjustment")
-            return written * factor
-        return written
+            return 1 / factor
+        return 1.0
+
+
+def _rows(quantities: dict[str, float]) -> list[Holding]:
+    return [{"symbol": symbol, "quantity": units} for symbol, units in quantities.items()]
+
+
+def _units(rows: Iterable[Holding]) -> dict[str, float]:
+    """Each symbol's quantities, added up with the sign of the first, so that none cancel."""
+    sums: dict[str, float] = {}
+    for one in rows:
+        if units := one.get("quantity"):
+            before = sums.get(one["symbol"], 0.0)
+            sums[one["symbol"]] = before + math.copysign(units, before or units)
+    return sums
+
+
+def _split(one: Holding, factor: float) -> Holding:
+    if factor == 1:
+        return one
+    prices = {role: one[role] * factor for role in ("strike", "price") if role in one}
+    return one | prices | ({"quantity": one["quantity"] / factor} if "quantity" in one else {})

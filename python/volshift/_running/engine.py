@@ -5,31 +5,32 @@ from __future__ import annotations
 import hashlib
 import math
 import unicodedata
-from dataclasses import replace
-from itertools import product
 from typing import Any
 
 from msgspec import structs
 
+from volshift._assembly.flags import ANY_FILE
 from volshift._basics.errors import InputError, StateError
-from volshift._basics.temporal import WALL_STYLES, duration, trading_days
+from volshift._basics.temporal import duration, trading_days
 from volshift._basics.text import note
+from volshift._input.reader.options import Options, listed, quoted
 from volshift._models.filter import Filter
 from volshift._models.state import from_bytes
-from volshift._native.book import STATUSES, Risk
 from volshift._native.monitor import known_zone
 from volshift._native.ticks import RowBatch, TickBatch, have_one_pool
 from volshift._pipeline.engine import Engine, Refusals
-from volshift._pipeline.portfolio import AsOf, PortfolioFigures, Share
+from volshift._pipeline.portfolio import PortfolioFigures
 from volshift._pipeline.source import Source
 from volshift._pipeline.status import Status
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
-from volshift._risk.portfolio.question import Question, least_window
+from volshift._risk.portfolio.question import least_window
+from volshift._risk.replay import recorded_nodes
 from volshift._running import saved
 from volshift._running.checks import refuse_other_flags
 from volshift._running.config import Config, RiskConfig
 from volshift._running.desk import Desk
+from volshift._running.figures import portfolio_figures
 from volshift._running.record import Record, ReleasedRecord
 
 _LARGEST_MODEL = 64 * 2**20
@@ -72,7 +73,8 @@ def _refuse_misfits(config: RiskConfig, holder: str) -> None:
     if config.has_portfolio and config.side is not None:
         raise InputError(f"--side can't go with {holder}, whose signs give the sides")
     if not config.has_portfolio and config.window is not None:
-        raise InputError("--window is the portfolio's, and needs --positions or --quantities")
+        raise InputError(f"--window is the portfolio's, and needs {ANY_FILE}")
+    config.refuse_idle_flags()
     if config.has_portfolio and config.only is not None:
         raise InputError(f"--only can't go with {holder}")
     for flag, path in (("--quantities", config.quantities), ("--adjustments", config.adjustments)):
@@ -80,56 +82,35 @@ def _refuse_misfits(config: RiskConfig, holder: str) -> None:
             raise InputError(f"{flag} goes with --values prices only")
 
 
-def _figures(
-    found: Risk, level: float, horizon: str | None, status: Status | None
-) -> PortfolioFigures:
-    """With the `status`, they are the headline's, and have the details."""
-    uncovered = list(map(str, found.uncovered))
-    figures = PortfolioFigures(
-        level, found.value_at_risk, found.expected_shortfall, uncovered, horizon
-    )
-    if status is None:
-        return figures
-    cells, names = (
-        {name: values for name, _, values in found.columns},
-        list(map(str, found.symbols)),
-    )
-    sizes = (
-        [None if math.isnan(size) else size for size in cells[name].tolist()]
-        for name in ("position", "contribution")
-    )
-    figures = replace(figures, shares=list(map(Share, names, *sizes)))
-    if (coverage := found.coverage) is None:
-        return figures
-    codes = enumerate(coverage.statuses.tolist())
-    troubles = {names[place]: STATUSES[code] for place, code in codes if code}
-    if coverage.as_of is None:
-        return replace(figures, troubles=troubles)
-    instant, stamp = coverage.as_of[0], coverage.as_of[status.style in WALL_STYLES]
-    return replace(
-        figures, troubles=troubles, as_of=AsOf(instant, stamp, status.local(stamp) or "")
-    )
-
-
 class ConfiguredEngine(Engine):
     """Holds a `Monitor`, or a `Book` if the first tick turns out to have a symbol."""
 
-    def __init__(self, config: RiskConfig, zone: str | None, *, records: bool) -> None:
+    def __init__(self, config: RiskConfig, reading: Options, *, records: bool) -> None:
         """If it `records`, a book with positions may keep its portfolio's record."""
         super().__init__(None)
-        self._records = records
+        self._config, self._records, zone = config, records, reading.zone
         every = None if config.every is None else duration("--every", config.every)
         offset = 0 if config.offset is None else duration("--offset", config.offset)
         self.whole_seconds = bool(every) and not math.gcd(every or 0, offset) % 10**9
         only = config.only and unicodedata.normalize("NFC", config.only)
-        self.desk = Desk(config, only)
-        self._holder = "--positions" if config.positions is not None else "--quantities"
+        self._holder = f"--{next(iter(config.files), '')}"
         _refuse_misfits(config, self._holder)
+        self.desk, values = Desk(config, only, reading), config.kinds.get(only or "", config.values)
+        self._silence = (
+            None if config.forget_after is None else duration("--forget-after", config.forget_after)
+        )
+        if self._silence is not None and self._silence <= (every or 0):
+            raise InputError("--forget-after must be longer than a bar")
+        self._source: Source | None = None
+        self._now: int | None = None
+        self._swept: int | None = None
+        self._late_of_gone, self.is_warming_up = 0, False
+        self.nodes: list[str] | None = None
+        """The sub-portfolios that have columns in the record's file."""
         self.record: Record | None = None
         """The portfolio's, if something rests on it."""
         self._has_adjustments = config.adjustments is not None
         self._warned: set[str] = set()
-        self._apart: set[str | int] = set()
         model = None if config.model is None else _load_model(config.model)
         self.flags = flags = saved.Flags(
             level=list(config.level or (0.99, 0.975)),
@@ -137,7 +118,7 @@ class ConfiguredEngine(Engine):
             offset=offset,
             only=only,
             side=config.side or "long",
-            values=config.values,
+            values=values,
             max_gap=config.max_gap,
             window=500 if config.window is None else config.window,
             pool=config.pool is not None,
@@ -152,7 +133,7 @@ class ConfiguredEngine(Engine):
             "levels": flags.level,
             "every": config.every,
             "offset": config.offset,
-            "values": config.values,
+            "values": values,
             "max_gap": config.max_gap,
             "pool": config.pool,
             "model": model,
@@ -184,10 +165,12 @@ class ConfiguredEngine(Engine):
         return ticks if self.flags.only is None else ticks.only(self.flags.only)
 
     def take(self, ticks: TickBatch, *, is_stored: bool, walls: bool) -> tuple[RowBatch, Refusals]:
+        self._now = ticks.last_time
         if not self._has_adjustments or self.monitor is None:
             return self._take(ticks, is_stored, walls)
         rows, refusals = RowBatch(), []
-        for stretch in self.desk.adjustments.between(self.monitor, ticks):
+        is_history = self.is_warming_up or (self._source is not None and self._source._is_history)
+        for stretch in self.desk.adjustments.between(self.monitor, ticks, is_history=is_history):
             more, refused = self._take(stretch, is_stored, walls)
             rows.extend(more)
             refusals += refused
@@ -203,13 +186,20 @@ class ConfiguredEngine(Engine):
 
     def begin(self, source: Source, config: Config, *, may_have_backlog: bool) -> None:
         """Once any state is restored, start the portfolio's record if something rests on it."""
-        book, outputs = self.monitor, config.outputs
-        if not (self.flags.positions and isinstance(book, Book)):
+        book, outputs, self._source = self.book, config.outputs, source
+        own = self.monitor if isinstance(self.monitor, Book) else None
+        if self._silence and (own or Book(pool=self._config.pool))._has_released_method:
+            raise InputError('--forget-after needs pool "v3": start a new --state without --pool')
+        if book is None:
             return
+        if self.nodes is None and outputs.portfolio_output is not None:
+            self.nodes = recorded_nodes(book._paths())
         is_old = book._has_released_method
         is_whole = not (is_old and may_have_backlog and outputs.portfolio_output is None)
         if self._records and (is_whole or config.needs_record):
-            self.record = (ReleasedRecord if is_old else Record)(book, source, self.flags.every)
+            self.record = (ReleasedRecord if is_old else Record)(
+                book, source, self.flags.every, self.nodes or []
+            )
             self.record.is_whole = is_whole
         else:
             book._stop_record()
@@ -221,6 +211,16 @@ class ConfiguredEngine(Engine):
                 )
                 note(f"warning: {text}: pass --window {least} or more, or use pool v3")
 
+    def settle(self) -> None:
+        """Once the prices have come up to the present, fix options' volatilities at them."""
+        if self.book is not None and self._source is not None and not self._source._is_history:
+            self.book._mark_options()
+
+    def warn_of_strangers(self) -> None:
+        """Say which adjustments found no symbol."""
+        if isinstance(self.monitor, Book) and self._now is not None:
+            self.desk.adjustments.warn_of_strangers(self.monitor, self._now)
+
     def warn(self) -> None:
         """Say, once, what the ticks so far have turned out to spoil."""
         troubles = {
@@ -228,6 +228,17 @@ class ConfiguredEngine(Engine):
             _STRAGGLERS: self.record is not None and self.record.stragglers > 0,
             _SUSPENDED: self.record is not None and self.record.was_suspended,
         }
+        if isinstance(self.monitor, Book):
+            self.monitor._warn_of_strays()
+        if (
+            self.book is not None
+            and self.nodes is not None
+            and (
+                new := [one for one in recorded_nodes(self.book._paths()) if one not in self.nodes]
+            )
+        ):
+            text = "the record's file has no columns for {}, which came later: start a new --state and file"
+            troubles[text.format(listed(list(map(quoted, new)), 5))] = True
         for text in [text for text, found in troubles.items() if found]:
             if text not in self._warned:
                 self._warned.add(text)
@@ -243,6 +254,7 @@ class ConfiguredEngine(Engine):
             if flags.side == "short":
                 raise InputError("--side short is for one series: pick a symbol with --only")
             self.monitor = Book(window=flags.window, **self._arguments)
+            self._config.set_up(self.monitor)
             self.desk.fill(self.monitor)
         elif self.monitor is None:
             self.monitor = self._blank
@@ -257,6 +269,7 @@ class ConfiguredEngine(Engine):
         flags = run.flags
         # The default pool changes with releases, so a run that had it may come to name it.
         refuse_other_flags(structs.replace(flags, pool=flags.pool or self.flags.pool), self.flags)
+        self.nodes = None if run.portfolio_output is None else run.nodes
         if not data:
             return
         monitor = from_bytes(data)
@@ -267,6 +280,7 @@ class ConfiguredEngine(Engine):
         self.monitor = monitor
         self.desk.restore(run.desk)
         if isinstance(monitor, Book):
+            self._config.set_up(monitor)
             self.desk.fill(monitor)
 
     def to_bytes(self) -> bytes:
@@ -276,7 +290,7 @@ class ConfiguredEngine(Engine):
     @property
     def late(self) -> int:
         """The ticks that came after their bar had closed."""
-        return 0 if self.monitor is None else self.monitor.late
+        return 0 if self.monitor is None else self.monitor.late + self._late_of_gone
 
     @property
     def bar_length(self) -> int | None:
@@ -285,16 +299,27 @@ class ConfiguredEngine(Engine):
 
     def portfolio(self, status: Status) -> list[PortfolioFigures]:
         """The risk of the next bar and then of each horizon, at each level, if there is any."""
-        book, flags = self.monitor, self.flags
-        if not flags.positions or not isinstance(book, Book):
-            return []
-        figures, first = [], (next(iter(flags.horizon), None), flags.level[0])
-        for horizon, level in product((None, *flags.horizon), flags.level):
-            days = None if horizon is None else trading_days("--horizon", horizon)
-            found = book._risk(Question(level, days))
-            if not self._apart.issuperset(found.apart):
-                self._apart.update(found.apart)
-                book._warn_of(found.apart)
-            is_headline = (horizon, level) == first
-            figures.append(_figures(found, level, horizon, status if is_headline else None))
-        return figures
+        book, flags = self.book, self.flags
+        return [] if book is None else portfolio_figures(book, flags.level, flags.horizon, status)
+
+    @property
+    def book(self) -> Book | None:
+        """The monitor, if it has a portfolio."""
+        return self.monitor if self.flags.positions and isinstance(self.monitor, Book) else None
+
+    def forgetting(self) -> int | None:
+        """If it is time to look for symbols that have gone, the instant since which they are silent."""
+        if self._silence is None or self._now is None or not isinstance(self.monitor, Book):
+            return None
+        if self._swept is not None and abs(self._now - self._swept) < self._silence // 4:
+            return None
+        self._swept = self._now
+        return self._now - self._silence
+
+    def forget(self) -> set[str]:
+        """Drop the symbols that have gone, and give them."""
+        assert isinstance(self.monitor, Book)
+        late = self.monitor.late
+        gone = self.monitor._forget(self._silence or 0, self._now or 0)
+        self._late_of_gone += late - self.monitor.late
+        return set(map(str, gone))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from volshift._assembly import prices
 from volshift._basics.errors import StateError
 from volshift._basics.temporal import DAY, WALL_STYLES, duration
 from volshift._basics.text import note
@@ -20,7 +21,6 @@ from volshift._native.ticks import TickBatch, time_text
 from volshift._pipeline.source import Source
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
-from volshift._running import prices
 from volshift._running.config import Config
 from volshift._running.file_position import Taken, checksum
 
@@ -63,6 +63,7 @@ class FileSource(Source):
         self._symbols: list[str] = []
         self._strays: list[int] = []
         self._is_log, self._has_nonpositive, self._is_wanted = True, False, np.ones(0, bool)
+        self._is_signed = np.zeros(0, bool)
         self._file = self._batches()
         self._steps = self._in_steps()
 
@@ -114,6 +115,7 @@ class FileSource(Source):
             columns = [None if one is None else np.delete(one, strays) for one in columns]
         if self._has_nonpositive or not self._is_wanted.all():
             is_kept = (columns[0] > 0) | (not self._has_nonpositive)
+            is_kept |= False if columns[4] is None else self._is_signed[columns[4]]
             is_kept &= True if columns[4] is None else self._is_wanted[columns[4]]
             columns = [None if one is None else one[is_kept] for one in columns]
         values, times, highs, lows, codes = columns
@@ -148,9 +150,13 @@ class FileSource(Source):
             batches = file.batches(
                 growing=self._has_state and not self._is_complete, **self._order()
             )
+            kinds = config.risk.kinds if book is None else prices.meet(file, book)
             if config.risk.values == "prices":
-                prices.refuse_nonpositive(file, held, self._taken.rows)
-                self._has_nonpositive = bool(file.nonpositive)
+                held = set() if book is None else book._held
+                self._has_nonpositive = prices.refuse_nonpositive(
+                    file, held, self._taken.rows, kinds
+                )
+            self._is_signed = np.array([name in kinds for name in file.symbols.names], bool)
             prices.announce(self.name, file)
             self._symbols, self._is_log = file.symbols.names, file.order.is_log
             self._is_wanted = np.array([name not in self._without for name in self._symbols], bool)

@@ -152,6 +152,9 @@ class WithHistory(Source):
     def _learn_zones(self, monitor: Monitor | Book) -> None:
         self._source._learn_zones(monitor)
 
+    def _forget(self, symbols: set[str]) -> None:
+        self._source._forget(symbols)
+
     def _next_ticks(self) -> TickBatch:
         if not self._file.ended:
             self._is_stored = True

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -19,10 +18,11 @@ from volshift._pipeline.status import Status
 from volshift._running import saved
 from volshift._running.alerts.outbox import Outbox
 from volshift._running.alerts.receivers import Receiver, addresses
-from volshift._running.alerts.watch import Watch
+from volshift._running.alerts.watch import Watch, chosen_kinds
 from volshift._running.chores import Chore
 from volshift._running.config import Config
 from volshift._running.engine import ConfiguredEngine
+from volshift._running.oversight import Oversight
 
 if TYPE_CHECKING:
     from volshift._presentation.live import History
@@ -42,11 +42,8 @@ class Lookout:
     def __init__(self, config: Config, engine: ConfiguredEngine, *, is_live: bool) -> None:
         self._config, self._engine, alerts = config, engine, config.alerts
         self._is_live = is_live
-        if alerts.limit is not None:
-            if not config.risk.has_portfolio:
-                raise InputError("--limit is the portfolio's: it needs --positions or --quantities")
-            if not 0 < alerts.limit < math.inf:
-                raise InputError(f"--limit must be an amount above zero, got {alerts.limit:g}")
+        self._oversight = Oversight(alerts, config.reading, has_portfolio=config.risk.has_portfolio)
+        self._kinds = chosen_kinds(alerts.alert)
         if alerts.stale_after is not None and not is_live:
             raise InputError("--stale-after does not apply to a file source")
         if config.outputs.serve is not None and not is_live:
@@ -63,10 +60,13 @@ class Lookout:
             or config.outputs.metrics_port is not None
             or alerts.stale_after is not None
         )
+        self._is_served = (
+            config.outputs.serve is not None or config.outputs.metrics_port is not None
+        )
         self._table: LiveTable | None = None
         self._history: History | None = None
         self._staleness: Staleness | None = None
-        self._has_news, self._is_judged = True, False
+        self._has_news, self._is_judged, self._knows_symbols = True, False, False
 
     def begin(
         self,
@@ -81,10 +81,19 @@ class Lookout:
         engine, outputs = self._engine, self._config.outputs
         self._late_before = engine.late
         status.horizons, status.zone = engine.flags.horizon, engine.flags.zone
-        status.percent, status.limit = engine.flags.values == "prices", self._config.alerts.limit
+        status.percent = engine.flags.values == "prices"
+        if (book := engine.book) is not None:
+            self._oversight.begin(book)
+            status.limit, status.has_limit = (
+                self._oversight.limit(book),
+                self._config.alerts.limit is not None,
+            )
         status.side, status.deliveries = engine.flags.side, self._outbox.deliveries
         watch, outbox = (saved.Watch(), {}) if before is None else (before.watch, before.outbox)
-        self._watch = Watch(status, watch, self._outbox.add, self._count_uncovered)
+        over_limits = [] if before is None else before.over_limits
+        self._watch = Watch(
+            status, watch, over_limits, self._kinds, self._outbox.add, self._count_uncovered
+        )
         self._outbox.restore(outbox)
         cleanup.callback(self._outbox.close, is_saved=outputs.state is not None)
         if self._is_watching and self._can_go_stale:
@@ -146,6 +155,24 @@ class Lookout:
             self.status.style = self._loop.style or "UTC"
             self._watch.see_rows(rows, record)
 
+    def see_symbols(self, symbols: Sequence[str]) -> None:
+        """Take all the symbols that will come, if those are known."""
+        if symbols and not self._knows_symbols and (book := self._engine.book) is not None:
+            self._knows_symbols = True
+            self._oversight.refuse_strangers(book, symbols)
+            self.status.limit = self._oversight.limit(book)
+
+    def look_again(self) -> None:
+        """Take up new limits and scenarios."""
+        if (book := self._engine.book) is not None and self._oversight.look_again(book):
+            self._has_news = True
+
+    def forget(self, symbols: set[str]) -> None:
+        """Drop what is shown of some symbols."""
+        self._has_news = True
+        if self._history is not None:
+            self._history.forget(symbols)
+
     def see_new_positions(self) -> None:
         """The portfolio has changed, though no bar has closed."""
         self._has_news = True
@@ -160,6 +187,8 @@ class Lookout:
             if self._is_watching or self._table is not None:
                 status.tally.publish()
             status.portfolio = self._engine.portfolio(self.status)
+            if (book := self._engine.book) is not None:
+                self._oversight.refresh(book, status, with_profit=self._is_served)
             status.revision += 1
             self._has_news = self._is_judged = False
 
@@ -182,10 +211,14 @@ class Lookout:
         """Whether an alert has been raised or taken since the last `checkpoint`."""
         return self._watch.has_changed or self._outbox.has_changed
 
-    def checkpoint(self) -> tuple[saved.Watch, dict[str, saved.Digest]]:
+    def checkpoint(self) -> tuple[saved.Watch, dict[str, saved.Digest], list[str]]:
         """What a restart must know."""
         self._watch.has_changed = self._outbox.has_changed = False
-        return self._watch.checkpoint(), self._outbox.checkpoint()
+        return (
+            self._watch.checkpoint(),
+            self._outbox.checkpoint(),
+            sorted(self._watch.breaches.over),
+        )
 
     def _look(self) -> None:
         self.refresh()

@@ -22,10 +22,10 @@ class Record(Engine):
     """Whether it has a row for every bar time."""
     was_suspended = False
 
-    def __init__(self, book: Book, source: Source, every: int | None) -> None:
+    def __init__(self, book: Book, source: Source, every: int | None, nodes: list[str]) -> None:
         super().__init__(book)
         self._source, self._bar = source, max((every or 0) / 1e9, 1.0)
-        self._recorder = Recorder()
+        self._recorder = Recorder(nodes)
         self._has_news, self._disorder, self._excused = False, 0, 0
         self._flushed: int | None = None
 

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
+from volshift._assembly.flags import ANY_FILE
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.temporal import waiting_time
 from volshift._basics.text import note
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
 _QUICK_SAVE, _REREAD, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.3, 60.0, 300.0
 # Seconds that the last alerts get to be taken, after the input's end and after a signal.
 _LAST_CALL, _HURRIED_LAST_CALL = 20.0, 5.0
+# By so many bars a symbol, a feed has shown most of its symbols.
+_SOME_BARS = 3
 
 
 class _Notes(logging.Handler):
@@ -89,9 +92,9 @@ class _Session:
         refuse_shared_files(config)
         save_every = waiting_time("--save-every", outputs.save_every) / 1e9
         if outputs.portfolio_output is not None and not config.risk.has_portfolio:
-            raise InputError("--portfolio-output needs --positions or --quantities")
+            raise InputError(f"--portfolio-output needs {ANY_FILE}")
         records = config.needs_record or outputs.report is not None
-        self._engine = ConfiguredEngine(config.risk, config.reading.zone, records=records)
+        self._engine = ConfiguredEngine(config.risk, config.reading, records=records)
         if outputs.portfolio_output is not None:
             self._engine.needs_times = "--portfolio-output"
         self._lookout = Lookout(config, self._engine, is_live=self._kind != "file")
@@ -149,7 +152,9 @@ class _Session:
             with suppress(Stopped):
                 self._warm_up()
                 for rows in self._loop.steps():
+                    self._lookout.see_symbols(self._source._symbols)
                     self._emit(rows)
+                    self._forget()
                     if stop.signal is not None:
                         break
                     for chore in self._chores:
@@ -221,9 +226,20 @@ class _Session:
     def _warm_up(self) -> None:
         past, self._past = self._past, TickBatch([])
         if past:
+            self._engine.is_warming_up = True
             self._emit(self._loop.warm_up(past), is_history=True)
+            self._engine.is_warming_up = False
             if self._engine.record is not None:
                 self._engine.record.excuse_stragglers()
+
+    def _forget(self) -> None:
+        """Drop the symbols that have gone, once their last bars have been written."""
+        if (since := self._engine.forgetting()) is not None:
+            self._emit(self._loop.flush(since))
+            if gone := self._engine.forget():
+                self._tally.forget(gone)
+                self._source._forget(gone)
+                self._lookout.forget(gone)
 
     def _emit(self, rows: RowBatch, *, is_history: bool = False) -> None:
         keeper = self._engine.record
@@ -258,7 +274,7 @@ class _Session:
         reading = reading_flags(self._config.reading)
         # The rows must be on the disk before a state that counts on them is.
         output, portfolio_output = self._outputs.checkpoints()
-        watch, outbox = self._lookout.checkpoint()
+        watch, outbox, over_limits = self._lookout.checkpoint()
         return saved.Run(
             flags=self._engine.flags,
             source=saved.Source(self._kind, reading, self._source.position),
@@ -269,6 +285,8 @@ class _Session:
             desk=self._engine.desk.checkpoint(),
             watch=watch,
             outbox=outbox,
+            nodes=self._engine.nodes or [],
+            over_limits=over_limits,
         )
 
     def _save(self) -> None:
@@ -295,7 +313,14 @@ class _Session:
         if self._engine.desk.look_again(self._engine.monitor):
             self._lookout.see_new_positions()
             self._loop.renew_zones()
+        self._lookout.look_again()
         self._engine.warn()
+        if self._kind != "file":
+            self._engine.settle()
+            if not self._source._is_history and self._tally.bars > _SOME_BARS * max(
+                len(self._tally), 1
+            ):
+                self._engine.warn_of_strangers()
 
     def _start_report(self) -> None:
         if self._report is not None:
@@ -308,6 +333,8 @@ class _Session:
         self._lookout.refresh()
         if self._status.portfolio:
             note(describe(self._status.portfolio))
+            for line in self._status.oversight():
+                note(line)
 
     def _note_open_bars(self) -> None:
         """A state leaves a file's last bars open, as the next run may have more ticks for them."""
@@ -322,6 +349,7 @@ class _Session:
     def _sum_up(self) -> None:
         status = self._status
         self._engine.warn()
+        self._engine.warn_of_strangers()
         if not self._lookout.has_table:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()

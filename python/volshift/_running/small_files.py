@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import re
 
 from volshift._basics.errors import InputError
+from volshift._input.reader.encodings import text_of
+from volshift._input.tables.sections import blaming
 
 
 def read(path: str) -> str:
@@ -14,7 +15,8 @@ def read(path: str) -> str:
         data = file.read(2**20 + 1)
     if len(data) > 2**20:
         raise InputError(f"{path} is over 1 MB")
-    return re.sub(r"\r\n?", "\n", data.decode(json.detect_encoding(data), "replace")).strip()
+    with blaming(path):
+        return re.sub(r"\r\n?", "\n", text_of(data)[0]).strip()
 
 
 def entries(path: str) -> list[str]:

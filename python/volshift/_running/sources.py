@@ -23,6 +23,8 @@ _FEEDS = ("stream", "websocket", "kafka", "exchange")
 _SCHEMES = {"ws": "websocket", "wss": "websocket", "kafka": "kafka", "exchange": "exchange"}
 _ADDRESSES = "ws://, wss://, kafka:// or exchange://"
 _OF_FIELDS = ("value", "time", "symbol", "dayfirst", "decimal", "time_unit")
+# These hold for the files of holdings and the like too.
+_OF_TABLES = ("encoding", "decimal", "dayfirst", "sheet")
 # The flags that only some sources take.
 _OWNERS = {
     **dict.fromkeys(("subscribe", "header", "ping", "idle_timeout"), ("websocket",)),
@@ -55,7 +57,10 @@ def source_kind(config: Config) -> str:
     if kind == "exchange" and config.risk.values == "returns":
         raise InputError("an exchange gives prices, not --values returns")
     given = vars(config.reading) | vars(config.feed)
+    has_tables = config.risk.has_portfolio or config.risk.adjustments is not None
     for name, owners in _OWNERS.items():
+        if has_tables and name in _OF_TABLES:
+            continue
         if given[name] is not None and kind not in owners and not (has_file and "file" in owners):
             flag = "price" if name == "value" else name.replace("_", "-")
             raise InputError(

@@ -15,11 +15,18 @@ from __future__ import annotations
 import os
 import struct
 import zlib
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 import msgspec
 
+from volshift._basics.arguments import refusal
 from volshift._basics.errors import StateError, VolshiftError
 from volshift._basics.files import lock, replace_file
+from volshift._basics.temporal import WALL_STYLES
+from volshift._models.state import from_bytes
+from volshift._risk.book import Book
+from volshift._risk.monitor import Monitor
 from volshift._running import saved
 from volshift._running.saved import VERSION, Run
 
@@ -52,6 +59,47 @@ def decode(data: bytes) -> tuple[Run, bytes]:
         raise StateError("it is damaged: its parts are malformed") from None
 
 
+def read_state(path: str | os.PathLike[str]) -> Monitor | Book:
+    """The monitor or the book in the `--state` file of `volshift monitor`, as it was last saved.
+
+    It takes no lock and changes nothing, so the run may be going on. `StateError` for a file that
+    is damaged, is of another kind or has had no tick yet, and `OSError` if it can't be opened.
+
+    >>> import pathlib, subprocess, sys, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     state, ticks = pathlib.Path(folder, "run.state"), "price\\n100\\n101\\n"
+    ...     command = [sys.executable, "-m", "volshift", "monitor", "-", "--state", state]
+    ...     ran = subprocess.run(command, input=ticks, text=True, capture_output=True)
+    ...     vs.read_state(state).count
+    2
+    """
+    return read_run(path)[1]
+
+
+def read_run(path: str | os.PathLike[str]) -> tuple[Run, Monitor | Book]:
+    """The same, after what the file says of its run."""
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise refusal("path", "the path of a file", path)
+    try:
+        run, data = _load(path)
+        if not isinstance(monitor := from_bytes(data) if data else None, Monitor | Book):
+            raise StateError("it has had no tick yet")
+    except StateError as error:
+        raise StateError(f"{os.fsdecode(path)}: {error}") from None
+    # The bytes do not hold the type of the times.
+    if run.style is not None:
+        zone = None if run.style in WALL_STYLES else ZoneInfo(run.style)
+        example = date(2000, 1, 1) if run.style == "date" else datetime(2000, 1, 1, tzinfo=zone)
+        monitor.__setstate__((example, None) if isinstance(monitor, Book) else example)
+    return run, monitor
+
+
+def _load(path: str | os.PathLike[str]) -> tuple[Run, bytes]:
+    with open(path, "rb") as file:
+        magic = file.read(len(MAGIC))
+        return decode(magic + file.read() if magic == MAGIC else magic)
+
+
 class StateFile:
     """A state file that this process alone may use until `close`."""
 
@@ -74,9 +122,7 @@ class StateFile:
     def load(self) -> tuple[Run, bytes] | None:
         """What was last saved, if anything was."""
         try:
-            with open(self._path, "rb") as file:
-                magic = file.read(len(MAGIC))
-                return decode(magic + file.read() if magic == MAGIC else magic)
+            return _load(self._path)
         except FileNotFoundError:
             return None
 

@@ -237,6 +237,11 @@ class Feed(Source):
         self._zone = self._zone or monitor._options()["zone"]
         self._set_zones(dict(monitor._zones()) if isinstance(monitor, Book) else {})
 
+    def _forget(self, symbols: set[str]) -> None:
+        self._local.forget(symbols)
+        if self._guard is not None:
+            self._guard.forget(symbols)
+
     def _set_zones(self, zones: dict[str, str]) -> None:
         self._local.set_zones(self._zone, zones)
         self._has_zones = self._zone is not None or bool(zones)

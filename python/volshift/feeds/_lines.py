@@ -128,8 +128,7 @@ class Lines(Feed):
         is_json = re.search(rb'(?m)^\s*[{\[]\s*["{\[]', head) is not None
         encoding = self._options.encoding
         if encoding is None:
-            encoding = "utf-8" if is_json else encoding_of(head[:HEAD_BYTES]) or "utf-8"
-            self._guessed_encoding = encoding
+            self._guessed_encoding = encoding = encoding_of(head[:HEAD_BYTES])
         # A stray byte is spelled out as in a file, but in JSON that would be a bad escape.
         errors = "replace" if is_json else "backslashreplace"
         return codecs.getincrementaldecoder(encoding)(errors=errors)

@@ -30,6 +30,10 @@ class StampGuard:
         """No tick will follow: pass those held that could be true, and drop the rest."""
         return self._counting_drops(self._guard.finish(now))
 
+    def forget(self, symbols: set[str]) -> None:
+        """Drop some symbols' latest times."""
+        self._guard.forget(symbols)
+
     def saved(self) -> dict[str, Any]:
         """Each symbol's latest time and the step that led to it, and the held ticks."""
         paces, held = self._guard.paces(), self._guard.held().tuples()

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any
 
-from volshift._basics.errors import InputError, ReadingWarning
+from volshift._basics.errors import InputError, ReadingWarning, UnitsWarning
 from volshift._input import sense
 from volshift._input.reader import cells, numerals
 from volshift._input.reader.encodings import encodable
@@ -97,6 +97,8 @@ class Grammar:
     is_mark_guessed: bool = False
     """Whether the first price showed no mark, in a table whose commas could be decimal marks."""
     spellings: Spellings = dataclasses.field(default_factory=Spellings)
+    marked: frozenset[str] | None = frozenset()
+    """The prices with an apostrophe so far, while all could be in 32nds."""
 
     def field(self, text: str) -> object:
         """The value of some JSON. Of a list or an object only the kind matters."""
@@ -115,7 +117,17 @@ class Grammar:
         """A price, or None if the field says that there is none."""
         if self.is_mark_guessed and isinstance(value, str) and _may_have_decimal_comma(value):
             raise SpellingError(numerals.unclear_mark(value))
+        if self.marked is not None and isinstance(value, str) and "'" in value:
+            self._doubt_32nds(value)
         return number(value, self.decimal)
+
+    def _doubt_32nds(self, text: str) -> None:
+        self.marked = (
+            self.marked | {text} if self.marked is not None and numerals.is_in_32nds(text) else None
+        )
+        if self.marked is not None and len(self.marked) > 2:
+            sense.warn(UnitsWarning, numerals.in_32nds(text))
+            self.marked = None
 
     def symbol(self, value: object) -> str:
         """The symbol that a field names."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
 
@@ -10,40 +9,13 @@ import polars as pl
 
 from volshift._input.reader.cells import kind_of
 from volshift._input.reader.layout import HEAD_ROWS, data_columns, find_layout
+from volshift._input.reader.records import split_records
 from volshift._input.reader.source import Source
 from volshift._input.reader.table import BROKEN, SAMPLE_ROWS, Table
 
 # No separator at all: the file has one column.
 _NONE = "\x1f"
 _ONE_NUMBER = re.compile(r"-?[^,;\t|-]*(?:,[0-9]+|(?:,[0-9]{3})+\.[0-9]*)?")
-_LONGEST_RECORD = 20
-
-
-def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record's first line and its cells. A quote that never closes spoils only its line."""
-    number = 0
-    while number < len(lines):
-        line, taken = lines[number], 1
-        if '"' not in line:
-            cells = line.split() if separator == " " else line.split(separator)
-        else:
-            ahead = (text.strip(" ") + "\n" for text in lines[number : number + _LONGEST_RECORD])
-            reader = csv.reader(ahead, delimiter=separator, skipinitialspace=True, strict=True)
-            try:
-                cells, taken = next(reader), reader.line_num
-            except csv.Error:
-                cells = _loose_cells(line, separator)
-        yield number, cells
-        number += taken
-
-
-def _loose_cells(line: str, separator: str) -> list[str]:
-    if line.count('"') % 2 == 0:
-        try:
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            pass
-    return [cell.strip('"') for cell in line.split(separator)]
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -59,7 +31,7 @@ def _separator(lines: Sequence[str]) -> str:
     def columns(separator: str) -> int:
         if not any(separator in line for line in filled):
             return 0
-        return data_columns([cells for _, cells in _records(filled, separator)])
+        return data_columns([cells for _, cells in split_records(filled, separator)])
 
     # A comma may be part of a number and a space part of a time, so the others come first.
     commas = columns(",")
@@ -90,7 +62,7 @@ def _split(block: str, separator: str, width: int, wanted: list[int]) -> list[pl
         except pl.exceptions.PolarsError:
             pass
     lines = block.encode(errors="replace").decode().split("\n")[:-1]
-    rows = [cells for _, cells in _records(lines, separator)]
+    rows = [cells for _, cells in split_records(lines, separator)]
     columns = ([row[n] or None if n < len(row) else None for row in rows] for n in wanted)
     return [pl.Series(cells, dtype=pl.String) for cells in columns]
 
@@ -99,7 +71,7 @@ def open_delimited(source: Source, encoding: str, separator: str | None) -> Tabl
     """The table in a text file."""
     lines = source.first_lines(encoding)
     separator = separator or _separator(lines[:HEAD_ROWS])
-    records = list(_records(lines[:HEAD_ROWS], separator))
+    records = list(split_records(lines[:HEAD_ROWS], separator))
     layout = find_layout([cells for _, cells in records])
     start, names = records[layout.start][0], layout.names
 

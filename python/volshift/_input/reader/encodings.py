@@ -1,48 +1,39 @@
-"""The encoding of a file or a stream, from its first bytes."""
+"""Bytes into text. Every file and stream goes by `encoding_of`, unless the user names its encoding."""
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterable
 
-from volshift._input.reader.names import recognised
+from volshift._basics.errors import InputError
 from volshift._input.reader.options import quoted, remedy
 
 HEAD_BYTES = 2**16
 PICK_ENCODING = remedy("--encoding", "encoding=")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "cp950")
 
 
-def encoding_of(head: bytes) -> str | None:
-    """The encoding that a text marks, or else the one in which its header makes sense.
+def encoding_of(data: bytes) -> str:
+    """The likeliest encoding of a text that starts so."""
+    import chardet
 
-    It is None for what is not text.
-    """
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return name
-    if len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > len(head) / 20:
-        return None
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    # A stray byte does not make sound UTF-8 something else.
-    if 2 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", text)) // 2:
-        return "utf-8"
+    # A table's digits would drown the few words that show its code page.
+    words = data if b"\0" in data else b" ".join(dict.fromkeys(re.findall(rb"[@-\xff]+", data)))
+    found = chardet.detect(words, include_encodings=_UNICODE + _CODE_PAGES, compat_names=False)
+    if found["encoding"] is None:
+        raise InputError(f"it is not text, Parquet or a workbook; if it is text, {PICK_ENCODING}")
+    return found["encoding"]
 
-    def sense(page: str) -> int:
-        return recognised(re.split(r"[,;|\t\r\n]", head[:2000].decode(page, "replace")))
 
-    return max(_CODE_PAGES, key=sense)
+def text_of(data: bytes, code_page: str | None = None) -> tuple[str, str]:
+    """A small file's text and its encoding. It is in the `code_page`, unless it is in Unicode."""
+    found = encoding_of(data)
+    encoding = found if found in _UNICODE else code_page or found
+    try:
+        return data.decode(encoding).lstrip("\ufeff"), encoding
+    except UnicodeError as error:
+        raise InputError(f"it is not {encoding} ({error}): {PICK_ENCODING}") from None
 
 
 def garbled(symbols: Iterable[str], guess: str) -> str | None:

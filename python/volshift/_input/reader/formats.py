@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from volshift._basics.errors import InputError
 from volshift._basics.extras import require
 from volshift._input.reader.ahead import read_ahead
 from volshift._input.reader.delimited import open_delimited
+from volshift._input.reader.encodings import encoding_of
 from volshift._input.reader.json_lines import open_json_array, open_json_lines
 from volshift._input.reader.layout import HEAD_ROWS, find_layout
 from volshift._input.reader.names import distinct
@@ -30,7 +31,7 @@ def open_table(source: Source, options: Options) -> Table:
         return _open_workbook(source.unpacked_path(), options.sheet)
     if source.head.startswith(b"PAR1"):
         return _open_parquet(source.unpacked_path())
-    encoding = options.encoding or source.encoding()
+    encoding = options.encoding or encoding_of(source.head)
     start = source.text(encoding, 2**16).lstrip("\ufeff").split("\n")
     first = next((line.strip() for line in start if not re.match(r"\s*($|```|//|# )", line)), None)
     if first is None:
@@ -86,32 +87,57 @@ def _is_plain(dtype: pl.DataType) -> bool:
     return not dtype.is_nested() and dtype not in (pl.Binary, pl.Duration, pl.Object)
 
 
-def _open_workbook(path: str, sheet: str | None) -> Table:
+def whole_parquet(path: str, check_size: Callable[[int, int], None]) -> pl.DataFrame:
+    """All the rows of a small file, once its numbers of rows and columns have been checked."""
+    table = _open_parquet(path)
+    with _decoding("Parquet"):
+        rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).select(pl.len()).collect()
+    check_size(rows.item(), table.sample.width)
+    return pl.concat([table.sample.clear(), *table.chunks(table.sample.columns)])
+
+
+def sheets(
+    path: str, sheet: str | None, check_size: Callable[[int, int], None] | None = None
+) -> tuple[list[str], dict[str, pl.DataFrame]]:
+    """The names of a workbook's sheets, and as text the cells of one, or of all that are visible."""
     fastexcel = require("fastexcel", "excel")
     with _decoding("a workbook"), open(path, "rb") as file:
         book = fastexcel.read_excel(file.read())
-    sheets = listed(list(map(quoted, book.sheet_names)))
     if sheet is not None and sheet not in book.sheet_names:
-        raise InputError(f"no sheet {quoted(sheet)}; there are {sheets}")
-    tables = {}
+        raise InputError(
+            f"no sheet {quoted(sheet)}; there are {listed(list(map(quoted, book.sheet_names)))}"
+        )
+    grids = {}
+    # A spreadsheet keeps a date as its midnight, and a time of day as on its day zero.
+    cells = pl.all().cast(pl.String).str.replace(r"^1899-12-3[01] ", "")
     for name in book.sheet_names if sheet is None else [sheet]:
         with _decoding("a workbook"):
             loaded = book.load_sheet(name, header_row=None, dtypes="string")
             if sheet is None and loaded.visible != "visible":
                 continue
+            if check_size is not None:
+                check_size(loaded.height, loaded.width)
             numbers = book.load_sheet(name, header_row=None, dtypes="float")
             grid = pl.DataFrame(list(map(_in_full, pl.DataFrame(loaded), pl.DataFrame(numbers))))
+        grids[name] = grid.select(cells.str.replace(r"^([0-9-]{10}) 00:00:00$", "${1}"))
+    return book.sheet_names, grids
+
+
+def _open_workbook(path: str, sheet: str | None) -> Table:
+    (names, grids), tables = sheets(path, sheet), {}
+    for name, grid in grids.items():
         try:
             tables[name] = _sheet_table(grid)
         except InputError:
-            if len(book.sheet_names) == 1 or sheet is not None:
+            if len(names) == 1 or sheet is not None:
                 raise
     if len(tables) > 1:
         tables = {name: t for name, t in tables.items() if min(t.sample.shape) > 1} or tables
     if len(tables) != 1:
-        raise InputError(f"the prices could be on any of {sheets}: {remedy('--sheet', 'sheet=')}")
+        found = listed(list(map(quoted, names)))
+        raise InputError(f"the prices could be on any of {found}: {remedy('--sheet', 'sheet=')}")
     [(name, table)] = tables.items()
-    table.notes += [f"sheet {quoted(name)}"] * (len(book.sheet_names) > 1)
+    table.notes += [f"sheet {quoted(name)}"] * (len(names) > 1)
     return table
 
 
@@ -122,9 +148,6 @@ def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
 
 
 def _sheet_table(grid: pl.DataFrame) -> Table:
-    # A spreadsheet keeps a date as its midnight, and a time of day as on its day zero.
-    cells = pl.all().cast(pl.String).str.replace(r"^1899-12-3[01] ", "")
-    grid = grid.select(cells.str.replace(r"^([0-9-]{10}) 00:00:00$", "${1}"))
     layout = find_layout(grid.head(HEAD_ROWS).fill_null("").rows())
     rows = grid.slice(layout.start).rename(dict(zip(grid.columns, layout.names, strict=True)))
     return replace(in_memory(rows, []), levels=layout.levels)

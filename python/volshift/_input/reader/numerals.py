@@ -56,6 +56,19 @@ def parse_number(text: str, decimal: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def is_in_32nds(text: str) -> bool:
+    """Whether a price could be in points and 32nds, as those of Treasuries are: 110'165."""
+    return re.fullmatch(r"\s*[0-9]{2,3}'([0-2][0-9]|3[01])[0-9+]?\s*", text) is not None
+
+
+def in_32nds(text: str) -> str:
+    """What to tell a user about such a price."""
+    return (
+        f"the mark in {quoted(text)} is taken to set off thousands: if such prices are in points "
+        "and 32nds, write them as decimals"
+    )
+
+
 def unclear_mark(text: str) -> str:
     """What to tell a user about a number that has `EITHER_MARK`."""
     fix = remedy("--decimal . or --decimal ,", "decimal=")

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import polars as pl
 
-from volshift._basics.errors import InputError, MixedSeriesWarning, TimeWarning
+from volshift._basics.errors import InputError, MixedSeriesWarning, TimeWarning, UnitsWarning
 from volshift._basics.progress import progress_bar
 from volshift._input.reader.cells import Kind, symbol_name
 from volshift._input.reader.columns import (
@@ -26,6 +26,7 @@ from volshift._input.reader.doubts import Doubt, Skipped, doubts_about, separate
 from volshift._input.reader.formats import open_table
 from volshift._input.reader.names import key
 from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
+from volshift._input.reader.numerals import in_32nds, is_in_32nds
 from volshift._input.reader.options import Options, quoted, remedy
 from volshift._input.reader.order import Order, oldest_first
 from volshift._input.reader.parsed import ParsedRows
@@ -147,6 +148,10 @@ class PriceFile:
         """Warnings of columns whose names give them no role, though their content suggests one."""
         columns, sample = self.columns, self._table.sample
         prices = parse_numbers(sample[columns.price], self._decimal)
+        if (cells := sample[columns.price]).dtype == pl.String:
+            marked = cells.filter(cells.str.contains("'", literal=True)).unique(maintain_order=True)
+            if len(marked) > 2 and all(map(is_in_32nds, marked)):
+                yield UnitsWarning, in_32nds(marked[0])
         for name in [name for name in kinds if name not in columns.used()][:50]:
             if columns.time is None and kinds[name] == "epoch":
                 counts = parse_numbers(sample[name], self._decimal).drop_nulls()
@@ -159,6 +164,20 @@ class PriceFile:
                 fix = remedy("--symbol", "symbol=")
                 text = f"{quoted(name)} seems to tell several series apart: if so, {fix}"
                 yield MixedSeriesWarning, text
+
+    def currencies(self) -> list[tuple[str, str]]:
+        """Each symbol and the currency of its prices, if a column says so."""
+        symbol = self.columns.symbol
+        name = next(
+            (one for one in self._table.sample.columns if key(one) in ("currency", "ccy")), None
+        )
+        if symbol is None or name is None or name == symbol:
+            return []
+        found: dict[str, str] = {}
+        for chunk in self._table.chunks([symbol, name]):
+            pairs = chunk[[symbol, name]].cast(pl.String).drop_nulls().unique(symbol, maintain_order=True)
+            found |= {symbol_name(one): code for one, code in pairs.rows()}
+        return list(found.items())
 
     def read(self) -> pl.DataFrame:
         """All the rows, sorted by time. `present` makes them a user's."""

@@ -20,7 +20,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from volshift._basics.errors import InputError
-from volshift._input.reader.encodings import HEAD_BYTES, PICK_ENCODING, encoding_of
+from volshift._input.reader.encodings import HEAD_BYTES, PICK_ENCODING
 from volshift._input.reader.options import listed, quoted
 
 BLOCK_SIZE = 2**21
@@ -75,8 +75,7 @@ class Source:
         self._size = self._file.seek(0, os.SEEK_END)
         self.is_workbook = False
         self._unpack = self._unpacker()
-        with self._open() as stream:
-            self.head: bytes = stream.read(HEAD_BYTES)
+        self.head = self.read(HEAD_BYTES)
 
     def _copy(self, stream: IO[bytes]) -> IO[bytes]:
         copy = self._cleanup.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
@@ -140,11 +139,10 @@ class Source:
         self._size = start + end
         return True
 
-    def encoding(self) -> str:
-        """The encoding that the file marks, or else the one in which its header makes sense."""
-        if (encoding := encoding_of(self.head)) is None:
-            raise InputError("it is not text, Parquet or a workbook")
-        return encoding
+    def read(self, size: int) -> bytes:
+        """The first `size` unpacked bytes."""
+        with self._open() as stream:
+            return stream.read(size)
 
     @contextmanager
     def _decoded(self, encoding: str) -> Iterator[IO[str]]:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from msgspec import json
 
-from volshift._pipeline.portfolio import PortfolioFigures, Share, headline
+from volshift._pipeline.portfolio import Node, PortfolioFigures, Share, headline
 from volshift._pipeline.status import Status
 
 _LARGEST_SHARES, _UNCOVERED = 10, 100
@@ -76,7 +76,7 @@ class Figures:
         if (name := f"{self._run}-{self._status.revision}") != self._latest.name:
             risks = self._status.portfolio
             symbols = json.encode(_symbols(self._status, risks))
-            self._latest = _Revision(name, _portfolio(risks, self._status.limit), symbols)
+            self._latest = _Revision(name, _portfolio(self._status, risks), symbols)
             self._head_expires = -math.inf
         return self._latest
 
@@ -95,7 +95,7 @@ def health(status: Status) -> dict[str, Any]:
     }
 
 
-def _portfolio(risks: list[PortfolioFigures], limit: float | None) -> dict[str, Any] | None:
+def _portfolio(status: Status, risks: list[PortfolioFigures]) -> dict[str, Any] | None:
     if not risks:
         return None
 
@@ -104,7 +104,15 @@ def _portfolio(risks: list[PortfolioFigures], limit: float | None) -> dict[str, 
         return {name: getattr(risk, name) for name in names}
 
     first = headline(risks)
-    var = first.value_at_risk
+    var, limit, profits = first.value_at_risk, status.limit, status.profits
+    whole = Node(
+        "",
+        var,
+        first.expected_shortfall,
+        first.expected_shortfall,
+        first.gross or 0.0,
+        first.net or 0.0,
+    )
     shares = (share for share in first.shares if share.contribution)
     largest = heapq.nlargest(_LARGEST_SHARES, shares, key=lambda one: abs(one.contribution or 0))
     return figures(first) | {
@@ -118,6 +126,18 @@ def _portfolio(risks: list[PortfolioFigures], limit: float | None) -> dict[str, 
         "statuses": dict(islice(first.troubles.items(), _UNCOVERED)),
         "contributions": [share._asdict() for share in largest],
         "risks": list(map(figures, risks)),
+        "currency": first.currency,
+        "nav": first.nav,
+        "gross": first.gross,
+        "net": first.net,
+        "pnl": profits.get(""),
+        "limit_status": status.limit_status,
+        "portfolios": [
+            one._asdict() | {"pnl": profits.get(one.portfolio)} for one in (whole, *first.nodes)
+        ],
+        "labels": first.labels,
+        "limits": [use._asdict() for use in status.limits],
+        "scenarios": [{"name": name, "pnl": pnl} for name, pnl in status.scenarios],
     }
 
 

@@ -27,6 +27,10 @@ class History:
             if batch:
                 recent.add(batch)
 
+    def forget(self, symbols: set[str]) -> None:
+        """Drop some symbols' bars."""
+        self._symbols.forget(symbols)
+
     def of(self, symbol: str | None) -> dict[str, list[Any]]:
         """The columns of a symbol, or for None of the portfolio. There are none before a bar."""
         found = self._portfolio.of("") if symbol is None else self._symbols.of(symbol)

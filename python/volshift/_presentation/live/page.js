@@ -2,7 +2,8 @@
 (() => {
   "use strict";
 
-  const PERIOD = 500, OUT_OF_TOUCH = 3000, SHARES = 6, ALARMS_IN_A_ROW = 6, UNFOLDED = 2;
+  const PERIOD = 500, OUT_OF_TOUCH = 3000, SHARES = 6, ALARMS_IN_A_ROW = 6, UNFOLDED = 2, MOST_ROWS = 300;
+  const LIGHTS = { ok: "green", near: "yellow", over: "red", unknown: "yellow" }, tables = new Map();
   const COLOURS = { over_limit: "red", stale: "red", breach: "yellow", volatility_rose: "red" };
   const $ = (selector) => document.querySelector(selector), { element } = charts;
   const portfolioCharts = barCharts($("#history")), symbolCharts = barCharts($("#bars"));
@@ -36,14 +37,15 @@
   function showPortfolio({ portfolio }) {
     for (const id of ["var", "shortfall", "history", "contributions"]) $(`#${id}`).hidden = !portfolio;
     if (!portfolio) return;
+    showTree(portfolio);
     const { value_at_risk: risk, limit, uncovered, risks } = portfolio, used = risk === null || limit === null ? null : risk / limit;
     const statuses = new Map(Object.entries(portfolio.statuses)), behind = [...statuses.keys()].filter((symbol) => statuses.get(symbol) === "behind");
     const few = (names, count) => names.slice(0, 3).join(", ") + (count > 3 ? ", …" : "");
     const names = few(portfolio.uncovered_symbols.map((symbol) => text.symbol(symbol) + (statuses.has(symbol) ? ` is ${statuses.get(symbol)}` : "")), uncovered);
-    card("var", `Portfolio's ${portfolio.name}${portfolio.horizon ? "" : ", next bar"}`, text.money(risk), [
+    card("var", `Portfolio's ${portfolio.name}${portfolio.horizon ? "" : ", next bar"}${portfolio.currency ? `, in ${portfolio.currency}` : ""}`, text.money(risk), [
       risk === null && "It needs more bars.",
       limit !== null && used === null && `The limit is ${text.money(limit)}.`,
-      used !== null && `${portfolio.over_limit ? "Over" : "Within"} the limit of ${text.money(limit)}, at ${Math.floor(100 * used)}%`,
+      used !== null && `${portfolio.over_limit ? "Over" : "Within"} the limit of ${text.money(limit)}, at ${Math.floor(100 * used)}%${portfolio.limit_status === "unknown" ? " of what is covered: its status is unknown" : ""}`,
       uncovered > 0 && `Not yet covered: ${text.count(uncovered)} of ${text.count(portfolio.positions)} positions (${names})`,
       portfolio.behind > 0 && `Behind: ${text.count(portfolio.behind)} without a price on the latest date (${few(behind.map(text.symbol), portfolio.behind)})`,
       portfolio.time !== null && `As of ${portfolio.time.replace("T", " ")}`,
@@ -68,6 +70,45 @@
       bar.style.width = `${100 * Math.abs(contribution / shares[0].contribution)}%`;
       text.put(amount, text.money(contribution));
     });
+  }
+
+  // A cell is its text, or its text and its class. The first `left` columns are words.
+  function table(id, headings, rows, left = 1) {
+    const node = $(`#${id} table`), key = JSON.stringify([headings, rows]);
+    $(`#${id}`).hidden = !rows.length;
+    if (tables.get(id) === key) return;
+    tables.set(id, key);
+    node.replaceChildren();
+    for (const [part, tag, own] of [["thead", "th", [headings]], ["tbody", "td", rows.slice(0, MOST_ROWS)]]) {
+      const parent = element(node, part);
+      for (const cells of own) {
+        const row = element(parent, "tr");
+        cells.map((cell) => [cell].flat()).forEach(([words, style], place) => element(row, tag, words, style ?? (place < left ? "" : "number")));
+      }
+    }
+  }
+
+  function showTree({ name, pnl, nav, gross, net, portfolios, limits, scenarios, labels }) {
+    const share = (amount) => (nav && amount !== null ? `${(100 * amount / nav).toFixed(2)}% of NAV` : "");
+    $("#pnl").hidden = pnl === null;
+    card("pnl", "Today's P&L, hypothetical", text.money(pnl), [share(pnl), `Gross ${text.money(gross)}, net ${text.money(net)}`]);
+    const size = (use, amount) => (use.measure === "relative_var" ? text.size(amount) : text.money(amount));
+    const limit = (use) => (use ? [[`${use.name}: ${size(use, use.value)} of ${size(use, use.limit)}`, ""],
+      use.used === null ? "–" : `${Math.floor(100 * use.used)}%`, [use.status, `light ${LIGHTS[use.status]}`]] : limits.length ? ["", "", ""] : []);
+    const paths = new Set(portfolios.map((node) => node.portfolio));
+    const flat = [...new Set(limits.map((use) => use.portfolio))].filter((path) => !paths.has(path)).map((portfolio) => ({ portfolio }));
+    const rows = [...portfolios, ...flat].flatMap((node) => {
+      const [first, ...more] = limits.filter((use) => use.portfolio === node.portfolio), names = node.portfolio.split("/");
+      const title = node.portfolio ? "    ".repeat(names.length) + text.symbol(names.at(-1)) : "All";
+      const figures = [node.value_at_risk, node.contribution, node.pnl, node.gross, node.net].map(text.money);
+      return [[title, ...figures, ...limit(first)], ...more.map((use) => ["", ...figures.map(() => ""), ...limit(use)])];
+    });
+    const headings = ["Portfolio", name, "Contribution", "Today", "Gross", "Net", ...(limits.length ? [["Limit", ""], "Used", ["Status", ""]] : [])];
+    table("tree", headings, portfolios.length > 1 || limits.length ? rows : []);
+    table("scenarios", ["Scenario", "P&L", ""], scenarios.map((one) => [text.symbol(one.name), text.money(one.pnl), share(one.pnl)]));
+    const parts = Object.entries(labels).flatMap(([label, own]) => Object.entries(own).sort((a, b) => b[1] - a[1])
+      .map(([words, part], place) => [place ? "" : text.symbol(label), text.symbol(words), text.money(part)]));
+    table("labels", ["Label", "", "Contribution"], parts, 2);
   }
 
   function showFeed({ feed, now, receivers }) {
@@ -127,7 +168,7 @@
     const state = trouble ? "stale" : status?.feed.activity ?? "connecting";
     text.put($("#state"), state);
     $("#state").className = `badge light ${trouble ? "red" : state === "live" ? "green" : "yellow"}`;
-    const warning = trouble ? "Stale · " : status?.portfolio?.over_limit ? "Over the limit · " : "";
+    const warning = trouble ? "Stale · " : status?.portfolio?.over_limit || status?.portfolio?.limits.some((use) => use.status === "over") ? "Over the limit · " : "";
     document.title = `${warning}${status ? `${status.source} · ` : ""}volshift`;
   }
 

@@ -27,7 +27,7 @@ _TESTS = {
 
 def levels_of(rows: pl.DataFrame) -> list[str]:
     """The tracked levels as they end column names, like "97.5"."""
-    names = [name[4:] for name in rows.columns if name.startswith("var_")]
+    names = [name[4:] for name in rows.columns if name.startswith("var_") and "[" not in name]
     return [level for level in names if f"breach_{level}" in rows.columns]
 
 

@@ -50,6 +50,8 @@ class Contest:
     length: int | None
     """That of a bar, in nanoseconds."""
     horizons: Sequence[str] = ()
+    last: int | None = None
+    """Judge only so many of the latest rows, and leave out the methods that lack those."""
 
     @classmethod
     def of_monitor(cls, monitor: Monitor, ticks: pl.DataFrame) -> Self:
@@ -64,9 +66,11 @@ class Contest:
         return cls("volshift monitor", rows, monitor.levels, gains, walls, length, monitor.horizons)
 
     @classmethod
-    def of_book(cls, book: Book, ticks: pl.DataFrame) -> Self:
+    def of_book(
+        cls, book: Book, ticks: pl.DataFrame, schedule: replay.Schedule | None = None
+    ) -> Self:
         """Run a new book over all the ticks of its symbols."""
-        rows, walls = replay.run(book, ticks)
+        rows, walls = replay.run(book, ticks, schedule=schedule)
         gains, length = rows["pnl"].to_numpy(), book._bar_length
         return cls("volshift book", rows, book.levels, gains, walls, length, book.horizons)
 
@@ -82,20 +86,27 @@ class Contest:
             skipped = self.rows["gap"] & self.rows["volatility"].is_null()
             taken &= ~skipped.fill_null(True).to_numpy()
         gains = self.gains[taken]
-        if len(gains) < WINDOW + MIN_JUDGED:
+        if self.last is None and len(gains) < WINDOW + MIN_JUDGED:
             raise InputError(
                 f"a comparison needs at least {WINDOW + MIN_JUDGED} returns, of which the first "
-                f"{WINDOW} start the methods off; got {len(gains)}"
+                f"{WINDOW} start the methods off; got {len(gains)}. With --last, ours is judged alone"
             )
-        methods = {self.name: self.rows.filter(taken), **usual_methods(gains, self.levels)}
+        has_rivals = len(gains) >= WINDOW + (self.last or 0)
+        methods = {self.name: self.rows.filter(taken)}
+        methods |= usual_methods(gains, self.levels) if has_rivals else {}
         times = None
         if self.walls is not None and self.length is not None and self.length < DAY:
             times = self.walls[taken]
+        if times is not None and self.length is not None and has_rivals:
             textbook = diurnal_gjr(gains, self.levels, times, self.length)
             # It needs a day behind it, and should not cost a short file most of its rows.
-            if 2 * textbook.drop_nulls().height >= max(len(gains) - WINDOW, 2 * MIN_JUDGED):
+            if 2 * textbook.drop_nulls().height >= max(
+                len(gains) - WINDOW, 2 * (self.last or MIN_JUDGED)
+            ):
                 methods["Engle-Sokalska"] = textbook
-        return list(self._judge(methods, gains, None, times))
+        own = slice(-(self.last or len(gains)), None)
+        methods = {name: rows[own] for name, rows in methods.items()}
+        return list(self._judge(methods, gains[own], None, None if times is None else times[own]))
 
     def over(self, horizon: str) -> list[Result]:
         """Windows that do not overlap, each from a day's close.
@@ -106,7 +117,11 @@ class Contest:
         days, ends = int(horizon.removesuffix("d")), self._day_ends()
         sums = np.nancumsum(self.gains)[ends]
         has_rivals = len(ends) > WINDOW + (MIN_JUDGED + 1) * days
-        starts = np.arange(WINDOW if has_rivals else 0, len(ends) - days, days)
+        first = WINDOW if has_rivals else 0
+        if self.last is not None:
+            first = int(np.searchsorted(ends, len(self.gains) - self.last - 1))
+            has_rivals = first >= WINDOW
+        starts = np.arange(first, len(ends) - days, days)
         names = [name for level in self.levels for name in risk_columns(level)]
         own = self.rows.select(pl.col(f"next_{name}_{horizon}").alias(name) for name in names)
         methods = {self.name: own[ends[starts]]}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -44,12 +45,14 @@ class PortfolioRisk:
     expected_shortfall: float | None
     """The mean loss beyond the VaR."""
     contributions: pl.DataFrame = field(repr=False)
-    """A row a position: `symbol`, `position`, its symbol's `volatility`, `contribution`, which sums
+    """A row a holding: `symbol`, `position`, its price's `volatility`, `contribution`, which sums
     to the shortfall, `var_contribution`, which sums to the VaR, `standalone_var` and `portfolio`.
     A hedge's are negative, and those of a position with no forecast yet are null. Pools "v1" and
-    "v2" give the first four."""
+    "v2" give the first four. With `holdings` there follow an option's `delta` and `gamma`, in units
+    of its underlying, its `vega` and `theta`, in money for a point and a day, and its
+    `implied_vol`; then the market `value`, and the labels."""
     uncovered: list[Any]
-    """The positions that are `stale`, `young` or `unseen`, and so hedge nothing."""
+    """The symbols that are `stale`, `young` or `unseen`, and so hedge nothing."""
     scenarios: int
     """How many rows of history the figures rest on."""
     horizon: str | None = None
@@ -59,7 +62,7 @@ class PortfolioRisk:
     time: Any = None
     """What the figures are as of: the time of the positions' latest closed bar."""
     currency: str | None = None
-    """None where the positions are all in one currency that is not named."""
+    """That of the figures; None if it is not named."""
     volatility: float | None = None
     """The standard deviation of the profit, in money."""
     gross: float | None = None
@@ -67,12 +70,14 @@ class PortfolioRisk:
     net: float | None = None
     """Longs less shorts."""
     _freshness: Freshness | None = field(default=None, repr=False)
+    _nodes: tuple[tuple[Any, ...], ...] = field(default=(), repr=False)
 
     @cached_property
     def portfolios(self) -> pl.DataFrame | None:
         """A row for each portfolio, the whole being "".
 
-        It has `portfolio`, `value_at_risk`, `expected_shortfall`, `contribution`, `gross` and `net`.
+        It has `portfolio`, its own `value_at_risk` and `expected_shortfall`, its `contribution` to
+        the whole's shortfall, `gross` and `net`.
         """
         import polars as pl
 
@@ -81,13 +86,15 @@ class PortfolioRisk:
         names = "value_at_risk", "expected_shortfall", "contribution", "gross", "net"
         var, es = self.value_at_risk, self.expected_shortfall
         schema = {"portfolio": pl.String} | dict.fromkeys(names, pl.Float64)
-        return pl.DataFrame([("", var, es, es, self.gross, self.net)], schema, orient="row")
+        return pl.DataFrame(
+            [("", var, es, es, self.gross, self.net), *self._nodes], schema, orient="row"
+        )
 
     @cached_property
     def coverage(self) -> pl.DataFrame | None:
         """A row for each symbol that is needed: `symbol`, `last_time` and `status`.
 
-        That is "ok", "behind" (no price on the latest date), "stale", "young" or "unseen".
+        That is "ok", "proxied", "behind" (no price on the latest date), "stale", "young" or "unseen".
         """
         import polars as pl
 
@@ -100,31 +107,59 @@ class PortfolioRisk:
         )
 
 
-def portfolio_risk(
-    found: native.Risk, question: Question, symbols: pl.Series, dtype: pl.DataType, grain: int
-) -> PortfolioRisk:
-    """Rust's answer, with times of `dtype`, or of a finer type if their `grain` needs one."""
-    import numpy as np
+def with_texts(
+    rows: pl.DataFrame, texts: Sequence[tuple[str, list[str | None]]], place: int
+) -> pl.DataFrame:
+    """Holdings' rows with `portfolio` at a place, and their labels at the end."""
     import polars as pl
 
-    contributions = convert.frame(found.columns).insert_column(0, symbols)
-    label = None if question.days is None else f"{question.days}d"
-    var, es = found.value_at_risk, found.expected_shortfall
-    plain = question.level, var, es, contributions, found.uncovered, found.scenarios, label
-    if (coverage := found.coverage) is None:
-        return PortfolioRisk(*plain)
+    paths, *labels = [pl.Series(*text, pl.String) for text in texts] or [
+        pl.Series("portfolio", [""]).new_from_index(0, rows.height)
+    ]
+    return rows.insert_column(place, paths).hstack(labels)
 
-    whole = pl.Series("portfolio", [""]).new_from_index(0, len(symbols))
-    contributions.insert_column(contributions.width, whole)
+
+def portfolio_risk(
+    found: native.Risk,
+    question: Question,
+    symbol_column: Callable[[list[Any]], pl.Series],
+    times: tuple[pl.DataType, int, bool],
+) -> PortfolioRisk:
+    """Rust's answer. `times` has their type, a grain that may need a finer one, and if they are naive."""
+    import numpy as np
+
+    (dtype, grain, walls), symbols = times, symbol_column(found.symbols)
+    rows = convert.frame(found.columns).insert_column(0, symbols)
+    label = None if question.days is None else f"{question.days}d"
+    figures = question.level, found.value_at_risk, found.expected_shortfall
+    rest = found.uncovered, found.scenarios, label
+    if (coverage := found.coverage) is None:
+        return PortfolioRisk(*figures, rows, *rest)
+
     time, grain = None, math.gcd(grain, coverage.grain)
     if coverage.as_of is not None:
-        time = temporal.instants_like(np.array([coverage.as_of[question.walls]]), dtype, grain)[0]
+        time = temporal.instants_like(np.array([coverage.as_of[walls]]), dtype, grain)[0]
+    needed = symbols if coverage.symbols is None else symbol_column(coverage.symbols)
     return PortfolioRisk(
-        *plain,
+        *figures,
+        with_texts(rows, found.texts, 6),
+        *rest,
         method="historical" if question.is_historical else "forecast",
         time=time,
+        currency=found.currency,
         volatility=found.volatility,
         gross=found.gross,
         net=found.net,
-        _freshness=(symbols, coverage.last_times, coverage.statuses, dtype, grain),
+        _freshness=(needed, coverage.last_times, coverage.statuses, dtype, grain),
+        _nodes=tuple(
+            (
+                one.path,
+                one.value_at_risk,
+                one.expected_shortfall,
+                one.contribution,
+                one.gross,
+                one.net,
+            )
+            for one in found.nodes
+        ),
     )

@@ -47,9 +47,14 @@ def compose(digest: Digest, source: str, room: int) -> Message:
         topic: [alert for alert in digest.alerts if TOPICS[alert.kind] == topic]
         for topic in TOPICS.values()
     }
-    states = [topics[topic][-1].kind for topic in ("limit", "feed") if topics[topic]]
+    # Each limit's latest word counts, and one that is over outweighs any that are back within.
+    limits = {(one.symbol, one.text.partition(" is ")[0]): one for one in topics["limit"]}
+    worst = min(limits.values(), key=lambda one: one.kind != "over_limit", default=None)
+    states = [alert.kind for alert in (worst, *topics["feed"][-1:]) if alert is not None]
     rises, falls = digest.counts["volatility_rose"], digest.counts["volatility_fell"]
     headings = [_HEADINGS[kind] for kind in states]
+    if worst is not None and "VaR is" not in worst.text:
+        headings[0] = headings[0].replace("VaR", "a figure")
     if breaches := digest.counts["breach"]:
         headings.append(f"{counted(breaches, 'breach', 'es')} of the portfolio's VaR")
     if rises or falls:

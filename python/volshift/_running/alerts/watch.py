@@ -6,6 +6,7 @@ import heapq
 import time
 from collections.abc import Callable, Iterable, Iterator
 
+from volshift._basics.errors import InputError
 from volshift._basics.text import counted, note
 from volshift._native.ticks import RowBatch, time_text
 from volshift._pipeline.alert import TOPICS, Alert
@@ -14,18 +15,30 @@ from volshift._pipeline.status import Status
 from volshift._presentation.sizes import size_text
 from volshift._running import saved
 from volshift._running.alerts.digest import Digest
+from volshift._running.alerts.limits import BACK_WITHIN, Breaches
 from volshift._running.alerts.message import line
 
-# A VaR near its limit crosses it again and again, so it is back within only under this share.
-_BACK_WITHIN = 0.95
+_WHOSE = "the portfolio's "
+
+
+def chosen_kinds(given: Iterable[str] | None) -> frozenset[str]:
+    """The kinds of alert that `--alert` names, by their topics or one by one. By default all."""
+    words = {word.strip().lower() for text in given or TOPICS for word in text.split(",")}
+    if strange := sorted(words - {*TOPICS, *TOPICS.values()}):
+        topics = ", ".join(dict.fromkeys(TOPICS.values()))
+        raise InputError(
+            f"--alert takes {topics}, or one of {', '.join(TOPICS)}; got {strange[0]!r}"
+        )
+    return frozenset(kind for kind, topic in TOPICS.items() if kind in words or topic in words)
 
 
 def _is_of_limit(alert: Alert) -> bool:
-    return TOPICS[alert.kind] == "limit"
+    """Whether it is of the one limit of `--limit`."""
+    return TOPICS[alert.kind] == "limit" and alert.text.startswith(_WHOSE)
 
 
 class Watch:
-    """It hands each lot of alerts to `tell`, and keeps the latest in the status.
+    """It hands the alerts of some `kinds` to `tell`, and keeps the latest of all in the status.
 
     `uncovered` counts the positions that the VaR does not now cover.
     """
@@ -34,12 +47,15 @@ class Watch:
         self,
         status: Status,
         before: saved.Watch,
+        over_limits: Iterable[str],
+        kinds: frozenset[str],
         tell: Callable[[Digest], None],
         uncovered: Callable[[], int],
     ) -> None:
         self._status, self._tell, self._uncovered = status, tell, uncovered
         self._events = Digest.restored(before.events)
-        self._is_over = before.is_over_limit and status.limit is not None
+        self._is_over = before.is_over_limit and status.has_limit
+        self.breaches, self._kinds = Breaches(over_limits), kinds
         self._judged_until = self._judged_before = before.judged_until
         self._owes_reminder = self._is_over
         status.events, status.stale = self._events.alerts, before.stale
@@ -59,28 +75,39 @@ class Watch:
         self._raise(heapq.merge(*both, key=lambda alert: alert.time or ""))
 
     def see_portfolio(self) -> None:
-        """Set the status's VaR against the limit: the record is a bar behind, or may be missing."""
+        """Set the status's figures against their limits: the record is a bar behind, or missing."""
         status = self._status
-        if status.limit is not None:
-            first = headline(status.portfolio)
-            times = (series.last["time"] for series in status.tally.series.values())
-            known = (
-                [first.as_of.stamp] if first.as_of else [one for one in times if one is not None]
-            )
-            self._raise(self._judge(first.value_at_risk, max(known, default=None)))
+        if status.limit is None and not status.limits and not self.breaches.over:
+            return
+        first = headline(status.portfolio)
+        times = (series.last["time"] for series in status.tally.series.values())
+        known = [first.as_of.stamp] if first.as_of else [one for one in times if one is not None]
+        self._raise(self._judge(first.value_at_risk, stamp := max(known, default=None)))
+        if status.limits:
+            self._judged_until = stamp
+        found = self.breaches.crossings(status.limits)
+        self._raise(
+            self._alert(kind, stamp, text, use.portfolio or None) for kind, use, text in found
+        )
 
     def remind(self, *, tells: bool) -> None:
-        """Say, once in a run, that the VaR is still over its limit. If it `tells`, and has newer
-        bars than the last run, that is an alert."""
+        """Say, once in a run, what is still over its limit. If it `tells`, and has newer bars than
+        the last run, those are alerts."""
         status = self._status
+        found = [
+            (text, use.portfolio or None) for use, text in self.breaches.reminders(status.limits)
+        ]
         if self._owes_reminder and status.is_over_limit:
             self._owes_reminder = False
-            text = self._of_limit(headline(status.portfolio).value_at_risk, "still over")
-            alert = self._alert("over_limit", self._judged_until, text)
-            if tells and self._judged_until != self._judged_before:
-                self._raise([alert])
-            else:
-                note(f"warning: {line(alert)}")
+            found.append(
+                (self._of_limit(headline(status.portfolio).value_at_risk, "still over"), None)
+            )
+        alerts = [self._alert("over_limit", self._judged_until, *one) for one in found]
+        if tells and self._judged_until != self._judged_before:
+            self._raise(alerts)
+            return
+        for alert in alerts:
+            note(f"warning: {line(alert)}")
 
     def see_feed(self, stale: str | None) -> None:
         """Take the reason why the feed is stale, or None."""
@@ -114,7 +141,7 @@ class Watch:
             return
         self._judged_until = stamp
         if (
-            is_over := var >= _BACK_WITHIN * limit if self._is_over else var > limit
+            is_over := var >= BACK_WITHIN * limit if self._is_over else var > limit
         ) != self._is_over:
             self._is_over, self._owes_reminder = is_over, False
             kind, where = ("over_limit", "over") if is_over else ("within_limit", "back within")
@@ -122,7 +149,7 @@ class Watch:
 
     def _of_limit(self, var: float | None, where: str) -> str:
         name, limit = var_name(self._level, self._horizon), money(self._status.limit)
-        return f"the portfolio's {name} is {money(var)}, {where} its limit of {limit}"
+        return f"{_WHOSE}{name} is {money(var)}, {where} its limit of {limit}"
 
     def _alert(self, kind: str, stamp: int | None, text: str, symbol: str | None = None) -> Alert:
         return Alert(kind, time.time(), self._status.local(stamp), symbol, text)
@@ -141,7 +168,7 @@ class Watch:
         for alert in alerts:
             if TOPICS[alert.kind] in ("limit", "feed"):
                 note("warning: " * (alert.kind in ("over_limit", "stale")) + line(alert))
-        digest = Digest(alerts)
-        self._events += digest
+        self._events += Digest(alerts)
         self._status.events, self.has_changed = self._events.alerts, True
-        self._tell(digest)
+        if told := [alert for alert in alerts if alert.kind in self._kinds]:
+            self._tell(Digest(told))

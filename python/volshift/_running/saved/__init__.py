@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import msgspec
 
-from volshift._running.saved import v1, v2, v3
+from volshift._running.saved import v1, v2, v3, v4
 from volshift._running.saved.v1 import Event, Output, Reading, Series, Source, Tally
 from volshift._running.saved.v2 import Desk, Flags
-from volshift._running.saved.v3 import Digest, Run, Watch
-from volshift._running.saved.v4 import FilePosition
+from volshift._running.saved.v3 import Digest, Watch
+from volshift._running.saved.v4 import FilePosition, Run
 
 __all__ = [
     "VERSION",
@@ -38,9 +38,11 @@ VERSION = 4
 def decode(text: bytes | memoryview, version: int) -> Run:
     """A run from the JSON of any version up to `VERSION`. It raises `ValueError` at any other."""
     if version == 1:
-        return v3.migrate(v2.migrate(msgspec.json.decode(text, type=v1.Run)))
+        return v4.migrate(v3.migrate(v2.migrate(msgspec.json.decode(text, type=v1.Run))))
     if version == 2:
-        return v3.migrate(msgspec.json.decode(text, type=v2.Run))
-    if version in (3, 4):
-        return msgspec.json.decode(text, type=v3.Run)
+        return v4.migrate(v3.migrate(msgspec.json.decode(text, type=v2.Run)))
+    if version == 3:
+        return v4.migrate(msgspec.json.decode(text, type=v3.Run))
+    if version == 4:
+        return msgspec.json.decode(text, type=Run)
     raise ValueError(version)

@@ -149,11 +149,11 @@ pub struct Greeks {
     pub doubt: Option<Doubt>,
 }
 
-/// What a user should know of an option.
+/// What a user should know of a holding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Doubt {
-    /// It is worth nothing.
+    /// An option that is worth nothing.
     Expired,
     /// Its price leaves it no volatility, so it is valued as its intrinsic value.
     UnderIntrinsic,
@@ -161,6 +161,8 @@ pub enum Doubt {
     Unpriced,
     /// Nothing moves its implied volatility, so that risk is left out.
     FixedVolatility,
+    /// The price that it was given is so far from its symbol's that one must be in other units.
+    OtherUnits,
 }
 
 impl Worth {

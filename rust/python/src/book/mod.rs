@@ -450,12 +450,9 @@ impl Book {
         Ok(self.inner.take()?.book.monitors().filter(|monitor| monitor.count() <= 1).count())
     }
 
-    /// A symbol's latest price, and the volatility of its next bar.
-    fn _latest(&self, symbol: &Bound<'_, PyAny>) -> PyResult<(Option<f64>, Option<f64>)> {
+    fn _latest_price(&self, symbol: &Bound<'_, PyAny>) -> PyResult<Option<f64>> {
         let (symbol, book) = (self::symbol(symbol)?, &self.inner.take()?.book);
-        Ok(book
-            .monitor(&symbol)
-            .map_or((None, None), |own| (own.latest_price(), own.outlook().volatility)))
+        Ok(book.monitor(&symbol).and_then(|monitor| monitor.latest_price()))
     }
 
     #[getter]

@@ -105,15 +105,27 @@ pub fn whereabouts(
     })
 }
 
-/// The place and the symbol of the first tick that is at or after the instant given for its symbol.
+/// A symbol's latest price, and the volatility of its next bar.
+#[pyfunction]
+pub fn latest_price(
+    monitor: &Bound<'_, PyAny>,
+    symbol: &str,
+) -> PyResult<(Option<f64>, Option<f64>)> {
+    lend(monitor, None, |engine| {
+        let own = engine.monitor_of(symbol);
+        Ok((own.latest_price(), own.outlook().volatility))
+    })
+}
+
+/// The place, symbol and price of the first tick that is at or after the instant given for its symbol.
 #[pyfunction]
 pub fn first_due(
     monitor: &Bound<'_, PyAny>,
     ticks: &TickBatch,
     instants: HashMap<String, i64>,
-) -> PyResult<Option<(usize, String)>> {
+) -> PyResult<Option<(usize, String, f64)>> {
     let place = lend(monitor, None, |engine| Ok(engine.first_due(&ticks.0, &instants)))?;
-    Ok(place.map(|place| (place, ticks.0.symbol(place).to_string())))
+    Ok(place.map(|place| (place, ticks.0.symbol(place).to_string(), ticks.0.values[place])))
 }
 
 /// Keeps a book's portfolio's record. With pools v1 and v2 it also drives the book.

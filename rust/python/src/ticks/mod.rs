@@ -30,6 +30,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(decode::join_quoted, module)?)?;
     module.add_function(wrap_pyfunction!(decode::split_cells, module)?)?;
     module.add_function(wrap_pyfunction!(engine::first_due, module)?)?;
+    module.add_function(wrap_pyfunction!(engine::latest_price, module)?)?;
     module.add_function(wrap_pyfunction!(engine::flush, module)?)?;
     module.add_function(wrap_pyfunction!(engine::have_one_pool, module)?)?;
     module.add_function(wrap_pyfunction!(engine::take_all, module)?)?;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Error, Job, Result, check};
-use volshift_portfolio::{self as portfolio, Doubt, Forecast, Market, Measure, Status, Valued};
+use volshift_portfolio::{
+    self as portfolio, Doubt, Forecast, Market, Measure, Source, Status, Valued,
+};
 
 use super::Symbol;
 use super::plan::{Plan, market};
@@ -13,6 +15,8 @@ use crate::time::{DAY, HOUR};
 
 /// A daily stamp before this hour in UTC may belong to another date than one after it.
 const DIVIDE: i64 = 11 * HOUR;
+/// A price moves by less than this factor while a file of holdings is in use.
+const FAR: f64 = 20.0;
 /// The factors that a thread looks up at a time.
 const LOT: usize = 512;
 
@@ -40,6 +44,8 @@ pub struct Assessment {
 #[derive(Clone, Copy, Debug)]
 pub struct Sighting {
     pub volatility: Option<f64>,
+    /// Only where there are holdings.
+    pub price: Option<f64>,
     /// That of its latest closed bar.
     pub last: Option<Stamp>,
     /// Whether its bars seem to be stamped by another clock than the others'.
@@ -135,10 +141,12 @@ impl Assessment {
                 universe.has_zones() && plan.member(universe, factor)?.monitor.zone().is_some();
             (!has_zone).then(|| latest.time.rem_euclid(DAY))
         };
+        let has_holdings = !plan.portfolio.holdings.is_empty();
         let closes = Vec::from_iter((0..plan.factors.len()).map(close));
         let is_apart = apart(closes.iter().flatten().copied());
         let sighting = |(index, factor): (usize, &portfolio::Factor)| Sighting {
             volatility: factor.volatility,
+            price: has_holdings.then(|| plan.quotes(universe)(index).level).flatten(),
             last: factor.latest.map(|last| Stamp { time: last.time, wall: last.wall }),
             apart: closes[index].is_some_and(&is_apart),
         };
@@ -156,8 +164,19 @@ impl Assessment {
     pub fn doubts(&self) -> Vec<(usize, Doubt)> {
         let each = self.plan.portfolio.holdings.iter().zip(&self.lines).enumerate();
         let doubts = each.filter_map(|(line, (holding, valued))| {
-            let is_fixed = valued.as_ref()?.is_drawn() && holding.vol_symbol.is_none();
-            Some((line, valued.as_ref()?.doubt().or(is_fixed.then_some(Doubt::FixedVolatility))?))
+            let (valued, price) =
+                (valued.as_ref()?, self.factors[self.plan.factors_of(line).next()?].price);
+            let is_own = holding.underlying.is_none() && holding.source() == Source::Prices;
+            let ratio = holding
+                .terms
+                .price
+                .zip(price)
+                .map(|(given, found)| given / found)
+                .filter(|_| is_own);
+            let is_far = ratio.is_some_and(|ratio| ratio > 0.0 && ratio.max(ratio.recip()) > FAR);
+            let is_fixed = valued.is_drawn() && holding.vol_symbol.is_none();
+            let doubt = valued.doubt().or(is_fixed.then_some(Doubt::FixedVolatility));
+            Some((line, doubt.or(is_far.then_some(Doubt::OtherUnits))?))
         });
         doubts.collect()
     }

@@ -12,15 +12,21 @@ from volshift._input import sense
 from volshift._input.reader.doubts import examined, without_echoes
 from volshift._input.reader.options import Options, listed, quoted
 from volshift._input.reader.price_file import PriceFile, open_prices
+from volshift._risk.book import Book
+from volshift._risk.portfolio import doubts
 
 
-def refuse_nonpositive(file: PriceFile, held: Collection[str] = (), taken: int = 0) -> None:
+def refuse_nonpositive(
+    file: PriceFile, held: Collection[str] = (), taken: int = 0, others: Collection[str] = ()
+) -> bool:
     """Levels and returns may be zero or negative, but prices may not.
 
     Where some symbols are `held`, the others' bad prices are only warned of, for the caller to
-    leave out. So are those in the rows that an earlier run has `taken`.
+    leave out. So are those in the rows that an earlier run has `taken`. The values of the
+    `others` are not prices. It tells whether there are any to leave out.
     """
-    found, column = file.nonpositive, quoted(file.columns.price)
+    found = {symbol: one for symbol, one in file.nonpositive.items() if symbol not in others}
+    column = quoted(file.columns.price)
     if not held and found:
         price, row = min(one.lowest for one in found.values())
         raise InputError(
@@ -31,11 +37,20 @@ def refuse_nonpositive(file: PriceFile, held: Collection[str] = (), taken: int =
         if symbol in held and last > taken:
             raise InputError(
                 f"row {row}: a price must be above zero, got {price:g} for {quoted(symbol)}, which "
-                "is held: correct the row or delete it. If such series can be negative, pass "
-                "--values levels, with their units in --positions"
+                "is held: correct the row or delete it. If it can be negative, pass --values "
+                f"{symbol}=levels, or --values levels for all, with units in --positions"
             )
     if found:
         sense.warn_of_nonpositive(sum(one.rows for one in found.values()), list(found))
+    return bool(found)
+
+
+def meet(file: PriceFile, book: Book) -> set[str]:
+    """Tell a book of a file that has been read. Gives the symbols whose values are not prices."""
+    book._expect(file.symbols.names)
+    if book.quantities and (codes := file.currencies()):
+        book._say(*doubts.of_price_currencies(codes, book._holdings(), book.currency))
+    return {symbol for symbol, kind in book._values().items() if kind != "prices"}
 
 
 def announce(path: str, file: PriceFile) -> None:
@@ -61,16 +76,19 @@ def _one_series(file: PriceFile, only: str | None) -> pl.DataFrame:
 
 
 def load_symbols(
-    path: str, options: Options, held: Collection[str], *, are_prices: bool
+    path: str, options: Options, book: Book, others: Collection[str] = ()
 ) -> pl.DataFrame:
-    """All the series in a file, told apart by `symbol`."""
-    with open_prices(path, options, held=held) as file:
+    """All the series in a file, told apart by `symbol`. The book needs some, and the user `others`."""
+    with open_prices(path, options, held={*book._held, *others}) as file:
         rows = file.read()
         if "symbol" not in rows.columns:
             raise InputError("a portfolio needs a column of symbols: name it with --symbol")
-        if are_prices and file.nonpositive:
-            refuse_nonpositive(file, held)
-            rows = rows.filter(rows["price"] > 0)
+        signed = meet(file, book)
+        if book._options()["values"] == "prices" and refuse_nonpositive(
+            file, {*book._held, *others}, 0, signed
+        ):
+            codes = [code for code, name in enumerate(file.symbols.names) if name in signed]
+            rows = rows.filter((rows["price"] > 0) | rows["symbol"].is_in(codes))
     announce(path, file)
     return file.present(rows)
 

@@ -1,0 +1,1 @@
+"""From flags and files to a book, for `monitor`, `backtest` and `risk` alike."""
