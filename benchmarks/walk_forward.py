@@ -2,8 +2,8 @@
 
     python benchmarks/walk_forward.py FOLDER [--study clock --study arch] [--pool mine.json]
 
-The study `arch` takes any price files in FOLDER. The others take its folders `intraday`, `daily`
-and `panels` and its files `ticks_*`, and are the default where it has `intraday`.
+The study `arch` takes any price files in FOLDER. The others take its folders `intraday`, `daily`,
+`panels` and `desk`, and its files `ticks_*`, and are the default where it has `intraday`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from studies.shared import Tables
 
 import volshift as vs
 
-STUDIES = ("clock", "simulated", "alarms", "horizons", "books")
+STUDIES = ("clock", "simulated", "alarms", "horizons", "books", "holdings")
 
 
 def tables(options: argparse.Namespace) -> Tables:

@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")"
 seconds=$1
 shift
-[ $# -gt 0 ] || set -- state filters fits breaks clock price_reader message_parser run_files
+[ $# -gt 0 ] || set -- state filters fits breaks clock price_reader message_parser run_files tables
 
 export PATH=$PWD/target/tools/bin:$PATH
 cargo fuzz --version > /dev/null 2>&1 ||

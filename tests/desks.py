@@ -112,3 +112,20 @@ class Running:
         self._reader.join()
         assert code == status, self.notes
         return self.notes
+
+
+FUND_SYMBOLS = "A", "B", "C", "EURUSD"
+FUND = [
+    {"symbol": "A", "value": 1e6, "currency": "USD", "portfolio": "Equity/US", "sector": "Tech"},
+    {"symbol": "B", "value": 1e4, "currency": "EUR", "portfolio": "Equity/EU", "sector": "<b>Oil"},
+    {"symbol": "C", "value": -5e5, "currency": "USD", "portfolio": '<i>"Hedge"', "sector": "Tech"},
+]
+FUND_FLAGS = (
+    *("--every", "1m", "--grace", "off", "--holdings", "book.csv", "--currency", "USD"),
+    *("--limits", "limits.csv", "--shock", "A=-10%"),
+)
+
+
+def write_fund():
+    pl.DataFrame(FUND).write_csv("book.csv")
+    Path("limits.csv").write_text("portfolio,measure,amount\n,var,20k\nEquity/US,es,0.5%\n")

@@ -210,6 +210,18 @@ def book(**options):
     )
 
 
+def book_of_holdings(unit=1.0):
+    option = {"underlying": "0", "strike": 0.1, "expiry": "2030-01-01", "implied_vol": 0.3}
+    holdings = [
+        {"symbol": "0", "quantity": 2, "type": "future", "currency": "EUR", "portfolio": "A/B"},
+        {"symbol": "note", "type": "bond", "underlying": "1", "dv01": 0.1, "sector": "rates"},
+        {"symbol": "call", "type": "call", "quantity": 3, "vol_symbol": "1", **option},
+        {"symbol": "cash", "type": "cash", "weight": 0.5, "portfolio": "A"},
+    ]
+    accounts = {"currency": "USD", "fx": {"EURUSD": 1.1}, "nav": 10, "benchmark": {"0": 1}}
+    return vs.Book(holdings=holdings, window=50, values="levels", pool="v3", **accounts)
+
+
 CLOCKED = {"pool": "v2", "zone": "America/New_York", "horizons": (1, 10)}
 V3 = {"pool": "v3"}
 MONITORS = [
@@ -234,6 +246,7 @@ MONITORS = [
         step=1e13,
     ),
     MonitorSpecimen("book_v3_daily", book(every="1d", **CLOCKED | V3), symbols=2, step=1e14),
+    MonitorSpecimen("book_v3_holdings", book_of_holdings, symbols=2),
     MonitorSpecimen("monitor_garch", monitor(gjr_high_order)),
     MonitorSpecimen("monitor_aparch", monitor(aparch, side="short")),
     MonitorSpecimen("monitor_comsgarch", monitor(comsgarch, every="1s")),

@@ -1,8 +1,8 @@
-"""Fuzz the files that a run starts from: `python run_files.py -max_total_time=300`.
+"""Fuzz the state that a run starts from: `python run_files.py -max_total_time=300`.
 
-An input's first byte picks a file. For positions and adjustments the rest is its text. For a sample
-`--state` of any version, the rest says which values of its JSON to replace, and with what; the
-checksum is then made good. The command must go on or refuse, and never raise.
+An input's first byte picks a sample `--state` of any version. The rest says which values of its JSON
+to replace, and with what; the checksum is then made good. The command must go on or refuse, and
+never raise.
 """
 
 from __future__ import annotations
@@ -25,13 +25,7 @@ SAMPLES = sorted((Path(__file__).resolve().parents[2] / "tests/live/saved").glob
 ABSENT = object()
 VALUES = [ABSENT, None, True, -1, 0, 1, 2**63, -(2**63), 10**30, 0.5, 1e308, "", "A", "\x1b[2J"]
 VALUES += ["UTC", "date", "kafka", "stream", "1d", [], [0], [None], ["A"], {}, {"A": 1}, {"A": {}}]
-SEEDS = [
-    b"\0symbol,position,zone\nA,1e6,Asia/Tokyo\nB,(500),\n",
-    b'\0{"A": 1000, "B": "-5.5"}',
-    b"\1ticker;shares\nA;1.234,5\nB;-2\n",
-    b"\2time,symbol,factor\n2024-01-02,A,0.5\n2024-01-02T09:30:00Z,B,1/3\n",
-    *(bytes([3 + number, 0, 40, 1]) for number in range(len(SAMPLES))),
-]
+SEEDS = [bytes([number, 0, 40, 1]) for number in range(len(SAMPLES))]
 
 
 def places(tree: Any) -> Iterator[tuple[Any, Any]]:
@@ -70,25 +64,10 @@ def check_state(sample: Path, edits: bytes) -> None:
         assert status == 0 or (status == 2 and Path("state").read_bytes() == before)
 
 
-def check_desk_file(choice: int, text: str) -> None:
-    import volshift as vs
-    from volshift._running.adjustments import parse_adjustments
-    from volshift._running.positions import parse_sizes
-
-    with suppress(vs.InputError), redirect_stderr(io.StringIO()):
-        if choice == 2:
-            parse_adjustments("file", text)
-        else:
-            parse_sizes("file", text, ("position", "quantity")[choice])
-
-
 def check(data: bytes) -> None:
     """Raise if the command mishandles this input."""
-    choice = data[0] % (3 + len(SAMPLES)) if data else 0
-    if choice < 3:
-        check_desk_file(choice, data[1:].decode(errors="replace"))
-    else:
-        check_state(SAMPLES[choice - 3], data[1:])
+    if data:
+        check_state(SAMPLES[data[0] % len(SAMPLES)], data[1:])
 
 
 def main() -> None:

@@ -75,3 +75,12 @@ def test_frankfurt_and_new_york_are_as_correlated_as_their_closes(reference):
     for days, expected in [(1, 0.52), (10, 0.75)]:
         matrix = book.covariance(days).drop("symbol").to_numpy()
         assert matrix[0, 1] / np.sqrt(matrix.diagonal().prod()) == pytest.approx(expected, abs=0.12)
+
+
+def test_options_and_a_mixed_book(study, reference):
+    holdings = import_module("studies.holdings")
+    desk = holdings.desk(reference / "data")
+    found = holdings.option_means(list(holdings.option_lines(desk, "SPX", 500)))[-1]
+    assert found["loss"].item() < 1 and 0.5 <= found["% breached"].item() <= 2
+    for currency in ("USD", "EUR"):
+        assert 0.6 <= holdings.mixed_line(desk, currency)["% breached, 1d"] <= 1.4

@@ -199,7 +199,7 @@ def test_the_covariance_of_untidy_symbols_is_positive_semi_definite():
     ("call", "message"),
     [
         (lambda book: book.risk(method="monte carlo"), "method must be"),
-        (lambda book: book.risk(trade=[1]), "trade must be a dict"),
+        (lambda book: book.risk(trade=[1]), "trade, unless it is a dict"),
         (lambda book: book.risk(trade={"a": float("nan")}), "must be a number"),
         (lambda book: book.risk(trade={1: 1}), "all text or all integers"),
         (lambda book: book.risk(0.99, 5), "horizon must be one of"),

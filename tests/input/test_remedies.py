@@ -56,7 +56,7 @@ FAULTS = {
     ),
 }
 # These are tried in test_sense.py, tests/reader and below.
-TRIED_ELSEWHERE = {"--every", "--sheet", "--separator", "--only", "--where"}
+TRIED_ELSEWHERE = {"--every", "--sheet", "--separator", "--only", "--where", "--quantities"}
 
 
 def complaints(command, *arguments):

@@ -334,7 +334,7 @@ def test_symbols_stay_text(monitor, hooks):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--limit 5", "it needs --positions or --quantities"),
+        ("--limit 5", "it needs --positions, --quantities"),
         ("--limit 0 --positions book.csv", "above zero, got 0"),
         ("--limit nan --positions book.csv", "above zero, got nan"),
         ("--notify hunter2", "can't use address 1"),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from desks import Running, minutes, saved_run
+from desks import FUND_FLAGS, FUND_SYMBOLS, Running, minutes, saved_run, write_fund
 from feed_servers import reserved_port, wait_for
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -196,3 +196,18 @@ def test_the_live_demo_is_labelled_and_has_its_shock(page, guarded):
         finally:
             process.kill()
     assert not list(Path().glob("volshift*"))
+
+
+def test_it_shows_a_funds_tree_limits_and_scenarios(page, launch):
+    write_fund()
+    running = launch(*FUND_FLAGS, "--serve", 0)
+    running.send(minutes([1] * 300 + [8] * 20, FUND_SYMBOLS))
+    status = running.await_bars(319)
+    visit(page, running)
+    expect(page.locator("#var")).to_contain_text("USD")
+    for node in status["portfolio"]["portfolios"]:
+        expect(page.locator("#tree")).to_contain_text(f"{node['value_at_risk']:,.0f}")
+    expect(page.locator("#tree")).to_contain_text('<i>"Hedge"')
+    expect(page.locator("#labels")).to_contain_text("<b>Oil")
+    expect(page.locator("#scenarios")).to_contain_text("A -10%")
+    page.screenshot(path="/tmp/live.png", full_page=True)

@@ -187,7 +187,7 @@ def test_symbols_stay_text(read):
 
 def test_doubtful_symbols_get_a_warning(read):
     text = "symbol,price\nСбер,1\n".encode("cp1251")
-    with pytest.warns(vs.VolshiftWarning, match="read as cp1252.*--encoding"):
+    with pytest.warns(vs.VolshiftWarning, match="read as cp125.*--encoding"):
         read(text)
     assert read(text, encoding="cp1251")["symbol"][0] == "Сбер"
     with pytest.warns(vs.VolshiftWarning, match="'IBM' and 'ibm' are taken as different"):

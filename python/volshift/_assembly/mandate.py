@@ -50,7 +50,7 @@ def whole_limit(given: float | str) -> Limit:
         return Limit(given)
     except InputError:
         raise InputError(
-            f"--limit must be an amount above zero, such as 250k or 2%, got {given}"
+            f"--limit must be an amount above zero, got {given}: write it as 250000, 250k or 2%"
         ) from None
 
 

@@ -17,7 +17,7 @@ from volshift._input.messages.counts import count_bad, log
 from volshift._input.messages.delimited import DelimitedParser
 from volshift._input.messages.json_parser import JsonParser
 from volshift._input.reader.columns import PICK_PRICE
-from volshift._input.reader.encodings import HEAD_BYTES, encodable, encoding_of
+from volshift._input.reader.encodings import HEAD_BYTES, encodable, encoding_of, whole_lines
 from volshift._input.reader.options import quoted
 from volshift._native.ticks import LARGEST_MESSAGE, TOO_LARGE, TickBatch, join_quoted
 from volshift.feeds._feed import Feed, FeedOptions
@@ -128,7 +128,8 @@ class Lines(Feed):
         is_json = re.search(rb'(?m)^\s*[{\[]\s*["{\[]', head) is not None
         encoding = self._options.encoding
         if encoding is None:
-            self._guessed_encoding = encoding = encoding_of(head[:HEAD_BYTES])
+            encoding = "utf-8" if is_json else encoding_of(whole_lines(head[:HEAD_BYTES]))
+            self._guessed_encoding = encoding
         # A stray byte is spelled out as in a file, but in JSON that would be a bad escape.
         errors = "replace" if is_json else "backslashreplace"
         return codecs.getincrementaldecoder(encoding)(errors=errors)

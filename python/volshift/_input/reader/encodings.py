@@ -26,6 +26,11 @@ def encoding_of(data: bytes) -> str:
     return found["encoding"]
 
 
+def whole_lines(head: bytes) -> bytes:
+    """The start of a text without its last line, which may end within a character."""
+    return head if b"\0" in head else head[: head.rfind(b"\n") + 1] or head
+
+
 def text_of(data: bytes, code_page: str | None = None) -> tuple[str, str]:
     """A small file's text and its encoding. It is in the `code_page`, unless it is in Unicode."""
     found = encoding_of(data)

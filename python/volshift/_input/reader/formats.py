@@ -13,7 +13,7 @@ from volshift._basics.errors import InputError
 from volshift._basics.extras import require
 from volshift._input.reader.ahead import read_ahead
 from volshift._input.reader.delimited import open_delimited
-from volshift._input.reader.encodings import encoding_of
+from volshift._input.reader.encodings import encoding_of, whole_lines
 from volshift._input.reader.json_lines import open_json_array, open_json_lines
 from volshift._input.reader.layout import HEAD_ROWS, find_layout
 from volshift._input.reader.names import distinct
@@ -31,7 +31,7 @@ def open_table(source: Source, options: Options) -> Table:
         return _open_workbook(source.unpacked_path(), options.sheet)
     if source.head.startswith(b"PAR1"):
         return _open_parquet(source.unpacked_path())
-    encoding = options.encoding or encoding_of(source.head)
+    encoding = options.encoding or encoding_of(whole_lines(source.head))
     start = source.text(encoding, 2**16).lstrip("\ufeff").split("\n")
     first = next((line.strip() for line in start if not re.match(r"\s*($|```|//|# )", line)), None)
     if first is None:

@@ -190,14 +190,14 @@ def stated_value(one: Holding) -> float | None:
     return None if price is None else float(units * price * per_unit)
 
 
-def read_statement(source: Any, options: Options, kind: str = "holdings") -> Statement:
+def read_statement(source: Any, options: Options, kind: str = "holdings", name: str | None = None) -> Statement:
     """The holdings in a file, a frame or dicts.
 
     With the `kind` "positions", an amount that has no clearer name is money, and with "quantities"
     it is units. Those need no header, and have no labels or sub-portfolios.
     """
     with blaming(source):
-        table = read_table(kind, source, _SCHEMAS[kind], options)
+        table = read_table(name or kind, source, _SCHEMAS[kind], options)
         statement, doubts = Statement(), Doubts(list)
         times: set[date] = set()
         for section in table.sections:

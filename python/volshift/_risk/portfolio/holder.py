@@ -152,8 +152,8 @@ class Holder(native.Book):
     def _select(
         self, positions: Any = None, holdings: Any = None, trade: Any = None, portfolio: Any = None
     ) -> Selection:
-        def taken(given: Any) -> list[dict[str, Any]]:
-            return [] if given is None else list(map(to_native, statement_of(given).holdings))
+        def taken(given: Any, name: str = "holdings") -> list[dict[str, Any]]:
+            return [] if given is None else list(map(to_native, statement_of(given, name=name).holdings))
 
         instead = traded = None
         if positions is not None or holdings is not None:
@@ -162,7 +162,7 @@ class Holder(native.Book):
             traded = (
                 Held(pairs("trade", "money", trade), [], [])
                 if is_by_symbol(trade)
-                else Held([], [], taken(trade))
+                else Held([], [], taken(trade, "trade, unless it is a dict of money,"))
             )
         if portfolio is not None and (portfolio := path_of(portfolio)):
             paths = self._paths() if instead is None else paths_of(instead)

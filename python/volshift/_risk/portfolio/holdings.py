@@ -23,11 +23,11 @@ _MOST_COINS = 10
 _OWN = ("symbol", "underlying", "vol_symbol", "portfolio", "labels", "zone", "calendar", "time")
 
 
-def statement_of(holdings: Any, *, all_times: bool = False) -> Statement:
+def statement_of(holdings: Any, *, all_times: bool = False, name: str = "holdings") -> Statement:
     """What a frame, some dicts or a file hold. It warns of any doubt."""
     from volshift._input.tables.holdings import read_statement
 
-    statement = read_statement(holdings, Options())
+    statement = read_statement(holdings, Options(), name=name)
     statement = statement if all_times else statement.latest()
     statement.warn(holdings)
     return statement

@@ -142,6 +142,8 @@ pub struct Role {
 const OPENING: usize = 2048;
 /// The most leaps of held symbols that one call finds: the latest.
 const MOST_LEAPS: usize = 10;
+/// The days of a long weekend.
+const SOON: i64 = 4;
 
 pub struct Watch {
     rules: Rules,
@@ -297,15 +299,15 @@ impl Watch {
         }
     }
 
-    /// Lets a held symbol's leap be noted, though one has been, on any day but that of its last.
+    /// Lets a held symbol's leap be noted, though one has been, unless it comes soon after its
+    /// last: the way back from a bad print is no news.
     #[cold]
     fn allow_leap(&mut self, place: usize, doubt: Doubt, time: i64) {
-        let (track, day) = (&mut self.tracks[place], Some(time.div_euclid(crate::DAY)));
+        let (track, day) = (&mut self.tracks[place], time.div_euclid(crate::DAY));
         let is_leap = |doubt: Doubt| matches!(doubt, Doubt::Leap { .. });
-        if track.role.is_held
-            && is_leap(doubt)
-            && std::mem::replace(&mut track.leapt_on, day) != day
-        {
+        let is_news = track.leapt_on.is_none_or(|before| day - before > SOON);
+        if track.role.is_held && is_leap(doubt) && is_news {
+            track.leapt_on = Some(day);
             self.said &= !doubt.family();
             let mut leaps = (0..self.found.len()).filter(|&at| is_leap(self.found[at].doubt));
             if let Some(oldest) = leaps.next().filter(|_| leaps.count() + 1 >= MOST_LEAPS) {
