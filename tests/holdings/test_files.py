@@ -60,7 +60,8 @@ def read(path, *columns, **options):
     ],
 )
 def test_the_usual_variants_give_one_book(saved, content):
-    assert read(saved(content), *BOOK.columns[1:]) == (BOOK.rows(), "")
+    rows, said = read(saved(content), *BOOK.columns[1:])
+    assert rows == BOOK.rows() and bool(said) == (content == TEXT.encode("cp1252"))
 
 
 def test_workbooks_parquet_and_frames_give_it_too(tmp_path):
@@ -80,7 +81,7 @@ def test_workbooks_parquet_and_frames_give_it_too(tmp_path):
         ("symbol,Position,Mkt Val\nA,10,1500", "quantity", [10], ""),
         ("symbol,weight\nA,60\nB,40", "weight", [0.6, 0.4], "percent"),
         ("symbol,Weight (%)\nA,6\nB,4", "weight", [0.06, 0.04], ""),
-        ("symbol,qty,price,type\nZN,1,110'165,future", "price", [110 + 16.5 / 32], ""),
+        ("symbol,qty,price,type\nZN,1,110'165,future", "price", [None], "multiplier"),
         ("symbol,qty\n#AIR,3\nB,4", "quantity", [3, 4], ""),
         ("symbol,qty\nTOTAL,3\nB,4", "quantity", [3, 4], ""),
         ("symbol,qty\nA,3\nA,4\nA Total,7", "quantity", [3, 4], ""),
@@ -116,6 +117,7 @@ def test_a_doubt_is_named(saved, text, cause):
 def test_what_cannot_be_priced_is_listed_with_its_value(saved):
     text = "symbol,type,qty,value\nA,stock,5,50\nSWAP1,swap,1,7500\n"
     assert "7,500" in read(saved(text))[1]
+    assert "lacks its strike" in read(saved("symbol,qty,type\nA,1,put\n"))[1]
 
 
 def test_an_encoding_can_be_named(saved):

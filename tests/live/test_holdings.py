@@ -35,7 +35,7 @@ def edit_prices(symbol, factor, rows):
         ("positions", "symbol,position,side\nUS,5,short\nEU,-5,Short", (), {"US": -5, "EU": -5}),
         ("positions", "US,+5k\nEU,1\n", (), {"US": 5000, "EU": 1}),
         ("positions", "symbol,position\nUS,7", ("--currency", "EUR"), {"US": 7}),
-        ("positions", "symbol;position\nUS;250.000 €", ("--decimal", ","), {"US": 250_000}),
+        ("positions", "symbol;position\nUS;250.000,0 €", (), {"US": 250_000}),
         ("positions", "symbol,position,currency\nEU,1,EUR", ("--currency", "USD"), {"EU": last("EURUSD")}),
         ("quantities", "symbol,quantity,multiplier\nINDEX,10,50", (), {"INDEX": 500 * last("INDEX")}),
         ("quantities", "symbol,quantity,currency\nUS,100,GBp", (), {"US": last("US")}),
@@ -56,7 +56,7 @@ def test_every_column_that_changes_the_meaning_is_honoured(monitor, flag, text, 
     ("flag", "text", "cause"),
     [
         ("positions", "symbol,weight\nUS,0.5", "--nav"),
-        ("quantities", "symbol,quantity,type\nUS,1,put", "strike"),
+        ("positions", "symbol;position\nUS;250.000 €", "--decimal"),
         ("positions", "symbol,position,currency\nUS,1,USD\nEU,1,EUR", "--currency"),
     ],
 )
@@ -78,17 +78,17 @@ def test_it_says_what_it_understood_and_gives_the_librarys_figure(monitor):
 
 
 def test_an_encoding_holds_for_every_file(monitor):
-    ticks = market().filter(symbol="US").with_columns(symbol=pl.lit("茅台"))
+    ticks = market().filter(symbol="US").with_columns(symbol=pl.lit("贵州茅台"))
     files = {
         "prices": ticks.write_csv(),
-        "positions": "茅台,100\n",
-        "adjustments": f"time,symbol,factor\n{DAYS[9]},茅台,0.999\n",
-        "scenarios": "name,symbol,move\n崩盘,茅台,-10%\n",
+        "positions": "贵州茅台,100\n",
+        "adjustments": f"time,symbol,factor\n{DAYS[9]},贵州茅台,0.999\n",
+        "scenarios": "name,symbol,move\n崩盘,贵州茅台,-10%\n",
     }
     for name, text in files.items():
         Path(f"{name}.csv").write_text(text, "gbk")
     flags = [part for name in list(files)[1:] for part in (f"--{name}", f"{name}.csv")]
-    assert "adjusted '茅台'" in monitor(*STATE, *flags, "--encoding", "gbk").err
+    assert "adjusted '贵州茅台'" in monitor(*STATE, *flags, "--encoding", "gbk").err
     assert saved_book().risk().uncovered == []
 
 
@@ -186,7 +186,7 @@ def test_the_status_and_the_metrics_have_the_tree_the_limits_and_the_scenarios(l
     families = text_string_to_metric_families(running.ask("/metrics").text)
     samples = {one.name.removeprefix("volshift_"): one.samples for one in families}
     own.pop("")
-    assert {one.labels["portfolio"]: one.value for one in samples["subportfolio_var"]} == own
+    assert {one.labels["portfolio"]: one.value for one in samples["subportfolio_value_at_risk"]} == own
     assert {one.labels["text"] for one in samples["label_contribution"]} == {one["sector"] for one in FUND}
     assert [one.value for one in samples["limit_used"]] == [one["used"] for one in found["limits"]]
     assert samples["scenario_pnl"][0].value == pytest.approx(crash)
@@ -203,7 +203,7 @@ def test_each_limit_alerts_once_across_a_restart(launch, hooks):
             running.send(records[4 * minute : 4 * minute + 120])
             running.await_bars(minute + 29)
         running.end()
-        return [re.search(r"is (still over|over|back within)", line)[1] for line in hook.lines]
+        return [re.search(r", (still over|over|back within) its", line)[1] for line in hook.lines]
 
     assert run(0, 330) == ["over"] * 2
     assert [one for one in run(330, 1260) if one != "still over"] == ["over"] * 2 + ["back within"] * 2

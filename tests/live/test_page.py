@@ -210,4 +210,3 @@ def test_it_shows_a_funds_tree_limits_and_scenarios(page, launch):
     expect(page.locator("#tree")).to_contain_text('<i>"Hedge"')
     expect(page.locator("#labels")).to_contain_text("<b>Oil")
     expect(page.locator("#scenarios")).to_contain_text("A -10%")
-    page.screenshot(path="/tmp/live.png", full_page=True)

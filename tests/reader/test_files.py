@@ -225,3 +225,9 @@ def test_parquet_keeps_its_time_type_and_zone(read):
     prices = read(parquet(frame.with_columns(extra=[1, 2])))
     assert prices.equals(frame)
     assert prices.schema == frame.schema
+
+
+def test_utf8_may_first_show_after_the_head(saved):
+    rows = "".join(f"{n + 1},A,100\n" for n in range(20_000))
+    frame = vs.read_prices(saved(f"id,symbol,price\n{rows}0,Nestlé,5\n"))
+    assert frame["symbol"][-1] == "Nestlé"

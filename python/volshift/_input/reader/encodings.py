@@ -20,10 +20,11 @@ def encoding_of(data: bytes) -> str:
 
     # A table's digits would drown the few words that show its code page.
     words = data if b"\0" in data else b" ".join(dict.fromkeys(re.findall(rb"[@-\xff]+", data)))
-    found = chardet.detect(words, include_encodings=_UNICODE + _CODE_PAGES, compat_names=False)
-    if found["encoding"] is None:
+    known = ("ascii", *_UNICODE, *_CODE_PAGES)
+    found = chardet.detect(words, include_encodings=known, compat_names=False)["encoding"]
+    if found is None:
         raise InputError(f"it is not text, Parquet or a workbook; if it is text, {PICK_ENCODING}")
-    return found["encoding"]
+    return "utf-8" if found == "ascii" else found
 
 
 def whole_lines(head: bytes) -> bytes:

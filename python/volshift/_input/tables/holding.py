@@ -12,6 +12,7 @@ from volshift._basics.errors import InputError
 from volshift._input.reader import names
 from volshift._input.reader.cells import symbol_name
 from volshift._input.reader.currencies import CURRENCIES, currency_code, is_currency_pair
+from volshift._input.reader.numerals import is_in_32nds
 from volshift._input.reader.options import Options, quoted
 from volshift._input.tables import contracts
 from volshift._input.tables.cells import Columns, amount, currency_in
@@ -106,6 +107,8 @@ class HoldingReader:
         if underlying is not None and not (is_price and isinstance(one["symbol"], str)):
             one["underlying"] = str(underlying) if self._is_file else _symbol(underlying)
         one["type"] = kind = self._type(one, row)
+        if kind in ("future", "bond") and is_in_32nds(str(row.cells.get("price"))):
+            one.pop("price", None)  # 110'165 is in 32nds, or else has Swiss thousands.
         self._currency(one, row)
         if kind in ("future", "inverse") and (notional := self.columns.number(row, "notional")):
             one["value"] = math.copysign(notional, one.get("quantity", notional))
@@ -118,7 +121,7 @@ class HoldingReader:
         for role in ("portfolio", "zone", "calendar"):
             if not is_missing(cell := row.cells.get(role)):
                 one[role] = str(_symbol(cell))
-        if "portfolio" in one:
+        if one.get("portfolio"):
             one["portfolio"] = "/".join(filter(None, map(str.strip, one["portfolio"].split("/"))))
         if one["type"] == "unknown":
             self._leave_unpriced(one, f"a type that is not known, {quoted(row.cells.get('type'))}")
