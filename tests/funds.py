@@ -29,10 +29,15 @@ def market():
         "USDJPY": 0.002 * common + 0.006 * own[5],
     }
     scales = {"EURUSD": 0.011, "USDJPY": 1.5, "VOL": 0.2}
-    each = [prices(name, DAYS, moves).with_columns(pl.col("price") * scales.get(name, 1)) for name, moves in returns.items()]
+    each = [
+        prices(name, DAYS, moves).with_columns(pl.col("price") * scales.get(name, 1))
+        for name, moves in returns.items()
+    ]
     # It passes through zero.
     path = np.cumsum(0.02 * common + 0.05 * own[6])
-    return joined(*each, pl.DataFrame({"time": DAYS, "symbol": "YIELD", "price": path - np.median(path)}))
+    return joined(
+        *each, pl.DataFrame({"time": DAYS, "symbol": "YIELD", "price": path - np.median(path)})
+    )
 
 
 def closes(symbol):
@@ -44,7 +49,9 @@ def last(symbol):
 
 
 def fund(holdings=None, ticks=None, **options):
-    book = vs.Book(holdings=holdings, **{"currency": "USD", "values": LEVELS, "horizons": [1, 10]} | options)
+    book = vs.Book(
+        holdings=holdings, **{"currency": "USD", "values": LEVELS, "horizons": [1, 10]} | options
+    )
     book.update_many(market() if ticks is None else ticks, progress=False)
     return book
 
@@ -52,15 +59,39 @@ def fund(holdings=None, ticks=None, **options):
 def option(kind="call", quantity=1000, moneyness=1.0, **terms):
     strike = last(terms.get("underlying", "INDEX")) * moneyness
     usual = {"underlying": "INDEX", "expiry": EXPIRY, "implied_vol": 0.2, "vol_symbol": "VOL"}
-    return {"symbol": f"{kind} {moneyness}", "type": kind, "quantity": quantity, "strike": strike} | usual | terms
+    return (
+        {"symbol": f"{kind} {moneyness}", "type": kind, "quantity": quantity, "strike": strike}
+        | usual
+        | terms
+    )
 
 
 MIXED = [
     {"symbol": "US", "quantity": 4000, "portfolio": "Equity/US", "sector": "Tech"},
-    {"symbol": "EU", "quantity": 3000, "currency": "EUR", "portfolio": "Equity/World", "sector": "Tech"},
-    {"symbol": "JP", "value": 4e7, "currency": "JPY", "portfolio": "Equity/World", "sector": "Cars"},
+    {
+        "symbol": "EU",
+        "quantity": 3000,
+        "currency": "EUR",
+        "portfolio": "Equity/World",
+        "sector": "Tech",
+    },
+    {
+        "symbol": "JP",
+        "value": 4e7,
+        "currency": "JPY",
+        "portfolio": "Equity/World",
+        "sector": "Cars",
+    },
     {"symbol": "INDEX", "type": "future", "quantity": -40, "multiplier": 50, "portfolio": "Macro"},
-    {"symbol": "Note", "type": "bond", "underlying": "YIELD", "value": 1e6, "duration": 7, "convexity": 60, "portfolio": "Macro/Rates"},
+    {
+        "symbol": "Note",
+        "type": "bond",
+        "underlying": "YIELD",
+        "value": 1e6,
+        "duration": 7,
+        "convexity": 60,
+        "portfolio": "Macro/Rates",
+    },
     {"symbol": "Yen", "type": "cash", "value": -1e7, "currency": "JPY"},
     option("put", 2000, 0.95, portfolio="Macro"),
 ]

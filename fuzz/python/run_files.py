@@ -1,8 +1,8 @@
 """Fuzz the state that a run starts from: `python run_files.py -max_total_time=300`.
 
-An input's first byte picks a sample `--state` of any version. The rest says which values of its JSON
-to replace, and with what; the checksum is then made good. The command must go on or refuse, and
-never raise.
+An input's first byte picks a sample `--state` of any version. The rest says which values of its
+JSON to replace, and with what; the checksum is then made good. The command must go on or refuse,
+and never raise.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from importlib import import_module
 from pathlib import Path
 from typing import Any

@@ -22,7 +22,8 @@ SEEDS = [
     b"\0symbol,type,value,underlying,dv01,duration,convexity,beta\nT,bond,1e6,B,,7,60,\nP,,5,A,,,,2\n",
     b"\0symbol,quantity,price,multiplier,vol_symbol\nA     300118C00100000,(3),4.5,100,B\n",
     b"\0symbol,qty,Put/Call,strike,expiry,iv,book\nA,2,P,90,1/15/2030,25%,a/b\n",
-    b'\0[{"symbol": "EURUSD", "quantity": "1.5m"}, {"symbol": "BTC-5AUG30-0d5-P", "size": 1, "mark": 0.1}]',
+    b'\0[{"symbol": "EURUSD", "quantity": "1.5m"}, {"symbol": '
+    b'"BTC-5AUG30-0d5-P", "size": 1, "mark": 0.1}]',
     b"\0as of,symbol,weight\n2024-01-02,A,40%\n2024-01-03,B,0.25 MIO\n",
     b"\1symbol,position,zone\nA,1e6,Asia/Tokyo\nB,(500),\n",
     b'\1{"A": 1000, "B": "-5.5"}',
@@ -83,7 +84,9 @@ def main() -> None:
     for number, seed in enumerate(SEEDS):
         (seeds / f"seed-{number}").write_bytes(seed)
     has_input = any(Path(argument).is_file() for argument in sys.argv[1:])
-    atheris.Setup([sys.argv[0], "-max_len=400", *sys.argv[1:], *[str(seeds)] * (not has_input)], check)
+    atheris.Setup(
+        [sys.argv[0], "-max_len=400", *sys.argv[1:], *[str(seeds)] * (not has_input)], check
+    )
     atheris.Fuzz()
 
 

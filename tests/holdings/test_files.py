@@ -75,7 +75,12 @@ def test_workbooks_parquet_and_frames_give_it_too(tmp_path):
 @pytest.mark.parametrize(
     ("text", "column", "expected", "words"),
     [
-        ("symbol,qty,side\nA,5,short\nB,-5,Short\nC,5,SELL\nD,5,Buy", "quantity", [-5, -5, -5, 5], ""),
+        (
+            "symbol,qty,side\nA,5,short\nB,-5,Short\nC,5,SELL\nD,5,Buy",
+            "quantity",
+            [-5, -5, -5, 5],
+            "",
+        ),
         ("symbol;value\nAIR;250.000 €\nB;1.000,50 €", "value", [250_000, 1000.5], ""),
         ("symbol,value\nA,0.25 MIO\nB,+5k\nC,1.5bn", "value", [250_000, 5000, 1.5e9], ""),
         ("symbol,Position,Mkt Val\nA,10,1500", "quantity", [10], ""),
@@ -163,11 +168,39 @@ def number(cell):
 @pytest.mark.parametrize(
     ("name", "first", "symbol", "quantity", "value", "types"),
     [
-        ("ishares_ivv_holdings.csv", "Ticker", "Ticker", "Shares", "Notional Value", {"future": 1, "cash": 2}),
+        (
+            "ishares_ivv_holdings.csv",
+            "Ticker",
+            "Ticker",
+            "Shares",
+            "Notional Value",
+            {"future": 1, "cash": 2},
+        ),
         ("spdr_holdings_daily_us_en_spy.xlsx", "Name", "Ticker", "Shares Held", None, {"cash": 1}),
-        ("schwab_positions_2019.csv", "Symbol", "Symbol", "Quantity", "Market Value", {"bond": 1, "cash": 1}),
-        ("merrill_holdings.csv", "COB Date", "Symbol", "Quantity", "Value ($)", {"call": 1, "put": 2, "cash": 2}),
-        ("ibkr_flex_positions.csv", "ClientAccountID", "Symbol", "Quantity", "PositionValue", {"call": 3, "put": 1}),
+        (
+            "schwab_positions_2019.csv",
+            "Symbol",
+            "Symbol",
+            "Quantity",
+            "Market Value",
+            {"bond": 1, "cash": 1},
+        ),
+        (
+            "merrill_holdings.csv",
+            "COB Date",
+            "Symbol",
+            "Quantity",
+            "Value ($)",
+            {"call": 1, "put": 2, "cash": 2},
+        ),
+        (
+            "ibkr_flex_positions.csv",
+            "ClientAccountID",
+            "Symbol",
+            "Quantity",
+            "PositionValue",
+            {"call": 3, "put": 1},
+        ),
         ("degiro_portfolio_fr.csv", "Produit", "Ticker/ISIN", "Quantité", None, {"cash": 2}),
     ],
 )

@@ -8,7 +8,7 @@ from datetime import time as clock
 import numpy as np
 import polars as pl
 import pytest
-import QuantLib as ql  # noqa: N813
+import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -33,17 +33,33 @@ def risk(holdings, horizon=None, level=0.99, **more):
 
 
 terms = st.tuples(
-    st.sampled_from(["call", "put"]), st.floats(0.7, 1.4), st.integers(1, 900), st.floats(0.05, 1.5), st.floats(-0.01, 0.08), st.floats(0, 0.05)
+    st.sampled_from(["call", "put"]),
+    st.floats(0.7, 1.4),
+    st.integers(1, 900),
+    st.floats(0.05, 1.5),
+    st.floats(-0.01, 0.08),
+    st.floats(0, 0.05),
 )
 
 
 @given(terms)
 def test_prices_and_greeks_are_quantlibs(terms):
     kind, moneyness, days, vol, rate, dividend = terms
-    held = option(kind, -3, moneyness, expiry=TODAY + timedelta(days), implied_vol=vol, rate=rate, dividend_yield=dividend, multiplier=100)
+    held = option(
+        kind,
+        -3,
+        moneyness,
+        expiry=TODAY + timedelta(days),
+        implied_vol=vol,
+        rate=rate,
+        dividend_yield=dividend,
+        multiplier=100,
+    )
     expected = quantlib(kind, last("INDEX"), held["strike"], days, vol, rate, dividend)
     row = risk([held]).contributions
-    assert row.select("value", "delta", "gamma", "vega", "theta").row(0) == pytest.approx([-300 * one for one in expected], rel=1e-8, abs=1e-8)
+    assert row.select("value", "delta", "gamma", "vega", "theta").row(0) == pytest.approx(
+        [-300 * one for one in expected], rel=1e-8, abs=1e-8
+    )
     assert row["position"].item() == pytest.approx(-300 * expected[1] * last("INDEX"), abs=1e-6)
     if expected[3] > 1e-5:
         solved = risk([held | {"implied_vol": None, "price": expected[0]}]).contributions
@@ -61,23 +77,47 @@ def test_a_call_less_a_put_is_the_forward(horizon, sign):
     assert risk(hedged, horizon).value_at_risk < 1e-6 * plain.value_at_risk
 
 
-@given(st.lists(terms, min_size=1, max_size=3), st.sampled_from([None, 10]), st.sampled_from(["forecast", "historical"]))
+@given(
+    st.lists(terms, min_size=1, max_size=3),
+    st.sampled_from([None, 10]),
+    st.sampled_from(["forecast", "historical"]),
+)
 def test_long_options_never_lose_more_than_their_premiums(each, horizon, method):
     held = [
-        option(kind, 10, moneyness, expiry=TODAY + timedelta(days % 30 + 1), implied_vol=vol, underlying=name)
-        for (kind, moneyness, days, vol, *_), name in zip(each, ["INDEX", "US", "INDEX"], strict=False)
+        option(
+            kind,
+            10,
+            moneyness,
+            expiry=TODAY + timedelta(days % 30 + 1),
+            implied_vol=vol,
+            underlying=name,
+        )
+        for (kind, moneyness, days, vol, *_), name in zip(
+            each, ["INDEX", "US", "INDEX"], strict=False
+        )
     ]
     found = risk(held, horizon, 0.995, method=method)
-    assert 0 <= found.value_at_risk <= found.expected_shortfall <= found.contributions["value"].sum() * (1 + 1e-9)
+    assert (
+        0
+        <= found.value_at_risk
+        <= found.expected_shortfall
+        <= found.contributions["value"].sum() * (1 + 1e-9)
+    )
 
 
 @pytest.mark.parametrize("horizon", [None, 10])
 @pytest.mark.parametrize("underlying", ["INDEX", "US", "JP"])
-@pytest.mark.parametrize("held", [MIXED[:6], MIXED, [{"symbol": "US", "value": 1e6}, {"symbol": "INDEX", "value": -1e6}]])
+@pytest.mark.parametrize(
+    "held", [MIXED[:6], MIXED, [{"symbol": "US", "value": 1e6}, {"symbol": "INDEX", "value": -1e6}]]
+)
 def test_a_tiny_option_changes_little(horizon, underlying, held):
-    before, after = (risk(own, horizon) for own in (held, [*held, option("put", -0.01, underlying=underlying)]))
+    before, after = (
+        risk(own, horizon) for own in (held, [*held, option("put", -0.01, underlying=underlying)])
+    )
     for figure in ("value_at_risk", "expected_shortfall", "volatility"):
-        assert getattr(after, figure) == pytest.approx(getattr(before, figure), rel=0.01 if held is MIXED else 1e-3)
+        assert getattr(after, figure) == pytest.approx(
+            getattr(before, figure), rel=0.01 if held is MIXED else 1e-3
+        )
     assert after.contributions["var_contribution"][:-1].to_list() == pytest.approx(
         before.contributions["var_contribution"].to_list(), abs=0.05 * before.value_at_risk
     )
@@ -86,7 +126,10 @@ def test_a_tiny_option_changes_little(horizon, underlying, held):
 def test_a_lone_call_is_revalued_at_its_underlyings_var():
     fall = np.exp(-BOOK["INDEX"].value_at_risk(0.99))
     spot = last("INDEX")
-    now, later = (quantlib("call", price, spot, days, 0.2)[0] for price, days in ((spot, 45), (spot * fall, 43.6)))
+    now, later = (
+        quantlib("call", price, spot, days, 0.2)[0]
+        for price, days in ((spot, 45), (spot * fall, 43.6))
+    )
     with pytest.warns(vs.VolshiftWarning, match="volatility risk is left out for 'call 1.0'"):
         found = fund([option(vol_symbol=None)]).risk()
     assert found.value_at_risk == pytest.approx(1000 * (now - later))
@@ -94,13 +137,20 @@ def test_a_lone_call_is_revalued_at_its_underlyings_var():
 
 def test_a_short_straddle_is_near_a_plain_simulation():
     held, spot = [option("call", -1000), option("put", -1000)], last("INDEX")
-    covariance, rng = BOOK.covariance(symbols=["INDEX", "VOL"]).drop("symbol").to_numpy(), np.random.default_rng(0)
-    draws = rng.multivariate_normal([0, 0], covariance, 6000) * np.sqrt(3 / rng.chisquare(5, (6000, 1)))
+    covariance, rng = (
+        BOOK.covariance(symbols=["INDEX", "VOL"]).drop("symbol").to_numpy(),
+        np.random.default_rng(0),
+    )
+    draws = rng.multivariate_normal([0, 0], covariance, 6000) * np.sqrt(
+        3 / rng.chisquare(5, (6000, 1))
+    )
 
     def worth(price, days, vol):
         return sum(quantlib(kind, price, spot, days, vol)[0] for kind in ("call", "put"))
 
-    losses = [1000 * (worth(spot * a, 43.6, 0.2 * b) - worth(spot, 45, 0.2)) for a, b in np.exp(draws)]
+    losses = [
+        1000 * (worth(spot * a, 43.6, 0.2 * b) - worth(spot, 45, 0.2)) for a, b in np.exp(draws)
+    ]
     assert risk(held).value_at_risk == pytest.approx(np.quantile(losses, 0.99), rel=0.25)
     seeds = [fund(held, seed=seed).risk().value_at_risk for seed in range(5)]
     assert 0 < np.std(seeds) < 0.06 * np.mean(seeds)
@@ -108,19 +158,29 @@ def test_a_short_straddle_is_near_a_plain_simulation():
 
 def test_the_volatility_moves_with_its_symbol_once_it_is_marked():
     book = fund(None, market().filter(pl.col("time") <= DAYS[-6].item()))
-    price = quantlib("put", closes("INDEX")[-6], last("INDEX"), (EXPIRY - DAYS[-6].item()).days, 0.3)[0]
+    price = quantlib(
+        "put", closes("INDEX")[-6], last("INDEX"), (EXPIRY - DAYS[-6].item()).days, 0.3
+    )[0]
     book.set_holdings([option("put", implied_vol=None, price=price)])
     book.update_many(market().filter(pl.col("time") > DAYS[-6].item()))
-    assert book.risk().contributions["implied_vol"].item() == pytest.approx(0.3 * last("VOL") / closes("VOL")[-6])
+    assert book.risk().contributions["implied_vol"].item() == pytest.approx(
+        0.3 * last("VOL") / closes("VOL")[-6]
+    )
 
 
 def test_the_record_revalues_an_option_up_to_its_expiry():
     times = [DAYS[at].item() for at in (600, 630)]
-    held = [option(time=time, expiry=DAYS[620].item(), quantity=size) for time, size in zip(times, (1, 0), strict=True)]
+    held = [
+        option(time=time, expiry=DAYS[620].item(), quantity=size)
+        for time, size in zip(times, (1, 0), strict=True)
+    ]
     record = vs.replay(market(), holdings=held, values=LEVELS)
     spots, vols, strike = closes("INDEX")[600:621], closes("VOL")[600:620], last("INDEX")
     left = (DAYS[620] - DAYS[600:620]).astype(int)
-    worths = [quantlib("call", *one)[0] for one in zip(spots[:-1], [strike] * 20, left, 0.2 * vols / vols[0], strict=True)]
+    worths = [
+        quantlib("call", *one)[0]
+        for one in zip(spots[:-1], [strike] * 20, left, 0.2 * vols / vols[0], strict=True)
+    ]
     expected = np.diff([*worths, max(spots[-1] - strike, 0)])
     np.testing.assert_allclose(record["pnl"], np.r_[expected, np.zeros(10)], atol=1e-9)
 
@@ -156,8 +216,15 @@ def test_an_option_that_is_not_what_it_seems_is_named(terms, words, value):
 )
 def test_a_name_supplies_the_terms(name, terms):
     book = vs.Book(holdings=[{"symbol": name, "quantity": 1, "price": 0.5}])
-    kind, underlying, strike, expiry = book.holdings.select("type", "underlying", "strike", "expiry").row(0)
-    assert (kind, underlying, strike, expiry.date() if isinstance(expiry, datetime) else expiry) == terms
+    kind, underlying, strike, expiry = book.holdings.select(
+        "type", "underlying", "strike", "expiry"
+    ).row(0)
+    assert (
+        kind,
+        underlying,
+        strike,
+        expiry.date() if isinstance(expiry, datetime) else expiry,
+    ) == terms
 
 
 def test_a_deribit_price_is_in_the_coin_and_it_expires_at_eight():
@@ -166,7 +233,9 @@ def test_a_deribit_price_is_in_the_coin_and_it_expires_at_eight():
         book.update("BTC", 60_000.0, datetime(2026, 7, 1, hour, tzinfo=UTC))
     price = quantlib("call", 60_000, 65_000, 30, 0.5)[0] / 60_000
     found = book.risk(holdings=[{"symbol": "BTC-31JUL26-65000-C", "quantity": 1, "price": price}])
-    assert found.contributions["implied_vol"].item() == pytest.approx(0.5) and found.currency == "USD"
+    assert (
+        found.contributions["implied_vol"].item() == pytest.approx(0.5) and found.currency == "USD"
+    )
 
 
 @pytest.mark.parametrize("name", ["spxw_2018", "spx_2019_two_days", "deribit_btc_2026"])

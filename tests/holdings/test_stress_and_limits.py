@@ -13,7 +13,9 @@ LINEAR = [MIXED[at] for at in (0, 1, 3, 4)]
 
 
 def arithmetic(start, end):
-    us, eu, index, euro = (closes(name)[end] / closes(name)[start] for name in ("US", "EU", "INDEX", "EURUSD"))
+    us, eu, index, euro = (
+        closes(name)[end] / closes(name)[start] for name in ("US", "EU", "INDEX", "EURUSD")
+    )
     rise = (closes("YIELD")[end] - closes("YIELD")[start]) / 100
     shares = 4000 * last("US") * (us - 1) + 3000 * last("EU") * last("EURUSD") * (eu * euro - 1)
     return shares - 2000 * last("INDEX") * (index - 1) + 1e6 * (30 * rise**2 - 7 * rise)
@@ -23,11 +25,18 @@ def arithmetic(start, end):
 def test_a_replayed_period_is_plain_arithmetic(form, tmp_path):
     market().write_parquet(path := tmp_path / "prices")
     wide = market().pivot("symbol", index="time")
-    given = {"long": market(), "wide": wide, "pandas": wide.to_pandas().set_index("time"), "file": path}[form]
+    given = {
+        "long": market(),
+        "wide": wide,
+        "pandas": wide.to_pandas().set_index("time"),
+        "file": path,
+    }[form]
     stress = fund(LINEAR).stress(vs.Scenario.from_history(given, str(DAYS[40]), DAYS[62].item()))
     assert stress.pnl == pytest.approx(arithmetic(40, 62))
     assert stress.pnl == pytest.approx(stress.contributions["pnl"].sum())
-    assert dict(stress.portfolios.rows())["Macro"] == pytest.approx(stress.contributions["pnl"][2:].sum())
+    assert dict(stress.portfolios.rows())["Macro"] == pytest.approx(
+        stress.contributions["pnl"][2:].sum()
+    )
 
 
 def test_a_symbol_that_was_not_listed_then_follows():
@@ -52,15 +61,26 @@ def test_a_propagated_shock_is_a_regression(named):
 
 def test_an_exact_multiple_follows_exactly_and_a_young_symbol_is_named():
     a = 0.01 * fat(300)
-    ticks = prices("a", weekdays(300), a), prices("b", weekdays(300), -2 * a), prices("c", weekdays(300), a)[-5:]
+    ticks = (
+        prices("a", weekdays(300), a),
+        prices("b", weekdays(300), -2 * a),
+        prices("c", weekdays(300), a)[-5:],
+    )
     with pytest.warns(vs.VolshiftWarning, match="leaves out 'c'"):
         stress = fed({"b": 1.0, "c": 1.0}, *ticks).stress(vs.Scenario({"a": "-20%"}))
-    assert stress.moves == pytest.approx({"a": -0.2, "b": 0.8**-2 - 1}) and stress.uncovered == ["c"]
+    assert stress.moves == pytest.approx({"a": -0.2, "b": 0.8**-2 - 1}) and stress.uncovered == [
+        "c"
+    ]
 
 
 @pytest.mark.parametrize(
     ("moves", "cause"),
-    [({"INDX": -0.1}, "did you mean 'INDEX'"), ({"US": -10}, "simple return"), ({"YIELD": "1%"}, "in bp"), ({"US": "a lot"}, "like -0.1")],
+    [
+        ({"INDX": -0.1}, "did you mean 'INDEX'"),
+        ({"US": -10}, "simple return"),
+        ({"YIELD": "1%"}, "in bp"),
+        ({"US": "a lot"}, "like -0.1"),
+    ],
 )
 def test_scenarios_that_make_no_sense(moves, cause):
     with pytest.raises(vs.InputError, match=cause):
@@ -88,7 +108,9 @@ def test_a_hedge_beats_any_multiple_of_itself(using, horizon, portfolio):
         trade = {symbol: times * value for symbol, value in hedge.items()}
         return book.risk(0.99, horizon, trade=trade, portfolio=portfolio).volatility
 
-    assert all(volatility(1) <= volatility(times) for times in (-1, 0, 0.5, 0.9, 0.97, 1.03, 1.1, 2))
+    assert all(
+        volatility(1) <= volatility(times) for times in (-1, 0, 0.5, 0.9, 0.97, 1.03, 1.1, 2)
+    )
 
 
 def test_a_hedge_is_a_regression_and_counts_contracts():
@@ -98,7 +120,9 @@ def test_a_hedge_is_a_regression_and_counts_contracts():
     assert quantity == pytest.approx(value / 50 / last("INDEX"))
     delta = fund([option(vol_symbol=None)])
     with pytest.warns(vs.VolshiftWarning):
-        assert delta.hedge(["INDEX"])["quantity"].item() == pytest.approx(-delta.risk().contributions["delta"].item(), rel=0.05)
+        assert delta.hedge(["INDEX"])["quantity"].item() == pytest.approx(
+            -delta.risk().contributions["delta"].item(), rel=0.05
+        )
     with pytest.raises(vs.InputError, match="did you mean 'INDEX'"):
         book.hedge("index")
 
@@ -114,14 +138,24 @@ def causes(before, after):
 def test_each_change_lands_on_its_own_cause():
     before, after = fund(MIXED[:4], market()[:-400]), fund(MIXED)
     causes(before, after)
-    assert causes(fund(MIXED[:4]), after) == pytest.approx({"trades": 1, "prices": 0, "volatility": 0, "correlation": 0})
+    assert causes(fund(MIXED[:4]), after) == pytest.approx(
+        {"trades": 1, "prices": 0, "volatility": 0, "correlation": 0}
+    )
     dearer = after.copy()
     dearer.rebase("US", 2, kind="roll")
     assert causes(after, dearer)["prices"] == pytest.approx(1)
     draws, held = 0.01 * fat((4, 620)), {"a": 1e6, "b": 1e6, "c": 1e6}
     draws[:, 600:] *= 3
-    ticks = joined(*(prices(name, weekdays(620), draws[0] + own) for name, own in zip(held, draws[1:], strict=True)))
-    assert causes(fed(held, ticks[:1800], horizons=[1]), fed(held, ticks, horizons=[1]))["volatility"] > 0.85
+    ticks = joined(
+        *(
+            prices(name, weekdays(620), draws[0] + own)
+            for name, own in zip(held, draws[1:], strict=True)
+        )
+    )
+    assert (
+        causes(fed(held, ticks[:1800], horizons=[1]), fed(held, ticks, horizons=[1]))["volatility"]
+        > 0.85
+    )
 
 
 def test_limits_of_every_measure():
@@ -130,13 +164,18 @@ def test_limits_of_every_measure():
     benchmark = book.risk(0.99, 1, positions={"INDEX": 3e6, "EU": 2e6}).value_at_risk
     limits = {
         vs.Limit("2%"): (risk.value_at_risk, 1e5),
-        vs.Limit("1.5m", portfolio="Equity", measure="es", level=0.975, horizon="10d"): (equity.expected_shortfall, 1.5e6),
+        vs.Limit("1.5m", portfolio="Equity", measure="es", level=0.975, horizon="10d"): (
+            equity.expected_shortfall,
+            1.5e6,
+        ),
         vs.Limit(risk.gross * 1.1, measure="gross"): (risk.gross, risk.gross * 1.1),
         vs.Limit("250k", portfolio="Equity", measure="net"): (equity.net, 250e3),
         vs.Limit(2, measure="relative_var"): (risk.value_at_risk / benchmark, 2),
     }
     found = book.check_limits(limits)
-    assert found.select("value", "limit").rows() == [pytest.approx(pair) for pair in limits.values()]
+    assert found.select("value", "limit").rows() == [
+        pytest.approx(pair) for pair in limits.values()
+    ]
     assert found["status"].to_list() == ["ok", "ok", "near", "over", "ok"]
     after = book.check_limits(limits, trade={"US": 1e7})
     assert after["status"][0] == "over" and after["value"][3] == pytest.approx(equity.net + 1e7)
@@ -146,9 +185,15 @@ def test_limits_of_every_measure():
 def test_the_days_loss_is_the_records():
     held = [*MIXED[:6], option(implied_vol=0.3, vol_symbol=None)]
     record = vs.replay(market(), holdings=held, currency="USD", values=LEVELS)
-    found = fund(held).check_limits([vs.Limit(1, measure="loss"), vs.Limit(1, measure="loss", portfolio="Macro")])
-    assert found["value"].to_list() == pytest.approx([-record["pnl"][-1], -record["pnl[Macro]"][-1]])
-    ticks = panel(clock(30, 30, weekends=True)[:-7], "a", size=0.002).with_columns(pl.col("time").dt.replace_time_zone("UTC"))
+    found = fund(held).check_limits(
+        [vs.Limit(1, measure="loss"), vs.Limit(1, measure="loss", portfolio="Macro")]
+    )
+    assert found["value"].to_list() == pytest.approx(
+        [-record["pnl"][-1], -record["pnl[Macro]"][-1]]
+    )
+    ticks = panel(clock(30, 30, weekends=True)[:-7], "a", size=0.002).with_columns(
+        pl.col("time").dt.replace_time_zone("UTC")
+    )
     book = fed({}, ticks, quantities={"a": 10}, zone=NEW_YORK)
     dates = ticks["time"].dt.convert_time_zone(NEW_YORK).dt.date()
     made = 10 * (ticks["price"][-1] - ticks["price"].filter(dates < dates[-1])[-1])

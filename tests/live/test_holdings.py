@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import volshift as vs
 from desks import FUND, FUND_FLAGS, FUND_SYMBOLS, frame, minutes, saved_book, write_fund
-from feed_servers import csv_lines, wait_for
+from feed_servers import wait_for
 from funds import DAYS, MIXED, last, market
 from volshift._cli import main
 
@@ -36,8 +36,18 @@ def edit_prices(symbol, factor, rows):
         ("positions", "US,+5k\nEU,1\n", (), {"US": 5000, "EU": 1}),
         ("positions", "symbol,position\nUS,7", ("--currency", "EUR"), {"US": 7}),
         ("positions", "symbol;position\nUS;250.000,0 €", (), {"US": 250_000}),
-        ("positions", "symbol,position,currency\nEU,1,EUR", ("--currency", "USD"), {"EU": last("EURUSD")}),
-        ("quantities", "symbol,quantity,multiplier\nINDEX,10,50", (), {"INDEX": 500 * last("INDEX")}),
+        (
+            "positions",
+            "symbol,position,currency\nEU,1,EUR",
+            ("--currency", "USD"),
+            {"EU": last("EURUSD")},
+        ),
+        (
+            "quantities",
+            "symbol,quantity,multiplier\nINDEX,10,50",
+            (),
+            {"INDEX": 500 * last("INDEX")},
+        ),
         ("quantities", "symbol,quantity,currency\nUS,100,GBp", (), {"US": last("US")}),
         ("quantities", "symbol,quantity,type\nUS,100,bond", (), {"US": last("US")}),
         ("quantities", "symbol,market value\nUS,100", (), {"US": 100}),
@@ -125,7 +135,9 @@ def test_history_rebases_prices_alone(monitor):
 def test_a_new_name(monitor):
     is_new = (pl.col("symbol") == "US") & (pl.col("time") >= DAYS[600].item())
     ticks = pl.read_csv("prices.csv", try_parse_dates=True)
-    ticks.with_columns(symbol=pl.when(is_new).then(pl.lit("NEW")).otherwise("symbol")).write_csv("prices.csv")
+    ticks.with_columns(symbol=pl.when(is_new).then(pl.lit("NEW")).otherwise("symbol")).write_csv(
+        "prices.csv"
+    )
     Path("changes.csv").write_text(f"time,symbol,kind,to\n{DAYS[600]},US,rename,NEW\n")
     Path("book.csv").write_text("US,100\n")
     for _ in range(2):
@@ -142,7 +154,9 @@ def test_a_bad_print_in_an_evenings_file_is_warned_of(monitor):
 
 
 def test_symbols_are_forgotten_unless_they_are_held(monitor):
-    rows = [f"{day},N{at // 5},{100 + at % 5}\n{day},A,{100 + at % 2}\n" for at, day in enumerate(DAYS)]
+    rows = [
+        f"{day},N{at // 5},{100 + at % 5}\n{day},A,{100 + at % 2}\n" for at, day in enumerate(DAYS)
+    ]
     Path("book.csv").write_text("N0,100\n")
     flags = "--forget-after", "30d", "--positions", "book.csv"
     monitor("-", *STATE[1:], *flags, stdin="time,symbol,price\n" + "".join(rows))
@@ -151,7 +165,9 @@ def test_symbols_are_forgotten_unless_they_are_held(monitor):
 
 def test_a_backtest_takes_holdings_through_time(capsys):
     rows = [(DAYS[0], "US", 10), (DAYS[500], "US", -5), (DAYS[500], "EU", 20)]
-    Path("book.csv").write_text("as of,symbol,qty\n" + "".join("{},{},{}\n".format(*row) for row in rows))
+    Path("book.csv").write_text(
+        "as of,symbol,qty\n" + "".join("{},{},{}\n".format(*row) for row in rows)
+    )
     flags = "--holdings", "book.csv", "--last", "250", "--json"
     assert main(["backtest", "prices.csv", *flags]) == 0
     ours = json.loads(capsys.readouterr().out)["methods"][0]
@@ -186,8 +202,12 @@ def test_the_status_and_the_metrics_have_the_tree_the_limits_and_the_scenarios(l
     families = text_string_to_metric_families(running.ask("/metrics").text)
     samples = {one.name.removeprefix("volshift_"): one.samples for one in families}
     own.pop("")
-    assert {one.labels["portfolio"]: one.value for one in samples["subportfolio_value_at_risk"]} == own
-    assert {one.labels["text"] for one in samples["label_contribution"]} == {one["sector"] for one in FUND}
+    assert {
+        one.labels["portfolio"]: one.value for one in samples["subportfolio_value_at_risk"]
+    } == own
+    assert {one.labels["text"] for one in samples["label_contribution"]} == {
+        one["sector"] for one in FUND
+    }
     assert [one.value for one in samples["limit_used"]] == [one["used"] for one in found["limits"]]
     assert samples["scenario_pnl"][0].value == pytest.approx(crash)
 
@@ -206,7 +226,9 @@ def test_each_limit_alerts_once_across_a_restart(launch, hooks):
         return [re.search(r", (still over|over|back within) its", line)[1] for line in hook.lines]
 
     assert run(0, 330) == ["over"] * 2
-    assert [one for one in run(330, 1260) if one != "still over"] == ["over"] * 2 + ["back within"] * 2
+    assert [one for one in run(330, 1260) if one != "still over"] == ["over"] * 2 + [
+        "back within"
+    ] * 2
 
 
 @pytest.mark.parametrize(

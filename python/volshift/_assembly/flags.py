@@ -103,6 +103,7 @@ class PortfolioConfig:
             given |= {name: old for name, old in before.items() if not given[name]}
         elif book.count and before["currency"] not in (given["currency"], None):
             raise InputError(
-                f"the state's figures are in {before['currency']}: pass that --currency, or start a new --state"
+                f"the state's figures are in {before['currency']}: "
+                "pass that --currency, or start a new --state"
             )
         book._set_accounts(given)

@@ -59,7 +59,7 @@ def read_all(
 
 
 def contents(statements: Mapping[str, Statement], book: Book) -> Contents:
-    """Lines of `--positions` and `--quantities` for one symbol add up, where nothing else sets them apart."""
+    """Plain lines of `--positions` and `--quantities` for one symbol add up."""
     currency, is_old = book._accounts()["currency"], book._has_released_method
     rows = {kind: statement.holdings for kind, statement in statements.items()}
     others = rows.pop("holdings", [])

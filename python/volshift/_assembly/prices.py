@@ -78,19 +78,31 @@ def _one_series(file: PriceFile, only: str | None) -> pl.DataFrame:
 def load_symbols(
     path: str, options: Options, book: Book, others: Collection[str] = ()
 ) -> pl.DataFrame:
-    """All the series in a file, told apart by `symbol`. The book needs some, and the user `others`."""
+    """All the series in a file, by `symbol`. The book needs some, and the user `others`."""
     with open_prices(path, options, held={*book._held, *others}) as file:
-        rows = file.read()
-        if "symbol" not in rows.columns:
+        if "symbol" not in (rows := file.read()).columns:
             raise InputError("a portfolio needs a column of symbols: name it with --symbol")
-        signed = meet(file, book)
-        if book._options()["values"] == "prices" and refuse_nonpositive(
-            file, {*book._held, *others}, 0, signed
-        ):
-            codes = [code for code, name in enumerate(file.symbols.names) if name in signed]
-            rows = rows.filter((rows["price"] > 0) | rows["symbol"].is_in(codes))
+        rows = without_nonpositive(file, rows, book, others)
     announce(path, file)
     return file.present(rows)
+
+
+def without_nonpositive(
+    file: PriceFile,
+    rows: pl.DataFrame,
+    book: Book,
+    others: Collection[str],
+    *,
+    is_quiet: bool = False,
+) -> pl.DataFrame:
+    """A price that is not above zero is refused if it is needed, and else left out."""
+    signed, needed = meet(file, book), {*book._held, *others}
+    if book._options()["values"] != "prices" or not file.nonpositive:
+        return rows
+    unsaid = file.nonpositive.keys() - needed if is_quiet else set()
+    refuse_nonpositive(file, needed, 0, signed | unsaid)
+    codes = [code for code, name in enumerate(file.symbols.names) if name in signed]
+    return rows.filter((rows["price"] > 0) | rows["symbol"].is_in(codes))
 
 
 def load_series(path: str, options: Options, only: str | None, *, are_prices: bool) -> pl.DataFrame:

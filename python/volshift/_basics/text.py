@@ -1,6 +1,10 @@
 """Keeping users' text inert wherever it is written."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_listeners: list[list[str]] = []
 
 
 def printable(text: str) -> str:
@@ -13,6 +17,19 @@ def printable(text: str) -> str:
 def note(message: object) -> None:
     """Tell the user of a command something, on one line of standard error."""
     print(f"volshift: {printable(str(message))}", file=sys.stderr, flush=True)
+    if (text := str(message)).startswith("warning: "):
+        for heard in _listeners:
+            heard.append(printable(text.removeprefix("warning: ")))
+
+
+@contextmanager
+def warnings_noted() -> Iterator[list[str]]:
+    """Gather the notes that are warnings, for a report whose reader never sees standard error."""
+    _listeners.append([])
+    try:
+        yield _listeners[-1]
+    finally:
+        _listeners.pop()
 
 
 def counted(count: int, thing: str, plural: str = "s") -> str:

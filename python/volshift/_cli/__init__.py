@@ -26,8 +26,9 @@ from volshift._native import __version__
 __all__ = ["COMMANDS", "main", "note"]
 
 COMMANDS = {
-    "demo": "replay daily oil prices through the monitor, or show a simulated market --live",
+    "demo": "replay daily oil prices, or show a simulated market --live or a fund's --risk",
     "monitor": "volatility, VaR and change alarms from a file or a live feed",
+    "risk": "the morning report: a portfolio's VaR, limits, stress tests and backtest",
     "fit": "estimate a model from a price file",
     "breaks": "date the changes in a price file",
     "backtest": "compare the monitor's VaR with the usual methods",
@@ -40,7 +41,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def _run(arguments: Sequence[str]) -> None:
+def _run(arguments: Sequence[str]) -> int:
     parser = _Parser(prog="volshift", description="Streaming volatility and Value-at-Risk.")
     parser.add_argument("--version", action="version", version=f"volshift {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -49,8 +50,9 @@ def _run(arguments: Sequence[str]) -> None:
         if name in arguments[:1]:
             import_module(f"volshift._cli.{name}").add_arguments(command)
     options = parser.parse_args(arguments)
-    import_module(f"volshift._cli.{options.command}").run(options)
+    status = import_module(f"volshift._cli.{options.command}").run(options)
     sys.stdout.flush()
+    return status or 0
 
 
 def _show_warning(said: set[object], message: object, category: type, *_: Any, **__: Any) -> None:
@@ -76,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, set())
-            _run(sys.argv[1:] if arguments is None else arguments)
+            return _run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

@@ -114,9 +114,7 @@ def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contes
     )
     schedule = replay.hold(book, held.plain, statement)
     book._take_zones(held.zones)
-    others = {
-        priced_by(one) for one in statement.holdings if one["type"] != "cash"
-    }
+    others = {priced_by(one) for one in statement.holdings if one["type"] != "cash"}
     ticks = load_symbols(options.file, reading, book, others)
     symbols = ticks["symbol"].unique().to_list()
     if absent := sorted({*held.positions, *held.quantities}.difference(symbols)):

@@ -1,10 +1,13 @@
-"""`volshift demo`: the monitor on 33 years of oil prices, or live on a simulated market."""
+"""`volshift demo`: the monitor on 33 years of oil prices, or a simulated market or fund."""
 
 from __future__ import annotations
 
 import argparse
+import io
 import json
+import sys
 import tempfile
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import polars as pl
@@ -18,7 +21,7 @@ from volshift._presentation.report import write_monitor
 from volshift._risk.monitor import Monitor
 from volshift.datasets import wti
 
-REPORT = "volshift-demo.html"
+REPORT, RISK_REPORT = "volshift-demo.html", "volshift-risk.html"
 TITLE = "WTI crude oil, daily"
 CREDIT = "Prices: U.S. Energy Information Administration (public domain)."
 
@@ -28,17 +31,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--report", metavar="FILE.html", default=REPORT, help=f"where to write it ({REPORT})")
     add("--live", action="store_true", help="serve the live page on a simulated market instead")
+    add("--risk", action="store_true", help="write the morning report of a simulated fund instead")
     add("--serve", type=int, metavar="PORT", help="the port for --live (default: a free one)")
 
 
 def run(options: argparse.Namespace) -> None:
-    """Run one demo or the other."""
+    """Run one of the demos."""
+    if options.live and options.risk:
+        raise InputError("--live and --risk are two demos: pick one")
     if options.live:
         _simulate(options.serve or 0, None if options.report == REPORT else options.report)
     elif options.serve is not None:
         raise InputError("--serve needs --live")
+    elif options.risk:
+        _report(RISK_REPORT if options.report == REPORT else options.report)
     else:
         _replay(options.report)
+
+
+def _report(path: str) -> None:
+    """Run `volshift risk` on a simulated fund's files, for yesterday and then for today."""
+    from volshift._cli import risk
+    from volshift._reporting import simulation
+
+    parser = argparse.ArgumentParser()
+    risk.add_arguments(parser)
+    note("this fund and its prices are simulated")
+    with tempfile.TemporaryDirectory() as folder:
+        yesterday, today = simulation.evenings(Path(folder))
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            risk.run(parser.parse_args(yesterday))
+        with redirect_stderr(io.StringIO()):
+            risk.run(parser.parse_args([*today, f"--output={path}"]))
+    sys.stdout.flush()
+    note(f"wrote {path}: open it in a browser for the whole report")
 
 
 def _simulate(port: int, report: str | None) -> None:

@@ -64,10 +64,11 @@ def add_oversight_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scenarios", metavar="FILE", help="name,symbol,move lines")
 
 
-def configuration(options: argparse.Namespace) -> PortfolioConfig:
+def configuration(options: argparse.Namespace, *, needs_files: bool = True) -> PortfolioConfig:
     """What those flags say."""
     config = PortfolioConfig(
         **{one.name: getattr(options, one.name) for one in fields(PortfolioConfig)}
     )
-    config.refuse_idle_flags()
+    if needs_files:
+        config.refuse_idle_flags()
     return config

@@ -121,9 +121,8 @@ def describe(risks: list[PortfolioFigures], separator: str = "; ") -> str:
         lines.append(f"not yet covered: {listed(names, 5)}")
     if first.unpriced:
         largest = sorted(first.unpriced.items(), key=lambda one: -abs(one[1]))
-        lines.append(
-            f"left out: {listed([f'{quoted(one)} worth {money(value)}' for one, value in largest], 5)}"
-        )
+        names = [f"{quoted(one)} worth {money(value)}" for one, value in largest]
+        lines.append(f"left out: {listed(names, 5)}")
     return "portfolio " + separator.join(lines)
 
 
@@ -134,4 +133,7 @@ def use_size(use: Use, size: float | None) -> str:
 
 def use_text(use: Use, where: str) -> str:
     """How a limit stands. It does not name the portfolio."""
-    return f"the {use.name} is {use_size(use, use.value)}, {where} its limit of {use_size(use, use.limit)}"
+    return (
+        f"the {use.name} is {use_size(use, use.value)}, "
+        f"{where} its limit of {use_size(use, use.limit)}"
+    )

@@ -108,22 +108,26 @@ def run(
     progress: bool | None = None,
     schedule: Schedule | None = None,
     nodes: Sequence[str] = (),
+    *,
+    is_quiet: bool = False,
 ) -> Record:
-    """`replay` on a new book of the caller's."""
+    """`replay` on a book of the caller's. If it `is_quiet`, the caller tells of what has no prices."""
     symbols, codes, ticks = book._read(frame, *columns)
     book._expect(symbols)
     rows = [one for _, held in schedule or () for one in held.holdings] + book._holdings()
     named = {row[role] for row in rows for role in ("symbol", "underlying", "vol_symbol")} - {None}
-    if (held := book._held | named).isdisjoint(symbols):
+    if (held := book._held | named).isdisjoint(symbols) and not is_quiet:
         raise InputError(
-            f"positions, quantities or holdings must name some of the ticks' symbols, {symbols[:10]}; "
+            "positions, quantities or holdings must name some "
+            f"of the ticks' symbols, {symbols[:10]}; "
             f"got {sorted(held)[:10]}"
         )
     ticks.examine(book._options(), book._values())
     absent = sorted(held.difference(symbols))
     with progress_bar("Replaying", progress) as report:
         found = book._replay(symbols, codes, ticks.arrays, schedule or [], list(nodes), report)
-    if absent := absent if book._has_released_method else found.absent:
+    absent = absent if book._has_released_method else found.absent
+    if absent and not is_quiet:
         names = listed(list(map(repr, absent)), 5)
         book._say(f"there are no ticks of {names}, so the record leaves those positions out")
         book._say(*doubts.of_unseen(absent, symbols, named))

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import DAY
 from volshift._basics.text import note
-from volshift._input.reader.options import quoted
-from volshift._input.tables.adjustments import Adjustment
+from volshift._input.tables.adjustments import Adjustment, doubt_of_jump
 from volshift._native import ticks as native
 from volshift._native.ticks import TickBatch
 from volshift._risk.book import Book
@@ -18,8 +16,6 @@ from volshift._risk.portfolio.doubts import near_matches
 
 # A desk may book a split as early as the close before a long weekend.
 _SOON = 5 * DAY
-# An adjustment is in doubt if it leaves a log return over this, and over so many volatilities.
-_LEAST_JUMP, _VOLATILITIES = 0.15, 8
 
 
 class Adjustments:
@@ -100,10 +96,7 @@ class Adjustments:
             matches = near_matches([one.symbol for one in strangers], book.symbols)
             strangers.sort(key=lambda one: (one.symbol not in matches, one.line))
             for one in strangers[:5]:
-                hint = f"; they have {quoted(matches[one.symbol])}" if one.symbol in matches else ""
-                note(
-                    f"warning: did not adjust {one} (line {one.line}): the prices have no such symbol{hint}"
-                )
+                note(f"warning: {one.stranger(matches.get(one.symbol))}")
 
     def _queues(self, monitor: Monitor | Book) -> dict[str, list[Adjustment]]:
         """Those still to come, by the symbol that their ticks have."""
@@ -152,24 +145,8 @@ class Adjustments:
         except InputError as error:
             note(f"warning: did not adjust {one}: {error}")
             return
-        if last and price and min(last, price) > 0 and one.factor != 1:
-            _doubt_jump(one, price / last, volatility or 0.0)
-
-
-def _doubt_jump(one: Adjustment, ratio: float, volatility: float) -> None:
-    """`ratio` is that of the prices on each side of it, as they came."""
-    before, after = abs(math.log(ratio)), abs(math.log(ratio / one.factor))
-    if after > max(_LEAST_JUMP, _VOLATILITIES * volatility) or after > max(
-        2 * before, 4 * volatility, 0.02
-    ):
-        cause = f"the prices move by a factor of {ratio:.3g} there"
-        if before < after / 3:
-            cause = "the prices seem to be adjusted already"
-        elif abs(math.log(ratio * one.factor)) < after / 3:
-            cause = f"should its factor be {1 / one.factor:g}?"
-        note(
-            f"warning: line {one.line} of --adjustments, {one}, makes a jump of {ratio / one.factor - 1:+.0%}: {cause}"
-        )
+        if last and price and (doubt := doubt_of_jump(one, last, price, volatility or 0.0)):
+            note(f"warning: {doubt}")
 
 
 def _instant(monitor: Monitor | Book, one: Adjustment) -> int:

@@ -16,7 +16,7 @@ from volshift._input.tables.adjustments import read_adjustments
 from volshift._input.tables.holding import Holding
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
-from volshift._risk.portfolio.holdings import from_native
+from volshift._risk.portfolio.holdings import after_split, from_native
 from volshift._running import saved
 from volshift._running.adjustments import Adjustments
 from volshift._running.config import RiskConfig
@@ -53,7 +53,7 @@ class Desk:
         quantities = {
             symbol: units / factors[symbol] for symbol, units in found.quantities.items() if units
         }
-        rows = [_split(one, factors.get(one["symbol"], 1.0)) for one in found.holdings]
+        rows = [after_split(one, factors.get(one["symbol"], 1.0)) for one in found.holdings]
         found._replace(quantities=quantities, holdings=rows).give(book)
         self._written = written
 
@@ -129,10 +129,3 @@ def _units(rows: Iterable[Holding]) -> dict[str, float]:
             before = sums.get(one["symbol"], 0.0)
             sums[one["symbol"]] = before + math.copysign(units, before or units)
     return sums
-
-
-def _split(one: Holding, factor: float) -> Holding:
-    if factor == 1:
-        return one
-    prices = {role: one[role] * factor for role in ("strike", "price") if role in one}
-    return one | prices | ({"quantity": one["quantity"] / factor} if "quantity" in one else {})

@@ -237,7 +237,10 @@ class ConfiguredEngine(Engine):
                 new := [one for one in recorded_nodes(self.book._paths()) if one not in self.nodes]
             )
         ):
-            text = "the record's file has no columns for {}, which came later: start a new --state and file"
+            text = (
+                "the record's file has no columns for {}, "
+                "which came later: start a new --state and file"
+            )
             troubles[text.format(listed(list(map(quoted, new)), 5))] = True
         for text in [text for text, found in troubles.items() if found]:
             if text not in self._warned:

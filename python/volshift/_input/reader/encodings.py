@@ -1,4 +1,4 @@
-"""Bytes into text. Every file and stream goes by `encoding_of`, unless the user names its encoding."""
+"""Bytes into text. Every file and stream goes by `encoding_of`, unless the user names another."""
 
 from __future__ import annotations
 

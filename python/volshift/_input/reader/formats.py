@@ -99,7 +99,7 @@ def whole_parquet(path: str, check_size: Callable[[int, int], None]) -> pl.DataF
 def sheets(
     path: str, sheet: str | None, check_size: Callable[[int, int], None] | None = None
 ) -> tuple[list[str], dict[str, pl.DataFrame]]:
-    """The names of a workbook's sheets, and as text the cells of one, or of all that are visible."""
+    """A workbook's sheets' names, and as text the cells of one, or of all that are visible."""
     fastexcel = require("fastexcel", "excel")
     with _decoding("a workbook"), open(path, "rb") as file:
         book = fastexcel.read_excel(file.read())

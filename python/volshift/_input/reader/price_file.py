@@ -175,7 +175,12 @@ class PriceFile:
             return []
         found: dict[str, str] = {}
         for chunk in self._table.chunks([symbol, name]):
-            pairs = chunk[[symbol, name]].cast(pl.String).drop_nulls().unique(symbol, maintain_order=True)
+            pairs = (
+                chunk[[symbol, name]]
+                .cast(pl.String)
+                .drop_nulls()
+                .unique(symbol, maintain_order=True)
+            )
             found |= {symbol_name(one): code for one, code in pairs.rows()}
         return list(found.items())
 

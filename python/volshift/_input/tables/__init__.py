@@ -1,4 +1,4 @@
 """The small tables that a desk keeps: holdings, adjustments, limits and scenarios.
 
-All come through `sections`, from a file, a frame or dicts, and `cells` reads their numbers and times.
+All come through `sections`, from a file, a frame or dicts. `cells` reads their numbers and times.
 """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 from volshift._basics.errors import InputError
@@ -14,13 +15,16 @@ from volshift._native.ticks import time_text
 
 _ROLES = {
     "time": "time exdate effectivedate date datetime timestamp day tradedate datum fecha data ts",
-    "symbol": "symbol ticker sym instrument pair asset security stock contract isin ric code name from",
+    "symbol": "symbol ticker sym instrument pair asset security "
+    "stock contract isin ric code name from",
     "factor": "factor",
     "kind": "kind type action event",
     "to": "to newsymbol newticker newname",
 }
 _SCHEMA = Schema(_ROLES, ("symbol",), ("factor", "to"), ("time", "symbol", "factor"))
 _KINDS = ("split", "roll", "dividend", "rename")
+# An adjustment is in doubt if it leaves a log return over this, and over so many volatilities.
+_LEAST_JUMP, _VOLATILITIES = 0.15, 8
 
 
 class Adjustment(NamedTuple):
@@ -38,6 +42,29 @@ class Adjustment(NamedTuple):
         when = time_text(self.time, "date" if self.is_naive else "UTC", True)
         change = f"to {quoted(self.to)}" if self.kind == "rename" else f"by {self.factor:g}"
         return f"{quoted(self.symbol)} {change} at {when}"
+
+    def stranger(self, match: object) -> str:
+        """What to say if the prices lack its symbol, though they may have a near `match`."""
+        hint = "" if match is None else f"; they have {quoted(match)}"
+        return f"did not adjust {self} (line {self.line}): the prices have no such symbol{hint}"
+
+
+def doubt_of_jump(one: Adjustment, last: float, price: float, volatility: float) -> str | None:
+    """What to say if it leaves a jump between the prices on each side of it, as they came."""
+    if min(last, price) <= 0 or one.factor == 1:
+        return None
+    ratio = price / last
+    before, after = abs(math.log(ratio)), abs(math.log(ratio / one.factor))
+    is_large = after > max(_LEAST_JUMP, _VOLATILITIES * volatility)
+    if not (is_large or after > max(2 * before, 4 * volatility, 0.02)):
+        return None
+    cause = f"the prices move by a factor of {ratio:.3g} there"
+    if before < after / 3:
+        cause = "the prices seem to be adjusted already"
+    elif abs(math.log(ratio * one.factor)) < after / 3:
+        cause = f"should its factor be {1 / one.factor:g}?"
+    jump = f"{ratio / one.factor - 1:+.0%}"
+    return f"line {one.line} of --adjustments, {one}, makes a jump of {jump}: {cause}"
 
 
 def read_adjustments(source: Any, options: Options) -> list[Adjustment]:

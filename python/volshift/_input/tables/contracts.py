@@ -38,7 +38,8 @@ _TYPES = {
     "aktie aktien action actions long short",
     "fx": "fx forex currency currencies",
     "cash": "cash money deposit",
-    "bond": "bond bonds fixed bill bills note notes treasury treasuries gilt govt anleihe obligation",
+    "bond": "bond bonds fixed bill bills note notes treasury "
+    "treasuries gilt govt anleihe obligation",
 }
 
 

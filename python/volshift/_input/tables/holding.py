@@ -231,7 +231,8 @@ class HoldingReader:
         if stated not in (None, own) and not is_local and "value" in one:
             if "quantity" not in one:
                 raise InputError(
-                    f"the value of {quoted(one['symbol'])} is in {stated}, and its prices in {own}: "
+                    f"the value of {quoted(one['symbol'])} is in {stated}, "
+                    f"and its prices in {own}: "
                     f"give its quantity, or its value in {own}"
                 )
             del one["value"]

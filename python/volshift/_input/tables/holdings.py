@@ -48,18 +48,21 @@ if TYPE_CHECKING:
 MOST_LABELS = 32
 _ROLES = {
     "symbol": "symbol ticker tickersymbol tradingsymbol sym localsymbol instrumentname instrument "
-    "financialinstrument instid pair productid tscode símbolo symbole simbolo тикер 代码 证券代码 股票代码 "
+    "financialinstrument instid pair productid tscode "
+    "símbolo symbole simbolo тикер 代码 证券代码 股票代码 "
     "stockcode epic ric code contract stock asset coin s",
     "identifier": "isin cusip sedol figi wkn identifier securityid conid",
     "description": "description securitydescription name securityname security product produit "
-    "produkt producto holding investment company bezeichnung wertpapier libellé nombre 名称 证券名称",
+    "produkt producto holding investment company "
+    "bezeichnung wertpapier libellé nombre 名称 证券名称",
     "quantity": "quantity quantities qty shares units contracts sharesheld unitsheld sharesowned "
     "numberofshares ofshares sharespar positionamt netqty netquantity size face facevalue par "
     "parvalue nominal nominale quantité anzahl stück stückzahl menge aantal cantidad quantità "
     "quantidade antal количество 数量 持仓数量 股票余额 股数",
     "amount": "position positions pos netposition amount balance",
     "value": "value marketvalue mktval mktvalue mv positionvalue currentvalue localvalue exposure "
-    "valuation montant valeur valorisation wert kurswert marktwert waarde valor valore controvalore "
+    "valuation montant valeur valorisation wert kurswert "
+    "marktwert waarde valor valore controvalore "
     "стоимость 市值 最新市值",
     "notional": "notional notionalvalue notionalamount notionalexposure",
     "weight": "weight weighting weights allocation portfolioweight gewicht gewichtung poids",
@@ -100,7 +103,8 @@ _SCHEMAS = {
 }
 _SCHEMAS["quantities"] = _SCHEMAS["positions"]
 _TOTAL = re.compile(
-    r"(?i)((grand|account|portfolio|net) |sub-? ?)?(totals?|sum(me)?|gesamt|合计)(\W.*)?|(.+) (sub)?totals?:?"
+    r"(?i)((grand|account|portfolio|net) |sub-? ?)?(totals?|"
+    r"sum(me)?|gesamt|合计)(\W.*)?|(.+) (sub)?totals?:?"
 )
 _SUMMARY = frozenset(("total", "subtotal", "summary", "sum"))
 _TEXTS = ("type", "currency", "portfolio", "zone", "calendar")
@@ -125,6 +129,15 @@ class Statement:
     times: list[date] = field(default_factory=list)
     """Those that its rows have, in order, if there are several. All may be closed at one."""
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether it has what was held at each of several times."""
+        if not self.times or names.key(self.headings["time"]) not in ("date", "datum"):
+            return bool(self.times)
+        # Under so plain a heading, dates on which no symbol comes twice are those of purchases.
+        dated = {(one["symbol"], one["time"]) for one in self.holdings}
+        return len(dated) > len({symbol for symbol, _ in dated})
+
     def through_time(self) -> list[tuple[date, list[Holding]]]:
         """The holdings at each of its times."""
         held: dict[date, list[Holding]] = {time: [] for time in self.times}
@@ -136,18 +149,13 @@ class Statement:
         """The holdings of its last time."""
         if not self.times:
             return self
-        kept = [one for one in self.holdings if one["time"] == self.times[-1]]
-        dated = {(one["symbol"], one["time"]) for one in self.holdings}
-        heading, count = self.headings["time"], len(self.holdings) - len(kept)
-        # Under so plain a heading, dates on which no symbol comes twice are those of purchases.
-        if names.key(heading) in ("date", "datum") and len(dated) == len({one for one, _ in dated}):
-            text = (
-                f"{quoted(heading)} has several dates but no symbol on two, so all the rows count"
-            )
-            return replace(self, doubts=[*self.doubts, text], times=[])
-        text = (
-            f"took the holdings of {self.times[-1]}, and left out {counted(count, 'earlier row')}"
-        )
+        if self.is_dated:
+            kept = self.through_time()[-1][1]
+            rest = counted(len(self.holdings) - len(kept), "earlier row")
+            text = f"took the holdings of {self.times[-1]}, and left out {rest}"
+        else:
+            kept, heading = self.holdings, quoted(self.headings["time"])
+            text = f"{heading} has several dates but no symbol on two, so all the rows count"
         return replace(self, holdings=kept, doubts=[*self.doubts, text], times=[])
 
     def summary(self) -> str:
@@ -190,7 +198,9 @@ def stated_value(one: Holding) -> float | None:
     return None if price is None else float(units * price * per_unit)
 
 
-def read_statement(source: Any, options: Options, kind: str = "holdings", name: str | None = None) -> Statement:
+def read_statement(
+    source: Any, options: Options, kind: str = "holdings", name: str | None = None
+) -> Statement:
     """The holdings in a file, a frame or dicts.
 
     With the `kind` "positions", an amount that has no clearer name is money, and with "quantities"
@@ -203,11 +213,8 @@ def read_statement(source: Any, options: Options, kind: str = "holdings", name: 
         for section in table.sections:
             known = {one["symbol"] for one in statement.holdings}
             symbols = {str(symbol_of(row)) for row in section.rows}
-            if (
-                ("traded" in section.headings
-                and len(table.sections) > 1)
-                or (known
-                and symbols <= known)
+            if ("traded" in section.headings and len(table.sections) > 1) or (
+                known and symbols <= known
             ):
                 statement.notes.append(
                     f"left out a section of {counted(len(section.rows), 'other row')}"
@@ -325,7 +332,7 @@ def _labels(section: Section, *, is_file: bool) -> dict[str, str]:
 
 
 def _without_totals(table: Table, rows: Sequence[Row], reader: HoldingReader) -> list[Row]:
-    """A total is named so, or has no name; and it is the sum of rows above it, or has no quantity."""
+    """A total is named so or not at all, and is the sum of rows above it or has no quantity."""
 
     def key(row: Row) -> tuple[Any, ...]:
         return symbol_of(row), row.cells.get("portfolio"), row.cells.get("time")
@@ -368,9 +375,11 @@ def _without_totals(table: Table, rows: Sequence[Row], reader: HoldingReader) ->
                     and (
                         is_bare
                         or named[6] in symbols
-                        or (not str(symbol).isupper()
-                        and is_missing(row.cells.get("price"))
-                        and not named[5])
+                        or (
+                            not str(symbol).isupper()
+                            and is_missing(row.cells.get("price"))
+                            and not named[5]
+                        )
                     )
                 )
                 or (symbol is None and all(is_missing(row.cells.get(role)) for role in _AMOUNTS))
@@ -419,7 +428,8 @@ def _finish(statement: Statement, table: Table, doubts: Doubts, times: set[date]
     if table.skipped:
         line, text = table.skipped[0]
         statement.notes.append(
-            f"passed over {counted(len(table.skipped), 'other line')}, from line {line}: {quoted(text)}"
+            f"passed over {counted(len(table.skipped), 'other line')}, "
+            f"from line {line}: {quoted(text)}"
         )
 
 

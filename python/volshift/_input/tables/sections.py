@@ -220,8 +220,7 @@ class _Reader:
             return (
                 not is_ticker
                 or not (str(key).isupper() or len(cells) == 2)
-                or (self.width > 4
-                and len(cells) == 1)
+                or (self.width > 4 and len(cells) == 1)
             )
         return (
             not is_ticker
@@ -297,7 +296,7 @@ def _check_titles(rows: Sequence[tuple[int, Sequence[Any]]], reader: _Reader) ->
 
 
 def _headless(table: Table, rows: list[tuple[int, list[Any]]], schema: Schema, grid: Grid) -> Table:
-    """Columns go by their places. A first row of words alone is a header that has no known names."""
+    """Columns go by their places. A first row of words alone is a header of unknown names."""
     rows = [row for row in rows if len(row[1]) > 1 or not str(row[1][0]).startswith("#")]
     width = len(schema.headless)
     if not rows or not width or sum(cell is not None for cell in rows[0][1]) > width:

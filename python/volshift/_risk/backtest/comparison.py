@@ -89,7 +89,8 @@ class Contest:
         if self.last is None and len(gains) < WINDOW + MIN_JUDGED:
             raise InputError(
                 f"a comparison needs at least {WINDOW + MIN_JUDGED} returns, of which the first "
-                f"{WINDOW} start the methods off; got {len(gains)}. With --last, ours is judged alone"
+                f"{WINDOW} start the methods off; got {len(gains)}. "
+                "With --last, ours is judged alone"
             )
         has_rivals = len(gains) >= WINDOW + (self.last or 0)
         methods = {self.name: self.rows.filter(taken)}

@@ -93,7 +93,10 @@ def of_unseen(unseen: list[Any], known: Collection[Any], named: Collection[Any])
         yield f"there are no prices of {listed(pairs, 5)}: spell each symbol as the prices do"
     if rates := [one for one in unseen if one not in named and one not in matches]:
         fix = remedy("--fx PAIR=SYMBOL", "fx=")
-        yield f"there is no rate {some(rates)}, so what is held in that currency is left out: add its prices, or {fix}"
+        yield (
+            f"there is no rate {some(rates)}, "
+            f"so what is held in that currency is left out: add its prices, or {fix}"
+        )
 
 
 def of_currencies(
@@ -112,11 +115,16 @@ def of_currencies(
         )
     named = [one["terms"].get("currency") for one in holdings if one["terms"]["type"] != "cash"]
     if currency is None and None in named and (code := next(filter(None, named), None)):
-        yield f"the holdings without a currency are taken to be in {code}: if they are not, {_PICK_CURRENCY}"
+        yield (
+            f"the holdings without a currency are taken to be in {code}: "
+            f"if they are not, {_PICK_CURRENCY}"
+        )
 
 
 def of_price_currencies(
-    quoted_in: Iterable[tuple[Any, Any]], holdings: Sequence[Mapping[str, Any]], currency: str | None
+    quoted_in: Iterable[tuple[Any, Any]],
+    holdings: Sequence[Mapping[str, Any]],
+    currency: str | None,
 ) -> Iterator[str]:
     """Of quantities whose prices, by their table, are in another currency than they are held in."""
     codes = {

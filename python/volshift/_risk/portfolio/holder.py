@@ -16,7 +16,13 @@ from volshift._native import book as native
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio import limits as limiting
 from volshift._risk.portfolio import scenario as stressing
-from volshift._risk.portfolio.holdings import from_native, priced_by, statement_of, to_native, zones_of
+from volshift._risk.portfolio.holdings import (
+    from_native,
+    priced_by,
+    statement_of,
+    to_native,
+    zones_of,
+)
 from volshift._risk.portfolio.limits import Limit
 from volshift._risk.portfolio.question import (
     Held,
@@ -55,9 +61,7 @@ class Holder(native.Book):
         from volshift._input.tables.holdings import holdings_frame
 
         rows, zones = list(map(from_native, self._holdings())), dict(self._zones())
-        return holdings_frame(
-            [one | {"zone": zones.get(priced_by(one))} for one in rows]
-        )
+        return holdings_frame([one | {"zone": zones.get(priced_by(one))} for one in rows])
 
     def set_holdings(self, holdings: Any) -> None:
         """Hold these and nothing else: a frame, a list of dicts or the path of a file.
@@ -153,7 +157,11 @@ class Holder(native.Book):
         self, positions: Any = None, holdings: Any = None, trade: Any = None, portfolio: Any = None
     ) -> Selection:
         def taken(given: Any, name: str = "holdings") -> list[dict[str, Any]]:
-            return [] if given is None else list(map(to_native, statement_of(given, name=name).holdings))
+            return (
+                []
+                if given is None
+                else list(map(to_native, statement_of(given, name=name).holdings))
+            )
 
         instead = traded = None
         if positions is not None or holdings is not None:

@@ -43,6 +43,14 @@ def zones_of(holdings: list[Holding]) -> dict[Any, str]:
     return {priced_by(one): one["zone"] for one in holdings if "zone" in one}
 
 
+def after_split(one: Holding, factor: float) -> Holding:
+    """A holding once its prices have been multiplied by a factor."""
+    if factor == 1:
+        return one
+    prices = {role: one[role] * factor for role in ("strike", "price") if role in one}
+    return one | prices | ({"quantity": one["quantity"] / factor} if "quantity" in one else {})
+
+
 def to_native(one: Holding) -> dict[str, Any]:
     """A holding as Rust takes it."""
     from volshift._input.tables.cells import native_time

@@ -13,6 +13,7 @@ from volshift._basics import arguments as check
 from volshift._basics.errors import InputError
 from volshift._native import book as native
 from volshift._risk.portfolio import doubts
+from volshift._risk.portfolio.holdings import to_native
 from volshift._risk.portfolio.question import OWN, Held, Question, Selection, days_of, path_of
 from volshift._risk.portfolio.scenario import days_profit
 
@@ -109,13 +110,18 @@ class Use(NamedTuple):
 
 
 def benchmark_of(book: Holder, nav: float | None) -> Held | None:
-    """The benchmark, at the size of the net asset value."""
-    shares = book._accounts()["benchmark"]
-    return (
-        Held([(symbol, share * nav) for symbol, share in shares], [], [])
-        if shares and nav
-        else None
-    )
+    """The benchmark, at the size of the net asset value. A symbol that is held has that currency."""
+    if not (nav and (shares := book._accounts()["benchmark"])):
+        return None
+    stocks = (one for one in book._holdings() if one["terms"]["type"] == "stock")
+    codes = {one["symbol"]: one["terms"]["currency"] for one in stocks}
+    rows = [
+        to_native(
+            {"symbol": one, "type": "stock", "money": share * nav, "currency": codes.get(one)}
+        )
+        for one, share in shares
+    ]
+    return Held([], [], rows)
 
 
 def listed_limits(limits: Any) -> list[Limit]:
@@ -137,11 +143,13 @@ def refuse_misfits(book: Holder, limits: Sequence[Limit], paths: Sequence[str]) 
             raise doubts.unknown("portfolio", limit.portfolio, paths)
         if (days := days_of(limit.horizon)) not in (None, *horizons):
             raise InputError(
-                f"a limit is over {days}d, which the book must track: pass --horizon {days}d (in Python, horizons=)"
+                f"a limit is over {days}d, which the book must track: "
+                f"pass --horizon {days}d (in Python, horizons=)"
             )
         if limit.measure == "relative_var" and not book._accounts()["benchmark"]:
             raise InputError(
-                "a limit on relative_var needs a benchmark: pass --benchmark (in Python, benchmark=)"
+                "a limit on relative_var needs a benchmark: "
+                "pass --benchmark (in Python, benchmark=)"
             )
 
 

@@ -105,7 +105,8 @@ class Scenario:
         if not ends:
             times = ticks["time"]
             raise InputError(
-                f"no symbol has prices from {first} to {last}: they run from {times.min()!s} to {times.max()!s}"
+                f"no symbol has prices from {first} to {last}: "
+                f"they run from {times.min()!s} to {times.max()!s}"
             )
         moves = {one: b / a - 1 if min(a, b) > 0 else b - a for one, (a, b) in ends.items()}
         scenario = cls(moves, name=f"{first} to {last}" if name is None else name)
@@ -126,6 +127,8 @@ class Scenario:
                 if len(known) > 1000
                 else known
             )
+            if "returns" in (kinds.get(one, usual) for one in own):
+                raise InputError("a period is replayed on prices or levels, and not on returns")
             is_price = {one: kinds.get(one, usual) == "prices" for one in own}
             return [
                 (one, b / a - 1 if is_price[one] else b - a)
@@ -139,7 +142,8 @@ class Scenario:
             kind, level = kinds.get(symbol, usual), book._latest_price(symbol)
             if unit == "%" and (kind == "levels" or symbol in yields):
                 raise InputError(
-                    f"a percentage of {quoted(symbol)} is unclear: give its move in bp, or as a plain change"
+                    f"a percentage of {quoted(symbol)} is unclear: "
+                    "give its move in bp, or as a plain change"
                 )
             move = size / 100 if unit else size
             if kind == "prices" and symbol in yields and level:
