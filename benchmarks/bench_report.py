@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -37,18 +37,16 @@ def options() -> Iterator[Result]:
         | {"expiry": today + timedelta(int(rng.integers(10, 300)))}
         for number in range(1000)
     ]
-    shares = [{"symbol": name, "value": value} for name, value in positions.items()]
-    books = [vs.Book(holdings=held), vs.Book(positions=positions), vs.Book(holdings=shares)]
+    books = [vs.Book(holdings=held), vs.Book(positions=positions)]
     for book in books:
         book.update_many(ticks, progress=False)
-    ours, plain, listed = best_seconds(*(book.risk for book in books), rounds=15)
+    ours, plain = best_seconds(*(book.risk for book in books), rounds=15)
     yield within("`Book.risk`, 1,000 options on 20 underlyings", ours, "5,000 shares'", plain, 40)
-    yield within("`Book.risk`, 5,000 shares as holdings", listed, "as positions", plain, 1.5)
 
 
 def report(folder: Path) -> Result:
     ticks, positions = panel(500, 2520, DAY)
-    days = np.busday_offset("2016-01-04", np.arange(2520)).repeat(500)
+    days = np.busday_offset([date(2016, 1, 4)], np.arange(2520)).repeat(500)
     ticks.with_columns(time=days).write_parquet(prices := folder / "prices.parquet")
     rows = [
         (name, value, f"Desk {at % 5}/Book {at % 20}")

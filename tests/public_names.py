@@ -10,14 +10,14 @@ import polars as pl
 import volshift as vs
 from volshift._models.stochastic_volatility import StochasticVolatilityFit
 from volshift._native.filters import SplitMoments, Stability
-from volshift._risk.book import PortfolioRisk
 
 # What public functions give back, beyond the classes that are exported.
-RESULTS = (PortfolioRisk, SplitMoments, Stability, StochasticVolatilityFit)
+RESULTS = (SplitMoments, Stability, StochasticVolatilityFit)
 
 
 def is_made_by_users(cls):
     kinds = (vs.Filter, vs.Monitor, vs.Book, vs.StochasticVolatility, vs.feeds.Feed)
+    kinds += vs.Scenario, vs.Limit
     return cls is not vs.Filter and issubclass(cls, kinds)
 
 

@@ -105,7 +105,7 @@ def option_means(lines: list[Line]) -> pl.DataFrame:
 def mixed_line(prices: pl.DataFrame, currency: str) -> Line:
     """Shares in four currencies, two futures, a Treasury and a loan, each kept at one size."""
     columns = ("symbol", "type", "value", "currency", "zone")
-    held = [dict(zip(columns, one, strict=True)) for one in _MIXED]
+    held: list[Line] = [dict(zip(columns, one, strict=True)) for one in _MIXED]
     held.append({"symbol": "Note", "value": 3e6, "currency": "USD", **_BOND})
     symbols = [one[0] for one in _MIXED] + ["UST_10Y", "EURUSD", "GBPUSD", "USDJPY"]
     during = pl.col("time").is_between(date(2005, 1, 1), date(2025, 10, 31))

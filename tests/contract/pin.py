@@ -19,6 +19,7 @@ HERE = Path(__file__).parent
 PINNED_API = HERE / "public_api.txt"
 SAVED = HERE / "saved"
 FIGURES = HERE / "figures"
+MADE_BY_USERS = ("vs.feeds", "vs.StochasticVolatility", "vs.Limit", "vs.Scenario")
 
 
 def arguments(name, function):
@@ -48,7 +49,7 @@ def describe(name, item):
             yield from describe(f"{name}.{member}", getattr(item, member))
     elif inspect.isclass(item) and not issubclass(item, BaseException):
         # Result objects are made by volshift, so how they are built is no promise.
-        if hasattr(item, "to_bytes") or name.startswith(("vs.feeds", "vs.StochasticVolatility")):
+        if hasattr(item, "to_bytes") or name.startswith(MADE_BY_USERS):
             yield from arguments(name, item) if item is not vs.Filter else ()
         for member in {*dir(item), *attributes(item)}:
             if not member.startswith("_"):

@@ -1,4 +1,4 @@
-"""Each kind of holding against a plain position that must have the same risk, or plain arithmetic."""
+"""Each kind of holding against a plain position of the same risk, or plain arithmetic."""
 
 import pickle
 from datetime import timedelta

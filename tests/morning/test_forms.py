@@ -125,7 +125,6 @@ def test_it_fits_a_screen_and_a4(run, browser, count):
         "=> one.scrollWidth <= one.clientWidth + 1)"
     )
     assert len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 4
-    shutil.copy("a.html", f"/tmp/a{count}.html")
 
 
 def test_the_demo_is_labelled_as_simulated():

@@ -179,9 +179,7 @@ def test_a_week_of_evenings_on_real_prices(report, reference):
             "limits.csv",
             "--fail-over-limit",
         )
-        week[day] = found = report(
-            *flags, prices=["desk.parquet"], status=3 * (day == 6 or day >= 8)
-        )
+        week[day] = found = report(*flags, prices=["desk.parquet"], status=3 * (day >= 8))
         assert sum(causes(found).values()) == pytest.approx(found["change"]["change"])
     assert any("DAX" in one for one in week[6]["warnings"]) and week[7]["warnings"] == []
     assert causes(week[7])["revisions"] == pytest.approx(week[7]["change"]["change"], rel=0.2)

@@ -6,6 +6,7 @@ import argparse
 import sys
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from volshift._basics import extras
 from volshift._basics.errors import InputError
@@ -61,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("give files of prices or --state, and not both (see volshift risk --help)")
     if len(options.title) > _MOST_TITLE:
         raise InputError(f"--title may have {_MOST_TITLE} characters")
-    given = vars(options) | {
+    given: dict[str, Any] = vars(options) | {
         "title": encodable(options.title),
         "portfolio": portfolio.configuration(options, needs_files=options.state is None),
         "reading": prices.reader_options(options),

@@ -6,8 +6,10 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from volshift._assembly import mandate
@@ -31,6 +33,7 @@ from volshift._risk.portfolio.result import PortfolioRisk
 from volshift._risk.portfolio.scenario import Scenario
 
 Closes = dict[str, tuple[float, float | None]]
+_DAY = timedelta(1)
 _SCENARIOS = {
     "name": pl.String,
     "pnl": pl.Float64,
@@ -68,7 +71,7 @@ class _Assembly:
         self._book = book = source.book
         self._levels = list(dict.fromkeys(config.level or book.levels))
         first = next(iter(book.horizons), "1d" if config.method == "historical" else None)
-        self._horizons = [f"{one}d" for one in dict.fromkeys(days)] or [first]
+        self._horizons = [f"{one}d" if one else first for one in dict.fromkeys(days or [0])]
         self._measure = Measure(self._levels[0], self._horizons[0], config.method)
         limits.refuse_misfits(book, self._limits, book._paths())
 
@@ -127,7 +130,7 @@ class _Assembly:
             alarms=source.alarms.filter(pl.col("symbol").is_in(list(book._held))).reverse(),
             events=sections.coming(held, day),
             backtest=self._backtest(day, held, closes, entries) if is_full else None,
-            supersedes=self._log and self._log.line_of(day),
+            supersedes=None if self._log is None else self._log.line_of(day),
             version=__version__,
             pool=source.pool,
             inputs=self._inputs,
@@ -136,7 +139,7 @@ class _Assembly:
 
     def _date_of(self, risk: PortfolioRisk) -> date:
         """That of the holdings' latest prices. Without any figure there is no report."""
-        book, prices = self._book, self._source.prices
+        book = self._book
         if risk.value_at_risk is None and book._held:
             if unseen := [one for one in risk.uncovered if one not in book]:
                 matches = doubts.near_matches(unseen, book.symbols).values()
@@ -158,19 +161,12 @@ class _Assembly:
         if isinstance(time, datetime) and time.tzinfo and self._config.reading.zone:
             time = pl.Series([time]).dt.convert_time_zone(self._config.reading.zone)[0]
         day: date = time.date() if isinstance(time, datetime) else time
-        wanted = (
-            stressed.day_of("--as-of", self._config.as_of)
-            if self._config.as_of
-            else prices and prices.dates[-1]
-        )
-        if wanted and any(
-            date.fromordinal(one).weekday() < 5
-            for one in range(day.toordinal() + 1, min(wanted.toordinal(), day.toordinal() + 7) + 1)
+        if (
+            (wanted := self._source.as_of)
+            and wanted > day
+            and np.busday_count(day + _DAY, wanted + _DAY)
         ):
-            note(
-                f"warning: no holding has a price after {day}, "
-                f"so the figures are of that date and not of {wanted}"
-            )
+            note(f"warning: no holding has a price after {day}, so the figures are not of {wanted}")
         return day
 
     def _closes(self, day: date) -> Closes:
@@ -198,7 +194,7 @@ class _Assembly:
         entries = [one for one in entries if self._measure.is_like(one, currency)]
         closes: dict[object, pl.DataFrame] = {}
         if entries and (prices := self._source.prices) is not None:
-            own = prices.between(date.fromordinal(entries[0].date.toordinal() - 10), day)
+            own = prices.between(entries[0].date - 10 * _DAY, day)
             closes = {
                 key[0]: rows
                 for key, rows in own.closes(reported.symbols_of(entries)).group_by("date")
@@ -265,7 +261,7 @@ class _Assembly:
     def _entry(self, found: Report, held: list[Holding], closes: Closes) -> Entry:
         has_day = "1d" in self._book.horizons
         day = replace(self._measure, horizon="1d").of(self._book).value_at_risk if has_day else None
-        own = {
+        own: dict[str, Any] = {
             "format": FORMAT,
             "written": datetime.now(UTC).isoformat(timespec="seconds"),
             "one_day_var": day,
@@ -273,12 +269,8 @@ class _Assembly:
             "closes": closes,
             "holdings": held,
         }
-        return Entry(
-            **{
-                name: own[name] if name in own else getattr(found, name)
-                for name in Entry.__struct_fields__
-            }
-        )
+        shared = [name for name in Entry.__struct_fields__ if name not in own]
+        return Entry(**own, **{name: getattr(found, name) for name in shared})
 
 
 def _plain(book: Book) -> list[Holding]:

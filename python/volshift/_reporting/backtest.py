@@ -92,7 +92,7 @@ def _replayed(
 def judged(
     own: pl.DataFrame | None, logged: pl.DataFrame | None, measure: Measure
 ) -> Backtest | None:
-    """Basel's light is for a day's VaR. A longer one is judged too, on periods that don't overlap."""
+    """Basel's light is for a day's VaR. A longer one is judged too, on separate periods."""
     parts = [
         part.drop_nulls(["var", "pnl", "next"]).with_columns(reported=is_logged)
         for part, is_logged in ((own, False), (logged, True))

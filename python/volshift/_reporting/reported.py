@@ -65,9 +65,10 @@ def _splits(entry: Entry, closes: pl.DataFrame) -> dict[str, float]:
     factors = {}
     for symbol, price, previous in closes.select("symbol", "price", "previous").rows():
         then, before = entry.closes.get(symbol, (0.0, None))
-        if then and before and previous and abs((factor := price / then) - 1) > _LEAST_SPLIT:
-            if factor > 0 and math.isclose(previous / before, factor, rel_tol=0.005):
-                factors[symbol] = factor
+        factor = price / then if then else 1.0
+        is_scaled = before and previous and math.isclose(previous / before, factor, rel_tol=0.005)
+        if is_scaled and factor > 0 and abs(factor - 1) > _LEAST_SPLIT:
+            factors[symbol] = factor
     return factors
 
 

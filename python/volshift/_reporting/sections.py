@@ -103,7 +103,7 @@ def troubles(risk: PortfolioRisk, held: Sequence[Holding]) -> pl.DataFrame:
 def limit_uses(
     book: Book, own: Sequence[Limit], measure: Measure, selection: Selection = OWN
 ) -> pl.DataFrame:
-    """Each limit's use, by the report's method. Its level and horizon are by default the report's."""
+    """Each limit's use, by the report's method, and by default its level and horizon."""
     own = [
         replace(one, level=one.level or measure.level, horizon=one.horizon or measure.horizon)
         for one in own

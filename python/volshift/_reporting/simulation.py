@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +61,7 @@ def _prices() -> pl.DataFrame:
     scales[-6:] *= 2
     market, *own = rng.standard_t(7, (1 + len(_SYMBOLS), _DAYS)) * scales * 0.85
     market[300:325] -= 1
-    days = np.busday_offset("2026-03-13", np.arange(1 - _DAYS, 1))
+    days = np.busday_offset([date(2026, 3, 13)], np.arange(1 - _DAYS, 1))
     tables = []
     for (symbol, (last, beta, size)), noise in zip(_SYMBOLS.items(), own, strict=True):
         moves = 0.008 * beta * market + size * noise

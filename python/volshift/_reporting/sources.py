@@ -45,6 +45,7 @@ class Source:
     prices: Prices | None = None
     """Those up to `--as-of`."""
     all_prices: Prices | None = None
+    as_of: date | None = None
     start: date | None = None
     early: Book | None = None
     """The book at the end of `start`, from which the backtest goes on."""
@@ -80,7 +81,7 @@ def from_state(config: Config, path: str) -> Source:
         holdings.contents(holdings.read_all(config.portfolio, config.reading), book).give(book)
     each = ((one.symbol, one.row) for one in run.tally.events)
     alarms = [
-        (_date(moment(int(row["time"]), True)), symbol, row["alarm"], row["next_volatility"])
+        (_date(moment(int(row["time"] or 0), True)), symbol, row["alarm"], row["next_volatility"])
         for symbol, row in each
         if row.get("alarm") and row.get("time") is not None
     ]
@@ -93,7 +94,7 @@ def from_state(config: Config, path: str) -> Source:
 def from_prices(
     config: Config, horizons: Sequence[int | str], named: Collection[str], log: Log | None
 ) -> Source:
-    """A new book that has had the prices which it needs, and those of the symbols that flags have `named`."""
+    """A new book that has had the prices which it needs, and those that flags have `named`."""
     if not config.portfolio.has_portfolio:
         raise InputError(f"a report needs something to be held: pass {ANY_FILE}")
     as_of = None if config.as_of is None else day_of("--as-of", config.as_of)
@@ -114,7 +115,9 @@ def from_prices(
     if not known.dates:
         raise InputError(f"--as-of {as_of} is before the first price, of {whole.dates[0]}")
 
-    source = Source(book, config.pool or POOLS[-1], pl.DataFrame(), book.copy(), known, whole)
+    source = Source(
+        book, config.pool or POOLS[-1], pl.DataFrame(), book.copy(), known, whole, as_of
+    )
     source.dated = [
         (_date(time), contents.plain._replace(holdings=list(map(to_native, own))))
         for time, own in (through.through_time() if through.is_dated else ())

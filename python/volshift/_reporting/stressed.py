@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +39,12 @@ class Period(NamedTuple):
 def day_of(flag: str, text: str) -> date:
     """A flag's date."""
     try:
-        return date.fromisoformat(text.strip())
+        day = date.fromisoformat(text.strip())
     except ValueError:
-        raise InputError(f"{flag} takes dates such as 2020-02-19, got {quoted(text)}") from None
+        day = date.min
+    if not 1700 <= day.year < 2260:
+        raise InputError(f"{flag} takes dates such as 2020-02-19, got {quoted(text)}")
+    return day
 
 
 def periods(texts: Sequence[str] | None) -> list[Period]:
@@ -50,7 +54,7 @@ def periods(texts: Sequence[str] | None) -> list[Period]:
         if len(ends := re.split(r"\.\.", text)) != 2:
             raise InputError(f"--stress takes START..END, got {quoted(text)}")
         found.append(period := Period(*(day_of("--stress", end) for end in ends)))
-        if not 0 < (period.end - period.start).days <= MOST_DAYS or period.start.year < 2:
+        if not 0 < (period.end - period.start).days <= MOST_DAYS:
             raise InputError(
                 f"--stress must end 1 to {MOST_DAYS:,} days after it starts, got {text}"
             )
@@ -101,7 +105,7 @@ def stressed_var(
     kinds, usual, names = book._values(), book._options()["values"], symbols.to_list()
     is_price = np.array([kinds.get(one, usual) == "prices" for one in names])
     losses = []
-    for before, after in zip(table[:-1], table[1:], strict=True):
+    for before, after in pairwise(table):
         moves = (after - before) / np.where(is_price, before, 1.0)
         known = [one for one in zip(names, moves.tolist(), strict=True) if not math.isnan(one[1])]
         losses.append(-float(np.nansum(book._stress(known, True, OWN).columns[1][2])))

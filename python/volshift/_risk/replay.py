@@ -111,7 +111,7 @@ def run(
     *,
     is_quiet: bool = False,
 ) -> Record:
-    """`replay` on a book of the caller's. If it `is_quiet`, the caller tells of what has no prices."""
+    """`replay` on a book of the caller's. If it `is_quiet`, missing prices go unsaid."""
     symbols, codes, ticks = book._read(frame, *columns)
     book._expect(symbols)
     rows = [one for _, held in schedule or () for one in held.holdings] + book._holdings()

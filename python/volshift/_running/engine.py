@@ -311,7 +311,7 @@ class ConfiguredEngine(Engine):
         return self.monitor if self.flags.positions and isinstance(self.monitor, Book) else None
 
     def forgetting(self) -> int | None:
-        """If it is time to look for symbols that have gone, the instant since which they are silent."""
+        """If it is time to look for symbols that have gone, the start of their silence."""
         if self._silence is None or self._now is None or not isinstance(self.monitor, Book):
             return None
         if self._swept is not None and abs(self._now - self._swept) < self._silence // 4:

@@ -204,6 +204,8 @@ def _where(report: Report) -> Iterator[Section]:
     sizes: dict[str, tuple[str, Kind]] = {"gross": ("Gross", "money"), "net": ("Net", "money")}
     if report.portfolios is not None and report.portfolios.height > 1:
         rows = _with_share(_named(report.portfolios[1:]), "contribution", es)
+        if rows.height > 5:  # The list may be cut, so the highest come first.
+            rows = rows.sort(pl.col("portfolio").str.count_matches("/"), maintain_order=True)
         columns = _columns(
             rows,
             portfolio=("Portfolio", "text"),

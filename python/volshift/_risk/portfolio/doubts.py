@@ -86,7 +86,7 @@ def unknown(what: str, name: Any, known: Collection[Any]) -> InputError:
 
 
 def of_unseen(unseen: list[Any], known: Collection[Any], named: Collection[Any]) -> Iterator[str]:
-    """Of symbols without prices: those that may be misspelled, and rates, which no holding `named`."""
+    """Of symbols without prices: the misspelled, and rates, which no holding `named`."""
     matches = near_matches(unseen, known)
     if matches:
         pairs = [f"{quoted(one)} (there is {quoted(match)})" for one, match in matches.items()]

@@ -115,7 +115,7 @@ class Holder(native.Book):
 
         How the symbols move together comes from their own returns, compared over the same spans,
         and how much from their monitors. So a lone position has its monitor's VaR, as money, and
-        legs that cancel have none. It is at any level, for the next bar or a `horizon` of the book's.
+        legs that cancel have none. It is at any level, for the next bar or a tracked `horizon`.
 
         Args:
             positions, holdings: what to judge instead of what is held.

@@ -29,7 +29,7 @@ MEASURES: dict[str, str] = {
     "gross": "gross exposure",
     "net": "net exposure",
     "loss": "loss today",
-    "relative_var": "VaR over the benchmark's",
+    "relative_var": "relative VaR",
 }
 MOST_LIMITS = 10_000
 NEAR = 0.8
@@ -110,7 +110,7 @@ class Use(NamedTuple):
 
 
 def benchmark_of(book: Holder, nav: float | None) -> Held | None:
-    """The benchmark, at the size of the net asset value. A symbol that is held has that currency."""
+    """The benchmark, at the size of the net asset value. A held symbol keeps its currency."""
     if not (nav and (shares := book._accounts()["benchmark"])):
         return None
     stocks = (one for one in book._holdings() if one["terms"]["type"] == "stock")

@@ -94,7 +94,8 @@ class PortfolioRisk:
     def coverage(self) -> pl.DataFrame | None:
         """A row for each symbol that is needed: `symbol`, `last_time` and `status`.
 
-        That is "ok", "proxied", "behind" (no price on the latest date), "stale", "young" or "unseen".
+        That is "ok", "proxied", "behind" (no price on the latest date), "stale", "young" or
+        "unseen".
         """
         import polars as pl
 
@@ -125,7 +126,7 @@ def portfolio_risk(
     symbol_column: Callable[[list[Any]], pl.Series],
     times: tuple[pl.DataType, int, bool],
 ) -> PortfolioRisk:
-    """Rust's answer. `times` has their type, a grain that may need a finer one, and if they are naive."""
+    """Rust's answer. `times` has their type, their grain, and whether they are naive."""
     import numpy as np
 
     (dtype, grain, walls), symbols = times, symbol_column(found.symbols)
