@@ -62,7 +62,7 @@ def public_api():
     from public_names import RESULTS
 
     lines = set(describe("vs", vs))
-    for result in RESULTS:
+    for result in (*RESULTS, vs.PortfolioRisk):
         lines.update(describe(result.__name__, result))
     for command in _cli.COMMANDS:
         parser = argparse.ArgumentParser(add_help=False)

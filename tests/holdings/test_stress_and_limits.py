@@ -159,9 +159,9 @@ def test_each_change_lands_on_its_own_cause():
 
 
 def test_limits_of_every_measure():
-    book = fund(MIXED, nav=5e6, benchmark={"INDEX": 0.6, "EU": 0.4})
+    book = fund(MIXED, nav=5e6, benchmark={"INDEX": 0.6, "US": 0.4})
     risk, equity = book.risk(0.99, 1), book.risk(0.975, 10, portfolio="Equity")
-    benchmark = book.risk(0.99, 1, positions={"INDEX": 3e6, "EU": 2e6}).value_at_risk
+    benchmark = book.risk(0.99, 1, positions={"INDEX": 3e6, "US": 2e6}).value_at_risk
     limits = {
         vs.Limit("2%"): (risk.value_at_risk, 1e5),
         vs.Limit("1.5m", portfolio="Equity", measure="es", level=0.975, horizon="10d"): (

@@ -57,6 +57,7 @@ FAULTS = {
 }
 # These are tried in test_sense.py, tests/reader and below.
 TRIED_ELSEWHERE = {"--every", "--sheet", "--separator", "--only", "--where", "--quantities"}
+TRIED_ELSEWHERE |= {"--adjustments", "--calendar"}
 
 
 def complaints(command, *arguments):

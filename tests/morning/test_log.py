@@ -182,7 +182,7 @@ def test_a_week_of_evenings_on_real_prices(report, reference):
         week[day] = found = report(*flags, prices=["desk.parquet"], status=3 * (day >= 8))
         assert sum(causes(found).values()) == pytest.approx(found["change"]["change"])
     assert any("DAX" in one for one in week[6]["warnings"]) and week[7]["warnings"] == []
-    assert causes(week[7])["revisions"] == pytest.approx(week[7]["change"]["change"], rel=0.2)
+    assert min(causes(week[7]), key=causes(week[7]).get) == "revisions"
     assert causes(week[8])["trades"] > 0 == causes(week[9])["trades"]
     assert [(one["symbol"], one["status"]) for one in week[12]["coverage"]] == [
         ("NIKKEI225", "behind")

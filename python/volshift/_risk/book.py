@@ -80,6 +80,8 @@ class Book(Stateful, Holder):
     (['WTI'], {'WTI': 1000.0}, {'WTI': 46920.0})
     >>> book.levels, book.horizons, book.window, book.count, book.late
     ((0.99,), ('10d',), 500, 8321, 0)
+    >>> book.nav, book.currency, book.holdings["quantity"].to_list()
+    (46920.0, None, [1000.0])
     """
 
     __slots__ = ()

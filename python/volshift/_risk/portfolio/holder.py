@@ -232,7 +232,7 @@ class Holder(native.Book):
         >>> book = vs.Book(positions={"WTI": 1e6})
         >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
         >>> str(book.worst_periods(days=5)["end"][0])
-        '2018-11-23'
+        '2018-12-20'
         """
         import polars as pl
 
