@@ -3,7 +3,7 @@
     python benchmarks/walk_forward.py FOLDER [--study clock --study arch] [--pool mine.json]
 
 The study `arch` takes any price files in FOLDER. The others take its folders `intraday`, `daily`,
-`panels` and `desk`, and its files `ticks_*`, and are the default where it has `intraday`.
+`panels`, `desk` and `events`, and its files `ticks_*`, and are the default where it has `intraday`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from studies.shared import Tables
 
 import volshift as vs
 
-STUDIES = ("clock", "simulated", "alarms", "horizons", "books", "holdings")
+STUDIES = ("clock", "simulated", "alarms", "horizons", "books", "holdings", "events", "spans")
 
 
 def tables(options: argparse.Namespace) -> Tables:

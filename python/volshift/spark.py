@@ -42,7 +42,7 @@ def monitor(
             number or an offset.
         counts: add `late` and `skipped`, the symbol's totals at the end of the row's micro-batch.
             The checkpoint keeps them either way.
-        monitor_options: the arguments of `Monitor`.
+        monitor_options: the arguments of `Monitor`. Each of `events` may have a `symbol`.
 
     Raises:
         InputError: for a missing column, a wrong type or a bad option, as the query is defined.

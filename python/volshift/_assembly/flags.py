@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from volshift._basics.errors import InputError
-from volshift._input.reader.options import quoted
+from volshift._input.reader.options import Options, listed, quoted
+from volshift._input.tables import events
+from volshift._basics.text import counted, note
 from volshift._input.tables.cells import amount
+from volshift._risk import plans
 from volshift._risk.book import Book
+from volshift._risk.monitor import Monitor
 from volshift._risk.portfolio.holdings import accounts
 
 FILES = ("positions", "quantities", "holdings")
@@ -36,6 +41,15 @@ def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
     return found
 
 
+def read_events(path: str, options: Options) -> list[events.Event]:
+    """The file of `--events`. What it holds goes to standard error."""
+    found = events.read_events(path, options)
+    kinds = Counter(one.kind for one in found)
+    counts = listed([f"{count:,} {quoted(kind)}" for kind, count in kinds.most_common()], 5)
+    note(f"{path}: {counted(len(found), 'event')}" + f" ({counts})" * bool(found))
+    return found
+
+
 def number(flag: str, text: str, *, is_share: bool = False) -> float:
     """An amount such as `1.5m`; or if it `is_share`, a fraction or a percentage."""
     if (size := amount(text.strip())) is None or (text.endswith("%") and not is_share):
@@ -55,6 +69,8 @@ class PortfolioConfig:
     fx: Sequence[str] | None = None
     nav: str | None = None
     benchmark: Sequence[str] | None = None
+    events: str | None = None
+    calendar: str | None = None
     symbol_values: Sequence[str] | None = None
     """Those of `--values` that name a symbol."""
 
@@ -78,6 +94,22 @@ class PortfolioConfig:
         for name in ("currency", "fx", "nav", "benchmark"):
             if getattr(self, name) is not None and not self.has_portfolio:
                 raise InputError(f"--{name} is the portfolio's, and needs {ANY_FILE}")
+
+    def give_calendar(self, target: Monitor | Book, options: Options) -> None:
+        """Give a monitor or a book any `--calendar`."""
+        if self.calendar is None:
+            return
+        calendar = plans.calendar_of(self.calendar, options)
+        if isinstance(target, Book):
+            plans.give_calendars(target, {None: calendar})
+        else:
+            target._set_calendar(calendar.native(target._options()["zone"]))
+
+    def give_plans(self, target: Monitor | Book, options: Options, only: str | None = None) -> None:
+        """That, and any `--events`. A lone series takes those of `only`."""
+        self.give_calendar(target, options)
+        if self.events is not None:
+            plans.give_events(target, read_events(self.events, options), only=only, replaces=True)
 
     def set_up(self, book: Book, *, keeps: bool = False) -> None:
         """Give a book its accounts and its kinds of values. If it `keeps`, those not given stay."""

@@ -120,10 +120,14 @@ def frame(columns: Columns) -> pl.DataFrame:
     """Columns from Rust as a Polars frame."""
     import polars as pl
 
+    from volshift._native.monitor import texts
+
     types = {"integer": pl.Int64, "flag": pl.Boolean}
 
     def convert(name: str, kind: str, values: Floats) -> pl.Series:
         column = pl.Series(name, values, nan_to_null=True)
+        if kind == "text":
+            return pl.Series(name, texts(), pl.String).gather(column.cast(pl.UInt32))
         return column.cast(types[kind]) if kind in types else column
 
     return pl.DataFrame([convert(*column) for column in columns])

@@ -42,9 +42,10 @@ def run(options: argparse.Namespace) -> None:
     from volshift._risk.backtest.comparison import MIN_JUDGED
 
     read = {
-        name: getattr(options, name) for name in ("positions", "quantities", "holdings", "pool")
+        name: getattr(options, name) for name in ("positions", "quantities", "holdings", "pool", "events")
     }
     prices.check_target("--report", options.report, prices=options.file, **read)
+    portfolio.take_calendars_zone(options)
     settings = {
         "levels": list(dict.fromkeys(options.level or [0.99])),
         "every": options.every,
@@ -87,6 +88,7 @@ def _of_monitor(options: argparse.Namespace, settings: Mapping[str, Any]) -> Con
     from volshift._risk.backtest.comparison import Contest
 
     monitor = Monitor(side=options.side, **settings)
+    portfolio.configuration(options).give_plans(monitor, prices.reader_options(options), options.only)
     return Contest.of_monitor(monitor, prices.load(options))
 
 
@@ -109,6 +111,7 @@ def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contes
         Book(**settings),
     )
     config.set_up(book)
+    config.give_plans(book, reading)
     held, statement = holdings.through_time(
         holdings.read_all(config, reading, all_times=True), book
     )

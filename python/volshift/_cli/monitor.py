@@ -84,4 +84,5 @@ def run(options: argparse.Namespace) -> None:
     """Run the monitor."""
     from volshift._running import session
 
+    portfolio.take_calendars_zone(options)
     session.run(configuration(options))

@@ -8,6 +8,8 @@ from dataclasses import fields
 from typing import Any
 
 from volshift._assembly.flags import PortfolioConfig
+from volshift._cli.prices import reader_options
+from volshift._risk.plans import calendar_of
 
 _KINDS = ("prices", "levels", "returns")
 
@@ -33,7 +35,7 @@ class _Values(argparse.Action):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the files of holdings, how they are counted, and `--values`."""
+    """Add the files of holdings, how they are counted, `--values`, the events and the calendar."""
     add = parser.add_argument_group("the portfolio").add_argument
     add("--positions", metavar="FILE", help="symbol,position lines: money in each symbol")
     add("--quantities", metavar="FILE", help="symbol,quantity lines: positions in units")
@@ -49,6 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[SYMBOL=]KIND",
         help="what the input, or one symbol, holds: prices (the default), levels or returns",
     )
+    add = parser.add_argument_group("known in advance").add_argument
+    add("--events", metavar="FILE", help="time,event,symbol,timing lines: earnings and the like")
+    add("--calendar", metavar="NAME|FILE", help="an exchange's MIC, like XNYS, or its holidays")
     parser.set_defaults(symbol_values=None, benchmark=None)
 
 
@@ -62,6 +67,12 @@ def add_oversight_arguments(parser: argparse.ArgumentParser) -> None:
     add("--benchmark", action="append", metavar="SYMBOL=60%,…", help="for the relative VaR")
     add("--shock", action="append", metavar="SYMBOL=-10%,…", help="a scenario; repeats")
     add("--scenarios", metavar="FILE", help="name,symbol,move lines")
+
+
+def take_calendars_zone(options: argparse.Namespace) -> None:
+    """An exchange's zone is the default `--zone`."""
+    if options.calendar is not None and options.zone is None:
+        options.zone = calendar_of(options.calendar, reader_options(options)).zone
 
 
 def configuration(options: argparse.Namespace, *, needs_files: bool = True) -> PortfolioConfig:

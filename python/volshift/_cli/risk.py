@@ -62,6 +62,7 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("give files of prices or --state, and not both (see volshift risk --help)")
     if len(options.title) > _MOST_TITLE:
         raise InputError(f"--title may have {_MOST_TITLE} characters")
+    portfolio.take_calendars_zone(options)
     given: dict[str, Any] = vars(options) | {
         "title": encodable(options.title),
         "portfolio": portfolio.configuration(options, needs_files=options.state is None),

@@ -19,6 +19,7 @@ from volshift._input.reader import names as known
 from volshift._input.reader import typed, wide
 from volshift._input.reader.cells import Kind
 from volshift._input.reader.columns import Columns, pick_columns, pick_symbol, pick_time
+from volshift._input.reader.doubts import unpaid_dividends
 from volshift._input.reader.options import listed, quoted
 
 _DEFAULTS = {"value": "price", "time": "time", "high": "high", "low": "low", "symbol": "symbol"}
@@ -55,6 +56,7 @@ def find_roles(frame: Frame, wanted: dict[str, Any]) -> Roles:
     spare = frame.columns.keys() - named.values()
     if named["value"] is None or (spare and None in named.values()):
         _infer(frame, roles, named, wanted)
+        _warn_of_dividends(frame, roles)
     elif spare and "symbol" not in wanted:
         _warn_of_symbols(frame, roles, _symbol_among(tuple((name, "text") for name in spare)))
     if roles.time is None and wanted["time"] is not None and frame.index is not None:
@@ -173,8 +175,18 @@ def _infer(
         roles.high = roles.low = None
     if is_free and columns.high is not None and columns.low is not None:
         names = columns.price, columns.unadjusted or columns.price, columns.high, columns.low
-        bounds = typed.sound_range(*(typed.numbers_in(frame.cells(name))[0] for name in names))
+        bounds, bad = typed.sound_range(*(typed.numbers_in(frame.cells(name))[0] for name in names))
         roles.high, roles.low = bounds["high"], bounds["low"]
+        if bad:
+            sense.warn_of_ranges(bad)
+
+
+def _warn_of_dividends(frame: Frame, roles: Roles) -> None:
+    for name in (name for name in frame.columns if known.key(name) in known.DIVIDENDS):
+        prices, paid = (typed.numbers_in(one)[0] for one in (to_polars(roles.value), frame.cells(name)))
+        if len(prices) == len(paid) and roles.symbol is None:
+            for doubt in unpaid_dividends(prices, paid, name):
+                sense.warn(*doubt)
 
 
 def _prices(frame: Frame, columns: Columns, roles: Roles) -> pl.Series:

@@ -157,6 +157,19 @@ def _leap(doubt: Mapping[str, Any], whose: str, at: str) -> str:
     )
 
 
+def warn_of_ranges(rows: int) -> None:
+    """Say that some highs and lows were left out."""
+    warn(errors.ReadingWarning, bad_ranges_text(rows))
+
+
+def bad_ranges_text(rows: int) -> str:
+    """What to say of that."""
+    return (
+        f"ignored the high and low of {counted(rows, 'row')}, as they do not enclose the close or "
+        "are far from it: correct them, if they are in other units"
+    )
+
+
 def warn_of_nonpositive(rows: int, symbols: Sequence[object]) -> None:
     """Say that some rows of symbols that are not held were left out."""
     names = listed(list(map(quoted, symbols)), 5)

@@ -12,6 +12,7 @@ from volshift._basics.convert import Columns, Floats
 from volshift._basics.errors import InputError, ReadingWarning
 from volshift._basics.text import counted
 from volshift._input import sense
+from volshift._native.monitor import bad_ranges
 from volshift._native.ticks import examine, mostly_falls
 
 if TYPE_CHECKING:
@@ -119,6 +120,25 @@ class TickColumns:
         for finding in examine(arrays, codes[rows], len(symbols), options["values"], True):
             if finding["doubt"]["kind"] != "repeated" or options["every"] is None:
                 sense.report(finding, symbols[finding["code"]])
+
+    def screen_ranges(
+        self, options: Mapping[str, Any], others: Callable[[], Mapping[Any, str]] = dict, *, is_strict: bool
+    ) -> None:
+        """Leave out the highs and lows of prices that can't be right. `others` are of other kinds."""
+        import numpy as np
+
+        values, times, highs, lows, is_naive = self.arrays
+        given = [one for one in (highs, lows, self._codes) if one is not None]
+        if options["values"] != "prices" or (highs is None and lows is None) or any(len(one) != len(values) for one in given):
+            return
+        ends = [np.full(len(values), np.nan) if one is None else one for one in (highs, lows)]
+        if (is_bad := bad_ranges(values, ends[0], ends[1], is_strict)).any() and self.encoded:
+            kinds, (symbols, codes) = others(), self.encoded
+            is_bad &= np.array([symbol not in kinds for symbol in symbols], bool)[codes]
+        if is_bad.any():
+            sense.warn_of_ranges(int(is_bad.sum()))
+            highs, lows = (np.where(is_bad, np.nan, one) for one in ends)
+            self.arrays = values, times, highs, lows, is_naive
 
     def skip_nonpositive(
         self, held: Callable[[], Collection[Any]], others: Callable[[], Collection[Any]]

@@ -38,6 +38,8 @@ class Status:
     limits: Sequence[Use] = ()
     scenarios: Sequence[tuple[str, float | None]] = ()
     """Each one's name and profit."""
+    coming: Sequence[tuple[str, str, str]] = ()
+    """The time, the symbol and the kind of each of the next scheduled events."""
     profits: Mapping[str, float] = field(default_factory=dict)
     """The day's, of the whole under "", and of each sub-portfolio."""
     is_simulated: bool = False

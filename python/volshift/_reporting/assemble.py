@@ -128,7 +128,7 @@ class _Assembly:
             else None,
             benchmark=sections.benchmark(book, risk.value_at_risk, measure),
             alarms=source.alarms.filter(pl.col("symbol").is_in(list(book._held))).reverse(),
-            events=sections.coming(held, day),
+            events=sections.coming(book, held, day),
             backtest=self._backtest(day, held, closes, entries) if is_full else None,
             supersedes=None if self._log is None else self._log.line_of(day),
             version=__version__,

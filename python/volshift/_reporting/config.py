@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -49,4 +50,6 @@ class Config:
         """The role and the path of each file that is read, but for the log."""
         roles = "state", "adjustments", "limits", "scenarios"
         named = [(role, path) for role in roles if (path := getattr(self, role)) is not None]
+        named += [("events", self.portfolio.events)] * (self.portfolio.events is not None)
+        named += [("calendar", one) for one in [self.portfolio.calendar] if one and os.path.exists(one)]
         return [*(("prices", path) for path in self.prices), *self.portfolio.files.items(), *named]

@@ -15,6 +15,7 @@ from volshift._input.tables.holding import OPTIONS, Holding
 from volshift._input.tables.holdings import stated_value
 from volshift._presentation.morning import Benchmark, Trade
 from volshift._reporting.measure import Measure
+from volshift._risk import plans
 from volshift._risk.book import Book
 from volshift._risk.portfolio import doubts, limits
 from volshift._risk.portfolio.holdings import priced_by
@@ -173,15 +174,16 @@ def worst_periods(book: Book) -> pl.DataFrame:
     return pl.concat(each).select("days", "start", "end", "pnl")
 
 
-def coming(held: Sequence[Holding], today: date) -> pl.DataFrame:
-    """The options that expire within a month."""
-    expiries = ((one["expiry"], one["symbol"]) for one in held if one["type"] in OPTIONS)
-    dated = {
-        (time.date() if isinstance(time, datetime) else time, symbol) for time, symbol in expiries
-    }
-    rows = [
-        (day, symbol, "expiry") for day, symbol in sorted(dated) if today < day <= today + _COMING
-    ]
-    return pl.DataFrame(
-        rows, {"date": pl.Date, "symbol": pl.String, "event": pl.String}, orient="row"
-    )
+def coming(book: Book, held: Sequence[Holding], today: date) -> pl.DataFrame:
+    """The scheduled events of what is held, and its options' expiries, within a month."""
+    found = [(one["expiry"], one["symbol"], "expiry") for one in held if one["type"] in OPTIONS]
+    needed, zone = {None, *book._held}, book._options()["zone"]
+    events = (one for one in plans.coming_events(book) if one.symbol in needed)
+    found += [(one.local(zone), one.symbol, one.kind) for one in events]
+    rows = {(_date(time), symbol or "all", kind) for time, symbol, kind in found if kind != "expiry" or _date(time) > today}
+    schema = {"date": pl.Date, "symbol": pl.String, "event": pl.String}
+    return pl.DataFrame(sorted(row for row in rows if today <= row[0] <= today + _COMING), schema, orient="row")
+
+
+def _date(time: date) -> date:
+    return time.date() if isinstance(time, datetime) else time

@@ -77,6 +77,7 @@ def from_state(config: Config, path: str) -> Source:
         )
     book._stop_record()
     config.portfolio.set_up(book, keeps=True)
+    config.portfolio.give_plans(book, config.reading)
     if config.portfolio.has_portfolio:
         holdings.contents(holdings.read_all(config.portfolio, config.reading), book).give(book)
     each = ((one.symbol, one.row) for one in run.tally.events)
@@ -155,6 +156,7 @@ def _new_book(config: Config, horizons: Sequence[int | str]) -> Book:
     if book._has_released_method:
         raise InputError('a report needs pool "v3": leave --pool out')
     config.portfolio.set_up(book)
+    config.portfolio.give_plans(book, config.reading)
     return book
 
 

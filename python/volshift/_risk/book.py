@@ -16,6 +16,7 @@ from volshift._basics.temporal import Time
 from volshift._input.ticks import RowArrays, TickColumns, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
+from volshift._risk import plans
 from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio.holder import Holder, Symbol
@@ -67,6 +68,8 @@ class Book(Stateful, Holder):
         nav: the net asset value, for weights and limits. By default it is the holdings' market
             value, if that is positive.
         benchmark: each of some symbols' share of that, such as `{"SPY": 0.6, "TLT": 0.4}`.
+        events: scheduled events, as for `add_events`.
+        calendar: as for `Monitor`, or a dict of those by symbol. A holding's `calendar` counts too.
         zone, horizons, monitor_options: the arguments of `Monitor`, the same for every symbol. But
             `values` may be a dict by symbol, the rest being prices.
 
@@ -101,6 +104,8 @@ class Book(Stateful, Holder):
         fx: Mapping[str, str | float] | None = None,
         nav: float | None = None,
         benchmark: Mapping[Any, float] | None = None,
+        events: Any = None,
+        calendar: Any = None,
         **monitor_options: Any,
     ) -> Self:
         if "side" in monitor_options:
@@ -110,6 +115,9 @@ class Book(Stateful, Holder):
         held, kinds = plain(positions, quantities), []
         if isinstance(monitor_options.get("values"), Mapping):
             kinds = pairs("values", "a kind", monitor_options.pop("values"))
+        given = calendar if plans.is_by_symbol(calendar) else {None: calendar}
+        calendars = {key: plans.calendar_of(one) for key, one in given.items() if one is not None}
+        zone = calendars[None].zone if zone is None and None in calendars else zone
         sizes = check.whole("window", window), check.whole("seed", seed)
         book = cls._restore((settings(zone=zone, horizons=horizons, **monitor_options), *sizes))
         for symbol, kind in kinds:
@@ -121,6 +129,10 @@ class Book(Stateful, Holder):
                 book._set_zone(symbol, name)
         book._set_accounts(accounts(currency, fx, nav, benchmark))
         book._hold(held, [] if holdings is None else statement_of(holdings).holdings)
+        if calendars:
+            plans.give_calendars(book, calendars)
+        if events is not None:
+            book.add_events(events)
         return book
 
     @classmethod
@@ -138,6 +150,21 @@ class Book(Stateful, Holder):
     def horizons(self) -> tuple[str, ...]:
         """The horizons that it tracks, such as `("1d", "10d")`."""
         return tuple(f"{days}d" for days in self._options()["horizons"])
+
+    def add_events(self, events: Any) -> None:
+        """Tell it of scheduled events, as for `Monitor.add_events`, each with an optional `symbol`.
+
+        One without a symbol is for all. A symbol's own is taken to be independent of the other
+        symbols' moves. `InputError` as for a monitor, but that they may be of any symbols.
+
+        >>> book = vs.Book(positions={"WTI": 1e6})
+        >>> rows = book.update_many(vs.datasets.wti().with_columns(symbol=pl.lit("WTI")))
+        >>> usual = book.risk().value_at_risk
+        >>> book.add_events([{"time": "2019-01-04", "event": "OPEC", "symbol": "WTI"}])
+        >>> book.risk().value_at_risk > usual
+        True
+        """
+        plans.give_events(self, plans.events_of(events))
 
     def update_many(
         self,
@@ -188,6 +215,7 @@ class Book(Stateful, Holder):
         """A frame's distinct symbols, each row's index into them, and its ticks."""
         options = self._options()
         ticks = TickColumns(frame, options, value, time, high, low, (symbol, _encode))
+        ticks.screen_ranges(options, self._values, is_strict=self._screens_ranges)
         if options["values"] == "prices":
             ticks.skip_nonpositive(lambda: self._held, self._values)
         assert ticks.encoded is not None

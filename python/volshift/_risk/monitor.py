@@ -20,6 +20,7 @@ from volshift._input.ticks import TickColumns
 from volshift._models.filter import Filter
 from volshift._models.state import Stateful
 from volshift._native import monitor as native
+from volshift._risk import plans
 
 if TYPE_CHECKING:
     import polars as pl
@@ -93,7 +94,7 @@ def warn_of_missing_horizons() -> None:
     """Say that the rows have turned out to rule horizons out."""
     warnings.warn(
         "the horizons stay null, as the rows are not evenly spaced, or are over a day apart: "
-        'gather them into bars with every=, such as every="5m"',
+        'gather them into bars with every=, such as every="5m" or every="1d"',
         VolshiftWarning,
         stacklevel=3,
     )
@@ -121,6 +122,10 @@ class Monitor(Stateful, native.Monitor):
         gaps: `"forecast"` a return across a gap, or `"skip"` it: its own forecasts and breaches are
             then null, and nothing is learned. By default it is forecast where the clock runs and
             `max_gap` is 60.
+        events: scheduled events, as for `add_events`.
+        calendar: the market's holidays and early closes. It is an exchange's MIC, such as "XNYS",
+            which needs the `calendars` extra and is the default `zone`'s too. Or it is a list or a
+            file of up to 100,000 dates, in which one with a time of day is an early close.
 
     Raises:
         InputError: for a bad argument; for horizons with `pool="v1"`, `model` or bars over a day;
@@ -150,7 +155,10 @@ class Monitor(Stateful, native.Monitor):
         zone: Zone | None = None,
         horizons: Horizons = (),
         gaps: str | None = None,
+        events: Any = None,
+        calendar: Any = None,
     ) -> Self:
+        holidays = None if calendar is None else plans.calendar_of(calendar)
         source = settings(
             levels=levels,
             every=every,
@@ -160,11 +168,16 @@ class Monitor(Stateful, native.Monitor):
             max_gap=max_gap,
             pool=pool,
             model=model,
-            zone=zone,
+            zone=zone if zone is not None or holidays is None else holidays.zone,
             horizons=horizons,
             gaps=gaps,
         )
-        return super().__new__(cls, source)
+        monitor = super().__new__(cls, source)
+        if holidays is not None:
+            monitor._set_calendar(holidays.native(source[0]["zone"]))
+        if events is not None:
+            monitor.add_events(events)
+        return monitor
 
     @classmethod
     def _restore(cls, data: bytes) -> Self:
@@ -190,6 +203,35 @@ class Monitor(Stateful, native.Monitor):
         import json
 
         return dict(json.loads(self._constants()))
+
+    def add_events(self, events: Any) -> None:
+        """Tell it of scheduled events: a frame, a list of dicts or the path of a file.
+
+        Each has a `time` and an `event`, its kind, such as "earnings" or "FOMC". The time is an
+        instant, or a date with an optional `timing`: "before_open" or "after_close". The forecasts
+        change at once, and rows gain `event` and `next_event`. `InputError` for over 1,000,000
+        events, a kind of over 100 bytes, events of several symbols, and with pool "v1" or "v2".
+
+        >>> monitor = vs.Monitor()
+        >>> rows = monitor.update_many(vs.datasets.wti())
+        >>> usual = monitor.volatility
+        >>> monitor.add_events([{"time": "2019-01-04", "event": "inventories"}])
+        >>> round(monitor.volatility / usual, 2)
+        1.2
+        """
+        plans.give_events(self, plans.events_of(events))
+
+    def event_factors(self) -> pl.DataFrame:
+        """What it has learned of each kind of event: `event`, `slot`, `factor` and `count`.
+
+        A slot is a bar's place about the event, and `factor` is on that bar's volatility.
+
+        >>> monitor = vs.Monitor(events=[{"time": "2018-12-07", "event": "OPEC"}])
+        >>> rows = monitor.update_many(vs.datasets.wti())
+        >>> monitor.event_factors().select("event", "slot", "count").rows()
+        [('OPEC', 'day', 1), ('OPEC', 'next day', 1)]
+        """
+        return plans.factors_frame(self)
 
     def seasonality(self) -> pl.DataFrame:
         """The week that the clock has learned: a row for each half-hour in which a bar can start.
@@ -223,6 +265,7 @@ class Monitor(Stateful, native.Monitor):
         [None, 0.01, -0.005]
         """
         ticks = TickColumns(data, self._options(), value, time, high, low)
+        ticks.screen_ranges(self._options(), is_strict=self._screens_ranges)
         with progress_bar("Monitoring", progress) as report, sense.trusted(ticks.is_mixed):
             rows = ticks.rows(self._update_many(ticks.arrays, ticks.time_like, report))
         if self._lacks_horizons:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from volshift._basics.errors import InputError, StateError
 from volshift._basics.extras import require
 from volshift._basics.temporal import DAY, NO_TIME
 from volshift._native.monitor import place_times, wall_times
+from volshift._risk import plans
 from volshift._risk.monitor import Monitor
 
 _STORE = "spark.sql.streaming.stateStore.providerClass"
@@ -53,7 +55,10 @@ def build_query(
         raise refusal("ticks", "a Spark DataFrame", type(ticks).__name__)
     if {"positions", "quantities"} & set(monitor_options):
         raise InputError("positions need a Book: on Spark each symbol is on its own")
-    fresh = Monitor(**monitor_options)
+    given, events = monitor_options.pop("events", None), defaultdict(list)
+    fresh = Monitor(**monitor_options, events=None if given is None else [])
+    for event in () if given is None else plans.events_of(given):
+        events[None if event.symbol is None else str(event.symbol)].append(event.native)
     options = fresh._options()
     names = {"symbol": symbol, "time": time, "value": value}
     for role, name in (("high", high), ("low", low)):
@@ -67,7 +72,7 @@ def build_query(
     time_type = fields["time"].dataType
     is_naive = isinstance(time_type, types.TimestampNTZType | types.DateType)
     task = _Task(
-        fresh.to_bytes(), options, flag("counts", counts), options["zone"] if is_naive else None
+        fresh.to_bytes(), options, flag("counts", counts), options["zone"] if is_naive else None, None if given is None else dict(events)
     )
     schema = types.StructType([types.StructField("symbol", fields["symbol"].dataType)])
     for name, dtype in task.schema(fields).items():
@@ -144,6 +149,8 @@ def _from_nanoseconds(column: str, dtype: Any, grain: int) -> str:
 def _spark_type(dtype: pl.DataType) -> Any:
     if dtype == pl.Boolean:
         return types.BooleanType()
+    if dtype == pl.String:
+        return types.StringType()
     return types.LongType() if dtype.is_integer() else types.DoubleType()
 
 
@@ -158,7 +165,10 @@ class _Task:
     wall_zone: str | None
     """The monitor's zone, if the ticks' times are naive and so local to it."""
 
-    def restore(self, state: bytes | None = None) -> Monitor:
+    events: dict[str | None, list[tuple[int, str, str, bool]]] | None = None
+    """By symbol, and under None those for all."""
+
+    def restore(self, state: bytes | None = None, symbol: object = None) -> Monitor:
         monitor = Monitor._restore(self.fresh if state is None else bytes(state))
         for name, saved in monitor._options().items():
             # A symbol whose pool has no horizons goes on without them.
@@ -168,6 +178,9 @@ class _Task:
                     f"the checkpoint has {name}={saved}, and the query {self.options[name]}: "
                     "restore the option, or start from a new checkpoint"
                 )
+        # A symbol whose pool is older goes on without them.
+        if self.events is not None and monitor._screens_ranges:
+            monitor._add_events([*self.events.get(None, ()), *self.events.get(str(symbol), ())], True)
         return monitor
 
     @cached_property
@@ -183,9 +196,12 @@ class _Task:
 
     def whole(self, table: Any) -> Any:
         """All of a symbol's ticks, as an Arrow table, to its rows."""
-        rows, _ = self.advance(self.restore(), pl.DataFrame(table.drop_columns("symbol")), 0)
+        rows, _ = self.advance(self.restore(None, table["symbol"][0].as_py()), pl.DataFrame(table.drop_columns("symbol")), 0)
         symbols = require("pyarrow", "spark").repeat(table["symbol"][0], rows.height)
-        return rows.to_arrow().add_column(0, "symbol", symbols)
+        whole, text = rows.to_arrow().add_column(0, "symbol", symbols), require("pyarrow", "spark").string()
+        for name in (name for name, dtype in rows.schema.items() if dtype == pl.String):
+            whole = whole.set_column(whole.column_names.index(name), name, whole[name].cast(text))
+        return whole
 
     def advance(
         self, monitor: Monitor, ticks: pl.DataFrame, skipped: int
@@ -241,7 +257,7 @@ class _Processor(StatefulProcessor):  # type: ignore[misc]
     def handleInputRows(self, key: Any, rows: Iterator[Any], timerValues: Any) -> Iterator[Any]:
         task = self._task
         saved, skipped = self._state.get() or (None, 0)
-        monitor = task.restore(saved)
+        monitor = task.restore(saved, key[0])
         # A symbol's ticks come in several chunks, in no order.
         ticks = pl.concat(pl.from_pandas(chunk.drop(columns="symbol")) for chunk in rows)
         bars, skipped = task.advance(monitor, ticks, skipped)

@@ -30,6 +30,8 @@ def refuse_shared_files(config: Config) -> None:
         "limits": config.alerts.limits,
         "scenarios": config.alerts.scenarios,
         "adjustments": risk.adjustments,
+        "events": risk.events,
+        "calendar": risk.calendar,
         "model": risk.model,
         "pool": risk.pool,
         "kafka_config": config.feed.kafka_config,

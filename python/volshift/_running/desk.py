@@ -1,4 +1,4 @@
-"""Keeping a book in step with its files of holdings and adjustments."""
+"""Keeping a book in step with its files of holdings, adjustments and events."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from volshift._assembly import holdings
+from volshift._assembly.flags import read_events
 from volshift._assembly.followed import Followed, keep_last
 from volshift._assembly.holdings import Contents
 from volshift._basics.errors import InputError
@@ -14,6 +15,7 @@ from volshift._basics.text import note
 from volshift._input.reader.options import Options, quoted
 from volshift._input.tables.adjustments import read_adjustments
 from volshift._input.tables.holding import Holding
+from volshift._risk import plans
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
 from volshift._risk.portfolio.holdings import after_split, from_native
@@ -37,6 +39,10 @@ class Desk:
         if config.adjustments is not None:
             self._changes = Followed(config.adjustments, partial(read_adjustments, options=options))
             self.adjustments.plan(self._changes.content)
+        self._config, self._options, self._only = config, options, only
+        self._events = None
+        if config.events is not None:
+            self._events = Followed(config.events, partial(read_events, options=options))
         self._written: dict[str, float] = {}
         """The quantities that the book was last given, before any adjustment."""
 
@@ -57,6 +63,12 @@ class Desk:
         found._replace(quantities=quantities, holdings=rows).give(book)
         self._written = written
 
+    def give_plans(self, monitor: Monitor | Book) -> None:
+        """Give a monitor or a book the calendar, and the file's events in place of its own."""
+        self._config.give_calendar(monitor, self._options)
+        if self._events is not None:
+            plans.give_events(monitor, self._events.content, only=self._only, replaces=True)
+
     def look_again(self, monitor: Monitor | Book | None) -> bool:
         """Take up the files that have changed, and say whether any was."""
         news = [file.path for file in self._files.values() if file.look_again()]
@@ -69,6 +81,12 @@ class Desk:
         if self._changes is not None and self._changes.look_again():
             self.adjustments.plan(self._changes.content)
             news.append(self._changes.path)
+        if self._events is not None and monitor is not None and self._events.look_again():
+            try:
+                self.give_plans(monitor)
+                news.append(self._events.path)
+            except InputError as error:
+                keep_last(f"{self._events.path}: {error}")
         for path in news:
             note(f"read {path} again")
         return bool(news)

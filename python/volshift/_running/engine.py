@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import math
 import unicodedata
+from itertools import islice
 from typing import Any
 
 from msgspec import structs
 
 from volshift._assembly.flags import ANY_FILE
 from volshift._basics.errors import InputError, StateError
-from volshift._basics.temporal import duration, trading_days
+from volshift._basics.temporal import DAY, duration, trading_days
 from volshift._basics.text import note
 from volshift._input.reader.options import Options, listed, quoted
 from volshift._models.filter import Filter
@@ -22,6 +23,7 @@ from volshift._pipeline.engine import Engine, Refusals
 from volshift._pipeline.portfolio import PortfolioFigures
 from volshift._pipeline.source import Source
 from volshift._pipeline.status import Status
+from volshift._risk import plans
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
 from volshift._risk.portfolio.question import least_window
@@ -46,6 +48,8 @@ _SUSPENDED = (
     "a backlog of several partitions comes out of order, so the portfolio's breaches in it raise "
     "no alerts, and its VaR is set against the limit only as it now stands"
 )
+_MOST_COMING = 20
+_TIMINGS = {"before_open": "before the open", "after_close": "after the close"}
 _OLD_POOL = (
     "the portfolio is on an old pool, whose hedges do not net well: to move it to pool v3, start a "
     "new --state without --pool, and warm that up with --history"
@@ -143,6 +147,8 @@ class ConfiguredEngine(Engine):
         }
         # Making one now finds any fault in the flags before a file is touched.
         self._blank = Monitor(side=flags.side, **self._arguments)
+        if config.events is not None:
+            self._blank._add_events([], True)  # Its rows have their columns from the start.
         if flags.positions:
             self._start(has_symbols=True)
         self.needs_times = "--every" if every else "--adjustments" * self._has_adjustments
@@ -258,9 +264,11 @@ class ConfiguredEngine(Engine):
                 raise InputError("--side short is for one series: pick a symbol with --only")
             self.monitor = Book(window=flags.window, **self._arguments)
             self._config.set_up(self.monitor)
+            self.desk.give_plans(self.monitor)
             self.desk.fill(self.monitor)
         elif self.monitor is None:
             self.monitor = self._blank
+            self.desk.give_plans(self.monitor)
         elif has_symbols != isinstance(self.monitor, Book):
             if has_symbols:
                 raise InputError("the state is that of one series, but this input has symbols")
@@ -282,6 +290,7 @@ class ConfiguredEngine(Engine):
             raise StateError("it was saved with another --pool")
         self.monitor = monitor
         self.desk.restore(run.desk)
+        self.desk.give_plans(monitor)
         if isinstance(monitor, Book):
             self._config.set_up(monitor)
             self.desk.fill(monitor)
@@ -299,6 +308,25 @@ class ConfiguredEngine(Engine):
     def bar_length(self) -> int | None:
         """In nanoseconds, if it is known."""
         return self.flags.every or (None if self.monitor is None else self.monitor._bar_length)
+
+    @property
+    def holiday(self) -> float:
+        """The seconds beyond a weekend for which a calendar has a daily market shut next."""
+        days = None if self.monitor is None else self.monitor._days_to_next()
+        return max((days or 0) - 3, 0) * 86_400.0
+
+    def coming_events(self) -> list[tuple[str, str, str]]:
+        """The time, the symbol and the kind of each of the next scheduled events."""
+        monitor, zone = self.monitor, self.flags.zone
+        if monitor is None or self._config.events is None or self._now is None:
+            return []
+        # A date's event may move the next day's open too.
+        events = (one for one in plans.coming_events(monitor) if one.time + DAY * (one.when != "instant") >= self._now)
+        own = (one for one in events if one.symbol is None or not isinstance(monitor, Book) or one.symbol in monitor)
+        return [
+            (f"{one.local(zone)} {_TIMINGS.get(one.when, '')}".strip(), str(one.symbol or ""), one.kind)
+            for one in islice(own, _MOST_COMING)
+        ]
 
     def portfolio(self, status: Status) -> list[PortfolioFigures]:
         """The risk of the next bar and then of each horizon, at each level, if there is any."""

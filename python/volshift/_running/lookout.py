@@ -99,7 +99,7 @@ class Lookout:
         if self._is_watching and self._can_go_stale:
             from volshift._running.alerts.staleness import Staleness
 
-            self._staleness = Staleness(status, self._patience, lambda: engine.bar_length)
+            self._staleness = Staleness(status, self._patience, lambda: engine.bar_length, holiday=lambda: engine.holiday)
         else:
             status.stale = None
         if outputs.metrics_port is not None:
@@ -189,6 +189,8 @@ class Lookout:
             status.portfolio = self._engine.portfolio(self.status)
             if (book := self._engine.book) is not None:
                 self._oversight.refresh(book, status, with_profit=self._is_served)
+            if self._is_served:
+                status.coming = self._engine.coming_events()
             status.revision += 1
             self._has_news = self._is_judged = False
 

@@ -11,6 +11,7 @@ pub mod order;
 pub mod random;
 pub mod simd;
 pub mod table;
+pub mod text;
 
 pub use error::{Error, Result};
 pub use job::Job;

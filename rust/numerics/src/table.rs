@@ -7,6 +7,8 @@ pub enum Kind {
     Integer,
     /// 0 or 1.
     Flag,
+    /// The cell of a [`Text`](crate::text::Text).
+    Text,
 }
 
 /// One column. NaN means "no value", whatever the kind.

@@ -80,10 +80,16 @@ pub fn statuses(market: &Market) -> Vec<Status> {
     let status = |Factor { history, latest, .. }: &Factor| match latest.as_ref().zip(now) {
         None => Status::Young,
         Some(_) if is_stale(history, latest.as_ref(), now, market.constants) => Status::Stale,
-        Some((latest, now)) if latest.date() < now.date_for(latest) => Status::Behind,
+        Some((latest, now)) if is_behind(history, latest, now) => Status::Behind,
         Some(_) => Status::Ok,
     };
     market.factors.iter().map(status).collect()
+}
+
+/// A calendar tells a holiday from a price that is missing.
+fn is_behind(history: &History, latest: &Latest, now: Now) -> bool {
+    let (last, today) = (latest.date(), now.date_for(latest));
+    last < today && (history.holidays.is_none() || missed(history, last, today).next().is_some())
 }
 
 /// Whether its price has never changed, for long enough to be taken for cash.
@@ -125,10 +131,14 @@ fn has_stopped(history: &History, latest: &Latest, now: Now, constants: &Constan
     if until - last < constants.stale_days as i64 {
         return false;
     }
+    missed(history, last, until).nth(constants.stale_days - 1).is_some()
+}
+
+/// The dates after one, up to another, on which it should have traded.
+fn missed(history: &History, last: i64, until: i64) -> impl Iterator<Item = i64> {
     let weekday = |date: i64| date.rem_euclid(7) as usize;
     let mut is_usual = [false; 7];
     let dates = history.series(Grain::Dates).keys();
     dates.iter().rev().take(RECENT_DATES).for_each(|&date| is_usual[weekday(date)] = true);
-    let mut missed = (last + 1..=until).filter(|&date| is_usual[weekday(date)]);
-    missed.nth(constants.stale_days - 1).is_some()
+    (last + 1..=until).filter(move |&date| is_usual[weekday(date)] && !history.is_holiday(date))
 }

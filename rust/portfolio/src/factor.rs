@@ -16,6 +16,8 @@ pub struct Factor<'a> {
     pub volatility: Option<f64>,
     /// A long position's VaR and ES as returns, at each of the market's levels.
     pub risks: &'a [Risk],
+    /// The factor that its own events put on all of those. What they add moves with no other symbol.
+    pub own_events: f64,
     /// The length of its bars, and when the next is expected to start, where those are known.
     pub bar_length: Option<i64>,
     pub next_time: Option<i64>,
@@ -88,8 +90,10 @@ impl Market<'_> {
         (Self { factors, levels, dof, horizon, constants, seed }, holdings)
     }
 
+    /// It has the part of a `volatility` that is not its own events'.
     pub(crate) fn leg(&self, factor: usize, exposure: f64, volatility: f64) -> Leg<'_> {
-        let Factor { history, latest, .. } = &self.factors[factor];
+        let Factor { history, latest, own_events, .. } = &self.factors[factor];
+        let volatility = volatility / own_events;
         Leg { factor, history, latest: latest.as_ref(), exposure, volatility }
     }
 }

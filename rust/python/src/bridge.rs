@@ -42,6 +42,7 @@ pub fn kind_name(kind: Kind) -> &'static str {
         Kind::Real => "real",
         Kind::Integer => "integer",
         Kind::Flag => "flag",
+        Kind::Text => "text",
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use volshift_numerics::table::{Kind, Table};
+use volshift_numerics::text::Text;
 use volshift_numerics::{Result, require};
 use volshift_risk::monitor::{NO_TIME, Rows};
 
@@ -58,6 +59,9 @@ impl Cells {
             Self::Numbers(_, values) if values[row].is_nan() => Cell::Null,
             Self::Numbers(Kind::Real, values) => Cell::Real(values[row]),
             Self::Numbers(Kind::Integer, values) => Cell::Integer(values[row] as i64),
+            Self::Numbers(Kind::Text, values) => {
+                Cell::Text(Text::of_cell(values[row]).as_str().into())
+            }
             Self::Numbers(Kind::Flag, values) => Cell::Flag(values[row] != 0.0),
         }
     }

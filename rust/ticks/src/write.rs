@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use volshift_numerics::Job;
 use volshift_numerics::table::Kind;
+use volshift_numerics::text::Text;
 use volshift_risk::monitor::NO_TIME;
 
 use crate::time_text::TimeText;
@@ -100,7 +101,17 @@ impl RowWriter {
         cells: &Cells,
         quote: &mut impl FnMut(&str) -> Result<String, E>,
     ) -> Result<Vec<Option<Name>>, E> {
-        let Cells::Texts(texts, codes) = cells else { return Ok(Vec::new()) };
+        let known: (Vec<Name>, Vec<u32>);
+        let (texts, codes) = match cells {
+            Cells::Texts(texts, codes) => (texts, codes),
+            Cells::Numbers(Kind::Text, values) => {
+                let codes =
+                    values.iter().filter(|value| !value.is_nan()).map(|&value| value as u32);
+                known = (Text::all().into_iter().map(Name::from).collect(), codes.collect());
+                (&known.0, &known.1)
+            }
+            _ => return Ok(Vec::new()),
+        };
         let mut quoted = vec![None; texts.len()];
         for &code in codes {
             let (text, slot) = (&texts[code as usize], &mut quoted[code as usize]);
@@ -152,6 +163,9 @@ impl Layout<'_> {
                         }
                         (Kind::Real, value) => reals.format_finite(value).as_bytes(),
                         (Kind::Integer, value) => integers.format(value as i64).as_bytes(),
+                        (Kind::Text, value) => {
+                            quoted[value as usize].as_deref().map_or(null, str::as_bytes)
+                        }
                         (Kind::Flag, 0.0) => b"false",
                         (Kind::Flag, _) => b"true",
                     },

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
 import polars as pl
 
 from volshift._basics import convert, temporal
@@ -26,6 +27,8 @@ class Skipped:
     """Rows that say they have no price."""
     unreadable: int = 0
     example: str = ""
+    ranges: int = 0
+    """Rows that are kept without their high and low."""
 
     def add_unreadable(self, count: int, row: int, problem: str, cell: object) -> None:
         """Count rows with a cell that makes no sense, and remember the first."""
@@ -43,6 +46,24 @@ def doubts_about(symbols: Iterable[str], guessed_encoding: str | None) -> list[D
     """Warnings of symbols that may be garbled, or may be one symbol written in two ways."""
     spellings = Spellings(guessed_encoding)
     return [(ReadingWarning, text) for one in sorted(symbols) for text in spellings.doubts(one)]
+
+
+def unpaid_dividends(prices: pl.Series, dividends: pl.Series, name: str) -> list[Doubt]:
+    """The doubt about one series whose price falls by its dividends, and by more than its noise."""
+    before = prices.shift()
+    moves, yields = (prices / before - 1).to_numpy(), (dividends / before).to_numpy()
+    is_paid, is_known = yields > 0, np.isfinite(moves)
+    if (is_paid & is_known).sum() < 2:
+        return []
+    own = yields[is_paid & is_known]
+    share = -(moves[is_paid & is_known] @ own) / (own @ own)
+    if not 0.6 < share < 1.6 or np.median(own) < np.median(abs(moves[is_known])):
+        return []
+    text = (
+        f"the price falls by each of {quoted(name)}, which then counts as a loss: use the adjusted "
+        "close, such as Adj Close"
+    )
+    return [(ReadingWarning, text)]
 
 
 def separates(labels: pl.Series, prices: pl.Series) -> bool:

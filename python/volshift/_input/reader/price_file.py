@@ -12,8 +12,9 @@ from typing import NamedTuple, cast
 import numpy as np
 import polars as pl
 
-from volshift._basics.errors import InputError, MixedSeriesWarning, TimeWarning, UnitsWarning
+from volshift._basics.errors import InputError, MixedSeriesWarning, ReadingWarning, TimeWarning, UnitsWarning
 from volshift._basics.progress import progress_bar
+from volshift._input import sense
 from volshift._input.reader.cells import Kind, symbol_name
 from volshift._input.reader.columns import (
     PICK_PRICE,
@@ -22,9 +23,9 @@ from volshift._input.reader.columns import (
     pick_symbol,
     pick_time,
 )
-from volshift._input.reader.doubts import Doubt, Skipped, doubts_about, separates
+from volshift._input.reader.doubts import Doubt, Skipped, doubts_about, separates, unpaid_dividends
 from volshift._input.reader.formats import open_table
-from volshift._input.reader.names import key
+from volshift._input.reader.names import DIVIDENDS, key
 from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbers
 from volshift._input.reader.numerals import in_32nds, is_in_32nds
 from volshift._input.reader.options import Options, quoted, remedy
@@ -153,6 +154,8 @@ class PriceFile:
             if len(marked) > 2 and all(map(is_in_32nds, marked)):
                 yield UnitsWarning, in_32nds(marked[0])
         for name in [name for name in kinds if name not in columns.used()][:50]:
+            if key(name) in DIVIDENDS and columns.unadjusted is None:
+                yield from self._dividends(name)
             if columns.time is None and kinds[name] == "epoch":
                 counts = parse_numbers(sample[name], self._decimal).drop_nulls()
                 if counts.is_sorted() or counts.is_sorted(descending=True):
@@ -164,6 +167,15 @@ class PriceFile:
                 fix = remedy("--symbol", "symbol=")
                 text = f"{quoted(name)} seems to tell several series apart: if so, {fix}"
                 yield MixedSeriesWarning, text
+
+    def _dividends(self, name: str) -> list[Doubt]:
+        """It looks at the first symbol of the first rows, in either order."""
+        columns = self.columns
+        cells = next(iter(self._table.chunks([*columns.used(), name])))
+        if columns.symbol is not None:
+            cells = cells.filter(cells[columns.symbol] == cells[columns.symbol][0])
+        prices, paid = (parse_numbers(cells[one], self._decimal) for one in (columns.price, name))
+        return unpaid_dividends(prices, paid, name) or unpaid_dividends(prices.reverse(), paid.reverse(), name)
 
     def currencies(self) -> list[tuple[str, str]]:
         """Each symbol and the currency of its prices, if a column says so."""
@@ -241,6 +253,8 @@ class PriceFile:
         if self._times is not None and self._times.is_mixed:
             text = "only some times have a zone or an offset, so the others are taken as UTC"
             found.append((TimeWarning, f"{text}: if they are local, give them their offset too"))
+        if self.skipped.ranges:
+            found.append((ReadingWarning, sense.bad_ranges_text(self.skipped.ranges)))
         return found + self.order.doubts()
 
     def summary(self) -> str:
@@ -312,10 +326,10 @@ class PriceFile:
         """The sound rows, and the number of each among the file's data, from 1."""
         start, quotes = 1, Quotes()
         for cells in self._table.chunks(self.columns.used()):
-            yield self._sound(self._convert(cells, quotes), cells, start, skipped)
+            yield self._sound(self._convert(cells, quotes, skipped), cells, start, skipped)
             start += len(cells)
 
-    def _convert(self, cells: pl.DataFrame, quotes: Quotes) -> pl.DataFrame:
+    def _convert(self, cells: pl.DataFrame, quotes: Quotes, skipped: Skipped) -> pl.DataFrame:
         columns = self.columns
 
         def numbers(name: str) -> pl.Series:
@@ -332,7 +346,8 @@ class PriceFile:
             rows["price"] = quotes.mid(sides, read, rows.get("time"), codes)
         if columns.high is not None and columns.low is not None:
             close = price if columns.unadjusted is None else numbers(columns.unadjusted)
-            rows |= sound_range(price, close, numbers(columns.high), numbers(columns.low))
+            bounds, bad = sound_range(price, close, numbers(columns.high), numbers(columns.low))
+            rows, skipped.ranges = rows | bounds, skipped.ranges + bad
         return pl.DataFrame(rows if codes is None else rows | {"symbol": codes})
 
     def _sound(

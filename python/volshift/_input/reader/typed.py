@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
+from volshift._native.monitor import bad_ranges
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import DAY, NANOSECONDS
 from volshift._input.reader.cells import Kind, kind_of
@@ -101,16 +102,18 @@ def _is_blank(cells: pl.Series) -> pl.Series:
 
 def sound_range(
     price: pl.Series, close: pl.Series, high: pl.Series, low: pl.Series
-) -> dict[str, pl.Series]:
-    """The high and low, adjusted as the close was. A pair that can't be right becomes nulls."""
-    prices, closes, highs, lows = (one.to_numpy() for one in (price, close, high, low))
+) -> tuple[dict[str, pl.Series], int]:
+    """The high and low, adjusted as the close was; and how many pairs can't be right, and are null."""
+    prices, closes, highs, lows = (np.require(one.to_numpy(), np.float64, ["C", "A"]) for one in (price, close, high, low))
+    is_bad = bad_ranges(closes, highs, lows, True)
     with np.errstate(all="ignore"):
         factor = np.where(prices == closes, 1.0, prices / closes)
-        sound = (lows <= closes) & (closes <= highs) & ((lows > 0) | (closes <= 0))
+        sound = ~(is_bad | np.isnan(lows + closes))
         factor[~(sound & np.isfinite(factor * highs) & (factor > 0))] = np.nan
         # Rounding must not move the adjusted close out of the range.
         bounds = {
             "high": np.maximum(factor * highs, prices),
             "low": np.minimum(factor * lows, prices),
         }
-    return {name: pl.Series(name, values, nan_to_null=True) for name, values in bounds.items()}
+    columns = {name: pl.Series(name, values, nan_to_null=True) for name, values in bounds.items()}
+    return columns, int(is_bad.sum())

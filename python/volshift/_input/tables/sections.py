@@ -37,6 +37,8 @@ class Schema:
     amounts: tuple[str, ...]
     headless: tuple[str, ...] = ()
     """The roles of the columns of a table without a header, if it may have none."""
+    has_numbers: bool = True
+    """Whether its `amounts` are numbers, and not dates."""
 
 
 class Row(NamedTuple):
@@ -191,6 +193,7 @@ class _Reader:
     def __init__(self, header: Sequence[Any], roles: dict[str, int], schema: Schema, grid: Grid):
         self.roles, self.width = roles, len(header)
         self._key = next((roles[role] for role in schema.keys if role in roles), 0)
+        self._has_numbers = schema.has_numbers
         self._amounts = [role for role in schema.amounts if role in roles]
         headings = names.distinct([cell or "" for cell in header])
         taken = set(roles.values())
@@ -208,6 +211,9 @@ class _Reader:
     def is_aside(self, cells: Sequence[Any]) -> bool:
         """Whether a row is a title, a note or a footer. A name that lacks its amount is none."""
         filled = [cell for cell in cells if cell is not None]
+        if not self._has_numbers:
+            is_dated = kind_of(filled[:1]) != "text"
+            return len(filled) == 1 and not is_dated and " " in str(filled[0])
         if 2 * len(cells) < self.width - 1 and not (self.has_amount(cells) and self._key == 0):
             return True
         key = cells[self._key] if self._key < len(cells) else None

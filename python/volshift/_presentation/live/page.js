@@ -111,7 +111,8 @@
     table("labels", ["Label", "", "Contribution"], parts, 2);
   }
 
-  function showFeed({ feed, now, receivers }) {
+  function showFeed({ feed, now, receivers, coming_events: coming }) {
+    table("coming", ["Time", "Symbol", "Event"], coming.map((one) => [one.time, one.symbol ? text.symbol(one.symbol) : "All", text.symbol(one.event)]), 3);
     const faults = { late: "late", ahead: "far ahead", dropped: "dropped", bad: "bad", reconnections: "reconnections" };
     const counts = Object.entries(faults).filter(([name]) => feed[name]).map(([name, label]) => `${text.count(feed[name])} ${label}`);
     card("feed", "Feed", feed.reason ? "stale" : feed.activity, [

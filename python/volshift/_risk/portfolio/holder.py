@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from volshift._basics import arguments as check
 from volshift._basics import temporal
-from volshift._basics.errors import InputError, VolshiftWarning
+from volshift._basics.errors import InputError, VolshiftError, VolshiftWarning
 from volshift._basics.temporal import Time
 from volshift._input import sense
 from volshift._native import book as native
+from volshift._risk import plans
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio import limits as limiting
 from volshift._risk.portfolio import scenario as stressing
@@ -87,6 +88,7 @@ class Holder(native.Book):
         held = held._replace(holdings=list(map(to_native, holdings)))
         self._replace_portfolio(held, keep_marks)
         self._take_zones(zones_of(holdings))
+        self._take_calendars(holdings)
         units = (symbol for symbol, _ in held.quantities)
         self._say(*doubts.of_currencies(held.holdings, units, self._accounts()["currency"]))
 
@@ -99,6 +101,17 @@ class Holder(native.Book):
                 refusals.append(error)
         if refusals:
             self._say(f"ignored the zones of {len(refusals):,}, as {refusals[0]}")
+
+    def _take_calendars(self, holdings: list[Holding]) -> None:
+        names = {priced_by(one): one["calendar"] for one in holdings if "calendar" in one}
+        read = {}
+        for name in set(names.values()):
+            try:
+                read[name] = plans.calendar_of(name)
+            except (VolshiftError, OSError) as error:
+                self._say(f"ignored the holdings' calendar {name!r}: {error}")
+        if known := {symbol: read[name] for symbol, name in names.items() if name in read}:
+            plans.give_calendars(self, known)
 
     def risk(
         self,

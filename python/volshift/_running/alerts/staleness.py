@@ -19,6 +19,7 @@ class Staleness:
     """A night or a weekend that the monitor has learned to expect is no silence.
 
     `patience` is in seconds. By default it follows the `bar`'s length, in nanoseconds.
+    `holiday` gives the seconds more for which a daily market is shut.
     """
 
     def __init__(
@@ -27,7 +28,9 @@ class Staleness:
         patience: float | None,
         bar: Callable[[], int | None],
         clock: Callable[[], float] = time.monotonic,
+        holiday: Callable[[], float] = float,
     ) -> None:
+        self._holiday = holiday
         self._status, self._patience, self._bar, self._clock = status, patience, bar, clock
         self._heard = self._connected = clock()
         self._ticks = 0
@@ -58,7 +61,8 @@ class Staleness:
         if self._allowed is None or self._allowed[0] != self._status.revision:
             bar = (self._bar() or 0) / 1e9
             usual = max(LEAST_PATIENCE, _BARS * bar + _WEEKEND * (bar >= _DAY))
-            self._allowed = self._status.revision, (self._patience or usual) + self._closure(bar)
+            closure = self._closure(bar) + self._holiday()
+            self._allowed = self._status.revision, (self._patience or usual) + closure
         return self._allowed[1]
 
     def _closure(self, bar: float) -> float:

@@ -52,6 +52,24 @@ impl Block {
         let factors = legs.iter().map(|&leg| sample.legs[leg].factor).collect();
         Ok(Self { group, factors, correlations: columns.transpose() * columns })
     }
+
+    /// Allows for the factors' own events. `kept` is the gain's volatility without them over that
+    /// with them, and `moves` are what they add to each factor's move when the gain moves by one.
+    pub fn add_events(&mut self, market: &Market, kept: f64, moves: impl Iterator<Item = f64>) {
+        let factors = self.factors.iter().map(|&factor| &market.factors[factor]);
+        let shares = Vec::from_iter(
+            [kept].into_iter().chain(factors.clone().map(|one| one.own_events.recip())),
+        );
+        let size = shares.len();
+        let own = |a: usize, b: usize| {
+            if a == b { 1.0 } else { self.correlations[(a, b)] * shares[a] * shares[b] }
+        };
+        self.correlations = DMatrix::from_fn(size, size, own);
+        for (at, (factor, extra)) in (1..).zip(factors.zip(moves)) {
+            self.correlations[(at, 0)] += extra / factor.volatility.unwrap_or(1.0);
+            self.correlations[(0, at)] = self.correlations[(at, 0)];
+        }
+    }
 }
 
 fn check_count(factors: usize) -> Result<()> {

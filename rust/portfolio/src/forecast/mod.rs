@@ -124,16 +124,34 @@ impl<'a> Forecast<'a> {
             Joint::new(&sample, horizon.unwrap_or(1), constants, job)?;
         // A leg's forecast is for its own next bar, which may come after the portfolio's.
         let moving = horizon.map_or_else(|| sample.trading_share(constants).sqrt(), |_| 1.0);
-        let group = self.groups.len();
-        self.groups.push(Group { volatility: moving * volatility, shape });
+        let (group, usual) = (self.groups.len(), moving * volatility);
+        // A symbol's own event adds in squares. This is what it adds to that symbol's variance.
+        let market = self.market;
+        let extra = |leg: &Leg| {
+            leg.volatility.powi(2) * (market.factors[leg.factor].own_events.powi(2) - 1.0)
+        };
+        let has_event = |leg: &&Leg| market.factors[leg.factor].own_events > 1.0;
+        let joined = sample.legs.iter().zip(&moves).filter_map(|(leg, slope)| slope.and(Some(leg)));
+        let events = joined.filter(has_event).map(|leg| leg.exposure * extra(leg).sqrt());
+        let whole = events.fold(usual, f64::hypot);
+        let with_events = |leg: &Leg, slope: f64| match whole > usual {
+            true => slope * (usual / whole) + leg.exposure / whole * extra(leg),
+            false => slope,
+        };
+        self.groups.push(Group { volatility: whole, shape });
         let is_wanted =
             |&leg: &usize| self.is_drawn(sample.legs[leg].factor) && moves[leg].is_some();
         let wanted: Vec<_> = (0..sample.legs.len()).filter(is_wanted).collect();
         if !wanted.is_empty() {
-            self.blocks.push(Block::of_sample(group, &sample, &wanted, self.market, job)?);
+            let mut block = Block::of_sample(group, &sample, &wanted, market, job)?;
+            if whole > usual {
+                let legs = wanted.iter().map(|&leg| &sample.legs[leg]);
+                block.add_events(market, usual / whole, legs.map(|leg| with_events(leg, 0.0)));
+            }
+            self.blocks.push(block);
         }
         for ((leg, &share), slope) in sample.legs.iter().zip(&sample.shares).zip(moves) {
-            match slope.map(|slope| moving * slope) {
+            match slope.map(|slope| with_events(leg, moving * slope)) {
                 Some(slope) => self.responses[leg.factor] = Some(Response { group, share, slope }),
                 None => self.add_alone(leg),
             }
@@ -143,9 +161,10 @@ impl<'a> Forecast<'a> {
 
     /// Gives a leg a group of its own, so that it hedges nothing.
     fn add_alone(&mut self, leg: &Leg) {
-        let (group, slope) = (self.groups.len(), leg.volatility.copysign(leg.exposure));
+        let volatility = self.market.factors[leg.factor].volatility.unwrap_or(leg.volatility);
+        let (group, slope) = (self.groups.len(), volatility.copysign(leg.exposure));
         let shape = [self.own_shape(leg.factor, leg.exposure); 2];
-        self.groups.push(Group { volatility: leg.exposure.abs() * leg.volatility, shape });
+        self.groups.push(Group { volatility: leg.exposure.abs() * volatility, shape });
         self.responses[leg.factor] = Some(Response { group, share: 1.0, slope });
         if self.is_drawn(leg.factor) {
             self.blocks.push(Block::alone(group, leg));

@@ -3,7 +3,7 @@
 mod series;
 mod sliding;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use series::Series;
 use sliding::Sliding;
@@ -81,12 +81,27 @@ pub struct History {
     dates: Series,
     /// Of the whole dates. They follow from those, and intraday bars change them once a day.
     tails: OnceLock<Tails>,
+    /// The dates on which its market is known to be shut, in order.
+    pub holidays: Option<Arc<[i64]>>,
 }
 
 impl History {
     pub fn new(window: usize) -> Self {
         let (bars, seasons, half_hours, dates, tails) = Default::default();
-        Self { most: window.max(1) + 1, latest: None, bars, seasons, half_hours, dates, tails }
+        Self {
+            most: window.max(1) + 1,
+            latest: None,
+            bars,
+            seasons,
+            half_hours,
+            dates,
+            tails,
+            holidays: None,
+        }
+    }
+
+    pub(crate) fn is_holiday(&self, date: i64) -> bool {
+        self.holidays.as_ref().is_some_and(|all| all.binary_search(&date).is_ok())
     }
 
     pub(crate) fn window(&self) -> usize {

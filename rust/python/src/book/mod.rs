@@ -24,7 +24,7 @@ use watch::Inner;
 
 use crate::bridge::{self, Exclusive, Raise, number, parse};
 use crate::callbacks::REFUSAL;
-use crate::monitor::{self, Reading, RowArrays, TickArrays};
+use crate::monitor::{self, Reading, RowArrays, TickArrays, plans};
 use crate::ticks::survey::{closes, warn};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -70,6 +70,12 @@ fn names<'a, 'py>(
     PyList::new(py, all.collect::<PyResult<Vec<_>>>()?)
 }
 
+fn optional_symbol(given: Option<Bound<'_, PyAny>>) -> PyResult<Option<Symbol<'static>>> {
+    given.map(|given| Ok(symbol(&given)?.to_static())).transpose()
+}
+
+type BookEvent<'py> = (Option<Bound<'py, PyAny>>, plans::PlainEvent);
+type BookCalendar<'py> = (plans::PlainCalendar, Vec<Option<Bound<'py, PyAny>>>);
 type Periods = Vec<(i64, i64, f64)>;
 /// Symbols, each row's index into them, and the rows.
 type BookArrays<'py> = (Bound<'py, PyList>, Indices<'py>, RowArrays<'py>);
@@ -155,15 +161,18 @@ impl Book {
         low: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Option<Reading>> {
         let (given, symbol) = (symbol, self::symbol(symbol)?);
-        let (tick, mut inner) = (monitor::tick(value, time, high, low)?, self.inner.take()?);
+        let (mut tick, mut inner) = (monitor::tick(value, time, high, low)?, self.inner.take()?);
         let (book, watch) = inner.watched();
+        let has_bad_range = plans::screen(&mut tick, || book.blank_of(&symbol));
         let reading = book.update(&symbol, tick).raise()?.cloned();
         let like = || time.map(|time| time.clone().unbind());
-        let reading = reading.map(|reading| Reading::new(reading, book.blank_of(&symbol), like()));
+        let own = || book.monitor(&symbol).unwrap_or(book.blank());
+        let reading = reading.map(|reading| Reading::new(reading, own(), like()));
         watch.tick(key(&symbol), tick);
         let findings = watch.take();
         inner.time_like = like().or(inner.time_like.take());
         drop(inner);
+        plans::warn_of_range(value.py(), has_bad_range)?;
         warn(value.py(), findings, |_| given).map(|()| reading)
     }
 
@@ -493,6 +502,52 @@ impl Book {
     fn _monitor_bytes(&self, symbol: &Bound<'_, PyAny>) -> PyResult<Option<Vec<u8>>> {
         let symbol = self::symbol(symbol)?;
         Ok(self.inner.take()?.book.monitor(&symbol).map(state::save))
+    }
+
+    fn _add_events(
+        &self,
+        events: Vec<(Option<Bound<'_, PyAny>>, plans::PlainEvent)>,
+        replaces: bool,
+    ) -> PyResult<()> {
+        let live = |(own, event)| Ok((optional_symbol(own)?, plans::event(event)?));
+        let events = events.into_iter().map(live).collect::<PyResult<_>>()?;
+        self.inner.take()?.book.add_events(events, replaces).raise()
+    }
+
+    /// Those that are not over, each after its symbol; None if it has been given none.
+    fn _events<'py>(&self, py: Python<'py>) -> PyResult<Option<Vec<BookEvent<'py>>>> {
+        let plain = |(own, event): (Option<Symbol>, _)| {
+            Ok((own.map(|own| name(py, &own)).transpose()?, plans::plain(&event)))
+        };
+        self.inner.take()?.book.events().map(|all| all.into_iter().map(plain).collect()).transpose()
+    }
+
+    /// Each calendar and its symbols, of which None stands for all that have no other.
+    fn _set_calendars(&self, calendars: Vec<BookCalendar<'_>>) -> PyResult<()> {
+        let live = |(calendar, symbols): BookCalendar| {
+            Ok((
+                plans::calendar(calendar)?,
+                symbols.into_iter().map(optional_symbol).collect::<PyResult<_>>()?,
+            ))
+        };
+        let calendars = calendars.into_iter().map(live).collect::<PyResult<_>>()?;
+        self.inner.take()?.book.set_calendars(calendars).raise()
+    }
+
+    /// The fewest days from a symbol's latest daily bar to the next that it expects.
+    fn _days_to_next(&self) -> PyResult<Option<i64>> {
+        let book = &self.inner.take()?.book;
+        let latest = book.monitors().filter_map(|one| one.last_time()).max();
+        Ok(book
+            .monitors()
+            .filter(|one| one.last_time() == latest)
+            .filter_map(|one| one.days_to_next())
+            .min())
+    }
+
+    #[getter]
+    fn _screens_ranges(&self) -> PyResult<bool> {
+        Ok(self.inner.take()?.book.blank().constants().spans.is_some())
     }
 
     fn _update_many<'py>(

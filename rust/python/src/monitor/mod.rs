@@ -1,5 +1,6 @@
 //! The monitor. `volshift._risk.monitor` adds its keyword arguments and frames.
 
+pub mod plans;
 mod reading;
 mod saved;
 mod zones;
@@ -25,6 +26,9 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(zones::wall_times, module)?)?;
     module.add_function(wrap_pyfunction!(zones::place_times, module)?)?;
     module.add_function(wrap_pyfunction!(zones::day_ends, module)?)?;
+    module.add_function(wrap_pyfunction!(plans::texts, module)?)?;
+    module.add_function(wrap_pyfunction!(plans::bad_ranges, module)?)?;
+    module.add("MAX_EVENTS", core::MAX_EVENTS)?;
     module.add("POOLS", PoolConstants::shipped_names())
 }
 
@@ -187,9 +191,10 @@ impl Monitor {
         high: Option<&Bound<'_, PyAny>>,
         low: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Option<Reading>> {
-        let tick = tick(value, time, high, low)?;
+        let mut tick = tick(value, time, high, low)?;
         let mut inner = self.inner.take()?;
         let Inner { monitor, watch, time_like } = &mut *inner;
+        let has_bad_range = plans::screen(&mut tick, || monitor);
         let reading = monitor.update(tick).raise()?.cloned();
         if let Some(time) = time {
             *time_like = Some(time.clone().unbind());
@@ -199,6 +204,7 @@ impl Monitor {
         watch.tick(0, tick);
         let findings = watch.take();
         drop(inner);
+        plans::warn_of_range(value.py(), has_bad_range)?;
         warn(value.py(), findings, |_| None::<bool>).map(|()| reading)
     }
 
@@ -282,6 +288,38 @@ impl Monitor {
         let factor = number("factor", factor)?;
         self.inner.take()?.monitor.rebase(factor).raise()?;
         self.with_watch(|watch| watch.rebase(0))
+    }
+
+    fn _add_events(&self, events: Vec<plans::PlainEvent>, replaces: bool) -> PyResult<()> {
+        let events = events.into_iter().map(plans::event).collect::<PyResult<_>>()?;
+        self.inner.take()?.monitor.add_events(events, replaces).raise()
+    }
+
+    /// Those that are not over; None if it has been given none.
+    fn _events(&self) -> PyResult<Option<Vec<plans::PlainEvent>>> {
+        Ok(self.inner.take()?.monitor.events().map(|all| all.iter().map(plans::plain).collect()))
+    }
+
+    /// Each one's kind, slot, factor and count.
+    fn _event_factors(&self) -> PyResult<Vec<(&'static str, usize, f64, u64)>> {
+        let plain = |one: &core::EventFactor| {
+            (one.kind.as_str(), one.slot as usize, one.value(), one.count)
+        };
+        Ok(self.inner.take()?.monitor.event_factors().iter().map(plain).collect())
+    }
+
+    fn _set_calendar(&self, calendar: plans::PlainCalendar) -> PyResult<()> {
+        self.inner.take()?.monitor.set_calendar(Some(plans::calendar(calendar)?)).raise()
+    }
+
+    /// The days from the latest daily bar to the next that is expected.
+    fn _days_to_next(&self) -> PyResult<Option<i64>> {
+        Ok(self.inner.take()?.monitor.days_to_next())
+    }
+
+    #[getter]
+    fn _screens_ranges(&self) -> PyResult<bool> {
+        Ok(self.inner.take()?.monitor.constants().spans.is_some())
     }
 
     fn _seasonality<'py>(&self, py: Python<'py>) -> PyResult<Columns<'py>> {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyType};
 use volshift_numerics::table::Kind;
+use volshift_numerics::text::Text;
 use volshift_risk::monitor::{self as core, Layout, Outlook, horizon_label};
 use volshift_risk::time::{Cursor, Zone};
 
@@ -35,6 +36,8 @@ use crate::callbacks::INSTANT_LIKE;
 ///     (0, None)
 ///     >>> bar.next_time, bar.season  # no clock runs on daily bars
 ///     (None, None)
+///     >>> 0 <= bar.model_health <= 1, bar.health_alarm, bar.event, bar.next_event
+///     (True, False, None, None)
 #[pyclass(frozen, module = "volshift")]
 pub struct Reading {
     reading: core::Reading,
@@ -231,6 +234,31 @@ impl Reading {
         self.reading.season
     }
 
+    /// How well the forecasts have held lately, from 0 to 1. Right ones hover about a half.
+    #[getter]
+    fn model_health(&self) -> Option<f64> {
+        self.reading.health.map(|(health, _)| health)
+    }
+
+    /// Whether the losses have just shown the forecasts to be too low.
+    #[getter]
+    fn health_alarm(&self) -> Option<bool> {
+        let is_alarm = self.reading.health.is_some_and(|(_, alarm)| alarm);
+        self.reading.gap.filter(|_| self.layout.has_health).map(|_| is_alarm)
+    }
+
+    /// The kind of scheduled event that falls in this bar, if any does.
+    #[getter]
+    fn event(&self) -> Option<&'static str> {
+        self.reading.events[0].map(Text::as_str)
+    }
+
+    /// The kind that falls in the next bar.
+    #[getter]
+    fn next_event(&self) -> Option<&'static str> {
+        self.reading.events[1].map(Text::as_str)
+    }
+
     /// The volatility of the return from this close on, by horizon: `horizon_volatility["1d"]`.
     #[getter]
     fn horizon_volatility<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -265,6 +293,7 @@ impl Reading {
             match kind {
                 Kind::Real => row.set_item(name, cell),
                 Kind::Integer => row.set_item(name, cell.map(|cell| cell as i64)),
+                Kind::Text => row.set_item(name, cell.map(|cell| Text::of_cell(cell).as_str())),
                 Kind::Flag => row.set_item(name, cell.map(|cell| cell != 0.0)),
             }?;
         }
@@ -282,7 +311,7 @@ impl Reading {
     fn _restore(_class: &Bound<'_, PyType>, version: u32, data: Pickled<'_>) -> PyResult<Self> {
         let saved: ReadingV1 = unpickled(version, &data.0)?;
         let zone = saved.zone.as_deref().map(Zone::get).transpose().raise()?;
-        let (reading, layout) = saved.restore();
+        let (reading, layout) = saved.restore().raise()?;
         Ok(Self { reading, layout: layout.into(), zone, time_like: data.1 })
     }
 

@@ -1,7 +1,9 @@
 //! A `Reading` as its pickles hold it. Those are stored data, so a version never changes.
 
 use serde::{Deserialize, Serialize};
+use volshift_numerics::Result;
 use volshift_numerics::mixture::Risk;
+use volshift_numerics::text::Text;
 use volshift_risk::monitor::{Alarm, Layout, Outlook, Reading};
 
 /// A volatility, and each level's VaR and ES.
@@ -29,6 +31,18 @@ pub struct ReadingV1 {
     next_time: Option<i64>,
     season: Option<f64>,
     horizons: Vec<Forecast>,
+    /// Older pickles lack this, and a reading of an older pool is saved without it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    later: Option<Later>,
+}
+
+/// What pool v3 adds.
+#[derive(Default, Serialize, Deserialize)]
+struct Later {
+    has_health: bool,
+    health: Option<(f64, bool)>,
+    /// The kinds of its own event and of the next bar's, if its rows have events.
+    events: Option<[Option<String>; 2]>,
 }
 
 fn forecast(outlook: &Outlook) -> Forecast {
@@ -63,10 +77,20 @@ impl ReadingV1 {
             next_time: reading.next_time,
             season: reading.season,
             horizons: reading.horizons.iter().map(forecast).collect(),
+            later: (layout.has_health || layout.has_events).then(|| Later {
+                has_health: layout.has_health,
+                health: reading.health,
+                events: layout
+                    .has_events
+                    .then(|| reading.events.map(|kind| Some(kind?.as_str().into()))),
+            }),
         }
     }
 
-    pub fn restore(self) -> (Reading, Layout) {
+    pub fn restore(self) -> Result<(Reading, Layout)> {
+        let Later { has_health, health, events } = self.later.unwrap_or_default();
+        let (has_events, kinds) = (events.is_some(), events.unwrap_or_default());
+        let [event, next_event] = kinds.map(|kind| Some(Text::new("an event's kind", &kind?)));
         let reading = Reading {
             time: self.time,
             price: self.price,
@@ -83,8 +107,10 @@ impl ReadingV1 {
             next_time: self.next_time,
             season: self.season,
             horizons: self.horizons.into_iter().map(outlook).collect(),
+            health,
+            events: [event.transpose()?, next_event.transpose()?],
         };
         let Self { levels, has_clock, horizon_days: horizons, .. } = self;
-        (reading, Layout { levels, has_clock, horizons })
+        Ok((reading, Layout { levels, has_clock, horizons, has_health, has_events }))
     }
 }

@@ -81,9 +81,10 @@ impl Book {
             }),
         )?;
         let third = var(&then, new.value(&quotes))?;
-        for (factor, &Factor { volatility, risks, .. }) in then.factors.iter_mut().zip(&now.factors)
+        for (factor, &Factor { volatility, risks, own_events, .. }) in
+            then.factors.iter_mut().zip(&now.factors)
         {
-            (factor.volatility, factor.risks) = (volatility, risks);
+            (factor.volatility, factor.risks, factor.own_events) = (volatility, risks, own_events);
         }
         Ok([first, second, third, var(&then, new.value(&quotes))?, var(&now, new.value(&quotes))?])
     }

@@ -5,8 +5,32 @@ use std::collections::HashSet;
 use volshift_numerics::{Result, require};
 
 use super::{Book, Portfolio, Symbol};
+use crate::monitor::Event;
+use crate::time::Calendar;
 
 impl Book {
+    /// Adds events to those that are to come, or `replaces` them. One without a symbol is for all.
+    pub fn add_events(
+        &mut self,
+        events: Vec<(Option<Symbol<'static>>, Event)>,
+        replaces: bool,
+    ) -> Result<()> {
+        self.universe.add_events(events, replaces)
+    }
+
+    /// Those that are not over; `None` if it has been given none.
+    pub fn events(&self) -> Option<Vec<(Option<Symbol<'static>>, Event)>> {
+        self.universe.events()
+    }
+
+    /// Gives each calendar to its symbols. `None` stands for all that have no other.
+    pub fn set_calendars(
+        &mut self,
+        calendars: Vec<(Calendar, Vec<Option<Symbol<'static>>>)>,
+    ) -> Result<()> {
+        self.universe.set_calendars(calendars)
+    }
+
     /// Multiplies a symbol's remembered prices. After a share split the quantities follow, which
     /// keeps the exposures; after a roll or a dividend they stay.
     pub fn rebase(&mut self, symbol: &Symbol, factor: f64, is_split: bool) -> Result<()> {

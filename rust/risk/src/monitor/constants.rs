@@ -8,8 +8,10 @@ use volshift_numerics::{Error, Result, check, require};
 
 use super::clock::ClockConstants;
 use super::floor::FloorConstants;
+use super::health::HealthConstants;
 use super::horizon::HorizonConstants;
 use super::pools::SHIPPED;
+use super::schedule::{EventConstants, SpanConstants};
 use super::tilt::TiltConstants;
 use crate::saved::{each_into, v1, v2, v3};
 
@@ -38,6 +40,13 @@ pub struct PoolConstants {
     /// Without these, a book has the portfolio method of pools v1 and v2.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub portfolio: Option<volshift_portfolio::Constants>,
+    /// The last three run only beside the portfolio's, and `events` only beside `spans`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spans: Option<SpanConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub events: Option<EventConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub health: Option<HealthConstants>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -124,6 +133,11 @@ same_fields!(RangeMember, v1::RangeMember, { alpha, leverage, beta, dof });
 same_fields!(ScaleConstants, v1::ScaleConstants, {
     warm_up, warm_up_cap, clip, cap, slow, fast, band, range_cap,
 });
+same_fields!(SpanConstants, v3::SpanConstants, { prior, decay, weekend, thin, jump });
+same_fields!(EventConstants, v3::EventConstants, {
+    decay, cap, earnings, earnings_night, release, aftermath,
+});
+same_fields!(HealthConstants, v3::HealthConstants, { level, stakes, threshold });
 same_fields!(CalibrationConstants, v1::CalibrationConstants, { dof, rate, limit, rest_after });
 
 impl RegimeMember {
@@ -186,7 +200,16 @@ impl PoolConstants {
         serde_json::to_string_pretty(self).expect("constants are plain data")
     }
 
-    /// All but the portfolio's, which format 3 holds beside them.
+    /// Those that format 3 holds beside the older ones.
+    pub(super) fn saved_later(&self) -> Option<v3::PoolConstants> {
+        Some(v3::PoolConstants {
+            portfolio: self.portfolio.clone()?.into(),
+            spans: self.spans.map(Into::into),
+            events: self.events.map(Into::into),
+            health: self.health.map(Into::into),
+        })
+    }
+
     pub(super) fn saved(&self) -> v2::PoolConstants {
         let Self {
             bcmix,
@@ -219,10 +242,10 @@ impl PoolConstants {
         }
     }
 
-    pub(super) fn restore(
-        saved: v2::PoolConstants,
-        portfolio: Option<v3::PortfolioConstants>,
-    ) -> Self {
+    pub(super) fn restore(saved: v2::PoolConstants, later: Option<v3::PoolConstants>) -> Self {
+        let (portfolio, spans, events, health) = later.map_or_else(Default::default, |own| {
+            (Some(own.portfolio), own.spans, own.events, own.health)
+        });
         let v2::PoolConstants { base: saved, clock, tilt, floor, horizon } = saved;
         let v1::AlarmConstants { filter, ratio, threshold } = saved.alarm;
         Self {
@@ -237,6 +260,9 @@ impl PoolConstants {
             floor: floor.map(Into::into),
             horizon: horizon.map(Into::into),
             portfolio: portfolio.map(Into::into),
+            spans: spans.map(Into::into),
+            events: events.map(Into::into),
+            health: health.map(Into::into),
         }
     }
 
@@ -279,6 +305,9 @@ impl PoolConstants {
         self.tilt.iter().try_for_each(TiltConstants::validate)?;
         self.floor.iter().try_for_each(FloorConstants::validate)?;
         self.portfolio.iter().try_for_each(volshift_portfolio::Constants::validate)?;
+        self.spans.iter().try_for_each(SpanConstants::validate)?;
+        self.events.iter().try_for_each(EventConstants::validate)?;
+        self.health.iter().try_for_each(HealthConstants::validate)?;
         self.horizon.iter().try_for_each(HorizonConstants::validate)
     }
 }

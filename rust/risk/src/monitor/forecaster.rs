@@ -20,7 +20,12 @@ pub struct Setup {
     pub constants: PoolConstants,
     /// The user's model as it was given.
     pub model: Option<Model>,
+    /// That of a monitor without events.
     pub layout: Arc<Layout>,
+    /// The position of the level that the health is judged at.
+    pub health_level: usize,
+    /// From the shortest horizon up, each one's position and that of the one before.
+    pub nested_horizons: Vec<(usize, Option<usize>)>,
     pub lineup: Lineup,
     /// Each level's position and its risk at a volatility of 1, by rising level.
     unit_risks: Vec<(usize, Risk)>,
@@ -42,6 +47,10 @@ impl Setup {
             (constants.clock, constants.tilt, constants.floor, constants.horizon) =
                 Default::default();
         }
+        if constants.portfolio.is_none() {
+            (constants.spans, constants.health) = (None, None);
+        }
+        constants.events = constants.spans.and(constants.events);
         require!(
             options.horizons.is_empty() || constants.horizon.is_some(),
             "horizons need a pool that has them, such as \"v3\", and no model"
@@ -50,13 +59,32 @@ impl Setup {
             levels: options.levels.clone(),
             has_clock: constants.clock.is_some(),
             horizons: options.horizons.clone(),
+            has_health: constants.health.is_some(),
+            has_events: false,
         });
+        let distance = |at: &usize| {
+            (options.levels[*at] - constants.health.map_or(0.0, |own| own.level)).abs()
+        };
+        let nearest = (0..options.levels.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
         let law = Student::new(Some(constants.calibration.dof));
         let risks = options.levels.iter().map(|&level| Risk::of_unit(law, level));
         let mut unit_risks: Vec<_> = risks.enumerate().collect();
         unit_risks.sort_by(|a, b| options.levels[a.0].total_cmp(&options.levels[b.0]));
+        let mut rising = Vec::from_iter(0..options.horizons.len());
+        rising.sort_by_key(|&at| options.horizons[at]);
+        let shorter = [None].into_iter().chain(rising.iter().copied().map(Some));
+        let nested_horizons = rising.iter().copied().zip(shorter).collect();
         let lineup = Lineup::new(&constants);
-        Ok(Self { options, constants, model, layout, lineup, unit_risks })
+        Ok(Self {
+            options,
+            constants,
+            model,
+            layout,
+            health_level: nearest.unwrap_or(0),
+            nested_horizons,
+            lineup,
+            unit_risks,
+        })
     }
 
     /// Makes the outlook of a volatility, given the multiplier of each level's VaR and ES.

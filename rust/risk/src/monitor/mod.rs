@@ -12,14 +12,17 @@ mod constants;
 mod ensemble;
 mod floor;
 mod forecaster;
+mod health;
 mod horizon;
 mod intake;
 mod options;
+mod plans;
 mod pools;
 mod reading;
 mod rows;
 mod saving;
 mod scale;
+mod schedule;
 mod stages;
 mod step;
 mod tick;
@@ -33,14 +36,17 @@ pub(crate) use bars::OpenBar;
 use clock::Clock;
 pub use constants::PoolConstants;
 use forecaster::{Forecaster, Setup};
+use health::Health;
 pub(crate) use intake::{Intake, Pending};
 pub use options::{Gaps, MAX_HORIZON_DAYS, Options, Side, Values};
 pub use reading::{Outlook, Reading};
 use rows::RowWriter;
 pub use rows::{Layout, Rows, horizon_label};
 use scale::Scale;
+pub use schedule::{Event, Events, Factor as EventFactor, MAX_EVENTS, Plans, Slot, When};
+pub(crate) use schedule::{ordered, since};
 use stages::Stages;
-pub use tick::{NO_TIME, Tick, Ticks};
+pub use tick::{NO_TIME, Tick, Ticks, is_sound_range, is_wild_range};
 use volshift_filters::Model;
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::table::Table;
@@ -52,6 +58,7 @@ use crate::time::{Cursor, Zone};
 #[derive(Clone, Debug)]
 pub struct Monitor {
     setup: Arc<Setup>,
+    layout: Arc<Layout>,
     state: State,
     /// The forecasts of the next bar and of each horizon, which follow from the state.
     outlook: Outlook,
@@ -72,6 +79,7 @@ struct State {
     scale: Scale,
     forecaster: Forecaster,
     detector: Detector,
+    health: Health,
     count: u64,
 }
 
@@ -85,6 +93,7 @@ impl State {
             scale: Scale::new(),
             forecaster,
             detector,
+            health: Health::default(),
             count: 0,
         })
     }
@@ -101,6 +110,7 @@ impl Monitor {
         let horizons = vec![Outlook::default(); setup.options.horizons.len()];
         let (outlook, reading) = Default::default();
         let mut monitor = Self {
+            layout: setup.layout.clone(),
             setup,
             state,
             outlook,
@@ -119,7 +129,7 @@ impl Monitor {
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
-        &self.setup.layout
+        &self.layout
     }
 
     pub fn zone(&self) -> Option<&Zone> {
@@ -208,7 +218,9 @@ impl Monitor {
 
     pub fn reset(&mut self) {
         let state = State::new(&self.setup).expect("it was built from this setup");
+        let plans = self.plans();
         *self = Self::assemble(state, self.setup.clone());
+        self.set_plans(plans);
     }
 
     /// Whether the warm-up is over. A monitor with a model has none.

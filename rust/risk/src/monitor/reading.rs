@@ -1,10 +1,12 @@
 //! What comes out for one bar.
 
 use volshift_numerics::mixture::Risk;
+use volshift_numerics::order::greater;
+use volshift_numerics::text::Text;
 use volshift_numerics::{Result, require};
 
 use super::{Alarm, Layout};
-use crate::saved::v2;
+use crate::saved::{v2, v3};
 
 /// A forecast of one bar.
 #[derive(Debug, Default, PartialEq)]
@@ -38,6 +40,16 @@ impl Outlook {
         for risk in &mut self.risks {
             risk.value_at_risk *= risk_factor;
             risk.expected_shortfall *= risk_factor;
+        }
+    }
+
+    /// Raises each figure to a shorter span's.
+    #[inline]
+    pub(super) fn cover(&mut self, part: &Self) {
+        self.volatility = self.volatility.map(|own| greater(own, part.volatility.unwrap_or(0.0)));
+        for (own, part) in self.risks.iter_mut().zip(&part.risks) {
+            own.value_at_risk = greater(own.value_at_risk, part.value_at_risk);
+            own.expected_shortfall = greater(own.expected_shortfall, part.expected_shortfall);
         }
     }
 
@@ -88,6 +100,10 @@ pub struct Reading {
     pub season: Option<f64>,
     /// One for each horizon; none in the row of a missing value.
     pub horizons: Vec<Outlook>,
+    /// How well the forecasts have held, from 0 to 1, and whether that raises an alarm.
+    pub health: Option<(f64, bool)>,
+    /// The kinds of event that fall in it, and in the next bar.
+    pub events: [Option<Text>; 2],
 }
 
 impl Reading {
@@ -115,7 +131,18 @@ impl Reading {
         }
     }
 
-    pub(super) fn restore(saved: v2::Reading, time: Option<i64>, layout: &Layout) -> Result<Self> {
+    pub(crate) fn saved_later(&self) -> v3::Reading {
+        let events = self.events.map(|kind| kind.map(|kind| kind.as_str().into()));
+        v3::Reading { events, health: self.health }
+    }
+
+    pub(super) fn restore(
+        (saved, later): (v2::Reading, v3::Reading),
+        time: Option<i64>,
+        layout: &Layout,
+    ) -> Result<Self> {
+        let [event, next_event] =
+            later.events.map(|kind| kind.map(|kind| Text::new("an event's kind", &kind)));
         let alarm = |v2::Alarm { rose, age }| Alarm { direction: if rose { 1 } else { -1 }, age };
         let reading = Self {
             time,
@@ -133,6 +160,8 @@ impl Reading {
             next_time: saved.next_time,
             season: saved.season,
             horizons: saved.horizons.into_iter().map(Outlook::restore).collect(),
+            health: later.health,
+            events: [event.transpose()?, next_event.transpose()?],
         };
         let outlooks = reading.horizons.iter().chain([&reading.judged, &reading.next]);
         let lengths = outlooks.map(|one| one.risks.len()).chain([reading.breaches.len()]);

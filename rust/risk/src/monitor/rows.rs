@@ -3,18 +3,21 @@
 use std::sync::Arc;
 
 use volshift_numerics::table::{Column, Kind, Table, flag};
+use volshift_numerics::text::Text;
 
 use super::{NO_TIME, Outlook, Reading};
 
 static NO_OUTLOOK: Outlook = Outlook { volatility: None, risks: Vec::new() };
 
 /// What decides a monitor's columns.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Layout {
     pub levels: Vec<f64>,
     /// Whether it has `next_time` and `season`.
     pub has_clock: bool,
     pub horizons: Vec<usize>,
+    pub has_health: bool,
+    pub has_events: bool,
 }
 
 /// `10d`, as a horizon is named.
@@ -45,6 +48,11 @@ impl Layout {
         groups.extend(self.has_clock.then(|| named(&["season"], Kind::Real)));
         let suffixes = self.horizons.iter().map(|&days| format!("_{}", horizon_label(days)));
         groups.extend(suffixes.map(|suffix| outlook("next_", &suffix)));
+        if self.has_health {
+            groups.push(named(&["model_health"], Kind::Real));
+            groups.push(named(&["health_alarm"], Kind::Flag));
+        }
+        groups.extend(self.has_events.then(|| named(&["event", "next_event"], Kind::Text)));
         groups.concat()
     }
 
@@ -56,7 +64,9 @@ impl Layout {
     /// A reading's cells, in the order of [`columns`](Self::columns).
     pub fn cells(&self, reading: &Reading) -> Vec<Option<f64>> {
         let ahead = self.horizons.len() * (1 + 2 * self.levels.len());
-        let mut cells = vec![None; self.common_columns() + usize::from(self.has_clock) + ahead];
+        let last = 2 * (usize::from(self.has_health) + usize::from(self.has_events));
+        let mut cells =
+            vec![None; self.common_columns() + usize::from(self.has_clock) + ahead + last];
         self.put_cells(reading, &mut cells, |place, cell| *place = cell);
         cells
     }
@@ -97,6 +107,13 @@ impl Layout {
         }
         for index in 0..self.horizons.len() {
             row.outlook(reading.horizons.get(index).unwrap_or(&NO_OUTLOOK), levels);
+        }
+        if self.has_health {
+            let (health, alarm) = reading.health.unzip();
+            row.fixed([health, reading.gap.map(|_| flag(alarm == Some(true)))]);
+        }
+        if self.has_events {
+            row.fixed(reading.events.map(|kind| kind.map(Text::cell)));
         }
     }
 }

@@ -8,8 +8,9 @@ use super::clock::{Clock, Timing};
 use super::floor::Floor;
 use super::forecaster::Setup;
 use super::horizon::{Horizons, Move};
+use super::schedule::{Arrival, Day, Effect, Schedule};
 use super::tilt::Tilt;
-use crate::saved::v2;
+use crate::saved::{v2, v3};
 use crate::time::DAY;
 
 #[derive(Clone, Debug)]
@@ -22,6 +23,11 @@ pub struct Stages {
     horizons: Option<Box<Horizons>>,
     /// The pool's forecast of the next bar, net of the clock. It follows from the state.
     net_volatility: Option<f64>,
+    pub schedule: Option<Box<Schedule>>,
+    /// What that expects of the next bar; and if there are events, the factor of the symbol's own on
+    /// the next bar and on each horizon. Both follow from the state too.
+    pub expected: Effect,
+    pub own_events: Vec<f64>,
 }
 
 impl Stages {
@@ -45,6 +51,9 @@ impl Stages {
             floor: setup.constants.floor.map(|_| Floor::default()),
             horizons: None,
             net_volatility: None,
+            schedule: setup.constants.spans.as_ref().map(|rule| Box::new(Schedule::new(rule))),
+            expected: Effect::NONE,
+            own_events: Vec::new(),
         };
         stages.start(setup);
         stages
@@ -60,11 +69,40 @@ impl Stages {
         let Some(length) = self.cadence.length() else { return };
         if let Some(clock) = constants.clock.as_ref().filter(|_| length < DAY) {
             self.clock = Some(Box::new(Clock::new(clock, length, options.zone.as_ref())));
+            self.follow_calendar(setup);
         }
         let is_wanted = length <= DAY && !options.horizons.is_empty();
         if let Some(horizon) = constants.horizon.as_ref().filter(|_| is_wanted) {
             self.horizons = Some(Box::new(Horizons::new(setup, horizon, length)));
         }
+    }
+
+    /// Gives the clock the schedule's calendar.
+    pub fn follow_calendar(&mut self, setup: &Setup) {
+        if let (Some(clock), Some(constants), Some(schedule)) =
+            (&mut self.clock, &setup.constants.clock, &self.schedule)
+        {
+            clock.set_calendar(constants, schedule.plans.calendar.clone());
+        }
+    }
+
+    /// What a bar's date says of it.
+    #[inline]
+    pub fn date(&mut self, setup: &Setup, time: i64, is_date: bool) -> Option<Arrival> {
+        Some(self.schedule.as_mut()?.arrive(setup, &self.cadence, time, is_date))
+    }
+
+    /// Moves the schedule on to a bar, with the size of any move in its forecast volatility.
+    #[inline]
+    pub fn pass(
+        &mut self,
+        setup: &Setup,
+        bar: &Arrival,
+        timing: Option<&Timing>,
+        size: Option<f64>,
+    ) {
+        let share = || self.horizons.as_ref()?.share_of_day(timing?.season);
+        self.schedule.iter_mut().for_each(|schedule| schedule.advance(setup, bar, size, share));
     }
 
     pub fn may_have_horizons(&self) -> bool {
@@ -140,12 +178,18 @@ impl Stages {
         if let (Some(clock), Some(constants), Some(timing)) =
             (&mut self.clock, &setup.constants.clock, own)
         {
-            clock.advance(constants, timing);
+            clock.advance(constants, timing, setup.constants.spans.is_some());
         }
         if let (Some(horizons), Some(constants)) = (&mut self.horizons, &setup.constants.horizon) {
             let (wall, season) = (own.map(|own| own.wall), timing.map_or(1.0, |one| one.season));
+            let is_night = timing.is_some_and(Timing::spans_break);
+            let has_weekends = self.schedule.as_ref().is_some_and(|own| own.has_weekends());
             match ret {
-                Some(ret) => horizons.learn(setup, constants, Move { wall, ret, season, scale }),
+                Some(ret) => horizons.learn(
+                    setup,
+                    constants,
+                    Move { wall, ret, season, scale, is_night, has_weekends },
+                ),
                 None => horizons.start(wall),
             }
         }
@@ -154,6 +198,48 @@ impl Stages {
     /// Turns the pool's forecast of the next bar into the monitor's, and makes the horizons'.
     #[inline]
     pub fn look_ahead(&mut self, setup: &Setup, next: &mut Outlook, horizons: &mut [Outlook]) {
+        self.usual_outlooks(setup, next, horizons);
+        let Some(schedule) = &self.schedule else { return };
+        if !schedule.is_plain(setup, &self.cadence) {
+            self.apply_schedule(setup, next, horizons);
+        } else if self.expected.factor() != 1.0 {
+            self.expected = Effect::NONE;
+        }
+        // Each is steered on its own, so a part could otherwise exceed the whole.
+        // But a thin market's next bar may be days away.
+        let is_thin = self.horizons.as_ref().is_some_and(|own| own.is_thin());
+        let reach = self.clock.as_ref().filter(|_| is_thin).map_or(0, |clock| clock.days_to_next());
+        for &(longer, shorter) in &setup.nested_horizons {
+            match shorter.and_then(|shorter| horizons.get_disjoint_mut([longer, shorter]).ok()) {
+                Some([longer, shorter]) => longer.cover(shorter),
+                None if reach > setup.options.horizons[longer] as u64 => {}
+                None => horizons[longer].cover(next),
+            }
+        }
+    }
+
+    fn apply_schedule(&mut self, setup: &Setup, next: &mut Outlook, horizons: &mut [Outlook]) {
+        let (Some(schedule), clock) = (&self.schedule, self.clock.as_deref()) else { return };
+        let wall = clock.and_then(Clock::next).map(|timing| timing.wall);
+        let effect = schedule.next_effect(setup, &self.cadence, wall);
+        next.scale(effect.factor(), effect.factor());
+        self.expected = effect;
+        self.own_events.clear();
+        self.own_events.push(effect.event / effect.common);
+        let day = Day { clock, bar: self.horizons.as_ref().map_or(0.0, |own| own.bar_age()) };
+        for (outlook, &days) in horizons.iter_mut().zip(&setup.options.horizons) {
+            let [all, common] = schedule.over(setup, &self.cadence, days, day);
+            outlook.scale(all, all);
+            self.own_events.push(all / common);
+        }
+        if self.own_events.iter().all(|&factor| factor == 1.0) {
+            self.own_events.clear();
+        }
+    }
+
+    /// Those of a bar and of days that have no event, and span what they usually do.
+    #[inline]
+    fn usual_outlooks(&mut self, setup: &Setup, next: &mut Outlook, horizons: &mut [Outlook]) {
         let Some(pool) = next.volatility else { return };
         let floor = self.floor.map_or(0.0, |floor| floor.variance());
         let (net, mut factor) =
@@ -192,7 +278,11 @@ impl Stages {
         }
     }
 
-    pub fn restore(saved: v2::Stages, setup: &Setup) -> Result<Self> {
+    pub fn restore(
+        saved: v2::Stages,
+        learned: Option<v3::Schedule>,
+        setup: &Setup,
+    ) -> Result<Self> {
         let v2::Stages { cadence, clock, tilt, floor, horizons } = saved;
         let fresh =
             Self::with_cadence(setup, Cadence::restore(cadence, Self::first_cadence(setup))?);
@@ -206,6 +296,9 @@ impl Stages {
                 ],
             "the stages do not match the pool's constants"
         );
+        let mut schedule = fresh.schedule;
+        require!(schedule.is_some() == learned.is_some(), "the schedule does not match the pool");
+        schedule.iter_mut().zip(learned).try_for_each(|(own, saved)| own.restore(saved))?;
         let (tilt, floor) = (tilt.map(Tilt::from), floor.map(Floor::from));
         tilt.iter().try_for_each(Tilt::validate)?;
         floor.iter().try_for_each(Floor::validate)?;
@@ -221,7 +314,10 @@ impl Stages {
             tilt: tilt.map(Box::new),
             floor,
             horizons: horizons.transpose()?,
+            schedule,
             net_volatility: None,
+            expected: Effect::NONE,
+            own_events: Vec::new(),
         })
     }
 }

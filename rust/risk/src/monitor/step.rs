@@ -5,6 +5,7 @@ use volshift_numerics::check::MAX_VALUE;
 
 use super::bars::{Bar, Change};
 use super::clock::Timing;
+use super::schedule::Effect;
 use super::{Forecaster, Monitor, Reading, State};
 
 impl Monitor {
@@ -14,6 +15,11 @@ impl Monitor {
     ) -> &Reading {
         self.started_at_midnight = starts_at_midnight;
         let timing = self.state.stages.arrive(&self.setup, time_before, time);
+        // A daily stamp at midnight in UTC is a date, whatever the zone. A first row may prove daily.
+        let is_date = starts_at_midnight
+            && (self.is_daily() || (self.is_finding_length() && self.count() == 0));
+        let dated = time.and_then(|time| self.state.stages.date(&self.setup, time, is_date));
+        let effect = dated.as_ref().map_or(&Effect::NONE, |dated| &dated.effect);
         let gap = change.is_some_and(|change| change.intervals - 1 > self.options().max_gap);
         let counts = !gap || self.options().forecasts_gaps(timing.is_some());
         let reading = &mut self.reading;
@@ -22,18 +28,34 @@ impl Monitor {
             change.map(|change| (change.ret, change.intervals)).unzip();
         (reading.alarm, reading.change_probability) = (None, None);
         reading.season = timing.map(|timing| timing.season);
+        reading.events[0] = effect.kind;
         reading.breaches.clear();
 
         let (scale, counted) = (self.state.scale.variance(), change.filter(|_| counts));
+        let factor = effect.factor();
+        let net = |size: f64| if factor == 1.0 { size } else { size / factor };
         if let Some(change) = counted {
-            self.judge(change, timing.as_ref());
+            self.judge(change, timing.as_ref(), factor);
+            let change = Change { ret: net(change.ret), range: net(change.range), ..change };
             self.learn(change, timing.as_ref(), time.is_some());
         } else {
             self.reading.judged.clear();
         }
-        let ret = self.reading.ret;
+        self.check_health();
+        if let Some(dated) = &dated {
+            let Reading { ret, judged, .. } = &self.reading;
+            let size =
+                ret.filter(|&ret| ret != 0.0).zip(judged.volatility.filter(|&own| own > 0.0));
+            self.state.stages.pass(
+                &self.setup,
+                dated,
+                timing.as_ref(),
+                size.map(|(ret, own)| ret.abs() / own),
+            );
+        }
+        let ret = self.reading.ret.map(net);
         self.state.stages.advance(&self.setup, timing.as_ref(), time.is_some(), ret, scale);
-        if counted.is_some() || self.setup.model.is_none() {
+        if counted.is_some() || self.setup.model.is_none() || self.layout.has_events {
             self.look_ahead();
         }
         self.state.stages.finish(&self.setup);
@@ -42,10 +64,12 @@ impl Monitor {
     }
 
     /// Sets a return against the forecast made before it. The outlook must be made anew after this.
-    fn judge(&mut self, change: Change, timing: Option<&Timing>) {
+    fn judge(&mut self, change: Change, timing: Option<&Timing>, factor: f64) {
         let Reading { judged, breaches, .. } = &mut self.reading;
+        let mut expected = 1.0;
         if !self.setup.needs_dt() {
             std::mem::swap(judged, &mut self.outlook);
+            expected = self.state.stages.expected.factor();
         } else if change.seconds.is_some() {
             self.state.forecaster.look_ahead(&self.setup, None, change.seconds, judged);
         } else {
@@ -54,8 +78,25 @@ impl Monitor {
         if let Some(timing) = timing {
             self.state.stages.retime(timing, judged);
         }
+        if factor != expected {
+            judged.scale(factor / expected, factor / expected);
+        }
         let loss = self.setup.options.loss(change.ret);
         breaches.extend(judged.risks.iter().map(|risk| loss > risk.value_at_risk));
+    }
+
+    #[inline]
+    fn check_health(&mut self) {
+        let Some(rule) = &self.setup.constants.health else { return };
+        let (Reading { ret, judged, health, .. }, at) =
+            (&mut self.reading, self.setup.health_level);
+        let (options, own) = (&self.setup.options, &mut self.state.health);
+        *health = match ret.zip(judged.risks.get(at)) {
+            Some((ret, &risk)) => {
+                Some(own.learn(rule, options.levels[at], options.loss(ret), risk))
+            }
+            None => (own.0 != [0.0; 3]).then(|| (own.figure(rule), false)),
+        };
     }
 
     fn learn(&mut self, change: Change, timing: Option<&Timing>, is_timed: bool) {
@@ -106,6 +147,7 @@ impl Monitor {
         reading.next.clone_from(&self.outlook);
         reading.horizons.clone_from(&self.horizons);
         reading.next_time = stages.clock.as_ref().and_then(|clock| clock.next_time());
+        reading.events[1] = stages.expected.kind;
         let scale = scale.variance();
         reading.change_probability =
             reading.change_probability.or(scale.map(|_| detector.probability()));

@@ -9,6 +9,9 @@ pub const NO_TIME: i64 = i64::MIN;
 /// The most rows that are reserved on a guess.
 const MOST_RESERVED: i64 = 1 << 18;
 
+/// No high or low is further from its close than by this factor. One in pence is.
+const WIDEST: f64 = 8.0;
+
 /// One observation. A number that is absent or missing is NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct Tick {
@@ -69,6 +72,19 @@ impl Tick {
             None => "time is needed by a model that takes dt".into(),
         }))
     }
+}
+
+/// Whether a bar's high and low can be right: they enclose its close, and are in its units.
+/// One that is missing is not held against them. A close under zero is a level, of any range.
+#[inline]
+pub fn is_sound_range(close: f64, high: f64, low: f64) -> bool {
+    !(high < close || low > close || is_wild_range(close, high, low))
+}
+
+/// The second of those.
+#[inline]
+pub fn is_wild_range(close: f64, high: f64, low: f64) -> bool {
+    close > 0.0 && [high, low].iter().any(|&end| end > WIDEST * close || WIDEST * end < close)
 }
 
 /// The test that refuses a value, a high or a low. NaN passes it.

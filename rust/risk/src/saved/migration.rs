@@ -76,7 +76,7 @@ impl From<v2::Monitor> for v1::Monitor {
 
 impl From<v2::Monitor> for v3::Monitor {
     fn from(base: v2::Monitor) -> Self {
-        Self { base, portfolio: None }
+        Self { base, constants: None, state: v3::State::default(), events: None, calendar: None }
     }
 }
 

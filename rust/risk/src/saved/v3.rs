@@ -11,7 +11,101 @@ pub const MAX_RETURN: f64 = 1e120;
 #[derive(Serialize, Deserialize)]
 pub struct Monitor {
     pub base: v2::Monitor,
-    pub portfolio: Option<PortfolioConstants>,
+    pub constants: Option<PoolConstants>,
+    pub state: State,
+    /// `None` if its rows have no events.
+    pub events: Option<Vec<Event>>,
+    pub calendar: Option<Calendar>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PoolConstants {
+    pub portfolio: PortfolioConstants,
+    pub spans: Option<SpanConstants>,
+    pub events: Option<EventConstants>,
+    pub health: Option<HealthConstants>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SpanConstants {
+    pub prior: f64,
+    pub decay: f64,
+    pub weekend: [f64; 2],
+    pub thin: f64,
+    pub jump: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct EventConstants {
+    pub decay: f64,
+    pub cap: f64,
+    pub earnings: [f64; 2],
+    pub earnings_night: [f64; 2],
+    pub release: [f64; 2],
+    pub aftermath: [f64; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct HealthConstants {
+    pub level: f64,
+    pub stakes: [f64; 3],
+    pub threshold: f64,
+}
+
+/// What a monitor has learned, beside its state of format 2.
+#[derive(Default, Serialize, Deserialize)]
+pub struct State {
+    pub schedule: Option<Schedule>,
+    pub health: [f64; 3],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Schedule {
+    pub dates: Option<[i64; 2]>,
+    pub weekdays: [Option<i64>; 7],
+    pub wall: Option<i64>,
+    pub share: [f64; 2],
+    pub sizes: [[f64; 2]; 2],
+    pub factors: Vec<EventFactor>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct EventFactor {
+    pub kind: String,
+    pub slot: u8,
+    pub sum: f64,
+    pub weight: f64,
+    pub count: u64,
+    pub share: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Event {
+    pub time: i64,
+    pub when: u8,
+    pub kind: String,
+    pub is_own: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Calendar {
+    pub holidays: Vec<i64>,
+    pub closures: Vec<(i64, i64)>,
+}
+
+/// A symbol of `None` stands for all.
+#[derive(Serialize, Deserialize)]
+pub struct BookPlans {
+    pub events: Option<Vec<(Option<v1::Symbol>, Vec<Event>)>>,
+    pub calendars: Vec<(Calendar, Vec<Option<v1::Symbol>>)>,
+}
+
+/// What a latest bar has, beside its reading of format 2.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Reading {
+    /// The kinds of its own event and of the next bar's.
+    pub events: [Option<String>; 2],
+    pub health: Option<(f64, bool)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -44,6 +138,7 @@ pub struct Book {
     pub zones: Vec<(v1::Symbol, String)>,
     pub members: Vec<Member>,
     pub record: Record,
+    pub plans: BookPlans,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -119,9 +214,9 @@ pub enum Position {
 #[derive(Serialize, Deserialize)]
 pub struct Member {
     pub symbol: v1::Symbol,
-    pub state: v2::State,
+    pub state: (v2::State, State),
     pub opened_at_midnight: bool,
-    pub latest: Option<v2::Reading>,
+    pub latest: Option<(v2::Reading, Reading)>,
     pub history: History,
     pub trail: Option<Trail>,
 }
@@ -173,6 +268,8 @@ pub struct Trail {
 pub struct View {
     pub price: Option<f64>,
     pub outlooks: Vec<v2::Outlook>,
+    /// The factor of its own events on each of those, or none.
+    pub own_events: Vec<f64>,
     pub bar_length: Option<i64>,
     pub next_time: Option<i64>,
 }

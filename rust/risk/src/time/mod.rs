@@ -2,14 +2,16 @@
 //!
 //! An *instant* is epoch nanoseconds. A *wall* time is what a zone's clocks show, counted likewise.
 
+mod calendar;
 mod grid;
 mod placer;
 mod trading;
 mod zone;
 
+pub use calendar::{Calendar, Dates, LONGEST_HOLIDAY, MAX_DATE, is_shut, weekday};
 pub use grid::Grid;
 pub use placer::Placer;
-pub use trading::{day_ends, horizon_ends, trading_time};
+pub use trading::{day_ends, horizon_ends, time_traded, trading_time};
 pub use zone::{Cursor, Zone};
 
 pub const SECOND: i64 = 1_000_000_000;

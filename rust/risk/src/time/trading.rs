@@ -1,6 +1,6 @@
 //! Trading time: time on the wall, less the whole days on which the market was shut.
 
-use super::{DAY, HOUR};
+use super::{DAY, HOUR, weekday};
 
 /// The trading time between two bars that start `elapsed` apart.
 #[inline]
@@ -11,6 +11,27 @@ pub fn trading_time(elapsed: i64, length: i64) -> i64 {
     // The slack allows for clock changes, and for a week that closes early.
     let shut_days = elapsed.saturating_add(3 * HOUR - length).max(0) / DAY;
     (elapsed - shut_days * DAY).clamp(0, 2 * DAY)
+}
+
+/// The same for intraday bars at two wall times, going by the dates between them.
+///
+/// In a market that `is_thin`, a weekday without a bar is no holiday.
+#[inline]
+pub fn time_traded(from: i64, to: i64, length: i64, is_thin: bool, has_weekends: bool) -> i64 {
+    let elapsed = to.saturating_sub(from).max(0);
+    if elapsed < DAY - 3 * HOUR {
+        return elapsed;
+    }
+    let (first, end) = (from.div_euclid(DAY) + 1, to.div_euclid(DAY));
+    let between = (end - first).max(0);
+    // A market that opens on Sunday evening has been shut for two days too.
+    let weekends = 2 * ((between + (weekday(first) as i64 + 1) % 7) / 7);
+    let most = elapsed.saturating_add(3 * HOUR - length) / DAY;
+    match is_thin {
+        true if has_weekends => elapsed.min(400 * DAY),
+        true => (elapsed - weekends.min(most) * DAY).clamp(0, 400 * DAY),
+        false => (elapsed - most.min(between.max(weekends.min(2))) * DAY).clamp(0, 2 * DAY),
+    }
 }
 
 /// The trading time at each of some bars, from the first.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use rustc_hash::FxHashMap;
 use volshift_numerics::check::MAX_VALUE;
 use volshift_risk::monitor::Tick;
+use volshift_risk::monitor::is_sound_range;
 
 use super::{Decoded, Grammar, Layout, ROLES, Role, grouped};
 use crate::plain::{self, IsoTimes};
@@ -233,8 +234,7 @@ impl Interpreter {
         };
         let factor = price / close;
         let size = factor * high.max(-low);
-        let encloses = low <= close && close <= high && (low > 0.0 || close < 0.0);
-        let is_sound = encloses && size > 0.0 && size <= MAX_VALUE;
+        let is_sound = is_sound_range(close, high, low) && size > 0.0 && size <= MAX_VALUE;
         // Rounding must not move the adjusted close out of the range.
         Ok(is_sound.then(|| ((factor * high).max(price), (factor * low).min(price))))
     }

@@ -15,6 +15,7 @@ pub struct View {
     pub price: Option<f64>,
     /// Of the next bar, and then of each horizon.
     outlooks: Vec<Outlook>,
+    own_events: Vec<f64>,
     bar_length: Option<i64>,
     next_time: Option<i64>,
 }
@@ -43,6 +44,7 @@ impl View {
         Self {
             price: monitor.latest().and_then(|reading| reading.price),
             outlooks: monitor.outlooks().cloned().collect(),
+            own_events: monitor.own_events().to_vec(),
             bar_length: monitor.bar_length(),
             next_time: monitor.latest().and_then(|reading| reading.next_time),
         }
@@ -53,13 +55,14 @@ impl View {
         v3::View {
             price,
             outlooks: self.outlooks.iter().map(Outlook::saved).collect(),
+            own_events: self.own_events.clone(),
             bar_length,
             next_time,
         }
     }
 
     fn restore(saved: v3::View, layout: &Layout) -> Result<Self> {
-        let v3::View { price, outlooks, bar_length, next_time } = saved;
+        let v3::View { price, outlooks, own_events, bar_length, next_time } = saved;
         let outlooks: Vec<_> = outlooks.into_iter().map(Outlook::restore).collect();
         let is_sound = |outlook: &Outlook| {
             let mut figures =
@@ -70,10 +73,12 @@ impl View {
         };
         let is_whole = outlooks.len() == 1 + layout.horizons.len() && outlooks.iter().all(is_sound);
         require!(
-            is_whole && price.is_none_or(f64::is_finite),
+            is_whole
+                && own_events.iter().all(|one| (1.0..1e6).contains(one))
+                && price.is_none_or(f64::is_finite),
             "the portfolio's record is malformed"
         );
-        Ok(Self { price, outlooks, bar_length, next_time })
+        Ok(Self { price, outlooks, own_events, bar_length, next_time })
     }
 }
 
@@ -123,6 +128,7 @@ impl Trail {
 
     /// As a factor for the next bar, with `outlook` 0, or for a horizon, counted from 1.
     pub fn factor(&self, outlook: usize, moves: Moves) -> Factor<'_> {
+        let own_events = self.view.own_events.get(outlook).copied().unwrap_or(1.0);
         let (View { bar_length, next_time, .. }, outlook) =
             (&self.view, &self.view.outlooks[outlook]);
         let (volatility, risks) = (outlook.volatility, &outlook.risks[..]);
@@ -132,6 +138,7 @@ impl Trail {
             moves,
             volatility,
             risks,
+            own_events,
             bar_length: *bar_length,
             next_time: *next_time,
         }

@@ -48,9 +48,9 @@ fn saved_released(book: &Book, method: &Released) -> v2::Book {
 fn saved(book: &Book, record: &Record) -> v3::Book {
     let member = |member: &Member| v3::Member {
         symbol: member.symbol.saved(),
-        state: member.monitor.saved_state(),
+        state: (member.monitor.saved_state(), member.monitor.saved_later_state()),
         opened_at_midnight: member.monitor.intake().bars.opened_at_midnight(),
-        latest: member.monitor.latest().map(Reading::saved),
+        latest: member.monitor.latest().map(|latest| (latest.saved(), latest.saved_later())),
         history: member.history().expect("its pool picked this method").into(),
         trail: member.trail().map(Trail::saved),
     };
@@ -66,6 +66,7 @@ fn saved(book: &Book, record: &Record) -> v3::Book {
         zones: saved_zones(book),
         members: book.universe.members.iter().map(member).collect(),
         record: record.saved(),
+        plans: book.universe.saved_plans(),
     }
 }
 
@@ -96,10 +97,11 @@ fn restore_released(saved: v2::Book) -> Result<Book> {
     let mut book = Book::new(blank, history.bars.window(), saved.seed)?;
     restore_zones(&mut book, saved.zones)?;
     for v2::Member { symbol, state, ready_since, latest } in saved.members {
+        let latest = latest.map(|latest| (latest, v3::Reading::default()));
         restore_member(
             &mut book,
             symbol,
-            |blank| blank.with_state(state, latest),
+            |blank| blank.with_state((state, v3::State::default()), latest),
             Past::Released(ready_since),
         )?;
     }
@@ -119,6 +121,7 @@ fn restore(saved: v3::Book) -> Result<Book> {
     for (symbol, values) in saved.values {
         book.set_values(&Symbol::restore(symbol), values.into())?;
     }
+    book.universe.restore_plans(saved.plans)?;
     for v3::Member { symbol, state, opened_at_midnight, latest, history, trail } in saved.members {
         let trail = trail.map(|trail| Trail::restore(trail, saved.window, book.blank().layout()));
         let past =

@@ -52,6 +52,7 @@ impl Member {
             moves: moves(monitor.options()),
             volatility: outlook.and_then(|outlook| outlook.volatility),
             risks: outlook.map_or(&[], |outlook| &outlook.risks),
+            own_events: monitor.own_events_over(horizon),
             bar_length: monitor.bar_length(),
             next_time: monitor.latest().and_then(|reading| reading.next_time),
         }

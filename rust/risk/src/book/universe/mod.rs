@@ -4,6 +4,7 @@ mod batch;
 mod closed;
 mod member;
 mod overrides;
+mod plans;
 mod share;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -12,6 +13,7 @@ pub use batch::Closed;
 use member::moves;
 pub use member::{Member, Past};
 use overrides::Overrides;
+use plans::BookPlans;
 use volshift_numerics::table::{Column, Kind, flag};
 use volshift_numerics::{Result, require};
 use volshift_portfolio::{Factor, Quote};
@@ -28,6 +30,7 @@ pub struct Universe {
     pub members: Vec<Member>,
     places: HashMap<Symbol<'static>, usize>,
     overrides: Overrides,
+    plans: BookPlans,
     /// The names of rates that have not been seen, and are to come.
     pub expected: BTreeSet<Symbol<'static>>,
     pub seed: u64,
@@ -37,8 +40,8 @@ pub struct Universe {
 
 impl Universe {
     pub fn new(blank: Monitor, no_past: Past, seed: u64) -> Self {
-        let (members, places, overrides, expected, followed) = Default::default();
-        Self { blank, no_past, members, places, overrides, expected, seed, followed }
+        let (members, places, overrides, plans, expected, followed) = Default::default();
+        Self { blank, no_past, members, places, overrides, plans, expected, seed, followed }
     }
 
     pub fn clear(&mut self) {
@@ -66,6 +69,7 @@ impl Universe {
             moves: self.no_quote(symbol).moves,
             volatility,
             risks,
+            own_events: 1.0,
             bar_length,
             next_time,
         }
@@ -152,6 +156,8 @@ impl Universe {
         if self.followed.remove(old) {
             self.followed.insert(new.clone());
         }
+        self.plans.rename(old, new);
+        place.into_iter().for_each(|place| self.plans.equip(&mut self.members[place]));
     }
 
     /// Has these symbols, and no others, keep a trail of their bars.
@@ -171,10 +177,11 @@ impl Universe {
         self.admit(member)
     }
 
-    pub fn admit(&mut self, member: Member) -> Result<usize> {
+    pub fn admit(&mut self, mut member: Member) -> Result<usize> {
         let place = self.members.len();
         member.symbol.check(self.members.first().map(|first| &first.symbol))?;
         check_room(place + 1)?;
+        self.plans.equip(&mut member);
         self.places.insert(member.symbol.clone(), place);
         self.members.push(member);
         Ok(place)

@@ -4,7 +4,9 @@ use volshift_numerics::order::lesser;
 use volshift_numerics::{Result, check, require};
 
 use crate::saved::v2;
-use crate::time::{DAY, Grid, HALF_HOUR, HOUR, MINUTE, minute_of_week};
+use crate::time::{
+    Calendar, DAY, Grid, HALF_HOUR, HOUR, LONGEST_HOLIDAY, MINUTE, is_shut, minute_of_week,
+};
 
 const HALF_HOURS_A_DAY: usize = 48;
 pub const HALF_HOURS_A_WEEK: usize = 7 * HALF_HOURS_A_DAY;
@@ -115,6 +117,14 @@ impl Hours {
         }
     }
 
+    /// Whether bars that nearly always came alone have begun to come in a row.
+    #[inline]
+    pub fn have_thickened(&self) -> bool {
+        let (share, bars) = self.adjacent;
+        self.unusual_run > CONVINCING_RUN
+            && share * f64::from(bars) < 2.0 * f64::from(CONVINCING_RUN)
+    }
+
     #[inline]
     fn openness(&self, minute: usize) -> f64 {
         let own = self.week[minute / 30];
@@ -161,19 +171,25 @@ impl Hours {
 
     /// The intervals from the latest bar, at `position`, to the one that is expected next.
     #[inline]
-    pub fn intervals_to_next(&self, grid: &mut Grid, position: i64) -> u64 {
+    pub fn intervals_to_next(
+        &self,
+        grid: &mut Grid,
+        position: i64,
+        calendar: Option<&Calendar>,
+    ) -> u64 {
         let first = grid.step(position, 1);
-        if self.unusual_run >= CONVINCING_RUN || self.is_open(minute_of_week(grid.wall(first))) {
+        let is_open = |wall: i64| self.is_open(minute_of_week(wall)) && !is_shut(calendar, wall);
+        if self.unusual_run >= CONVINCING_RUN || is_open(grid.wall(first)) {
             return 1;
         }
         let length = grid.length;
-        let mut passed = 1;
-        for Stretch { wall, count } in stretches(grid, first, intervals_in(8, length)) {
+        let (mut passed, days) = (1, calendar.map_or(8, |_| LONGEST_HOLIDAY));
+        for Stretch { wall, count } in stretches(grid, first, intervals_in(days, length)) {
             if self.openness(minute_of_week(wall)) > 0.5 {
                 let mut index = 0;
                 while index < count {
                     let start = wall.saturating_add(index as i64 * length);
-                    if self.is_open(minute_of_week(start)) {
+                    if is_open(start) {
                         return passed + index;
                     }
                     index += ((MINUTE - start.rem_euclid(MINUTE)) as u64).div_ceil(length as u64);
@@ -186,17 +202,23 @@ impl Hours {
 
     /// Takes a bar at `wall`, after `empty` intervals from the position `first_empty` on.
     #[inline]
-    pub fn learn(&mut self, grid: &mut Grid, first_empty: i64, empty: u64, wall: i64) {
+    pub fn learn(
+        &mut self,
+        grid: &mut Grid,
+        (first_empty, empty): (i64, u64),
+        wall: i64,
+        calendar: Option<&Calendar>,
+    ) {
         let (half_hour, minute) = (wall.div_euclid(HALF_HOUR), minute_of_week(wall));
         let run = if empty == 0 { self.unusual_run.saturating_add(1) } else { 1 };
-        self.unusual_run = if self.is_open(minute) { 0 } else { run };
+        self.unusual_run = if self.is_open(minute) && !is_shut(calendar, wall) { 0 } else { run };
         let (adjacent, bars) = &mut self.adjacent;
         *bars = bars.saturating_add(1);
         *adjacent += (f64::from(empty == 0) - *adjacent) / f64::from(*bars);
         if half_hour != self.current {
             self.learn_current(grid.length);
             if empty > 0 {
-                self.learn_empty(grid, first_empty, empty, half_hour);
+                self.learn_empty(grid, (first_empty, empty), half_hour, calendar);
             }
             (self.current, self.bars, self.slots_seen) = (half_hour, 0, 0);
         }
@@ -220,11 +242,20 @@ impl Hours {
     }
 
     /// A closure of any length counts as one empty week, and only a night teaches the day's table.
-    fn learn_empty(&mut self, grid: &mut Grid, first: i64, empty: u64, arrival: i64) {
+    /// What a calendar has foretold teaches neither.
+    fn learn_empty(
+        &mut self,
+        grid: &mut Grid,
+        (first, empty): (i64, u64),
+        arrival: i64,
+        calendar: Option<&Calendar>,
+    ) {
         let is_night = empty < (21 * HOUR / grid.length) as u64;
         for Stretch { wall, .. } in stretches(grid, first, empty.min(intervals_in(7, grid.length)))
         {
-            if ![self.current, arrival].contains(&wall.div_euclid(HALF_HOUR)) {
+            if ![self.current, arrival].contains(&wall.div_euclid(HALF_HOUR))
+                && !is_shut(calendar, wall)
+            {
                 let of_week = minute_of_week(wall) / 30;
                 self.week[of_week].learn(0.0, WEEKS);
                 if is_night {

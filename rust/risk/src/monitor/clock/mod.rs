@@ -6,6 +6,8 @@ mod profile;
 mod trust;
 mod week;
 
+use std::sync::Arc;
+
 use hours::{Hours, Stretch, intervals_in, stretches};
 pub use profile::FirstVariances;
 use profile::{Pattern, Profile, Slots};
@@ -16,7 +18,7 @@ use volshift_numerics::order::greater;
 use volshift_numerics::{Result, check};
 
 use crate::saved::v2;
-use crate::time::{DAY, Grid, HALF_HOUR, Zone, minute_of_week};
+use crate::time::{Calendar, DAY, Grid, HALF_HOUR, Zone, is_shut, later, minute_of_week};
 
 /// A longer gap is taken to go on as it began.
 const LONGEST_WALK_DAYS: i64 = 14;
@@ -95,12 +97,21 @@ pub struct Timing {
     share: f64,
 }
 
+impl Timing {
+    /// Whether it is the first bar after the market was shut.
+    #[inline]
+    pub fn spans_break(&self) -> bool {
+        self.since_break == 0
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Clock {
     grid: Grid,
     hours: Hours,
     profile: Profile,
     trust: Trust,
+    calendar: Option<Arc<Calendar>>,
     /// The latest bar's position, and how many bars it came after a break's own.
     position: Option<i64>,
     since_break: u64,
@@ -118,12 +129,35 @@ impl Clock {
             hours: Hours::new(length),
             profile: Profile::new(constants, length),
             trust: Trust::new(constants),
+            calendar: None,
             position: None,
             since_break: LONG_AGO,
             mean: 0.0,
             bars: 0,
             next: None,
         }
+    }
+
+    pub fn set_calendar(&mut self, constants: &ClockConstants, calendar: Option<Arc<Calendar>>) {
+        self.calendar = calendar;
+        self.expect(constants);
+    }
+
+    /// The whole days that the bar which is expected next spans.
+    pub fn days_to_next(&self) -> u64 {
+        self.next().map_or(0, |next| next.intervals / (DAY / self.grid.length) as u64)
+    }
+
+    /// Whether the market usually trades at a wall time.
+    pub fn is_open(&self, wall: i64) -> bool {
+        self.hours.is_open(minute_of_week(wall))
+    }
+
+    /// The share of a date's usual hours that come from a wall time on.
+    pub fn share_after(&self, wall: i64) -> f64 {
+        let halves = (0..48).map(|half| later(wall, half * HALF_HOUR - wall.rem_euclid(DAY)));
+        let open = Vec::from_iter(halves.filter(|&half| self.is_open(half)));
+        open.iter().filter(|&&half| half >= wall).count() as f64 / open.len().max(1) as f64
     }
 
     #[inline]
@@ -190,7 +224,11 @@ impl Clock {
         let (mut at_rest, mut unseen) = (0.0, 0.0);
         for Stretch { wall, count } in stretches(&mut self.grid, first, walked) {
             let middle = minute_of_week(wall.saturating_add(count as i64 / 2 * length));
-            let missed = self.hours.missed(middle);
+            let missed = if is_shut(self.calendar.as_deref(), wall) {
+                0.0
+            } else {
+                self.hours.missed(middle)
+            };
             at_rest += count as f64 * (1.0 - missed);
             if missed > 0.0 {
                 let (pattern, _) = self.profile.weights(&Slots::at(middle, length));
@@ -217,11 +255,16 @@ impl Clock {
         self.trust.learn(constants, &timing.pattern, net * net / variance, days);
     }
 
-    /// Moves on to a bar, whether or not it was learned from.
+    /// Moves on to a bar, whether or not it was learned from. If it `may_thicken`, a run of bars
+    /// after lone ones, such as daily closes, shows that those were not the market's hours.
     #[inline]
-    pub fn advance(&mut self, constants: &ClockConstants, timing: &Timing) {
+    pub fn advance(&mut self, constants: &ClockConstants, timing: &Timing, may_thicken: bool) {
+        if may_thicken && self.hours.have_thickened() {
+            self.hours = Hours::new(self.grid.length);
+        }
         let first_empty = self.first_empty();
-        self.hours.learn(&mut self.grid, first_empty, timing.intervals - 1, timing.wall);
+        let empty = (first_empty, timing.intervals - 1);
+        self.hours.learn(&mut self.grid, empty, timing.wall, self.calendar.as_deref());
         (self.position, self.since_break) = (Some(timing.position), timing.since_break);
         self.bars += 1;
         let rate =
@@ -235,7 +278,8 @@ impl Clock {
     #[inline]
     fn expect(&mut self, constants: &ClockConstants) {
         self.next = self.position.map(|last| {
-            let intervals = self.hours.intervals_to_next(&mut self.grid, last);
+            let intervals =
+                self.hours.intervals_to_next(&mut self.grid, last, self.calendar.as_deref());
             let position = self.grid.step(last, intervals);
             (self.weigh(constants, position, intervals), self.grid.instant(position))
         });

@@ -4,7 +4,7 @@ use volshift_filters::same_fields;
 use volshift_numerics::{Result, check, require};
 
 use crate::saved::v2;
-use crate::time::{DAY, trading_time};
+use crate::time::DAY;
 
 /// What each day leaves of the sums of earlier ones: a memory of ten days.
 const DECAY: f64 = 0.9;
@@ -35,18 +35,35 @@ impl Days {
         (self.whole, self.rest)
     }
 
-    /// Takes a bar, and tells whether it ends a day. One without a time follows the last at once.
+    /// The latest bar's start on the wall.
     #[inline]
-    pub fn advance(&mut self, wall: Option<i64>, length: i64, variance: f64) -> bool {
-        let elapsed = wall.zip(self.wall).map_or(length, |(now, last)| now.saturating_sub(last));
+    pub fn wall(&self) -> Option<i64> {
+        self.wall
+    }
+
+    /// Takes a bar and the trading time that it spans, and tells whether it ends a day.
+    ///
+    /// If it `may_thicken`, a day with far more bars than usual shows that the earlier ones were
+    /// of another kind, such as daily closes.
+    #[inline]
+    pub fn advance(
+        &mut self,
+        wall: Option<i64>,
+        time: i64,
+        variance: f64,
+        may_thicken: bool,
+    ) -> bool {
         self.wall = wall.or(self.wall);
-        self.rest += trading_time(elapsed, length);
+        self.rest += time;
         self.today = [self.today[0] + 1.0, self.today[1] + variance];
         let days = self.rest / DAY;
         if days > 0 {
+            let is_thicker = |(bars, _): (f64, f64)| self.today[0] > 1.5 * bars + 4.0 * bars.sqrt();
+            let decay =
+                if may_thicken && self.usual().is_some_and(is_thicker) { 0.0 } else { DECAY };
             (self.whole, self.rest) = (self.whole + days as u64, self.rest % DAY);
-            self.earlier = [0, 1].map(|i| DECAY * self.earlier[i] + self.today[i]);
-            (self.today, self.earlier_days) = ([0.0; 2], DECAY * self.earlier_days + days as f64);
+            self.earlier = [0, 1].map(|i| decay * self.earlier[i] + self.today[i]);
+            (self.today, self.earlier_days) = ([0.0; 2], decay * self.earlier_days + days as f64);
         }
         days > 0
     }

@@ -17,8 +17,9 @@ use volshift_numerics::{Result, require};
 
 use super::Outlook;
 use super::forecaster::Setup;
+use super::schedule::SpanConstants;
 use crate::saved::v2;
-use crate::time::DAY;
+use crate::time::{DAY, HOUR, time_traded, trading_time};
 
 /// The memories in days: six of the variances, then two of the trends.
 const MEMORIES: [f64; 8] = [0.25, 1.0, 4.0, 16.0, 64.0, 256.0, 1.0, 5.0];
@@ -26,6 +27,12 @@ const MEMORIES: [f64; 8] = [0.25, 1.0, 4.0, 16.0, 64.0, 256.0, 1.0, 5.0];
 /// more than this share of a day.
 const SHORT_MEMORIES: usize = 3;
 const MOST_OF_A_DAY: f64 = 0.1;
+/// A night's jump is cut short in these, since it foretells little of the next days.
+const JUMP_MEMORIES: usize = 5;
+/// No closure weighs more than this many days in any memory.
+const MOST_DAYS: f64 = 3.0;
+/// A thin market's memories are of at least so many days, and bars.
+const THIN_MEMORY: f64 = 8.0;
 /// The variances that the trends are measured in, and that daily forecasts revert to.
 const TREND_UNIT: usize = 3;
 const LONG_RUN: usize = 5;
@@ -40,6 +47,9 @@ pub struct Move {
     pub season: f64,
     /// The monitor's scale before it, as a variance net of the clock.
     pub scale: Option<f64>,
+    /// Whether the market was shut before it, and whether it trades on weekends.
+    pub is_night: bool,
+    pub has_weekends: bool,
 }
 
 /// The decayed sums of squared returns, of squared seasons, and of returns.
@@ -68,6 +78,8 @@ pub struct Horizons {
     age: f64,
     decays: [f64; 8],
     daily_seasons: Option<f64>,
+    /// Whether its bars are too few for the clock. A bar's season is then the time that it spans.
+    is_thin: bool,
     raw: Vec<f64>,
 }
 
@@ -88,17 +100,70 @@ impl Horizons {
             age: 0.0,
             decays: [0.0; 8],
             daily_seasons: None,
+            is_thin: false,
             raw: Vec::new(),
         };
-        new.begin_day();
+        new.begin_day(setup);
         new
     }
 
-    fn begin_day(&mut self) {
+    fn begin_day(&mut self, setup: &Setup) {
         let (bars, seasons) = self.days.usual().unzip();
         self.age = bars.map_or(self.length as f64 / DAY as f64, f64::recip);
         self.decays = MEMORIES.map(|memory| (-self.age / memory).exp());
-        self.daily_seasons = seasons;
+        let is_few = |rule: &SpanConstants| bars.is_some_and(|bars| bars < rule.thin);
+        self.is_thin = self.length <= HOUR && setup.constants.spans.as_ref().is_some_and(is_few);
+        self.daily_seasons = if self.is_thin { Some(1.0) } else { seasons };
+    }
+
+    /// The share of a usual day's variance that a bar of some season has.
+    pub fn share_of_day(&self, season: f64) -> Option<f64> {
+        Some(season * season / self.days.usual()?.1)
+    }
+
+    pub fn is_thin(&self) -> bool {
+        self.is_thin
+    }
+
+    /// The days that a bar counts for.
+    pub fn bar_age(&self) -> f64 {
+        self.age
+    }
+
+    /// Moves on to a bar. Gives its squared season as the sums count it, and its trading time.
+    #[inline]
+    fn advance(&mut self, setup: &Setup, bar: &Move) -> (f64, i64) {
+        let (variance, walls) = (bar.season * bar.season, self.days.wall().zip(bar.wall));
+        let is_spanned = setup.constants.spans.is_some() && self.length < DAY;
+        let time = match walls {
+            Some((from, to)) if is_spanned => {
+                time_traded(from, to, self.length, self.is_thin, bar.has_weekends)
+            }
+            _ => trading_time(
+                walls.map_or(self.length, |(from, to)| to.saturating_sub(from)),
+                self.length,
+            ),
+        };
+        let (before, was_thin) = (self.daily_seasons, self.is_thin);
+        // A long closure is no part of a usual day.
+        let most = before
+            .filter(|_| is_spanned && !was_thin)
+            .map_or(f64::MAX, |day| day * (1.0 + time as f64 / DAY as f64));
+        if self.days.advance(bar.wall, time, lesser(variance, most), is_spanned) {
+            self.begin_day(setup);
+            // The sums count days, so that they outlast any change in the clock's unit.
+            if let (Some(sums), Some(before), Some(now), true) =
+                (&mut self.sums, before, self.daily_seasons, is_spanned)
+            {
+                sums.seasons = sums.seasons.map(|sum| (sum * now / before).clamp(1e-80, 1e80));
+            }
+        }
+        let days = time.max(self.length) as f64 / DAY as f64;
+        match (self.is_thin, self.daily_seasons) {
+            (true, _) => (days, time),
+            (false, Some(day)) if was_thin => (days * day, time),
+            _ => (variance, time),
+        }
     }
 
     /// Counts the bars that passed before their length was known.
@@ -118,28 +183,48 @@ impl Horizons {
         if self.zeros_in_a_row > setup.constants.calibration.rest_after {
             return;
         }
-        let variance = bar.season * bar.season;
-        if self.days.advance(bar.wall, self.length, variance) {
-            self.begin_day();
-        }
+        let (variance, time) = self.advance(setup, &bar);
         let Some(scale) = bar.scale else { return };
         let warm_up = setup.constants.scale.warm_up as f64;
-        let first = Sums { squares: [warm_up * scale; 6], seasons: [warm_up; 6], trends: [0.0; 2] };
-        let sums = self.sums.get_or_insert(first);
+        let sums = self.sums.get_or_insert_with(|| {
+            let unit = self.days.usual().filter(|_| self.is_thin).map_or(1.0, |(_, day)| day);
+            let seasons = (warm_up / unit).clamp(1e-80, 1e80);
+            Sums { squares: [warm_up * scale; 6], seasons: [seasons; 6], trends: [0.0; 2] }
+        });
         let clip = setup.constants.scale.clip * scale.sqrt() * bar.season;
         let ret = bar.ret.clamp(-clip, clip);
-        let share =
-            self.daily_seasons.map_or(1.0, |day| lesser(MOST_OF_A_DAY * day / variance, 1.0));
-        for i in 0..6 {
-            let weight = if i < SHORT_MEMORIES { share } else { 1.0 };
-            let square = weight * ret * ret;
-            sums.squares[i] = bounded_variance(self.decays[i] * sums.squares[i] + square);
-            sums.seasons[i] = self.decays[i] * sums.seasons[i] + weight * variance;
+        let share_of =
+            |days: f64| self.daily_seasons.map_or(1.0, |day| lesser(days * day / variance, 1.0));
+        let (mut weights, mut decays, mut cut) = ([share_of(MOST_OF_A_DAY), 1.0], self.decays, ret);
+        if self.is_thin {
+            let age = lesser(time as f64 / DAY as f64, 1.0);
+            (weights[0], decays) =
+                (1.0, MEMORIES.map(|memory| (-age / memory.max(THIN_MEMORY)).exp()));
+        } else if let Some(rule) = setup.constants.spans.as_ref().filter(|_| bar.is_night) {
+            let most =
+                rule.jump * (variance * sums.squares[TREND_UNIT] / sums.seasons[TREND_UNIT]).sqrt();
+            (weights[1], cut) = (share_of(MOST_DAYS), ret.clamp(-most, most));
         }
-        sums.trends = [0, 1].map(|i| self.decays[6 + i] * sums.trends[i] + ret);
+        for i in 0..6 {
+            let (weight, own) = (
+                weights[usize::from(i >= SHORT_MEMORIES)],
+                if i < JUMP_MEMORIES { cut } else { ret },
+            );
+            sums.squares[i] = bounded_variance(decays[i] * sums.squares[i] + weight * own * own);
+            sums.seasons[i] = decays[i] * sums.seasons[i] + weight * variance;
+        }
+        // In a thin market the last days' trend is one return.
+        let lean = if self.is_thin { 0.0 } else { cut };
+        sums.trends = [0, 1].map(|i| decays[6 + i] * sums.trends[i] + lean);
         self.total += ret;
-        for record in &mut self.records {
-            record.judge(setup, constants, self.days.now(), self.total);
+        for (record, &days) in self.records.iter_mut().zip(&setup.options.horizons) {
+            record.judge(
+                setup,
+                constants,
+                self.days.now(),
+                self.total,
+                self.is_thin.then_some(days),
+            );
         }
     }
 
@@ -177,7 +262,10 @@ impl Horizons {
                 let mean: f64 = (0..6).map(|i| blend.weights[i] * volatilities[i]).sum();
                 let lean = 1.0 + blend.trends[0] * trends[0] + blend.trends[1] * trends[1];
                 // The next bar is part of the horizon, and it alone feels a move beyond the clip.
-                greater(blend.factor * mean * lean, next_volatility)
+                greater(
+                    blend.factor * mean * lean,
+                    if self.is_thin { 0.0 } else { next_volatility },
+                )
             };
             self.raw.push(raw);
             if self.length == DAY && days == 1 {
@@ -227,7 +315,7 @@ impl Horizons {
             self.records.into_iter().zip(records).map(|(fresh, saved)| fresh.restore(saved, setup));
         let records = records.collect::<Result<_>>()?;
         let mut horizons = Self { days, sums, total, zeros_in_a_row, records, ..self };
-        horizons.begin_day();
+        horizons.begin_day(setup);
         Ok(horizons)
     }
 }

@@ -12,6 +12,7 @@ use super::super::Outlook;
 use super::super::forecaster::Setup;
 use super::HorizonConstants;
 use crate::saved::v2;
+use crate::time::DAY;
 
 const CHECKPOINTS: usize = 4;
 /// The ratio starts as this many outcomes of 1, forgets at this rate, and takes none over the cap.
@@ -71,6 +72,7 @@ impl Record {
     }
 
     /// Judges the checkpoints that have ended, given the trading time and the sum of all returns.
+    /// `thin_days` is its horizon, if the market is thin.
     #[inline]
     pub fn judge(
         &mut self,
@@ -78,12 +80,17 @@ impl Record {
         constants: &HorizonConstants,
         now: (u64, i64),
         total: f64,
+        thin_days: Option<usize>,
     ) {
         while let Some(ended) = self.checkpoints.front().copied().filter(|first| first.due <= now) {
             self.checkpoints.pop_front();
             // A stalled price says nothing about the tail.
             if total != ended.total {
-                self.learn(setup, constants, (total - ended.total) / ended.raw);
+                // In a thin market the bar that ends it may come days after it was due.
+                let late =
+                    || (now.0 - ended.due.0) as f64 + (now.1 - ended.due.1) as f64 / DAY as f64;
+                let stretch = thin_days.map_or(1.0, |days| (1.0 + late() / days as f64).sqrt());
+                self.learn(setup, constants, (total - ended.total) / (ended.raw * stretch));
             }
         }
     }
