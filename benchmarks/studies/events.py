@@ -40,14 +40,19 @@ def earnings(prices: pl.DataFrame, events: pl.DataFrame, pool: str | None) -> pl
         drawn = frame.select("time", event=pl.lit("earnings")).sample(own.height, seed=seed)
         cases = {"dates": own.drop("timing"), "timing": own, "random dates": drawn, "none": None}
         old = bars.rows(pool="v2", horizons=[10])[FIRST_ROW:]
-        rows = {name: bars.rows(pool=pool, horizons=[10], events=one)[FIRST_ROW:] for name, one in cases.items()}
+        rows = {
+            name: bars.rows(pool=pool, horizons=[10], events=one)[FIRST_ROW:]
+            for name, one in cases.items()
+        }
         lines.append({"series": symbol} | {name: _loss(one, old) for name, one in rows.items()})
         is_event = rows["dates"]["event"].is_not_null()
         # Both of its days fall within the ten.
         spans = is_event.cast(pl.Int8).rolling_sum(10).shift(-10).fill_null(0) >= 2
         for name, one in (("dates", rows["dates"]), ("timing", rows["timing"]), ("v2", old)):
             ten = -pl.Series(outcomes(one["price"], 10), nan_to_null=True) > one["next_var_99_10d"]
-            pooled.setdefault(f"% about earnings, {name}", []).append(one["breach_99"].filter(is_event))
+            pooled.setdefault(f"% about earnings, {name}", []).append(
+                one["breach_99"].filter(is_event)
+            )
             pooled.setdefault(f"% 10d over them, {name}", []).append(ten.filter(spans))
     medians = with_summary(lines).filter(series="median").drop("series").row(0, named=True)
     figures = {f"median loss, {name}": loss for name, loss in medians.items()}
@@ -62,11 +67,16 @@ def seasons(prices: pl.DataFrame, events: pl.DataFrame, pool: str | None) -> pl.
         found: dict[str, list[pl.Series]] = {"with events": [], "without": []}
         for first in range(0, len(symbols), BOOK):
             held = dict(zip(symbols[first : first + BOOK], 1e5 * np.array(signs), strict=False))
-            ticks, own = (one.filter(pl.col("symbol").is_in(list(held))) for one in (prices, events.drop("timing")))
+            ticks, own = (
+                one.filter(pl.col("symbol").is_in(list(held)))
+                for one in (prices, events.drop("timing"))
+            )
             days = vs.Book(events=own).update_many(ticks).drop_nulls("event")["time"].unique()
             for breaches, given in zip(found.values(), (own, None), strict=True):
                 rows = vs.replay(ticks, positions=held, events=given, pool=pool, progress=False)
-                breaches.append(rows[FIRST_ROW:].filter(pl.col("time").is_in(days.to_list()))["breach_99"])
+                breaches.append(
+                    rows[FIRST_ROW:].filter(pl.col("time").is_in(days.to_list()))["breach_99"]
+                )
         lines.append({"books": kind} | {f"% {name}": _percent(own) for name, own in found.items()})
     return pl.DataFrame(lines)
 
@@ -75,14 +85,22 @@ def releases(folder: Path, pool: str | None) -> pl.DataFrame:
     """The bars of the Fed's decisions, payrolls and inflation figures, and the other bars."""
     lines, pooled = [], dict[str, list[pl.Series]]()
     for bars in (one for one in bars_in(folder / "intraday") if one.name in RELEASES):
-        old, rows = bars.rows(pool=pool), bars.rows(pool=pool, events=folder / "events" / "us_macro.csv")
+        old, rows = (
+            bars.rows(pool=pool),
+            bars.rows(pool=pool, events=folder / "events" / "us_macro.csv"),
+        )
         is_event = rows["event"].is_not_null()
-        own = {"% without": old["breach_99"].filter(is_event), "% with": rows["breach_99"].filter(is_event)}
+        own = {
+            "% without": old["breach_99"].filter(is_event),
+            "% with": rows["breach_99"].filter(is_event),
+        }
         line: Line = {"series": bars.name, "bars": is_event.sum()}
         for name, breaches in own.items():
             line[name] = _percent([breaches])
             pooled.setdefault(name, []).append(breaches)
-        lines.append(line | {"other bars' loss": _loss(rows.filter(~is_event), old.filter(~is_event))})
+        lines.append(
+            line | {"other bars' loss": _loss(rows.filter(~is_event), old.filter(~is_event))}
+        )
     return with_summary(lines, **{name: _percent(own) for name, own in pooled.items()})
 
 
@@ -105,5 +123,8 @@ def run(folder: Path, pool: str | None) -> Tables:
     prices, events = shares(folder)
     yield "Earnings: losses over v2's, and breaches", earnings(prices, events, pool)
     yield "Books on the days about earnings: breaches", seasons(prices, events, pool)
-    yield "Releases: breaches, and the other bars' loss over that without them", releases(folder, pool)
+    yield (
+        "Releases: breaches, and the other bars' loss over that without them",
+        releases(folder, pool),
+    )
     yield "Nights: next_time is right, without a calendar and with", nights(folder, pool)

@@ -19,12 +19,19 @@ def closes(rows: pl.DataFrame) -> pl.DataFrame:
     if rows["time"].dtype == pl.Date:
         return rows
     each = pl.exclude("ret").last(), pl.col("ret").first()
-    return trading_days(rows).group_by("date", maintain_order=True).agg(*each, realised=pl.col("ret").pow(2).sum())
+    return (
+        trading_days(rows)
+        .group_by("date", maintain_order=True)
+        .agg(*each, realised=pl.col("ret").pow(2).sum())
+    )
 
 
 def against_v2(bars: Bars, pool: str | None) -> dict[str, Any]:
     old, new = (bars.rows(pool=one, horizons=(1, 10)) for one in ("v2", pool))
-    line = {"series": bars.name, "bar": loss_ratio(*(one.to_numpy() for one in (new["ret"], new["var_99"], old["var_99"])))}
+    line = {
+        "series": bars.name,
+        "bar": loss_ratio(*(one.to_numpy() for one in (new["ret"], new["var_99"], old["var_99"]))),
+    }
     old, new = closes(old), closes(new)
     for days in (1, 10) if new.height >= LEAST_DAYS else ():
         ours, theirs = (one[f"next_var_99_{days}d"].to_numpy()[250:] for one in (new, old))
@@ -35,13 +42,17 @@ def against_v2(bars: Bars, pool: str | None) -> dict[str, Any]:
 def after_jumps(shares: list[Bars], pool: str | None) -> float:
     """The next day's realised volatility over that forecast at the close, after a large open."""
     days = (closes(one.rows(pool=pool, horizons=[1])) for one in shares)
-    ratio = (pl.col("realised").shift(-1) / pl.col("next_volatility_1d") ** 2).filter(pl.col("ret").abs() >= JUMP)
+    ratio = (pl.col("realised").shift(-1) / pl.col("next_volatility_1d") ** 2).filter(
+        pl.col("ret").abs() >= JUMP
+    )
     return float(np.sqrt(np.nanmean(pl.concat(one.select(ratio) for one in days).to_numpy())))
 
 
 def panel_shares(folder: Path) -> list[Bars]:
     panel = pl.read_parquet(folder / "panels" / "us_5m.parquet").rename({"close": "price"})
-    return [Bars(str(name), frame.drop("symbol"), "5m") for (name,), frame in panel.group_by("symbol")]
+    return [
+        Bars(str(name), frame.drop("symbol"), "5m") for (name,), frame in panel.group_by("symbol")
+    ]
 
 
 def run(folder: Path, pool: str | None) -> Tables:

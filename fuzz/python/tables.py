@@ -16,7 +16,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-KINDS = ("holdings", "positions", "quantities", "adjustments", "limits", "scenarios")
+KINDS = ("holdings", "positions", "quantities", "adjustments", "limits", "scenarios", "events", "calendar")
 SEEDS = [
     b"\0Book of 13 March\n\nTicker;Qty;Side;Ccy;Sector\nA;1.234,5;Short;EUR;x\nTotal;1.234,5;;;\n",
     b"\0symbol,type,value,underlying,dv01,duration,convexity,beta\nT,bond,1e6,B,,7,60,\nP,,5,A,,,,2\n",
@@ -31,6 +31,8 @@ SEEDS = [
     b"\3time,symbol,factor,kind,to\n2024-01-02,A,10%,,\n45300,B,,rename,C\n",
     b"\4amount,portfolio,measure,level,horizon,warn\n2%,a/b,es,97.5,1d,0.9\n250k,,,,,\n",
     b"\5name,symbol,move\ncrash,A,-10%\n,B,+25bp\n",
+    b"\6date,time,event,symbol\n2024-02-07,AMC,earnings,A\n2024-02-08,14:00,FOMC,\n",
+    b"\7date,close\n2024-02-07,\n2024-02-08,1 pm\n",
 ]
 
 
@@ -47,6 +49,7 @@ def market() -> Any:
 
 
 def read(kind: str, path: str) -> None:
+    import volshift as vs
     from volshift._assembly import mandate
     from volshift._input.reader.options import Options
     from volshift._input.tables import adjustments, holdings
@@ -54,6 +57,11 @@ def read(kind: str, path: str) -> None:
 
     if kind == "adjustments":
         list(map(str, adjustments.read_adjustments(path, Options())))
+    elif kind == "events":
+        (book := market().copy()).add_events(path)
+        assert math.isfinite(book["A"].volatility)
+    elif kind == "calendar":
+        vs.Monitor(calendar=path)
     elif kind in ("limits", "scenarios"):
         getattr(mandate, f"read_{kind}")(path, Options())
     else:

@@ -12,11 +12,14 @@ from desks import frame, minutes
 from feed_servers import wait_for
 from funds import DAYS, market
 from volshift._cli import main
+from volshift._input.reader.options import Options
 from volshift._running.config import RiskConfig
 from volshift._running.engine import ConfiguredEngine
-from volshift._input.reader.options import Options
 
-EVENTS = f'time,symbol,event\n{DAYS[300]},US,earnings\n{DAYS[600]},,"=Fed, ECB"\n{DAYS[-1] + 7},US,earnings\n'
+EVENTS = (
+    f'time,symbol,event\n{DAYS[300]},US,earnings\n{DAYS[600]},,"=Fed, '
+    f'ECB"\n{DAYS[-1] + 7},US,earnings\n'
+)
 FLAGS = "--events", "events.csv", "--calendar", "XNYS"
 
 
@@ -36,7 +39,9 @@ def test_the_rows_are_the_librarys_across_a_restart(monitor, only):
     expected = vs.Book(events="events.csv", calendar="XNYS").update_many(ticks).filter(symbol="US")
     rows = [json.loads(line) for line in Path("rows.jsonl").read_text().splitlines()]
     for name in ("var_99", "event", "next_event"):
-        assert [row[name] for row in rows if row.get("symbol", "US") == "US"] == expected[name].to_list()
+        assert [row[name] for row in rows if row.get("symbol", "US") == "US"] == expected[
+            name
+        ].to_list()
     assert '"\'=Fed, ECB"' in monitor("prices.csv", *FLAGS, *only).out
 
 
@@ -59,12 +64,17 @@ def test_the_report_and_the_backtest_take_them(capsys):
     book.update_many(vs.read_prices("prices.csv"))
     assert found["value_at_risk"] == book.risk(0.99, 10).value_at_risk
     assert found["events"] == [{"date": str(DAYS[-1] + 7), "symbol": "US", "event": "earnings"}]
-    assert main(["backtest", *flags]) == main(["backtest", "prices.csv", "--only", "US", *FLAGS]) == 0
+    assert (
+        main(["backtest", *flags]) == main(["backtest", "prices.csv", "--only", "US", *FLAGS]) == 0
+    )
 
 
 def test_the_file_is_followed_and_the_page_lists_what_is_to_come(launch):
     Path("events.csv").write_text("time,event\n")
-    running, records = launch("--every", "1m", "--grace", "off", "--serve", 0, *FLAGS[:2]), minutes([1] * 100)
+    running, records = (
+        launch("--every", "1m", "--grace", "off", "--serve", 0, *FLAGS[:2]),
+        minutes([1] * 100),
+    )
     running.send(records)
     assert running.await_bars(99)["coming_events"] == []
     soon = frame(records)["time"].dt.offset_by("1h")[-1]

@@ -76,7 +76,9 @@ def test_every_bar_of_history_closes_while_the_source_is_marked_so(monkeypatch):
     marks = set()
     with ExitStack() as cleanup:
         source = open_source("stream", config, None, Stop(), cleanup)
-        for rows in Loop(source, ConfiguredEngine(config.risk, config.reading, records=False)).steps():
+        for rows in Loop(
+            source, ConfiguredEngine(config.risk, config.reading, records=False)
+        ).steps():
             are_old = (row["time"] <= RECORDS[499]["time"] * 10**6 for row in rows.dicts())
             marks |= {(is_old, source._is_history) for is_old in are_old}
     assert marks == {(True, True), (False, False)}

@@ -46,7 +46,9 @@ def test_weekly_and_monthly_closes(every, step):
 
 def test_a_months_closure_changes_little():
     later = FULL[200 * 78 :].with_columns(pl.col("time").dt.offset_by("28d"))
-    ratio = run(pl.concat([FULL[: 200 * 78], later]))["next_var_99_1d"] / run(FULL)["next_var_99_1d"]
+    ratio = (
+        run(pl.concat([FULL[: 200 * 78], later]))["next_var_99_1d"] / run(FULL)["next_var_99_1d"]
+    )
     assert ratio[200 * 78 :].is_between(0.85, 1.15).all()
 
 
@@ -92,11 +94,15 @@ def test_real_markets(reference, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["price", "close"])
-@pytest.mark.parametrize(("column", "factor"), [("low", 0), ("low", 0.01), ("high", 100), ("high", 0.9)])
+@pytest.mark.parametrize(
+    ("column", "factor"), [("low", 0), ("low", 0.01), ("high", 100), ("high", 0.9)]
+)
 def test_a_bad_range_is_ignored_by_every_route(saved, name, column, factor):
     frame = FULL[:300].with_columns(high=pl.col("price") * 1.001, low=pl.col("price") * 0.999)
     is_bad = pl.int_range(pl.len()).is_between(200, 204)
-    expected = vs.Monitor().update_many(frame.with_columns(pl.when(~is_bad).then(pl.col("high", "low"))))["var_99"]
+    expected = vs.Monitor().update_many(
+        frame.with_columns(pl.when(~is_bad).then(pl.col("high", "low")))
+    )["var_99"]
     frame = frame.with_columns(pl.when(is_bad).then(pl.col(column) * factor).otherwise(column))
     named, monitor, book = frame.rename({"price": name}), vs.Monitor(), vs.Book()
     routes = [
@@ -104,13 +110,17 @@ def test_a_bad_range_is_ignored_by_every_route(saved, name, column, factor):
         lambda: vs.Book().update_many(named.with_columns(symbol=pl.lit("A")))["var_99"],
         lambda: vs.Monitor().update_many(vs.read_prices(saved(named)))["var_99"],
         lambda: [monitor.update(p, t, high=hi, low=lo).var[0.99] for t, p, hi, lo in frame.rows()],
-        lambda: [book.update("A", p, t, high=hi, low=lo).var[0.99] for t, p, hi, lo in frame.rows()],
+        lambda: [
+            book.update("A", p, t, high=hi, low=lo).var[0.99] for t, p, hi, lo in frame.rows()
+        ],
     ]
     for route in routes:
         with pytest.warns(vs.ReadingWarning, match="ignored the high and low of [15] row"):
             assert list(route()) == expected.to_list()
     with saved(named).open("rb") as file:
-        assert [row["var_99"] for row in vs.feeds.Lines(file).rows(vs.Monitor())] == expected.to_list()
+        assert [
+            row["var_99"] for row in vs.feeds.Lines(file).rows(vs.Monitor())
+        ] == expected.to_list()
 
 
 @pytest.mark.parametrize("is_adjusted", [False, True])

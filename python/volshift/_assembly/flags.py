@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from volshift._basics.errors import InputError
+from volshift._basics.text import counted, note
 from volshift._input.reader.options import Options, listed, quoted
 from volshift._input.tables import events
-from volshift._basics.text import counted, note
 from volshift._input.tables.cells import amount
 from volshift._risk import plans
 from volshift._risk.book import Book

@@ -42,7 +42,8 @@ def run(options: argparse.Namespace) -> None:
     from volshift._risk.backtest.comparison import MIN_JUDGED
 
     read = {
-        name: getattr(options, name) for name in ("positions", "quantities", "holdings", "pool", "events")
+        name: getattr(options, name)
+        for name in ("positions", "quantities", "holdings", "pool", "events")
     }
     prices.check_target("--report", options.report, prices=options.file, **read)
     portfolio.take_calendars_zone(options)
@@ -88,7 +89,9 @@ def _of_monitor(options: argparse.Namespace, settings: Mapping[str, Any]) -> Con
     from volshift._risk.backtest.comparison import Contest
 
     monitor = Monitor(side=options.side, **settings)
-    portfolio.configuration(options).give_plans(monitor, prices.reader_options(options), options.only)
+    portfolio.configuration(options).give_plans(
+        monitor, prices.reader_options(options), options.only
+    )
     return Contest.of_monitor(monitor, prices.load(options))
 
 

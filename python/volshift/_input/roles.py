@@ -183,7 +183,9 @@ def _infer(
 
 def _warn_of_dividends(frame: Frame, roles: Roles) -> None:
     for name in (name for name in frame.columns if known.key(name) in known.DIVIDENDS):
-        prices, paid = (typed.numbers_in(one)[0] for one in (to_polars(roles.value), frame.cells(name)))
+        prices, paid = (
+            typed.numbers_in(one)[0] for one in (to_polars(roles.value), frame.cells(name))
+        )
         if len(prices) == len(paid) and roles.symbol is None:
             for doubt in unpaid_dividends(prices, paid, name):
                 sense.warn(*doubt)

@@ -122,14 +122,22 @@ class TickColumns:
                 sense.report(finding, symbols[finding["code"]])
 
     def screen_ranges(
-        self, options: Mapping[str, Any], others: Callable[[], Mapping[Any, str]] = dict, *, is_strict: bool
+        self,
+        options: Mapping[str, Any],
+        others: Callable[[], Mapping[Any, str]] = dict,
+        *,
+        is_strict: bool,
     ) -> None:
-        """Leave out the highs and lows of prices that can't be right. `others` are of other kinds."""
+        """Leave out the highs and lows that can't be right. The `others` are not prices."""
         import numpy as np
 
         values, times, highs, lows, is_naive = self.arrays
         given = [one for one in (highs, lows, self._codes) if one is not None]
-        if options["values"] != "prices" or (highs is None and lows is None) or any(len(one) != len(values) for one in given):
+        if (
+            options["values"] != "prices"
+            or (highs is None and lows is None)
+            or any(len(one) != len(values) for one in given)
+        ):
             return
         ends = [np.full(len(values), np.nan) if one is None else one for one in (highs, lows)]
         if (is_bad := bad_ranges(values, ends[0], ends[1], is_strict)).any() and self.encoded:

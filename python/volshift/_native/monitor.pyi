@@ -9,13 +9,26 @@ from volshift._basics.progress import Progress
 from volshift._basics.temporal import Time
 from volshift._input.ticks import RowArrays, TickArrays, Times
 
-__all__ = ["MAX_EVENTS", "POOLS", "Monitor", "Reading", "bad_ranges", "day_ends", "known_zone", "place_times", "texts", "wall_times"]
+__all__ = [
+    "MAX_EVENTS",
+    "POOLS",
+    "Monitor",
+    "Reading",
+    "bad_ranges",
+    "day_ends",
+    "known_zone",
+    "place_times",
+    "texts",
+    "wall_times",
+]
 
 POOLS: Final[list[str]]
 MAX_EVENTS: Final[int]
 
 def texts() -> list[str]: ...
-def bad_ranges(closes: Floats, highs: Floats, lows: Floats, is_strict: bool) -> NDArray[np.bool_]: ...
+def bad_ranges(
+    closes: Floats, highs: Floats, lows: Floats, is_strict: bool
+) -> NDArray[np.bool_]: ...
 def known_zone(name: str) -> str: ...
 def wall_times(zone: str, instants: Times) -> Times: ...
 def place_times(

@@ -51,5 +51,7 @@ class Config:
         roles = "state", "adjustments", "limits", "scenarios"
         named = [(role, path) for role in roles if (path := getattr(self, role)) is not None]
         named += [("events", self.portfolio.events)] * (self.portfolio.events is not None)
-        named += [("calendar", one) for one in [self.portfolio.calendar] if one and os.path.exists(one)]
+        named += [
+            ("calendar", one) for one in [self.portfolio.calendar] if one and os.path.exists(one)
+        ]
         return [*(("prices", path) for path in self.prices), *self.portfolio.files.items(), *named]

@@ -180,9 +180,15 @@ def coming(book: Book, held: Sequence[Holding], today: date) -> pl.DataFrame:
     needed, zone = {None, *book._held}, book._options()["zone"]
     events = (one for one in plans.coming_events(book) if one.symbol in needed)
     found += [(one.local(zone), one.symbol, one.kind) for one in events]
-    rows = {(_date(time), symbol or "all", kind) for time, symbol, kind in found if kind != "expiry" or _date(time) > today}
+    rows = {
+        (_date(time), symbol or "all", kind)
+        for time, symbol, kind in found
+        if kind != "expiry" or _date(time) > today
+    }
     schema = {"date": pl.Date, "symbol": pl.String, "event": pl.String}
-    return pl.DataFrame(sorted(row for row in rows if today <= row[0] <= today + _COMING), schema, orient="row")
+    return pl.DataFrame(
+        sorted(row for row in rows if today <= row[0] <= today + _COMING), schema, orient="row"
+    )
 
 
 def _date(time: date) -> date:

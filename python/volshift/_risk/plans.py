@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from volshift._basics.errors import InputError
 from volshift._input.reader.options import Options
 from volshift._native import book as books
 from volshift._native import monitor as monitors
@@ -38,7 +37,11 @@ def calendar_of(given: Any, options: Options | None = None) -> Calendar:
 
 
 def give_events(
-    target: monitors.Monitor | books.Book, events: Sequence[Event], *, only: Any = None, replaces: bool = False
+    target: monitors.Monitor | books.Book,
+    events: Sequence[Event],
+    *,
+    only: Any = None,
+    replaces: bool = False,
 ) -> None:
     """Add events, or replace those to come. A lone series takes those of `only`."""
     from volshift._input.tables.events import of_one_symbol
@@ -65,12 +68,14 @@ def is_by_symbol(calendar: Any) -> bool:
     if not isinstance(calendar, Mapping):
         return False
     texts = [key for key in calendar if isinstance(key, str)]
-    has_dates = any(isinstance(key, date) for key in calendar) or any(re.fullmatch(r"date|\d{4}-\d\d-\d\d", key) for key in texts)
+    has_dates = any(isinstance(key, date) for key in calendar) or any(
+        re.fullmatch(r"date|\d{4}-\d\d-\d\d", key) for key in texts
+    )
     return not has_dates
 
 
 def give_calendars(book: books.Book, calendars: Mapping[Any, Calendar]) -> None:
-    """Each symbol's, and under None that of the rest. An exchange's zone is its symbols' by default."""
+    """Each symbol's, and under None that of the rest. An exchange's zone is the default."""
     zones, usual = dict(book._zones()), book._options()["zone"]
     groups = defaultdict(list)
     for symbol, calendar in calendars.items():

@@ -72,7 +72,11 @@ def build_query(
     time_type = fields["time"].dataType
     is_naive = isinstance(time_type, types.TimestampNTZType | types.DateType)
     task = _Task(
-        fresh.to_bytes(), options, flag("counts", counts), options["zone"] if is_naive else None, None if given is None else dict(events)
+        fresh.to_bytes(),
+        options,
+        flag("counts", counts),
+        options["zone"] if is_naive else None,
+        None if given is None else dict(events),
     )
     schema = types.StructType([types.StructField("symbol", fields["symbol"].dataType)])
     for name, dtype in task.schema(fields).items():
@@ -180,7 +184,9 @@ class _Task:
                 )
         # A symbol whose pool is older goes on without them.
         if self.events is not None and monitor._screens_ranges:
-            monitor._add_events([*self.events.get(None, ()), *self.events.get(str(symbol), ())], True)
+            monitor._add_events(
+                [*self.events.get(None, ()), *self.events.get(str(symbol), ())], True
+            )
         return monitor
 
     @cached_property
@@ -196,9 +202,16 @@ class _Task:
 
     def whole(self, table: Any) -> Any:
         """All of a symbol's ticks, as an Arrow table, to its rows."""
-        rows, _ = self.advance(self.restore(None, table["symbol"][0].as_py()), pl.DataFrame(table.drop_columns("symbol")), 0)
+        rows, _ = self.advance(
+            self.restore(None, table["symbol"][0].as_py()),
+            pl.DataFrame(table.drop_columns("symbol")),
+            0,
+        )
         symbols = require("pyarrow", "spark").repeat(table["symbol"][0], rows.height)
-        whole, text = rows.to_arrow().add_column(0, "symbol", symbols), require("pyarrow", "spark").string()
+        whole, text = (
+            rows.to_arrow().add_column(0, "symbol", symbols),
+            require("pyarrow", "spark").string(),
+        )
         for name in (name for name, dtype in rows.schema.items() if dtype == pl.String):
             whole = whole.set_column(whole.column_names.index(name), name, whole[name].cast(text))
         return whole

@@ -321,10 +321,22 @@ class ConfiguredEngine(Engine):
         if monitor is None or self._config.events is None or self._now is None:
             return []
         # A date's event may move the next day's open too.
-        events = (one for one in plans.coming_events(monitor) if one.time + DAY * (one.when != "instant") >= self._now)
-        own = (one for one in events if one.symbol is None or not isinstance(monitor, Book) or one.symbol in monitor)
+        events = (
+            one
+            for one in plans.coming_events(monitor)
+            if one.time + DAY * (one.when != "instant") >= self._now
+        )
+        own = (
+            one
+            for one in events
+            if one.symbol is None or not isinstance(monitor, Book) or one.symbol in monitor
+        )
         return [
-            (f"{one.local(zone)} {_TIMINGS.get(one.when, '')}".strip(), str(one.symbol or ""), one.kind)
+            (
+                f"{one.local(zone)} {_TIMINGS.get(one.when, '')}".strip(),
+                str(one.symbol or ""),
+                one.kind,
+            )
             for one in islice(own, _MOST_COMING)
         ]
 

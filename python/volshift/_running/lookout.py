@@ -99,7 +99,9 @@ class Lookout:
         if self._is_watching and self._can_go_stale:
             from volshift._running.alerts.staleness import Staleness
 
-            self._staleness = Staleness(status, self._patience, lambda: engine.bar_length, holiday=lambda: engine.holiday)
+            self._staleness = Staleness(
+                status, self._patience, lambda: engine.bar_length, holiday=lambda: engine.holiday
+            )
         else:
             status.stale = None
         if outputs.metrics_port is not None:

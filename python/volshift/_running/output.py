@@ -132,6 +132,8 @@ class FileOutput(Output):
     def write(self, rows: RowBatch, style: str) -> None:
         if self._is_ordinary:
             self._is_empty = not self._length()  # log rotation may have emptied it
+            if self._writer is None and self._format == "csv" and not self._is_empty:
+                self._check_header(rows, style)
         super().write(rows, style)
         self._end = self._length()
 
@@ -145,6 +147,16 @@ class FileOutput(Output):
 
     def close(self) -> None:
         self._file.close()
+
+    def _check_header(self, rows: RowBatch, style: str) -> None:
+        lines = row_writer(self._format, style, whole_seconds=False).lines(rows, True)
+        header = lines[: lines.index(b"\n") + 1]
+        self._file.seek(0)
+        if self._file.read(len(header)) != header:
+            raise VolshiftError(
+                f"{self.name} has other columns than this run, as when --events adds two: move it "
+                "away to start anew"
+            )
 
     def _length(self) -> int:
         return os.fstat(self._file.fileno()).st_size if self._is_ordinary else 0

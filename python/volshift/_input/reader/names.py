@@ -41,7 +41,9 @@ MID = _keys("mid midprice midpoint")
 VALUE = _keys("value rate nav level obsvalue wert valor valeur p c")
 BID = _keys("bid bidprice bidpx bestbid bestbidprice bidclose closebid geld")
 ASK = _keys("ask askprice askpx bestask bestaskprice askclose closeask offer brief")
-DIVIDENDS = frozenset(("dividend", "dividends", "divcash", "exdividend", "dividendamount", "distribution"))
+DIVIDENDS = frozenset(
+    ("dividend", "dividends", "divcash", "exdividend", "dividendamount", "distribution")
+)
 HIGH = _keys(
     "high highprice pricehigh pxhigh h max maximum hoch höchst tageshoch najwyższy máxima máximo"
     " haut plushaut massimo hoog макс максимум 最高 最高价 高値 고가"

@@ -12,7 +12,13 @@ from typing import NamedTuple, cast
 import numpy as np
 import polars as pl
 
-from volshift._basics.errors import InputError, MixedSeriesWarning, ReadingWarning, TimeWarning, UnitsWarning
+from volshift._basics.errors import (
+    InputError,
+    MixedSeriesWarning,
+    ReadingWarning,
+    TimeWarning,
+    UnitsWarning,
+)
 from volshift._basics.progress import progress_bar
 from volshift._input import sense
 from volshift._input.reader.cells import Kind, symbol_name
@@ -175,7 +181,9 @@ class PriceFile:
         if columns.symbol is not None:
             cells = cells.filter(cells[columns.symbol] == cells[columns.symbol][0])
         prices, paid = (parse_numbers(cells[one], self._decimal) for one in (columns.price, name))
-        return unpaid_dividends(prices, paid, name) or unpaid_dividends(prices.reverse(), paid.reverse(), name)
+        return unpaid_dividends(prices, paid, name) or unpaid_dividends(
+            prices.reverse(), paid.reverse(), name
+        )
 
     def currencies(self) -> list[tuple[str, str]]:
         """Each symbol and the currency of its prices, if a column says so."""

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from volshift._native.monitor import bad_ranges
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import DAY, NANOSECONDS
 from volshift._input.reader.cells import Kind, kind_of
@@ -17,6 +16,7 @@ from volshift._input.reader.numbers import decimal_mark, is_missing, parse_numbe
 from volshift._input.reader.numerals import parse_number
 from volshift._input.reader.options import Options
 from volshift._input.reader.times import time_parser
+from volshift._native.monitor import bad_ranges
 
 
 def column_kind(column: pl.Series) -> Kind:
@@ -103,8 +103,10 @@ def _is_blank(cells: pl.Series) -> pl.Series:
 def sound_range(
     price: pl.Series, close: pl.Series, high: pl.Series, low: pl.Series
 ) -> tuple[dict[str, pl.Series], int]:
-    """The high and low, adjusted as the close was; and how many pairs can't be right, and are null."""
-    prices, closes, highs, lows = (np.require(one.to_numpy(), np.float64, ["C", "A"]) for one in (price, close, high, low))
+    """The high and low, adjusted as the close was, and the count of bad pairs, which are null."""
+    prices, closes, highs, lows = (
+        np.require(one.to_numpy(), np.float64, ["C", "A"]) for one in (price, close, high, low)
+    )
     is_bad = bad_ranges(closes, highs, lows, True)
     with np.errstate(all="ignore"):
         factor = np.where(prices == closes, 1.0, prices / closes)

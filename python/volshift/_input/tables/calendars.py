@@ -23,7 +23,10 @@ from volshift._input.tables.cells import Columns
 from volshift._input.tables.sections import Row, Schema, at_row, blaming, is_missing, read_table
 from volshift._native.monitor import place_times, wall_times
 
-_ROLES = {"time": "date dates day time holiday holidays datum", "close": "close earlyclose closetime closes closingtime"}
+_ROLES = {
+    "time": "date dates day time holiday holidays datum",
+    "close": "close earlyclose closetime closes closingtime",
+}
 _SCHEMA = Schema(_ROLES, ("time",), ("time",), ("time", "close"), has_numbers=False)
 _FIRST, _YEARS_AHEAD, _SOON = date(1990, 1, 1), 10, timedelta(92)
 _MOST = 100_000
@@ -43,16 +46,23 @@ class Calendar:
         ends = np.array(self.closures, np.int64).ravel()
         if self.zone not in (None, zone):
             ends = wall_times(zone or "UTC", place_times(str(self.zone), ends, None, False))
-        return list(self.holidays), [(start, end) for start, end in np.maximum.accumulate(ends).reshape(-1, 2).tolist()]
+        return list(self.holidays), [
+            (start, end) for start, end in np.maximum.accumulate(ends).reshape(-1, 2).tolist()
+        ]
 
 
 def read_calendar(given: Any, options: Options) -> Calendar:
     """That of a MIC, a file, a frame, or a list of dates, times of early closes, pairs or dicts."""
     if isinstance(given, str) and not os.path.exists(given) and re.fullmatch(r"\w+(/\d)?", given):
         return _of_exchange(given)
-    if isinstance(given, Mapping) and not any(isinstance(key, str) and key in _ROLES["time"].split() for key in given):
+    if isinstance(given, Mapping) and not any(
+        isinstance(key, str) and key in _ROLES["time"].split() for key in given
+    ):
         given = list(given.items())
-    if not isinstance(given, str | os.PathLike | Mapping) and len(getattr(given, "shape", "1")) == 1:
+    if (
+        not isinstance(given, str | os.PathLike | Mapping)
+        and len(getattr(given, "shape", "1")) == 1
+    ):
         if not isinstance(given, Iterable) or isinstance(given, bytes):
             raise refusal("calendar", 'a MIC such as "XNYS", a list of holidays or a file', given)
         given = [_as_row(one) for one, _ in zip(given, range(_MOST + 1), strict=False)]
@@ -68,7 +78,9 @@ def read_calendar(given: Any, options: Options) -> Calendar:
             raise InputError(f"a calendar may have {_MOST:,} dates")
     earliest = {start // DAY: start for start in sorted(starts, reverse=True)}
     closures = sorted((start, (day + 1) * DAY) for day, start in earliest.items())
-    return Calendar(tuple(start // DAY for start, _ in closures if not start % DAY), tuple(closures))
+    return Calendar(
+        tuple(start // DAY for start, _ in closures if not start % DAY), tuple(closures)
+    )
 
 
 def _as_row(one: Any) -> Any:
@@ -86,7 +98,9 @@ def _closure(row: Row, columns: Columns) -> int:
         raise InputError("an early close is on the market's own clock: leave its zone out")
     if is_missing(cell := row.cells.get("close")):
         return start
-    clock = re.fullmatch(r"(?i)(?:.* )??(\d{1,2})(?::(\d\d)(?::00)?)? ?(?:([ap])\.?m\.?)?", str(cell))
+    clock = re.fullmatch(
+        r"(?i)(?:.* )??(\d{1,2})(?::(\d\d)(?::00)?)? ?(?:([ap])\.?m\.?)?", str(cell)
+    )
     if clock is None or not (clock[2] or clock[3]):
         if not re.search(r"\d", str(cell)):
             return start  # A holiday's name, or a word such as "closed".
@@ -100,7 +114,9 @@ def _closure(row: Row, columns: Columns) -> int:
 def _of_exchange(name: str) -> Calendar:
     calendar, end = _exchange(name.upper(), (today := datetime.now(UTC).date()).year)
     if end < today + _SOON:
-        text = f"the holidays of {name} are known up to {end}, and it goes on without them after that"
+        text = (
+            f"the holidays of {name} are known up to {end}, and it goes on without them after that"
+        )
         sense.warn(VolshiftWarning, text)
     return calendar
 
@@ -111,9 +127,11 @@ def _exchange(name: str, year: int) -> tuple[Calendar, date]:
     known = {one.upper(): one for one in library.get_calendar_names()}
     if name not in known:
         alike = get_close_matches(name[:100], known)
-        hint = f": did you mean {quoted(alike[0])}?" if alike else ', such as "XNYS"'
+        hint = f": did you mean {' or '.join(map(quoted, alike))}?" if alike else ', such as "XNYS"'
         raise InputError(f"{quoted(name)} is neither a file nor the MIC of a known exchange{hint}")
-    kind = type(library.get_calendar(known[name], start=f"{year - 6}-01-01", end=f"{year - 6}-03-01"))
+    kind = type(
+        library.get_calendar(known[name], start=f"{year - 6}-01-01", end=f"{year - 6}-03-01")
+    )
     first, last = _FIRST, date(year + _YEARS_AHEAD, 12, 31)
     first = first if kind.bound_min() is None else max(first, kind.bound_min().date())
     last = last if kind.bound_max() is None else min(last, kind.bound_max().date())
@@ -126,7 +144,9 @@ def _exchange(name: str, year: int) -> tuple[Calendar, date]:
     holidays = days[is_usual & ~is_open].astype(np.int64).tolist()
     # A futures market's day begins on the evening before.
     opening: time = market.open_times[-1][1]
-    offset = (stamp(datetime.combine(date(1970, 1, 1), opening))[0] - DAY) * (market.open_offset < 0)
+    offset = (stamp(datetime.combine(date(1970, 1, 1), opening))[0] - DAY) * (
+        market.open_offset < 0
+    )
     closures = [(day * DAY + offset, (day + 1) * DAY + offset) for day in holidays]
     for session, close in market.closes[market.early_closes].dt.tz_convert(market.tz).items():
         closures.append((close.tz_localize(None).value, session.value + DAY + offset))

@@ -23,9 +23,16 @@ _ROLES = {
     "timing": "timing when session calltime",
 }
 _SCHEMA = Schema(_ROLES, ("event",), ("time",), has_numbers=False)
-_TIMINGS = dict.fromkeys(("beforeopen", "bmo", "before", "premarket", "beforemarketopen", "am"), "before_open")
-_TIMINGS |= dict.fromkeys(("afterclose", "amc", "after", "afterhours", "aftermarketclose", "postmarket", "pm"), "after_close")
-_TIMINGS |= dict.fromkeys(("unknown", "tbd", "tns", "tas", "dmh", "during", "timenotsupplied"), "date")
+_TIMINGS = dict.fromkeys(
+    ("beforeopen", "bmo", "before", "premarket", "beforemarketopen", "am"), "before_open"
+)
+_TIMINGS |= dict.fromkeys(
+    ("afterclose", "amc", "after", "afterhours", "aftermarketclose", "postmarket", "pm"),
+    "after_close",
+)
+_TIMINGS |= dict.fromkeys(
+    ("unknown", "tbd", "tns", "tas", "dmh", "during", "timenotsupplied"), "date"
+)
 _MOST_BYTES = 100
 
 
@@ -82,13 +89,17 @@ def _event(row: Row, columns: Columns, *, is_file: bool) -> Event:
             nanoseconds -= nanoseconds % DAY
         else:
             when = "wall" if is_naive else "instant"
-    return Event(str(symbol) if is_file and symbol is not None else symbol, nanoseconds, when, str(kind))
+    return Event(
+        str(symbol) if is_file and symbol is not None else symbol, nanoseconds, when, str(kind)
+    )
 
 
 def _join_times(row: Row) -> None:
     """A date may have a column beside it for the time of day, or for words such as AMC."""
     dates = [cell for name, cell in row.others.items() if names.key(name).endswith("date")]
-    day, clock = (dates[0], row.cells["time"]) if dates else (row.cells["time"], row.cells.get("clock"))
+    day, clock = (
+        (dates[0], row.cells["time"]) if dates else (row.cells["time"], row.cells.get("clock"))
+    )
     if is_missing(clock):
         row.cells["time"] = day
     elif names.key(str(clock)) in _TIMINGS:
@@ -99,10 +110,15 @@ def _join_times(row: Row) -> None:
 
 def of_one_symbol(events: Iterable[Event], symbol: Any) -> list[Event]:
     """Those that concern a lone series. Unless its `symbol` is known, they may name only one."""
-    found = [one for one in events if symbol is None or one.symbol is None or str(one.symbol) == str(symbol)]
+    found = [
+        one
+        for one in events
+        if symbol is None or one.symbol is None or str(one.symbol) == str(symbol)
+    ]
     if len(named := list(dict.fromkeys(one.symbol for one in found if one.symbol is not None))) > 1:
         raise InputError(
-            f"the events are of several symbols, such as {quoted(named[0])} and {quoted(named[1])}, "
+            "the events are of several symbols, "
+            f"such as {quoted(named[0])} and {quoted(named[1])}, "
             "and the prices are of one: keep its own, or pick it with --only"
         )
     return found

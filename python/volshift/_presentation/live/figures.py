@@ -68,7 +68,10 @@ class Figures:
                 "feed": health(status),
                 "portfolio": latest.portfolio,
                 "events": [alert._asdict() for alert in reversed(status.events)],
-                "coming_events": [dict(zip(("time", "symbol", "event"), one, strict=True)) for one in status.coming],
+                "coming_events": [
+                    dict(zip(("time", "symbol", "event"), one, strict=True))
+                    for one in status.coming
+                ],
                 "receivers": status.deliveries,
             }
         )

@@ -108,6 +108,11 @@ impl Ensemble {
         self.merits.record(&log_scores[..constants.members()]);
     }
 
+    /// Multiplies the squared ranges that it has seen.
+    pub fn multiply(&mut self, factor: f64) {
+        self.range_scale.multiply(factor);
+    }
+
     /// Each family's weights.
     #[inline]
     fn weights(&self) -> [&[f64]; 3] {

@@ -30,6 +30,17 @@ impl Scale {
         }
     }
 
+    /// Multiplies the squares that it has seen.
+    pub fn multiply(&mut self, factor: f64) {
+        match self {
+            Self::WarmingUp(squares) => squares.iter_mut().for_each(|square| *square *= factor),
+            Self::Running { slow, fast, .. } => {
+                (*slow, *fast) =
+                    (bounded_variance(*slow * factor), bounded_variance(*fast * factor));
+            }
+        }
+    }
+
     /// Takes a move, and gives it in units of the scale as that stood before.
     #[inline]
     pub fn rescale(&mut self, constants: &ScaleConstants, size: f64) -> Option<f64> {

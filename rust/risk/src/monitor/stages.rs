@@ -178,7 +178,7 @@ impl Stages {
         if let (Some(clock), Some(constants), Some(timing)) =
             (&mut self.clock, &setup.constants.clock, own)
         {
-            clock.advance(constants, timing, setup.constants.spans.is_some());
+            clock.advance(constants, timing);
         }
         if let (Some(horizons), Some(constants)) = (&mut self.horizons, &setup.constants.horizon) {
             let (wall, season) = (own.map(|own| own.wall), timing.map_or(1.0, |one| one.season));
@@ -258,6 +258,15 @@ impl Stages {
         if let (Some(own), Some(constants)) = (&mut self.horizons, &setup.constants.horizon) {
             own.look_ahead(setup, constants, next, horizons);
         }
+    }
+
+    /// If the bars have just turned out to be far more frequent, the factor on their variance.
+    #[inline]
+    pub fn thicken(&mut self, setup: &Setup) -> Option<f64> {
+        let constants = setup.constants.spans.and(setup.constants.clock.as_ref())?;
+        let factor = self.clock.as_mut()?.thicken(constants)?;
+        self.floor = self.floor.map(|_| Floor::default());
+        Some(factor)
     }
 
     /// Ends a bar, after its forecasts are made.

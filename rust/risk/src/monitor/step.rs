@@ -6,7 +6,7 @@ use volshift_numerics::check::MAX_VALUE;
 use super::bars::{Bar, Change};
 use super::clock::Timing;
 use super::schedule::Effect;
-use super::{Forecaster, Monitor, Reading, State};
+use super::{Detector, Forecaster, Monitor, Reading, State};
 
 impl Monitor {
     pub(super) fn close(
@@ -55,6 +55,9 @@ impl Monitor {
         }
         let ret = self.reading.ret.map(net);
         self.state.stages.advance(&self.setup, timing.as_ref(), time.is_some(), ret, scale);
+        if let Some(factor) = self.state.stages.thicken(&self.setup) {
+            self.change_unit(factor);
+        }
         if counted.is_some() || self.setup.model.is_none() || self.layout.has_events {
             self.look_ahead();
         }
@@ -83,6 +86,17 @@ impl Monitor {
         }
         let loss = self.setup.options.loss(change.ret);
         breaches.extend(judged.risks.iter().map(|risk| loss > risk.value_at_risk));
+    }
+
+    /// Multiplies the variance of a bar, which is no change in the market.
+    #[cold]
+    fn change_unit(&mut self, factor: f64) {
+        let State { scale, forecaster, detector, .. } = &mut self.state;
+        scale.multiply(factor);
+        if let Forecaster::Pool(ensemble, _) = forecaster {
+            ensemble.multiply(factor);
+        }
+        *detector = Detector::new(&self.setup.constants.alarm).expect("it was built from these");
     }
 
     #[inline]

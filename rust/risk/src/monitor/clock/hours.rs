@@ -15,6 +15,8 @@ const WEEKS: u8 = 4;
 const DAYS: u8 = 10;
 /// This many bars in a row at a time when the market is usually shut show that today it is open.
 const CONVINCING_RUN: u8 = 3;
+/// So many bars that each came alone are prices of another kind.
+const LONE_BARS: u8 = 12;
 
 /// Each number of 255ths, since several branches of a bar would wait on the division.
 static SHARES: [f64; 256] = {
@@ -121,8 +123,9 @@ impl Hours {
     #[inline]
     pub fn have_thickened(&self) -> bool {
         let (share, bars) = self.adjacent;
-        self.unusual_run > CONVINCING_RUN
-            && share * f64::from(bars) < 2.0 * f64::from(CONVINCING_RUN)
+        self.unusual_run >= CONVINCING_RUN
+            && bars > LONE_BARS
+            && share * f64::from(bars) < f64::from(CONVINCING_RUN)
     }
 
     #[inline]

@@ -27,6 +27,8 @@ const MEAN_DAYS: f64 = 10.0;
 /// Bars since a break are counted up to this.
 const LONG_AGO: u64 = 128;
 const MAX_LOG_VARIANCE: f64 = 60.0;
+/// A day's variance, night and all, as so much trading: between a share's and a currency's.
+const WHOLE_DAY: i64 = DAY / 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -255,13 +257,24 @@ impl Clock {
         self.trust.learn(constants, &timing.pattern, net * net / variance, days);
     }
 
-    /// Moves on to a bar, whether or not it was learned from. If it `may_thicken`, a run of bars
-    /// after lone ones, such as daily closes, shows that those were not the market's hours.
+    /// Whether a run of bars has come after lone ones, such as daily closes. It then starts afresh,
+    /// and gives the factor from the variance of one of those to that of a usual bar.
     #[inline]
-    pub fn advance(&mut self, constants: &ClockConstants, timing: &Timing, may_thicken: bool) {
-        if may_thicken && self.hours.have_thickened() {
-            self.hours = Hours::new(self.grid.length);
-        }
+    pub fn thicken(&mut self, constants: &ClockConstants) -> Option<f64> {
+        self.hours.have_thickened().then(|| {
+            let (grid, position, calendar) =
+                (self.grid.clone(), self.position, self.calendar.take());
+            let fresh = Self::new(constants, grid.length, None);
+            let factor = (grid.length as f64 / WHOLE_DAY as f64).min(1.0);
+            *self = Self { grid, position, calendar, ..fresh };
+            self.expect(constants);
+            factor
+        })
+    }
+
+    /// Moves on to a bar, whether or not it was learned from.
+    #[inline]
+    pub fn advance(&mut self, constants: &ClockConstants, timing: &Timing) {
         let first_empty = self.first_empty();
         let empty = (first_empty, timing.intervals - 1);
         self.hours.learn(&mut self.grid, empty, timing.wall, self.calendar.as_deref());
