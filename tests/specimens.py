@@ -224,6 +224,13 @@ def book_of_holdings(unit=1.0):
 
 CLOCKED = {"pool": "v2", "zone": "America/New_York", "horizons": (1, 10)}
 V3 = {"pool": "v3"}
+SCHEDULED = {
+    "events": [
+        {"time": f"2023-{date}", "event": kind, "symbol": None}
+        for date, kind in [("11-16", "earnings"), ("11-21T14:00:00Z", "FOMC"), ("12-28", "FOMC")]
+    ],
+    "calendar": ["2023-11-23", "2023-12-25"],
+}
 MONITORS = [
     MonitorSpecimen("book", book(), symbols=2),
     MonitorSpecimen("book_bars", book(every="1s"), ranges=True, symbols=2),
@@ -247,6 +254,12 @@ MONITORS = [
     ),
     MonitorSpecimen("book_v3_daily", book(every="1d", **CLOCKED | V3), symbols=2, step=1e14),
     MonitorSpecimen("book_v3_holdings", book_of_holdings, symbols=2),
+    MonitorSpecimen(
+        "monitor_v3_events", monitor(every="1h", **CLOCKED | V3 | SCHEDULED), step=1e13
+    ),
+    MonitorSpecimen(
+        "book_v3_events", book(every="1d", **CLOCKED | V3 | SCHEDULED), symbols=2, step=1e14
+    ),
     MonitorSpecimen("monitor_garch", monitor(gjr_high_order)),
     MonitorSpecimen("monitor_aparch", monitor(aparch, side="short")),
     MonitorSpecimen("monitor_comsgarch", monitor(comsgarch, every="1s")),

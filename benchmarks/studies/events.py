@@ -20,7 +20,7 @@ Line = dict[str, Any]
 
 
 def _loss(rows: pl.DataFrame, old: pl.DataFrame) -> float:
-    return loss_ratio(*(one.to_numpy() for one in (rows["ret"], rows["var_99"], old["var_99"])))
+    return loss_ratio(rows["ret"].to_numpy(), rows["var_99"].to_numpy(), old["var_99"].to_numpy())
 
 
 def _percent(breaches: list[pl.Series]) -> float:

@@ -30,7 +30,9 @@ def against_v2(bars: Bars, pool: str | None) -> dict[str, Any]:
     old, new = (bars.rows(pool=one, horizons=(1, 10)) for one in ("v2", pool))
     line = {
         "series": bars.name,
-        "bar": loss_ratio(*(one.to_numpy() for one in (new["ret"], new["var_99"], old["var_99"]))),
+        "bar": loss_ratio(
+            new["ret"].to_numpy(), new["var_99"].to_numpy(), old["var_99"].to_numpy()
+        ),
     }
     old, new = closes(old), closes(new)
     for days in (1, 10) if new.height >= LEAST_DAYS else ():

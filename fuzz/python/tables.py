@@ -16,7 +16,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-KINDS = ("holdings", "positions", "quantities", "adjustments", "limits", "scenarios", "events", "calendar")
+KINDS = (
+    "holdings",
+    "positions",
+    "quantities",
+    "adjustments",
+    "limits",
+    "scenarios",
+    "events",
+    "calendar",
+)
 SEEDS = [
     b"\0Book of 13 March\n\nTicker;Qty;Side;Ccy;Sector\nA;1.234,5;Short;EUR;x\nTotal;1.234,5;;;\n",
     b"\0symbol,type,value,underlying,dv01,duration,convexity,beta\nT,bond,1e6,B,,7,60,\nP,,5,A,,,,2\n",

@@ -233,7 +233,8 @@ def test_an_old_pool_keeps_its_columns_and_refuses_the_rest(pool):
 
 def test_the_pool_alone_picks_the_method(tmp_path):
     constants = vs.Monitor().constants
-    without = {name: block for name, block in constants.items() if name != "portfolio"}
+    added = ("portfolio", "spans", "events", "health")
+    without = {name: block for name, block in constants.items() if name not in added}
     assert without == vs.Monitor(pool="v2").constants
     path = tmp_path / "pool.json"
     for given, name in ((constants, "v3"), (without, "v2")):

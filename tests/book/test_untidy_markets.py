@@ -106,7 +106,7 @@ def test_a_young_position_adds_its_own_risk_in_squares():
     assert risk.value_at_risk == pytest.approx(np.hypot(*risk.contributions["standalone_var"]))
 
 
-@pytest.mark.parametrize("horizon", [None, 10])
+@pytest.mark.parametrize("horizon", [None, 1, 10])
 @pytest.mark.parametrize("lack", ["days", "weekends", "first half", "days, filled in"])
 def test_a_hedge_nets_whatever_one_leg_lacks(lack, horizon):
     ratios = []
@@ -123,7 +123,7 @@ def test_a_hedge_nets_whatever_one_leg_lacks(lack, horizon):
             var(HEDGE, a, lacking[lack], horizon=horizon) / var(HEDGE, a, b, horizon=horizon)
         )
     # Ten days of a leg without weekends are two weeks, so its own forecast is a larger one.
-    is_longer = lack == "weekends" and horizon is not None
+    is_longer = lack == "weekends" and horizon == 10
     assert np.abs(np.array(np.mean(ratios) if is_longer else ratios) - 1).max() < 0.2
 
 

@@ -18,6 +18,7 @@ from specimens import SPECIMENS
 ROWS = 240
 UNITLESS = ("regime", "weight", "change", "run", "shock", "breach", "stress", "alarm", "intervals")
 UNITLESS += ("gap", "time", "next_time", "season", "coef_1", "coef_2")
+UNITLESS += ("model_health", "health_alarm")
 
 every_specimen = pytest.mark.parametrize("specimen", SPECIMENS, ids=lambda specimen: specimen.name)
 
@@ -89,7 +90,8 @@ def test_a_copy_is_equal_and_independent(specimen, duplicate):
 def test_reset_leaves_nothing_behind(specimen):
     data, used, new = specimen.data(ROWS), specimen.make(), specimen.make()
     specimen.many(used, with_value(data, ROWS - 1, None))
-    used = vs.from_bytes(used.to_bytes())
+    # Events that are over are not saved.
+    used = used if specimen.name.endswith("events") else vs.from_bytes(used.to_bytes())
     used.reset()
     assert used.to_bytes() == new.to_bytes()
     assert_same(specimen.many(used, data[:70]), specimen.many(new, data[:70]))
@@ -118,6 +120,9 @@ def test_units_only_rescale(specimen, unit):
     rows = specimen.many(specimen.make(), specimen.data(ROWS))
     scaled = specimen.many(specimen.make(unit), specimen.data(ROWS, unit))
     for column in scaled.drop("symbol", strict=False):
+        if column.name.endswith("event"):
+            assert column.equals(rows[column.name])
+            continue
         if column.name == "log_score":
             column += np.log(unit)
         elif not column.name.startswith(UNITLESS):

@@ -282,7 +282,9 @@ def test_holdings_through_time(every):
     np.testing.assert_allclose(record["pnl"], expected, atol=1e-9)
     book = fund(held.filter(time=days[1]), market().filter(pl.col("time") <= days[1]))
     row = record.filter(time=days[1])
-    assert row["next_var_99_1d"].item() == pytest.approx(book.risk(0.99, 1).value_at_risk)
+    # Without `every`, it takes a few bars to learn that they are daily.
+    near = pytest.approx(book.risk(0.99, 1).value_at_risk, rel=1e-4 if every else 1e-9)
+    assert row["next_var_99_1d"].item() == near
     assert row["pnl_1d"].item() == pytest.approx(expected[200])
     with pytest.warns(vs.ReadingWarning, match="left out 3 earlier rows"):
         assert vs.Book(holdings=held).quantities == {"JP": 30}

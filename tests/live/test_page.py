@@ -202,11 +202,17 @@ def test_it_shows_a_funds_tree_limits_and_scenarios(page, launch):
     write_fund()
     running = launch(*FUND_FLAGS, "--serve", 0)
     running.send(minutes([1] * 300 + [8] * 20, FUND_SYMBOLS))
-    status = running.await_bars(319)
+    running.await_bars(319)
     visit(page, running)
     expect(page.locator("#var")).to_contain_text("USD")
-    for node in status["portfolio"]["portfolios"]:
-        expect(page.locator("#tree")).to_contain_text(f"{node['value_at_risk']:,.0f}")
+
+    # The portfolio's figures may come a moment after the bars.
+    def is_shown():
+        nodes, tree = running.status()["portfolio"]["portfolios"], page.inner_text("#tree")
+        figures = [node["value_at_risk"] for node in nodes]
+        return nodes and all(one is not None and f"{one:,.0f}" in tree for one in figures)
+
+    wait_for(is_shown)
     expect(page.locator("#tree")).to_contain_text('<i>"Hedge"')
     expect(page.locator("#labels")).to_contain_text("<b>Oil")
     expect(page.locator("#scenarios")).to_contain_text("A -10%")

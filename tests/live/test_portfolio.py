@@ -42,7 +42,8 @@ def test_the_record_is_that_of_replay(monitor, source, pool):
     assert Path("record.csv").read_text().split("\n")[0].split(",") == expected.columns
     found = pl.read_csv("record.csv", schema=expected.schema)
     assert_frame_equal(found, expected, check_exact=True)
-    assert sorted(result.out.split()) == sorted(monitor(source, *HELD, stdin=text).out.split())
+    unrecorded = monitor(source, *HELD, "--pool", pool, stdin=text)
+    assert sorted(result.out.split()) == sorted(unrecorded.out.split())
     assert f"1d 99% VaR {expected['next_var_99_1d'][-1]:,.2f}" in result.err
 
 

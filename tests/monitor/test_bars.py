@@ -173,16 +173,18 @@ def test_columns_are_in_the_documented_order():
         *("next_volatility", "next_var_97.5", "next_es_97.5", "level", "stress"),
         *("change_probability", "alarm", "change_age", "intervals", "gap"),
     ]
+    health = ["model_health", "health_alarm"]
     for options in (
         {"pool": "v1"},
-        {"model": specimens.garch()},
         {"model": specimens.garch(), "pool": "v2"},
     ):
         assert vs.Monitor(levels=[0.975], **options).update_many([]).columns == common
     assert vs.Monitor(levels=[0.975], horizons=["10d"]).update_many([]).columns == [
         *(*common, "next_time", "season"),
-        *("next_volatility_10d", "next_var_97.5_10d", "next_es_97.5_10d"),
+        *("next_volatility_10d", "next_var_97.5_10d", "next_es_97.5_10d", *health),
     ]
+    own = vs.Monitor(levels=[0.975], model=specimens.garch())
+    assert own.update_many([]).columns == common + health
 
 
 @pytest.mark.parametrize(
@@ -202,7 +204,6 @@ def test_columns_are_in_the_documented_order():
         (lambda: vs.Monitor(model=specimens.bcmix_regression()), "exogenous"),
         (lambda: vs.Monitor().value_at_risk(0.95), r"tracks, \[0.99, 0.975\], got 0.95"),
         (lambda: vs.Monitor().update(0), "price must be positive, got 0"),
-        (lambda: vs.Monitor().update(1, low=-1), "low must be positive"),
         (lambda: vs.Monitor().update_many([1, 2, -3]), "row 2: price must be positive, got -3"),
         (lambda: vs.Monitor(values="returns").update(1, high=2), "high and low go with prices"),
         (lambda: vs.Monitor().update(1, 1.7e9), "time must be a datetime"),

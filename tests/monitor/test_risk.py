@@ -120,7 +120,7 @@ def test_warm_up_is_null_and_counts_moves():
         is monitor.expected_shortfall(0.99)
         is None
     )
-    unknown = rows.drop("price", "ret", "alarm", "intervals", "gap")
+    unknown = rows.drop("price", "ret", "alarm", "intervals", "gap", "health_alarm")
     assert all(column.null_count() == 40 for column in unknown)
     reading = monitor.update(101)
     assert monitor.ready and monitor.count == 41

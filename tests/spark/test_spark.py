@@ -87,7 +87,9 @@ def test_the_clock_and_horizons_across_a_clock_change(spark, tmp_path, is_naive)
 def test_each_symbol_has_its_events(spark, tmp_path):
     frame = ticks()
     times = frame["time"].gather([600, 1000])
-    events = pl.DataFrame({"time": times, "event": ["all", "own"], "symbol": [None, frame["symbol"][0]]})
+    events = pl.DataFrame(
+        {"time": times, "event": ["all", "own"], "symbol": [None, frame["symbol"][0]]}
+    )
     options = {"every": "10s", "events": events}
     expected = vs.Book(**options).update_many(frame)
     assert set(expected["event"]) == {None, "all", "own"}
@@ -106,7 +108,10 @@ def test_symbols_saved_with_the_first_pool_keep_it_beside_new_ones(spark, tmp_pa
     rows = collected(spark.read.option("mergeSchema", True).parquet(str(tmp_path / "bars")))
     kept = rows.filter(symbol="A")
     assert kept["season"].count() == kept["next_time"].count() == 0
-    assert_same(kept.drop("next_time", "season", "model_health", "health_alarm"), vs.Book(every="10s", pool="v1").update_many(old))
+    assert_same(
+        kept.drop("next_time", "season", "model_health", "health_alarm"),
+        vs.Book(every="10s", pool="v1").update_many(old),
+    )
     assert_same(rows.filter(symbol="B"), vs.Book(every="10s").update_many(new))
 
 

@@ -159,15 +159,11 @@ def _leap(doubt: Mapping[str, Any], whose: str, at: str) -> str:
 
 def warn_of_ranges(rows: int) -> None:
     """Say that some highs and lows were left out."""
-    warn(errors.ReadingWarning, bad_ranges_text(rows))
-
-
-def bad_ranges_text(rows: int) -> str:
-    """What to say of that."""
-    return (
+    text = (
         f"ignored the high and low of {counted(rows, 'row')}, as they do not enclose the close or "
         "are far from it: correct them, if they are in other units"
     )
+    warn(errors.ReadingWarning, text)
 
 
 def warn_of_nonpositive(rows: int, symbols: Sequence[object]) -> None:

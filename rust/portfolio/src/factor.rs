@@ -18,6 +18,8 @@ pub struct Factor<'a> {
     pub risks: &'a [Risk],
     /// The factor that its own events put on all of those. What they add moves with no other symbol.
     pub own_events: f64,
+    /// The factor on its next daily bar for spanning several days.
+    pub span: f64,
     /// The length of its bars, and when the next is expected to start, where those are known.
     pub bar_length: Option<i64>,
     pub next_time: Option<i64>,
@@ -56,6 +58,11 @@ impl Leg<'_> {
 }
 
 impl Factor<'_> {
+    pub(crate) fn has_weekends(&self) -> bool {
+        let is_saturday = |date: &i64| date.rem_euclid(7) == 2;
+        self.history.series(Grain::Dates).keys().iter().rev().take(14).any(is_saturday)
+    }
+
     /// The calendar time, in years, that its next bar or so many of its trading days take.
     pub(crate) fn years_ahead(&self, horizon: Option<usize>) -> f64 {
         let length = self.bar_length.unwrap_or(0);
@@ -63,10 +70,7 @@ impl Factor<'_> {
             let until = self.next_time.map_or(length, |next| next.saturating_sub(latest.time));
             return until.max(0) as f64 / YEAR;
         }
-        let is_saturday = |date: &i64| date.rem_euclid(7) == 2;
-        let dates = self.history.series(Grain::Dates).keys();
-        let has_weekends = dates.iter().rev().take(14).any(is_saturday);
-        let day = DAY as f64 * if has_weekends { 1.0 } else { 7.0 / 5.0 };
+        let day = DAY as f64 * if self.has_weekends() { 1.0 } else { 7.0 / 5.0 };
         horizon.map_or(day.max(length as f64), |days| days as f64 * day) / YEAR
     }
 }

@@ -12,15 +12,8 @@ from typing import NamedTuple, cast
 import numpy as np
 import polars as pl
 
-from volshift._basics.errors import (
-    InputError,
-    MixedSeriesWarning,
-    ReadingWarning,
-    TimeWarning,
-    UnitsWarning,
-)
+from volshift._basics.errors import InputError, MixedSeriesWarning, TimeWarning, UnitsWarning
 from volshift._basics.progress import progress_bar
-from volshift._input import sense
 from volshift._input.reader.cells import Kind, symbol_name
 from volshift._input.reader.columns import (
     PICK_PRICE,
@@ -261,8 +254,6 @@ class PriceFile:
         if self._times is not None and self._times.is_mixed:
             text = "only some times have a zone or an offset, so the others are taken as UTC"
             found.append((TimeWarning, f"{text}: if they are local, give them their offset too"))
-        if self.skipped.ranges:
-            found.append((ReadingWarning, sense.bad_ranges_text(self.skipped.ranges)))
         return found + self.order.doubts()
 
     def summary(self) -> str:
@@ -281,7 +272,9 @@ class PriceFile:
         if columns.ask is not None:
             price = f"price from the mid of {quoted(columns.price)} and {quoted(columns.ask)}"
         taken = [time, price + " (decimal comma)" * (self._decimal == ",")]
-        taken += ["with highs and lows"] * (columns.high is not None)
+        # Vendors' files often have a few, and nothing is lost without them.
+        ignored = f" ({self.skipped.ranges:,} ignored)" * bool(self.skipped.ranges)
+        taken += [f"with highs and lows{ignored}"] * (columns.high is not None)
         taken += [f"symbol from {quoted(columns.symbol)}"] * (columns.symbol is not None)
         rows = f"{self.order.rows:,} row" + "s" * (self.order.rows != 1)
         if self.order.is_newest_first:

@@ -95,6 +95,9 @@ impl<'a> Forecast<'a> {
         for leg in legs.extract_if(.., |leg| is_stale(leg.history, leg.latest, now, constants)) {
             forecast.add_alone(&leg);
         }
+        if market.horizon.is_none_or(|days| days == 1) {
+            next_bar::shorten(market, &mut legs);
+        }
         match market.horizon {
             Some(_) => forecast.add_together(legs, job)?,
             None => (next_bar::moving(market, legs).into_iter())

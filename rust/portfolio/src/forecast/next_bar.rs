@@ -4,6 +4,19 @@ use crate::Market;
 use crate::coverage::Now;
 use crate::factor::{Leg, least_that_counts, shares};
 
+/// Takes the weekend out of the forecast of a daily leg that skips it, if others have a bar sooner.
+pub fn shorten(market: &Market, legs: &mut [Leg]) {
+    let factor = |leg: &Leg| &market.factors[leg.factor];
+    if legs.iter().all(|leg| factor(leg).span == 1.0) {
+        return;
+    }
+    let each = legs.iter().zip(shares(legs));
+    let sooner = each.filter(|(leg, _)| leg.is_daily() && factor(leg).has_weekends());
+    if sooner.map(|(_, share)| share).sum::<f64>() > 1.0 - market.constants.traded {
+        legs.iter_mut().for_each(|leg| leg.volatility /= factor(leg).span);
+    }
+}
+
 /// Parts legs into groups whose next returns span the same time. Markets that will be shut are in
 /// none: they do not move.
 pub fn moving<'a>(market: &Market, mut intraday: Vec<Leg<'a>>) -> [Vec<Leg<'a>>; 3] {

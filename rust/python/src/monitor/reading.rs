@@ -287,7 +287,7 @@ impl Reading {
         let (row, cells) = (PyDict::new(py), self.layout.cells(&self.reading));
         row.set_item("time", self.time(py)?)?;
         for (index, ((name, kind), cell)) in keys(py, &self.layout).iter().zip(cells).enumerate() {
-            if index == self.layout.common_columns() {
+            if self.layout.has_clock && index == self.layout.common_columns() {
                 row.set_item("next_time", self.next_time(py)?)?;
             }
             match kind {

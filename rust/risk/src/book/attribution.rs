@@ -81,9 +81,10 @@ impl Book {
             }),
         )?;
         let third = var(&then, new.value(&quotes))?;
-        for (factor, &Factor { volatility, risks, own_events, .. }) in
+        for (factor, &Factor { volatility, risks, own_events, span, .. }) in
             then.factors.iter_mut().zip(&now.factors)
         {
+            factor.span = span;
             (factor.volatility, factor.risks, factor.own_events) = (volatility, risks, own_events);
         }
         Ok([first, second, third, var(&then, new.value(&quotes))?, var(&now, new.value(&quotes))?])

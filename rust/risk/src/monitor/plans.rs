@@ -80,6 +80,12 @@ impl Monitor {
         &self.state.stages.own_events
     }
 
+    /// The factor on the next daily bar for spanning several days.
+    #[inline]
+    pub(crate) fn next_span(&self) -> f64 {
+        self.state.stages.expected.span
+    }
+
     #[inline]
     pub(crate) fn own_events_over(&self, horizon: Option<usize>) -> f64 {
         let [next, over @ ..] = self.own_events() else { return 1.0 };

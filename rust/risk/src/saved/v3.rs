@@ -270,6 +270,7 @@ pub struct View {
     pub outlooks: Vec<v2::Outlook>,
     /// The factor of its own events on each of those, or none.
     pub own_events: Vec<f64>,
+    pub span: f64,
     pub bar_length: Option<i64>,
     pub next_time: Option<i64>,
 }

@@ -16,6 +16,7 @@ pub struct View {
     /// Of the next bar, and then of each horizon.
     outlooks: Vec<Outlook>,
     own_events: Vec<f64>,
+    span: f64,
     bar_length: Option<i64>,
     next_time: Option<i64>,
 }
@@ -45,24 +46,26 @@ impl View {
             price: monitor.latest().and_then(|reading| reading.price),
             outlooks: monitor.outlooks().cloned().collect(),
             own_events: monitor.own_events().to_vec(),
+            span: monitor.next_span(),
             bar_length: monitor.bar_length(),
             next_time: monitor.latest().and_then(|reading| reading.next_time),
         }
     }
 
     fn saved(&self) -> v3::View {
-        let Self { price, bar_length, next_time, .. } = *self;
+        let Self { price, span, bar_length, next_time, .. } = *self;
         v3::View {
             price,
             outlooks: self.outlooks.iter().map(Outlook::saved).collect(),
             own_events: self.own_events.clone(),
+            span,
             bar_length,
             next_time,
         }
     }
 
     fn restore(saved: v3::View, layout: &Layout) -> Result<Self> {
-        let v3::View { price, outlooks, own_events, bar_length, next_time } = saved;
+        let v3::View { price, outlooks, own_events, span, bar_length, next_time } = saved;
         let outlooks: Vec<_> = outlooks.into_iter().map(Outlook::restore).collect();
         let is_sound = |outlook: &Outlook| {
             let mut figures =
@@ -74,11 +77,11 @@ impl View {
         let is_whole = outlooks.len() == 1 + layout.horizons.len() && outlooks.iter().all(is_sound);
         require!(
             is_whole
-                && own_events.iter().all(|one| (1.0..1e6).contains(one))
+                && own_events.iter().chain([&span]).all(|one| (1.0..1e6).contains(one))
                 && price.is_none_or(f64::is_finite),
             "the portfolio's record is malformed"
         );
-        Ok(Self { price, outlooks, own_events, bar_length, next_time })
+        Ok(Self { price, outlooks, own_events, span, bar_length, next_time })
     }
 }
 
@@ -139,6 +142,7 @@ impl Trail {
             volatility,
             risks,
             own_events,
+            span: self.view.span,
             bar_length: *bar_length,
             next_time: *next_time,
         }

@@ -53,6 +53,7 @@ impl Member {
             volatility: outlook.and_then(|outlook| outlook.volatility),
             risks: outlook.map_or(&[], |outlook| &outlook.risks),
             own_events: monitor.own_events_over(horizon),
+            span: monitor.next_span(),
             bar_length: monitor.bar_length(),
             next_time: monitor.latest().and_then(|reading| reading.next_time),
         }

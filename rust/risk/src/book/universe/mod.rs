@@ -70,6 +70,7 @@ impl Universe {
             volatility,
             risks,
             own_events: 1.0,
+            span: 1.0,
             bar_length,
             next_time,
         }
