@@ -133,7 +133,7 @@ def test_a_stream_skips_bad_ticks_counts_late_ones_and_keeps_its_options(spark, 
     late = first.filter(symbol="B").head(2)
     bad = second.filter(symbol="A").head(5)
     bad[0, "price"], bad[1, "price"], bad[2, "price"] = 0.0, -1.0, float("inf")
-    bad[3, "time"], bad[4, "high"] = None, float("inf")
+    bad[3, "time"], bad[4, "price"] = None, 1e200
     only_bad = bad.head(1).with_columns(symbol=pl.lit("D"))
     options = {"sequence": "trade", "every": "10s", "counts": True}
 
