@@ -10,7 +10,6 @@ mod design;
 mod evidence;
 mod garch;
 mod likelihood;
-mod outliers;
 mod pieces;
 mod search;
 mod segment;

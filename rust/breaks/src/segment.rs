@@ -1,6 +1,7 @@
 //! From a series to its table of segments.
 
 use serde::Deserialize;
+use volshift_filters::estimation::outliers;
 use volshift_filters::estimation::sample::{Mean, Sample};
 use volshift_filters::{Contexts, Needs};
 use volshift_numerics::table::Table;
@@ -10,9 +11,9 @@ use crate::candidates::{self, Ranking};
 use crate::dating::Dates;
 use crate::design::Design;
 use crate::likelihood::{Piecewise, Trace};
+use crate::pieces;
 use crate::search::{self, Trial};
 use crate::stale::Stale;
-use crate::{outliers, pieces};
 
 const MAX_BREAKS: usize = 100;
 const MAX_REGRESSORS: usize = 24;

@@ -55,6 +55,11 @@ pub trait Filter {
     /// Their values after the latest row.
     fn write_own(&self, _row: &mut [f64]) {}
 
+    /// Which of them is the probability of the wildest regime, if it has several.
+    fn wildest_regime(&self) -> Option<usize> {
+        None
+    }
+
     /// Draws the rows that follow, hidden state included.
     fn simulate(&self, simulation: Simulation) -> Result<Table>;
 

@@ -140,6 +140,14 @@ impl Transitions {
     }
 }
 
+/// The wildest of several regimes, given roughly each one's variance. Fits put it last, by a
+/// measure that only the data can give, so the last stands unless another is plainly wilder.
+pub fn wildest(variances: &[f64]) -> Option<usize> {
+    let last = variances.len().checked_sub(1).filter(|&last| last > 0)?;
+    let highest = (0..last).max_by(|&a, &b| variances[a].total_cmp(&variances[b]))?;
+    Some(if variances[highest] > 2.0 * variances[last] { highest } else { last })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

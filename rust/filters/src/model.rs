@@ -142,6 +142,10 @@ impl Filter for Model {
         with_filter!(self, filter => filter.write_own(row));
     }
 
+    fn wildest_regime(&self) -> Option<usize> {
+        with_filter!(self, filter => filter.wildest_regime())
+    }
+
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
         with_filter!(self, filter => filter.simulate(simulation))
     }

@@ -9,6 +9,9 @@ use crate::state::{self, Payload, Persistent, Version};
 use crate::tabulate::tabulate;
 use crate::{Context, Contexts, Filter, Model};
 
+/// Fewer rows than this may well come again by chance.
+const MIN_TELLING: u64 = 20;
+
 #[derive(Clone, Debug)]
 pub struct Stream {
     model: Model,
@@ -62,6 +65,22 @@ impl Stream {
     /// The next forecast, assuming the last `dt` again.
     pub fn volatility(&self) -> Option<f64> {
         self.model.moments(Context::NONE).map(|moments| moments.variance.sqrt())
+    }
+
+    /// Whether a series begins with the very rows that it has taken, so that its state knows them.
+    pub fn has_taken(&self, values: &[f64], contexts: Contexts, job: &Job) -> Result<bool> {
+        let Tally { count, log_likelihood } = self.tally;
+        if !(MIN_TELLING..=values.len() as u64).contains(&count) {
+            return Ok(false);
+        }
+        let mut again = Self::new(self.model.restarted());
+        job.part().try_in_batches(values.len(), |mut rows| {
+            rows.try_for_each(|row| match again.count() < count {
+                true => again.update(values[row], contexts.at(row)).or(Ok(())),
+                false => Ok(()),
+            })
+        })?;
+        Ok(again.count() == count && again.log_likelihood() == log_likelihood)
     }
 
     pub fn reset(&mut self) {

@@ -20,14 +20,14 @@ pub type Watcher<'a> = &'a (dyn Fn(u64, u64) -> bool + Sync);
 /// A handle on one long computation. `Job::default()` is never interrupted.
 #[derive(Default)]
 pub struct Job<'a> {
-    watch: Option<Watch<'a>>,
+    watch: Option<Observer<'a>>,
     parent: Option<&'a Job<'a>>,
     stopped: AtomicBool,
     done: AtomicU64,
     expected: AtomicU64,
 }
 
-struct Watch<'a> {
+struct Observer<'a> {
     watcher: Watcher<'a>,
     thread: ThreadId,
     last_poll: Mutex<Instant>,
@@ -37,7 +37,7 @@ impl<'a> Job<'a> {
     /// A job whose `watcher` is called about every 50 ms, and only on the calling thread.
     pub fn watched(watcher: Watcher<'a>) -> Self {
         let last_poll = Mutex::new(Instant::now());
-        let watch = Watch { watcher, thread: thread::current().id(), last_poll };
+        let watch = Observer { watcher, thread: thread::current().id(), last_poll };
         Self { watch: Some(watch), ..Self::default() }
     }
 

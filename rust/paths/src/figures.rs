@@ -137,7 +137,13 @@ impl Work<'_> {
         self.filter("Pool", Pool::new(vec![two.clone().into(), five.clone().into()])?)?;
         self.filter("MS-CGARCH", two)?;
         self.filter("MS-CGARCH of five", five)?;
-        let spec = mscgarch::fit::Spec { regimes: 2, components: 2, leverage: false, mean: false };
+        let spec = mscgarch::fit::Spec {
+            min_duration: None,
+            regimes: 2,
+            components: 2,
+            leverage: false,
+            mean: false,
+        };
         self.fit("MS-CGARCH", mscgarch::fit::fit(returns, spec, &under(Dist::Normal), job)?);
         let brief = lookback::Settings {
             regimes: 2,

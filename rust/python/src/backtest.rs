@@ -2,7 +2,7 @@
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use volshift_risk::backtest::{self, Forecasts, rivals};
+use volshift_risk::backtest::{self, Forecasts, ranking, rivals};
 
 use crate::bridge::{self, Columns, Raise, Series};
 
@@ -69,7 +69,22 @@ fn historical<'py>(returns: Series<'py>, level: f64, window: usize) -> PyResult<
     Ok(bridge::columns(py, table))
 }
 
+/// A dict for each forecast, from its losses.
+#[pyfunction]
+fn rank<'py>(
+    py: Python<'py>,
+    losses: Vec<Series<'py>>,
+    seed: u64,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let losses = losses.iter().map(|own| own.as_slice()).collect::<Result<Vec<_>, _>>()?;
+    let ranks = bridge::run(py, progress, |job| ranking::rank(&losses, seed, job))?;
+    Ok(pythonize::pythonize(py, &ranks)?)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("MAX_FORECASTS", ranking::MAX_FORECASTS)?;
+    module.add_function(wrap_pyfunction!(rank, module)?)?;
     module.add_function(wrap_pyfunction!(judge, module)?)?;
     module.add_function(wrap_pyfunction!(by_time_of_day, module)?)?;
     module.add_function(wrap_pyfunction!(diurnal_volatility, module)?)?;

@@ -1,18 +1,21 @@
-//! What all bindings share: errors, arrays, tables, long work and objects with state.
+//! What all bindings share: errors, arrays, tables and long work.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Mutex, MutexGuard, OnceLock, TryLockError};
+use std::sync::OnceLock;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt};
 use serde::de::DeserializeOwned;
 use volshift_numerics::table::{Kind, Table};
+use volshift_numerics::text::Text;
 use volshift_numerics::{Error, Job, Result};
 
 use crate::callbacks::{CELL, SECONDS};
 pub use crate::callbacks::{InputError, StateError, VolshiftError};
+pub use crate::exclusive::Exclusive;
 
 /// A contiguous series, as `volshift._basics.convert.series` makes it.
 pub type Series<'py> = PyReadonlyArray1<'py, f64>;
@@ -43,6 +46,16 @@ pub fn kind_name(kind: Kind) -> &'static str {
         Kind::Integer => "integer",
         Kind::Flag => "flag",
         Kind::Text => "text",
+    }
+}
+
+/// One cell of a column as a Python object.
+pub fn cell(py: Python<'_>, kind: Kind, cell: Option<f64>) -> PyResult<Bound<'_, PyAny>> {
+    match kind {
+        Kind::Real => cell.into_bound_py_any(py),
+        Kind::Integer => cell.map(|cell| cell as i64).into_bound_py_any(py),
+        Kind::Text => cell.map(|cell| Text::of_cell(cell).as_str()).into_bound_py_any(py),
+        Kind::Flag => cell.map(|cell| cell != 0.0).into_bound_py_any(py),
     }
 }
 
@@ -124,29 +137,6 @@ pub fn run<T: Send>(
     outcome
         .map_err(|_| VolshiftError::new_err("internal error in volshift; please report it"))?
         .raise()
-}
-
-/// The state of a Python object, which one call at a time may use.
-///
-/// A second caller is refused rather than made to wait: it may be a signal handler on the very
-/// thread that holds the state.
-pub struct Exclusive<T>(Mutex<T>);
-
-impl<T> Exclusive<T> {
-    pub fn new(state: T) -> Self {
-        Self(Mutex::new(state))
-    }
-
-    #[inline]
-    pub fn take(&self) -> PyResult<MutexGuard<'_, T>> {
-        match self.0.try_lock() {
-            Ok(guard) => Ok(guard),
-            Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
-            Err(TryLockError::WouldBlock) => Err(VolshiftError::new_err(
-                "this object is in use by another call; give each thread its own copy(), or a lock",
-            )),
-        }
-    }
 }
 
 /// What `__reduce__` gives for a result: its class's `_restore`, with a version and plain data.

@@ -20,6 +20,7 @@ pub static STAMP: Callback = Callback::new("volshift._basics.temporal", "stamp")
 pub static INSTANT_LIKE: Callback = Callback::new("volshift._basics.temporal", "instant_like");
 pub static TRADING_DAYS: Callback = Callback::new("volshift._basics.temporal", "trading_days");
 pub static BAD_RANGES: Callback = Callback::new("volshift._input.sense", "warn_of_ranges");
+pub static MISFIT: Callback = Callback::new("volshift._input.sense", "warn_of_model");
 pub static REPORT: Callback = Callback::new("volshift._input.sense", "report");
 
 /// A Python function, whose module is imported at the first call.

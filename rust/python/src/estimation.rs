@@ -6,7 +6,7 @@ use pythonize::pythonize;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use volshift_filters::estimation::rolling::{Plan, Rolled, Rolling};
-use volshift_filters::estimation::{self, Fit, Settings};
+use volshift_filters::estimation::{self, Fit, Settings, explosion};
 use volshift_filters::{Contexts, Model, bcmix, comsgarch, garch, mscgarch, split_arch};
 use volshift_numerics::{Job, Result};
 
@@ -82,8 +82,11 @@ impl<'py> Call<'_, 'py> {
         let Self { values, contexts, spec, settings, progress, plan } = self;
         let (py, spec, settings) = (spec.py(), parse::<Spec>(&spec)?, parse(&settings)?);
         let Some(plan) = plan else {
-            let found =
-                bridge::run(py, progress, |job| fit(values, contexts, spec, &settings, job))?;
+            let found = bridge::run(py, progress, |job| {
+                let mut found = fit(values, contexts, spec, &settings, job)?;
+                let model = build(found.params.clone())?;
+                explosion::check(&mut found, model, (values, contexts), job).map(|()| found)
+            })?;
             return Ok(pythonize(py, &found)?);
         };
         let Rolled { table, statuses } = bridge::run(py, progress, |job| {

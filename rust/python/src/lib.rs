@@ -5,6 +5,7 @@ mod book;
 mod bridge;
 mod callbacks;
 mod estimation;
+mod exclusive;
 mod filters;
 mod lookback;
 mod monitor;
@@ -45,6 +46,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(simd_path, module)?)?;
     module.add_function(wrap_pyfunction!(simd_paths, module)?)?;
+    exclusive::watch_forks(module)?;
     let importable = py.import("sys")?.getattr("modules")?;
     for (name, register) in SUBMODULES {
         let full_name = format!("volshift._native.{name}");

@@ -108,13 +108,14 @@ fn scores<'py>(table: Series<'py>, rows: usize, search: &Data<'py>) -> PyResult<
 #[pyfunction]
 fn garch<'py>(
     values: Series<'py>,
+    form: &Data<'py>,
     search: &Data<'py>,
     bootstrap: &Data<'py>,
     progress: Progress,
 ) -> PyResult<Outcome<'py>> {
     let (py, values) = (search.py(), values.as_slice()?);
-    let (search, bootstrap) = (parse(search)?, parse(bootstrap)?);
-    run_test(py, progress, |job| stability::garch::test(values, &search, &bootstrap, job))
+    let (form, search, bootstrap) = (parse(form)?, parse(search)?, parse(bootstrap)?);
+    run_test(py, progress, |job| stability::garch::test(values, form, &search, &bootstrap, job))
 }
 
 #[pyfunction]

@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet, VecDeque};
 
-use volshift_numerics::{Error, Result};
 use volshift_risk::monitor::NO_TIME;
 
 use crate::{Cells, Name, RowBatch};
@@ -23,11 +22,9 @@ impl Recent {
         Self { columns, cells: HashMap::new() }
     }
 
-    pub fn add(&mut self, rows: &RowBatch) -> Result<()> {
-        let column = |name: &String| {
-            rows.column(name).ok_or_else(|| Error::Input(format!("the rows have no column {name}")))
-        };
-        let columns = self.columns.iter().map(column).collect::<Result<Vec<_>>>()?;
+    /// A column that the rows lack has no values.
+    pub fn add(&mut self, rows: &RowBatch) {
+        let columns = Vec::from_iter(self.columns.iter().map(|name| rows.column(name)));
         let lone = Name::default();
         for row in 0..rows.len() {
             let symbol = match rows.column("symbol") {
@@ -38,12 +35,11 @@ impl Recent {
             let own = self.cells.entry(symbol.clone()).or_default();
             own.drain(..(own.len() + columns.len()).saturating_sub(room));
             own.extend(columns.iter().map(|cells| match cells {
-                Cells::Times(times) if times[row] != NO_TIME => times[row] as f64 / 1e6,
-                Cells::Numbers(_, values) => values[row],
+                Some(Cells::Times(times)) if times[row] != NO_TIME => times[row] as f64 / 1e6,
+                Some(Cells::Numbers(_, values)) => values[row],
                 _ => f64::NAN,
             }));
         }
-        Ok(())
     }
 
     pub fn forget(&mut self, symbols: &HashSet<String>) {

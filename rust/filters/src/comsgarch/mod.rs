@@ -226,6 +226,12 @@ impl Filter for ComsGarch {
         row[spots.len()] = probabilities.iter().zip(spots).map(|(p, s)| p * s).sum::<f64>().sqrt();
     }
 
+    fn wildest_regime(&self) -> Option<usize> {
+        let params = self.params();
+        let levels = (0..params.regimes()).map(|regime| params.long_run_variance(regime));
+        crate::markov::wildest(&Vec::from_iter(levels))
+    }
+
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
         // The true process, whose one spot variance follows the one path of regimes.
         let mut clock = self.clone();

@@ -5,8 +5,10 @@
 pub(crate) mod chain;
 pub mod diagnostics;
 mod dist;
+pub mod explosion;
 mod lags;
 pub(crate) mod layout;
+pub mod outliers;
 pub mod rolling;
 pub mod sample;
 pub(crate) mod search;

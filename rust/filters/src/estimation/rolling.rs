@@ -6,7 +6,7 @@ use serde::Deserialize;
 use volshift_numerics::table::{Column, Kind, Table, flag};
 use volshift_numerics::{Error, Job, Result, check, require};
 
-use super::{Fit, Settings};
+use super::{Fit, Settings, explosion};
 use crate::{Contexts, Filter, Model, Needs, Stream};
 
 /// The most fits in a chain, of which each starts from the one before.
@@ -41,7 +41,7 @@ pub struct Rolling<'a> {
 /// A window's model, and its forecasts up to the next window.
 struct Block {
     rows: Table,
-    /// The rows whose regressors were refused, counted from the block's first, and why.
+    /// The rows that have a status of their own, counted from the block's first.
     refused: Vec<(usize, String)>,
     model: Model,
 }
@@ -175,6 +175,12 @@ impl Rolling<'_> {
         }
         let mut stream = Stream::new(model);
         let rows = stream.update_many(&values, contexts, levels, &job.part())?;
+        let mut largest = explosion::largest(&self.values[self.window(index)]);
+        let each = rows.column("volatility").unwrap_or_default().iter().zip(&values);
+        for (row, (&volatility, value)) in each.enumerate() {
+            refused.extend(explosion::doubt(volatility, largest, "here").map(|why| (row, why)));
+            largest = largest.max(value.abs());
+        }
         Ok(Block { rows, refused, model: stream.model().clone() })
     }
 

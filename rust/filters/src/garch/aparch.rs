@@ -7,7 +7,7 @@ use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check, require};
 
-use super::equation::{MAX_LOG_VARIANCE, Spread};
+use super::equation::{ErrorScale, MAX_LOG_VARIANCE};
 use super::fit::{Estimable, Spec};
 use super::{Aparch, Equation, Params};
 use crate::Contexts;
@@ -83,10 +83,10 @@ impl Equation for Power {
     }
 
     #[inline(always)]
-    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> Spread<S> {
+    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> ErrorScale<S> {
         let log_variance = (ln(level) * (2.0 / power)).max(-MAX_LOG_VARIANCE).min(MAX_LOG_VARIANCE);
         let by_level = level.recip() * (2.0 / power);
-        Spread { log_variance, by_level, sharpness: exp(log_variance * -0.5) }
+        ErrorScale { log_variance, by_level, sharpness: exp(log_variance * -0.5) }
     }
 
     fn expected_variances(filter: &Aparch, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {

@@ -7,7 +7,7 @@ use volshift_numerics::law::{Distribution, Law};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 
-use super::equation::{MAX_LOG_VARIANCE, Spread};
+use super::equation::{ErrorScale, MAX_LOG_VARIANCE};
 use super::fit::{Estimable, Spec};
 use super::{Egarch, Equation, Params};
 use crate::estimation::Label;
@@ -66,9 +66,9 @@ impl Equation for Exponential {
     }
 
     #[inline(always)]
-    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> Spread<S> {
+    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> ErrorScale<S> {
         let by_level = f64x4::splat(level.token(), 1.0);
-        Spread { log_variance: level, by_level, sharpness: exp(level * -0.5) }
+        ErrorScale { log_variance: level, by_level, sharpness: exp(level * -0.5) }
     }
 
     /// A coming ln σ² is a known part plus a term in each z before it, and those are independent.

@@ -13,7 +13,7 @@ use crate::Contexts;
 pub(super) const MAX_LOG_VARIANCE: f64 = 575.6;
 
 /// What a level says of the errors' spread.
-pub struct Spread<S: Simd> {
+pub struct ErrorScale<S: Simd> {
     pub log_variance: f64x4<S>,
     /// The derivative of that.
     pub by_level: f64x4<S>,
@@ -56,7 +56,7 @@ pub trait Equation: Copy + Debug + Send + Sync {
     /// |error|^power, kept finite. Mark it `#[inline(always)]`, and `spread` too.
     fn magnitude<S: Simd>(error: f64x4<S>, power: f64) -> f64x4<S>;
 
-    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> Spread<S>;
+    fn spread<S: Simd>(level: f64x4<S>, power: f64) -> ErrorScale<S>;
 
     /// The expected variance of each coming error, where it has a formula.
     fn expected_variances(

@@ -5,7 +5,7 @@ use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check};
 
-use super::equation::Spread;
+use super::equation::ErrorScale;
 use super::fit::{Estimable, Spec};
 use super::{Equation, Garch, GarchParams};
 use crate::estimation::layout::{Layout, MIN_INTERCEPT, Scale, shock_terms};
@@ -56,9 +56,9 @@ impl Equation for Gjr {
     }
 
     #[inline(always)]
-    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> Spread<S> {
+    fn spread<S: Simd>(level: f64x4<S>, _: f64) -> ErrorScale<S> {
         let by_level = level.recip();
-        Spread { log_variance: ln(level), by_level, sharpness: by_level.sqrt() }
+        ErrorScale { log_variance: ln(level), by_level, sharpness: by_level.sqrt() }
     }
 
     fn expected_variances(filter: &Garch, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {

@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 pub use aparch::Power;
 pub use egarch::{Exponential, MEAN_SIZE};
-pub use equation::{Equation, Spread};
+pub use equation::{Equation, ErrorScale};
 pub use gjr::Gjr;
 pub use params::Params;
 use volshift_numerics::law::{Distribution, Law, LawScoring, Scoring};

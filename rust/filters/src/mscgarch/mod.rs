@@ -249,6 +249,19 @@ impl Filter for MsCgarch {
         row.iter_mut().enumerate().for_each(|(regime, cell)| *cell = self.probability(regime));
     }
 
+    fn wildest_regime(&self) -> Option<usize> {
+        let params = self.params();
+        let regimes = || 0..params.regimes();
+        let usual = regimes().map(|one| params.starting_variance(one)).fold(f64::MAX, f64::min);
+        // Each one's mean variance if squared returns were all of one size.
+        let level = |regime: usize| {
+            let [constant, alpha, beta] =
+                [0, 1, 2].map(|at| 0.5 * (params.large[regime][at] + params.small[regime][at]));
+            (constant + (alpha + 0.5 * params.leverage_of(regime)) * usual) / (1.0 - beta).max(1e-6)
+        };
+        crate::markov::wildest(&Vec::from_iter(regimes().map(level)))
+    }
+
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
         let Spec { params, laws, constants, .. } = &*self.spec;
         let mut blocks = self.blocks.clone();

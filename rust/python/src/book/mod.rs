@@ -17,13 +17,14 @@ use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
 use results::{Coverage, Node, Outcome, Record, Risk, STATUSES};
 use volshift_filters::state;
 use volshift_risk::book::{self as core, Answer, BookRows, Position, Question, Symbol};
-use volshift_risk::monitor::Values;
+use volshift_risk::monitor::{Misfit, Values};
 use volshift_risk::time::Zone;
-use volshift_ticks::sense::{Symbols, Watch, key};
+use volshift_ticks::sense::{SenseChecks, Symbols, key};
 use watch::Inner;
 
 use crate::bridge::{self, Exclusive, Raise, number, parse};
 use crate::callbacks::REFUSAL;
+use crate::filters::Filter;
 use crate::monitor::{self, Reading, RowArrays, TickArrays, plans};
 use crate::ticks::survey::{closes, warn};
 
@@ -85,6 +86,12 @@ fn book_arrays(py: Python<'_>, rows: BookRows) -> PyResult<BookArrays<'_>> {
     Ok((names(py, &symbols)?, codes.into_pyarray(py), monitor::row_arrays(py, rows)))
 }
 
+#[inline]
+fn warn_of_model(py: Python<'_>, found: Option<(Symbol<'static>, Misfit)>) -> PyResult<()> {
+    let named = found.map(|(symbol, found)| name(py, &symbol).map(|symbol| (symbol, found)));
+    monitor::warn_of_model(py, named.transpose()?)
+}
+
 fn keys(symbols: &[Symbol]) -> Vec<u64> {
     symbols.iter().map(key).collect()
 }
@@ -119,7 +126,12 @@ impl Book {
         Ok(done)
     }
 
-    pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {
+    pub fn warn_of_model(&self, py: Python<'_>) -> PyResult<()> {
+        let found = self.inner.take()?.take_misfit(None);
+        warn_of_model(py, found)
+    }
+
+    pub fn with_watch<T>(&self, work: impl FnOnce(&mut SenseChecks) -> T) -> PyResult<T> {
         Ok(work(self.inner.take()?.watched().1))
     }
 }
@@ -137,7 +149,7 @@ impl Book {
             }
         };
         let book: core::Book = book.raise()?;
-        let watch = monitor::watch(book.blank(), source.get_item(0).ok().as_ref());
+        let watch = monitor::watch(book.blank());
         Ok(Self { inner: Exclusive::new(Inner::new(book, watch)) })
     }
 
@@ -167,11 +179,14 @@ impl Book {
         let reading = book.update(&symbol, tick).raise()?.cloned();
         let like = || time.map(|time| time.clone().unbind());
         let own = || book.monitor(&symbol).unwrap_or(book.blank());
-        let reading = reading.map(|reading| Reading::new(reading, own(), like()));
+        let reading = reading
+            .map(|reading| Reading::new(reading, own(), like()).laid_out(book.blank().layout()));
         watch.tick(key(&symbol), tick);
         let findings = watch.take();
         inner.time_like = like().or(inner.time_like.take());
+        let found = reading.as_ref().and_then(|_| inner.take_misfit(Some(&symbol)));
         drop(inner);
+        warn_of_model(value.py(), found)?;
         plans::warn_of_range(value.py(), has_bad_range)?;
         warn(value.py(), findings, |_| given).map(|()| reading)
     }
@@ -397,6 +412,22 @@ impl Book {
         Ok(pythonize::pythonize(py, &own)?)
     }
 
+    fn _set_models(
+        &self,
+        models: Vec<(Bound<'_, PyAny>, Option<Bound<'_, Filter>>)>,
+    ) -> PyResult<()> {
+        let live = |(own, filter)| Ok((symbol(&own)?.to_static(), monitor::model(filter)?));
+        let (models, mut inner) =
+            (models.into_iter().map(live).collect::<PyResult<_>>()?, self.inner.take()?);
+        inner.has_said_misfit = false;
+        inner.book.set_models(models).raise()
+    }
+
+    /// The symbols that were given a model of their own.
+    fn _modelled<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        names(py, self.inner.take()?.book.modelled())
+    }
+
     fn _replace_portfolio(&self, held: Held<'_>, keep_marks: bool) -> PyResult<()> {
         let mut inner = self.inner.take()?;
         let portfolio = held.read(&inner.book)?;
@@ -546,7 +577,7 @@ impl Book {
     }
 
     #[getter]
-    fn _screens_ranges(&self) -> PyResult<bool> {
+    fn _is_v3(&self) -> PyResult<bool> {
         Ok(self.inner.take()?.book.blank().constants().spans.is_some())
     }
 
@@ -574,6 +605,7 @@ impl Book {
         watch.skim((Symbols(&own, Some(codes)), ticks), bars, had_late);
         let findings = watch.take();
         drop(guard);
+        self.warn_of_model(py)?;
         warn(py, findings, |code| &given[code])?;
         book_arrays(py, rows)
     }
@@ -655,10 +687,14 @@ impl Book {
         level: f64,
         days: Option<usize>,
     ) -> PyResult<[Option<f64>; 5]> {
-        let (py, book) = (before.py(), &self.inner.take()?.book);
-        let other =
-            (!std::ptr::eq(self, before.get())).then(|| before.get().inner.take()).transpose()?;
-        let before = other.as_ref().map_or(book, |other| &other.book);
+        let (py, before) = (before.py(), before.get());
+        // Every thread takes two books in the same order, so none waits for one that waits for it.
+        let is_reversed = std::ptr::from_ref(before) < std::ptr::from_ref(self);
+        let [first, second] = if is_reversed { [before, self] } else { [self, before] };
+        let first = &first.inner.take()?.book;
+        let second = (!std::ptr::eq(self, before)).then(|| second.inner.take()).transpose()?;
+        let second = second.as_ref().map_or(first, |second| &second.book);
+        let [book, before] = if is_reversed { [second, first] } else { [first, second] };
         bridge::run(py, None, |job| book.explain(before, level, days, job))
     }
 

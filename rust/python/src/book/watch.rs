@@ -3,24 +3,27 @@
 use std::collections::HashMap;
 
 use pyo3::prelude::*;
-use volshift_risk::book::Book;
-use volshift_risk::monitor::Values;
-use volshift_ticks::sense::{Role, Watch, key};
+use volshift_risk::book::{Book, Symbol};
+use volshift_risk::monitor::{Misfit, Values};
+use volshift_ticks::sense::{Role, SenseChecks, key};
 
 /// The mean size of a return, in volatilities.
 const USUAL: f64 = 0.75;
 
 pub struct Inner {
     pub book: Book,
-    watch: Watch,
+    watch: SenseChecks,
     knows_roles: bool,
+    /// One model in other units stands for all that were given with it.
+    pub has_said_misfit: bool,
     /// A time that the user gave, whose type and zone results take.
     pub time_like: Option<Py<PyAny>>,
 }
 
 impl Inner {
-    pub fn new(book: Book, watch: Watch) -> Self {
-        let mut inner = Self { book, watch, knows_roles: false, time_like: None };
+    pub fn new(book: Book, watch: SenseChecks) -> Self {
+        let mut inner =
+            Self { book, watch, knows_roles: false, has_said_misfit: false, time_like: None };
         inner.resume();
         inner
     }
@@ -32,7 +35,7 @@ impl Inner {
     }
 
     #[inline]
-    pub fn watched(&mut self) -> (&mut Book, &mut Watch) {
+    pub fn watched(&mut self) -> (&mut Book, &mut SenseChecks) {
         if !std::mem::replace(&mut self.knows_roles, true) {
             let own = |values| Role { values: Some(values), is_held: false };
             let each =
@@ -44,6 +47,13 @@ impl Inner {
             self.watch.set_roles(roles.into_iter());
         }
         (&mut self.book, &mut self.watch)
+    }
+
+    #[inline]
+    pub fn take_misfit(&mut self, only: Option<&Symbol>) -> Option<(Symbol<'static>, Misfit)> {
+        let found = if self.has_said_misfit { None } else { self.book.take_misfit(only) };
+        self.has_said_misfit |= found.is_some();
+        found
     }
 
     /// After symbols have gone.

@@ -5,8 +5,11 @@ mod models;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
-use volshift_filters::{Context, Contexts, MAX_REGRESSORS, Model, Sampling, Stream, state};
+use pyo3::types::{PyBytes, PyDict};
+use volshift_filters::{
+    Context, Contexts, Filter as _, MAX_REGRESSORS, Model, Sampling, Stream, state,
+};
+use volshift_risk::monitor::Current;
 
 use crate::bridge::{self, Columns, Exclusive, Raise, Series};
 use forecast::Forecast;
@@ -28,6 +31,15 @@ fn state_kind(data: &[u8]) -> PyResult<String> {
         state::Kind::Filter => models::name(state::load::<Stream>(data).raise()?.model()).into(),
         kind => format!("{kind:?}"),
     })
+}
+
+/// A model's own columns as they stand.
+pub fn current_dict<'py>(py: Python<'py>, current: &Current) -> PyResult<Bound<'py, PyDict>> {
+    let dict = PyDict::new(py);
+    for (place, (name, kind)) in current.columns.iter().enumerate() {
+        dict.set_item(name, bridge::cell(py, *kind, current.cell(name, place))?)?;
+    }
+    Ok(dict)
 }
 
 /// The regressors and time steps of a series, as `volshift._models.filter.row_context` makes them.
@@ -102,6 +114,19 @@ impl Filter {
         Ok(self.stream.take()?.volatility())
     }
 
+    /// Its own columns as they stand, by name: those of the last row that `update_many` scored.
+    ///
+    /// Example:
+    ///     >>> model = vs.SplitARCH(0.5, 0.1, 0.6, 0.4, variance=1)
+    ///     >>> model.update(2)
+    ///     >>> model.current
+    ///     {'shock': True}
+    #[getter]
+    fn current<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let current = Current::of(self.stream.take()?.model());
+        current_dict(py, &current)
+    }
+
     /// The number of values taken and scored.
     #[getter]
     fn count(&self) -> PyResult<u64> {
@@ -143,6 +168,14 @@ impl Filter {
 
     fn _describe<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         models::describe(py, &self.model()?)
+    }
+
+    /// Whether a series begins with the very rows that it has taken.
+    fn _has_taken(&self, values: Series<'_>, context: ContextArrays<'_>) -> PyResult<bool> {
+        let (py, values, contexts) = (values.py(), values.as_slice()?, context.contexts()?);
+        let stream = &*self.stream.take()?;
+        contexts.check(stream.model().needs(), values.len()).raise()?;
+        bridge::run(py, None, |job| stream.has_taken(values, contexts, job))
     }
 
     fn _update_many<'py>(

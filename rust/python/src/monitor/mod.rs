@@ -5,16 +5,18 @@ mod reading;
 mod saved;
 mod zones;
 
+use std::sync::Arc;
+
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyInt};
-use volshift_filters::state;
+use volshift_filters::{Model, Stream, state};
 use volshift_numerics::mixture::Risk;
-use volshift_risk::monitor::{self as core, NO_TIME, PoolConstants, Rows, Tick, Ticks};
-use volshift_ticks::sense::{Symbols, Watch};
+use volshift_risk::monitor::{self as core, Misfit, NO_TIME, PoolConstants, Rows, Tick, Ticks};
+use volshift_ticks::sense::{SenseChecks, Symbols};
 
 use crate::bridge::{self, Columns, Exclusive, Raise, Series, number};
-use crate::callbacks::{STAMP, TRADING_DAYS};
+use crate::callbacks::{MISFIT, STAMP, TRADING_DAYS};
 use crate::filters::Filter;
 use crate::ticks::survey::{closes, warn};
 pub use reading::Reading;
@@ -43,10 +45,28 @@ pub fn build(settings: &Bound<'_, PyAny>) -> PyResult<core::Monitor> {
     core::Monitor::new(bridge::parse(&options)?, constants.raise()?, model).raise()
 }
 
-/// The checks of sense for a monitor, which knows what any model in its `settings` expects.
-pub fn watch(monitor: &core::Monitor, settings: Option<&Bound<'_, PyAny>>) -> Watch {
-    let expected = |all: &Bound<'_, PyAny>| all.get_item(2)?.getattr("volatility")?.extract();
-    Watch::new(monitor.options().into(), settings.and_then(|settings| expected(settings).ok()))
+/// The checks of sense for a monitor.
+pub fn watch(monitor: &core::Monitor) -> SenseChecks {
+    SenseChecks::new(monitor.options().into())
+}
+
+/// A filter as a monitor takes it.
+pub fn model(filter: Option<Bound<'_, Filter>>) -> PyResult<Option<Arc<Model>>> {
+    Ok(filter.map(|filter| filter.get().model()).transpose()?.map(Arc::new))
+}
+
+/// Says that a model, which may be a symbol's, is in other units than its returns.
+#[inline]
+pub fn warn_of_model<'py>(
+    py: Python<'py>,
+    found: Option<(impl IntoPyObject<'py>, Misfit)>,
+) -> PyResult<()> {
+    let Some((symbol, Misfit { expected, found })) = found else { return Ok(()) };
+    MISFIT.call(py, (expected, found, symbol)).map(drop)
+}
+
+fn misfit(monitor: &mut core::Monitor) -> Option<(Option<bool>, Misfit)> {
+    monitor.take_misfit().map(|found| (None, found))
 }
 
 /// Any kind of time in nanoseconds, and whether it came without a zone.
@@ -124,7 +144,7 @@ pub struct Monitor {
 
 struct Inner {
     monitor: core::Monitor,
-    watch: Watch,
+    watch: SenseChecks,
     /// A time that the user gave, whose type and zone readings take.
     time_like: Option<Py<PyAny>>,
 }
@@ -142,7 +162,12 @@ impl Monitor {
         Ok(done)
     }
 
-    pub fn with_watch<T>(&self, work: impl FnOnce(&mut Watch) -> T) -> PyResult<T> {
+    pub fn warn_of_model(&self, py: Python<'_>) -> PyResult<()> {
+        let found = misfit(&mut self.inner.take()?.monitor);
+        warn_of_model(py, found)
+    }
+
+    pub fn with_watch<T>(&self, work: impl FnOnce(&mut SenseChecks) -> T) -> PyResult<T> {
         Ok(work(&mut self.inner.take()?.watch))
     }
 
@@ -165,7 +190,7 @@ impl Monitor {
             Ok(bytes) => state::load(bytes.as_bytes()).raise()?,
             Err(_) => build(source)?,
         };
-        let watch = watch(&monitor, Some(source));
+        let watch = watch(&monitor);
         Ok(Self { inner: Exclusive::new(Inner { monitor, watch, time_like: None }) })
     }
 
@@ -202,8 +227,9 @@ impl Monitor {
         let like = || time.map(|time| time.clone().unbind());
         let reading = reading.map(|reading| Reading::new(reading, monitor, like()));
         watch.tick(0, tick);
-        let findings = watch.take();
+        let (findings, found) = (watch.take(), misfit(monitor));
         drop(inner);
+        warn_of_model(value.py(), found)?;
         plans::warn_of_range(value.py(), has_bad_range)?;
         warn(value.py(), findings, |_| None::<bool>).map(|()| reading)
     }
@@ -233,6 +259,21 @@ impl Monitor {
     #[getter]
     fn volatility(&self) -> PyResult<Option<f64>> {
         Ok(self.inner.take()?.monitor.volatility())
+    }
+
+    /// The one-day volatility over a year of the market's own trading days.
+    ///
+    /// Those are 252, or 365 if it trades at weekends. It is free of the time of day, unlike the
+    /// next bar's. None until there is a one-day forecast, and `InputError` with pool "v1" or "v2".
+    ///
+    /// Example:
+    ///     >>> monitor = vs.Monitor()
+    ///     >>> rows = monitor.update_many(vs.datasets.wti())
+    ///     >>> round(monitor.annual_volatility / monitor.volatility, 2)
+    ///     15.87
+    #[getter]
+    fn annual_volatility(&self) -> PyResult<Option<f64>> {
+        self.inner.take()?.monitor.annual_volatility().raise()
     }
 
     /// The Value-at-Risk at a tracked level, of the next bar or over a tracked horizon.
@@ -290,6 +331,17 @@ impl Monitor {
         self.with_watch(|watch| watch.rebase(0))
     }
 
+    fn _set_model(&self, filter: Option<Bound<'_, Filter>>) -> PyResult<()> {
+        let model = model(filter)?;
+        self.inner.take()?.monitor.set_model(model).raise()
+    }
+
+    /// The saved state of its model as that stands.
+    fn _model_bytes(&self) -> PyResult<Option<Vec<u8>>> {
+        let model = self.inner.take()?.monitor.model().cloned();
+        Ok(model.map(|model| state::save(&Stream::new(model))))
+    }
+
     fn _add_events(&self, events: Vec<plans::PlainEvent>, replaces: bool) -> PyResult<()> {
         let events = events.into_iter().map(plans::event).collect::<PyResult<_>>()?;
         self.inner.take()?.monitor.add_events(events, replaces).raise()
@@ -318,7 +370,7 @@ impl Monitor {
     }
 
     #[getter]
-    fn _screens_ranges(&self) -> PyResult<bool> {
+    fn _is_v3(&self) -> PyResult<bool> {
         Ok(self.inner.take()?.monitor.constants().spans.is_some())
     }
 
@@ -405,18 +457,23 @@ impl Monitor {
         arrays: TickArrays<'py>,
         time_like: Option<Py<PyAny>>,
         progress: Option<Py<PyAny>>,
+        is_by_tick: bool,
     ) -> PyResult<RowArrays<'py>> {
         let (ticks, mut guard) = (arrays.ticks()?, self.inner.take()?);
         let (late, inner) = (guard.monitor.late(), &mut *guard);
-        let mut rows = bridge::run(py, progress, |job| inner.monitor.update_many(ticks, job))?;
+        let mut rows = bridge::run(py, progress, |job| match is_by_tick {
+            true => inner.monitor.update_each(ticks, job),
+            false => inner.monitor.update_many(ticks, job),
+        })?;
         if ticks.naive {
             inner.monitor.localize(&mut rows);
         }
         inner.time_like = time_like.or(inner.time_like.take());
         let bars = (Symbols::LONE, closes(&rows, ticks.naive));
         inner.watch.skim((Symbols::LONE, ticks), bars, inner.monitor.late() > late);
-        let findings = inner.watch.take();
+        let (findings, found) = (inner.watch.take(), misfit(&mut inner.monitor));
         drop(guard);
+        warn_of_model(py, found)?;
         warn(py, findings, |_| None::<bool>)?;
         Ok(row_arrays(py, rows))
     }

@@ -10,8 +10,9 @@ use volshift_risk::monitor::{self as core, Layout, Outlook, horizon_label};
 use volshift_risk::time::{Cursor, Zone};
 
 use super::saved::ReadingV1;
-use crate::bridge::{Raise, Reduced, unpickled};
+use crate::bridge::{self, Raise, Reduced, unpickled};
 use crate::callbacks::INSTANT_LIKE;
+use crate::filters::current_dict;
 
 /// A closed bar: the forecast that it was judged against, and the forecast for the next.
 ///
@@ -36,8 +37,8 @@ use crate::callbacks::INSTANT_LIKE;
 ///     (0, None)
 ///     >>> bar.next_time, bar.season  # no clock runs on daily bars
 ///     (None, None)
-///     >>> 0 <= bar.model_health <= 1, bar.health_alarm, bar.event, bar.next_event
-///     (True, False, None, None)
+///     >>> 0 <= bar.model_health <= 1, bar.health_alarm, bar.event, bar.next_event, bar.model
+///     (True, False, None, None, None)
 #[pyclass(frozen, module = "volshift")]
 pub struct Reading {
     reading: core::Reading,
@@ -54,6 +55,11 @@ impl Reading {
         time_like: Option<Py<PyAny>>,
     ) -> Self {
         Self { reading, layout: monitor.layout().clone(), zone: monitor.zone().cloned(), time_like }
+    }
+
+    /// The same, with the columns of a book's rows.
+    pub fn laid_out(self, layout: &Arc<Layout>) -> Self {
+        Self { layout: layout.clone(), ..self }
     }
 
     fn like_given<'py>(
@@ -259,6 +265,12 @@ impl Reading {
         self.reading.events[1].map(Text::as_str)
     }
 
+    /// The `current` of the monitor's model after this bar; None without one, or with an older pool.
+    #[getter]
+    fn model<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.reading.model.as_ref().map(|own| current_dict(py, own)).transpose()
+    }
+
     /// The volatility of the return from this close on, by horizon: `horizon_volatility["1d"]`.
     #[getter]
     fn horizon_volatility<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -290,12 +302,7 @@ impl Reading {
             if self.layout.has_clock && index == self.layout.common_columns() {
                 row.set_item("next_time", self.next_time(py)?)?;
             }
-            match kind {
-                Kind::Real => row.set_item(name, cell),
-                Kind::Integer => row.set_item(name, cell.map(|cell| cell as i64)),
-                Kind::Text => row.set_item(name, cell.map(|cell| Text::of_cell(cell).as_str())),
-                Kind::Flag => row.set_item(name, cell.map(|cell| cell != 0.0)),
-            }?;
+            row.set_item(name, bridge::cell(py, *kind, cell)?)?;
         }
         Ok(row)
     }

@@ -1,10 +1,11 @@
 //! A `Reading` as its pickles hold it. Those are stored data, so a version never changes.
 
 use serde::{Deserialize, Serialize};
-use volshift_numerics::Result;
 use volshift_numerics::mixture::Risk;
+use volshift_numerics::table::Kind;
 use volshift_numerics::text::Text;
-use volshift_risk::monitor::{Alarm, Layout, Outlook, Reading};
+use volshift_numerics::{Result, require};
+use volshift_risk::monitor::{Alarm, Current, Layout, ModelColumns, Outlook, Reading};
 
 /// A volatility, and each level's VaR and ES.
 type Forecast = (Option<f64>, Vec<(f64, f64)>);
@@ -43,6 +44,22 @@ struct Later {
     health: Option<(f64, bool)>,
     /// The kinds of its own event and of the next bar's, if its rows have events.
     events: Option<[Option<String>; 2]>,
+    /// The columns of models that its rows have; and its own model's, with their cells.
+    #[serde(default)]
+    model_columns: Names,
+    model: Option<(Names, Vec<f64>)>,
+}
+
+/// Each column's name, and whether it is a flag.
+type Names = Vec<(String, bool)>;
+
+fn names(columns: &ModelColumns) -> Names {
+    columns.iter().map(|(name, kind)| (name.clone(), *kind == Kind::Flag)).collect()
+}
+
+fn columns(names: Names) -> ModelColumns {
+    let column = |(name, is_flag)| (name, if is_flag { Kind::Flag } else { Kind::Real });
+    names.into_iter().map(column).collect()
 }
 
 fn forecast(outlook: &Outlook) -> Forecast {
@@ -77,18 +94,28 @@ impl ReadingV1 {
             next_time: reading.next_time,
             season: reading.season,
             horizons: reading.horizons.iter().map(forecast).collect(),
-            later: (layout.has_health || layout.has_events).then(|| Later {
-                has_health: layout.has_health,
-                health: reading.health,
-                events: layout
-                    .has_events
-                    .then(|| reading.events.map(|kind| Some(kind?.as_str().into()))),
+            later: (layout.has_health || layout.has_events || reading.model.is_some()).then(|| {
+                Later {
+                    has_health: layout.has_health,
+                    health: reading.health,
+                    events: layout
+                        .has_events
+                        .then(|| reading.events.map(|kind| Some(kind?.as_str().into()))),
+                    model_columns: names(&layout.model_columns),
+                    model: reading
+                        .model
+                        .as_ref()
+                        .map(|own| (names(&own.columns), own.cells.clone())),
+                }
             }),
         }
     }
 
     pub fn restore(self) -> Result<(Reading, Layout)> {
-        let Later { has_health, health, events } = self.later.unwrap_or_default();
+        let Later { has_health, health, events, model_columns, model } =
+            self.later.unwrap_or_default();
+        let is_whole = model.as_ref().is_none_or(|(names, cells)| names.len() == cells.len());
+        require!(is_whole, "its model's columns are malformed");
         let (has_events, kinds) = (events.is_some(), events.unwrap_or_default());
         let [event, next_event] = kinds.map(|kind| Some(Text::new("an event's kind", &kind?)));
         let reading = Reading {
@@ -109,8 +136,10 @@ impl ReadingV1 {
             horizons: self.horizons.into_iter().map(outlook).collect(),
             health,
             events: [event.transpose()?, next_event.transpose()?],
+            model: model.map(|(names, cells)| Current { columns: columns(names), cells }),
         };
         let Self { levels, has_clock, horizon_days: horizons, .. } = self;
-        Ok((reading, Layout { levels, has_clock, horizons, has_health, has_events }))
+        let model_columns = columns(model_columns);
+        Ok((reading, Layout { levels, has_clock, horizons, has_health, has_events, model_columns }))
     }
 }

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use volshift_numerics::Error;
 use volshift_risk::book::{Progress, Symbol};
 use volshift_ticks::engine::Engine;
-use volshift_ticks::sense::{Symbols, Watch, key};
+use volshift_ticks::sense::{SenseChecks, Symbols, key};
 use volshift_ticks::{self as core, record};
 
 use super::batch::TickBatch;
@@ -34,7 +34,7 @@ fn lend<T>(
 
 /// Warns of whatever makes no sense in the ticks that a monitor or a book has taken.
 fn watch(monitor: &Bound<'_, PyAny>, ticks: &core::TickBatch) -> PyResult<()> {
-    let look = |watch: &mut Watch, symbols: Symbols| {
+    let look = |watch: &mut SenseChecks, symbols: Symbols| {
         watch.ticks(symbols, ticks.columns());
         watch.take()
     };
@@ -46,6 +46,10 @@ fn watch(monitor: &Bound<'_, PyAny>, ticks: &core::TickBatch) -> PyResult<()> {
         }
         Err(_) => monitor.cast::<Monitor>()?.get().with_watch(|watch| look(watch, Symbols::LONE)),
     };
+    match monitor.cast::<Book>() {
+        Ok(book) => book.get().warn_of_model(monitor.py()),
+        Err(_) => monitor.cast::<Monitor>()?.get().warn_of_model(monitor.py()),
+    }?;
     super::survey::warn(monitor.py(), findings?, |code| super::symbol(&ticks.symbols[code]))
 }
 

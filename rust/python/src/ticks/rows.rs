@@ -73,8 +73,8 @@ impl Recent {
         Self(recent::Recent::new(columns))
     }
 
-    fn add(&mut self, rows: &RowBatch) -> PyResult<()> {
-        self.0.add(&rows.0).raise()
+    fn add(&mut self, rows: &RowBatch) {
+        self.0.add(&rows.0);
     }
 
     fn forget(&mut self, symbols: HashSet<String>) {

@@ -6,7 +6,7 @@ use volshift_risk::monitor::{NO_TIME, Rows, Ticks};
 use volshift_risk::time::Zone;
 use volshift_ticks::order;
 use volshift_ticks::plain::IsoTimes;
-use volshift_ticks::sense::{Finding, Rules, Symbols, Watch, returns};
+use volshift_ticks::sense::{Finding, Rules, SenseChecks, Symbols, returns};
 
 use crate::book::arrow::{Text, TextColumn};
 use crate::bridge::{InputError, Raise, Series, parse};
@@ -99,8 +99,8 @@ pub fn examine<'py>(
     values: Bound<'py, PyAny>,
     has_zone: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let rules = Rules { values: parse(&values)?, every: None, offset: 0, has_zone };
-    let (mut watch, ticks) = (Watch::new(rules, None), arrays.ticks()?);
+    let rules = Rules { values: parse(&values)?, every: None, offset: 0, has_zone, grid: None };
+    let (mut watch, ticks) = (SenseChecks::new(rules), arrays.ticks()?);
     let keys: Vec<_> = (0..symbols.max(1)).collect();
     watch.ticks(Symbols(&keys, codes_of(&codes, ticks.values.len())?), ticks);
     Ok(pythonize::pythonize(values.py(), &watch.take())?)

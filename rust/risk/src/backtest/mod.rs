@@ -3,6 +3,7 @@
 mod coverage;
 mod diurnal;
 mod laws;
+pub mod ranking;
 pub mod rivals;
 mod shortfall;
 mod time_of_day;

@@ -132,7 +132,8 @@ impl Book {
     /// Any symbol that it knows, which shows the kind of them all.
     pub fn example_symbol(&self) -> Option<&Symbol<'static>> {
         let overridden = || self.overridden().next().map(|(symbol, _)| symbol);
-        self.symbols().next().or_else(|| self.portfolio.symbols().next()).or_else(overridden)
+        let known = self.symbols().next().or_else(|| self.portfolio.symbols().next());
+        known.or_else(overridden).or_else(|| self.universe.models.given.keys().next())
     }
 
     /// The symbols that have a zone or a kind of values of their own.
@@ -179,7 +180,7 @@ impl Book {
 
     /// Takes a tick, and gives a reading if it closed a bar of its symbol.
     pub fn update(&mut self, symbol: &Symbol, tick: Tick) -> Result<Option<&Reading>> {
-        tick.check(self.universe.options_of(symbol), self.blank().needs_time())?;
+        tick.check(self.universe.options_of(symbol), self.universe.needs_time())?;
         let place = match self.universe.place(symbol) {
             Some(place) => place,
             None if tick.value.is_nan() => {
@@ -309,7 +310,7 @@ impl Book {
         tick: Tick,
         journal: &mut Journal,
     ) -> Result<()> {
-        tick.check(self.universe.options_of(symbol), self.blank().needs_time())?;
+        tick.check(self.universe.options_of(symbol), self.universe.needs_time())?;
         if tick.value.is_nan() {
             return symbol.check(self.example_symbol());
         }

@@ -1,11 +1,13 @@
 //! What befalls a book's symbols: they come, split, change their names and go.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
+use volshift_filters::Model;
 use volshift_numerics::{Result, require};
 
 use super::{Book, Portfolio, Symbol};
-use crate::monitor::Event;
+use crate::monitor::{Event, Misfit};
 use crate::time::Calendar;
 
 impl Book {
@@ -29,6 +31,24 @@ impl Book {
         calendars: Vec<(Calendar, Vec<Option<Symbol<'static>>>)>,
     ) -> Result<()> {
         self.universe.set_calendars(calendars)
+    }
+
+    /// Has each symbol forecast with its model, or with the pool, from its next bar on.
+    pub fn set_models(&mut self, models: Vec<(Symbol<'static>, Option<Arc<Model>>)>) -> Result<()> {
+        let peer = self.example_symbol().or(models.first().map(|(symbol, _)| symbol));
+        models.iter().try_for_each(|(symbol, _)| symbol.check(peer))?;
+        self.universe.set_models(models)
+    }
+
+    /// The symbols that were given a model of their own, or the pool.
+    pub fn modelled(&self) -> impl Iterator<Item = &Symbol<'static>> {
+        self.universe.models.given.keys()
+    }
+
+    /// A symbol, or the `only` one, whose model has just shown itself to be in other units.
+    #[inline]
+    pub fn take_misfit(&mut self, only: Option<&Symbol>) -> Option<(Symbol<'static>, Misfit)> {
+        self.universe.take_misfit(only)
     }
 
     /// Multiplies a symbol's remembered prices. After a share split the quantities follow, which

@@ -11,7 +11,6 @@ mod clock;
 mod constants;
 mod ensemble;
 mod floor;
-mod forecaster;
 mod health;
 mod horizon;
 mod intake;
@@ -23,19 +22,22 @@ mod rows;
 mod saving;
 mod scale;
 mod schedule;
+mod setup;
 mod stages;
 mod step;
 mod tick;
 mod tilt;
+mod user_model;
 
 use std::sync::Arc;
 
 pub use alarm::Alarm;
 use alarm::Detector;
 pub(crate) use bars::OpenBar;
+use calibration::Calibration;
 use clock::Clock;
 pub use constants::PoolConstants;
-use forecaster::{Forecaster, Setup};
+use ensemble::Ensemble;
 use health::Health;
 pub(crate) use intake::{Intake, Pending};
 pub use options::{Gaps, MAX_HORIZON_DAYS, Options, Side, Values};
@@ -45,8 +47,11 @@ pub use rows::{Layout, Rows, horizon_label};
 use scale::Scale;
 pub use schedule::{Event, Events, Factor as EventFactor, MAX_EVENTS, Plans, Slot, When};
 pub(crate) use schedule::{ordered, since};
+use setup::Setup;
 use stages::Stages;
 pub use tick::{NO_TIME, Tick, Ticks, is_sound_range, is_wild_range};
+use user_model::UserModel;
+pub use user_model::{Current, Misfit, ModelColumns};
 use volshift_filters::Model;
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::table::Table;
@@ -71,28 +76,30 @@ pub struct Monitor {
     missing: Option<Box<Reading>>,
 }
 
-/// All that a monitor has learned: what is saved beside its options, constants and model.
+/// All that a monitor has learned: what is saved beside its options and constants.
 #[derive(Clone, Debug)]
 struct State {
     intake: Intake,
     stages: Stages,
     scale: Scale,
-    forecaster: Forecaster,
+    pool: Option<(Ensemble, Calibration)>,
+    model: Option<Box<UserModel>>,
     detector: Detector,
     health: Health,
     count: u64,
 }
 
 impl State {
-    fn new(setup: &Setup) -> Result<Self> {
-        let (forecaster, detector) =
-            (Forecaster::new(setup)?, Detector::new(&setup.constants.alarm)?);
+    fn new(setup: &Setup, model: Option<Arc<Model>>) -> Result<Self> {
+        let levels = setup.options.levels.len();
+        let ensemble = setup.has_pool.then(|| Ensemble::new(&setup.constants)).transpose()?;
         Ok(Self {
             intake: Intake::new(&setup.options),
             stages: Stages::new(setup),
             scale: Scale::new(),
-            forecaster,
-            detector,
+            pool: ensemble.map(|ensemble| (ensemble, Calibration::new(levels))),
+            model: model.map(UserModel::new).transpose()?.map(Box::new),
+            detector: Detector::new(&setup.constants.alarm)?,
             health: Health::default(),
             count: 0,
         })
@@ -100,10 +107,10 @@ impl State {
 }
 
 impl Monitor {
-    /// With a `model`, that gives the forecasts, and `constants` serve only the alarms.
+    /// With a `model`, that forecasts the next bar.
     pub fn new(options: Options, constants: PoolConstants, model: Option<Model>) -> Result<Self> {
-        let setup = Arc::new(Setup::new(options, constants, model)?);
-        Ok(Self::assemble(State::new(&setup)?, setup))
+        let setup = Arc::new(Setup::new(options, constants, model.is_some())?);
+        Ok(Self::assemble(State::new(&setup, model.map(Arc::new))?, setup))
     }
 
     fn assemble(state: State, setup: Arc<Setup>) -> Self {
@@ -119,13 +126,18 @@ impl Monitor {
             started_at_midnight: false,
             missing: None,
         };
+        monitor.show_columns(monitor.model_columns());
         monitor.look_ahead();
         monitor
     }
 
     /// A new monitor with the constants and the model of this one.
     pub fn with_options(&self, options: Options) -> Result<Self> {
-        Self::new(options, self.constants().clone(), self.model().cloned())
+        Self::new(
+            options,
+            self.constants().clone(),
+            self.given_model().map(|model| Model::clone(model)),
+        )
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -200,9 +212,61 @@ impl Monitor {
         &self.setup.constants
     }
 
-    /// The model as it was given.
+    /// The user's model as it was given.
+    pub fn given_model(&self) -> Option<&Arc<Model>> {
+        self.state.model.as_ref().map(|model| &model.given)
+    }
+
+    /// That as it now stands.
     pub fn model(&self) -> Option<&Model> {
-        self.setup.model.as_ref()
+        self.state.model.as_ref().map(|model| &model.live)
+    }
+
+    /// Forecasts with another model from the next bar on, or with the pool. All else stays.
+    pub fn set_model(&mut self, model: Option<Arc<Model>>) -> Result<()> {
+        self.require_v3("replacing a model")?;
+        self.state.model = model.map(UserModel::new).transpose()?.map(Box::new);
+        self.show_columns(self.model_columns());
+        self.look_ahead();
+        self.read_model();
+        Ok(())
+    }
+
+    /// Tells, once, if its model's first moves show that to be in other units.
+    #[inline]
+    pub fn take_misfit(&mut self) -> Option<Misfit> {
+        self.state.model.as_mut()?.take_misfit()
+    }
+
+    pub(crate) fn model_columns(&self) -> ModelColumns {
+        let shown = self.state.model.as_ref().filter(|_| self.setup.has_pool);
+        shown.map(|model| model.columns.clone()).unwrap_or_default()
+    }
+
+    /// Gives its rows these columns of models.
+    pub(crate) fn show_columns(&mut self, model_columns: ModelColumns) {
+        if self.layout.model_columns != model_columns {
+            self.layout = Arc::new(Layout { model_columns, ..Layout::clone(&self.layout) });
+        }
+    }
+
+    pub(crate) fn require_v3(&self, what: &str) -> Result<()> {
+        require!(self.constants().spans.is_some(), "{what} needs pool \"v3\"");
+        Ok(())
+    }
+
+    /// The one-day forecast over a year of its market's trading days.
+    pub fn annual_volatility(&self) -> Result<Option<f64>> {
+        self.require_v3("annual_volatility")?;
+        let (stages, next) = (&self.state.stages, self.volatility());
+        let tracked = self.tracked_outlook(Some(1)).and_then(|day| day.volatility);
+        let day = tracked.or_else(|| stages.day_volatility(&self.setup, next?, self.next_factor()));
+        Ok(day.map(|day| day * stages.days_a_year().sqrt()))
+    }
+
+    /// What the schedule has put on the forecast of the next bar.
+    fn next_factor(&self) -> f64 {
+        self.next_span() * self.state.stages.expected.event
     }
 
     /// The latest bar that it closed, unless that was before it was restored.
@@ -217,7 +281,8 @@ impl Monitor {
     }
 
     pub fn reset(&mut self) {
-        let state = State::new(&self.setup).expect("it was built from this setup");
+        let state = State::new(&self.setup, self.given_model().cloned());
+        let state = state.expect("it was built from these");
         let plans = self.plans();
         *self = Self::assemble(state, self.setup.clone());
         self.set_plans(plans);
@@ -225,7 +290,7 @@ impl Monitor {
 
     /// Whether the warm-up is over. A monitor with a model has none.
     pub fn ready(&self) -> bool {
-        self.setup.model.is_some() || self.outlook.volatility.is_some()
+        self.state.model.is_some() || self.outlook.volatility.is_some()
     }
 
     /// The bars closed.
@@ -313,7 +378,8 @@ impl Monitor {
     /// Whether every tick must have a time.
     #[inline]
     pub fn needs_time(&self) -> bool {
-        self.options().every.is_some() || self.setup.needs_dt()
+        self.options().every.is_some()
+            || self.state.model.as_ref().is_some_and(|own| own.needs_dt())
     }
 
     /// Takes a tick, and gives a reading if a bar closed. An error leaves the monitor as it was.
@@ -346,6 +412,19 @@ impl Monitor {
                     rows.push(reading);
                 }
             }
+        })?;
+        *self = monitor;
+        Ok(rows.finish())
+    }
+
+    /// The same with a row for each tick: that of the bar which it closed, or else nulls.
+    pub fn update_each(&mut self, ticks: Ticks, job: &Job) -> Result<Rows> {
+        ticks.check(self.options(), self.needs_time())?;
+        let (mut rows, none) =
+            (RowWriter::new(self.layout(), ticks.values.len()), Reading::default());
+        let mut monitor = self.clone();
+        job.in_batches(ticks.values.len(), |batch| {
+            batch.for_each(|at| rows.push(monitor.update_checked(ticks.at(at)).unwrap_or(&none)));
         })?;
         *self = monitor;
         Ok(rows.finish())

@@ -83,7 +83,8 @@ impl Monitor {
     /// The factor on the next daily bar for spanning several days.
     #[inline]
     pub(crate) fn next_span(&self) -> f64 {
-        self.state.stages.expected.span
+        // A user's model takes returns as they are.
+        if self.state.model.is_some() { 1.0 } else { self.state.stages.expected.span }
     }
 
     #[inline]

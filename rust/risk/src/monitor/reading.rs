@@ -5,7 +5,7 @@ use volshift_numerics::order::greater;
 use volshift_numerics::text::Text;
 use volshift_numerics::{Result, require};
 
-use super::{Alarm, Layout};
+use super::{Alarm, Current, Layout};
 use crate::saved::{v2, v3};
 
 /// A forecast of one bar.
@@ -104,6 +104,8 @@ pub struct Reading {
     pub health: Option<(f64, bool)>,
     /// The kinds of event that fall in it, and in the next bar.
     pub events: [Option<Text>; 2],
+    /// The own columns of a user's model.
+    pub model: Option<Current>,
 }
 
 impl Reading {
@@ -162,6 +164,7 @@ impl Reading {
             horizons: saved.horizons.into_iter().map(Outlook::restore).collect(),
             health: later.health,
             events: [event.transpose()?, next_event.transpose()?],
+            model: None,
         };
         let outlooks = reading.horizons.iter().chain([&reading.judged, &reading.next]);
         let lengths = outlooks.map(|one| one.risks.len()).chain([reading.breaches.len()]);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use volshift_numerics::table::{Column, Kind, Table, flag};
 use volshift_numerics::text::Text;
 
-use super::{NO_TIME, Outlook, Reading};
+use super::{ModelColumns, NO_TIME, Outlook, Reading};
 
 static NO_OUTLOOK: Outlook = Outlook { volatility: None, risks: Vec::new() };
 
@@ -18,6 +18,7 @@ pub struct Layout {
     pub horizons: Vec<usize>,
     pub has_health: bool,
     pub has_events: bool,
+    pub model_columns: ModelColumns,
 }
 
 /// `10d`, as a horizon is named.
@@ -53,6 +54,8 @@ impl Layout {
             groups.push(named(&["health_alarm"], Kind::Flag));
         }
         groups.extend(self.has_events.then(|| named(&["event", "next_event"], Kind::Text)));
+        let of_model = |(name, kind): &(String, Kind)| Column::new(format!("model_{name}"), *kind);
+        groups.push(self.model_columns.iter().map(of_model).collect());
         groups.concat()
     }
 
@@ -64,7 +67,8 @@ impl Layout {
     /// A reading's cells, in the order of [`columns`](Self::columns).
     pub fn cells(&self, reading: &Reading) -> Vec<Option<f64>> {
         let ahead = self.horizons.len() * (1 + 2 * self.levels.len());
-        let last = 2 * (usize::from(self.has_health) + usize::from(self.has_events));
+        let last = 2 * (usize::from(self.has_health) + usize::from(self.has_events))
+            + self.model_columns.len();
         let mut cells =
             vec![None; self.common_columns() + usize::from(self.has_clock) + ahead + last];
         self.put_cells(reading, &mut cells, |place, cell| *place = cell);
@@ -114,6 +118,9 @@ impl Layout {
         }
         if self.has_events {
             row.fixed(reading.events.map(|kind| kind.map(Text::cell)));
+        }
+        for (place, (name, _)) in self.model_columns.iter().enumerate() {
+            row.fixed([reading.model.as_ref().and_then(|own| own.cell(name, place))]);
         }
     }
 }

@@ -1,13 +1,15 @@
 //! A monitor to and from its saved types.
 
+use std::sync::Arc;
+
 use volshift_filters::Model;
 use volshift_filters::state::{self, Payload, Persistent, Version};
-use volshift_numerics::Result;
+use volshift_numerics::{Result, require};
 
 use super::bars::Bars;
 use super::{
-    Detector, Event, Forecaster, Health, Intake, Monitor, Options, PoolConstants, Reading, Scale,
-    Stages, State,
+    Calibration, Detector, Ensemble, Event, Health, Intake, Monitor, Options, PoolConstants,
+    Reading, Scale, Stages, State, UserModel,
 };
 use crate::saved::{v1, v2, v3};
 use crate::time::{Calendar, Placer};
@@ -17,7 +19,7 @@ impl Monitor {
         let base = v2::Monitor {
             options: self.options().saved(),
             constants: self.constants().saved(),
-            model: self.model().map(Model::encode),
+            model: self.given_model().filter(|_| !self.setup.has_pool).map(|given| given.encode()),
             state: self.saved_state(),
         };
         v3::Monitor {
@@ -46,19 +48,28 @@ impl Monitor {
 
     pub(crate) fn saved_later_state(&self) -> v3::State {
         let schedule = self.state.stages.schedule.as_ref().map(|own| own.saved());
-        v3::State { schedule, health: self.state.health.0 }
+        let model = self.state.model.as_ref().map(|own| [own.given.encode(), own.live.encode()]);
+        v3::State { schedule, health: self.state.health.0, model }
     }
 
     /// What it has learned, for saving many monitors of one setup.
     pub(crate) fn saved_state(&self) -> v2::State {
-        let State { intake, stages, scale, forecaster, detector, count, .. } = &self.state;
+        let State { intake, stages, scale, pool, model, detector, count, .. } = &self.state;
+        let forecaster = match (pool, model) {
+            (Some((ensemble, calibration)), _) => {
+                v2::Forecaster::Pool(ensemble.saved(), calibration.clone().into())
+            }
+            (None, model) => {
+                v2::Forecaster::Model(model.as_ref().expect("it has one or both").live.encode())
+            }
+        };
         let Intake { bars, placer, late } = intake;
         v2::State {
             bars: bars.saved(),
             placer: placer.saved(),
             stages: stages.saved(&self.setup),
             scale: scale.saved(),
-            forecaster: forecaster.saved(),
+            forecaster,
             detector: detector.saved(),
             count: *count,
             late: *late,
@@ -74,6 +85,21 @@ impl Monitor {
         let (setup, constants) = (&self.setup, &self.setup.constants);
         state::check_count(saved.count)?;
         state::check_count(saved.late)?;
+        let (pool, model) = match (saved.forecaster, self.given_model()) {
+            (v2::Forecaster::Pool(ensemble, calibration), _) if setup.has_pool => {
+                let calibration = Calibration::from(calibration);
+                calibration.validate(&constants.calibration, setup.options.levels.len())?;
+                let model = later.model.map(|[given, live]| {
+                    UserModel::restore(Arc::new(Model::decode(&given)?), &live)
+                });
+                (Some((Ensemble::restore(ensemble, constants)?, calibration)), model)
+            }
+            (v2::Forecaster::Model(live), Some(given)) if !setup.has_pool => {
+                (None, Some(UserModel::restore(given.clone(), &live)))
+            }
+            _ => (None, None),
+        };
+        require!(pool.is_some() || model.is_some(), "the model does not match the one given");
         let state = State {
             intake: Intake {
                 bars: Bars::restore(saved.bars, &setup.options)?,
@@ -82,7 +108,8 @@ impl Monitor {
             },
             stages: Stages::restore(saved.stages, later.schedule, setup)?,
             scale: Scale::restore(saved.scale, &constants.scale)?,
-            forecaster: Forecaster::restore(saved.forecaster, setup)?,
+            pool,
+            model: model.transpose()?.map(Box::new),
             detector: Detector::restore(saved.detector, &constants.alarm, saved.count)?,
             health: Health(later.health),
             count: saved.count,
@@ -91,6 +118,7 @@ impl Monitor {
         let mut monitor = Self::assemble(state, setup.clone());
         if let Some(latest) = latest {
             monitor.reading = Reading::restore(latest, monitor.last_time(), &setup.layout)?;
+            monitor.read_model();
         }
         Ok(monitor)
     }

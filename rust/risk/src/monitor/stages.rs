@@ -6,12 +6,16 @@ use super::Outlook;
 use super::cadence::{Cadence, STEPS};
 use super::clock::{Clock, Timing};
 use super::floor::Floor;
-use super::forecaster::Setup;
 use super::horizon::{Horizons, Move};
 use super::schedule::{Arrival, Day, Effect, Schedule};
+use super::setup::Setup;
 use super::tilt::Tilt;
 use crate::saved::{v2, v3};
 use crate::time::DAY;
+
+/// The trading days in a year, of a market that never shuts and of any other.
+const CALENDAR_DAYS: f64 = 365.0;
+const BUSINESS_DAYS: f64 = 252.0;
 
 #[derive(Clone, Debug)]
 pub struct Stages {
@@ -71,7 +75,9 @@ impl Stages {
             self.clock = Some(Box::new(Clock::new(clock, length, options.zone.as_ref())));
             self.follow_calendar(setup);
         }
-        let is_wanted = length <= DAY && !options.horizons.is_empty();
+        // With pool v3 they also serve the annual volatility.
+        let is_wanted = (length <= DAY && !options.horizons.is_empty())
+            || (length < DAY && constants.spans.is_some());
         if let Some(horizon) = constants.horizon.as_ref().filter(|_| is_wanted) {
             self.horizons = Some(Box::new(Horizons::new(setup, horizon, length)));
         }
@@ -195,13 +201,24 @@ impl Stages {
         }
     }
 
-    /// Turns the pool's forecast of the next bar into the monitor's, and makes the horizons'.
+    /// Makes the horizons' forecasts from the `next` bar's, and allows for the schedule in all.
+    /// If that is a user's model's, the `pool`'s own comes beside it.
     #[inline]
-    pub fn look_ahead(&mut self, setup: &Setup, next: &mut Outlook, horizons: &mut [Outlook]) {
-        self.usual_outlooks(setup, next, horizons);
+    pub fn look_ahead(
+        &mut self,
+        setup: &Setup,
+        next: &mut Outlook,
+        pool: Option<&mut Outlook>,
+        horizons: &mut [Outlook],
+    ) {
+        if let (Some(own), Some(constants), [_, ..]) =
+            (&mut self.horizons, &setup.constants.horizon, &horizons)
+        {
+            own.look_ahead(setup, constants, next, horizons);
+        }
         let Some(schedule) = &self.schedule else { return };
         if !schedule.is_plain(setup, &self.cadence) {
-            self.apply_schedule(setup, next, horizons);
+            self.apply_schedule(setup, next, pool, horizons);
         } else if self.expected.factor() != 1.0 {
             self.expected = Effect::NONE;
         }
@@ -218,17 +235,30 @@ impl Stages {
         }
     }
 
-    fn apply_schedule(&mut self, setup: &Setup, next: &mut Outlook, horizons: &mut [Outlook]) {
+    fn apply_schedule(
+        &mut self,
+        setup: &Setup,
+        next: &mut Outlook,
+        pool: Option<&mut Outlook>,
+        horizons: &mut [Outlook],
+    ) {
         let (Some(schedule), clock) = (&self.schedule, self.clock.as_deref()) else { return };
         let wall = clock.and_then(Clock::next).map(|timing| timing.wall);
         let effect = schedule.next_effect(setup, &self.cadence, wall);
-        next.scale(effect.factor(), effect.factor());
+        // A user's model takes returns as they are, whatever days they span.
+        let (has_model, whole) = (pool.is_some(), effect.factor());
+        let factor = if has_model { effect.event } else { whole };
+        next.scale(factor, factor);
+        pool.into_iter().for_each(|pool| pool.scale(whole, whole));
         self.expected = effect;
         self.own_events.clear();
         self.own_events.push(effect.event / effect.common);
         let day = Day { clock, bar: self.horizons.as_ref().map_or(0.0, |own| own.bar_age()) };
         for (outlook, &days) in horizons.iter_mut().zip(&setup.options.horizons) {
-            let [all, common] = schedule.over(setup, &self.cadence, days, day);
+            let [all, common] = match has_model && days == 1 && self.cadence.is_daily() {
+                true => [effect.event, effect.common],
+                false => schedule.over(setup, &self.cadence, days, day),
+            };
             outlook.scale(all, all);
             self.own_events.push(all / common);
         }
@@ -237,9 +267,28 @@ impl Stages {
         }
     }
 
-    /// Those of a bar and of days that have no event, and span what they usually do.
+    /// The volatility over one trading day, given the next bar's and the schedule's `factor` on that.
+    pub fn day_volatility(&self, setup: &Setup, next: f64, factor: f64) -> Option<f64> {
+        if self.cadence.is_daily() {
+            let days = self.cadence.length().map_or(1.0, |length| length as f64 / DAY as f64);
+            let traded = if days > 1.0 { days * self.days_a_year() / CALENDAR_DAYS } else { 1.0 };
+            return Some(next / traded.sqrt());
+        }
+        let (horizons, schedule) = (self.horizons.as_ref()?, self.schedule.as_ref()?);
+        let usual = horizons.day_volatility(setup.constants.horizon.as_ref()?, next / factor)?;
+        let day = Day { clock: self.clock.as_deref(), bar: horizons.bar_age() };
+        Some(usual * schedule.over(setup, &self.cadence, 1, day)[0])
+    }
+
+    pub fn days_a_year(&self) -> f64 {
+        let has_weekends = self.schedule.as_ref().is_some_and(|own| own.has_weekends());
+        let is_daily_at_most = self.cadence.length().is_none_or(|length| length <= DAY);
+        if has_weekends && is_daily_at_most { CALENDAR_DAYS } else { BUSINESS_DAYS }
+    }
+
+    /// Turns the pool's forecast into that of the next bar, if that has no event.
     #[inline]
-    fn usual_outlooks(&mut self, setup: &Setup, next: &mut Outlook, horizons: &mut [Outlook]) {
+    pub fn adjust(&mut self, setup: &Setup, next: &mut Outlook) {
         let Some(pool) = next.volatility else { return };
         let floor = self.floor.map_or(0.0, |floor| floor.variance());
         let (net, mut factor) =
@@ -255,9 +304,6 @@ impl Stages {
             tail = tilt.factor(constants, setup.options.side, net);
         }
         next.scale(factor, factor * tail);
-        if let (Some(own), Some(constants)) = (&mut self.horizons, &setup.constants.horizon) {
-            own.look_ahead(setup, constants, next, horizons);
-        }
     }
 
     /// If the bars have just turned out to be far more frequent, the factor on their variance.

@@ -1,12 +1,9 @@
 //! What a monitor does with a closed bar: judge it, learn from it, and look ahead.
 
-use volshift_filters::{Context, Filter};
-use volshift_numerics::check::MAX_VALUE;
-
 use super::bars::{Bar, Change};
 use super::clock::Timing;
 use super::schedule::Effect;
-use super::{Detector, Forecaster, Monitor, Reading, State};
+use super::{Detector, Monitor, Reading, State};
 
 impl Monitor {
     pub(super) fn close(
@@ -14,6 +11,9 @@ impl Monitor {
         Bar { time, time_before, price, change, starts_at_midnight }: Bar,
     ) -> &Reading {
         self.started_at_midnight = starts_at_midnight;
+        if let Some(model) = &mut self.state.model {
+            std::mem::swap(&mut model.aside, &mut self.outlook);
+        }
         let timing = self.state.stages.arrive(&self.setup, time_before, time);
         // A daily stamp at midnight in UTC is a date, whatever the zone. A first row may prove daily.
         let is_date = starts_at_midnight
@@ -41,7 +41,6 @@ impl Monitor {
         } else {
             self.reading.judged.clear();
         }
-        self.check_health();
         if let Some(dated) = &dated {
             let Reading { ret, judged, .. } = &self.reading;
             let size =
@@ -53,14 +52,18 @@ impl Monitor {
                 size.map(|(ret, own)| ret.abs() / own),
             );
         }
+        if self.state.model.is_some() {
+            // It has no clock, which alone could forecast a gap unasked.
+            let counts = !gap || self.options().forecasts_gaps(false);
+            self.follow_model(change.filter(|_| counts), effect.event);
+        }
+        self.check_health();
         let ret = self.reading.ret.map(net);
         self.state.stages.advance(&self.setup, timing.as_ref(), time.is_some(), ret, scale);
         if let Some(factor) = self.state.stages.thicken(&self.setup) {
             self.change_unit(factor);
         }
-        if counted.is_some() || self.setup.model.is_none() || self.layout.has_events {
-            self.look_ahead();
-        }
+        self.look_ahead();
         self.state.stages.finish(&self.setup);
         self.state.count += 1;
         self.finish_reading()
@@ -69,15 +72,8 @@ impl Monitor {
     /// Sets a return against the forecast made before it. The outlook must be made anew after this.
     fn judge(&mut self, change: Change, timing: Option<&Timing>, factor: f64) {
         let Reading { judged, breaches, .. } = &mut self.reading;
-        let mut expected = 1.0;
-        if !self.setup.needs_dt() {
-            std::mem::swap(judged, &mut self.outlook);
-            expected = self.state.stages.expected.factor();
-        } else if change.seconds.is_some() {
-            self.state.forecaster.look_ahead(&self.setup, None, change.seconds, judged);
-        } else {
-            judged.clear();
-        }
+        let expected = self.state.stages.expected.factor();
+        std::mem::swap(judged, &mut self.outlook);
         if let Some(timing) = timing {
             self.state.stages.retime(timing, judged);
         }
@@ -88,12 +84,34 @@ impl Monitor {
         breaches.extend(judged.risks.iter().map(|risk| loss > risk.value_at_risk));
     }
 
+    /// Judges a bar by the user's model instead, which then learns from it, net of any `event`.
+    #[inline(never)]
+    fn follow_model(&mut self, change: Option<Change>, event: f64) {
+        let (Some(model), options) = (&mut self.state.model, &self.setup.options) else { return };
+        let Reading { judged, breaches, .. } = &mut self.reading;
+        judged.clear();
+        breaches.clear();
+        let Some(Change { ret, seconds, .. }) = change else { return };
+        let mut expected = 1.0;
+        if !model.needs_dt() {
+            std::mem::swap(judged, &mut model.aside);
+            expected = self.state.stages.expected.event;
+        } else if seconds.is_some() {
+            model.look_ahead(options, seconds, judged);
+        }
+        if event != expected {
+            judged.scale(event / expected, event / expected);
+        }
+        breaches.extend(judged.risks.iter().map(|risk| options.loss(ret) > risk.value_at_risk));
+        model.learn(ret / event, seconds, judged.volatility.map(|own| own / event));
+    }
+
     /// Multiplies the variance of a bar, which is no change in the market.
     #[cold]
     fn change_unit(&mut self, factor: f64) {
-        let State { scale, forecaster, detector, .. } = &mut self.state;
+        let State { scale, pool, detector, .. } = &mut self.state;
         scale.multiply(factor);
-        if let Forecaster::Pool(ensemble, _) = forecaster {
+        if let Some((ensemble, _)) = pool {
             ensemble.multiply(factor);
         }
         *detector = Detector::new(&self.setup.constants.alarm).expect("it was built from these");
@@ -115,8 +133,8 @@ impl Monitor {
 
     fn learn(&mut self, change: Change, timing: Option<&Timing>, is_timed: bool) {
         let (setup, constants, reading) = (&*self.setup, &self.setup.constants, &mut self.reading);
-        let State { stages, scale, forecaster, detector, count, .. } = &mut self.state;
-        let Change { ret, range, seconds, .. } = change;
+        let State { stages, scale, pool, detector, count, .. } = &mut self.state;
+        let Change { ret, range, .. } = change;
         let net =
             |size: f64| timing.map_or(size, |timing| (size / timing.season).clamp(-1e110, 1e110));
         // A zero return teaches nothing, so that stale prices cannot collapse the volatility.
@@ -125,21 +143,14 @@ impl Monitor {
         if let (Some(shock), Some(variance)) = (shock, variance) {
             detector.learn(shock * variance.sqrt(), variance, *count);
         }
-        match forecaster {
-            Forecaster::Pool(ensemble, calibration) => {
-                if moved {
-                    ensemble.learn(constants, &setup.lineup, shock, net(range));
-                    stages.learn(setup, timing, is_timed, (ret, range), variance);
-                }
-                let breaches =
-                    setup.options.levels.iter().copied().zip(reading.breaches.iter().copied());
-                calibration.learn(&constants.calibration, ret, breaches);
+        if let Some((ensemble, calibration)) = pool {
+            if moved {
+                ensemble.learn(constants, &setup.lineup, shock, net(range));
+                stages.learn(setup, timing, is_timed, (ret, range), variance);
             }
-            Forecaster::Model(..) if setup.needs_dt() && seconds.is_none() => {}
-            Forecaster::Model(model, _) => {
-                let ret = ret.clamp(-MAX_VALUE, MAX_VALUE);
-                model.step(ret, Context { x: &[], dt: seconds });
-            }
+            let breaches =
+                setup.options.levels.iter().copied().zip(reading.breaches.iter().copied());
+            calibration.learn(&constants.calibration, ret, breaches);
         }
         // Last, so that the pool's work fills the wait for the detector's weights.
         if shock.is_some() {
@@ -149,14 +160,40 @@ impl Monitor {
     }
 
     pub(super) fn look_ahead(&mut self) {
-        let State { stages, scale, forecaster, .. } = &mut self.state;
-        forecaster.look_ahead(&self.setup, scale.variance(), None, &mut self.outlook);
-        stages.look_ahead(&self.setup, &mut self.outlook, &mut self.horizons);
+        let (State { stages, scale, pool, model, .. }, setup) = (&mut self.state, &*self.setup);
+        match pool.as_ref().zip(scale.variance()) {
+            Some(((ensemble, calibration), scale)) => {
+                let volatility = scale.sqrt() * ensemble.variance().sqrt();
+                setup.fill(&mut self.outlook, volatility, |level| calibration.multiplier(level));
+            }
+            None => self.outlook.clear(),
+        }
+        stages.adjust(setup, &mut self.outlook);
+        let Some(model) = model else {
+            return stages.look_ahead(setup, &mut self.outlook, None, &mut self.horizons);
+        };
+        let mut pool = std::mem::take(&mut model.aside);
+        std::mem::swap(&mut pool, &mut self.outlook);
+        model.look_ahead(&setup.options, None, &mut self.outlook);
+        stages.look_ahead(setup, &mut self.outlook, Some(&mut pool), &mut self.horizons);
+        model.aside = pool;
+    }
+
+    /// Gives the latest reading the columns of the user's model, as those stand.
+    pub(super) fn read_model(&mut self) {
+        let (model, reading) = (&self.state.model, &mut self.reading);
+        match model.as_ref().filter(|_| self.setup.has_pool && reading.gap.is_some()) {
+            Some(model) => model.write(&mut reading.model),
+            None => reading.model = None,
+        }
     }
 
     /// Adds what is known after the bar.
     fn finish_reading(&mut self) -> &Reading {
-        let (State { stages, scale, forecaster, detector, .. }, reading) =
+        if self.state.model.is_some() {
+            self.read_model();
+        }
+        let (State { stages, scale, pool, model, detector, .. }, reading) =
             (&self.state, &mut self.reading);
         reading.next.clone_from(&self.outlook);
         reading.horizons.clone_from(&self.horizons);
@@ -165,8 +202,12 @@ impl Monitor {
         let scale = scale.variance();
         reading.change_probability =
             reading.change_probability.or(scale.map(|_| detector.probability()));
-        (reading.level, reading.stress) = match (forecaster, scale) {
-            (Forecaster::Pool(ensemble, _), Some(scale)) => {
+        (reading.level, reading.stress) = match (model, pool, scale) {
+            (Some(model), ..) => {
+                let own = reading.model.as_ref().zip(model.wildest);
+                (None, own.map(|(current, wildest)| current.cells[wildest]))
+            }
+            (None, Some((ensemble, _)), Some(scale)) => {
                 (ensemble.level().map(|level| scale.sqrt() * level.sqrt()), ensemble.stress())
             }
             _ => (None, None),

@@ -3,6 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use volshift_filters::state::Payload;
+
 use super::{v1, v2};
 
 /// No run leaves a larger return, and sums of its squares do not overflow.
@@ -57,6 +59,8 @@ pub struct HealthConstants {
 pub struct State {
     pub schedule: Option<Schedule>,
     pub health: [f64; 3],
+    /// A user's model as it was given, and as it stands.
+    pub model: Option<[Payload<'static>; 2]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -139,6 +143,8 @@ pub struct Book {
     pub members: Vec<Member>,
     pub record: Record,
     pub plans: BookPlans,
+    /// The symbols that were given a model of their own, or with `None` the pool.
+    pub models: Vec<(v1::Symbol, Option<Payload<'static>>)>,
 }
 
 #[derive(Serialize, Deserialize)]

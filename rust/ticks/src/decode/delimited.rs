@@ -49,7 +49,11 @@ impl Delimited {
             return Ok(Err(grammar.fault(format!("it has {found} cells, not {width}"))));
         }
         let cell = |column: usize| Field::Text(&text[self.cells[column].clone()]);
-        if !self.conditions.iter().all(|(condition, column)| condition.allows(cell(*column))) {
+        if !self
+            .conditions
+            .iter()
+            .all(|(condition, column)| condition.allows([cell(*column)].into_iter()))
+        {
             out.ignored += 1;
             return Ok(Ok(()));
         }

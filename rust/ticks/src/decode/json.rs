@@ -138,9 +138,8 @@ impl Json {
     fn is_wanted(&self, message: &str, items: &Items) -> bool {
         self.conditions.iter().zip(&self.found[ROLES..]).all(|((condition, lists), values)| {
             let first = values.partition_point(|(at, _)| at[..*lists] < items[..*lists]);
-            let mut own =
-                values[first..].iter().take_while(|(at, _)| at[..*lists] == items[..*lists]);
-            own.any(|(_, range)| condition.allows(Field::Json(&message[range.clone()])))
+            let own = values[first..].iter().take_while(|(at, _)| at[..*lists] == items[..*lists]);
+            condition.allows(own.map(|(_, range)| Field::Json(&message[range.clone()])))
         })
     }
 }

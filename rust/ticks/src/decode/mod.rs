@@ -56,22 +56,34 @@ pub enum Step {
     Each,
 }
 
-/// A record is a tick only if the field at this path holds one of these texts.
+/// A record is a tick only if the field at this path holds one of these texts, or else none of them.
 #[derive(Clone, Debug, serde::Deserialize)]
 pub struct Condition {
     pub path: Vec<Step>,
     pub values: Vec<String>,
+    pub excludes: bool,
 }
 
 impl Condition {
+    /// Whether the fields that a record has at the path, if any, let it through.
     #[inline]
-    fn allows(&self, field: Field) -> bool {
-        let is_wanted = |text: &str| self.values.iter().any(|value| value == text);
+    fn allows<'a>(&self, mut fields: impl Iterator<Item = Field<'a>>) -> bool {
+        fields.any(|field| self.holds(field)) != self.excludes
+    }
+
+    #[inline]
+    fn holds(&self, field: Field) -> bool {
+        let is_listed = |text: &str| self.values.iter().any(|value| value == text);
         match field {
-            Field::Json(json) if json.contains('\\') => {
-                serde_json::from_str::<String>(json).is_ok_and(|text| is_wanted(&text))
+            Field::Json(json) if json.starts_with('[') => {
+                let items = serde_json::from_str::<Vec<&serde_json::value::RawValue>>(json);
+                let is_one = |item: &str| !item.starts_with('[') && self.holds(Field::Json(item));
+                items.is_ok_and(|items| items.iter().any(|item| is_one(item.get())))
             }
-            _ => is_wanted(field.unquoted()),
+            Field::Json(json) if json.contains('\\') => {
+                serde_json::from_str::<String>(json).is_ok_and(|text| is_listed(&text))
+            }
+            _ => is_listed(field.unquoted()),
         }
     }
 }

@@ -9,8 +9,9 @@ use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use volshift_risk::monitor::{NO_TIME, Options, Tick, Ticks, Values};
+use volshift_risk::time::Grid;
 
-use moves::{Moves, Probe};
+use moves::Moves;
 use times::Times;
 
 /// What looks wrong. Python words it.
@@ -49,11 +50,6 @@ pub enum Doubt {
         ratio: Option<f64>,
     },
     NotReturns,
-    /// The usual size of a return is far from the volatility that the model expects.
-    Scale {
-        expected: f64,
-        found: f64,
-    },
 }
 
 impl Doubt {
@@ -68,7 +64,7 @@ impl Doubt {
             Self::Repeated => 32,
             Self::Implausible { .. } => 64,
             Self::Leap { .. } => 128,
-            Self::NotReturns | Self::Scale { .. } => 256,
+            Self::NotReturns => 256,
         }
     }
 
@@ -93,18 +89,32 @@ pub struct Finding {
 }
 
 /// How the ticks are going to be read.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Rules {
     pub values: Values,
     pub every: Option<i64>,
     pub offset: i64,
     pub has_zone: bool,
+    /// The bars of a market with a zone, whose starts move with its clocks.
+    pub grid: Option<Grid>,
 }
 
 impl From<&Options> for Rules {
     fn from(options: &Options) -> Self {
         let Options { values, every, offset, .. } = *options;
-        Self { values, every, offset, has_zone: options.zone.is_some() }
+        let zone = options.zone.as_ref();
+        let grid = every.filter(|_| zone.is_some()).map(|every| Grid::new(every, zone));
+        Self { values, every, offset, has_zone: zone.is_some(), grid }
+    }
+}
+
+impl Rules {
+    /// The start of the bar that holds a time. A naive time is on the market's clock already.
+    fn bar(&mut self, time: i64, naive: bool) -> Option<i64> {
+        match &mut self.grid {
+            Some(grid) if !naive => Some(grid.interval(time, self.offset).0),
+            _ => self.every.map(|every| time.saturating_sub(self.offset).div_euclid(every)),
+        }
     }
 }
 
@@ -145,10 +155,8 @@ const MOST_LEAPS: usize = 10;
 /// The days of a long weekend.
 const SOON: i64 = 4;
 
-pub struct Watch {
+pub struct SenseChecks {
     rules: Rules,
-    model_volatility: Option<f64>,
-    probe: Option<Probe>,
     tracks: Vec<Track>,
     places: FxHashMap<u64, usize>,
     roles: FxHashMap<u64, Role>,
@@ -157,25 +165,14 @@ pub struct Watch {
     found: Vec<Finding>,
 }
 
-impl Watch {
-    pub fn new(rules: Rules, model_volatility: Option<f64>) -> Self {
+impl SenseChecks {
+    pub fn new(rules: Rules) -> Self {
         let (tracks, places, roles, found) = Default::default();
-        let probe = model_volatility.map(Probe::new);
-        Self {
-            rules,
-            model_volatility,
-            probe,
-            tracks,
-            places,
-            roles,
-            has_opened: false,
-            said: 0,
-            found,
-        }
+        Self { rules, tracks, places, roles, has_opened: false, said: 0, found }
     }
 
     pub fn reset(&mut self) {
-        *self = Self::new(self.rules, self.model_volatility);
+        *self = Self::new(self.rules.clone());
     }
 
     /// The symbol's next price owes nothing to those before.
@@ -207,7 +204,7 @@ impl Watch {
 
     /// Forgets every symbol's past, and not what it has said.
     pub fn forget(&mut self) {
-        (self.tracks, self.places, self.probe) = Default::default();
+        (self.tracks, self.places) = Default::default();
     }
 
     /// What was found since the last call.
@@ -231,7 +228,7 @@ impl Watch {
     /// late, the first of them and the bars' `closes` stand for the rest.
     pub fn skim(&mut self, ticks: (Symbols, Ticks), closes: (Symbols, Ticks), had_late: bool) {
         let rows = ticks.1.values.len();
-        if self.rules.every.is_none() || rows <= OPENING / 8 || had_late || self.probe.is_some() {
+        if self.rules.every.is_none() || rows <= OPENING / 8 || had_late {
             return self.ticks(ticks.0, ticks.1);
         }
         let opening = if std::mem::replace(&mut self.has_opened, true) { 0 } else { OPENING };
@@ -243,10 +240,10 @@ impl Watch {
         });
         let keys: Vec<_> = closes.0.0.iter().map(|key| !key).collect();
         // The closes have codes of their own, which are told apart by following the ticks'.
-        let (start, rules) = (ticks.0.0.len(), self.rules);
-        self.rules.has_zone = true;
+        let start = ticks.0.0.len();
+        let had_zone = std::mem::replace(&mut self.rules.has_zone, true);
         self.first(Symbols(&keys, closes.0.1), closes.1, closes.1.values.len(), start);
-        self.rules = rules;
+        self.rules.has_zone = had_zone;
         for finding in self.found.iter_mut().filter(|finding| finding.code >= start) {
             let key = closes.0.0[finding.code - start];
             finding.code = ticks.0.0.iter().position(|&own| own == key).unwrap_or(0);
@@ -280,7 +277,8 @@ impl Watch {
             return;
         }
         if time != NO_TIME {
-            if let Some((doubt, time)) = self.tracks[place].times.step(time, naive, &self.rules) {
+            if let Some((doubt, time)) = self.tracks[place].times.step(time, naive, &mut self.rules)
+            {
                 self.note(doubt, code, time, naive);
             }
             if self.tracks[place].times.is_late() {
@@ -290,12 +288,6 @@ impl Watch {
         if let Some((doubt, time)) = self.tracks[place].moves.step(value, time, values) {
             self.allow_leap(place, doubt, time);
             self.note(doubt, code, time, naive);
-        }
-        if let Some(verdict) =
-            self.probe.as_mut().and_then(|p| p.step(place, value, time, &self.rules))
-        {
-            self.probe = None;
-            verdict.into_iter().for_each(|doubt| self.note(doubt, code, time, naive));
         }
     }
 

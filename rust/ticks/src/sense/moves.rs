@@ -1,10 +1,10 @@
 //! Whether one symbol's values make sense.
 
-use volshift_risk::monitor::{NO_TIME, Values};
+use volshift_risk::monitor::Values;
 
+use super::Doubt;
 use super::leaps::{is_beyond_a_crash, split_ratio};
-use super::returns::{SCALE_FACTOR, look_like_prices};
-use super::{Doubt, Rules};
+use super::returns::look_like_prices;
 
 /// No smaller share of the price is a leap.
 const LEAST: f64 = 0.1;
@@ -127,60 +127,4 @@ fn judge(before: f64, after: f64, usual: f64) -> Option<Doubt> {
     let ratio = split_ratio(size, usual);
     let is_leap = ratio.is_some() || is_beyond_a_crash(size, usual);
     is_leap.then_some(Doubt::Leap { before, after, ratio })
-}
-
-/// Sets the first bars of the first symbol against the volatility that a model expects.
-pub struct Probe {
-    expected: f64,
-    place: Option<usize>,
-    bar: i64,
-    /// The open bar's close, or sum of returns, and the close before.
-    closes: (f64, f64),
-    sum: f64,
-    bars: u32,
-    ticks: u32,
-}
-
-impl Probe {
-    pub fn new(expected: f64) -> Self {
-        let closes = (f64::NAN, f64::NAN);
-        Self { expected, place: None, bar: NO_TIME, closes, sum: 0.0, bars: 0, ticks: 0 }
-    }
-
-    /// Gives its verdict, once it has one.
-    #[cold]
-    pub fn step(
-        &mut self,
-        place: usize,
-        value: f64,
-        time: i64,
-        rules: &Rules,
-    ) -> Option<Option<Doubt>> {
-        self.ticks += 1;
-        if *self.place.get_or_insert(place) == place {
-            let bar = rules.every.map(|every| time.div_euclid(every));
-            if bar.is_none_or(|bar| std::mem::replace(&mut self.bar, bar) != bar) {
-                self.close(rules.values);
-            }
-            let so_far = if rules.values == Values::Returns { self.closes.0 } else { 0.0 };
-            self.closes.0 = so_far + value;
-        }
-        let found = self.sum / f64::from(self.bars);
-        let is_off = found.max(self.expected) > SCALE_FACTOR * found.min(self.expected);
-        let doubt = is_off.then_some(Doubt::Scale { expected: self.expected, found });
-        (self.bars == 16 || self.ticks == 1 << 20).then_some(doubt)
-    }
-
-    fn close(&mut self, values: Values) {
-        let (close, before) = self.closes;
-        let size = match values {
-            Values::Prices => (close / before).ln(),
-            Values::Levels => close - before,
-            Values::Returns => close,
-        };
-        if size.abs() > 0.0 {
-            (self.sum, self.bars) = (self.sum + size.abs(), self.bars + 1);
-        }
-        self.closes = (0.0, close);
-    }
 }

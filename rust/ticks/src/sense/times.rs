@@ -44,7 +44,7 @@ impl Times {
 
     /// Gives any doubt, with the time that shows it.
     #[inline(always)]
-    pub fn step(&mut self, time: i64, naive: bool, rules: &Rules) -> Option<(Doubt, i64)> {
+    pub fn step(&mut self, time: i64, naive: bool, rules: &mut Rules) -> Option<(Doubt, i64)> {
         if time <= self.newest {
             if time < self.newest {
                 return self.fall(time, naive, rules);
@@ -98,12 +98,11 @@ impl Times {
     }
 
     #[cold]
-    fn fall(&mut self, time: i64, naive: bool, rules: &Rules) -> Option<(Doubt, i64)> {
+    fn fall(&mut self, time: i64, naive: bool, rules: &mut Rules) -> Option<(Doubt, i64)> {
         let (newest, back) = (self.newest, self.newest.abs_diff(time));
         let is_placed = naive && rules.has_zone && back < HOUR as u64 && may_repeat(time);
-        let bar =
-            |time: i64| rules.every.map(|all| time.saturating_sub(rules.offset).div_euclid(all));
-        if is_placed || bar(time).is_some_and(|own| Some(own) == bar(newest)) {
+        let bar = rules.bar(time, naive);
+        if is_placed || (bar.is_some() && bar == rules.bar(newest, naive)) {
             return None;
         }
         if self.run == 0 {

@@ -161,15 +161,19 @@ impl Likelihood {
 
     /// Whether a speed is at its highest, or on raw trades the noise at its lowest.
     pub fn strains_its_bounds(&self, x: &[f64]) -> bool {
-        let rows = self.sample.values.iter().zip(&self.gaps);
-        let raw = rows.filter(|&(&value, &gap)| value == 0.0 || gap == 0.0).count();
-        let is_raw = raw as f64 > RAW_SHARE * self.gaps.len() as f64;
         let mut all = self.layout.coordinates.iter().zip(x).zip(self.layout.region.bounds());
         all.any(|((coordinate, &x), &(lowest, highest))| match coordinate.label.argument {
             "decay" | "rates" => x >= highest,
-            "noise" => is_raw && x <= lowest,
+            "noise" => self.is_raw() && x <= lowest,
             _ => false,
         })
+    }
+
+    /// Whether many rows have no move or no time, as raw trades do.
+    pub fn is_raw(&self) -> bool {
+        let rows = self.sample.values.iter().zip(&self.gaps);
+        let raw = rows.filter(|&(&value, &gap)| value == 0.0 || gap == 0.0).count();
+        raw as f64 > RAW_SHARE * self.gaps.len() as f64
     }
 
     fn model<const N: usize>(&self, x: &[Dual<N>]) -> Model<N> {

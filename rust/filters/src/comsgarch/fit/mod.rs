@@ -59,11 +59,17 @@ pub fn fit(
     fit.params.validate()?;
 
     if problem.strains_its_bounds(&found.x) {
-        fit.warnings.push(Warning::serious(
+        let advice = match problem.is_raw() {
+            true => "if these are raw trades, thin the ticks",
+            false => {
+                "a regime or a burst lasts no longer than one row. Try Student-t errors or one \
+                      regime; or for evenly spaced rows, MSCGARCH with min_duration"
+            }
+        };
+        fit.warnings.push(Warning::serious(format!(
             "the fit rests on a bound that keeps it from degenerating (decay and rates under one \
-             over the median gap, noise over that of rounding): if these are raw trades, thin the \
-             ticks",
-        ));
+             over the median gap, noise over that of rounding): {advice}"
+        )));
     }
     Ok(fit)
 }

@@ -378,6 +378,7 @@ mod tests {
         let values: Vec<f64> = (0..203).map(|_| random::normal(&mut rng).powi(3)).collect();
         for case in 0..72 {
             let spec = Spec {
+                min_duration: None,
                 regimes: 1 + case % 3,
                 components: 1 + case % 2,
                 leverage: case / 6 % 2 == 1,

@@ -85,8 +85,9 @@ impl Likelihood {
                 mean.unit(sample.scale).prior(0.0, 2.0);
             }
         }
+        let usual = (0.03 / spec.most_leaving()).min(1.0);
         for (from, to) in moves(spec.regimes) {
-            layout.add(Label::at("transition", &[from, to]), Scale::Log, ODDS).prior(0.03, 3.0);
+            layout.add(Label::at("transition", &[from, to]), Scale::Log, ODDS).prior(usual, 3.0);
         }
         Ok(Self { sample, spec, dist, layout, workspaces: Mutex::default() })
     }
@@ -122,11 +123,14 @@ impl Likelihood {
                 params.means.as_ref().map_or(0.0, |means| means[regime] - self.sample.centre);
             all.extend(self.spec.mean.then_some(mean / self.sample.scale));
         }
-        let chances = &params.transition;
-        all.extend(
-            moves(self.spec.regimes)
-                .map(|(i, j)| chances[i][j].max(1e-7) / chances[i][i].max(1e-4)),
-        );
+        let (chances, most) = (&params.transition, self.spec.most_leaving());
+        let odds = |(i, j): (usize, usize)| match most < 1.0 {
+            // A stay that is too short becomes twice the least.
+            true if 1.0 - chances[i][i] >= most => chances[i][j].max(1e-7) / (1.0 - chances[i][i]),
+            true => chances[i][j].max(1e-7) / (most - (1.0 - chances[i][i])),
+            false => chances[i][j].max(1e-7) / chances[i][i].max(1e-4),
+        };
+        all.extend(moves(self.spec.regimes).map(odds));
         self.layout.encode(all)
     }
 
@@ -141,6 +145,12 @@ impl Likelihood {
         for row in transition.chunks_mut(count) {
             let share = row.iter().copied().sum::<Dual<N>>().recip();
             row.iter_mut().for_each(|odds| *odds *= share);
+        }
+        // With a least duration, that chain moves only in so large a share of the rows.
+        if let most @ ..1.0 = self.spec.most_leaving() {
+            for (at, chance) in transition.iter_mut().enumerate() {
+                *chance = *chance * most + if at % (count + 1) == 0 { 1.0 - most } else { 0.0 };
+            }
         }
         Model { regimes, first_probabilities: stationary(&transition, count), transition }
     }

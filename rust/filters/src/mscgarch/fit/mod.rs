@@ -38,7 +38,25 @@ pub struct Spec {
     pub leverage: bool,
     /// Whether each regime has a mean.
     pub mean: bool,
+    /// The least expected stay in each regime, in rows.
+    pub min_duration: Option<f64>,
 }
+
+impl Spec {
+    /// The highest chance of leaving a regime.
+    fn most_leaving(&self) -> f64 {
+        self.min_duration.map_or(1.0, f64::recip)
+    }
+}
+
+/// A regime that is left sooner than this describes outliers, and no state of the market.
+const BRIEF: f64 = 5.0;
+const MAX_DURATION: f64 = 1e6;
+/// Further starts, for regimes that must last.
+const LASTING_STARTS: [[[f64; 4]; 2]; 2] = [
+    [[-1.0, 0.03, 0.8, 0.005], [0.7, 0.06, 0.85, 0.01]],
+    [[-1.2, 0.01, 0.5, 0.01], [0.5, 0.05, 0.5, 0.01]],
+];
 
 /// Fits MS-CGARCH to `values`, in which NaN is missing. Regimes come calmest first.
 pub fn fit(
@@ -47,7 +65,33 @@ pub fn fit(
     settings: &Settings<MsCgarchParams>,
     job: &Job,
 ) -> Result<Fit<MsCgarchParams>> {
+    let mut fit = best(values, spec, settings, job)?;
+    let stays = fit.params.transition.iter().enumerate().map(|(at, row)| (1.0 - row[at]).recip());
+    let shortest = stays.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+    if let Some((regime, stay)) =
+        shortest.filter(|one| one.1 < BRIEF && spec.min_duration.is_none())
+    {
+        let text = format!(
+            "regime {regime} lasts {stay:.1} rows on average, so the model has collapsed to a mixture \
+             that explains outliers. For regimes that last, pass min_duration=20 (--min-duration 20), \
+             with one component and Student-t errors"
+        );
+        // It forecasts none the worse, and that is all that a rolling fit is for.
+        fit.warnings.push(Warning { text, serious: !settings.estimates_only });
+    }
+    Ok(fit)
+}
+
+fn best(
+    values: &[f64],
+    spec: Spec,
+    settings: &Settings<MsCgarchParams>,
+    job: &Job,
+) -> Result<Fit<MsCgarchParams>> {
     check::size("regimes", spec.regimes, 1..=MAX_REGIMES)?;
+    if let Some(rows) = spec.min_duration {
+        check::between("min_duration", rows, 1.0..=MAX_DURATION)?;
+    }
     check::size("components", spec.components, 1..=2)?;
     let dist = settings.dist.among(&[Dist::Normal, Dist::T, Dist::Skewt])?;
     let problem = Likelihood::new(values, spec, dist)?;
@@ -62,13 +106,14 @@ pub fn fit(
         check_start(start.regimes(), spec.regimes)?;
         return finish(search.approach(&problem.locate(start))?);
     }
+    let lasting = LASTING_STARTS.iter().filter(|_| spec.most_leaving() < 1.0);
     let mut starts: Vec<_> =
-        STARTS.iter().map(|ends| problem.locate(&start(&problem, ends))).collect();
+        STARTS.iter().chain(lasting).map(|ends| problem.locate(&start(&problem, ends))).collect();
     if spec.components == 1 {
         return finish(search.explore(&starts)?);
     }
 
-    let nested = fit(values, Spec { components: 1, ..spec }, settings, job)?;
+    let nested = best(values, Spec { components: 1, ..spec }, settings, job)?;
     starts.extend([1.0, 0.3, 3.0].map(|tilt| problem.locate(&tilted(&nested.params, tilt))));
     let full = finish(search.explore(&starts)?)?;
     if full.log_likelihood >= nested.log_likelihood {

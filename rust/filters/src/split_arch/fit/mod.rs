@@ -51,6 +51,23 @@ pub fn fit(
         Method::Ml => by_likelihood(&data, settings, job)?,
         Method::Cls => by_least_squares(&data, settings, job)?,
     };
+    let SplitArchParams { shock_omega, shock_beta, .. } = &fit.params;
+    let is_nil = |terms: &[f64]| terms.iter().all(|&term| term == 0.0);
+    if spec.method == Method::Ml && spec.order.variances > 0 && is_nil(shock_omega) {
+        let what = match is_nil(shock_beta) {
+            true => "both shock terms are 0, so the model has collapsed to plain ARCH",
+            false => {
+                "shock_omega is 0, so the model has collapsed to ARCH that keeps a little of \
+                      its variance for one row after a shock"
+            }
+        };
+        fit.warnings.retain(|one| !one.text.starts_with("shock_") || !one.text.ends_with(", 0"));
+        let text = format!(
+            "{what}. One quiet row ends its memory, which suits few daily series: lower threshold, \
+             towards the GARCH that it is at 0, or fit GARCH"
+        );
+        fit.warnings.push(Warning { text, serious: !settings.estimates_only });
+    }
     if fit.params.persistence() >= 1.0 {
         fit.warnings.push(Warning::mild(format!(
             "persistence is {}, so the fitted model has no long-run variance",

@@ -117,6 +117,12 @@ impl Trail {
         self.waiting.push_back(close);
     }
 
+    /// Takes up forecasts that have changed since its newest bar.
+    pub fn renew(&mut self, monitor: &Monitor) {
+        let view = self.waiting.back_mut().map_or(&mut self.view, |close| &mut close.after);
+        *view = View { price: view.price, ..View::of(monitor) };
+    }
+
     /// Takes out the oldest bar, if it `is_due`.
     pub fn take_if(&mut self, is_due: impl FnOnce(&Close) -> bool) -> Option<Close> {
         self.waiting.front().filter(|close| is_due(close))?;

@@ -20,7 +20,7 @@ const LEAST_BLOCKS: usize = 20;
 const LEAST_DAYS: usize = 60;
 
 /// The volatility of a portfolio's profit. Each holding's `contribution` is its part of that.
-pub(super) struct Spread<'a> {
+pub(super) struct ProfitVolatility<'a> {
     pub volatility: Option<f64>,
     law: Student,
     /// The factor on VaR and ES: half of a symbol's margin, as a sum has thinner tails.
@@ -29,7 +29,7 @@ pub(super) struct Spread<'a> {
     holdings: Vec<Holding<'a>>,
 }
 
-impl<'a> Spread<'a> {
+impl<'a> ProfitVolatility<'a> {
     pub fn at(&self, level: f64) -> Option<Risk> {
         self.volatility
             .map(|volatility| Risk::of_unit(self.law, level).scaled(0.0, volatility * self.margin))
@@ -52,7 +52,7 @@ impl Released {
         price: Price,
         days: usize,
         job: &Job,
-    ) -> Result<Spread<'a>> {
+    ) -> Result<ProfitVolatility<'a>> {
         let monitors = || positions.keys().filter_map(|symbol| universe.monitor(symbol));
         let is_daily = monitors().all(|monitor| monitor.is_daily());
         let (mut history, differs): (_, fn(&Overlap) -> bool) = match is_daily {
@@ -80,8 +80,13 @@ impl Released {
         let dof = constants.calibration.dof;
         let margin = constants.horizon.map_or(0.0, |own| own.margin(days, is_daily));
         let margin = (margin / 2.0).exp();
-        let mut spread =
-            Spread { volatility: None, law: Student::new(Some(dof)), margin, blocks, holdings };
+        let mut spread = ProfitVolatility {
+            volatility: None,
+            law: Student::new(Some(dof)),
+            margin,
+            blocks,
+            holdings,
+        };
         if spread.blocks < LEAST_BLOCKS || (exposures.is_empty() && !positions.is_empty()) {
             return Ok(spread);
         }

@@ -1,6 +1,7 @@
 //! The portfolio method of pools v1 and v2, whose figures may never change.
 //!
 //! It keeps one history for the whole book, of returns over their forecast volatilities.
+//! METHOD.md in this folder describes it.
 
 mod history;
 mod horizon;

@@ -2,6 +2,9 @@
 
 mod portfolio;
 
+use std::sync::Arc;
+
+use volshift_filters::Model;
 use volshift_filters::state::{self, Payload, Persistent, Version};
 use volshift_numerics::{Result, require};
 
@@ -67,6 +70,9 @@ fn saved(book: &Book, record: &Record) -> v3::Book {
         members: book.universe.members.iter().map(member).collect(),
         record: record.saved(),
         plans: book.universe.saved_plans(),
+        models: (book.universe.models.given.iter())
+            .map(|(symbol, model)| (symbol.saved(), model.as_deref().map(Model::encode)))
+            .collect(),
     }
 }
 
@@ -122,6 +128,12 @@ fn restore(saved: v3::Book) -> Result<Book> {
         book.set_values(&Symbol::restore(symbol), values.into())?;
     }
     book.universe.restore_plans(saved.plans)?;
+    let model = |(symbol, model): (_, Option<Payload>)| {
+        Ok((Symbol::restore(symbol), model.as_ref().map(Model::decode).transpose()?.map(Arc::new)))
+    };
+    if !saved.models.is_empty() {
+        book.set_models(saved.models.into_iter().map(model).collect::<Result<_>>()?)?;
+    }
     for v3::Member { symbol, state, opened_at_midnight, latest, history, trail } in saved.members {
         let trail = trail.map(|trail| Trail::restore(trail, saved.window, book.blank().layout()));
         let past =

@@ -8,7 +8,7 @@ use volshift_numerics::{Job, Result, require};
 
 use super::Universe;
 use super::closed::ClosedBars;
-use super::share::{Call, Input, Share};
+use super::share::{Call, Input, Partition};
 use crate::book::released::Entry;
 use crate::book::{BookRows, Symbol, check_room};
 use crate::monitor::Ticks;
@@ -37,7 +37,7 @@ impl Universe {
         ticks: Ticks,
         job: &Job,
     ) -> Result<Closed> {
-        self.check(symbols, codes, ticks, self.blank.needs_time())?;
+        self.check(symbols, codes, ticks, self.needs_time())?;
         let mut ascending: Vec<_> =
             symbols.iter().map(|one| (one.prefix(), one)).zip(0..).collect();
         ascending.sort_unstable();
@@ -105,7 +105,7 @@ impl Universe {
     ) -> Result<Closed> {
         let (size, unwatched) = (input.size(places.len()), Job::default());
         // A monitor of the pool takes longer to copy than to close two bars.
-        let quick = if self.blank.model().is_none() { QUICK.max(2 * places.len()) } else { TINY };
+        let quick = if self.has_models() { TINY } else { QUICK.max(2 * places.len()) };
         let (has_zones, has_own_values) = (self.has_zones(), self.has_own_values());
         let call = Call { input, ranks, blank: &self.blank, has_zones, has_own_values };
         let mut all: Vec<_> = self.members.iter_mut().map(Some).collect();
@@ -113,7 +113,8 @@ impl Universe {
         let is_veteran = |code: usize| places[code] < veterans;
 
         let ClosedBars { rows, marks } = if size <= TINY {
-            let closed = Share::begin((0, &mut members), call, &unwatched)?.finish(&unwatched)?;
+            let closed =
+                Partition::begin((0, &mut members), call, &unwatched)?.finish(&unwatched)?;
             ClosedBars::merge(vec![closed], self.blank.layout(), None)?
         } else if size <= quick {
             let work = || call.finish(call.begin(&mut members, &unwatched)?, &unwatched);
@@ -122,7 +123,7 @@ impl Universe {
             job.expect(size as u64);
             let runs = &mut members[..];
             let shares = watched(job, || call.begin(runs, job))?;
-            let bars: Option<usize> = shares.iter().map(Share::bars_left).sum();
+            let bars: Option<usize> = shares.iter().map(Partition::bars_left).sum();
             if bars.is_some_and(|bars| bars <= quick) {
                 unwatched.parallel(|| call.finish(shares, &unwatched))?
             } else {

@@ -1,5 +1,9 @@
 //! One symbol of a book.
 
+use std::sync::Arc;
+
+use volshift_filters::Model;
+use volshift_numerics::Result;
 use volshift_portfolio::{Bar, Clock, Factor, History, Moves, Quote};
 
 use crate::book::Symbol;
@@ -79,6 +83,15 @@ impl Member {
             has_zone,
         });
         Quote { level: price.filter(|_| moves != Moves::Returns), moves, clock }
+    }
+
+    /// The record too judges the next bar by the new model.
+    pub fn set_model(&mut self, model: Option<Arc<Model>>) -> Result<()> {
+        self.monitor.set_model(model)?;
+        if let Past::Own(_, Some(trail)) = &mut self.past {
+            trail.renew(&self.monitor);
+        }
+        Ok(())
     }
 
     /// Starts a trail from where it now is, unless it has one, or drops that.

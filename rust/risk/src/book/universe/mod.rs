@@ -3,6 +3,7 @@
 mod batch;
 mod closed;
 mod member;
+mod models;
 mod overrides;
 mod plans;
 mod share;
@@ -12,6 +13,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 pub use batch::Closed;
 use member::moves;
 pub use member::{Member, Past};
+use models::Models;
 use overrides::Overrides;
 use plans::BookPlans;
 use volshift_numerics::table::{Column, Kind, flag};
@@ -31,6 +33,7 @@ pub struct Universe {
     places: HashMap<Symbol<'static>, usize>,
     overrides: Overrides,
     plans: BookPlans,
+    pub models: Models,
     /// The names of rates that have not been seen, and are to come.
     pub expected: BTreeSet<Symbol<'static>>,
     pub seed: u64,
@@ -40,8 +43,8 @@ pub struct Universe {
 
 impl Universe {
     pub fn new(blank: Monitor, no_past: Past, seed: u64) -> Self {
-        let (members, places, overrides, plans, expected, followed) = Default::default();
-        Self { blank, no_past, members, places, overrides, plans, expected, seed, followed }
+        let (members, places, overrides, plans, models, expected, followed) = Default::default();
+        Self { blank, no_past, members, places, overrides, plans, models, expected, seed, followed }
     }
 
     pub fn clear(&mut self) {
@@ -157,6 +160,10 @@ impl Universe {
         if self.followed.remove(old) {
             self.followed.insert(new.clone());
         }
+        if let Some(model) = self.models.given.remove(old) {
+            self.models.given.insert(new.clone(), model);
+            self.lay_out_models();
+        }
         self.plans.rename(old, new);
         place.into_iter().for_each(|place| self.plans.equip(&mut self.members[place]));
     }
@@ -173,7 +180,7 @@ impl Universe {
 
     /// Adds a symbol that is not yet a member, and gives its place.
     pub fn admit_blank(&mut self, symbol: &Symbol) -> Result<usize> {
-        let mut member = Member::new(symbol, self.blank_of(symbol).clone(), self.no_past.clone());
+        let mut member = Member::new(symbol, self.new_monitor(symbol)?, self.no_past.clone());
         member.set_followed(self.followed.contains(&member.symbol));
         self.admit(member)
     }

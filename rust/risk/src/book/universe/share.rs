@@ -56,19 +56,19 @@ pub struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    /// [`Share::begin`] on each thread.
+    /// [`Partition::begin`] on each thread.
     pub fn begin<'b>(
         self,
         members: &'a mut [&'b mut Member],
         job: &Job,
-    ) -> Result<Vec<Share<'a, 'b>>> {
+    ) -> Result<Vec<Partition<'a, 'b>>> {
         let loads = self.input.loads(members.len());
         let runs = share_out(members, &loads, rayon::current_num_threads());
-        runs.into_par_iter().map(|run| Share::begin(run, self, job)).collect()
+        runs.into_par_iter().map(|run| Partition::begin(run, self, job)).collect()
     }
 
-    /// [`Share::finish`] on each thread.
-    pub fn finish(self, shares: Vec<Share>, job: &Job) -> Result<ClosedBars> {
+    /// [`Partition::finish`] on each thread.
+    pub fn finish(self, shares: Vec<Partition>, job: &Job) -> Result<ClosedBars> {
         let parts = shares.into_par_iter().map(|share| share.finish(job));
         ClosedBars::merge(parts.collect::<Result<_>>()?, self.blank.layout(), Some(job))
     }
@@ -80,7 +80,7 @@ impl<'a> Call<'a> {
 struct Line(OpenBar);
 
 /// Members with consecutive codes from `first`.
-pub struct Share<'a, 'b> {
+pub struct Partition<'a, 'b> {
     call: Call<'a>,
     first: u32,
     members: &'a mut [&'b mut Member],
@@ -94,7 +94,7 @@ pub struct Share<'a, 'b> {
     row: Option<usize>,
 }
 
-impl<'a, 'b> Share<'a, 'b> {
+impl<'a, 'b> Partition<'a, 'b> {
     /// Takes the input as far as it can without changing a member.
     pub fn begin(
         (first, members): (u32, &'a mut [&'b mut Member]),

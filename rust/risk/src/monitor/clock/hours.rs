@@ -30,12 +30,12 @@ static SHARES: [f64; 256] = {
 
 /// A running mean of values from 0 to 1, in 255ths. It is 1 until its first visit.
 #[derive(Clone, Copy, Debug)]
-struct Share {
+struct RunningMean {
     mean: u8,
     visits: u8,
 }
 
-impl Share {
+impl RunningMean {
     const UNSEEN: Self = Self { mean: u8::MAX, visits: 0 };
 
     #[inline]
@@ -85,12 +85,12 @@ pub fn intervals_in(days: i64, length: i64) -> u64 {
 #[derive(Clone, Debug)]
 pub struct Hours {
     /// How often each half-hour has any bar: of the week, and of the day until the week knows.
-    week: [Share; HALF_HOURS_A_WEEK],
-    day: [Share; HALF_HOURS_A_DAY],
+    week: [RunningMean; HALF_HOURS_A_WEEK],
+    day: [RunningMean; HALF_HOURS_A_DAY],
     /// Of a half-hour of the day that has bars: the share of its intervals that do, and how often
     /// each of its slots does, for sessions that begin or end within it.
-    density: [Share; HALF_HOURS_A_DAY],
-    slots: Vec<Share>,
+    density: [RunningMean; HALF_HOURS_A_DAY],
+    slots: Vec<RunningMean>,
     /// How often a bar has come straight after another, and the bars in that mean. It stands in
     /// for the density of a half-hour that has had no bar yet.
     adjacent: (f64, u8),
@@ -107,10 +107,10 @@ impl Hours {
         let width = length.max(MINUTE);
         let has_slots = width < HALF_HOUR && HALF_HOUR % width == 0;
         Self {
-            week: [Share::UNSEEN; _],
-            day: [Share::UNSEEN; _],
-            density: [Share::UNSEEN; _],
-            slots: vec![Share::UNSEEN; if has_slots { (DAY / width) as usize } else { 0 }],
+            week: [RunningMean::UNSEEN; _],
+            day: [RunningMean::UNSEEN; _],
+            density: [RunningMean::UNSEEN; _],
+            slots: vec![RunningMean::UNSEEN; if has_slots { (DAY / width) as usize } else { 0 }],
             adjacent: (1.0, 0),
             current: 0,
             bars: 0,
@@ -156,7 +156,7 @@ impl Hours {
 
     /// The slots of a minute's half-hour, and which of them it is in.
     #[inline]
-    fn slots_at(&self, minute: usize) -> (&[Share], usize) {
+    fn slots_at(&self, minute: usize) -> (&[RunningMean], usize) {
         let (count, half_hour) =
             (self.slots.len() / HALF_HOURS_A_DAY, minute / 30 % HALF_HOURS_A_DAY);
         (&self.slots[half_hour * count..][..count], minute % 30 * count / 30)
@@ -269,8 +269,9 @@ impl Hours {
     }
 
     pub fn saved(&self) -> v2::Hours {
-        let plain =
-            |shares: &[Share]| shares.iter().map(|share| (share.mean, share.visits)).collect();
+        let plain = |shares: &[RunningMean]| {
+            shares.iter().map(|share| (share.mean, share.visits)).collect()
+        };
         v2::Hours {
             week: plain(&self.week),
             day: plain(&self.day),
@@ -303,7 +304,7 @@ impl Hours {
         for (table, saved) in tables.into_iter().zip([week, day, density, slots]) {
             require!(table.len() == saved.len(), "the trading hours are malformed");
             for (share, (mean, visits)) in table.iter_mut().zip(saved) {
-                *share = Share { mean, visits };
+                *share = RunningMean { mean, visits };
             }
         }
         Ok(hours)

@@ -16,8 +16,8 @@ use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, require};
 
 use super::Outlook;
-use super::forecaster::Setup;
 use super::schedule::SpanConstants;
+use super::setup::Setup;
 use crate::saved::v2;
 use crate::time::{DAY, HOUR, time_traded, trading_time};
 
@@ -61,6 +61,12 @@ struct Sums {
 }
 
 volshift_filters::same_fields!(Sums, v2::Sums, { squares, seasons, trends });
+
+/// A day's volatility under each memory, and the two trends.
+struct Past {
+    volatilities: [f64; 6],
+    trends: [f64; 2],
+}
 
 #[derive(Clone, Debug)]
 pub struct Horizons {
@@ -238,34 +244,16 @@ impl Horizons {
         outlooks: &mut [Outlook],
     ) {
         self.raw.clear();
-        let (Some(sums), Some(seasons), Some(next_volatility), FIRST_FORECAST..) =
-            (&self.sums, self.daily_seasons, next.volatility, self.days.now().0)
-        else {
-            return;
-        };
-        let volatilities: [f64; 6] = std::array::from_fn(|i| {
-            bounded_variance(sums.squares[i] / sums.seasons[i] * seasons).sqrt()
-        });
-        let trends = [0, 1].map(|i| {
-            // The sum in its own standard deviations, bent to stay within ±3.
-            let (sum, unit) = (sums.trends[i], volatilities[TREND_UNIT]);
-            sum / (0.5 * MEMORIES[6 + i] * unit * unit + sum * sum / 9.0).sqrt()
-        });
+        let (Some(past), Some(next_volatility)) = (self.past(), next.volatility) else { return };
         let horizons = setup.options.horizons.iter().zip(&self.blends).zip(&self.records);
         for (((&days, blend), record), outlook) in horizons.zip(outlooks) {
             let raw = if self.length == DAY {
-                let reversion = volatilities[LONG_RUN] / next_volatility;
+                let reversion = past.volatilities[LONG_RUN] / next_volatility;
                 (days as f64).sqrt()
                     * next_volatility
                     * reversion.powf(constants.long_run_weight(days))
             } else {
-                let mean: f64 = (0..6).map(|i| blend.weights[i] * volatilities[i]).sum();
-                let lean = 1.0 + blend.trends[0] * trends[0] + blend.trends[1] * trends[1];
-                // The next bar is part of the horizon, and it alone feels a move beyond the clip.
-                greater(
-                    blend.factor * mean * lean,
-                    if self.is_thin { 0.0 } else { next_volatility },
-                )
+                self.blended(blend, &past, next_volatility)
             };
             self.raw.push(raw);
             if self.length == DAY && days == 1 {
@@ -274,6 +262,35 @@ impl Horizons {
                 record.forecast(raw, outlook);
             }
         }
+    }
+
+    /// What the sums say, once there can be a forecast.
+    #[inline]
+    fn past(&self) -> Option<Past> {
+        let (sums, seasons) = (self.sums.as_ref()?, self.daily_seasons?);
+        let volatilities: [f64; 6] = std::array::from_fn(|i| {
+            bounded_variance(sums.squares[i] / sums.seasons[i] * seasons).sqrt()
+        });
+        let trends = [0, 1].map(|i| {
+            // The sum in its own standard deviations, bent to stay within ±3.
+            let (sum, unit) = (sums.trends[i], volatilities[TREND_UNIT]);
+            sum / (0.5 * MEMORIES[6 + i] * unit * unit + sum * sum / 9.0).sqrt()
+        });
+        (self.days.now().0 >= FIRST_FORECAST).then_some(Past { volatilities, trends })
+    }
+
+    /// A horizon's volatility from intraday bars, before its backtest steers it.
+    #[inline]
+    fn blended(&self, blend: &Blend, past: &Past, next_volatility: f64) -> f64 {
+        let mean: f64 = (0..6).map(|i| blend.weights[i] * past.volatilities[i]).sum();
+        let lean = 1.0 + blend.trends[0] * past.trends[0] + blend.trends[1] * past.trends[1];
+        // The next bar is part of the horizon, and it alone feels a move beyond the clip.
+        greater(blend.factor * mean * lean, if self.is_thin { 0.0 } else { next_volatility })
+    }
+
+    /// That of one day, whether or not it is tracked.
+    pub fn day_volatility(&self, constants: &HorizonConstants, next: f64) -> Option<f64> {
+        Some(self.blended(&constants.blend(1), &self.past()?, next))
     }
 
     /// Keeps the forecasts just made, where a checkpoint is free.

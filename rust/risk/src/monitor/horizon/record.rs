@@ -9,7 +9,7 @@ use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Result, require};
 
 use super::super::Outlook;
-use super::super::forecaster::Setup;
+use super::super::setup::Setup;
 use super::HorizonConstants;
 use crate::saved::v2;
 use crate::time::DAY;

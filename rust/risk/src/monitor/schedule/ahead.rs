@@ -25,7 +25,7 @@ impl Schedule {
     /// Whether every coming bar is sure to be a usual one.
     #[inline]
     pub fn is_plain(&self, setup: &Setup, cadence: &Cadence) -> bool {
-        let rate = setup.constants.spans.as_ref().filter(|_| has_spans(setup, cadence));
+        let rate = setup.constants.spans.as_ref().filter(|_| has_spans(cadence));
 
         self.dates.last.is_none()
             || self.plans.events.is_none()
@@ -55,7 +55,7 @@ impl Schedule {
 
     fn coming_days(&self, setup: &Setup, cadence: &Cadence) -> impl Iterator<Item = Effect> {
         // Where most days have no bar, none can be expected, and a forecast is for one day.
-        let is_spanned = has_spans(setup, cadence) && !self.spans.is_sparse();
+        let is_spanned = has_spans(cadence) && !self.spans.is_sparse();
         self.coming_dates().map(move |step| {
             let days = step.earlier.filter(|_| is_spanned).map(|[last, _]| step.date - last);
             Effect { span: self.span(setup, days), ..self.effect(setup, &step) }

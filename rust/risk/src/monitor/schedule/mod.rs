@@ -21,7 +21,7 @@ use spans::Spans;
 use volshift_numerics::text::Text;
 
 use super::cadence::Cadence;
-use super::forecaster::Setup;
+use super::setup::Setup;
 use crate::time::{Calendar, Cursor, DAY, Dates, Zone, later};
 
 /// What a user has told a monitor of the future.
@@ -122,8 +122,7 @@ impl Schedule {
             false => self.cursor.wall(setup.options.zone.as_ref(), time),
         };
         let date = wall.div_euclid(DAY);
-        let days =
-            self.dates.last.filter(|_| has_spans(setup, cadence)).map(|[last, _]| date - last);
+        let days = self.dates.last.filter(|_| has_spans(cadence)).map(|[last, _]| date - last);
         let mut effect = Effect::NONE;
         if self.plans.events.is_some() {
             effect = self.effect(setup, &self.step(cadence, wall));
@@ -209,8 +208,7 @@ impl Schedule {
     }
 }
 
-/// A user's model takes returns as they are.
 #[inline]
-fn has_spans(setup: &Setup, cadence: &Cadence) -> bool {
-    cadence.length() == Some(DAY) && setup.model.is_none()
+fn has_spans(cadence: &Cadence) -> bool {
+    cadence.length() == Some(DAY)
 }
