@@ -17,6 +17,10 @@ from itertools import islice
 
 import volshift as vs
 
+# Conditions of prints that say nothing of the price now: average-price, cash, bunched, official,
+# price-variation, next-day, prior-reference, seller, out of sequence, derivative and contingent.
+NO_LAST_PRICE = list("BWCGMQHNPRUZ4V7")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Watch stock trades from Alpaca.")
@@ -35,7 +39,7 @@ def main() -> None:
     with vs.feeds.WebSocket(
         options.url,
         subscribe=greetings,
-        where={"T": "t"},
+        where={"T": "t", "c!": NO_LAST_PRICE},
         value="p",
         time="t",
         symbol="S",

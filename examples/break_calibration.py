@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from replication import parser, show
@@ -40,7 +40,9 @@ PLANTED: dict[str, tuple[int, dict[int, float]]] = {
 }
 
 
-def false_share(simulate: Simulator, rows: int, seeds: Sequence[int], dist: str = "t") -> float:
+def false_share(
+    simulate: Simulator, rows: int, seeds: Sequence[int], dist: Literal["normal", "t"] = "t"
+) -> float:
     """The share of series without a break in which any is found."""
     found = (vs.segment(simulate(rows, seed), dist=dist, progress=False) for seed in seeds)
     return float(np.mean([bool(one.breaks) for one in found]))

@@ -16,6 +16,10 @@ from itertools import islice
 
 import volshift as vs
 
+# Conditions of prints that say nothing of the price now: average-price, cash, derivatively priced,
+# out of sequence, official, next-day, price-variation, prior-reference, seller and contingent.
+NO_LAST_PRICE = [2, 7, 10, 13, 15, 16, 20, 21, 22, 29, 32, 33, 52, 53]
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Watch stock trades from Polygon.")
@@ -33,7 +37,7 @@ def main() -> None:
     with vs.feeds.WebSocket(
         options.url,
         subscribe=greetings,
-        where={"ev": "T"},
+        where={"ev": "T", "c!": NO_LAST_PRICE},
         value="p",
         time="t",
         symbol="sym",

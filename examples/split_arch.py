@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from replication import parser, show
@@ -18,7 +18,7 @@ PAPER_SPLIT = (6.187e-4, 0.0108, 2.243e-4, 0.3082)
 TRUTH = (0.5, 0.15, 0.6, 0.4)
 
 
-def estimates(values: Any, method: str) -> list[float]:
+def estimates(values: Any, method: Literal["ml", "cls"]) -> list[float]:
     params = vs.SplitARCH.fit(values, method=method).params
     return [params[name] for name in NAMES]
 

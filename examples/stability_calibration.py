@@ -11,7 +11,7 @@ import argparse
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,13 +19,14 @@ import polars as pl
 import volshift as vs
 from volshift import stability
 
-FUNCTIONALS = ("sup", "avg", "exp")
+Functional = Literal["sup", "avg", "exp"]
+FUNCTIONALS: tuple[Functional, ...] = ("sup", "avg", "exp")
 FAMILIES = {"pr": "predictive", "pr_reverse": "predictive", "jss": "hansen", "hss": "hansen"}
 # A planted break comes after this share of the rows.
 SHARE = 0.4
 
 
-def regression(kind: str, rows: int, broken: bool, seed: int) -> stability.Result:
+def regression(kind: Functional, rows: int, broken: bool, seed: int) -> stability.Result:
     """An intercept and a normal regressor, whose slope moves by 0.4."""
     slope, noise = np.random.default_rng(seed).standard_normal((2, rows))
     x = np.c_[np.ones(rows), slope]
@@ -79,12 +80,12 @@ def rejections(results: list[stability.Result], test: str, limits: list[float]) 
     return ", ".join(f"{100 * rate:.1f}" for rate in np.mean(np.greater(found, limits), axis=0))
 
 
-def limit(result: stability.Result, test: str, kind: str, trim: float) -> float:
+def limit(result: stability.Result, test: str, kind: Functional, trim: float) -> float:
     sizes = result.parameters, result.overidentified
     return stability.critical_value(FAMILIES.get(test, "wald"), kind, *sizes, trim=trim)
 
 
-def bootstrapped(results: list[stability.Result], test: str, kind: str) -> float:
+def bootstrapped(results: list[stability.Result], test: str, kind: Functional) -> float:
     return float(np.quantile(pl.concat(one.replicates(test, kind) for one in results), 0.95))
 
 

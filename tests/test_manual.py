@@ -45,6 +45,7 @@ def with_result(example, group, result):
 
 
 @every_page
+@pytest.mark.filterwarnings("ignore:volatility risk is left out")
 def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "manual"}

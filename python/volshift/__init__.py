@@ -47,6 +47,8 @@ _HOMES = {
     "replay": "_risk.replay",
     "Backtest": "_risk.backtest",
     "backtest": "_risk.backtest",
+    "Comparison": "_risk.backtest.ranking",
+    "compare_forecasts": "_risk.backtest.ranking",
     "read_prices": "_input.reader",
     "PortfolioRisk": "_risk.portfolio.result",
     "Scenario": "_risk.portfolio.scenario",
@@ -78,6 +80,7 @@ if TYPE_CHECKING:
     from volshift._native.filters import Forecast
     from volshift._native.monitor import Reading
     from volshift._risk.backtest import Backtest, backtest
+    from volshift._risk.backtest.ranking import Comparison, compare_forecasts
     from volshift._risk.book import Book
     from volshift._risk.monitor import Monitor
     from volshift._risk.portfolio.attribution import explain_var
@@ -109,6 +112,7 @@ __all__ = [
     "MSCGARCH",
     "Backtest",
     "Book",
+    "Comparison",
     "Filter",
     "Fit",
     "Forecast",
@@ -137,6 +141,7 @@ __all__ = [
     "VolshiftWarning",
     "__version__",
     "backtest",
+    "compare_forecasts",
     "datasets",
     "explain_var",
     "feeds",

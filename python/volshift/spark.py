@@ -42,7 +42,8 @@ def monitor(
             number or an offset.
         counts: add `late` and `skipped`, the symbol's totals at the end of the row's micro-batch.
             The checkpoint keeps them either way.
-        monitor_options: the arguments of `Monitor`. Each of `events` may have a `symbol`.
+        monitor_options: the arguments of `Monitor`. Each of `events` may have a `symbol`, and
+            `model` may be a dict by symbol. A checkpoint keeps the models that it began with.
 
     Raises:
         InputError: for a missing column, a wrong type or a bad option, as the query is defined.

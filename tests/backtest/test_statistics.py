@@ -134,6 +134,7 @@ def rejection_rates(rows, level, runs, **options):
     return dict(zip(TESTS, rejected / runs, strict=True))
 
 
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_size_on_a_true_var():
     for name, rate in rejection_rates(2500, 0.95, 2000).items():
         assert 0.035 < rate < 0.07, name

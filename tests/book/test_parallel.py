@@ -60,19 +60,12 @@ print(book.to_bytes() == before, len(book))
     assert printed_by(SETUP + code) == "True 4"
 
 
-def test_two_threads_take_turns_or_get_a_clear_error(ticks):
+@pytest.mark.filterwarnings("ignore::volshift.MixedSeriesWarning")
+def test_threads_take_turns(ticks):
     book, untimed = vs.Book(), ticks.drop("time").sample(30_000, with_replacement=True, seed=0)
-
-    def feed(_):
-        try:
-            return len(book.update_many(untimed))
-        except vs.VolshiftError as error:
-            return str(error)
-
     with ThreadPoolExecutor(4) as threads:
-        outcomes = list(threads.map(feed, range(4)))
+        assert list(threads.map(lambda _: len(book.update_many(untimed)), range(4))) == [30_000] * 4
     alone = vs.Book()
-    for _ in range(outcomes.count(len(untimed))):
+    for _ in range(4):
         alone.update_many(untimed)
-    assert book == alone and len(untimed) in outcomes
-    assert all(one == len(untimed) or "in use" in one for one in outcomes)
+    assert book == alone

@@ -58,6 +58,7 @@ def figures(risk):
 
 @few
 @given(markets, holdings)
+@pytest.mark.filterwarnings("ignore:the horizons stay null")
 def test_an_unheld_symbol_changes_nothing(market, held):
     ticks, options = market
     times = pl.concat([ticks["time"][::7], ticks["time"][-2:].dt.offset_by("1y")])

@@ -50,6 +50,22 @@ def test_each_symbol_gets_the_rows_of_its_solo_run(ticks, options):
     assert subject.late == sum(subject[symbol].late for symbol in subject) > 0
 
 
+def test_each_symbols_bars_and_variances_are_those_of_a_plain_loop(ticks):
+    ticks = ticks.drop_nans().drop_nulls().sort("time", maintain_order=True)
+    subject = vs.Book(pool="v1", model=vs.GARCH(1e-7, 0.1, 0.8), every="1s")
+    rows = pl.concat([subject.update_many(ticks), subject.flush()])
+    for (symbol,), own in ticks.group_by("symbol"):
+        closes = list(
+            {time.replace(microsecond=0): price for _, time, price in own.rows()}.values()
+        )
+        variances = [1e-6]
+        for ret in np.diff(np.log(closes)):
+            variances.append(1e-7 + 0.1 * ret**2 + 0.8 * variances[-1])
+        found = rows.filter(symbol=symbol)
+        assert found["price"].to_list() == closes
+        assert found["next_volatility"].to_numpy() ** 2 == pytest.approx(variances, rel=1e-9)
+
+
 @each_setup
 def test_ticks_equal_the_frame(ticks, options):
     by_tick, by_frame, readings = book(**options), book(**options), []
@@ -75,6 +91,7 @@ def test_saving_and_restoring_anywhere_changes_nothing(ticks, options, cuts):
     assert_same(resumed.risk().contributions, whole.risk().contributions)
 
 
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_a_long_call_equals_short_ones():
     count = 60_000
     symbols = np.random.default_rng(1).integers(300, size=count)
@@ -87,6 +104,7 @@ def test_a_long_call_equals_short_ones():
 
 
 @pytest.mark.parametrize("every", [None, "1s", "1h"])
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_a_call_that_closes_its_bars_in_rounds_equals_solo_runs(every):
     """Most ticks are of one symbol, whose thread cannot keep all its bars waiting."""
     count, rng = 300_000, np.random.default_rng(2)
@@ -138,6 +156,7 @@ def test_reset_keeps_only_the_positions(ticks):
     assert used == new
 
 
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_no_row_looks_ahead(ticks):
     ticks = ticks.drop_nans().sort("time")
     crashed = ticks.with_columns(ticks["price"].clone().scatter(len(ticks) - 1, 1.0))

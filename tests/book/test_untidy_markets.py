@@ -249,6 +249,7 @@ def test_cash_has_no_risk(times):
     assert var({"cash": 1e6}, cash) == var({"cash": 1e6}, cash, horizon=1) == 0
 
 
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_one_bad_price_does_not_take_a_portfolio_apart_for_long():
     ticks = panel(DAYS, "abcd")
     is_bad = (pl.col("symbol") == "a") & TIME.eq(DAYS[-150])

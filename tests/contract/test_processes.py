@@ -1,13 +1,14 @@
 """Threads, forks, Ctrl-C, vector paths and imports, each in a process of its own."""
 
+import json
 import os
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import specimens
-import volshift as vs
 from helpers import z
 from processes import printed_by
 from volshift import _native
@@ -83,21 +84,48 @@ print(subject == specimens.bcmix(keep=5000))
     assert printed_by(code, RAYON_NUM_THREADS="2") == "True"
 
 
-def test_two_threads_take_turns_or_get_a_clear_error():
-    subject, values = specimens.bcmix(), z(100_000)
+def test_threads_take_turns():
+    subject, values = specimens.bcmix(), z(30_000)
+    alone = subject.copy()
+    alone.update_many(np.tile(values, 4))
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(4) as threads:
+        heights = list(threads.map(lambda _: subject.update_many(values).height, range(4)))
+    assert subject == alone and heights == [len(values)] * 4
 
-    def feed(_):
-        try:
-            return len(subject.update_many(values))
-        except vs.VolshiftError as error:
-            return str(error)
 
-    with ThreadPoolExecutor(4) as threads:
-        outcomes = list(threads.map(feed, range(4)))
-    alone = specimens.bcmix()
-    alone.update_many(np.tile(values, outcomes.count(len(values))))
-    assert subject == alone and len(values) in outcomes
-    assert all(one == len(values) or "in use" in one for one in outcomes)
+def test_a_call_that_interrupts_another_gets_an_error_and_a_wait_can_be_interrupted():
+    code = """
+import signal, threading, time, helpers, specimens, volshift as vs
+subject, values = specimens.bcmix(keep=5000), helpers.z(3_000_000)
+
+def ask(*_):
+    signal.alarm(1)
+    subject.count
+
+signal.signal(signal.SIGALRM, ask)
+signal.alarm(1)
+try:
+    subject.update_many(values)
+except vs.VolshiftError as error:
+    print("in use" in str(error))
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+threading.Thread(target=subject.update_many, args=[values], daemon=True).start()
+signal.alarm(1)
+try:
+    while True:
+        subject.count
+        time.sleep(0.001)
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+    __import__("os")._exit(0)
+"""
+    assert printed_by(code).split() == ["True", "interrupted"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_every_long_call_finishes_in_a_forked_child():
+    report = json.loads(printed_by("import forks; forks.main()"))
+    assert report["hung"] == report["unrun"] == [] and "vs.segment" in report["finished"]
 
 
 def test_streaming_needs_neither_numpy_nor_polars():

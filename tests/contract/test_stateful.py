@@ -15,6 +15,11 @@ from polars.testing import assert_frame_equal
 import volshift as vs
 from specimens import SPECIMENS
 
+# Drawn values leap, and are in no model's units.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::volshift.LeapWarning", "ignore::volshift.UnitsWarning"
+)
+
 ROWS = 240
 UNITLESS = ("regime", "weight", "change", "run", "shock", "breach", "stress", "alarm", "intervals")
 UNITLESS += ("gap", "time", "next_time", "season", "coef_1", "coef_2")
@@ -51,6 +56,17 @@ def test_ticks_equal_the_frame(specimen):
         assert by_tick.volatility == rows["next_volatility"][-1]
         assert by_tick.count == ROWS - 3
         assert by_tick.log_likelihood == pytest.approx(rows["log_score"].sum(), rel=1e-12)
+
+
+@every_specimen
+def test_current_is_the_last_rows_own_columns_also_after_a_restore(specimen):
+    if isinstance(subject := specimen.make(), vs.Filter):
+        last = specimen.many(subject, specimen.data(ROWS)).row(-1, named=True)
+        shared = ("mean", "volatility", "log_score", "next_volatility", "var_", "es_", "breach_")
+        own = {name: cell for name, cell in last.items() if not name.startswith(shared)}
+        assert subject.current == own == vs.from_bytes(subject.to_bytes()).current
+    else:
+        assert not hasattr(subject, "current")
 
 
 def in_time_order(rows):

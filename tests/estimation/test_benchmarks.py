@@ -100,6 +100,7 @@ def test_ms_gjr_t_matches_r_on_the_smi(reference):
 
 
 @pytest.mark.parametrize("options", [{}, {"leverage": True, "dist": "t"}])
+@pytest.mark.filterwarnings("ignore:regime . lasts")
 def test_two_components_are_no_worse_than_one_on_the_smi(reference, options):
     values = series(reference, "msgarch_smi")
     one, two = (vs.MSCGARCH.fit(values, components=count, **options) for count in (1, 2))
@@ -107,6 +108,7 @@ def test_two_components_are_no_worse_than_one_on_the_smi(reference, options):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.filterwarnings("ignore:regime . lasts")
 def test_two_components_are_no_worse_than_one_on_noise(seed):
     one, two = (vs.MSCGARCH.fit(z(200, seed), components=count) for count in (1, 2))
     assert two.log_likelihood >= one.log_likelihood

@@ -40,11 +40,16 @@ def test_estimates_and_errors_are_those_of_arch(name, dist):
 
 def test_no_fit_to_a_market_is_below_that_of_arch(reference):
     """Each series gets one of the combinations; examples/against_arch.py tries them all."""
-    for index, path in enumerate(sorted((reference / "data/daily").glob("*.parquet"))):
+    paths, failed = sorted((reference / "data/daily").glob("*.parquet")), []
+    for index, path in enumerate(paths):
         prices = vs.read_prices(path)["price"]
         values = 100 * prices.filter(prices > 0).log().diff().drop_nulls().to_numpy()[-2500:]
         ours, theirs = both_fits(values, NAMES[index % 3], DISTS[index % 4], index % 5 > 1)
-        assert ours.log_likelihood > theirs.loglikelihood - 1e-3 or not ours.converged, path.name
+        if ours.converged:
+            assert ours.log_likelihood > theirs.loglikelihood - 1e-3, path.name
+        else:
+            failed.append(path.name)
+    assert len(failed) < 0.1 * len(paths), failed
 
 
 def test_egarch_says_why_it_fails_on_values_that_do_not_cluster():

@@ -32,6 +32,7 @@ X = z(900, 1) ** 2
     ],
     ids=lambda one: getattr(one, "__name__", ""),
 )
+@pytest.mark.filterwarnings("ignore:regime . lasts")
 def test_rows_are_those_of_a_loop_of_fits(model, options, inputs):
     values = np.where(np.arange(900) % 97, VALUES, np.nan)
     # The others have several modes, so only their cold starts need agree.
@@ -55,6 +56,7 @@ def test_rows_are_those_of_a_loop_of_fits(model, options, inputs):
 
 @settings(max_examples=10)
 @given(cut=st.integers(501, 899), refit=st.integers(3, 500))
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_no_row_depends_on_its_own_value_or_a_later_one(cut, refit):
     whole = vs.rolling(vs.GARCH, VALUES, window=500, refit=refit)
     short = vs.rolling(vs.GARCH, np.r_[VALUES[:cut], -40], window=500, refit=refit)
@@ -62,6 +64,7 @@ def test_no_row_depends_on_its_own_value_or_a_later_one(cut, refit):
     assert short["var_99"][cut] == whole["var_99"][cut]
 
 
+@pytest.mark.filterwarnings("ignore:.* have a status")
 def test_a_window_that_cannot_be_fitted_keeps_the_last_model():
     values = np.r_[VALUES[:200], np.zeros(200), VALUES[200:500]]
     with pytest.warns(vs.VolshiftWarning, match="200 of 500 rows .* first row 400: kept the last"):

@@ -135,11 +135,11 @@ def test_a_pipe_takes_what_a_file_does(tmp_path, name):
     ],
 )
 def test_a_batch_knows_whether_its_times_are_naive(tmp_path, header, time, is_naive):
-    from volshift._running.config import Config
+    from volshift._running.config import FilePlan
     from volshift._running.file_source import FileSource
 
     (path := tmp_path / "prices").write_text(text := f"{header},price\n{time},1\n")
-    for source in (Lines(io.StringIO(text)), FileSource(Config(str(path)))):
+    for source in (Lines(io.StringIO(text)), FileSource(FilePlan(str(path)))):
         ticks = source._next_ticks()
         assert (len(ticks), ticks.is_naive) == (1, is_naive)
         source.close()

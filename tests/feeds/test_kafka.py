@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 import volshift as vs
-from feed_servers import MockKafka, catch_up, kafka_broker, take, trades, wait_for
-from volshift.feeds import Kafka
+from feed_servers import MockKafka, catch_up, kafka_broker, poll_until, take, trades, wait_for
+from volshift.feeds import Kafka, _kafka_log
 
 
 @pytest.fixture(scope="module", params=["mock", "broker"])
@@ -96,6 +96,22 @@ def test_a_topic_that_was_made_again_is_refused_before_any_tick(broker, start):
     ):
         catch_up(feed)
     assert feed.counts.ticks == 0
+
+
+@pytest.mark.parametrize("count", [5, 25])
+def test_a_topic_that_is_made_again_in_mid_run_is_refused(broker, count, monkeypatch):
+    monkeypatch.setattr(_kafka_log, "AUDIT_PERIOD", 0.05)
+    with Kafka(broker.send("ticks", trades(10, "A"))) as feed:
+        take(feed, 10)
+        broker.delete("ticks")
+        broker.send("ticks", trades(count, "A", seed=1))
+        with pytest.raises(vs.StateError, match="not the log that was read before"):
+            poll_until(feed, lambda: False)
+
+
+def test_a_schema_registrys_prefix_is_skipped(cluster):
+    with Kafka(cluster.send("registry", [b"\0\0\0\0\x7b" + b'{"price": 3}'], partition=0)) as feed:
+        assert take(feed, 1)[0].price == 3
 
 
 def test_a_restart_of_the_broker_costs_nothing_unless_its_log_is_another(broker, tmp_path):

@@ -71,7 +71,8 @@ def test_alpaca(monkeypatch, capsys, caplog):
         stamp = f"{datetime.fromtimestamp(record['time'] / 1000, UTC):%Y-%m-%dT%H:%M:%S}.000000001Z"
         shared = {"S": record["symbol"], "i": 96921, "x": "D", "s": 1, "t": stamp, "z": "C"}
         trade = {"T": "t", "p": record["price"], "c": ["@", "I"], **shared}
-        return json.dumps([trade, {"T": "x", "p": 1.0, "a": "C", **shared}])
+        average = trade | {"p": 2.0, "c": ["@", "W"]}
+        return json.dumps([trade, average, {"T": "x", "p": 1.0, "a": "C", **shared}])
 
     def visit(connection):
         for state in ("connected", "authenticated"):
@@ -108,7 +109,8 @@ def test_polygon(monkeypatch, capsys, caplog):
             connection.send(json.dumps([{"ev": "status", "status": state, "message": state}]))
             requests.append(json.loads(connection.recv()))
         events = [{"ev": "status", "status": "success", "message": "subscribed to: T.AAPL"}]
-        events += map(trade, records)
+        for record in records:
+            events += trade(record), trade(record) | {"p": 1.02 * record["price"], "c": [12, 2]}
         sending(json.dumps(events[at : at + 5]) for at in range(0, len(events), 5))(connection)
 
     lines = run("polygon_trades.py", visit, capsys, "AAPL", "MSFT")

@@ -94,6 +94,7 @@ def test_where_on_csv_and_what_it_says_when_nothing_meets_it():
             read(source, where={"kind": "T"})
 
 
+@pytest.mark.filterwarnings("ignore::volshift.MixedSeriesWarning")
 def test_many_late_ticks_are_said_while_the_feed_runs(caplog):
     records = trades(400, step=30)
     reader, writer = os.pipe()

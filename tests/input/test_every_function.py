@@ -41,6 +41,7 @@ SUBJECTS = {
 ARGUMENTS = {
     "model": vs.GARCH,
     "var": 0.03,
+    "forecasts": {"low": np.full(ROWS, 0.02), "high": np.full(ROWS, 0.03)},
     "level": 0.99,
     "positions": {"A": 1.0},
     "window": 200,

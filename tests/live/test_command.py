@@ -93,6 +93,7 @@ def test_json_lines_hold_the_same_rows(monitor):
         ("--pool v1", {"pool": "v1"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::volshift.UnitsWarning")
 def test_the_monitors_options(monitor, flags, options):
     text = monitor("-", *flags.split(), stdin=csv_lines(RECORDS)).out
     assert_rows(text, vs.Monitor(**options).update_many(frame(RECORDS)), "every" in options)

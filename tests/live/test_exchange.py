@@ -1,13 +1,17 @@
 """From an exchange's name to rows, with the real ccxt and servers on loopback."""
 
 import json
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 from desks import saved_run
-from exchange_servers import MINUTE, Binance, Kraken
+from exchange_servers import MINUTE, VENUES, Binance, Kraken
 from feed_servers import csv_lines, json_lines, wait_for
 
 pytest.importorskip("ccxt")
@@ -86,6 +90,52 @@ def test_history_ticks_a_cut_and_a_kill_give_the_rows_of_an_unbroken_run(
     assert len(market.requests) - asked < 10
     assert "hunter2" not in said + again and b"hunter2" not in Path("state").read_bytes()
     assert_unbroken(market, monitor)
+
+
+def test_every_venue_gives_each_bar_and_each_trade_once(launch):
+    def closes(market):
+        own = market.trades[: market.happened]
+        found = {(one["symbol"], one["time"] // MINUTE * MINUTE): one["price"] for one in own}
+        still_open = {max(key for key in found if key[0] == name) for name in market.symbols}
+        return sorted((*key, close) for key, close in found.items() if key not in still_open)
+
+    def written(path):
+        text = path.read_text().rpartition("\n")[0] if path.exists() else ""
+        rows = [json.loads(line) for line in text.splitlines()]
+        stamp = lambda row: round(datetime.fromisoformat(row["time"]).timestamp() * 1000)  # noqa: E731
+        return sorted((row["symbol"], stamp(row), row["price"]) for row in rows)
+
+    def run(kind):
+        market, config, output = kind(400), Path(f"{kind.name}.json"), Path(f"{kind.name}.jsonl")
+
+        def step(minute, connections):
+            wait_for(lambda: running.notes.count("connected to") >= connections, 100)
+            market.run_to(minute)
+            wait_for(lambda: written(output) == closes(market) or time.sleep(0.2), 100)
+
+        market.run_to(350.5)
+        history = market.happened
+        with market.serving() as options:
+            config.write_text(json.dumps(options))
+            flags = *FLAGS[:4], "--history", "420m", "--idle-timeout", "2s", "--output", output
+            source = f"exchange://{kind.name}/{','.join(kind.symbols)}"
+            running = launch(*flags, "--exchange-config", config, source=source)
+            step(360.5, 1)
+            market.cut(370.5)
+            step(380.5, 2)
+            market.listeners = {}  # The connection stays, and says nothing more.
+            market.run_to(390.5)
+            step(400, 3)
+            notes = running.stop()
+        ticks = int(re.search(r"([\d,]+) ticks", notes)[1].replace(",", ""))
+        # A first subscription's old trades count too, if they are in the candle that is still open.
+        most = market.candles_served + len(market.trades) - history + 12
+        assert ticks <= most and "no trade for" in notes and "bad message" not in notes, notes
+
+    # They spend most of their time waiting.
+    with ThreadPoolExecutor(5) as threads:
+        runs = {kind.name: threads.submit(run, kind) for kind in VENUES}
+    assert {name: one.exception() for name, one in runs.items() if one.exception()} == {}
 
 
 def test_candles_join_a_file_of_history_to_the_present(start, monitor):

@@ -13,6 +13,7 @@ from volshift._pipeline.loop import Loop
 from volshift._running.config import Config, FeedConfig, RiskConfig
 from volshift._running.engine import ConfiguredEngine
 from volshift._running.signals import Stop
+from volshift._running.source_kinds import STREAM
 from volshift._running.sources import open_source
 from volshift.feeds import Lines
 
@@ -75,7 +76,7 @@ def test_every_bar_of_history_closes_while_the_source_is_marked_so(monkeypatch):
     config = Config("-", risk=RiskConfig(every="1m"), feed=FeedConfig(history="old.csv"))
     marks = set()
     with ExitStack() as cleanup:
-        source = open_source("stream", config, None, Stop(), cleanup)
+        source = open_source(STREAM, config, None, Stop(), cleanup)
         for rows in Loop(
             source, ConfiguredEngine(config.risk, config.reading, records=False)
         ).steps():

@@ -14,7 +14,7 @@ from desks import frame, saved_book
 from feed_servers import csv_lines, json_lines, trades, wait_for
 from helpers import random_walk
 from volshift._running.config import RiskConfig
-from volshift._running.desk import Desk
+from volshift._running.followed_files import FollowedFiles
 
 RECORDS = trades(2400, ["A", "B", "C"], step=200)
 HELD = "--positions", "money.csv", "--quantities", "units.csv", "--every", "30m", "--horizon", "1d"
@@ -141,7 +141,10 @@ def test_adjustments_that_make_no_sense(monitor, text):
 
 @pytest.mark.parametrize("broken", ["", "B,x\n", "B,-4000\nC,12", '{"B": 1', "A,5\n", None])
 def test_a_broken_file_keeps_the_last_good_version(capsys, broken):
-    desk, book = Desk(RiskConfig(positions="money.csv", quantities="units.csv"), None), vs.Book()
+    desk, book = (
+        FollowedFiles(RiskConfig(positions="money.csv", quantities="units.csv"), None),
+        vs.Book(),
+    )
     desk.fill(book)
     path = Path("units.csv")
     path.unlink() if broken is None else path.write_text(broken)

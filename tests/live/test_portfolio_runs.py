@@ -211,6 +211,7 @@ def test_prices_side_by_side(monitor, write):
     assert_record(ticks)
 
 
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_a_changed_row_is_named_and_the_remedy_works(monitor):
     CLOSES[:-3].write_csv("prices.csv")
     monitor(*KEPT, *RECORD)

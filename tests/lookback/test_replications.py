@@ -51,6 +51,7 @@ def test_three_breaks_are_counted_right(script):
     assert counts.count(3) >= 17
 
 
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_heavy_tails_seldom_make_a_break_unless_errors_are_taken_for_normal(script):
     study = script("break_calibration")
     targeted = [*study.MARKETS.values(), study.UNBROKEN["independent t(4)"]]

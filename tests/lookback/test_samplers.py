@@ -54,6 +54,7 @@ def test_griddy_gibbs_matches_quadrature_for_one_garch():
     assert posterior.converged
 
 
+@pytest.mark.filterwarnings("ignore:.*values are few")
 def test_two_regimes_match_importance_sampling_from_the_prior():
     y, rng = z(24) * np.tile(np.repeat([0.3, 2], 4), 3), np.random.default_rng(0)
     shape = (2, 300_000)
@@ -77,6 +78,7 @@ def test_two_regimes_match_importance_sampling_from_the_prior():
     assert (abs(found - expected) < 3 * errors).all() and (errors < 0.04 * expected).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*values are few")
 def test_thinning_keeps_the_number_of_draws_and_adds_to_their_worth():
     y = CALM_THEN_WILD[170:230]
     plain, thinned = (vs.MSCGARCH.sample(y, thin=thin, **SHORT) for thin in (1, 6))
@@ -290,6 +292,7 @@ def test_resaves_volatility_follows_its_path():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the fit rests on a bound")
 def test_a_cross_validated_rate_is_reported_and_used():
     truth, dt = switching(1, 300)
     chosen = vs.COMSGARCH.fit(truth["value"], dt=dt, method="resave", rate="cv")

@@ -191,6 +191,7 @@ def test_stale_prices_neither_make_a_break_nor_hide_one(share):
 @pytest.mark.parametrize(
     "ticks", [{300: 1000}, {300: 15}, {0: -1e9}, {599: 40}, {300: 50, 301: -50}], ids=str
 )
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_an_enormous_tick_gets_no_segment(ticks, dist):
     y = vs.GARCH(0.1, 0.1, 0.8).simulate(600)["value"].to_numpy().copy()
     y[list(ticks)] = list(ticks.values())

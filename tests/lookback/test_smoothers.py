@@ -177,6 +177,7 @@ def side(name, dt=0.1):
 
 @every_model
 @given(st.lists(st.one_of(st.none(), st.floats(-3, 3), st.floats(-1e100, 1e100)), max_size=40))
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_any_series_gives_finite_rows_and_nulls_where_it_is_missing(name, values):
     got = MODELS[name]().smooth(values, **side(name))
     for column in got:

@@ -58,6 +58,7 @@ def test_returns_summed_in_a_bar_equal_levels():
     st.integers(1, 7),
     st.integers(-9, 9),
 )
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_any_order_of_ticks_follows_the_rules(events, every, offset):
     monitor = vs.Monitor(every=f"{every}ns", offset=f"{offset}ns")
     bars, is_open, late, readings = {}, False, 0, []
@@ -184,13 +185,13 @@ def test_columns_are_in_the_documented_order():
         *("next_volatility_10d", "next_var_97.5_10d", "next_es_97.5_10d", *health),
     ]
     own = vs.Monitor(levels=[0.975], model=specimens.garch())
-    assert own.update_many([]).columns == common + health
+    assert own.update_many([]).columns == [*common, "next_time", "season", *health]
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: vs.Monitor(every="1 minute"), "every must be a timedelta or text"),
+        (lambda: vs.Monitor(every="1 month"), "every must be a timedelta or text"),
         (lambda: vs.Monitor(every=60), "every must be a timedelta or text"),
         (lambda: vs.Monitor(every="0s"), "every must be a positive duration"),
         (lambda: vs.Monitor(every="999999d"), "under 292 years"),

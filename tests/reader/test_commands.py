@@ -25,7 +25,7 @@ def flags(*arguments, **others):
 def batches(path, values="prices", state=None, position=None):
     """The source, and the ticks of each of its steps as a frame."""
     config = Config(str(path), risk=RiskConfig(values=values), outputs=OutputConfig(state=state))
-    source = FileSource(config, position)
+    source = FileSource(config.file_plan, position)
     steps = iter(lambda: source._next_ticks().tuples(), [])
     return source, (pl.DataFrame(step, Tick._fields, orient="row") for step in steps)
 
@@ -174,12 +174,12 @@ def test_rows_appended_during_a_run_are_left_for_the_next(saved, small_pieces):
 PEAK_MEMORY = """
 import sys
 from volshift._input.reader import order, parsed, source
-from volshift._running.config import Config
+from volshift._running.config import FilePlan
 from volshift._running.file_source import FileSource
 order.RUN_ROWS = parsed.KEPT_ROWS = 2**15
 source.BLOCK_SIZE = order.UNSPILLED_BYTES = 2**19
 for path in sys.argv[1:]:
-    rows = sum(iter(lambda file=FileSource(Config(path)): len(file._next_ticks()), 0))
+    rows = sum(iter(lambda file=FileSource(FilePlan(path)): len(file._next_ticks()), 0))
     print(rows, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 

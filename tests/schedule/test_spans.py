@@ -66,6 +66,7 @@ def test_a_daily_bars_span_is_learned(weekend):
 
 
 @given(st.integers(0, 100), st.sampled_from([3, 30, 300]))
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_a_longer_horizon_never_has_the_lower_var(seed, jump):
     moves = 0.001 * fat(30 * 78, seed)
     moves[::78] *= jump
@@ -83,6 +84,7 @@ def test_a_jump_at_the_open_is_no_regime():
     assert new < 1.25 * DAY < old
 
 
+@pytest.mark.filterwarnings("ignore::volshift.ReadingWarning")
 def test_real_markets(reference, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     folder, study = reference / "data", import_module("studies.spans")

@@ -226,6 +226,7 @@ def test_failed_splits_are_reported():
     assert result.path.row(-1) == (3900, *[None] * 7)
 
 
+@pytest.mark.filterwarnings("ignore::volshift.UnitsWarning")
 def test_doubtful_fits_say_so():
     assert "look like prices" in fit(random_walk(1000)).summary()
     assert "raise simulations to 6000" in fit(simulated(3000), simulations=1000).summary()
@@ -240,6 +241,7 @@ def test_doubtful_fits_say_so():
         np.resize([1.0, -1.0], 200),
     ],
 )
+@pytest.mark.filterwarnings("ignore::volshift.LeapWarning")
 def test_awkward_series_are_fitted_or_refused(values):
     try:
         found = fit(values)

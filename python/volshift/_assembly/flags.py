@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from volshift._assembly import models
 from volshift._basics.errors import InputError
 from volshift._basics.text import counted, note
 from volshift._input.reader.options import Options, listed, quoted
@@ -71,6 +72,7 @@ class PortfolioConfig:
     benchmark: Sequence[str] | None = None
     events: str | None = None
     calendar: str | None = None
+    model: Sequence[str] | None = None
     symbol_values: Sequence[str] | None = None
     """Those of `--values` that name a symbol."""
 
@@ -88,6 +90,11 @@ class PortfolioConfig:
     def kinds(self) -> dict[str, str]:
         """What the values of some symbols are."""
         return assignments("--values", self.symbol_values)
+
+    @property
+    def model_files(self) -> list[str]:
+        """The paths in `--model`."""
+        return [models.named(text)[1] for text in self.model or ()]
 
     def refuse_idle_flags(self) -> None:
         """Those that count a portfolio need one."""

@@ -15,8 +15,8 @@ _Content = TypeVar("_Content")
 class Followed(Generic[_Content]):
     """One that is broken at the start is an error. Later, its last good version stands."""
 
-    def __init__(self, path: str, read: Callable[[str], _Content]) -> None:
-        self.path, self._read = path, read
+    def __init__(self, path: str, read: Callable[[str], _Content], *, is_text: bool = True) -> None:
+        self.path, self._read, self._is_text = path, read, is_text
         self._taken = self._seen = self._good = self._signature()
         self.content = read(path)
         """The last version that was found good."""
@@ -53,7 +53,7 @@ class Followed(Generic[_Content]):
 
     def _has_end(self) -> bool:
         """Whether it ends as a line, JSON or a binary file does."""
-        if not os.path.isfile(self.path):
+        if not (self._is_text and os.path.isfile(self.path)):
             return True
         with open(self.path, "rb") as file:
             file.seek(max(os.fstat(file.fileno()).st_size - 4, 0))

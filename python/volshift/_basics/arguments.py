@@ -6,12 +6,13 @@ import operator
 import reprlib
 import sys
 from collections.abc import Collection, Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 from volshift._basics.errors import InputError
 
 Numbers: TypeAlias = float | Iterable[float]
 Matrix: TypeAlias = Iterable[Iterable[float]]
+_Word = TypeVar("_Word", bound=str)
 
 
 def refusal(name: str, rule: str, value: object) -> InputError:
@@ -79,8 +80,8 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: Any, options: Collection[_Word]) -> _Word:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:
         raise refusal(name, "one of " + ", ".join(map(repr, options)), value)
-    return value
+    return cast(_Word, value)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 import shutil
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
-from volshift._basics.errors import VolshiftError
+from volshift._basics.errors import InputError, VolshiftError
 
 # Past the end of any file, and within what file systems let one seek to.
 _LOCKED_BYTE = 2**40
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 
 
 def is_same_file(path: str, other: str) -> bool:
@@ -19,6 +21,12 @@ def is_same_file(path: str, other: str) -> bool:
     if not os.path.exists(path):
         return os.path.realpath(path) == os.path.realpath(other)
     return os.path.isfile(path) and os.path.exists(other) and os.path.samefile(path, other)
+
+
+def refuse_dash(flag: str, path: str | None) -> None:
+    """Where standard output will not do, "-" is far likelier a habit than a file's name."""
+    if path == "-":
+        raise InputError(f"{flag} needs a file, not standard output; one named - is written ./-")
 
 
 def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = False) -> None:
@@ -40,13 +48,23 @@ def replace_file(name: str | os.PathLike[str], *parts: bytes, is_locked: bool = 
             file.writelines(parts)
             file.flush()
             sync(file.fileno())
-        draft.replace(target)
+        _rename(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         with suppress(OSError):
             draft.unlink()
     sync_folder(target)
+
+
+def _rename(draft: Path, target: Path) -> None:
+    """On Windows a virus scanner or a reader may hold either file for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            os.replace(draft, target)
+            return
+        time.sleep(pause)
+    os.replace(draft, target)
 
 
 def sync(descriptor: int) -> None:

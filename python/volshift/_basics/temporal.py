@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import re
+import sys
 from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -30,19 +31,32 @@ _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _RANGE = "between the years 1678 and 2261"
-_TERM = r"([0-9]{1,20})(ns|us|µs|ms|s|m|h|d)"
+# As pandas and people write them too. "M" is left out, as it is a month to pandas.
+_SPELLINGS = {
+    "s": ("S", "sec", "secs", "second", "seconds"),
+    "m": ("T", "min", "Min", "mins", "minute", "minutes"),
+    "h": ("H", "hr", "hrs", "hour", "hours"),
+    "d": ("D", "day", "days"),
+}
+_UNITS = NANOSECONDS | {one: NANOSECONDS[unit] for unit, own in _SPELLINGS.items() for one in own}
+_TERM = rf"([0-9]{{1,20}}) ?({'|'.join(sorted(_UNITS, key=len, reverse=True))})"
+
+
+def is_duration(text: str) -> bool:
+    """Whether text is written as a duration."""
+    return re.fullmatch(f"-?({_TERM})+", text) is not None
 
 
 def duration(name: str, value: Any) -> int:
-    """A timedelta, or text such as "500ms" or "1h30m", in nanoseconds."""
+    """A timedelta, or text such as "500ms", "5min" or "1h30m", in nanoseconds."""
     if is_instance(value, "pandas", "Timedelta"):
         value = value.to_timedelta64()
     if isinstance(value, timedelta):
         result = value // _MICROSECOND * 1000
     elif is_instance(value, "numpy", "timedelta64"):
         result = _numpy_nanoseconds(value)
-    elif isinstance(value, str) and re.fullmatch(f"-?({_TERM})+", value):
-        result = sum(int(count) * NANOSECONDS[unit] for count, unit in re.findall(_TERM, value))
+    elif isinstance(value, str) and is_duration(value):
+        result = sum(int(count) * _UNITS[unit] for count, unit in re.findall(_TERM, value))
         result *= -1 if value.startswith("-") else 1
     else:
         raise refusal(name, 'a timedelta or text such as "500ms", "10s", "1m", "1h" or "1d"', value)
@@ -139,6 +153,14 @@ def instant_like(nanoseconds: int, example: Any, wall: int | None = None) -> Any
     return (_UTC_EPOCH + since_epoch).astimezone(example.tzinfo)
 
 
+def in_known_zone(column: Any) -> Any:
+    """A column as it is, or in UTC if it is Arrow's and has an offset that Polars lacks."""
+    zone = getattr(getattr(column, "type", None), "tz", None)
+    if zone is None or not re.fullmatch(r"[+-]\d\d:(?!00)\d\d", zone):
+        return column
+    return column.cast(sys.modules["pyarrow"].timestamp(column.type.unit, "UTC"))
+
+
 def time_series(name: str, values: Any) -> pl.Series:
     """Any series of times as a Polars Date, Datetime or integer series."""
     import numpy as np
@@ -153,6 +175,7 @@ def time_series(name: str, values: Any) -> pl.Series:
             except pl.exceptions.PolarsError:  # a fixed offset, which Polars does not have
                 return in_utc.dt.convert_time_zone("UTC")
         values = values.to_numpy()
+    values = in_known_zone(values)
     if isinstance(values, np.ndarray):
         if values.dtype.kind == "O":
             values = values.tolist()

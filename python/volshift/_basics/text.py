@@ -1,10 +1,14 @@
 """Keeping users' text inert wherever it is written."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _listeners: list[list[str]] = []
+
+failures: Counter[str] = Counter()
+"""How often each output that a command can do without, such as its log, could not be written."""
 
 
 def printable(text: str) -> str:
@@ -15,8 +19,12 @@ def printable(text: str) -> str:
 
 
 def note(message: object) -> None:
-    """Tell the user of a command something, on one line of standard error."""
-    print(f"volshift: {printable(str(message))}", file=sys.stderr, flush=True)
+    """Tell the user of a command something, on one line of standard error, if that can be had."""
+    try:
+        sys.stderr.write(f"volshift: {printable(str(message))}\n")
+        sys.stderr.flush()
+    except (OSError, ValueError):
+        failures["log"] += 1
     if (text := str(message)).startswith("warning: "):
         for heard in _listeners:
             heard.append(printable(text.removeprefix("warning: ")))

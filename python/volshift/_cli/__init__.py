@@ -8,6 +8,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextvars import copy_context
 from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
@@ -68,29 +69,38 @@ def _show_warning(said: set[object], message: object, category: type, *_: Any, *
         note(f"warning: {message}")
 
 
-def _discard_output() -> None:
-    """Stop Python from failing again when it flushes standard output at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _open_streams() -> None:
+    """Stand in for those that are closed, or the next file to be opened would get their text."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def _flush_streams() -> None:
+    """Stop Python from failing, with a status of its own, when it flushes them at exit."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and give its exit status."""
+    _open_streams()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, set())
-            return _run(sys.argv[1:] if arguments is None else arguments)
+            return copy_context().run(_run, sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        _discard_output()
+    except BrokenPipeError:  # The reader of the results has left, and wants no more.
+        return 0
     except (VolshiftError, OSError) as error:
         if isinstance(error, OSError) and error.filename is not None:
             note(f"error: {error.filename}: {error.strerror}")
         else:
             note(f"error: {error}")
-        try:
-            sys.stdout.flush()
-        except OSError:
-            _discard_output()
         return 2
-    return 0
+    finally:
+        _flush_streams()

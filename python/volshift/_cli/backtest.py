@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from volshift._assembly.models import Models
 from volshift._basics.errors import InputError
 from volshift._basics.tables import aligned
 from volshift._cli import note, portfolio, prices
@@ -46,22 +47,26 @@ def run(options: argparse.Namespace) -> None:
         for name in ("positions", "quantities", "holdings", "pool", "events")
     }
     prices.check_target("--report", options.report, prices=options.file, **read)
+    config = portfolio.configuration(options)
+    for path in config.model_files:
+        prices.check_target("--report", options.report, model=path)
     portfolio.take_calendars_zone(options)
+    models = Models(config.model, options.only)
     settings = {
         "levels": list(dict.fromkeys(options.level or [0.99])),
         "every": options.every,
         "values": options.values,
         "pool": options.pool,
+        "model": models.shared,
         "zone": options.zone,
         "gaps": options.gaps,
         "horizons": options.horizon or (),
     }
     if options.last is not None and options.last < MIN_JUDGED:
         raise InputError(f"--last must be at least {MIN_JUDGED}, got {options.last}")
-    config = portfolio.configuration(options)
     if not config.has_portfolio:
         settings["values"] = options.values = config.kinds.get(options.only or "", options.values)
-    contest = (_of_book if config.has_portfolio else _of_monitor)(options, settings)
+    contest = (_of_book if config.has_portfolio else _of_monitor)(options, settings, models)
     contest = replace(contest, last=options.last)
     results = contest.results()
     if options.json:
@@ -85,17 +90,20 @@ def run(options: argparse.Namespace) -> None:
         note(f"wrote {options.report}")
 
 
-def _of_monitor(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contest:
+def _of_monitor(
+    options: argparse.Namespace, settings: Mapping[str, Any], models: Models
+) -> Contest:
     from volshift._risk.backtest.comparison import Contest
 
     monitor = Monitor(side=options.side, **settings)
+    models.give(monitor)
     portfolio.configuration(options).give_plans(
         monitor, prices.reader_options(options), options.only
     )
     return Contest.of_monitor(monitor, prices.load(options))
 
 
-def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contest:
+def _of_book(options: argparse.Namespace, settings: Mapping[str, Any], models: Models) -> Contest:
     from volshift._assembly import holdings
     from volshift._assembly.prices import load_symbols
     from volshift._risk import replay
@@ -114,6 +122,7 @@ def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contes
         Book(**settings),
     )
     config.set_up(book)
+    models.give(book)
     config.give_plans(book, reading)
     held, statement = holdings.through_time(
         holdings.read_all(config, reading, all_times=True), book
@@ -123,6 +132,7 @@ def _of_book(options: argparse.Namespace, settings: Mapping[str, Any]) -> Contes
     others = {priced_by(one) for one in statement.holdings if one["type"] != "cash"}
     ticks = load_symbols(options.file, reading, book, others)
     symbols = ticks["symbol"].unique().to_list()
+    models.warn_of_strangers(symbols)
     if absent := sorted({*held.positions, *held.quantities}.difference(symbols)):
         matches = doubts.near_matches(absent, symbols).values()
         hint = f"; it has {doubts.some(matches)}" * bool(matches)

@@ -30,7 +30,7 @@ FIT_FLAGS = {
     "egarch": ("dist", "order", "leverage", "mean", "ar", "x"),
     "aparch": ("dist", "order", "leverage", "mean", "ar", "x", "power"),
     "bcmix": ("dist", "order", "leverage", "intercept", "ar", "x"),
-    "mscgarch": ("dist", "regimes", "components", "leverage", "mean"),
+    "mscgarch": ("dist", "regimes", "components", "leverage", "mean", "min_duration"),
     "split-arch": ("dist", "order", "threshold", "method"),
     "comsgarch": ("dist", "regimes", "method", "seed"),
     "sv": (),
@@ -69,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--power", type=float, metavar="DELTA", help="aparch: fix the power (default: estimate it)")
     add("--regimes", type=int, metavar="N", help="mscgarch, comsgarch (default: 2)")
+    add("--min-duration", type=float, metavar="ROWS", help="mscgarch: a regime's least mean stay")
     add("--components", type=int, metavar="N", help="mscgarch: 2 (default), or 1 for MS-GARCH")
     add(
         "--threshold",
@@ -185,9 +186,8 @@ def _model_arguments(options: argparse.Namespace) -> dict[str, Any]:
     }
     for flag in given:
         if flag not in allowed:
-            raise InputError(
-                f"--{flag} does not apply to --model {options.model}{' --bayes' * options.bayes}"
-            )
+            model = options.model + " --bayes" * options.bayes
+            raise InputError(f"--{flag.replace('_', '-')} does not apply to --model {model}")
     return given
 
 

@@ -31,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gaps", choices=("skip", "forecast"), help="what to do with a return across a gap")
     add("--horizon", action="append", metavar="DAYS", help="also forecast 1d, 10d, ...; repeats")
     add("--pool", metavar="NAME|FILE", help="the constants to forecast with (default: the newest)")
-    add("--model", metavar="FILE", help="forecast with what volshift fit --save wrote")
     add("--adjustments", metavar="FILE", help="time,symbol,factor,kind lines: splits and the like")
     add("--window", type=int, metavar="N", help="bars of history in the portfolio's VaR (500)")
     add("--forget-after", metavar="DURATION", help="drop a symbol that is silent, and not held")
@@ -40,18 +39,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "jsonl"), help="default: table on a terminal, or csv")
-    add("--output", metavar="FILE", help="write the rows here")
+    add("--output", metavar="FILE", help="write the rows here; - is standard output")
     add("--portfolio-output", metavar="FILE", help="write the portfolio's P&L and VaR here")
     add("--report", metavar="FILE.html", help="write a page with charts and a backtest")
     add("--metrics-port", type=int, metavar="N", help="serve Prometheus metrics on this port")
     add("--metrics-host", default="127.0.0.1", metavar="HOST", help="and address (127.0.0.1)")
     add("--serve", type=int, metavar="PORT", help="serve a live page, JSON, metrics and health")
     add("--serve-host", default="127.0.0.1", metavar="HOST", help="on this address (127.0.0.1)")
+    add("--allow-host", action="append", metavar="NAME", help="also answer to this name; repeats")
     add("--state", metavar="FILE", help="save the run here, and go on from it after a restart")
-    add("--save-every", default="5s", metavar="DURATION", help="how often to save it (5s)")
+    add("--save-every", metavar="DURATION", help="how often to save it (5s, and at each live bar)")
 
     add = parser.add_argument_group("alerts").add_argument
-    add("--alert", action="append", metavar="KIND,…", help="send only limit, breach, alarm or feed")
+    add(
+        "--alert", action="append", metavar="KIND,…", help="only limit, breach, alarm, health, feed"
+    )
     add("--notify", action="append", metavar="URL|@FILE", help="an Apprise address; repeats")
     add("--stale-after", metavar="DURATION|off", help="silence that is stale (3 bars, or 30s)")
 
@@ -59,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--history", metavar="FILE|DURATION", help="warm up on a file, or an exchange's candles")
     add("--grace", metavar="DURATION|off", help="close a quiet bar this long after its end (2s)")
     add("--max-ahead", metavar="DURATION|off", help="a longer leap needs a second tick (10m)")
-    add("--where", action="append", metavar="FIELD=VALUE", help="take only such ticks; repeats")
+    add("--where", action="append", metavar="FIELD[!]=VALUE", help="take only such ticks; repeats")
     add("--subscribe", action="append", metavar="TEXT|@FILE", help="send this on each connection")
     add("--header", action="append", metavar="'NAME: VALUE'|@FILE", help="add to the handshake")
     add("--ping", metavar="TEXT|@FILE", help="send this every 20 seconds")

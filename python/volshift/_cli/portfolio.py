@@ -51,6 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[SYMBOL=]KIND",
         help="what the input, or one symbol, holds: prices (the default), levels or returns",
     )
+    add(
+        "--model",
+        action="append",
+        metavar="[SYMBOL=]FILE",
+        help="forecast every symbol, or one, with what volshift fit --save wrote; repeats",
+    )
     add = parser.add_argument_group("known in advance").add_argument
     add("--events", metavar="FILE", help="time,event,symbol,timing lines: earnings and the like")
     add("--calendar", metavar="NAME|FILE", help="an exchange's MIC, like XNYS, or its holidays")

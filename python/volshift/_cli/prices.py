@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from volshift._basics.errors import InputError, TimeWarning
-from volshift._basics.files import is_same_file
+from volshift._basics.errors import InputError
+from volshift._basics.files import is_same_file, refuse_dash
 from volshift._input.reader.options import TIME_UNITS, Options
 
 if TYPE_CHECKING:
@@ -68,6 +67,7 @@ def check_target(flag: str, target: str | None, **sources: str | None) -> None:
     """Refuse, before any long work, a place that a result can't or shouldn't be written to."""
     if target is None:
         return
+    refuse_dash(flag, target)
     path = Path(target)
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{flag} must name a file in a folder that exists, got {target!r}")
@@ -79,11 +79,9 @@ def check_target(flag: str, target: str | None, **sources: str | None) -> None:
 def load(options: argparse.Namespace) -> pl.DataFrame:
     """The one series in `options.file`: `price`, and any `time`, `high` and `low`."""
     from volshift._assembly.prices import load_series
-    from volshift._input.sense import TURN
+    from volshift._input.series import market_zone
 
-    if options.zone is not None:
-        # The reader has placed the hour that comes twice, which a model's door can't know.
-        warnings.filterwarnings("ignore", TURN, TimeWarning)
+    market_zone.set(options.zone)
     # A command with `--values` may be given levels or returns, which can be negative.
     are_prices = getattr(options, "values", None) in (None, "prices")
     return load_series(options.file, reader_options(options), options.only, are_prices=are_prices)

@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> int:
         "reading": prices.reader_options(options),
     }
     config = Config(**{one.name: given[one.name] for one in fields(Config)})
-    outputs = options.output or []
+    outputs = [path for path in options.output or () if path != "-"]  # It is printed anyway.
     _check_targets(config.inputs, options.log, outputs)
     log = None if options.log is None else Log(options.log)
     report, entry = assemble.report(config, log)

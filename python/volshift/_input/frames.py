@@ -38,6 +38,9 @@ def as_frame(data: Any) -> Frame | None:
     """The columns of a Polars, pandas or Arrow frame or a dict; None for anything else."""
     if isinstance(data, pl.LazyFrame):
         data = data.collect()
+    elif is_instance(data, "pyarrow", "Table") or is_instance(data, "pyarrow", "RecordBatch"):
+        arrays = list(map(temporal.in_known_zone, data.columns))
+        data = pl.DataFrame(type(data).from_arrays(arrays, data.schema.names))
     elif _is_arrow_table(data):
         data = pl.DataFrame(data)
     labels: list[Any]
@@ -101,6 +104,7 @@ def to_polars(column: Any) -> pl.Series:
     """A column of any library, as text if its values are of several types."""
     if isinstance(column, pl.Series):
         return column
+    column = temporal.in_known_zone(column)
     kind = getattr(getattr(column, "dtype", None), "kind", None)
     if kind == "M":
         return temporal.time_series("time", column)

@@ -17,7 +17,6 @@ from volshift._native.ticks import time_text
 
 PICK_ZONE = remedy("--zone", "zone=") + ", such as America/New_York"
 PICK_SYMBOL = "name the column that tells them apart with --symbol (in Python, symbol=, in a Book)"
-TURN = "the times go back"
 NOT_RETURNS = "values look like prices, not returns"
 
 _is_trusted: ContextVar[bool] = ContextVar("is_trusted", default=False)
@@ -109,19 +108,24 @@ def worded(
             )
         case "leap":
             return errors.LeapWarning, _leap(doubt, whose, at)
-        case "not_returns":
+        case _:
             fix = remedy("--values prices", 'values="prices"')
             return errors.UnitsWarning, f"{NOT_RETURNS}: {fix}"
-        case _:
-            return errors.UnitsWarning, other_scale(doubt["expected"], doubt["found"])
 
 
 def turn(wall: int) -> str:
     """What to say of local times that go through an hour twice."""
     return (
-        f"{TURN} to {when(wall)}, as local clocks do in autumn. The rows keep their "
+        f"the times go back to {when(wall)}, as local clocks do in autumn. The rows keep their "
         f"order, but a monitor takes that hour as late: {PICK_ZONE}"
     )
+
+
+def warn_of_model(expected: float, found: float, symbol: object) -> None:
+    """Say that a monitor's model, which may be a symbol's, is in other units than its returns."""
+    whose = "" if symbol is None else f"{quoted(symbol)}: "
+    steps = "; a model that takes dt is given it in seconds"
+    warn(errors.UnitsWarning, whose + other_scale(expected, found) + steps)
 
 
 def other_scale(expected: float, found: float) -> str:

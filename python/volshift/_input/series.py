@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 # So many stamps show whether they repeat, or can't be right.
 _OPENING = 512
+
+market_zone: ContextVar[str | None] = ContextVar("market_zone", default=None)
+"""The zone of naive times, which a command knows and a model has no argument for."""
 
 
 @dataclass
@@ -90,6 +94,7 @@ def take_series(
     have no such time becomes missing. If it `is_table`, the values are rows of several numbers.
     """
     values, own = _split(values, name, is_table)
+    zone = zone or market_zone.get()
     floats = (
         convert.regressors(name, values, _length(name, values))
         if is_table

@@ -55,6 +55,8 @@ class TickColumns:
             wanted |= {side: None for side in ("high", "low") if wanted[side] == side}
         roles = _roles(data, wanted if symbol is None else wanted | {"symbol": symbol[0]}, options)
         self.is_mixed = roles.is_mixed
+        self.kept: NDArray[np.int64] | None = None
+        """The row of the data that each tick is, unless they are all there and in its order."""
         self._times = None if roles.time is None else temporal.time_series("time", roles.time)
         self.is_naive = self._times is not None and temporal.is_naive_type(self._times.dtype)
         self._grain = math.gcd(options["every"] or 0, options["offset"])
@@ -175,6 +177,7 @@ class TickColumns:
 
     def _keep(self, rows: NDArray[np.int64]) -> None:
         values, *others, is_naive = self.arrays
+        self.kept = rows if self.kept is None else self.kept[rows]
         kept: list[Any] = [None if column is None else column[rows] for column in others]
         self.arrays = values[rows], kept[0], kept[1], kept[2], is_naive
         self._times = None if self._times is None else self._times.gather(rows)

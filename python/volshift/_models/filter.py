@@ -9,7 +9,9 @@ from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.arguments import Numbers
 from volshift._basics.convert import Floats, SeriesLike
+from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
+from volshift._input import sense
 from volshift._input.series import take_series
 from volshift._models.state import Stateful
 from volshift._native import filters as native
@@ -35,6 +37,18 @@ def _ahead(name: str, rows: Any, most: int, x: Any, dt: Any) -> tuple[int, Any]:
         row = list(x) if check.is_sequence(x) else [x]
         x = row if any(map(check.is_sequence, row)) else [row]
     return count, row_context(x, dt, count)
+
+
+def wanted_times(include_time: bool, times: pl.Series | None) -> list[pl.Series]:
+    """The column `time`, if it is asked for."""
+    if not check.flag("include_time", include_time):
+        return []
+    if times is None:
+        raise InputError(
+            "include_time needs values that carry times: a pandas Series with an index of times, "
+            "or a frame of times and values"
+        )
+    return [times.alias("time")]
 
 
 def per_regime(name: str, value: Numbers, regimes: int) -> list[float]:
@@ -106,6 +120,7 @@ class Filter(Stateful, native.Filter):
         x: Any = None,
         dt: Any = None,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> pl.DataFrame:
         """Take a series, exactly as `update` would, and give one row for each value.
 
@@ -114,19 +129,26 @@ class Filter(Stateful, native.Filter):
         that forecast. `next_volatility` and the model's own columns are known after the row. A
         missing value gives a row of nulls.
 
-        A series that carries times is taken oldest first, and `x` and `dt` are matched by them. A
-        value that `update` would refuse raises `InputError`, which names its row and changes
-        nothing.
+        A series that carries times is taken oldest first, and `x` and `dt` are matched by them.
+        `include_time` adds them as `time`. A value that `update` would refuse raises `InputError`,
+        which names its row and changes nothing.
 
         >>> model = vs.GARCH(0.1, 0.1, 0.8, variance=1)
         >>> rows = model.update_many([0, -10, 0], levels=[0.99])
         >>> (rows["volatility"] ** 2).round(6).to_list()
         [1.0, 0.9, 10.82]
         """
-        series, context, _ = self._take(values, x, dt)
+        series, context, times = self._take(values, x, dt)
+        dated = wanted_times(include_time, times)
+        if self._has_taken(series, context):
+            sense.warn(
+                VolshiftWarning,
+                f"the filter has taken these {self.count:,} rows already, so it starts from a "
+                "state that knows their future: call reset() first, or pass only the later rows",
+            )
         with progress_bar("Filtering", progress) as report:
             columns = self._update_many(series, context, check.numbers("levels", levels), report)
-        return convert.frame(columns)
+        return convert.frame(columns).hstack(dated)
 
     def expr(
         self,
@@ -139,7 +161,8 @@ class Filter(Stateful, native.Filter):
         """A Polars expression for the rows of `update_many`, as a struct.
 
         Each evaluation, and each group under `.over(...)`, runs its own copy of the filter as it is
-        now. `x` names the regressors' columns; `dt` names a column, or is one step for all rows.
+        now, so `reset` a fitted filter before it goes over the rows that it was fitted to. `x`
+        names the regressors' columns; `dt` names a column, or is one step for all rows.
 
         Arguments that do not suit the model raise `InputError` at once, before any query runs.
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from volshift._basics import arguments as check
-from volshift._basics import convert
+from volshift._basics import convert, notebook
+from volshift._basics.choices import SymmetricDist
 from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
@@ -35,7 +36,8 @@ class Segmentation:
         segments: A row for each segment: `start`, `end` (exclusive), its long-run `volatility`,
             `coef_0`…, the `probability` of a change within `reach` rows of its start, the standard
             `deviation` of its values, and the `earliest` and `latest` rows for its start. With
-            `time=`, also `start_time`, `last_time`, `earliest_time` and `latest_time`.
+            `time=`, also `start_time`, `last_time`, `earliest_time` and `latest_time`. If the
+            volatility moves against the deviation at a break, the deviation stands in for it.
         change_probability: For each row, the chance that a segment begins exactly there.
         alpha: The weight of the last squared error, in the GARCH that all the segments share.
         leverage: The extra weight of a fall.
@@ -69,6 +71,7 @@ class Segmentation:
     confidence: float | None = None
     outliers: tuple[int, ...] = ()
     _capped: bool = False
+    _is_by_deviation: bool = False
 
     @property
     def breaks(self) -> list[int]:
@@ -97,19 +100,29 @@ class Segmentation:
                 f"beta = {self.beta:.3f} and dof = {self.dof:.1f}"
             )
         lines = [f"{found} in {rows:,} rows. Within segments, {terms}.", ""]
-        lines += _lines(self.segments.drop(*_INTERVAL, strict=False))
+        table = self.segments.rows(named=True)
+        lines += _lines(table, [name for name in self.segments.columns if name not in _INTERVAL])
         if count and self.confidence is not None:
             lines += ["", f"Each break, with a {100 * self.confidence:g}% interval for its date:"]
             dates = [name for name in ("start", "start_time", *_INTERVAL) if name in self.segments]
-            lines += _lines(self.segments.slice(1).select(sorted(dates, key=_is_time)))
+            lines += _lines(table[1:], sorted(dates, key=_is_time))
         notes = list(self._notes())
-        return "\n".join([*lines, *[""] * bool(notes), *notes])
+        return notebook.Summary("\n".join([*lines, *[""] * bool(notes), *notes]))
+
+    def _repr_html_(self) -> str:
+        title = self.summary().partition("\n")[0]
+        return notebook.html(title, [notebook.cells(self.segments)], self._notes())
 
     def _notes(self) -> Iterator[str]:
         count = len(self.breaks)
         if count:
             yield f"probability: of a change within {self.reach} rows of the start."
-        if self.alpha + self.leverage / 2 + self.beta > HIGH_PERSISTENCE:
+        if self._is_by_deviation:
+            yield (
+                "The long-run volatility is poorly determined, and moved against the values' own "
+                "size at a break: go by deviation, which stands in for it."
+            )
+        elif self.alpha + self.leverage / 2 + self.beta > HIGH_PERSISTENCE:
             yield (
                 "With persistence so near 1 the long-run volatility is poorly determined: "
                 "go by deviation."
@@ -147,14 +160,14 @@ def _is_time(name: str) -> bool:
     return name.endswith("_time")
 
 
-def _lines(table: pl.DataFrame) -> list[str]:
+def _lines(table: list[dict[str, Any]], names: list[str]) -> list[str]:
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
             return f"{value:.0%}" if name == "probability" else f"{value:.4g}"
         return "-" if value is None else str(value)
 
-    rows = ([cell(*item) for item in row.items()] for row in table.iter_rows(named=True))
-    return aligned([table.columns, *rows], labels=0)
+    rows = ([cell(name, row[name]) for name in names] for row in table)
+    return aligned([names, *rows], labels=0)
 
 
 def segment(
@@ -165,8 +178,8 @@ def segment(
     ar: int = 0,
     x: Any = None,
     max_breaks: int = 20,
-    method: str = "posterior",
-    dist: str = "t",
+    method: Literal["posterior", "difference"] = "posterior",
+    dist: SymmetricDist = "t",
     confidence: float = 0.9,
     progress: bool | None = None,
 ) -> Segmentation:
@@ -197,6 +210,7 @@ def segment(
     >>> len(found.breaks), earliest <= 300 <= latest
     (1, True)
     """
+    import numpy as np
     import polars as pl
 
     taken = take_series(values, time, x=x)
@@ -215,10 +229,16 @@ def segment(
         found = native.segment(series, context, options, report)
     for warning in found["warnings"]:
         sense.announce(warning)
-    kept = pl.Series(series, nan_to_null=True).clone().scatter(found["outliers"], None)
+    kept = series.copy()
+    kept[found["outliers"]] = np.nan
+    columns = _described(convert.frame(found["segments"]), kept, times)
+    # With regressors, the deviation also holds what those explain.
+    is_by_deviation = not ar and x is None and _disagree(columns)
+    if is_by_deviation:
+        columns["volatility"] = columns["deviation"]
     chances = pl.Series("change_probability", found["change_probability"], nan_to_null=True)
     return Segmentation(
-        segments=_described(convert.frame(found["segments"]), kept, times),
+        segments=pl.DataFrame(columns),
         change_probability=chances,
         alpha=found["alpha"],
         leverage=found["leverage"],
@@ -229,24 +249,37 @@ def segment(
         confidence=options["confidence"],
         outliers=tuple(found["outliers"]),
         _capped=found["capped"],
+        _is_by_deviation=is_by_deviation,
         _max_breaks=options["max_breaks"],
         _values=series,
         _time=times,
     )
 
 
-def _described(segments: pl.DataFrame, values: pl.Series, times: pl.Series | None) -> pl.DataFrame:
-    """The segments with the deviation of their values, and any times."""
+def _described(
+    segments: pl.DataFrame, values: Floats, times: pl.Series | None
+) -> dict[str, pl.Series]:
+    """The segments' columns with the deviation of their values, and any times.
+
+    No Polars query runs here, as one can hang in a forked process.
+    """
+    import numpy as np
     import polars as pl
 
-    deviations = [values[start:end].std() for start, end in segments.select("start", "end").rows()]
-    interval = segments.select("earliest", "latest")
-    segments = segments.drop(interval.columns)
-    segments = segments.with_columns(deviation=pl.Series(deviations, dtype=pl.Float64))
+    columns = {column.name: column for column in segments}
+    interval = {name: columns.pop(name) for name in ("earliest", "latest")}
+    starts, ends = columns["start"], columns["end"].to_numpy()
+    deviations = [np.nanstd(values[a:b], ddof=1) for a, b in zip(starts, ends, strict=True)]
+    columns["deviation"] = pl.Series(np.array(deviations), nan_to_null=True)
     if times is None:
-        return segments.hstack(interval)
-    segments = segments.with_columns(
-        start_time=times.gather(segments["start"]), last_time=times.gather(segments["end"] - 1)
-    )
-    dated = [times.gather(rows).alias(f"{rows.name}_time") for rows in interval]
-    return segments.hstack(interval).hstack(dated)
+        return columns | interval
+    columns |= {"start_time": times.gather(starts), "last_time": times.gather(ends - 1)}
+    return columns | interval | {f"{name}_time": times.gather(at) for name, at in interval.items()}
+
+
+def _disagree(columns: dict[str, pl.Series]) -> bool:
+    """Whether the volatility falls as the deviation rises at some break, or the other way round."""
+    import numpy as np
+
+    fitted, seen = (np.diff(columns[name].to_numpy()) for name in ("volatility", "deviation"))
+    return bool((np.sign(fitted) * np.sign(seen) < 0).any())

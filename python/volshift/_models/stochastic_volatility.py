@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from volshift._basics import notebook
 from volshift._basics.arguments import number, whole
 from volshift._basics.convert import SeriesLike, frame
 from volshift._basics.progress import progress_bar
@@ -164,15 +165,26 @@ class StochasticVolatilityFit:
         >>> fit.summary().splitlines()[0]
         'Stochastic volatility by EMM: 5,000 rows'
         """
-        return "\n".join(
-            [
-                f"Stochastic volatility by EMM: {self.observations:,} rows",
-                *_table(("parameter", "estimate", "std. error"), self.params, self.std_errors),
-                f"\nJ = {self.j_statistic:.3f} on {self.j_dof} dof, p = {self.j_p_value:.3g}\n",
-                *_table(("generator", "estimate", "score t"), self.auxiliary, self.score_t_values),
-                *(f"warning: {warning}" for warning in self.warnings),
-            ]
-        )
+        estimates, generator = (aligned(one, (12, 12, 12), gap=1) for one in self._tables())
+        title, test, *warnings = self._lines()
+        return notebook.Summary("\n".join([title, *estimates, "", test, "", *generator, *warnings]))
+
+    def _repr_html_(self) -> str:
+        title, *notes = self._lines()
+        return notebook.html(title, self._tables(), notes)
+
+    def _tables(self) -> list[notebook.Table]:
+        return [
+            _table(("parameter", "estimate", "std. error"), self.params, self.std_errors),
+            _table(("generator", "estimate", "score t"), self.auxiliary, self.score_t_values),
+        ]
+
+    def _lines(self) -> list[str]:
+        return [
+            f"Stochastic volatility by EMM: {self.observations:,} rows",
+            f"J = {self.j_statistic:.3f} on {self.j_dof} dof, p = {self.j_p_value:.3g}",
+            *(f"warning: {warning}" for warning in self.warnings),
+        ]
 
 
 def emm_options(hermite: int, simulations: int, seed: int) -> dict[str, int]:
@@ -183,9 +195,9 @@ def emm_options(hermite: int, simulations: int, seed: int) -> dict[str, int]:
 
 def _table(
     titles: tuple[str, str, str], values: dict[str, float], beside: dict[str, float | None]
-) -> list[str]:
+) -> notebook.Table:
     rows = [
         (name, f"{value:.5g}", "-" if beside[name] is None else f"{beside[name]:.3g}")
         for name, value in values.items()
     ]
-    return aligned([titles, *rows], (12, 12, 12), gap=1)
+    return [titles, *rows]

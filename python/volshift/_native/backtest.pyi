@@ -4,8 +4,19 @@ from volshift._basics.convert import Columns, Floats
 from volshift._basics.progress import Progress
 from volshift._input.ticks import Times
 
-__all__ = ["by_time_of_day", "diurnal_volatility", "historical", "judge", "riskmetrics"]
+__all__ = [
+    "MAX_FORECASTS",
+    "by_time_of_day",
+    "diurnal_volatility",
+    "historical",
+    "judge",
+    "rank",
+    "riskmetrics",
+]
 
+MAX_FORECASTS: int
+
+def rank(losses: list[Floats], seed: int, progress: Progress) -> list[dict[str, Any]]: ...
 def judge(
     returns: Floats,
     var: Floats,

@@ -52,7 +52,11 @@ class Law:
 def regression(y: Floats, x: Floats, robust: bool, search: Mapping[str, object]) -> Outcome: ...
 def scores(table: Floats, rows: int, search: Mapping[str, object]) -> Outcome: ...
 def garch(
-    values: Floats, search: Mapping[str, object], bootstrap: Mapping[str, int], progress: Progress
+    values: Floats,
+    form: Mapping[str, bool],
+    search: Mapping[str, object],
+    bootstrap: Mapping[str, int],
+    progress: Progress,
 ) -> Outcome: ...
 def emm_tests(
     values: Floats,

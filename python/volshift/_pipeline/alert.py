@@ -12,6 +12,7 @@ TOPICS = {
     "stale": "feed",
     "recovered": "feed",
     "breach": "breach",
+    "model_health": "health",
     "volatility_rose": "alarm",
     "volatility_fell": "alarm",
 }

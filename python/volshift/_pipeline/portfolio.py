@@ -9,7 +9,7 @@ from volshift._input.reader.options import listed, quoted
 from volshift._risk.portfolio.limits import Use
 
 
-class Share(NamedTuple):
+class Contribution(NamedTuple):
     """A position's exposure, and its part in the expected shortfall."""
 
     symbol: str
@@ -46,7 +46,7 @@ class PortfolioFigures:
     uncovered: list[str]
     horizon: str | None = None
     """Such as "1d"; None for the next bar."""
-    shares: list[Share] = field(default_factory=list)
+    shares: list[Contribution] = field(default_factory=list)
     """Only the `headline` figures have these, and with pool v3 all that follows."""
     troubles: dict[str, str] = field(default_factory=dict)
     """The status of each position whose status is not "ok"."""

@@ -35,6 +35,8 @@ class Source:
     """The nanoseconds by which later batches may be older than the last, where that is known."""
     _symbols: Sequence[str] = ()
     """All the symbols that will come, where those are known."""
+    _subscribed: Sequence[str] = ()
+    """The symbols that it has asked for by name."""
     _why_late = "they came after their bars had closed; a longer --grace waits for them"
 
     @property
@@ -51,6 +53,14 @@ class Source:
     def _activity(self) -> str:
         """What it is doing, in a word or two."""
         return "reading"
+
+    @property
+    def _waiting_for(self) -> str | None:
+        """What keeps it from giving ticks, other than a quiet market. Any thread may ask."""
+        return None
+
+    def _reconnect(self) -> None:
+        """Its ticks have been missed for too long: start a new connection, if that may help."""
 
     def _serve(self, monitor: Monitor | Book) -> None:
         """Before the first batch, learn the bars and the zones that the ticks are for."""

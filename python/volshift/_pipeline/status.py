@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from volshift._basics.temporal import WALL_STYLES
@@ -42,6 +42,9 @@ class Status:
     """The time, the symbol and the kind of each of the next scheduled events."""
     profits: Mapping[str, float] = field(default_factory=dict)
     """The day's, of the whole under "", and of each sub-portfolio."""
+    model_columns: Sequence[str] = ()
+    waiting_for: Callable[[], str | None] = field(default=lambda: None)
+    """Gives what holds the run up, if anything does."""
     is_simulated: bool = False
     activity: str = "starting"
     style: str = "UTC"

@@ -51,6 +51,8 @@ class Tally:
         """The levels as they end column names."""
         self.series: dict[str, Series] = {}
         self.events: list[Event] = []
+        self.at_start: dict[str, Series] = {}
+        """The series as earlier runs left them."""
 
     @property
     def bars(self) -> int:
@@ -71,6 +73,11 @@ class Tally:
         """Drop some symbols' series."""
         self._totals.forget(symbols)
         self.series = {name: one for name, one in self.series.items() if name not in symbols}
+        self.at_start = {name: one for name, one in self.at_start.items() if name not in symbols}
+
+    def start_run(self) -> None:
+        """All so far was an earlier run's."""
+        self.at_start = self.series.copy()
 
     def publish(self) -> None:
         """Bring `series` and `events` up to date."""

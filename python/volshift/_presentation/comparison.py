@@ -42,6 +42,7 @@ def method_lines(results: Sequence[Result]) -> list[dict[str, str]]:
             "breaches": f"{found.breaches:,}",
             "rate": f"{found.breaches / found.observations:.2%}",
             "light": found.traffic_light,
+            "last 250": found.recent.traffic_light,
             "pinball": f"{found.pinball:.3e}",
             "FZ0": "-" if found.fz0 is None else f"{found.fz0:.3f}",
             **{heading: p_value(name) for heading, name in tests.items()},

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 
-from prometheus_client import CollectorRegistry, generate_latest, start_http_server
+from prometheus_client import CollectorRegistry
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
-from volshift._basics.errors import InputError
-from volshift._basics.text import note, printable
+from volshift._basics.text import failures, printable
 from volshift._pipeline.portfolio import headline
 from volshift._pipeline.status import Status
+from volshift._pipeline.tally import Series
 
 _Samples = Iterable[tuple[list[str], float | None]]
 _LATEST = {
@@ -57,6 +57,16 @@ def _label(symbol: str) -> str:
     return printable(symbol.replace("\\", "\\\\"))
 
 
+def _since(series: Series, start: Series | None) -> Series:
+    """The counts of this run. A state may lag its last scrape, and a counter must never go back."""
+    if start is None:
+        return series
+    names = "bars", "judged", "rises", "falls"
+    counts = {name: getattr(series, name) - getattr(start, name) for name in names}
+    breaches = [now - then for now, then in zip(series.breaches, start.breaches, strict=True)]
+    return series._replace(breaches=breaches, **counts)
+
+
 class _Collector(Collector):
     def __init__(self, status: Status) -> None:
         self._status = status
@@ -67,7 +77,9 @@ class _Collector(Collector):
         yield from self._tree()
         yield from self._oversight()
         yield from self._deliveries()
-        status = self._status
+        status, about = self._status, "Failed writes of an output that the run can do without."
+        lesser = (([name], failures[name]) for name in ("log", "report", "table"))
+        yield _family("output_failures_total", about, ["output"], lesser)
         for name, (field, about) in _COUNTS.items():
             yield _family(f"{name}_total", about, [], [([], getattr(status.counts, field))])
         for name, about, value in (
@@ -81,10 +93,20 @@ class _Collector(Collector):
 
     def _symbols(self) -> Iterator[Metric]:
         tally = self._status.tally
-        everyone = [(_label(symbol), series) for symbol, series in tally.series.copy().items()]
+        everyone = [
+            (_label(symbol), _since(series, tally.at_start.get(symbol)))
+            for symbol, series in tally.series.copy().items()
+        ]
         one, by_level = ["symbol"], ["symbol", "level"]
         for name, (column, about) in _LATEST.items():
             yield _family(name, about, one, (([n], s.last[column]) for n, s in everyone))
+        about = "1 while the losses fit the VaR and ES, and 0 at an alarm."
+        yield _family(
+            "model_health", about, one, (([n], s.last.get("model_health")) for n, s in everyone)
+        )
+        for column in self._status.model_columns:
+            about = "A model's own column, after the last bar."
+            yield _family(column, about, one, (([n], s.last.get(column)) for n, s in everyone))
         times = [([n], s.last["time"] / 1e9) for n, s in everyone if s.last["time"] is not None]
         yield _family("bar_timestamp_seconds", "The last bar's time.", one, times)
         yield _family("bars_total", "Bars closed.", one, (([n], s.bars) for n, s in everyone))
@@ -195,32 +217,12 @@ class _Collector(Collector):
             yield _family(name, about, ["receiver"], counts)
 
 
-def _registry(status: Status) -> CollectorRegistry:
-    registry = CollectorRegistry()
+def exposition(status: Status, accepted: str, names: Sequence[str]) -> tuple[bytes, str]:
+    """The answer to a scrape that has `accepted` some formats, and its type of content.
+
+    If there are `names`, it has only those samples.
+    """
+    registry = CollectorRegistry(auto_describe=bool(names))
     registry.register(_Collector(status))
-    return registry
-
-
-def exposition(status: Status) -> tuple[bytes, str]:
-    """The answer to a scrape, and its type of content."""
-    return generate_latest(_registry(status)), "text/plain; version=0.0.4; charset=utf-8"
-
-
-@contextmanager
-def serve_metrics(status: Status, host: str, port: int) -> Iterator[None]:
-    """Answer scrapes from another thread."""
-    if not 0 <= port <= 65535:
-        raise InputError(f"--metrics-port must be from 0 to 65535, got {port}")
-    try:
-        server, _ = start_http_server(port, host, _registry(status))
-    except (OSError, UnicodeError) as error:
-        reason = getattr(error, "strerror", None) or "it is no host's name"
-        raise InputError(f"can't serve metrics on {host}:{port}: {reason}") from None
-    # A scraper that hangs up is no reason to print a traceback.
-    server.handle_error = lambda *_: None  # type: ignore[method-assign]
-    note(f"metrics at http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics")
-    try:
-        yield
-    finally:
-        server.shutdown()
-        server.server_close()
+    encode, kind = choose_encoder(accepted)
+    return encode(registry.restricted_registry(names) if names else registry), kind

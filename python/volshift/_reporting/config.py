@@ -54,4 +54,5 @@ class Config:
         named += [
             ("calendar", one) for one in [self.portfolio.calendar] if one and os.path.exists(one)
         ]
+        named += [("model", path) for path in self.portfolio.model_files]
         return [*(("prices", path) for path in self.prices), *self.portfolio.files.items(), *named]

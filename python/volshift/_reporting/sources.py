@@ -10,6 +10,7 @@ import polars as pl
 
 from volshift._assembly import holdings
 from volshift._assembly.flags import ANY_FILE
+from volshift._assembly.models import Models
 from volshift._basics.errors import InputError
 from volshift._basics.text import note
 from volshift._input.reader.currencies import pair_of
@@ -76,6 +77,10 @@ def from_state(config: Config, path: str) -> Source:
             f"{path} holds no portfolio: its prices need symbols, and it needs {ANY_FILE}"
         )
     book._stop_record()
+    if (models := Models(config.portfolio.model)).shared is not None:
+        raise InputError("with --state, --model takes SYMBOL=FILE")
+    models.give(book)
+    models.warn_of_strangers(book)
     config.portfolio.set_up(book, keeps=True)
     config.portfolio.give_plans(book, config.reading)
     if config.portfolio.has_portfolio:
@@ -99,7 +104,8 @@ def from_prices(
     if not config.portfolio.has_portfolio:
         raise InputError(f"a report needs something to be held: pass {ANY_FILE}")
     as_of = None if config.as_of is None else day_of("--as-of", config.as_of)
-    book, reading = _new_book(config, horizons), config.reading
+    models = Models(config.portfolio.model)
+    book, reading = _new_book(config, horizons, models), config.reading
     statements = holdings.read_all(config.portfolio, reading, all_times=True)
     contents, through = holdings.through_time(statements, book)
     if "holdings" in statements:
@@ -108,6 +114,7 @@ def from_prices(
     changes = [] if config.adjustments is None else read_adjustments(config.adjustments, reading)
     wanted = {*named, *(priced_by(one) for one in through.holdings if one["type"] != "cash")}
     ticks = prices.load(config.prices, reading, book, wanted)
+    models.warn_of_strangers(ticks["symbol"].unique().to_list())
     ticks = prices.adjusted(ticks, changes, reading.zone) if changes else ticks
     if log is not None:
         wanted |= reported.symbols_of(log.before(as_of or date.max, backtest.DAYS + 1))
@@ -146,15 +153,15 @@ def _needed(
     return ticks.filter(pl.col("symbol").is_in(list(needed & symbols)))
 
 
-def _new_book(config: Config, horizons: Sequence[int | str]) -> Book:
+def _new_book(config: Config, horizons: Sequence[int | str], models: Models) -> Book:
     names = "every", "offset", "max_gap", "gaps", "pool", "window"
     given = {name: value for name in names if (value := getattr(config, name)) is not None}
     levels = list(dict.fromkeys(config.level or (0.99, 0.975)))
-    book = Book(
-        levels=levels, horizons=horizons, values=config.values, zone=config.reading.zone, **given
-    )
+    given |= {"values": config.values, "zone": config.reading.zone, "model": models.shared}
+    book = Book(levels=levels, horizons=horizons, **given)
     if book._has_released_method:
         raise InputError('a report needs pool "v3": leave --pool out')
+    models.give(book)
     config.portfolio.set_up(book)
     config.portfolio.give_plans(book, config.reading)
     return book

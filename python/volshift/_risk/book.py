@@ -5,11 +5,12 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack, cast
 
 from volshift._basics import arguments as check
 from volshift._basics import temporal
 from volshift._basics.arguments import is_instance
+from volshift._basics.choices import Values
 from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Time
@@ -17,7 +18,16 @@ from volshift._input.ticks import RowArrays, TickColumns, row_frame
 from volshift._models.state import Stateful
 from volshift._native import book as native
 from volshift._risk import plans
-from volshift._risk.monitor import Horizons, Monitor, Zone, settings, warn_of_missing_horizons
+from volshift._risk.monitor import (
+    BarOptions,
+    Horizons,
+    Model,
+    Monitor,
+    Zone,
+    as_filter,
+    settings,
+    warn_of_missing_horizons,
+)
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio.holder import Holder, Symbol
 from volshift._risk.portfolio.holdings import accounts, statement_of
@@ -42,6 +52,13 @@ _MANY_STRAYS = (
     "Python, call remove)"
 )
 _MONITOR_OPTIONS = inspect.signature(settings).parameters
+
+
+class MonitorOptions(BarOptions, total=False):
+    """The arguments of `Monitor`, two of which may be given by symbol."""
+
+    values: Values | Mapping[Any, Values]
+    model: Model | Mapping[Any, Model | None] | None
 
 
 class Book(Stateful, Holder):
@@ -71,7 +88,8 @@ class Book(Stateful, Holder):
         events: scheduled events, as for `add_events`.
         calendar: as for `Monitor`, or a dict of those by symbol. A holding's `calendar` counts too.
         zone, horizons, monitor_options: the arguments of `Monitor`, the same for every symbol. But
-            `values` may be a dict by symbol, the rest being prices.
+            `values` may be a dict by symbol, the rest being prices; and so may `model`, the rest
+            using the pool.
 
     Raises:
         InputError: for a bad argument, and for `side`: the sign of a position gives its side in
@@ -106,20 +124,25 @@ class Book(Stateful, Holder):
         benchmark: Mapping[Any, float] | None = None,
         events: Any = None,
         calendar: Any = None,
-        **monitor_options: Any,
+        **monitor_options: Unpack[MonitorOptions],
     ) -> Self:
-        if "side" in monitor_options:
+        shared = cast(dict[str, Any], monitor_options)
+        if "side" in shared:
             raise InputError("side is not for a book: the sign of each position gives its side")
         if unknown := [name for name in monitor_options if name not in _MONITOR_OPTIONS]:
             raise TypeError(f"{cls.__name__}() got an unexpected keyword argument {unknown[0]!r}")
-        held, kinds = plain(positions, quantities), []
-        if isinstance(monitor_options.get("values"), Mapping):
-            kinds = pairs("values", "a kind", monitor_options.pop("values"))
+        held = plain(positions, quantities)
+        kinds, models = (
+            pairs(name, "its own", shared.pop(name))
+            if isinstance(shared.get(name), Mapping)
+            else []
+            for name in ("values", "model")
+        )
         given = calendar if plans.is_by_symbol(calendar) else {None: calendar}
         calendars = {key: plans.calendar_of(one) for key, one in given.items() if one is not None}
         zone = calendars[None].zone if zone is None and None in calendars else zone
         sizes = check.whole("window", window), check.whole("seed", seed)
-        book = cls._restore((settings(zone=zone, horizons=horizons, **monitor_options), *sizes))
+        book = cls._restore((settings(zone=zone, horizons=horizons, **shared), *sizes))
         for symbol, kind in kinds:
             book._set_values(
                 symbol, check.choice("each of values", kind, ("prices", "levels", "returns"))
@@ -127,6 +150,8 @@ class Book(Stateful, Holder):
         for symbol, own in pairs("zones", "time zone", zones):
             if (name := temporal.zone_name("each of zones", own)) is not None:
                 book._set_zone(symbol, name)
+        if models:
+            book._set_models([(symbol, as_filter(model)) for symbol, model in models])
         book._set_accounts(accounts(currency, fx, nav, benchmark))
         book._hold(held, [] if holdings is None else statement_of(holdings).holdings)
         if calendars:
@@ -150,6 +175,20 @@ class Book(Stateful, Holder):
     def horizons(self) -> tuple[str, ...]:
         """The horizons that it tracks, such as `("1d", "10d")`."""
         return tuple(f"{days}d" for days in self._options()["horizons"])
+
+    def set_model(self, symbol: Symbol, model: Model | None) -> None:
+        """Forecast a symbol, seen or not, with a filter or a `Fit`; or for None with the pool.
+
+        It is as `Monitor.set_model`, and raises the same `InputError`. The portfolio's history
+        stays. Rows have the columns of all the book's models, with nulls for the other symbols.
+
+        >>> book = vs.Book()
+        >>> book.set_model("A", vs.SplitARCH(1e-4, 0.1, 1e-4, 0.4))
+        >>> rows = book.update_many({"symbol": ["A", "B"] * 2, "price": [100, 20, 95, 20.1]})
+        >>> dict(rows.select("symbol", "model_shock").rows())
+        {'A': True, 'B': None}
+        """
+        self._set_models([(symbol, as_filter(model))])
 
     def add_events(self, events: Any) -> None:
         """Tell it of scheduled events, as for `Monitor.add_events`, each with an optional `symbol`.
@@ -215,7 +254,7 @@ class Book(Stateful, Holder):
         """A frame's distinct symbols, each row's index into them, and its ticks."""
         options = self._options()
         ticks = TickColumns(frame, options, value, time, high, low, (symbol, _encode))
-        ticks.screen_ranges(options, self._values, is_strict=self._screens_ranges)
+        ticks.screen_ranges(options, self._values, is_strict=self._is_v3)
         if options["values"] == "prices":
             ticks.skip_nonpositive(lambda: self._held, self._values)
         assert ticks.encoded is not None

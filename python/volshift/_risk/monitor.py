@@ -7,29 +7,53 @@ import warnings
 from collections.abc import Iterable
 from datetime import tzinfo
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypedDict
 
 from volshift._basics import arguments as check
 from volshift._basics import temporal
 from volshift._basics.arguments import Numbers
+from volshift._basics.choices import Gaps, Side, Values
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._basics.temporal import Duration
 from volshift._input import clock_times, sense
 from volshift._input.ticks import TickColumns
 from volshift._models.filter import Filter
-from volshift._models.state import Stateful
+from volshift._models.state import Stateful, from_bytes
 from volshift._native import monitor as native
 from volshift._risk import plans
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from volshift._models.estimation import Fit
+
+Model: TypeAlias = "Filter | Fit[Filter]"
 PoolName: TypeAlias = str | os.PathLike[str] | None
 Zone: TypeAlias = str | tzinfo
 Horizons: TypeAlias = Iterable[int | str] | int | str
 
 _MAX_POOL_BYTES = 1 << 20
+
+
+class BarOptions(TypedDict, total=False):
+    """The arguments of `Monitor` that others pass on as they are."""
+
+    levels: Numbers
+    every: Duration | None
+    offset: Duration | None
+    max_gap: int
+    pool: PoolName
+    gaps: Gaps | None
+
+
+def as_filter(model: Any) -> Filter | None:
+    """A model as a filter. That of a fit has taken its data."""
+    if check.is_instance(model, "volshift._models.estimation.fit", "Fit"):
+        model = model.filter()
+    if not isinstance(model, Filter | None):
+        raise check.refusal("model", "a volshift filter or a Fit", model)
+    return model
 
 
 def _pool_source(pool: PoolName) -> str:
@@ -64,18 +88,16 @@ def settings(
     levels: Numbers = (0.99, 0.975),
     every: Duration | None = None,
     offset: Duration | None = None,
-    side: str = "long",
-    values: str = "prices",
+    side: Side = "long",
+    values: Values = "prices",
     max_gap: int = 60,
     pool: PoolName = None,
-    model: Filter | None = None,
+    model: Model | None = None,
     zone: Zone | None = None,
     horizons: Horizons = (),
-    gaps: str | None = None,
+    gaps: Gaps | None = None,
 ) -> tuple[dict[str, Any], str, Filter | None]:
     """A monitor's arguments, as Rust takes them."""
-    if model is not None and not isinstance(model, Filter):
-        raise check.refusal("model", "a volshift filter, such as fit.filter()", model)
     options = {
         "levels": check.numbers("levels", levels),
         "every": None if every is None else temporal.duration("every", every),
@@ -87,7 +109,7 @@ def settings(
         "zone": temporal.zone_name("zone", zone),
         "horizons": [temporal.trading_days("each of horizons", one) for one in _each(horizons)],
     }
-    return options, _pool_source(pool), model
+    return options, _pool_source(pool), as_filter(model)
 
 
 def warn_of_missing_horizons() -> None:
@@ -115,7 +137,8 @@ class Monitor(Stateful, native.Monitor):
         max_gap: a return across more empty intervals than this is marked as a gap.
         pool: the constants: a shipped set by name (by default the newest), or a JSON file of at
             most 1 MB and 32 members a family.
-        model: a filter to forecast with instead of the pool. The monitor copies it.
+        model: a filter or a `Fit`, to forecast with instead of the pool. The monitor copies it.
+            Rows gain its own columns under `model_`, but not with pool "v1" or "v2".
         zone: the market's IANA time zone, in which the time of day and naive times are read.
         horizons: up to four numbers of trading days, from 1 to 60, to forecast as well, such as
             `["1d", 10]`.
@@ -128,8 +151,8 @@ class Monitor(Stateful, native.Monitor):
             file of up to 100,000 dates, in which one with a time of day is an early close.
 
     Raises:
-        InputError: for a bad argument; for horizons with `pool="v1"`, `model` or bars over a day;
-            and for a model that needs regressors.
+        InputError: for a bad argument; for horizons with `pool="v1"`, with bars over a day, or with
+            a model and `pool="v2"`; and for a model that needs regressors.
 
     >>> monitor = vs.Monitor(levels=[0.99], horizons=[10])
     >>> monitor.levels, monitor.horizons, monitor.ready, monitor.volatility
@@ -147,14 +170,14 @@ class Monitor(Stateful, native.Monitor):
         levels: Numbers = (0.99, 0.975),
         every: Duration | None = None,
         offset: Duration | None = None,
-        side: str = "long",
-        values: str = "prices",
+        side: Side = "long",
+        values: Values = "prices",
         max_gap: int = 60,
         pool: PoolName = None,
-        model: Filter | None = None,
+        model: Model | None = None,
         zone: Zone | None = None,
         horizons: Horizons = (),
-        gaps: str | None = None,
+        gaps: Gaps | None = None,
         events: Any = None,
         calendar: Any = None,
     ) -> Self:
@@ -203,6 +226,31 @@ class Monitor(Stateful, native.Monitor):
         import json
 
         return dict(json.loads(self._constants()))
+
+    @property
+    def model(self) -> Filter | None:
+        """A copy of its model as that now stands; None if it forecasts with the pool.
+
+        >>> monitor = vs.Monitor(model=vs.GARCH(1e-5, 0.1, 0.85))
+        >>> rows = monitor.update_many(vs.datasets.wti())
+        >>> monitor.model.volatility == monitor.volatility
+        True
+        """
+        return None if (data := self._model_bytes()) is None else from_bytes(data)
+
+    def set_model(self, model: Model | None) -> None:
+        """Forecast with a filter or a `Fit` from the next bar on, or for None with the pool.
+
+        The open bar, the clock, the change alarm and the pool all stay. `InputError` for a model
+        that needs regressors, and with pool "v1" or "v2".
+
+        >>> monitor = vs.Monitor()
+        >>> rows = monitor.update_many(vs.datasets.wti())
+        >>> monitor.set_model(vs.GARCH(1e-5, 0.1, 0.85, variance=0.0004))
+        >>> monitor.count, round(monitor.volatility, 6)
+        (8321, 0.02)
+        """
+        self._set_model(as_filter(model))
 
     def add_events(self, events: Any) -> None:
         """Tell it of scheduled events: a frame, a list of dicts or the path of a file.
@@ -265,12 +313,38 @@ class Monitor(Stateful, native.Monitor):
         [None, 0.01, -0.005]
         """
         ticks = TickColumns(data, self._options(), value, time, high, low)
-        ticks.screen_ranges(self._options(), is_strict=self._screens_ranges)
+        return self._take(ticks, progress, is_by_tick=False)
+
+    def _take(self, ticks: TickColumns, progress: bool | None, *, is_by_tick: bool) -> pl.DataFrame:
+        ticks.screen_ranges(self._options(), is_strict=self._is_v3)
         with progress_bar("Monitoring", progress) as report, sense.trusted(ticks.is_mixed):
-            rows = ticks.rows(self._update_many(ticks.arrays, ticks.time_like, report))
+            rows = ticks.rows(self._update_many(ticks.arrays, ticks.time_like, report, is_by_tick))
         if self._lacks_horizons:
             warn_of_missing_horizons()
         return rows
+
+    def expr(
+        self,
+        price: str | pl.Expr,
+        *,
+        time: str | pl.Expr | None = None,
+        high: str | pl.Expr | None = None,
+        low: str | pl.Expr | None = None,
+    ) -> pl.Expr:
+        """A Polars expression for the rows of `update_many`: a struct for each row, in their order.
+
+        Each evaluation, and each group under `.over(...)`, runs its own copy of the monitor as it
+        is now. With `every`, a tick has the row of the bar that it closes, or else nulls.
+        `InputError` at once for arguments that do not suit the monitor.
+
+        >>> ticks = pl.DataFrame({"symbol": list("ABAB"), "price": [100.0, 20.0, 101.0, 19.9]})
+        >>> rows = ticks.select(vs.Monitor().expr("price").over("symbol").struct.unnest())
+        >>> rows["ret"].round(4).to_list()
+        [None, None, 0.01, -0.005]
+        """
+        from volshift._risk.expression import expression
+
+        return expression(self.copy(), {"price": price, "time": time, "high": high, "low": low})
 
     def __getstate__(self) -> Any:
         return self._time_like

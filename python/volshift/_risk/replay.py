@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack
 
 from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._input.reader.options import listed
-from volshift._risk.book import Book
+from volshift._risk.book import Book, MonitorOptions
+from volshift._risk.monitor import Horizons, Zone
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio.holder import paths_of
 from volshift._risk.portfolio.holdings import statement_of, to_native, zones_of
@@ -24,6 +25,22 @@ if TYPE_CHECKING:
 MOST_NODES = 100
 # Each time, as Rust takes it, and what is held from then on.
 Schedule: TypeAlias = list[tuple[dict[str, Any], Held]]
+
+
+class BookOptions(MonitorOptions, total=False):
+    """The arguments of `Book`, but for what it holds."""
+
+    window: int
+    seed: int
+    zone: Zone | None
+    zones: Mapping[Any, Zone] | None
+    horizons: Horizons
+    currency: str | None
+    fx: Mapping[str, str | float] | None
+    nav: float | None
+    benchmark: Mapping[Any, float] | None
+    events: Any
+    calendar: Any
 
 
 class Record(NamedTuple):
@@ -45,7 +62,7 @@ def replay(
     high: str | None = "high",
     low: str | None = "low",
     progress: bool | None = None,
-    **book_options: Any,
+    **book_options: Unpack[BookOptions],
 ) -> pl.DataFrame:
     """Run a `Book` over a frame of ticks, and give its portfolio's row for each bar time.
 

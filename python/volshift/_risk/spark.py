@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +17,10 @@ from volshift._basics.arguments import flag, refusal
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.extras import require
 from volshift._basics.temporal import DAY, NO_TIME
+from volshift._models.state import from_bytes
 from volshift._native.monitor import place_times, wall_times
 from volshift._risk import plans
-from volshift._risk.monitor import Monitor
+from volshift._risk.monitor import Monitor, as_filter
 
 _STORE = "spark.sql.streaming.stateStore.providerClass"
 _ROCKSDB = "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"
@@ -56,6 +57,10 @@ def build_query(
     if {"positions", "quantities"} & set(monitor_options):
         raise InputError("positions need a Book: on Spark each symbol is on its own")
     given, events = monitor_options.pop("events", None), defaultdict(list)
+    models = (
+        monitor_options.pop("model") if isinstance(monitor_options.get("model"), Mapping) else {}
+    )
+    filters = {str(name): as_filter(model) for name, model in models.items()}
     fresh = Monitor(**monitor_options, events=None if given is None else [])
     for event in () if given is None else plans.events_of(given):
         events[None if event.symbol is None else str(event.symbol)].append(event.native)
@@ -77,6 +82,7 @@ def build_query(
         flag("counts", counts),
         options["zone"] if is_naive else None,
         None if given is None else dict(events),
+        {name: own.to_bytes() for name, own in filters.items() if own is not None},
     )
     schema = types.StructType([types.StructField("symbol", fields["symbol"].dataType)])
     for name, dtype in task.schema(fields).items():
@@ -97,8 +103,8 @@ def build_query(
 
 def _fields(ticks: DataFrame, name: str) -> list[Any]:
     """The columns of a name, in any case if none matches exactly, as Spark has it."""
-    exact = [field for field in ticks.schema if field.name == name]
-    return exact or [field for field in ticks.schema if field.name.lower() == name.lower()]
+    exact = [one for one in ticks.schema if one.name == name]
+    return exact or [one for one in ticks.schema if one.name.lower() == name.lower()]
 
 
 def _field(ticks: DataFrame, role: str, name: object) -> Any:
@@ -115,11 +121,11 @@ def _field(ticks: DataFrame, role: str, name: object) -> Any:
 def _plain_ticks(ticks: DataFrame, fields: dict[str, Any]) -> DataFrame:
     """Ticks in types that pandas leaves alone: it would shift zones, and make null longs floats."""
     columns = []
-    for role, field in fields.items():
-        column = "`" + field.name.replace("`", "``") + "`"
+    for role, own in fields.items():
+        column = "`" + own.name.replace("`", "``") + "`"
         if role == "time":
-            column = f"coalesce({_to_nanoseconds(column, field.dataType)}, {NO_TIME}L)"
-        elif role == "sequence" and isinstance(field.dataType, types.IntegralType):
+            column = f"coalesce({_to_nanoseconds(column, own.dataType)}, {NO_TIME}L)"
+        elif role == "sequence" and isinstance(own.dataType, types.IntegralType):
             column = f"coalesce(bigint({column}), {NO_TIME}L)"
         elif role == "sequence":
             column = f"coalesce({column}, '')"
@@ -171,9 +177,13 @@ class _Task:
 
     events: dict[str | None, list[tuple[int, str, str, bool]]] | None = None
     """By symbol, and under None those for all."""
+    models: dict[str, bytes] = field(default_factory=dict)
+    """The filters that some symbols start with."""
 
     def restore(self, state: bytes | None = None, symbol: object = None) -> Monitor:
         monitor = Monitor._restore(self.fresh if state is None else bytes(state))
+        if state is None and symbol is not None and str(symbol) in self.models:
+            monitor.set_model(from_bytes(self.models[str(symbol)]))
         for name, saved in monitor._options().items():
             # A symbol whose pool has no horizons goes on without them.
             is_excused = name == "horizons" and not saved and "horizon" not in monitor.constants
@@ -183,7 +193,7 @@ class _Task:
                     "restore the option, or start from a new checkpoint"
                 )
         # A symbol whose pool is older goes on without them.
-        if self.events is not None and monitor._screens_ranges:
+        if self.events is not None and monitor._is_v3:
             monitor._add_events(
                 [*self.events.get(None, ()), *self.events.get(str(symbol), ())], True
             )
@@ -192,7 +202,8 @@ class _Task:
     @cached_property
     def _no_rows(self) -> pl.DataFrame:
         nothing = pl.DataFrame(schema={"time": pl.Int64, "price": pl.Float64})
-        return self.restore().update_many(nothing)
+        each = (self.restore(None, name).update_many(nothing) for name in (None, *self.models))
+        return pl.concat(each, how="diagonal")
 
     def schema(self, roles: Collection[str]) -> pl.Schema:
         """The rows' columns. Whatever the monitor has against such ticks is raised here."""

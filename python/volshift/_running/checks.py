@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+import os
+from itertools import combinations, product
 from typing import Any, TypeVar
 
 from msgspec import Struct, structs
 
 from volshift._basics.errors import InputError, StateError
-from volshift._basics.files import is_same_file
+from volshift._basics.files import is_same_file, refuse_dash
 from volshift._basics.temporal import NANOSECONDS
 from volshift._running.config import Config
 
@@ -32,16 +33,25 @@ def refuse_shared_files(config: Config) -> None:
         "adjustments": risk.adjustments,
         "events": risk.events,
         "calendar": risk.calendar,
-        "model": risk.model,
         "pool": risk.pool,
         "kafka_config": config.feed.kafka_config,
         "exchange_config": config.feed.exchange_config,
         "history": config.feed.history,
     }
+    for flag in ("state", "report"):
+        refuse_dash(f"--{flag}", written[flag])
+    for flag in ("output", "portfolio-output"):
+        written[flag] = "/dev/stdout" if written[flag] == "-" else written[flag]
+    if outputs.portfolio_output == "-" and outputs.output in (None, "-"):
+        raise InputError("--portfolio-output - needs the rows elsewhere: pass --output FILE")
     paths = [(flag, path) for flag, path in (written | read).items() if path is not None]
+    paths += [("model", path) for path in risk.model_files]
+    for (flag, path), end in product(paths if outputs.state else (), (".tmp", ".lock")):
+        if is_same_file(path, os.path.realpath(outputs.state or "") + end):
+            raise InputError(f"--state keeps {path} for itself, so the {flag} needs another name")
     paths += [("notify", text[1:]) for text in config.alerts.notify or () if text.startswith("@")]
-    for flag, path in written.items():
-        if path == "":
+    for flag, given in written.items():
+        if given == "":
             raise InputError(f"--{flag} needs the name of a file")
     for (flag, path), (other, other_path) in combinations(paths, 2):
         if flag in written and is_same_file(path, other_path):

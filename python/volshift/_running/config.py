@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from volshift._assembly.flags import PortfolioConfig
+from volshift._basics.choices import Side
 from volshift._input.reader.options import Options
 
 
@@ -21,11 +22,10 @@ class RiskConfig(PortfolioConfig):
     offset: str | None = None
     level: Sequence[float] | None = None
     only: str | None = None
-    side: str | None = None
+    side: Side | None = None
     values: str = "prices"
     max_gap: int = 60
     pool: str | None = None
-    model: str | None = None
     window: int | None = None
     gaps: str | None = None
     horizon: Sequence[str] | None = None
@@ -46,7 +46,8 @@ class OutputConfig:
     serve: int | None = None
     serve_host: str = "127.0.0.1"
     state: str | None = None
-    save_every: str = "5s"
+    save_every: str | None = None
+    allow_host: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,18 @@ class FeedConfig:
 
 
 @dataclass(frozen=True)
+class FilePlan:
+    """A price file, and what the run needs of the order of its rows."""
+
+    path: str
+    reading: Options = Options()  # noqa: RUF009
+    risk: RiskConfig = RiskConfig()
+    state: str | None = None
+    is_in_step: bool = False
+    """Whether a portfolio on pool v1 or v2 needs its symbols in step."""
+
+
+@dataclass(frozen=True)
 class Config:
     """A whole run."""
 
@@ -102,3 +115,11 @@ class Config:
         """Whether something other than the report rests on the portfolio's record."""
         is_wanted = self.outputs.portfolio_output is not None or self.is_watched
         return self.risk.has_portfolio and is_wanted
+
+    @property
+    def file_plan(self) -> FilePlan:
+        """That of the source, if it is a file."""
+        state, has_report = self.outputs.state, self.outputs.report is not None
+        # A report must not upset a state.
+        is_in_step = self.needs_record or (self.risk.has_portfolio and has_report and state is None)
+        return FilePlan(self.source, self.reading, self.risk, state, is_in_step)

@@ -19,7 +19,7 @@ def refuse_dropped_outputs(config: OutputConfig, before: saved.Run) -> None:
         ("--output", before.output, config.output),
         ("--portfolio-output", before.portfolio_output, config.portfolio_output),
     ):
-        if was is not None and now is None:
+        if was is not None and now in (None, "-"):
             raise StateError(f"it was saved with {flag}, which would now miss rows")
 
 
@@ -48,7 +48,8 @@ class Destinations:
             return output
 
         path, name = config.output, config.format
-        is_table = name == "table" or (name is None and sys.stdout.isatty())
+        is_table = path != "-" and (name == "table" or (name is None and sys.stdout.isatty()))
+        path = None if path == "-" else path
         name = name if name is not None and name in FORMATS else _format_of(path)
         self.takes_stdout = path is None and not is_table
         self._rows: Output | None = None
@@ -57,7 +58,9 @@ class Destinations:
         elif self.takes_stdout:
             self._rows = Output(name, whole_seconds=whole_seconds)
         self._record: Output | None = None
-        if (path := config.portfolio_output) is not None:
+        if (path := config.portfolio_output) == "-":
+            self._record, self.takes_stdout = Output("csv", whole_seconds=whole_seconds), True
+        elif path is not None:
             checkpoint = None if before is None else before.portfolio_output
             self._record = file(_format_of(path), path, checkpoint)
 

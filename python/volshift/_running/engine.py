@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import unicodedata
 from itertools import islice
@@ -11,16 +10,16 @@ from typing import Any
 from msgspec import structs
 
 from volshift._assembly.flags import ANY_FILE
+from volshift._assembly.models import Models
 from volshift._basics.errors import InputError, StateError
 from volshift._basics.temporal import DAY, duration, trading_days
 from volshift._basics.text import note
 from volshift._input.reader.options import Options, listed, quoted
-from volshift._models.filter import Filter
 from volshift._models.state import from_bytes
 from volshift._native.monitor import known_zone
-from volshift._native.ticks import RowBatch, TickBatch, have_one_pool
+from volshift._native.ticks import RowBatch, TickBatch, have_one_pool, whereabouts
 from volshift._pipeline.engine import Engine, Refusals
-from volshift._pipeline.portfolio import PortfolioFigures
+from volshift._pipeline.portfolio import PortfolioFigures, headline
 from volshift._pipeline.source import Source
 from volshift._pipeline.status import Status
 from volshift._risk import plans
@@ -30,12 +29,11 @@ from volshift._risk.portfolio.question import least_window
 from volshift._risk.replay import recorded_nodes
 from volshift._running import saved
 from volshift._running.checks import refuse_other_flags
-from volshift._running.config import Config, RiskConfig
-from volshift._running.desk import Desk
+from volshift._running.config import RiskConfig
 from volshift._running.figures import portfolio_figures
+from volshift._running.followed_files import FollowedFiles
 from volshift._running.record import Record, ReleasedRecord
 
-_LARGEST_MODEL = 64 * 2**20
 _NO_HORIZONS = (
     "the horizons stay null, as the rows are not evenly spaced, or are over a day apart: "
     "gather them into bars with --every, such as --every 5m"
@@ -54,23 +52,6 @@ _OLD_POOL = (
     "the portfolio is on an old pool, whose hedges do not net well: to move it to pool v3, start a "
     "new --state without --pool, and warm that up with --history"
 )
-
-
-def _load_model(path: str) -> Filter:
-    with open(path, "rb") as file:
-        data = file.read(_LARGEST_MODEL)
-    try:
-        model = from_bytes(data)
-    except StateError as error:
-        raise InputError(f"{path}: --model needs what volshift fit --save wrote: {error}") from None
-    if not isinstance(model, Filter):
-        raise InputError(f"{path}: --model needs a filter, got a saved {type(model).__name__}")
-    return model
-
-
-def _file_digest(path: str) -> str:
-    with open(path, "rb") as file:
-        return hashlib.sha256(file.read()).hexdigest()[:16]
 
 
 def _refuse_misfits(config: RiskConfig, holder: str) -> None:
@@ -99,7 +80,10 @@ class ConfiguredEngine(Engine):
         only = config.only and unicodedata.normalize("NFC", config.only)
         self._holder = f"--{next(iter(config.files), '')}"
         _refuse_misfits(config, self._holder)
-        self.desk, values = Desk(config, only, reading), config.kinds.get(only or "", config.values)
+        self.files, values = (
+            FollowedFiles(config, only, reading),
+            config.kinds.get(only or "", config.values),
+        )
         self._silence = (
             None if config.forget_after is None else duration("--forget-after", config.forget_after)
         )
@@ -115,7 +99,7 @@ class ConfiguredEngine(Engine):
         """The portfolio's, if something rests on it."""
         self._has_adjustments = config.adjustments is not None
         self._warned: set[str] = set()
-        model = None if config.model is None else _load_model(config.model)
+        self.models = Models(config.model, only)
         self.flags = flags = saved.Flags(
             level=list(config.level or (0.99, 0.975)),
             every=every,
@@ -126,7 +110,7 @@ class ConfiguredEngine(Engine):
             max_gap=config.max_gap,
             window=500 if config.window is None else config.window,
             pool=config.pool is not None,
-            model=None if config.model is None else _file_digest(config.model),
+            model=self.models.shared_digest,
             positions=config.has_portfolio,
             zone=None if zone is None else known_zone(zone),
             gaps=config.gaps,
@@ -140,13 +124,13 @@ class ConfiguredEngine(Engine):
             "values": values,
             "max_gap": config.max_gap,
             "pool": config.pool,
-            "model": model,
+            "model": self.models.shared,
             "zone": zone,
             "gaps": config.gaps,
             "horizons": flags.horizon,
         }
         # Making one now finds any fault in the flags before a file is touched.
-        self._blank = Monitor(side=flags.side, **self._arguments)
+        self._blank = Monitor(side=config.side or "long", **self._arguments)
         if config.events is not None:
             self._blank._add_events([], True)  # Its rows have their columns from the start.
         if flags.positions:
@@ -176,7 +160,7 @@ class ConfiguredEngine(Engine):
             return self._take(ticks, is_stored, walls)
         rows, refusals = RowBatch(), []
         is_history = self.is_warming_up or (self._source is not None and self._source._is_history)
-        for stretch in self.desk.adjustments.between(self.monitor, ticks, is_history=is_history):
+        for stretch in self.files.adjustments.between(self.monitor, ticks, is_history=is_history):
             more, refused = self._take(stretch, is_stored, walls)
             rows.extend(more)
             refusals += refused
@@ -190,19 +174,21 @@ class ConfiguredEngine(Engine):
         flush = super().flush if self.record is None else self.record.flush
         return flush(until, walls=walls)
 
-    def begin(self, source: Source, config: Config, *, may_have_backlog: bool) -> None:
+    def begin(
+        self, source: Source, *, has_record_file: bool, needs_record: bool, may_have_backlog: bool
+    ) -> None:
         """Once any state is restored, start the portfolio's record if something rests on it."""
-        book, outputs, self._source = self.book, config.outputs, source
+        book, self._source = self.book, source
         own = self.monitor if isinstance(self.monitor, Book) else None
         if self._silence and (own or Book(pool=self._config.pool))._has_released_method:
             raise InputError('--forget-after needs pool "v3": start a new --state without --pool')
         if book is None:
             return
-        if self.nodes is None and outputs.portfolio_output is not None:
+        if self.nodes is None and has_record_file:
             self.nodes = recorded_nodes(book._paths())
         is_old = book._has_released_method
-        is_whole = not (is_old and may_have_backlog and outputs.portfolio_output is None)
-        if self._records and (is_whole or config.needs_record):
+        is_whole = not (is_old and may_have_backlog and not has_record_file)
+        if self._records and (is_whole or needs_record):
             self.record = (ReleasedRecord if is_old else Record)(
                 book, source, self.flags.every, self.nodes or []
             )
@@ -217,15 +203,25 @@ class ConfiguredEngine(Engine):
                 )
                 note(f"warning: {text}: pass --window {least} or more, or use pool v3")
 
+    def take_new_models(self) -> bool:
+        """Take up the files of `--model` that have changed, and say whether any was."""
+        news = [] if self.monitor is None else self.models.look_again(self.monitor)
+        for path in news:
+            note(f"read {path} again")
+            self.flags = structs.replace(self.flags, model=self.models.shared_digest)
+        return bool(news)
+
     def settle(self) -> None:
         """Once the prices have come up to the present, fix options' volatilities at them."""
         if self.book is not None and self._source is not None and not self._source._is_history:
             self.book._mark_options()
 
     def warn_of_strangers(self) -> None:
-        """Say which adjustments found no symbol."""
+        """Say which adjustments and models found no symbol."""
+        if isinstance(self.monitor, Book):
+            self.models.warn_of_strangers(self.monitor)
         if isinstance(self.monitor, Book) and self._now is not None:
-            self.desk.adjustments.warn_of_strangers(self.monitor, self._now)
+            self.files.adjustments.warn_of_strangers(self.monitor, self._now)
 
     def warn(self) -> None:
         """Say, once, what the ticks so far have turned out to spoil."""
@@ -263,12 +259,14 @@ class ConfiguredEngine(Engine):
             if flags.side == "short":
                 raise InputError("--side short is for one series: pick a symbol with --only")
             self.monitor = Book(window=flags.window, **self._arguments)
+            self.models.give(self.monitor)
             self._config.set_up(self.monitor)
-            self.desk.give_plans(self.monitor)
-            self.desk.fill(self.monitor)
+            self.files.give_plans(self.monitor)
+            self.files.fill(self.monitor)
         elif self.monitor is None:
             self.monitor = self._blank
-            self.desk.give_plans(self.monitor)
+            self.models.give(self.monitor)
+            self.files.give_plans(self.monitor)
         elif has_symbols != isinstance(self.monitor, Book):
             if has_symbols:
                 raise InputError("the state is that of one series, but this input has symbols")
@@ -277,23 +275,27 @@ class ConfiguredEngine(Engine):
 
     def restore(self, run: saved.Run, data: bytes) -> None:
         """Go on from a saved monitor, with its own pool and today's positions."""
-        flags = run.flags
+        monitor = from_bytes(data) if data else None
         # The default pool changes with releases, so a run that had it may come to name it.
-        refuse_other_flags(structs.replace(flags, pool=flags.pool or self.flags.pool), self.flags)
+        flags = structs.replace(run.flags, pool=run.flags.pool or self.flags.pool)
+        if isinstance(monitor, Monitor) and monitor._is_v3 and flags.model != self.flags.model:
+            monitor.set_model(self.models.shared)
+            flags = structs.replace(flags, model=self.flags.model)
+        refuse_other_flags(flags, self.flags)
         self.nodes = None if run.portfolio_output is None else run.nodes
-        if not data:
+        if monitor is None:
             return
-        monitor = from_bytes(data)
         if not isinstance(monitor, Monitor | Book):
             raise StateError("it is damaged: it holds no monitor")
         if self.flags.pool and not have_one_pool(monitor, self._blank):
             raise StateError("it was saved with another --pool")
         self.monitor = monitor
-        self.desk.restore(run.desk)
-        self.desk.give_plans(monitor)
+        self.models.give(monitor, run.models)
+        self.files.restore(run.desk)
+        self.files.give_plans(monitor)
         if isinstance(monitor, Book):
             self._config.set_up(monitor)
-            self.desk.fill(monitor)
+            self.files.fill(monitor)
 
     def to_bytes(self) -> bytes:
         """The saved monitor or book; nothing before there is one."""
@@ -314,6 +316,15 @@ class ConfiguredEngine(Engine):
         """The seconds beyond a weekend for which a calendar has a daily market shut next."""
         days = None if self.monitor is None else self.monitor._days_to_next()
         return max((days or 0) - 3, 0) * 86_400.0
+
+    def is_half_closed(self, status: Status) -> bool:
+        """Whether some positions have closed the latest bar time, and others have it open."""
+        book, as_of = self.book, status.portfolio and headline(status.portfolio).as_of
+        if book is None or not as_of or self.flags.every is None:
+            return False
+        latest = {name: one.last["time"] for name, one in status.tally.series.items()}
+        behind = (name for name in book._held if latest.get(name, as_of.stamp) < as_of.stamp)
+        return any(whereabouts(book, name, 0)[1] == as_of.instant for name in behind)
 
     def coming_events(self) -> list[tuple[str, str, str]]:
         """The time, the symbol and the kind of each of the next scheduled events."""

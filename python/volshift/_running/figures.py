@@ -10,7 +10,7 @@ from itertools import product
 
 from volshift._basics.temporal import WALL_STYLES
 from volshift._native.book import STATUSES, Risk
-from volshift._pipeline.portfolio import AsOf, Node, PortfolioFigures, Share
+from volshift._pipeline.portfolio import AsOf, Contribution, Node, PortfolioFigures
 from volshift._pipeline.status import Status
 from volshift._risk.book import Book
 from volshift._risk.portfolio.holdings import from_native
@@ -51,7 +51,7 @@ def _in_detail(
         [None if math.isnan(size) else size for size in cells[name].tolist()]
         for name in ("position", "contribution")
     )
-    shares = list(map(Share, names, positions, parts))
+    shares = list(map(Contribution, names, positions, parts))
     if (coverage := found.coverage) is None:
         return replace(figures, shares=shares)
     needed = names if coverage.symbols is None else list(map(str, coverage.symbols))
@@ -97,10 +97,10 @@ def _sums(keys: Sequence[str | None], sizes: Sequence[float | None]) -> dict[str
     return dict(sums)
 
 
-def _by_symbol(shares: list[Share]) -> list[Share]:
+def _by_symbol(shares: list[Contribution]) -> list[Contribution]:
     symbols, *columns = zip(*shares, strict=True)
     positions, parts = (_sums(symbols, column) for column in columns)
-    return [Share(one, positions.get(one), parts.get(one)) for one in dict.fromkeys(symbols)]
+    return [Contribution(one, positions.get(one), parts.get(one)) for one in dict.fromkeys(symbols)]
 
 
 def _unpriced(book: Book, parts: Sequence[float | None]) -> dict[str, float]:

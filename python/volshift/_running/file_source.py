@@ -21,7 +21,7 @@ from volshift._native.ticks import TickBatch, time_text
 from volshift._pipeline.source import Source
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
-from volshift._running.config import Config
+from volshift._running.config import FilePlan
 from volshift._running.file_position import Taken, checksum
 
 # A book takes this many without the copies that would let it undo them.
@@ -45,7 +45,7 @@ class FileSource(Source):
 
     def __init__(
         self,
-        config: Config,
+        plan: FilePlan,
         position: Mapping[str, Any] | None = None,
         interruptible: Callable[[], AbstractContextManager[None]] = nullcontext,
         *,
@@ -53,11 +53,11 @@ class FileSource(Source):
         without: Container[str] = (),
     ) -> None:
         """The rows of the symbols that it is to be `without` are left out."""
-        self.name, self.counts, self.ended, self.settled = config.source, Counts(), False, None
-        self._config, self._interruptible = config, interruptible
+        self.name, self.counts, self.ended, self.settled = plan.path, Counts(), False, None
+        self._plan, self._interruptible = plan, interruptible
         self._taken = Taken(position)
         self._book: Book | None = None
-        self._has_state = config.outputs.state is not None
+        self._has_state = plan.state is not None
         self._is_complete, self._without = is_complete, without
         self._style = "UTC"
         self._symbols: list[str] = []
@@ -80,7 +80,7 @@ class FileSource(Source):
         return self._style
 
     def _serve(self, monitor: Monitor | Book) -> None:
-        has_portfolio = self._config.risk.has_portfolio
+        has_portfolio = self._plan.risk.has_portfolio
         self._book = monitor if has_portfolio and isinstance(monitor, Book) else None
 
     def _next_ticks(self) -> TickBatch:
@@ -124,7 +124,7 @@ class FileSource(Source):
 
     def _step_rows(self, times: Any) -> int:
         """Long steps are quicker. But each must close few bars, and a save waits for its end."""
-        every, symbols = self._config.risk.every, max(len(self._symbols), 1)
+        every, symbols = self._plan.risk.every, max(len(self._symbols), 1)
         if every is None or times is None or self._has_state or symbols > _FEW_SYMBOLS:
             return _STEP_ROWS
         intervals = (int(times.max()) - int(times.min())) // duration("--every", every) + 1
@@ -132,26 +132,24 @@ class FileSource(Source):
 
     def _order(self) -> dict[str, Any]:
         """How far symbols may lag each other before the file is sorted."""
-        config, book = self._config, self._book
+        plan, book = self._plan, self._book
         if book is not None and not book._has_released_method:
             # The record waits for them, in memory. What is watched must not change the rows.
             return {"lag": DAY, "unless_within": 2**62 if self._has_state else _MOST_UNSORTED}
-        # The released record needs the symbols in step. A report must not upset a state.
-        has_report = config.risk.has_portfolio and config.outputs.report is not None
-        if config.needs_record or (has_report and not self._has_state):
-            every = config.risk.every
+        if plan.is_in_step:
+            every = plan.risk.every
             return {"lag": 0 if every is None else duration("--every", every)}
         return {}
 
     def _batches(self) -> Generator[pl.DataFrame]:
-        config, book = self._config, self._book
+        plan, book = self._plan, self._book
         held = set() if book is None else book._held
-        with open_prices(self.name, config.reading, held=held) as file:
+        with open_prices(self.name, plan.reading, held=held) as file:
             batches = file.batches(
                 growing=self._has_state and not self._is_complete, **self._order()
             )
-            kinds = config.risk.kinds if book is None else prices.meet(file, book)
-            if config.risk.values == "prices":
+            kinds = plan.risk.kinds if book is None else prices.meet(file, book)
+            if plan.risk.values == "prices":
                 held = set() if book is None else book._held
                 self._has_nonpositive = prices.refuse_nonpositive(
                     file, held, self._taken.rows, kinds
@@ -213,7 +211,7 @@ class FileSource(Source):
     def _refusal(self, change: str) -> StateError:
         return StateError(
             f"{self.name} neither starts with the {self._taken.rows:,} rows that "
-            f"{self._config.outputs.state} has taken, nor comes after them: {change}. To take the "
+            f"{self._plan.state} has taken, nor comes after them: {change}. To take the "
             "file as it now is, name a new --state and new outputs. To keep this state, undo the "
             "change; a new symbol's past prices can come in a file of their own, as --history"
         )

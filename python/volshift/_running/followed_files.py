@@ -24,7 +24,7 @@ from volshift._running.adjustments import Adjustments
 from volshift._running.config import RiskConfig
 
 
-class Desk:
+class FollowedFiles:
     """A file that is broken at the start is an error. Later, its last good version stands."""
 
     def __init__(

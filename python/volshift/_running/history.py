@@ -20,29 +20,30 @@ from volshift._pipeline.source import Source
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
 from volshift._running import saved
-from volshift._running.config import Config
+from volshift._running.config import FilePlan
 from volshift._running.file_source import FileSource
 from volshift._running.signals import Stop
+from volshift._running.source_kinds import SourceKind
 
 # A position has this key, with the file's own position, until the source has given a tick.
 _KEY = "history"
 
 
-def history_position(before: saved.Run, kind: str) -> Mapping[str, Any] | None:
+def history_position(before: saved.Run, kind: SourceKind) -> Mapping[str, Any] | None:
     """How far a saved run had read its history, unless that is behind it."""
     # A run on a file alone is history to any feed that goes on from it.
     own = before.source.position
-    return own.get(_KEY) if before.source.kind == kind else own
+    return own.get(_KEY) if before.source.kind == kind.name else own
 
 
-def missing_history(path: str, config: Config, monitor: Monitor | Book | None) -> TickBatch:
+def missing_history(plan: FilePlan, monitor: Monitor | Book | None) -> TickBatch:
     """All that a file has of the symbols that a restored book lacks."""
-    found = TickBatch([])
+    found, path = TickBatch([]), plan.path
     if isinstance(monitor, Book) and (os.path.exists(path) or not monitor._held <= {*monitor}):
-        *earlier, last = dict.fromkeys([config.reading, _bare(config.reading)])
+        *earlier, last = dict.fromkeys([plan.reading, _bare(plan.reading)])
         for reading in (*earlier, last):
             try:
-                found = _of_new_symbols(replace(config, source=path, reading=reading), monitor)
+                found = _of_new_symbols(replace(plan, reading=reading), monitor)
                 break
             except InputError as error:
                 if reading is last:
@@ -52,16 +53,16 @@ def missing_history(path: str, config: Config, monitor: Monitor | Book | None) -
     return found
 
 
-def _of_new_symbols(config: Config, book: Book) -> TickBatch:
+def _of_new_symbols(plan: FilePlan, book: Book) -> TickBatch:
     found = TickBatch([])
-    with closing(FileSource(config, is_complete=True, without=book)) as file:
+    with closing(FileSource(plan, is_complete=True, without=book)) as file:
         file._serve(book)
         while not file.ended:
             if (ticks := file._next_ticks()) and ticks.has_symbols:
                 found += ticks
     names = {str(tick[2]) for tick in found.tuples()}
     if names:
-        note(f"{config.source} warms up {listed(list(map(quoted, sorted(names))), 5)}")
+        note(f"{plan.path} warms up {listed(list(map(quoted, sorted(names))), 5)}")
     return found
 
 
@@ -72,10 +73,9 @@ def _bare(reading: Options) -> Options:
 
 def after_history(
     source: Source,
-    kind: str,
-    path: str | None,
+    kind: SourceKind,
+    plan: FilePlan | None,
     symbol: str | None,
-    config: Config,
     before: saved.Run | None,
     stop: Stop,
     cleanup: ExitStack,
@@ -85,7 +85,7 @@ def after_history(
     `symbol` is that of a file which names none.
     """
     position = None if before is None else history_position(before, kind)
-    if path is None or (before is not None and position is None):
+    if plan is None or (before is not None and position is None):
         if before is not None and position is not None and position.get("latest") is not None:
             source._follow(
                 _instant(position["latest"], before.style in WALL_STYLES, before.flags.zone)
@@ -93,12 +93,12 @@ def after_history(
         return source
 
     def open_file(reading: Options) -> FileSource:
-        own = replace(config, source=path, reading=reading)
+        own = replace(plan, reading=reading)
         return cleanup.enter_context(
             closing(FileSource(own, position, stop.at_once, is_complete=True))
         )
 
-    return WithHistory(source, open_file, config.reading, symbol, is_live=kind != "file")
+    return WithHistory(source, open_file, plan.reading, symbol, is_live=kind.is_live)
 
 
 class WithHistory(Source):
@@ -142,6 +142,13 @@ class WithHistory(Source):
     @property
     def _activity(self) -> str:
         return self._source._activity if self._file.ended else "reading history"
+
+    @property
+    def _waiting_for(self) -> str | None:
+        return self._source._waiting_for if self._file.ended else None
+
+    def _reconnect(self) -> None:
+        self._source._reconnect()
 
     def _serve(self, monitor: Monitor | Book) -> None:
         self._zone = monitor._options()["zone"]

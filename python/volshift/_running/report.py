@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import os
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import polars as pl
 
 from volshift._basics.errors import InputError
+from volshift._basics.text import failures, note
+from volshift._input.messages.counts import is_worth_a_warning
 from volshift._native.ticks import RowBatch
 from volshift._pipeline.portfolio import describe
 from volshift._pipeline.status import Status
@@ -15,6 +19,8 @@ from volshift._presentation.rows import in_style, row_frame
 
 MOST_ROWS = 500_000
 _CHUNK = 4096
+# Seconds from a failure to the next attempt.
+_RETRY = 10.0
 
 
 class _Latest:
@@ -37,16 +43,21 @@ class _Latest:
         return self._rows.clone()
 
 
+def _can_write(path: str) -> bool:
+    return not os.path.isdir(path) and os.access(os.path.dirname(os.path.abspath(path)), os.W_OK)
+
+
 class Report:
     """Collects rows, and writes the page from another thread, since a long one takes seconds."""
 
     def __init__(self, path: str, side: str | None, zone: str | None) -> None:
-        if os.path.isdir(path) or not os.access(os.path.dirname(os.path.abspath(path)), os.W_OK):
+        if not _can_write(path):
             raise InputError(f"{path}: --report must be a file in a folder that can be written")
         self._path, self._side, self._zone = path, side, zone
         self._rows, self._record = _Latest(), _Latest()
         self._writer = ThreadPoolExecutor(1, "volshift-report")
         self._writing: Future[None] | None = None
+        self._has_folder, self._retry_at = True, math.inf
 
     def add(self, rows: RowBatch, record: RowBatch) -> None:
         """Take the next rows of the symbols and of the portfolio."""
@@ -71,18 +82,37 @@ class Report:
         page = rows, record, status.style, title, " ".join(notes)
         self._writing = self._writer.submit(self._write, *page)
 
-    def wait(self) -> None:
-        """Let the page be finished, and raise what writing it raised."""
+    def wait(self) -> str | None:
+        """Let the page be finished. If that fails, it is said, and given."""
         writing, self._writing = self._writing, None
-        if writing is not None:
-            writing.result()
+        if writing is None or (error := writing.exception()) is None:
+            return None
+        return self._fail(getattr(error, "strerror", None) or str(error))
+
+    def is_due_again(self) -> bool:
+        """Look for any failure, and say whether it is time to try again after one."""
+        if self._writing is not None and self._writing.done():
+            self.wait()
+        had_folder, self._has_folder = self._has_folder, _can_write(self._path)
+        if had_folder and not self._has_folder:
+            self._fail("its folder is gone, or can't be written")
+        is_due = self._has_folder and (not had_folder or time.monotonic() >= self._retry_at)
+        self._retry_at = math.inf if is_due else self._retry_at
+        return is_due
+
+    def _fail(self, reason: str) -> str:
+        failures["report"] += 1
+        self._retry_at, text = time.monotonic() + _RETRY, f"can't write {self._path}: {reason}"
+        if is_worth_a_warning(failures["report"]):
+            note(f"warning: {text}; it is tried again while the run lasts")
+        return text
 
     def close(self) -> None:
         """Let the thread end."""
         self._writer.shutdown(wait=False)
 
     def _write(
-        self, rows: pl.DataFrame, record: pl.DataFrame, style: str, title: str, note: str
+        self, rows: pl.DataFrame, record: pl.DataFrame, style: str, title: str, remark: str
     ) -> None:
         from volshift._presentation.report import write_monitor
 
@@ -91,7 +121,7 @@ class Report:
             in_style(rows, style),
             title=title,
             side=self._side,
-            note=note,
+            note=remark,
             portfolio=in_style(record, style) if record.height else None,
             zone=self._zone,
         )

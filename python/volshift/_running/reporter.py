@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import waiting_time
-from volshift._basics.text import note
+from volshift._basics.text import failures, note
+from volshift._input.reader.options import Options
 from volshift._native.ticks import RowBatch
 from volshift._pipeline.loop import Loop
 from volshift._pipeline.portfolio import headline
@@ -17,10 +18,10 @@ from volshift._pipeline.source import Source
 from volshift._pipeline.status import Status
 from volshift._running import saved
 from volshift._running.alerts.outbox import Outbox
+from volshift._running.alerts.raiser import AlertRaiser, chosen_kinds
 from volshift._running.alerts.receivers import Receiver, addresses
-from volshift._running.alerts.watch import Watch, chosen_kinds
 from volshift._running.chores import Chore
-from volshift._running.config import Config
+from volshift._running.config import AlertConfig, OutputConfig
 from volshift._running.engine import ConfiguredEngine
 from volshift._running.oversight import Oversight
 
@@ -31,22 +32,34 @@ if TYPE_CHECKING:
 
 # Seconds between runs of each chore.
 _REFRESH, _REDRAW, _DISPATCH = 0.1, 0.25, 0.05
+# Seconds that the positions get to close a bar time, before its VaR meets the limits without them.
+_CLOSING = 30.0
 # A large book's status takes a tenth of a second to renew. That gets a small share of a busy feed's
 # time, and more of the time in which it waits.
 _REFRESH_SHARE, _REFRESH_CREDIT, _SHARE_OF_WAITS = 0.04, 0.2, 0.4
 
 
-class Lookout:
+class StatusReporter:
     """It is made before any file is opened, so that a fault in its flags costs nothing."""
 
-    def __init__(self, config: Config, engine: ConfiguredEngine, *, is_live: bool) -> None:
-        self._config, self._engine, alerts = config, engine, config.alerts
+    def __init__(
+        self,
+        alerts: AlertConfig,
+        outputs: OutputConfig,
+        reading: Options,
+        engine: ConfiguredEngine,
+        *,
+        is_live: bool,
+    ) -> None:
+        self._outputs, self._engine, self._has_limit = outputs, engine, alerts.limit is not None
         self._is_live = is_live
-        self._oversight = Oversight(alerts, config.reading, has_portfolio=config.risk.has_portfolio)
+        self._oversight = Oversight(alerts, reading, has_portfolio=engine.flags.positions)
         self._kinds = chosen_kinds(alerts.alert)
         if alerts.stale_after is not None and not is_live:
             raise InputError("--stale-after does not apply to a file source")
-        if config.outputs.serve is not None and not is_live:
+        if outputs.allow_host and outputs.serve is None:
+            raise InputError("--allow-host needs --serve")
+        if outputs.serve is not None and not is_live:
             note("warning: the live page closes at the file's end; --report writes one that stays")
         self._can_go_stale, self._patience = is_live and alerts.stale_after != "off", None
         if self._can_go_stale and alerts.stale_after is not None:
@@ -55,17 +68,13 @@ class Lookout:
                 raise InputError("--stale-after must be longer than zero, or off")
         found = enumerate(addresses(alerts.notify or ()), 1)
         self._outbox = Outbox([Receiver(address, number) for number, address in found])
-        self._is_watching = (
-            config.is_watched
-            or config.outputs.metrics_port is not None
-            or alerts.stale_after is not None
-        )
-        self._is_served = (
-            config.outputs.serve is not None or config.outputs.metrics_port is not None
-        )
+        self._is_served = outputs.serve is not None or outputs.metrics_port is not None
+        wishes = alerts.limit, alerts.limits, alerts.notify, alerts.stale_after
+        self._is_watching = self._is_served or any(wish is not None for wish in wishes)
         self._table: LiveTable | None = None
         self._history: History | None = None
         self._staleness: Staleness | None = None
+        self._half_closed_since: float | None = None
         self._has_news, self._is_judged, self._knows_symbols = True, False, False
 
     def begin(
@@ -78,20 +87,22 @@ class Lookout:
     ) -> None:
         """Take up a saved run's alerts, and start the servers."""
         self.status, self._source, self._loop = status, source, loop
-        engine, outputs = self._engine, self._config.outputs
+        engine, outputs = self._engine, self._outputs
         self._late_before = engine.late
         status.horizons, status.zone = engine.flags.horizon, engine.flags.zone
+        status.model_columns = engine.models.columns if engine.prototype._is_v3 else []
+        status.tally.start_run()
         status.percent = engine.flags.values == "prices"
         if (book := engine.book) is not None:
             self._oversight.begin(book)
             status.limit, status.has_limit = (
                 self._oversight.limit(book),
-                self._config.alerts.limit is not None,
+                self._has_limit,
             )
         status.side, status.deliveries = engine.flags.side, self._outbox.deliveries
         watch, outbox = (saved.Watch(), {}) if before is None else (before.watch, before.outbox)
         over_limits = [] if before is None else before.over_limits
-        self._watch = Watch(
+        self._raiser = AlertRaiser(
             status, watch, over_limits, self._kinds, self._outbox.add, self._count_uncovered
         )
         self._outbox.restore(outbox)
@@ -104,17 +115,21 @@ class Lookout:
             )
         else:
             status.stale = None
-        if outputs.metrics_port is not None:
-            from volshift._presentation.metrics import serve_metrics
+        if self._is_served:
+            self._serve(cleanup)
 
-            cleanup.enter_context(serve_metrics(status, outputs.metrics_host, outputs.metrics_port))
-        if outputs.serve is not None:
-            from volshift._presentation import live
+    def _serve(self, cleanup: ExitStack) -> None:
+        from volshift._presentation import live
 
-            self._history = live.History(status)
-            self.refresh()
-            host = outputs.serve_host
-            cleanup.enter_context(live.serve(status, self._history, host, outputs.serve))
+        status, outputs = self.status, self._outputs
+        self.refresh()
+        if (port := outputs.metrics_port) is not None:
+            cleanup.enter_context(live.serve_metrics(status, outputs.metrics_host, port))
+        if (port := outputs.serve) is not None:
+            self._history, names = live.History(status), outputs.allow_host or ()
+            cleanup.enter_context(
+                live.serve(status, self._history, outputs.serve_host, port, names)
+            )
 
     def show_table(self) -> None:
         """Draw the status on the terminal too."""
@@ -140,8 +155,8 @@ class Lookout:
                 spare=lambda: _SHARE_OF_WAITS * self._loop.waited,
             )
             chores += [look, Chore(0, self._beat)]
-        if self._table is not None:
-            chores.append(Chore(_REDRAW, self._table.refresh, soon=True))
+        if (table := self._table) is not None:
+            chores.append(Chore(_REDRAW, lambda: self._draw(table.refresh), soon=True))
         if self._outbox.deliveries:
             # Its saves are few, and one that waited would let a crash repeat a message.
             source = self.status.source
@@ -155,7 +170,7 @@ class Lookout:
             self._history.add(rows, record)
         if self._is_watching and not is_history:
             self.status.style = self._loop.style or "UTC"
-            self._watch.see_rows(rows, record)
+            self._raiser.see_rows(rows, record)
 
     def see_symbols(self, symbols: Sequence[str]) -> None:
         """Take all the symbols that will come, if those are known."""
@@ -200,7 +215,7 @@ class Lookout:
         """Save the run, and give its last alerts so long to be taken."""
         self.refresh(activity)
         self._judge()
-        self._watch.remind(tells=not self._is_live)
+        self._raiser.remind(tells=not self._is_live)
         save()
         self._outbox.drain(self.status.source, save, seconds)
 
@@ -208,35 +223,53 @@ class Lookout:
         """Leave the table's last view standing."""
         if self._table is not None:
             self.status.tally.publish()
-            self._table.close()
+            self._draw(self._table.close)
+
+    def _draw(self, drawing: Callable[[], None]) -> None:
+        try:
+            drawing()
+        except OSError:  # Its terminal is gone.
+            failures["table"] += 1
 
     @property
     def has_unsaved_alerts(self) -> bool:
         """Whether an alert has been raised or taken since the last `checkpoint`."""
-        return self._watch.has_changed or self._outbox.has_changed
+        return self._raiser.has_changed or self._outbox.has_changed
 
     def checkpoint(self) -> tuple[saved.Watch, dict[str, saved.Digest], list[str]]:
         """What a restart must know."""
-        self._watch.has_changed = self._outbox.has_changed = False
+        self._raiser.has_changed = self._outbox.has_changed = False
         return (
-            self._watch.checkpoint(),
+            self._raiser.checkpoint(),
             self._outbox.checkpoint(),
-            sorted(self._watch.breaches.over),
+            sorted(self._raiser.breaches.over),
         )
 
     def _look(self) -> None:
         self.refresh()
-        self._judge()
+        if not (self._is_judged or self._is_too_soon()):
+            self._judge()
         if self._is_live and self._is_judged:
-            self._watch.remind(tells=False)
+            self._raiser.remind(tells=False)
         if self._staleness is not None:
-            self._watch.see_feed(self._staleness.reason())
+            if (reason := self._staleness.reason()) and self.status.stale is None:
+                self._source._reconnect()
+            self._raiser.see_feed(reason)
+
+    def _is_too_soon(self) -> bool:
+        """A VaR with one leg of a hedge a bar ahead would cross its limit for a moment."""
+        status, now = self.status, time.monotonic()
+        if not ((status.has_limit or status.limits) and self._engine.is_half_closed(status)):
+            self._half_closed_since = None
+        elif self._half_closed_since is None:
+            self._half_closed_since = now
+        return self._half_closed_since is not None and now - self._half_closed_since < _CLOSING
 
     def _judge(self) -> None:
         record = self._engine.record
         is_in_step = record is None or record.is_in_step
         if is_in_step and not self._is_judged and not self._source._is_history:
-            self._watch.see_portfolio()
+            self._raiser.see_portfolio()
             self._is_judged = True
 
     def _count_uncovered(self) -> int:

@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING
 from msgspec import structs
 
 from volshift._assembly.flags import ANY_FILE
-from volshift._basics.errors import InputError, StateError
+from volshift._basics.errors import InputError, StateError, VolshiftError
 from volshift._basics.temporal import waiting_time
-from volshift._basics.text import note
+from volshift._basics.text import failures, note
 from volshift._input.messages.counts import Counts, log
 from volshift._input.reader.options import quoted
 from volshift._native.ticks import RowBatch, TickBatch
@@ -33,16 +33,18 @@ from volshift._running.chores import Chore
 from volshift._running.config import Config
 from volshift._running.destinations import Destinations, refuse_dropped_outputs
 from volshift._running.engine import ConfiguredEngine
-from volshift._running.lookout import Lookout
+from volshift._running.reporter import StatusReporter
 from volshift._running.signals import Stop, Stopped
+from volshift._running.source_kinds import FILE, SIMULATION
 from volshift._running.sources import history_file, open_source, reading_flags, source_kind
 from volshift._running.state_file import StateFile
+from volshift._running.waits import Waits
 
 if TYPE_CHECKING:
     from volshift._running.report import Report
 
 # Seconds between runs of each chore.
-_QUICK_SAVE, _REREAD, _PORTFOLIO_NOTE, _REPORT = 0.1, 0.3, 60.0, 300.0
+_SAVE, _QUICK_SAVE, _REREAD, _PORTFOLIO_NOTE, _REPORT = 5.0, 0.1, 0.3, 60.0, 300.0
 # Seconds that the last alerts get to be taken, after the input's end and after a signal.
 _LAST_CALL, _HURRIED_LAST_CALL = 20.0, 5.0
 # By so many bars a symbol, a feed has shown most of its symbols.
@@ -69,6 +71,7 @@ def _feed_notes() -> Iterator[None]:
 def run(config: Config, simulation: Source | None = None) -> None:
     """Monitor the source, or a `simulation` in its place, until it ends or a signal comes."""
     stop = Stop()
+    failures.clear()
     with ExitStack() as cleanup:
         cleanup.enter_context(_feed_notes())
         cleanup.enter_context(stop.listening())
@@ -88,16 +91,21 @@ class _Session:
         self, config: Config, simulation: Source | None, stop: Stop, cleanup: ExitStack
     ) -> None:
         self._config, self._stop, outputs = config, stop, config.outputs
-        self._kind = source_kind(config) if simulation is None else "simulation"
+        self._kind = source_kind(config) if simulation is None else SIMULATION
         refuse_shared_files(config)
-        save_every = waiting_time("--save-every", outputs.save_every) / 1e9
+        save_every = _SAVE
+        if outputs.save_every is not None:
+            save_every = waiting_time("--save-every", outputs.save_every) / 1e9
+        self._waits = cleanup.enter_context(closing(Waits()))
         if outputs.portfolio_output is not None and not config.risk.has_portfolio:
             raise InputError(f"--portfolio-output needs {ANY_FILE}")
         records = config.needs_record or outputs.report is not None
         self._engine = ConfiguredEngine(config.risk, config.reading, records=records)
         if outputs.portfolio_output is not None:
             self._engine.needs_times = "--portfolio-output"
-        self._lookout = Lookout(config, self._engine, is_live=self._kind != "file")
+        self._reporter = StatusReporter(
+            config.alerts, outputs, config.reading, self._engine, is_live=self._kind.is_live
+        )
         self._tally = Tally(self._engine.flags.level)
         self._report: Report | None = None
         if outputs.report is not None:
@@ -111,19 +119,28 @@ class _Session:
             self._state = cleanup.enter_context(closing(StateFile(outputs.state)))
         with self._blaming_the_state():
             before = self._restore()
-            same = before if before is not None and before.source.kind == self._kind else None
-            self._source = simulation or open_source(self._kind, config, before, stop, cleanup)
-            self._engine.begin(self._source, config, may_have_backlog=self._kind == "kafka")
+            same = before if before is not None and before.source.kind == self._kind.name else None
+            with self._waits.on("its source to open"):
+                self._source = simulation or open_source(self._kind, config, before, stop, cleanup)
+            self._waits.of_source = lambda: self._source._waiting_for
+            self._engine.begin(
+                self._source,
+                has_record_file=outputs.portfolio_output is not None,
+                needs_record=config.needs_record,
+                may_have_backlog=self._kind.may_have_backlog,
+            )
             self._past = self._missing_history(before)
             self._loop = Loop(self._source, self._engine, self._tally)
             self._loop.style = None if same is None else same.style
             self._status = Status(self._source.name, self._tally, self._source.counts)
             self._status.is_simulated = simulation is not None
-            self._lookout.begin(self._status, self._source, self._loop, before, cleanup)
+            self._status.waiting_for = self._waits.current
+            self._reporter.begin(self._status, self._source, self._loop, before, cleanup)
             whole_seconds = self._engine.whole_seconds
-            self._outputs = Destinations(outputs, before, cleanup, whole_seconds=whole_seconds)
-        if outputs.format == "table" or (sys.stdout.isatty() and not self._outputs.takes_stdout):
-            self._lookout.show_table()
+            with self._waits.on("a reader to open its output"):
+                self._outputs = Destinations(outputs, before, cleanup, whole_seconds=whole_seconds)
+        if (outputs.format == "table" or sys.stdout.isatty()) and not self._outputs.takes_stdout:
+            self._reporter.show_table()
         self._saved_counts = Counts()
         self._has_unsaved_rows, self._is_on_disk = False, before is not None
         self._has_written = False
@@ -136,12 +153,12 @@ class _Session:
 
     def _plan(self, save_every: float) -> list[Chore]:
         chores = [Chore(save_every, self._save), Chore(_REREAD, self._look_around)]
-        if self._kind != "file":
+        if self._kind.is_live:
             chores.append(Chore(_QUICK_SAVE, self._save_new_rows))
-        chores += self._lookout.chores(self._save)
-        if self._kind != "file" and self._report is not None:
+        chores += self._reporter.chores(self._save)
+        if self._kind.is_live and self._report is not None:
             chores.append(Chore(_REPORT, self._start_report))
-        if self._kind != "file" and not self._lookout.has_table:
+        if self._kind.is_live and not self._reporter.has_table:
             chores.append(Chore(_PORTFOLIO_NOTE, self._note_portfolio))
         return chores
 
@@ -152,7 +169,7 @@ class _Session:
             with suppress(Stopped):
                 self._warm_up()
                 for rows in self._loop.steps():
-                    self._lookout.see_symbols(self._source._symbols)
+                    self._reporter.see_symbols(self._source._symbols)
                     self._emit(rows)
                     self._forget()
                     if stop.signal is not None:
@@ -164,15 +181,17 @@ class _Session:
                     self._emit(rows)
                 self._begin_writing()
             if stop.signal is None:
-                self._lookout.finish("ended", self._save, _LAST_CALL)
+                self._reporter.finish("ended", self._save, _LAST_CALL)
             else:
-                self._lookout.finish("stopped", self._save, _HURRIED_LAST_CALL)
+                self._reporter.finish("stopped", self._save, _HURRIED_LAST_CALL)
         finally:
-            self._lookout.close_table()
+            self._reporter.close_table()
         if self._report is not None:
             self._report.wait()
             self._start_report()
-            self._report.wait()
+            # A file's report is what the run was for.
+            if (failure := self._report.wait()) is not None and not self._kind.is_live:
+                raise VolshiftError(failure)
         self._sum_up()
 
     @contextmanager
@@ -190,10 +209,10 @@ class _Session:
             return None
         before, monitor = loaded
         self._engine.restore(before, monitor)
-        if before.source.kind == self._kind:
+        if before.source.kind == self._kind.name:
             refuse_other_flags(before.source.options, reading_flags(self._config.reading))
-        elif before.source.kind != "file":  # history from a file may warm up any feed
-            raise StateError(f"it was saved from a {before.source.kind}, not a {self._kind}")
+        elif before.source.kind != FILE.name:  # history from a file may warm up any feed
+            raise StateError(f"it was saved from a {before.source.kind}, not a {self._kind.name}")
         refuse_dropped_outputs(self._config.outputs, before)
         self._tally.restore(
             {name: Series(**structs.asdict(one)) for name, one in before.tally.series.items()},
@@ -215,13 +234,13 @@ class _Session:
 
     def _missing_history(self, before: saved.Run | None) -> TickBatch:
         """What --history has for the symbols that a state lacks, once that has had the rest."""
-        if before is None or (path := history_file(self._config)) is None:
+        if before is None or (path := history_file(self._config.feed)) is None:
             return TickBatch([])
         from volshift._running.history import history_position, missing_history
 
         if history_position(before, self._kind) is not None:
             return TickBatch([])
-        return missing_history(path, self._config, self._engine.monitor)
+        return missing_history(replace(self._config.file_plan, path=path), self._engine.monitor)
 
     def _warm_up(self) -> None:
         past, self._past = self._past, TickBatch([])
@@ -239,7 +258,7 @@ class _Session:
             if gone := self._engine.forget():
                 self._tally.forget(gone)
                 self._source._forget(gone)
-                self._lookout.forget(gone)
+                self._reporter.forget(gone)
 
     def _emit(self, rows: RowBatch, *, is_history: bool = False) -> None:
         keeper = self._engine.record
@@ -250,11 +269,11 @@ class _Session:
         if self._outputs:
             self._begin_writing()
             was_rotated = self._follow_rotation()
-            with self._stop.writing():
+            with self._stop.writing(), self._waits.on("the reader of its rows"):
                 self._outputs.write(rows, record, self._loop.style or "UTC")
         if self._report is not None:
             self._report.add(rows, record)
-        self._lookout.see(rows, record, is_history=is_history or self._source._is_history)
+        self._reporter.see(rows, record, is_history=is_history or self._source._is_history)
         self._has_unsaved_rows = True
         if was_rotated:
             self._save()
@@ -274,19 +293,20 @@ class _Session:
         reading = reading_flags(self._config.reading)
         # The rows must be on the disk before a state that counts on them is.
         output, portfolio_output = self._outputs.checkpoints()
-        watch, outbox, over_limits = self._lookout.checkpoint()
+        watch, outbox, over_limits = self._reporter.checkpoint()
         return saved.Run(
             flags=self._engine.flags,
-            source=saved.Source(self._kind, reading, self._source.position),
+            source=saved.Source(self._kind.name, reading, self._source.position),
             output=output,
             style=self._loop.style,
             tally=saved.Tally(series, events),
             portfolio_output=portfolio_output,
-            desk=self._engine.desk.checkpoint(),
+            desk=self._engine.files.checkpoint(),
             watch=watch,
             outbox=outbox,
             nodes=self._engine.nodes or [],
             over_limits=over_limits,
+            models=self._engine.models.digests,
         )
 
     def _save(self) -> None:
@@ -294,7 +314,7 @@ class _Session:
         has_new_ticks = counts.ticks > 0 and counts != self._saved_counts
         must_save, self._source._must_save = self._source._must_save, False
         # A false start leaves no state, even if its feed went stale.
-        must_save |= self._is_on_disk and self._lookout.has_unsaved_alerts
+        must_save |= self._is_on_disk and self._reporter.has_unsaved_alerts
         if self._state is None or not (self._has_unsaved_rows or has_new_ticks or must_save):
             return
         self._follow_rotation()
@@ -304,18 +324,26 @@ class _Session:
 
     def _save_new_rows(self) -> None:
         """Where ticks can't be read again, a crash would lose any bar that is not saved."""
-        can_read_again = self._kind == "kafka" or self._source._is_history
-        has_news = self._has_unsaved_rows or self._lookout.has_unsaved_alerts
+        can_read_again = self._kind.can_read_again or self._source._is_history
+        is_paced = self._is_on_disk and self._config.outputs.save_every is not None
+        has_news = (self._has_unsaved_rows and not is_paced) or self._reporter.has_unsaved_alerts
         if self._source._must_save or (has_news and not can_read_again):
             self._save()
 
     def _look_around(self) -> None:
-        if self._engine.desk.look_again(self._engine.monitor):
-            self._lookout.see_new_positions()
+        if self._state is not None:
+            self._state.keep_lock()
+        if self._report is not None and self._report.is_due_again():
+            self._start_report()
+        if self._engine.take_new_models():
+            self._reporter.see_new_positions()
+            self._has_unsaved_rows = True
+        if self._engine.files.look_again(self._engine.monitor):
+            self._reporter.see_new_positions()
             self._loop.renew_zones()
-        self._lookout.look_again()
+        self._reporter.look_again()
         self._engine.warn()
-        if self._kind != "file":
+        if self._kind.is_live:
             self._engine.settle()
             if not self._source._is_history and self._tally.bars > _SOME_BARS * max(
                 len(self._tally), 1
@@ -324,13 +352,13 @@ class _Session:
 
     def _start_report(self) -> None:
         if self._report is not None:
-            self._lookout.refresh()
+            self._reporter.refresh()
             record = self._engine.record
             is_whole = record is not None and record.is_whole and not record.stragglers
             self._report.start(self._status, with_record=is_whole)
 
     def _note_portfolio(self) -> None:
-        self._lookout.refresh()
+        self._reporter.refresh()
         if self._status.portfolio:
             note(describe(self._status.portfolio))
             for line in self._status.oversight():
@@ -339,7 +367,7 @@ class _Session:
     def _note_open_bars(self) -> None:
         """A state leaves a file's last bars open, as the next run may have more ticks for them."""
         flags = self._engine.flags
-        is_kept = self._kind == "file" and self._state is not None and self._source.ended
+        is_kept = not self._kind.is_live and self._state is not None and self._source.ended
         if is_kept and flags.positions and flags.every is not None:
             note(
                 "the file's last bars are still open, so the figures leave them out. If each "
@@ -350,12 +378,12 @@ class _Session:
         status = self._status
         self._engine.warn()
         self._engine.warn_of_strangers()
-        if not self._lookout.has_table:
+        if not self._reporter.has_table:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()
         self._note_open_bars()
         only = self._engine.flags.only
         if only is not None and status.counts.ticks and not self._tally.bars:
             note(f"warning: no bar of {quoted(only)} has closed; is that its symbol?")
-        if self._kind == "stream" and 2 * status.late > status.counts.ticks:
-            note("warning: most ticks were late; a stream must be oldest first, and new")
+        if self._kind.is_live and 2 * status.late > status.counts.ticks:
+            note(f"warning: most ticks were late; {self._source._why_late}")

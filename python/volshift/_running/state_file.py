@@ -15,6 +15,7 @@ from __future__ import annotations
 import os
 import struct
 import zlib
+from contextlib import suppress
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -24,6 +25,7 @@ from volshift._basics.arguments import refusal
 from volshift._basics.errors import StateError, VolshiftError
 from volshift._basics.files import lock, replace_file
 from volshift._basics.temporal import WALL_STYLES
+from volshift._basics.text import note
 from volshift._models.state import from_bytes
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
@@ -108,16 +110,29 @@ class StateFile:
         self._path = os.path.realpath(name)
         if os.path.exists(self._path) and not os.path.isfile(self._path):
             raise StateError(f"{name}: --state must be an ordinary file")
+        self._lock = self._locked()
+
+    def _locked(self) -> int:
         # The state itself is replaced at each save, so a lock on it would not last.
         try:
-            self._lock = os.open(f"{self._path}.lock", os.O_RDWR | os.O_CREAT, 0o666)
+            descriptor = os.open(f"{self._path}.lock", os.O_RDWR | os.O_CREAT, 0o666)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, name) from None
+            raise OSError(error.errno, error.strerror, self.name) from None
         try:
-            lock(self._lock, name)
+            lock(descriptor, self.name)
         except BaseException:
-            self.close()
+            os.close(descriptor)
             raise
+        return descriptor
+
+    def keep_lock(self) -> None:
+        """Lock it anew if the lock's file is gone. It raises if another run was quicker."""
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(self._lock), os.stat(f"{self._path}.lock")):
+                return
+        lost, self._lock = self._lock, self._locked()
+        os.close(lost)
+        note(f"warning: {self.name}.lock was deleted, so it was made again")
 
     def load(self) -> tuple[Run, bytes] | None:
         """What was last saved, if anything was."""
@@ -129,6 +144,7 @@ class StateFile:
     def save(self, run: Run, monitor: bytes) -> None:
         """Replace the file all at once: after a crash it is either the old one or the new."""
         try:
+            self.keep_lock()
             replace_file(self._path, *encode(run, monitor), is_locked=True)
         except OSError as error:
             raise VolshiftError(

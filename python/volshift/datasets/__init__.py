@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import gzip
+from datetime import date
 from importlib.resources import files
 
 import polars as pl
@@ -20,4 +22,7 @@ def wti() -> pl.DataFrame:
     (datetime.date(1986, 1, 2), 25.56)
     """
     text = gzip.decompress(files(__name__).joinpath("wti.csv.gz").read_bytes())
-    return pl.read_csv(text, schema={"time": pl.Date, "price": pl.Float64})
+    # Polars' own reader can hang in a forked process.
+    days, prices = zip(*list(csv.reader(text.decode().splitlines()))[1:], strict=True)
+    times = list(map(date.fromisoformat, days))
+    return pl.DataFrame({"time": times, "price": list(map(float, prices))})

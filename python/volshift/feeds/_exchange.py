@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -17,9 +18,9 @@ from volshift._input.reader.options import listed, quoted, remedy
 from volshift._native.ticks import SLACK, TickBatch, time_text
 from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
-from volshift.feeds._candles import MOST_CANDLES, Candles, grain_of
+from volshift.feeds._candles import FEW, MOST_CANDLES, Candles, grain_of
 from volshift.feeds._feed import FeedOptions
-from volshift.feeds._link import LinkedFeed
+from volshift.feeds._link import PATIENCE, LinkedFeed, idle_seconds
 from volshift.feeds._tick import Tick
 from volshift.feeds._venue import Venue
 
@@ -35,7 +36,8 @@ class Exchange(LinkedFeed):
     """The trades of an exchange that ccxt knows. It needs the `exchange` extra.
 
     It reconnects for as long as it is open. What it missed meanwhile, or since its `position`, it
-    takes from the exchange's candles: each is a tick with a high and a low.
+    takes from the exchange's candles: each is a tick with a high and a low. If the exchange keeps
+    too few for `history`, `rows` warms a monitor up with longer ones for the time before.
 
     Args:
         name: the exchange's id in ccxt.
@@ -44,6 +46,7 @@ class Exchange(LinkedFeed):
         history: start with candles that go this far back, unless there is a `position`. It takes
             up to 5 million.
         every: the length of the bars that candles must fit into. `rows` takes the monitor's.
+        idle_timeout: reconnect after this long without a trade. None waits for ever.
         **options: `zone`, `grace`, `max_ahead` and `position`, as for `Feed`.
 
     Raises:
@@ -63,13 +66,16 @@ class Exchange(LinkedFeed):
         *,
         history: Duration | None = None,
         every: Duration | None = None,
+        idle_timeout: Duration | None = "2m",
         **options: Unpack[FeedOptions],
     ) -> None:
         if unused := [option for option in _OF_MESSAGES if options.get(option) is not None]:
             raise InputError(f"{unused[0]} does not apply to an exchange, whose trades ccxt reads")
-        self._symbols = _checked_symbols(symbols)
+        self._subscribed = _checked_symbols(symbols)
         self._history = None if history is None else _positive("history", history)
         self._grain = 0 if every is None else _positive("every", every)
+        self._idle, self._takes_longer = idle_seconds(idle_timeout), False
+        self._silence_due: float | None = None
         self._venue = Venue(name, config)
         self.name = f"exchange://{self._venue.id}"
         self._latest: dict[str, int] = {}
@@ -78,7 +84,7 @@ class Exchange(LinkedFeed):
         self._start: int | None = None
         super().__init__(**options)
         self._link: ExchangeLink | None = None
-        self._candles = Candles(self._venue.exchange, 0)
+        self._candles = Candles(self._venue, 0)
         self._filled: int | None = None
         """The candles of the gap that is being filled."""
         self._asked: dict[str, int] = {}
@@ -102,16 +108,22 @@ class Exchange(LinkedFeed):
             raise ValueError
         super()._resume(position)
         saved = position["latest"]
-        self._latest = {symbol: int(saved[symbol]) for symbol in self._symbols if symbol in saved}
+        self._latest = {
+            symbol: int(saved[symbol]) for symbol in self._subscribed if symbol in saved
+        }
         self._is_warming_up = bool(position["is_warming_up"])
 
     def _serve(self, monitor: Monitor | Book) -> None:
         super()._serve(monitor)
-        options = monitor._options()
+        options, self._takes_longer = monitor._options(), monitor._is_v3
         zones = {zone for _, zone in monitor._zones()} if isinstance(monitor, Book) else set()
         if options["every"] is not None:
             in_use = list(filter(None, zones | {options["zone"]}))
             self._grain = grain_of(options["every"], options["offset"], in_use)
+
+    def _reconnect(self) -> None:
+        if self._link is not None and self._idle < math.inf:
+            self._link.is_stale = True
 
     def _follow(self, latest: int) -> None:
         self._start = latest
@@ -120,17 +132,23 @@ class Exchange(LinkedFeed):
         from volshift.feeds._exchange_link import ExchangeLink
 
         self._candles = Candles(
-            self._venue.exchange, self._grain and grain_of(self._grain, 0, [self._zone or "UTC"])
+            self._venue, self._grain and grain_of(self._grain, 0, [self._zone or "UTC"])
         )
         self._check_history()
         start = time.time_ns() - (self._history or 0)
         # A whole bar's candles, or without them a little of the past, for a clock that runs ahead.
         start = start - start % self._grain if self._candles.length else start - SLACK
-        new = [symbol for symbol in self._symbols if symbol not in self._latest]
+        new = [symbol for symbol in self._subscribed if symbol not in self._latest]
         self._latest |= dict.fromkeys(new, self._start or start)
         self._is_warming_up |= bool(new) and (self._history or self._start) is not None
         self._asked = dict(self._latest)
-        return ExchangeLink(self._venue, self._candles, self._latest.copy)
+        return ExchangeLink(
+            self._venue,
+            self._candles,
+            self._latest.copy,
+            self._idle,
+            lambda: self._takes_longer and self._is_warming_up,
+        )
 
     def _check_history(self) -> None:
         candles, name = self._candles, self._venue.id
@@ -191,9 +209,22 @@ class Exchange(LinkedFeed):
         if trades:
             self._link.backoff.reset()
         self._watch(has_ticks=bool(trades), dropped=inbox.take_dropped())
+        self._name_the_silent()
         self.counts.ticks += len(trades)
+        self.counts.ignored = self._link.trades.ignored
         self.caught_up = self.connected and not inbox
         return TickBatch(trades)
+
+    def _name_the_silent(self) -> None:
+        """Once, as an exchange may drop a subscription without a word."""
+        assert self._link is not None
+        if not (self.connected and (heard := set(self._link.trades.seen))):
+            return
+        self._silence_due = self._silence_due or time.monotonic() + PATIENCE
+        if time.monotonic() > self._silence_due:
+            self._silence_due = math.inf
+            if silent := [quoted(name) for name in self._subscribed if name not in heard]:
+                log.warning("%s: no trade yet of %s", self.name, listed(silent, 20))
 
     def _take_page(self, ticks: list[Tick], *, is_last: bool) -> TickBatch:
         """Candles are the exchange's own record, so the guard and the clock have no say in them."""
@@ -222,8 +253,10 @@ class Exchange(LinkedFeed):
         self._bar.close()
         first, length = self._candles.first, self._candles.length
         if not length:
-            if self._has_connected or self._start is not None:
-                log.warning("%s has no candles that fit the bars, so trades were missed", self.name)
+            if self._has_connected or self._is_warming_up:
+                log.warning(
+                    "%s has no candles that fit the bars, so earlier trades are missed", self.name
+                )
             return
         if self._filled:
             what = "of history" if self._is_warming_up else "for the time without a connection"
@@ -235,16 +268,17 @@ class Exchange(LinkedFeed):
             )
         now = time.time_ns()
         short = [
-            name for name, at in self._asked.items() if first.get(name, now) - at > 100 * length
+            name for name, at in self._asked.items() if first.get(name, now) - at > FEW * length
         ]
         if short:
             start = time_text(first.get(short[0], now), "UTC", True)
             names = listed(list(map(quoted, short)), 5)
             log.warning(
-                "%s has no candles as old as those wanted of %s: they start at %s",
+                "%s has no candles as old as those wanted of %s: they start at %s%s",
                 self.name,
                 names,
                 start,
+                f"; those of {longer} stand in before" if (longer := self._candles.longer) else "",
             )
         self._asked = {}
 
@@ -253,6 +287,11 @@ class Exchange(LinkedFeed):
         for _, stamp, symbol, _, _ in ticks:
             if symbol in latest and stamp is not None and stamp > latest[symbol]:
                 latest[symbol] = stamp
+
+    @property
+    def _waiting_for(self) -> str | None:
+        what = None if self._link is None or self.ended else self._link.waiting_for
+        return what and f"{what}, at {self.name}"
 
     @property
     def _activity(self) -> str:

@@ -9,24 +9,28 @@ from __future__ import annotations
 import asyncio
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from volshift._basics.errors import InputError, VolshiftError
-from volshift.feeds._candles import MILLISECOND, Candles
+from volshift.feeds._candles import FEW, Candles
 from volshift.feeds._inbox import Inbox
 from volshift.feeds._link import Backoff, Connected, Failed, Lost, News
 from volshift.feeds._tick import Tick
+from volshift.feeds._trades import Trades
 from volshift.feeds._venue import Venue
 
 BUFFER = 300_000
 """Trades."""
 SETTLING = 1.0
 """The seconds that an exchange is given to act on a subscription."""
-# A gap of more candles is fetched before subscribing, so that trades need not wait in memory.
-_LONG_GAP = 100
+# Within what the strictest exchanges allow: the seconds between two subscriptions, and how many
+# one connection may have.
+PACE, MOST_CHANNELS = 0.15, 20
+# The seconds that a connection may take to open.
+_PATIENCE = 30.0
 _LOOK = 0.02
 
 
@@ -46,9 +50,23 @@ class ExchangeLink:
     """Fills `inbox` with lists of trades, pages of candles, and news of the connection."""
 
     def __init__(
-        self, venue: Venue, candles: Candles, latest: Callable[[], Mapping[str, int]]
+        self,
+        venue: Venue,
+        candles: Candles,
+        latest: Callable[[], Mapping[str, int]],
+        idle: float,
+        may_use_longer: Callable[[], bool],
     ) -> None:
-        """`latest` gives the time that each symbol has been read up to."""
+        """`latest` gives the time that each symbol has been read up to.
+
+        It reconnects after `idle` seconds without a trade.
+        """
+        self.trades = Trades(venue.id)
+        self.waiting_for: str | None = "the markets"
+        self.is_stale = False
+        """The reader sets this to have it reconnect."""
+        self._idle, self._heard, self._may_use_longer = idle, 0.0, may_use_longer
+        self._streams: list[Any] = []
         self.inbox: Inbox[list[Tick] | Page | News] = Inbox(BUFFER)
         self.backoff = Backoff()
         self.taken = self._given = 0
@@ -93,6 +111,8 @@ class ExchangeLink:
                 delay = self.backoff.after(
                     0 if self._began is None else time.monotonic() - self._began
                 )
+                delay = max(delay, self._venue.asked_wait(self._streams))
+                self.waiting_for = "its next try"
                 self._put(Lost(reason, delay))
                 await self._hang_up()
                 await asyncio.sleep(delay)
@@ -100,24 +120,44 @@ class ExchangeLink:
     async def _visit(self) -> None:
         """One connection, until it raises."""
         exchange, candles = self._venue.exchange, self._candles
-        exchange.open()
+        self.waiting_for = "the markets"
+        self._venue.open(exchange)
         await exchange.load_markets(reload=not exchange.markets)
         await self._until_read()
         self._venue.check(latest := self._latest())
-        if candles.length and time.time_ns() - min(latest.values()) > _LONG_GAP * candles.length:
-            async for ticks in candles.since(latest, time.time_ns() - 2 * candles.length):
+        candles.try_again()
+        # A long gap is fetched before subscribing, so that trades need not wait in memory.
+        if candles.length and time.time_ns() - min(latest.values()) > FEW * candles.length:
+            self.waiting_for, until = "candles", time.time_ns() - 2 * candles.length
+            async for ticks in candles.since(latest, until, with_longer=self._may_use_longer()):
                 await self._until_read()
                 self._put(Page(ticks))
             await self._until_read()
             latest = self._latest()
         self._waiting, self._clients, self._floors = [], set(), latest
         async with asyncio.TaskGroup() as tasks:
-            for symbol in latest:
-                tasks.create_task(self._watch(symbol))
-            await self._until_subscribed()
+            self.waiting_for = "the subscriptions"
+            await self._subscribe(tasks)
+            self.waiting_for = "candles"
             await self._fill(latest)
             self._began, self._has_connected = time.monotonic(), True
+            self._heard, self.is_stale, self.waiting_for = self._began, False, None
             await self._pass_on()
+
+    async def _subscribe(self, tasks: asyncio.TaskGroup) -> None:
+        """One symbol at a time, with a new client whenever the last one's connections are full."""
+        channels = 0
+        for symbol in self._floors:
+            if not self._streams or channels >= MOST_CHANNELS * len([*_open(self._streams[-1])]):
+                self._streams.append(self._venue.stream())
+                channels = 0
+            tasks.create_task(self._watch(self._streams[-1], symbol))
+            channels += 1
+            await self._until_sent(self._streams[-1])
+            await asyncio.sleep(PACE)
+            if self._candles.length and len(self._waiting) > BUFFER // 2:
+                self._waiting = []  # The candles that are about to be fetched will have them.
+        await asyncio.sleep(SETTLING)
 
     async def _fill(self, latest: Mapping[str, int]) -> None:
         """Give the candles up to now, and then the trades that waited for them."""
@@ -133,33 +173,28 @@ class ExchangeLink:
         self._put(Connected())
         self._give([trade for trade in early if (trade.time or 0) >= newest])
 
-    async def _watch(self, symbol: str) -> None:
+    async def _watch(self, exchange: Any, symbol: str) -> None:
         """A watch on several symbols at once holds back the trades of all but the first to come."""
-        exchange = self._venue.exchange
         # An exchange may start with trades that were read before. Without candles, ties are such.
         floor = self._floors[symbol] + (not self._candles.length)
         while True:
-            trades = await exchange.watch_trades(symbol)
-            if isinstance(exchange.trades, dict) and symbol in exchange.trades:
-                trades = list(trades)
-                exchange.trades[symbol].clear()
+            trades = list(await exchange.watch_trades(symbol))
             self._check_clients()
-            now = time.time_ns()
-            ticks = [
-                Tick(float(trade["price"]), stamp, symbol)
-                for trade in trades
-                if (stamp := int(trade["timestamp"] or 0) * MILLISECOND or now) >= floor
-                and trade["price"] is not None
-            ]
             if self._began is None and len(self._waiting) >= BUFFER:
                 raise _Gap("too many trades came while candles were being fetched")
-            self._waiting += ticks
+            self._waiting += self.trades.ticks(symbol, trades, floor)
+            self._heard = time.monotonic()
+            if trades and isinstance(exchange.trades, dict):
+                # It may be filed under another symbol, whose own watch has yet to read it.
+                cache = exchange.trades.get(trades[-1]["symbol"]) or exchange.trades.get(symbol)
+                self._loop.call_soon(_empty, cache, cache[-1] if cache else None)
 
     async def _pass_on(self) -> None:
         try:
-            while True:
+            while not self.is_stale and time.monotonic() - self._heard <= self._idle:
                 await asyncio.sleep(_LOOK)
                 self._give(self._take_waiting())
+            raise _Gap(f"no trade for {time.monotonic() - self._heard:.0f} s")
         finally:
             with suppress(_Gap):
                 self._give(self._take_waiting())
@@ -171,21 +206,25 @@ class ExchangeLink:
 
     def _check_clients(self) -> None:
         """ccxt replaces a connection without a word, if it ends while no watch is waiting."""
-        present = set(self._venue.exchange.clients.values())
+        present = {client for stream in self._streams for client in _open(stream)}
         if not self._clients <= present:
             raise _Gap("the connection broke")
         self._clients = present
 
-    async def _until_subscribed(self) -> None:
+    async def _until_sent(self, exchange: Any) -> None:
         def is_busy(client: Any) -> bool:
-            return not client.isConnected or bool(getattr(client.throttle, "queue", None))
+            # ccxt also keeps clients that never connect, which nothing then waits on.
+            return bool(
+                getattr(client.throttle, "queue", None) if client.isConnected else client.futures
+            )
 
-        exchange = self._venue.exchange
-        while True:
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
             await asyncio.sleep(_LOOK)
             self._check_clients()
-            if exchange.clients and not any(map(is_busy, exchange.clients.values())):
-                return await asyncio.sleep(SETTLING)
+            if any(_open(exchange)) and not any(map(is_busy, exchange.clients.values())):
+                return
+        raise _Gap(f"no connection for its trades within {_PATIENCE:g} s")
 
     async def _until_read(self) -> None:
         while self.taken < self._given:
@@ -202,9 +241,18 @@ class ExchangeLink:
             raise _Gap("its buffer was full, so candles will stand in for the trades")
 
     async def _hang_up(self) -> None:
-        exchange = self._venue.exchange
-        with suppress(Exception):
-            await asyncio.wait_for(exchange.close(), 5)
-        exchange.clients = {}
-        for cache in exchange.trades.values() if isinstance(exchange.trades, dict) else ():
-            cache.clear()
+        clients, self._streams = [self._venue.exchange, *self._streams], []
+        with suppress(TimeoutError):
+            closing = asyncio.gather(*(one.close() for one in clients), return_exceptions=True)
+            await asyncio.wait_for(closing, 5)
+
+
+def _open(exchange: Any) -> Iterator[Any]:
+    """The connections that a client of ccxt has open."""
+    return (client for client in (exchange.clients or {}).values() if client.isConnected)
+
+
+def _empty(cache: Any, last: object) -> None:
+    """Free what has been read, unless more has come."""
+    if cache and cache[-1] is last:
+        cache.clear()

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from datetime import tzinfo
 from itertools import chain
-from typing import Any, Self, TypedDict
+from typing import TYPE_CHECKING, Any, Self, TypedDict
 
 from volshift._basics import arguments as check
 from volshift._basics.errors import StateError
@@ -26,6 +26,9 @@ from volshift._risk.book import Book
 from volshift._risk.monitor import Monitor
 from volshift.feeds._tick import Tick, one_by_one
 from volshift.feeds._timing import SECOND, FeedClock, StampGuard
+
+if TYPE_CHECKING:
+    from volshift.feeds._awaiting import Worker
 
 _POSITION_VERSION = 1
 _LONGEST_PATH = 1000
@@ -51,8 +54,8 @@ class FeedOptions(TypedDict, total=False):
 class Feed(Source):
     """The base of `Lines`, `WebSocket`, `Kafka` and `Exchange`. It connects when it is first read.
 
-    A feed belongs to one thread. It takes up to 200,000 symbols of up to 256 characters, and
-    durations of up to a year.
+    One thread reads a feed, or one asyncio loop with `async with` and `async for`. It takes up to
+    200,000 symbols of up to 256 characters, and durations of up to a year.
 
     Args:
         value, time, symbol: the fields to take, as names or dotted paths of up to 8 steps. By
@@ -60,6 +63,8 @@ class Feed(Source):
         dayfirst, decimal, time_unit: as in `read_prices`.
         zone: the IANA zone that naive stamps are local to. `rows` takes the monitor's by default.
         where: fields, each with the value, or a list of the values, that a tick must have there.
+            After a name that ends in "!" they are those that it must not have. Of a field that is
+            a list, any item counts.
         grace: how long after a bar's end to wait for its ticks. None turns the timer off.
         max_ahead: the least leap in time that needs a second tick to confirm it. None trusts all.
         position: the `position` of an earlier feed on the same source, to go on from there.
@@ -84,6 +89,7 @@ class Feed(Source):
     """
 
     name = ""
+    _worker: Worker | None = None
 
     def __init__(
         self,
@@ -164,9 +170,16 @@ class Feed(Source):
         }
 
     def __iter__(self) -> Iterator[Tick]:
+        for ticks in self._tick_batches():
+            yield from ticks
+
+    def __aiter__(self) -> AsyncIterator[Tick]:
+        return self._awaited().reader(self, self._tick_batches())
+
+    def _tick_batches(self) -> Iterator[list[Tick]]:
         while not self.ended:
-            yield from self.poll()
-        yield from self.finish()
+            yield self.poll()
+        yield self.finish()
 
     def rows(self, monitor: Monitor | Book) -> Iterator[Row]:
         """Run the feed through a `Monitor` or a `Book`, and give each bar as it closes.
@@ -180,12 +193,31 @@ class Feed(Source):
         >>> [row["price"] for row in feed.rows(vs.Monitor())]
         [100.0, 101.0]
         """
+        for rows in self._row_batches(monitor):
+            yield from rows
+
+    def arows(self, monitor: Monitor | Book) -> AsyncIterator[Row]:
+        """`rows` for `async for`, with the same `InputError`. It never blocks the loop.
+
+        The monitor may be read meanwhile, from the loop or from any thread. If the loop is
+        cancelled, no row is lost: the next `arows` of that monitor goes on from there.
+
+        >>> import asyncio, io
+        >>> async def prices():
+        ...     async with vs.feeds.Lines(io.StringIO("price\\n100\\n101\\n")) as feed:
+        ...         return [row["price"] async for row in feed.arows(vs.Monitor())]
+        >>> asyncio.run(prices())
+        [100.0, 101.0]
+        """
+        return self._awaited().reader(monitor, self._row_batches(monitor))
+
+    def _row_batches(self, monitor: Monitor | Book) -> Iterator[list[Row]]:
         if not isinstance(monitor, Monitor | Book):
             raise check.refusal("monitor", "a Monitor or a Book", monitor)
         loop = Loop(self, Engine(monitor))
         loop.style = "UTC"
         for rows in chain(loop.steps(), loop.last_steps()):
-            yield from rows.dicts()
+            yield rows.dicts()
 
     def finish(self) -> list[Tick]:
         """At the end of the input, the ticks still held back that are not in the future.
@@ -196,7 +228,7 @@ class Feed(Source):
         >>> [tick.price for tick in feed.poll()], [tick.price for tick in feed.finish()]
         ([1.0, 2.0], [3.0])
         """
-        return [] if self._guard is None else one_by_one(self._guard.finish(time.time_ns()))
+        return [] if self._guard is None else one_by_one(self._guard.finish(self._now()))
 
     def close(self) -> None:
         """Let go of the connection, as the end of a `with` block does.
@@ -214,6 +246,19 @@ class Feed(Source):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        worker, self._worker = self._awaited(), None
+        await worker.finish(self.close)
+
+    def _awaited(self) -> Worker:
+        from volshift.feeds._awaiting import Worker
+
+        self._worker = self._worker or Worker()
+        return self._worker
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} feed on {self.name}>"
@@ -251,7 +296,7 @@ class Feed(Source):
             return TickBatch([])
         began = time.monotonic_ns()
         ticks = self._receive(timeout)
-        now, monotonic = time.time_ns(), time.monotonic_ns()
+        now, monotonic = self._now(), time.monotonic_ns()
         if ticks and self._has_zones and self._parser.style != "UTC":
             self._local.place(ticks, now)
         if self._guard is not None:
@@ -269,6 +314,10 @@ class Feed(Source):
             released = self._guard.release(self.settled)
             ticks = ticks + released if released else ticks
         return ticks
+
+    def _now(self) -> int:
+        """The wall clock, as its ticks' stamps have it."""
+        return time.time_ns()
 
     def _receive(self, timeout: float) -> TickBatch:
         """Read what has come, and set `connected`, `caught_up` and `ended`."""
@@ -288,6 +337,10 @@ class Feed(Source):
     @property
     def _time_style(self) -> str:
         return self._parser.style
+
+    @property
+    def _waiting_for(self) -> str | None:
+        return None if self.connected or self.ended else f"a connection to {self.name}"
 
     @property
     def _activity(self) -> str:

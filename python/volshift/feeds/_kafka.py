@@ -16,7 +16,7 @@ from volshift._input.messages.counts import log
 from volshift._input.messages.parser import Message
 from volshift._native.ticks import TickBatch
 from volshift.feeds._feed import Feed, FeedOptions
-from volshift.feeds._kafka_log import Bookmarks
+from volshift.feeds._kafka_log import Audit, Bookmarks
 
 _BROKER = r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::\d{1,5})?"
 _ADDRESS = re.compile(rf"kafka://({_BROKER}(?:,{_BROKER})*)/([\w.-]{{1,249}})/?", re.ASCII)
@@ -44,7 +44,8 @@ class Kafka(Feed):
     """Ticks from a Kafka topic of JSON messages. It needs the `kafka` extra.
 
     The feed reads all partitions itself and commits nothing: its offsets are in `position`. It
-    looks for new partitions once a minute.
+    looks for new partitions once a minute, and every five seconds whether the topic is still the
+    same log. A schema registry's prefix is skipped.
 
     Args:
         url: `kafka://host:port/topic`, with commas between several brokers.
@@ -103,7 +104,9 @@ class Kafka(Feed):
         logger.addHandler(_Forward(self._on_log))
         callbacks = {"bootstrap.servers": brokers, "error_cb": self._on_error, "logger": logger}
         try:
-            self._consumer = self._kafka.Consumer(_DEFAULTS | callbacks | given | _FIXED)
+            options_in_use = _DEFAULTS | callbacks | given | _FIXED
+            self._consumer = self._kafka.Consumer(options_in_use)
+            self._audit = Audit(self._kafka, options_in_use, self._topic, self._read)
         except (self._kafka.KafkaException, TypeError, ValueError) as error:
             reason = error.args[0].str() if hasattr(error.args[0], "str") else str(error)
             raise InputError(f"Kafka options: {self._redacted(reason)}") from None
@@ -116,6 +119,7 @@ class Kafka(Feed):
         if not self.ended:
             super().close()
             self._consumer.close()
+            self._audit.close()
 
     def _resume(self, position: Mapping[str, Any]) -> None:
         if position["topic"] != self._topic:
@@ -138,6 +142,8 @@ class Kafka(Feed):
             # These may be of another log. If not, they come again once that is known.
             messages = []
         values = self._values(messages)
+        if self.connected and not self._unchecked:
+            self._audit.run_if_due()
         self.caught_up = bool(self._assigned) and not self._behind
         # A backlog comes a partition at a time.
         now = time.monotonic()
@@ -156,9 +162,11 @@ class Kafka(Feed):
         for message in messages:
             partition = message.partition()
             if (error := message.error()) is None:
+                if partition not in latest:
+                    self._read.check_order(message)
                 latest[partition] = ends[partition] = message
                 stamp = None if is_stamped else _timestamp(message)
-                values.append((message.value() or b"{}", stamp))
+                values.append((_json(message.value()), stamp))
             elif error.code() == self._kafka.KafkaError._PARTITION_EOF:
                 ends[partition] = message
             else:
@@ -280,6 +288,11 @@ def _brokers(addressed: str, options: dict[str, Any]) -> str:
     used = ",".join(brokers)
     log.warning("bootstrap.servers overrides the address: reading from %s, not %s", used, addressed)
     return used
+
+
+def _json(value: bytes | None) -> bytes:
+    """Without the five bytes that a schema registry's clients put first."""
+    return value[5:] if value and value[0] == 0 and value[5:6] in (b"{", b"[") else value or b"{}"
 
 
 def _timestamp(message: Any) -> int:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import io
 import re
-import select
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,17 +19,16 @@ from volshift._input.reader.columns import PICK_PRICE
 from volshift._input.reader.encodings import HEAD_BYTES, encodable, encoding_of, whole_lines
 from volshift._input.reader.options import quoted
 from volshift._native.ticks import LARGEST_MESSAGE, TOO_LARGE, TickBatch, join_quoted
+from volshift.feeds._chunks import Chunks
 from volshift.feeds._feed import Feed, FeedOptions
 
-_CHUNK = 2**16
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\x28\xb5\x2f\xfd")
 
 
 class Lines(Feed):
     """Ticks from a stream of CSV or JSON Lines, each as soon as its line ends.
 
-    A quoted cell may run over up to nine lines. On Windows a pipe can't be waited on, so there no
-    timer closes quiet bars.
+    A quoted cell may run over up to nine lines.
 
     Args:
         stream: an open file or pipe, by default standard input. The feed does not close it.
@@ -49,6 +47,7 @@ class Lines(Feed):
     """
 
     _why_late = "a stream must be oldest first, and new"
+    _needs_line_ends = False
 
     def __init__(
         self,
@@ -66,8 +65,7 @@ class Lines(Feed):
             raise refusal("stream", "an open file", source)
         if stream is not None and encoding is None:
             self._options = replace(self._options, encoding=getattr(source, "encoding", None))
-        self._stream = getattr(source, "buffer", source)
-        self._descriptor = _descriptor(self._stream)
+        self._chunks = Chunks(getattr(source, "buffer", source))
         self._decoder: io.IncrementalNewlineDecoder | None = None
         self._guessed_encoding: str | None = None
         self._start = b""
@@ -83,12 +81,12 @@ class Lines(Feed):
             self._parser.style = position["layout"]["style"]
 
     def _receive(self, timeout: float) -> TickBatch:
-        if not self._is_ready(timeout):
+        if not self._chunks.is_ready(timeout):
             self.caught_up = True
             return TickBatch([])
-        chunk = getattr(self._stream, "read1", self._stream.read)(_CHUNK)
+        chunk = self._chunks.read()
         self.ended = not chunk
-        self.caught_up = not self._is_ready(0)
+        self.caught_up = not self._chunks.is_ready(0)
         try:
             ticks = self._parse(self._whole_lines(self._text(chunk)))
             if self.ended and not self.counts.ticks:
@@ -102,11 +100,6 @@ class Lines(Feed):
             raise InputError(self._parser.complaint)
         if layout is not None and self.counts.ignored and not self._where:
             log.warning("%s has no prices: %s", quoted(layout.names["price"]), PICK_PRICE)
-
-    def _is_ready(self, timeout: float) -> bool:
-        if self._descriptor is None:
-            return True
-        return bool(select.select([self._descriptor], [], [], timeout)[0])
 
     def _text(self, chunk: bytes | str) -> str:
         if isinstance(chunk, str):
@@ -140,6 +133,11 @@ class Lines(Feed):
             _, end, text = text.partition("\n")
             self._is_overlong = not end
         text = self._unfinished + text
+        whole, end, last = text.rpartition("\n")
+        # JSON shows by itself whether it is whole.
+        if self.ended and self._needs_line_ends and last.strip()[-1:] not in ("", "}", "]"):
+            log.warning("dropped the last line of %s: it has no end, as if cut short", self.name)
+            text = whole + end
         cut = len(text) if self.ended else text.rfind("\n") + 1
         lines, self._unfinished = text[:cut], text[cut:]
         if not (self._knows_format and isinstance(self._parser, JsonParser)):
@@ -173,11 +171,3 @@ class Lines(Feed):
             guess = self._guessed_encoding
             self._parser = DelimitedParser(self._options, self.counts, self._where, guess)
         self._parser.style = style
-
-
-def _descriptor(stream: Any) -> int | None:
-    """What to wait on. Windows can't wait on a pipe, so there a read simply blocks."""
-    try:
-        return None if sys.platform == "win32" else int(stream.fileno())
-    except (OSError, AttributeError):
-        return None

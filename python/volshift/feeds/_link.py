@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import random
 import time
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from typing import Unpack
+from urllib.parse import urlsplit
 
+from volshift._basics.errors import InputError
+from volshift._basics.temporal import Duration, waiting_time
 from volshift._basics.text import counted, printable
 from volshift._input.messages.counts import log
 from volshift.feeds._feed import Feed, FeedOptions
@@ -38,6 +43,34 @@ class Failed:
 
 
 News = Connected | Lost | Failed
+
+
+def retry_after(header: str | None) -> float:
+    """The seconds that a Retry-After header asks for, up to a day."""
+    text = (header or "0").strip()
+    try:
+        is_number = text.replace(".", "", 1).isdecimal()
+        seconds = (
+            float(text) if is_number else parsedate_to_datetime(text).timestamp() - time.time()
+        )
+    except ValueError:
+        return 0.0
+    return min(max(seconds, 0.0), 86_400.0)
+
+
+def idle_seconds(idle_timeout: Duration | None) -> float:
+    """A feed's `idle_timeout`, which may be infinite."""
+    idle = math.inf if idle_timeout is None else waiting_time("idle_timeout", idle_timeout) / 1e9
+    if idle < 0.1:
+        raise InputError(f"idle_timeout must be at least 100ms, got {idle_timeout!r}")
+    return idle
+
+
+def origin(url: str) -> tuple[bool, str | None, int]:
+    """Whether an address is secure, its host and its port: what a secret may not leave."""
+    address = urlsplit(url)
+    is_secure = address.scheme in ("https", "wss")
+    return is_secure, address.hostname, address.port or (443 if is_secure else 80)
 
 
 class Backoff:

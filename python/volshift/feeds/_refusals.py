@@ -17,7 +17,17 @@ _KINDS = ("event", "t", "type", "status", "op", "channel", "ev", "e", "result")
 _ERRORS = ("error", "errors", "errormessage", "errormsg", "errmsg", "err")
 _WORDS = ("msg", "message", "reason", "retmsg", "description")
 _CODES = ("code", "retcode", "errorcode", "errcode")
+_WRONG_LOGIN = re.compile(
+    r"(?:auth|log.?in)\w*[ _](?:has )?fail|unauthori[sz]ed|(?:invalid|wrong|incorrect|unknown)"
+    r"[ _](?:api[ _-]?|access[ _])?(?:key|token|credential|secret|password|signature)",
+    re.IGNORECASE,
+)
 _LARGEST = 2**16
+
+
+def is_of_login(words: str) -> bool:
+    """Whether a refusal is of who we are, which no second try will change."""
+    return _WRONG_LOGIN.search(words) is not None
 
 
 def refusal_in(message: bytes) -> str | None:

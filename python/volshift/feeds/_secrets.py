@@ -29,12 +29,18 @@ def of_connection(url: str, headers: Mapping[str, str], messages: Iterable[str])
         texts.append(b64encode(login.encode()).decode())
     for value in headers.values():
         texts += [value, *re.split(r"[\s;,=]+", value)]
+    return Secrets(texts + in_messages(messages))
+
+
+def in_messages(messages: Iterable[str]) -> list[str]:
+    """Those parts of some messages that could be a credential."""
+    texts: list[str] = []
     for message in messages:
         try:
             texts += _private_values(records(message.encode()))
         except (InputError, RecursionError):
             texts += re.split(r"[\s;,=:]+", message)
-    return Secrets(texts)
+    return texts
 
 
 def _private_values(node: Any, key: str = "") -> Iterator[str]:

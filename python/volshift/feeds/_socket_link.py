@@ -11,6 +11,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from ssl import SSLCertVerificationError, SSLContext, SSLError
+from typing import Any
+from urllib.parse import urljoin
 
 from websockets import exceptions as faults
 from websockets.sync.client import ClientConnection, connect
@@ -20,8 +22,9 @@ from volshift._basics.secrets import Secrets
 from volshift._input.messages.parser import Message
 from volshift._native.ticks import LARGEST_MESSAGE
 from volshift.feeds._inbox import Inbox
-from volshift.feeds._link import Backoff, Connected, Failed, Lost, News
+from volshift.feeds._link import Backoff, Connected, Failed, Lost, News, origin, retry_after
 from volshift.feeds._proxy import Proxy, proxy_for
+from volshift.feeds._timing import ArrivalClock
 
 BUFFER = 64 * 2**20
 # The bytes that Python takes to hold a message, beyond its own.
@@ -49,6 +52,9 @@ class Plan:
     idle: float
     """The seconds without a message after which to reconnect, which may be infinite."""
     secrets: Secrets
+    is_confidential: bool
+    """Whether its headers or its messages could hold a credential."""
+    clock: ArrivalClock
 
 
 class SocketLink:
@@ -71,7 +77,7 @@ class SocketLink:
     def _run(self) -> None:
         has_connected = False
         while not self._closed.is_set():
-            began = None
+            began, asked = None, 0.0
             try:
                 self._proxy = proxy_for(self._plan.url)
                 with self._open() as self._connection:
@@ -79,14 +85,28 @@ class SocketLink:
                     reason = self._listen(self._connection)
             except Exception as error:
                 reason = self._describe(error)
+                if isinstance(error, faults.InvalidStatus):
+                    asked = retry_after(
+                        next(iter(error.response.headers.get_all("Retry-After")), None)
+                    )
                 if not has_connected and _is_lasting(error):
                     self.inbox.put(Failed(VolshiftError(f"{self._plan.name}: {reason}")))
                     return
-            delay = self.backoff.after(0 if began is None else time.monotonic() - began)
+            delay = max(asked, self.backoff.after(0 if began is None else time.monotonic() - began))
             self.inbox.put(Lost(reason, delay))
             self._closed.wait(delay)
 
     def _open(self) -> ClientConnection:
+        plan = self._plan
+
+        class Connection(ClientConnection):
+            def handshake(self, *arguments: Any, **options: Any) -> None:
+                try:
+                    super().handshake(*arguments, **options)
+                except faults.InvalidStatus as error:
+                    _refuse_redirect(plan, error.response.headers.get_all("Location"))
+                    raise
+
         return connect(
             self._plan.url,
             ssl=self._plan.ssl,
@@ -99,6 +119,7 @@ class SocketLink:
             max_size=_LARGEST_FRAME,
             max_queue=64,
             logger=_silent,
+            create_connection=Connection,
         )
 
     def _listen(self, connection: ClientConnection) -> str:
@@ -120,7 +141,7 @@ class SocketLink:
                     offer((_TOO_LARGE, None), OVERHEAD)
                 return self._describe(error)
             else:
-                offer((message, time.time_ns()), len(message) + OVERHEAD)
+                offer((message, plan.clock.stamp()), len(message) + OVERHEAD)
                 heard = time.monotonic()
             if plan.ping is not None and time.monotonic() - pinged >= between_pings:
                 pinged = time.monotonic()
@@ -147,6 +168,15 @@ class SocketLink:
         if isinstance(error, faults.ProxyError):
             return f"{self._proxy.name} did not let the connection through"
         return f"{_cause(error)}, through {self._proxy.name}"
+
+
+def _refuse_redirect(plan: Plan, locations: list[str]) -> None:
+    for location in locations if plan.is_confidential else ():
+        if (other := origin(urljoin(plan.url, location))) != origin(plan.url):
+            raise VolshiftError(
+                f"it redirects to {plan.secrets.masked(f'{other[1]}:{other[2]}')}, which is not "
+                "given the headers and messages that were meant for it: name that address itself"
+            )
 
 
 def _say(connection: ClientConnection, *messages: str) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +12,7 @@ from volshift._native import ticks as native
 from volshift._native.ticks import SLACK, TickBatch
 
 SECOND = 10**9
+_STEP, _LASTING_STEP = SECOND, 60 * SECOND
 
 
 class StampGuard:
@@ -86,3 +89,36 @@ class FeedClock:
             return None
         settled = self.stamp + monotonic - self._arrival - self._grace
         return max(min(settled, 2**63 - 1), 1 - 2**63)
+
+
+class ArrivalClock:
+    """The stamps for messages that have none: the wall clock, without its steps.
+
+    A stamp far ahead would make every later tick late. So a step forward is followed only once it
+    has lasted, as after a suspension, and a step back is never followed.
+    """
+
+    def __init__(self) -> None:
+        self.lead = time.time_ns() - time.monotonic_ns()
+        """On the monotonic clock."""
+        self._seen, self._seen_since = self.lead, 0
+        self.steps: deque[int] = deque(maxlen=10)
+        """Those of the wall clock that have not been told of."""
+
+    def go_on_from(self, stamp: int) -> None:
+        """Give no stamp before one that an earlier run gave."""
+        if (behind := stamp - time.monotonic_ns() - self.lead) > 0:
+            self.lead += behind
+            self.steps += [-behind] * (behind > _STEP)
+
+    def stamp(self) -> int:
+        """The time now."""
+        monotonic = time.monotonic_ns()
+        lead = time.time_ns() - monotonic
+        # A thread that is held up between the two readings would see a step too.
+        if abs(lead - self._seen) > _STEP and time.monotonic_ns() - monotonic < _STEP // 2:
+            self.steps.append(lead - self._seen)
+            self._seen, self._seen_since = lead, monotonic
+        if self._seen > self.lead and monotonic - self._seen_since > _LASTING_STEP:
+            self.lead = self._seen
+        return monotonic + self.lead

@@ -15,7 +15,9 @@ class BootstrapLaw:
     """Answers as a limit law does. The data count as one more series, so no p-value is 0."""
 
     def __init__(self, replicates: Floats) -> None:
-        self._columns = dict(zip(FUNCTIONALS, replicates.reshape(-1, 3).T, strict=True))
+        self._columns: dict[str, Floats] = dict(
+            zip(FUNCTIONALS, replicates.reshape(-1, 3).T, strict=True)
+        )
 
     def draws(self, functional: str) -> Floats:
         column: Floats = self._columns[functional]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from volshift._basics.arguments import choice, number, optional_number, whole
+from volshift._basics.choices import Functional
 from volshift._basics.progress import progress_bar
 from volshift._native.stability import DEFAULT_DRAWS, Law
 
 FAMILIES = ("wald", "predictive", "hansen")
-FUNCTIONALS = ("sup", "avg", "exp")
+FUNCTIONALS: tuple[Functional, ...] = ("sup", "avg", "exp")
 # Simulated p-values under this rest on a handful of draws, or on the slope of the tail.
 SMALLEST_SHOWN = 1e-4
 
@@ -36,7 +37,7 @@ def law(
 
 def critical_value(
     family: str,
-    functional: str,
+    functional: Functional,
     parameters: int,
     overidentified: int = 0,
     *,
@@ -77,7 +78,7 @@ def critical_value(
 def p_value(
     statistic: float,
     family: str,
-    functional: str,
+    functional: Functional,
     parameters: int,
     overidentified: int = 0,
     *,

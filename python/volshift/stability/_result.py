@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from volshift._basics import notebook
 from volshift._basics.arguments import choice, number
+from volshift._basics.choices import Functional
 from volshift._basics.convert import frame
 from volshift._basics.errors import InputError
 from volshift._basics.tables import aligned
@@ -62,7 +64,7 @@ class Result:
         self._failure_note = _failure_note(outcome)
         self.warnings = [*filter(None, [self._failure_note]), *outcome["warnings"], *doubts]
 
-    def statistic(self, test: str | None = None, functional: str = "sup") -> float | None:
+    def statistic(self, test: str | None = None, functional: Functional = "sup") -> float | None:
         """Of the test's path T: "sup" is max T, "avg" mean T, and "exp" ln mean e^(T/2).
 
         An unknown `test` or `functional` raises `InputError`.
@@ -75,7 +77,7 @@ class Result:
         statistics = self._test(test)["statistics"]
         return None if statistics is None else statistics[position]
 
-    def p_value(self, test: str | None = None, functional: str = "sup") -> float | None:
+    def p_value(self, test: str | None = None, functional: Functional = "sup") -> float | None:
         """The chance of so large a statistic if nothing broke. It may have to simulate the law.
 
         An unknown `test` or `functional` raises `InputError`.
@@ -88,7 +90,7 @@ class Result:
         return None if statistic is None else self._law(test).p_value(functional, statistic)
 
     def critical_value(
-        self, test: str | None = None, functional: str = "sup", *, size: float = 0.05
+        self, test: str | None = None, functional: Functional = "sup", *, size: float = 0.05
     ) -> float:
         """The statistic whose p-value is `size`; infinite if a bootstrap is too small for it.
 
@@ -98,10 +100,10 @@ class Result:
         >>> round(result.critical_value(size=0.05))
         9
         """
-        functional, size = choice("functional", functional, FUNCTIONALS), number("size", size)
-        return self._law(test).critical_value(functional, size)
+        choice("functional", functional, FUNCTIONALS)
+        return self._law(test).critical_value(functional, number("size", size))
 
-    def replicates(self, test: str | None = None, functional: str = "sup") -> pl.Series:
+    def replicates(self, test: str | None = None, functional: Functional = "sup") -> pl.Series:
         """The statistic in each simulated series. Without `bootstrap=`, an `InputError`.
 
         >>> returns = vs.GARCH(0.05, 0.1, 0.85).simulate(1000)["value"]
@@ -110,7 +112,7 @@ class Result:
         """
         import polars as pl
 
-        functional = choice("functional", functional, FUNCTIONALS)
+        choice("functional", functional, FUNCTIONALS)
         if not self.bootstrap:
             raise InputError("there are replicates only if garch or emm was given bootstrap=")
         found = self._test(test)
@@ -216,7 +218,14 @@ class Result:
             f"{self.parameters} parameter{'s' * (self.parameters > 1)}, {where}",
             *(f"{figures}  {dated}" for figures, dated in zip(table, breaks, strict=True)),
         ]
-        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+        lines += (f"warning: {warning}" for warning in self.warnings)
+        return notebook.Summary("\n".join(lines))
+
+    def _repr_html_(self) -> str:
+        title, warnings = self.summary().partition("\n")[0], self.warnings
+        return notebook.html(
+            title, [notebook.cells(self.table)], map("warning: ".__add__, warnings)
+        )
 
     def plot(self, *, size: float = 0.05, estimates: bool = False) -> Any:
         """A matplotlib figure of the paths, with the line that their sup crosses at this `size`.
@@ -258,7 +267,7 @@ class Result:
         index, time = pl.Series("index", rows, pl.Int64), self._search.time
         return pl.DataFrame([index] if time is None else [index, time.gather(index)])
 
-    def _cells(self, test: str, functional: str) -> tuple[str, str]:
+    def _cells(self, test: str, functional: Functional) -> tuple[str, str]:
         statistic, chance = self.statistic(test, functional), self.p_value(test, functional)
         if statistic is None or chance is None:
             return "-", "-"

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from volshift._basics.arguments import choice, flag, number, whole
+from volshift._basics.choices import SymmetricDist
 from volshift._basics.convert import SeriesLike, regressors
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
@@ -94,6 +95,8 @@ def garch(
     *,
     trim: float = 0.15,
     step: float = 0.005,
+    dist: SymmetricDist = "normal",
+    leverage: bool = False,
     time: SeriesLike | None = None,
     at: Time | None = None,
     bootstrap: int = 0,
@@ -106,6 +109,10 @@ def garch(
     (0.00001 to 0.5). LM uses the whole sample's scores. Wald and LR are divided by half the
     variance of the whole sample's squared errors, so all three allow for heavy tails. "lr" is the
     best at finding and dating a change of level. The other arguments are as in `regression`.
+
+    `dist="t"` fits Student-t errors, whose degrees of freedom may break too, and needs no such
+    division. `leverage` adds the GJR term. One value far larger than all around it would hide any
+    break, so it is left out, and named in `warnings`.
 
     Wald compares omega/(1.001 − beta), alpha and beta. A side's covariance is the mean of the
     inverse information at its own estimate and at the whole sample's. A sandwich from each side
@@ -127,11 +134,14 @@ def garch(
     values, time = taken.values, taken.times
     search = Search.checked(len(values), trim, number("step", step), time, at, progress)
     simulated = _bootstrap(bootstrap, seed)
+    is_student = choice("dist", dist, ("normal", "t")) == "t"
+    form = {"student": is_student, "leverage": flag("leverage", leverage)}
     with progress_bar("testing GARCH", progress) as report:
-        outcome = native.garch(values, search.for_rust(), simulated, report)
+        outcome = native.garch(values, form, search.for_rust(), simulated, report)
     count = simulated["series"]
     doubts = _doubts.of_bootstrap(count) if count else []
-    return _warned(Result("GARCH(1, 1)", outcome, search, count, doubts))
+    name = "GJR-" * form["leverage"] + "GARCH(1, 1)" + " with t errors" * is_student
+    return _warned(Result(name, outcome, search, count, doubts))
 
 
 def emm(
@@ -141,7 +151,7 @@ def emm(
     step: float = 0.001,
     hermite: int = 0,
     simulations: int = 20_000,
-    weighting: str = "simulated",
+    weighting: Literal["simulated", "sample"] = "simulated",
     time: SeriesLike | None = None,
     at: Time | None = None,
     bootstrap: int = 0,

@@ -10,7 +10,7 @@ from volshift._input.messages.counts import Counts
 from volshift._input.messages.grammar import DoubtError
 from volshift._input.messages.layout import of_row
 from volshift._input.messages.parser import Parser
-from volshift._input.messages.where import ROLE, Where, wanted
+from volshift._input.messages.where import ROLE, Where, excludes, field_of, wanted
 from volshift._input.reader import names as known
 from volshift._input.reader.cells import kind_of
 from volshift._input.reader.layout import WIDEST, find_layout
@@ -52,11 +52,14 @@ class DelimitedParser(Parser):
         if len(cells) < width or "".join(cells[width:]).strip():
             raise InputError(f"it has {len(cells):,} cells, not {width:,}")
         self._table = separator, width
-        if unknown := [field for field in self._where if field not in header]:
+        if unknown := [field for field in map(field_of, self._where) if field not in header]:
             columns = listed(list(map(quoted, header)), 20)
             raise DoubtError(f"--where names {quoted(unknown[0])}, but the columns are {columns}")
-        places = {field: header.index(field) for field in self._where}
-        if any(cells[at].strip() not in self._where[field] for field, at in places.items()):
+        places = {field: header.index(field_of(field)) for field in self._where}
+        if any(
+            (cells[at].strip() in self._where[field]) == excludes(field)
+            for field, at in places.items()
+        ):
             self._counts.ignored += 1
             self.complaint = f"no row meets {wanted(self._where)}"
             return []

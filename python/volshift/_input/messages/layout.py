@@ -76,7 +76,7 @@ def _kind(name: str, value: object) -> Kind:
 
 def _without_labels(kinds: dict[str, Kind], where: Collection[str]) -> dict[str, Kind]:
     """A field that `where` compares with a word is no time, even if it is named `T`."""
-    labels = {field.rpartition(".")[2] for field in where}
+    labels = {field.rpartition(".")[2].removesuffix("!") for field in where}
     return {
         name: kind
         for name, kind in kinds.items()

@@ -13,7 +13,7 @@ from volshift._basics.text import printable
 from volshift._input.messages.counts import Counts, count_bad, log
 from volshift._input.messages.grammar import DoubtError, Grammar, SpellingError, decimal_mark
 from volshift._input.messages.layout import Layout
-from volshift._input.messages.where import ROLE, Where
+from volshift._input.messages.where import ROLE, Where, excludes, places
 from volshift._input.reader import cells
 from volshift._input.reader import names as known
 from volshift._input.reader.numerals import parse_number
@@ -139,13 +139,15 @@ class Parser:
         self._adopt(layout, grammar)
 
     def _decoder_for(self, layout: Layout, grammar: Grammar) -> Decoder:
+        price = layout.paths.get("price", ()) if self._table is None else ()
         plan = {
             "paths": [
                 (role, path) for role, path in layout.paths.items() if not role.startswith(ROLE)
             ],
             "conditions": [
-                {"path": layout.paths[ROLE + field], "values": values}
-                for field, values in self._where.items()
+                {"path": path, "values": values, "excludes": excludes(name)}
+                for name, values in self._where.items()
+                for path in places(name, layout.paths[ROLE + name], price)
             ],
             "table": self._table,
             "has_decimal_comma": grammar.decimal == ",",

@@ -16,10 +16,11 @@ def dotted(path: Path) -> str:
     return ".".join("*" if step is None else str(step) for step in path)
 
 
-def find(node: Any, text: str, depth: int = DEEPEST) -> Path | None:
+def find(node: Any, text: str, depth: int = DEEPEST, *, lists: bool = False) -> Path | None:
     """The path to the field that `text` names, if there is one.
 
     A key may itself hold dots. A list takes an index or `*`, which may be left out before a key.
+    With `lists`, the field may be a list.
     """
     head, _, rest = text.partition(".")
     ways: list[tuple[str | int | None, Any, str]] = []
@@ -33,9 +34,9 @@ def find(node: Any, text: str, depth: int = DEEPEST) -> Path | None:
             ways = [(int(head), node[int(head)], rest)]
     for step, child, remaining in ways if depth else ():
         if not remaining:
-            if not isinstance(child, dict | list):
+            if not isinstance(child, dict if lists else dict | list):
                 return (step,)
-        elif (below := find(child, remaining, depth - 1)) is not None:
+        elif (below := find(child, remaining, depth - 1, lists=lists)) is not None:
             return (step, *below)
     return None
 

@@ -10,12 +10,22 @@ from volshift._basics.arguments import refusal
 from volshift._input.messages.paths import Path, find, first_value
 from volshift._native.ticks import DEEPEST
 
-# Each field, and the texts that it may hold.
+# Each field, and the texts that it may hold; or after a name that ends in "!", may not.
 Where: TypeAlias = Mapping[str, Sequence[str]]
 
 ROLE = "where "
 """In a layout, the path of each such field is under this and its name."""
 _MOST = 1000
+
+
+def excludes(name: str) -> bool:
+    """Whether a condition's values are those to leave out."""
+    return name.endswith("!")
+
+
+def field_of(name: str) -> str:
+    """The field that a condition is on."""
+    return name.removesuffix("!")
 
 
 def checked(where: object) -> Where:
@@ -37,14 +47,25 @@ def checked(where: object) -> Where:
 
 def wanted_part(record: Any, where: Where) -> Any:
     """A JSON record without the items of its lists that fail; None if nothing of it is wanted."""
-    for field, values in where.items():
-        record = _pruned(record, field, values, DEEPEST)
+    for name, values in where.items():
+        record = _pruned(record, field_of(name), values, excludes(name), DEEPEST)
     return record
 
 
 def paths_in(record: Any, where: Where) -> dict[str, Path]:
     """The path of each field in a `wanted_part`, by its role."""
-    return {ROLE + field: find(record, field) or (field,) for field in where}
+    fields = {name: field_of(name) for name in where}
+    return {ROLE + name: find(record, own, lists=True) or (own,) for name, own in fields.items()}
+
+
+def places(name: str, path: Path, price: Path) -> set[Path]:
+    """Where to look for a condition's field, which the first tick had at `path`, if at all.
+
+    One that excludes may be in few ticks, so it is sought at each level above the price too.
+    """
+    steps = tuple(None if step == "*" else step for step in field_of(name).split("."))
+    levels = (end for end, step in enumerate(price) if isinstance(step, str) and excludes(name))
+    return {path, *(price[:end] + steps for end in levels if end + len(steps) <= DEEPEST)}
 
 
 def wanted(where: Where) -> str:
@@ -56,18 +77,22 @@ def _text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _pruned(node: Any, field: str, values: Sequence[str], depth: int) -> Any:
+def _pruned(node: Any, field: str, values: Sequence[str], is_out: bool, depth: int) -> Any:
+    def judged(found: Any) -> Any:
+        items = found if isinstance(found, list) else [found]
+        return node if any(_text(item) in values for item in items) != is_out else None
+
     head, _, rest = field.partition(".")
     if not depth or not isinstance(node, dict | list):
-        return None
+        return judged([])
     if isinstance(node, list) and not head.removeprefix("-").isdecimal():
         if field == "*":
-            return node if any(_text(item) in values for item in node) else None
-        items = (_pruned(item, rest if head == "*" else field, values, depth - 1) for item in node)
-        return [item for item in items if item is not None] or None
+            return judged(node)
+        inner = rest if head == "*" else field
+        items = (_pruned(item, inner, values, is_out, depth - 1) for item in node)
+        return [item for item in items if item is not None] or (None if node else judged([]))
     if isinstance(node, dict) and field not in node and head in node:
-        child = _pruned(node[head], rest, values, depth - 1)
+        child = _pruned(node[head], rest, values, is_out, depth - 1)
         return None if child is None else node | {head: child}
-    if (path := find(node, field, depth)) is None:
-        return None
-    return node if _text(first_value(node, path)) in values else None
+    path = find(node, field, depth, lists=True)
+    return judged([] if path is None else first_value(node, path))

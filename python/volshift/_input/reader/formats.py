@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from volshift._input.reader.layout import HEAD_ROWS, find_layout
 from volshift._input.reader.names import distinct
 from volshift._input.reader.options import Options, listed, quoted, remedy
 from volshift._input.reader.source import Source
+from volshift._input.reader.stray_cells import stray_cells
 from volshift._input.reader.table import SAMPLE_ROWS, Table, in_memory
 from volshift._input.reader.wide import tickers, two_levels
 
@@ -59,9 +61,19 @@ def _decoding(form: str) -> Iterator[None]:
         raise InputError(f"it can't be read as {form} ({reason})") from None
 
 
+def _scan(path: str) -> pl.LazyFrame:
+    """Polars panics at a zone such as +05:30. Only Arrow's note names it, and UTC will do."""
+    with open(path, "rb") as file:
+        schema = base64.b64decode(pl.read_parquet_metadata(file).get("ARROW:schema", ""))
+        if not re.search(rb"\0[+-]\d\d:(?!00)\d\d\0", schema):
+            return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        file.seek(0)
+        return pl.scan_parquet(b"ARROW:unused".join(file.read().rsplit(b"ARROW:schema", 1)))
+
+
 def _open_parquet(path: str) -> Table:
     with _decoding("Parquet"):
-        scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        scan = _scan(path)
         schema = scan.collect_schema()
         joined, pairs = two_levels(schema.names())
         columns = enumerate(zip(distinct(joined), schema.dtypes(), strict=True))
@@ -91,7 +103,7 @@ def whole_parquet(path: str, check_size: Callable[[int, int], None]) -> pl.DataF
     """All the rows of a small file, once its numbers of rows and columns have been checked."""
     table = _open_parquet(path)
     with _decoding("Parquet"):
-        rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).select(pl.len()).collect()
+        rows = _scan(path).select(pl.len()).collect()
     check_size(rows.item(), table.sample.width)
     return pl.concat([table.sample.clear(), *table.chunks(table.sample.columns)])
 
@@ -102,7 +114,7 @@ def sheets(
     """A workbook's sheets' names, and as text the cells of one, or of all that are visible."""
     fastexcel = require("fastexcel", "excel")
     with _decoding("a workbook"), open(path, "rb") as file:
-        book = fastexcel.read_excel(file.read())
+        book, strays = fastexcel.read_excel(file.read()), stray_cells(file)
     if sheet is not None and sheet not in book.sheet_names:
         raise InputError(
             f"no sheet {quoted(sheet)}; there are {listed(list(map(quoted, book.sheet_names)))}"
@@ -111,6 +123,11 @@ def sheets(
     # A spreadsheet keeps a date as its midnight, and a time of day as on its day zero.
     cells = pl.all().cast(pl.String).str.replace(r"^1899-12-3[01] ", "")
     for name in book.sheet_names if sheet is None else [sheet]:
+        if name in strays:
+            raise InputError(
+                f"sheet {quoted(name)} has a cell at {strays[name]}, far from all the others: "
+                "delete it"
+            )
         with _decoding("a workbook"):
             loaded = book.load_sheet(name, header_row=None, dtypes="string")
             if sheet is None and loaded.visible != "visible":

@@ -12,7 +12,7 @@ from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.convert import Floats
 from volshift._input import sense
-from volshift._models.filter import Filter
+from volshift._models.filter import Filter, wanted_times
 from volshift._native import estimation as native
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ class Fit(Generic[F]):
     _method: str
     # Columns that a method adds to `filtered`, or replaces there.
     _columns: Mapping[str, pl.Series] = field(default_factory=dict)
+    _includes_time: bool = False
 
     @property
     def params(self) -> dict[str, Any]:
@@ -118,12 +119,50 @@ class Fit(Generic[F]):
         model = self._model.copy()
         with sense.trusted():
             table = model.update_many(self._values, x=self._x, dt=self._dt, progress=False)
-        return model, table.with_columns(**self._columns) if self._columns else table
+        own = {name: column.alias(name) for name, column in self._columns.items()}
+        columns = {column.name: column for column in table} | own
+        return model, type(table)(columns).hstack(wanted_times(self._includes_time, self._time))
 
     @property
     def filtered(self) -> pl.DataFrame:
         """The fitted filter's `update_many` over the data: one row for each value."""
         return self._run[1].clone()
+
+    @property
+    def residuals(self) -> pl.Series:
+        """Each value less its forecast mean, over its forecast volatility; null if it is missing.
+
+        >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
+        >>> round(fit.residuals.std(), 1)
+        1.0
+        """
+        import polars as pl
+
+        errors, volatility = self._errors()
+        return pl.Series("residual", errors / volatility, nan_to_null=True)
+
+    @property
+    def regimes(self) -> pl.DataFrame | None:
+        """A switching model's regimes: `regime`, `volatility`, `share` and `duration`; else None.
+
+        `share` is the mean of the regime's probability in `filtered`, and `volatility` the root
+        mean square of the errors, weighted by that. `duration` is the expected stay, in rows, or
+        null if there is no way out. For `COMSGARCH` these are by the unit of `dt`, not by the row.
+
+        >>> rows = [[0.1, 0.05, 0.8], [2.0, 0.1, 0.6]]
+        >>> truth = vs.MSCGARCH(rows, rows, 1, [[0.99, 0.01], [0.01, 0.99]])
+        >>> fit = vs.MSCGARCH.fit(truth.simulate(2000)["value"], components=1, min_duration=20)
+        >>> fit.regimes["duration"].min() >= 20
+        True
+        """
+        from volshift._models.estimation.regimes import regimes
+
+        return regimes(self.params, self._run[1], self._errors()[0], self._dt)
+
+    def _errors(self) -> tuple[Floats, Floats]:
+        """Each value less its mean, and its volatility."""
+        mean, volatility = (convert.series(n, self._run[1][n]) for n in ("mean", "volatility"))
+        return self._values - mean, volatility
 
     def filter(self) -> F:
         """A new filter that has taken the data, and is ready for the next value.
@@ -155,14 +194,13 @@ class Fit(Generic[F]):
         """
         import polars as pl
 
-        mean, volatility = (convert.series(n, self._run[1][n]) for n in ("mean", "volatility"))
         ar = sum(one.argument == "ar" for one in self._estimates)
-        tests = native.diagnostics(self._values - mean, volatility, check.whole("lags", lags), ar)
+        tests = native.diagnostics(*self._errors(), check.whole("lags", lags), ar)
         schema = {"test": pl.String, "statistic": pl.Float64, "p_value": pl.Float64}
         return pl.DataFrame(tests, schema=schema)
 
     def summary(self) -> str:
-        """A table of the estimates with their errors, under the measures of fit.
+        """A table of the estimates with their errors, under the measures of fit, and any regimes.
 
         >>> fit = vs.GARCH.fit(vs.GARCH(0.1, 0.1, 0.8).simulate(5000)["value"])
         >>> fit.summary().splitlines()[0].strip()
@@ -200,6 +238,11 @@ class Fit(Generic[F]):
             **{name: getattr(self, name) for name in measures},
             "warnings": list(self.warnings),
         }
+
+    def _repr_html_(self) -> str:
+        from volshift._models.estimation.summary import as_html
+
+        return as_html(self)
 
     def __repr__(self) -> str:
         return (

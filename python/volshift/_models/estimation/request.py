@@ -12,7 +12,7 @@ from volshift._basics.progress import progress_bar
 from volshift._input import sense
 from volshift._input.series import Sample, take_series
 from volshift._models.estimation.fit import Estimate, Fit
-from volshift._models.filter import Filter, row_context
+from volshift._models.filter import Filter, row_context, wanted_times
 from volshift._native import estimation as native
 
 F = TypeVar("F", bound=Filter)
@@ -75,6 +75,7 @@ def estimate(
     start: Mapping[str, Any] | None,
     max_iterations: int,
     progress: bool | None,
+    include_time: bool,
     x: Any = None,
     dt: Any = None,
     method: str = "Maximum likelihood",
@@ -82,6 +83,7 @@ def estimate(
     """Fit the model that Rust knows by `name`, with the choices in `spec`."""
     settings = search_settings(model, name, dist, start, max_iterations)
     taken, regressors, steps = sample(values, x, dt, for_prices=False)  # Rust looks for those.
+    dated = wanted_times(include_time, taken.times)
     with progress_bar(f"Fitting {name}", progress) as report:
         found = native.fit(name, taken.values, (regressors, steps), spec, settings, report)
     for warning in found["warnings"]:
@@ -103,6 +105,7 @@ def estimate(
             for one in found["estimates"]
         ],
         _method=method,
+        _includes_time=bool(dated),
         log_likelihood=found["log_likelihood"],
         observations=found["observations"],
         free_parameters=found["free_parameters"],

@@ -13,7 +13,8 @@ from volshift._basics.convert import SeriesLike
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.progress import progress_bar
 from volshift._models.estimation.request import sample, search_settings
-from volshift._models.filter import Filter
+from volshift._models.filter import Filter, wanted_times
+from volshift._models.habits import misfit
 from volshift._native import estimation as native
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def rolling(
     window: int = 1000,
     refit: int = 50,
     levels: Numbers = (0.99,),
+    include_time: bool = False,
     **fit_options: Any,
 ) -> pl.DataFrame:
     """Forecast each value out of sample, fitting `model` to the `window` rows before every `refit`.
@@ -46,6 +48,8 @@ def rolling(
     search, and ends after 64 fits or a quarter of the window. So where the likelihood has several
     modes, a fit may differ from a separate one. No row depends on later values.
 
+    `include_time` adds the values' times as `time`.
+
     Bad options raise `InputError`, as do values that are no more than a window, or of which no
     window can be fitted.
 
@@ -63,6 +67,7 @@ def rolling(
     search = (options.pop(key) for key in ("dist", "start", "max_iterations"))
     settings, progress = search_settings(model, name, *search), options.pop("progress")
     taken, regressors, steps = sample(values, options.pop("x", None), options.pop("dt", None))
+    dated = wanted_times(include_time, taken.times)
     plan = {
         "window": check.whole("window", window),
         "refit": check.whole("refit", refit),
@@ -76,7 +81,7 @@ def rolling(
     rows = convert.frame(columns)
     status = pl.Series("status", statuses).gather(rows["status"])
     _warn_of(status)
-    return rows.with_columns(status)
+    return rows.replace_column(rows.get_column_index("status"), status).hstack(dated)
 
 
 def _with_defaults(model: Any, name: str, fit_options: dict[str, Any]) -> dict[str, Any]:
@@ -84,14 +89,16 @@ def _with_defaults(model: Any, name: str, fit_options: dict[str, Any]) -> dict[s
     try:
         bound = inspect.signature(model.fit).bind((), **fit_options)
     except TypeError as error:
-        raise InputError(f"the options must be those of {name}.fit: {error}") from None
+        reason = misfit(model.fit, fit_options) or error
+        raise InputError(f"the options must be those of {name}.fit: {reason}") from None
     bound.apply_defaults()
-    return bound.kwargs
+    del bound.arguments["include_time"]
+    return {name: value for name, value in bound.arguments.items() if name != "values"}
 
 
 def _warn_of(status: pl.Series) -> None:
-    doubtful = (status != "ok").arg_true()
-    if len(doubtful):
+    doubtful = [row for row, text in enumerate(status.to_list()) if text not in ("ok", None)]
+    if doubtful:
         warnings.warn(
             f"{len(doubtful):,} of {status.count():,} rows have a status that is not ok, first row "
             f"{doubtful[0]}: {status[doubtful[0]]}",

@@ -1,4 +1,4 @@
-"""A fit as text."""
+"""A fit as text, and in a notebook."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+from volshift._basics import notebook
 from volshift._basics.tables import aligned
 
 if TYPE_CHECKING:
@@ -17,8 +18,7 @@ TITLES = ("", "coef", "std err", "z", "P>|z|", "[0.025", "0.975]")
 NORMAL_QUANTILE = 1.959963984540054
 
 
-def summary(fit: Fit[Filter]) -> str:
-    """The measures of fit in two columns, then the estimates, then any warnings."""
+def _measures(fit: Fit[Filter]) -> tuple[dict[str, str], dict[str, str]]:
     left = {
         "Method": fit._method,
         "Distribution": _law(fit.params),
@@ -31,15 +31,35 @@ def summary(fit: Fit[Filter]) -> str:
         "AIC": f"{fit.aic:.3f}",
         "BIC": f"{fit.bic:.3f}",
     }
+    return left, right
+
+
+def as_html(fit: Fit[Filter]) -> str:
+    """The tables of `summary`."""
+    left, right = _measures(fit)
+    measures = left | right
+    tables: list[notebook.Table] = [[[*measures], [*measures.values()]]]
+    tables.append([TITLES, *map(_estimate, fit._estimates)])
+    if (regimes := fit.regimes) is not None:
+        tables.append(notebook.cells(regimes))
+    warnings = (f"Warning: {warning}." for warning in fit.warnings)
+    return notebook.html(f"{type(fit._model).__name__} fit", tables, warnings)
+
+
+def summary(fit: Fit[Filter]) -> str:
+    """The measures of fit in two columns, then the estimates, any regimes and any warnings."""
+    left, right = _measures(fit)
     lines = [f"{type(fit._model).__name__} fit".center(WIDTH).rstrip(), "=" * WIDTH]
     for one, other in zip(left.items(), right.items(), strict=True):
         lines.append(f"{_measure(*one, 46)}    {_measure(*other, WIDTH - 50)}")
     rows = [TITLES, *map(_estimate, fit._estimates)]
     titles, *estimates = aligned(rows, (18, 12, 12, 9, 7, 12, 12), gap=1)
     lines += ["=" * WIDTH, titles, "-" * WIDTH, *estimates, "=" * WIDTH]
+    if (regimes := fit.regimes) is not None:
+        lines += [*aligned(notebook.cells(regimes), (18, 12, 12, 12), gap=1), "=" * WIDTH]
     for warning in fit.warnings:
         lines += textwrap.wrap(f"Warning: {warning}.", WIDTH, subsequent_indent="  ")
-    return "\n".join(lines)
+    return notebook.Summary("\n".join(lines))
 
 
 def _law(params: dict[str, Any]) -> str:

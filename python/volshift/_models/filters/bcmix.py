@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from volshift._basics import arguments as check
 from volshift._basics.arguments import Matrix, Numbers
+from volshift._basics.choices import SymmetricDist
 from volshift._basics.convert import SeriesLike
 from volshift._models.estimation import Fit, estimate, lag_order
 from volshift._models.filter import Filter
+from volshift._models.habits import explaining_calls
 from volshift._models.lookback.smoothing import Smoother
 
 if TYPE_CHECKING:
@@ -108,6 +110,7 @@ class BCMIX(Smoother, Filter):
         }
 
     @classmethod
+    @explaining_calls
     def fit(
         cls,
         values: SeriesLike,
@@ -117,12 +120,13 @@ class BCMIX(Smoother, Filter):
         x: Any = None,
         order: tuple[int, int] = (1, 1),
         leverage: bool = False,
-        dist: str = "normal",
+        dist: SymmetricDist = "normal",
         recent: int = 10,
         keep: int = 20,
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> Fit[Self]:
         """Estimate the model from a series, with a row of any exogenous regressors `x` for each.
 
@@ -159,6 +163,7 @@ class BCMIX(Smoother, Filter):
             start=start,
             max_iterations=max_iterations,
             progress=progress,
+            include_time=include_time,
         )
 
     @property
@@ -173,12 +178,18 @@ class BCMIX(Smoother, Filter):
         return {name: current[name] for name in ("change_rate", "alpha", "beta")}
 
     def smooth(
-        self, values: SeriesLike, *, x: Any = None, progress: bool | None = None
+        self,
+        values: SeriesLike,
+        *,
+        x: Any = None,
+        progress: bool | None = None,
+        include_time: bool = False,
     ) -> pl.DataFrame:
         """Each row's `level`, `change_probability` and `coef_0`…, given the whole series.
 
         `change_probability` is the chance that a new segment begins at that very row. The smoother
-        begins from the model's starting state, and leaves the filter as it is.
+        begins from the model's starting state, and leaves the filter as it is. `include_time` is as
+        in `update_many`.
 
         It takes the forward filter's mean GARCH factor as known, and with `dof` also how far the
         filter discounted each row as an outlier, and joins a forward and a backward filter at each
@@ -193,4 +204,4 @@ class BCMIX(Smoother, Filter):
         >>> model.smooth(returns)["change_probability"].arg_max()
         100
         """
-        return self._smooth(values, x, None, progress)
+        return self._smooth(values, x, None, progress, include_time)

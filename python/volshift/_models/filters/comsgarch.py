@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.arguments import Matrix, Numbers
+from volshift._basics.choices import SymmetricDist
 from volshift._basics.convert import Floats, SeriesLike
 from volshift._basics.errors import VolshiftWarning
 from volshift._basics.progress import progress_bar
@@ -16,6 +17,7 @@ from volshift._input import sense
 from volshift._input.series import take_returns
 from volshift._models.estimation import Fit, estimate
 from volshift._models.filter import Filter, per_regime
+from volshift._models.habits import explaining_calls
 from volshift._models.lookback import Posterior, resave, sampling
 from volshift._models.lookback.smoothing import Smoother
 from volshift._native import lookback as native
@@ -88,20 +90,22 @@ class COMSGARCH(Smoother, Filter):
         }
 
     @classmethod
+    @explaining_calls
     def fit(
         cls,
         values: SeriesLike,
         *,
         dt: Any,
         regimes: int = 2,
-        method: str = "ml",
-        rate: float | str = 0.02,
-        dist: str = "normal",
+        method: Literal["ml", "resave"] = "ml",
+        rate: float | Literal["cv"] = 0.02,
+        dist: SymmetricDist = "normal",
         noise: float | None = None,
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         seed: int = 0,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> Fit[Self]:
         """Estimate the model from returns and the time `dt` that each spans.
 
@@ -144,17 +148,25 @@ class COMSGARCH(Smoother, Filter):
             start=start,
             max_iterations=max_iterations,
             progress=progress,
+            include_time=include_time,
         )
         if method == "ml":
             return fit
 
         return resave.fit(fit, rate=rate, seed=seed, progress=progress)
 
-    def smooth(self, values: SeriesLike, *, dt: Any, progress: bool | None = None) -> pl.DataFrame:
+    def smooth(
+        self,
+        values: SeriesLike,
+        *,
+        dt: Any,
+        progress: bool | None = None,
+        include_time: bool = False,
+    ) -> pl.DataFrame:
         """Each row's `regime_0`… and `spot_volatility` given the whole series, and the best path.
 
         The path is the column `regime`. The smoother begins from the model's starting state, and
-        leaves the filter as it is.
+        leaves the filter as it is. `include_time` is as in `update_many`.
 
         It is exact given the filter's one variance a regime. `InputError` if values × regimes is
         over 50 million.
@@ -165,7 +177,7 @@ class COMSGARCH(Smoother, Filter):
         >>> (model.smooth(truth["value"], dt=dt)["regime"] == truth["regime"]).mean() > 0.9
         True
         """
-        return self._smooth(values, None, dt, progress)
+        return self._smooth(values, None, dt, progress, include_time)
 
     @staticmethod
     def sample(
@@ -227,7 +239,7 @@ def _sample(
     with progress_bar("Sampling", progress) as report:
         columns, regimes, _, _ = native.sample_comsgarch(start, series, steps, settings, report)
     draws = convert.frame(columns)
-    means = draws.mean().row(0, named=True)
+    means = sampling.means(draws)
     omega, decay, jump = (
         [means[f"{name}[{regime}]"] for regime in range(count)]
         for name in ("omega", "decay", "jump")

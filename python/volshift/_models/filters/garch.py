@@ -7,9 +7,11 @@ from typing import Any, ClassVar, Self
 
 from volshift._basics import arguments as check
 from volshift._basics.arguments import Numbers
+from volshift._basics.choices import Dist
 from volshift._basics.convert import SeriesLike
 from volshift._models.estimation import Fit, estimate, lag_order
 from volshift._models.filter import Filter
+from volshift._models.habits import explaining_calls
 
 
 def _checked(**arguments: Any) -> dict[str, Any]:
@@ -25,6 +27,7 @@ class _Recursion(Filter):
     _lags = ("alpha", "beta")
     _dists = ("normal", "t", "skewt", "ged")
 
+    @explaining_calls
     def __new__(
         cls,
         omega: float,
@@ -56,6 +59,7 @@ class _Recursion(Filter):
         }
 
     @classmethod
+    @explaining_calls
     def fit(
         cls,
         values: SeriesLike,
@@ -63,12 +67,13 @@ class _Recursion(Filter):
         order: tuple[int, int] = (1, 1),
         mean: bool = False,
         leverage: bool = False,
-        dist: str = "normal",
+        dist: Dist = "normal",
         ar: int = 0,
         x: Any = None,
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> Fit[Self]:
         """Estimate the model from a series of returns, by maximum likelihood.
 
@@ -90,6 +95,7 @@ class _Recursion(Filter):
             start: earlier `params`, of any order or `dist`, to search from instead of the usual
                 starts.
             max_iterations: where a search gives up; at most 100,000.
+            include_time: add the values' times to the fit's `filtered`, as `time`.
 
         Raises:
             InputError: for bad options, or data that can't be fitted (see `Fit`). There may be 10
@@ -110,6 +116,7 @@ class _Recursion(Filter):
             start=start,
             max_iterations=max_iterations,
             progress=progress,
+            include_time=include_time,
         )
 
 
@@ -206,6 +213,7 @@ class APARCH(_Recursion):
     __slots__ = ()
     _name = "APARCH"
 
+    @explaining_calls
     def __new__(
         cls,
         omega: float,
@@ -228,6 +236,7 @@ class APARCH(_Recursion):
         return Filter.__new__(cls, cls._name, params)
 
     @classmethod
+    @explaining_calls
     def fit(
         cls,
         values: SeriesLike,
@@ -236,12 +245,13 @@ class APARCH(_Recursion):
         mean: bool = False,
         leverage: bool = False,
         power: float | None = None,
-        dist: str = "normal",
+        dist: Dist = "normal",
         ar: int = 0,
         x: Any = None,
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> Fit[Self]:
         """Estimate the model from a series of returns, by maximum likelihood.
 
@@ -264,4 +274,5 @@ class APARCH(_Recursion):
             start=start,
             max_iterations=max_iterations,
             progress=progress,
+            include_time=include_time,
         )

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 from volshift._basics import arguments as check
 from volshift._basics import convert
 from volshift._basics.arguments import Matrix, Numbers
+from volshift._basics.choices import SkewedDist
 from volshift._basics.convert import SeriesLike
 from volshift._basics.progress import progress_bar
 from volshift._input.series import take_returns
 from volshift._models.estimation import Fit, estimate
 from volshift._models.filter import Filter, per_regime
+from volshift._models.habits import explaining_calls
 from volshift._models.lookback import Posterior, sampling
 from volshift._models.lookback.smoothing import Smoother
 from volshift._native import lookback as native
@@ -95,15 +97,19 @@ class MSCGARCH(Smoother, Filter):
         return super().__new__(cls, "MSCGARCH", params)
 
     @staticmethod
-    def _spec(regimes: Any, components: Any, leverage: Any, mean: Any) -> dict[str, Any]:
+    def _spec(
+        regimes: Any, components: Any, leverage: Any, mean: Any, min_duration: Any
+    ) -> dict[str, Any]:
         return {
             "regimes": check.whole("regimes", regimes),
             "components": check.whole("components", components),
             "leverage": check.flag("leverage", leverage),
             "mean": check.flag("mean", mean),
+            "min_duration": check.optional_number("min_duration", min_duration),
         }
 
     @classmethod
+    @explaining_calls
     def fit(
         cls,
         values: SeriesLike,
@@ -112,10 +118,12 @@ class MSCGARCH(Smoother, Filter):
         components: int = 2,
         leverage: bool = False,
         mean: bool = False,
-        dist: str = "normal",
+        min_duration: float | None = None,
+        dist: SkewedDist = "normal",
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> Fit[Self]:
         """Estimate the model from a series of returns. Regimes come calmest first.
 
@@ -123,6 +131,10 @@ class MSCGARCH(Smoother, Filter):
         and a `mean` if you ask, a `dof` with `dist="t"`, and a `skew` too with "skewt". `start` and
         `max_iterations` are as in `GARCH.fit`. Stability is not imposed. Calmness is the mean
         squared error of the rows that a regime accounts for.
+
+        `min_duration` is the least expected stay in each regime, from 1 to 1,000,000 rows. Without
+        it a regime often goes to single outliers, and the fit then warns. For daily returns, try
+        `components=1, dist="t", min_duration=20`.
 
         With s² the mean square of the data, and a bar for the mean of the two components, each H
         starts at (ā₀ + (ā₁ + leverage/2)s²)/(1 − ā₂). A mild normal prior, which `log_likelihood`
@@ -149,11 +161,12 @@ class MSCGARCH(Smoother, Filter):
             cls,
             "MSCGARCH",
             values,
-            cls._spec(regimes, components, leverage, mean),
+            cls._spec(regimes, components, leverage, mean, min_duration),
             dist=dist,
             start=start,
             max_iterations=max_iterations,
             progress=progress,
+            include_time=include_time,
         )
 
     @classmethod
@@ -176,11 +189,13 @@ class MSCGARCH(Smoother, Filter):
         stability: Stability = self._describe()
         return stability
 
-    def smooth(self, values: SeriesLike, *, progress: bool | None = None) -> pl.DataFrame:
+    def smooth(
+        self, values: SeriesLike, *, progress: bool | None = None, include_time: bool = False
+    ) -> pl.DataFrame:
         """Each row's probabilities `regime_0`…, given the whole series, and the most likely path.
 
         The path is the column `regime`. The smoother begins from the model's starting state, and
-        leaves the filter as it is.
+        leaves the filter as it is. `include_time` is as in `update_many`.
 
         It is exact. A missing value gives nulls. `InputError` if values × regimes is over 50
         million.
@@ -191,7 +206,7 @@ class MSCGARCH(Smoother, Filter):
         >>> model.smooth(returns)["regime"].gather([50, 150]).to_list()
         [0, 1]
         """
-        return self._smooth(values, None, None, progress)
+        return self._smooth(values, None, None, progress, include_time)
 
     @staticmethod
     def sample(
@@ -263,7 +278,7 @@ def _run_chains(
             series, components, settings, report
         )
     draws, count = convert.frame(columns), settings["regimes"]
-    means = draws.mean().row(0, named=True)
+    means = sampling.means(draws)
     large = sampling.matrix(means, "large", count, 3)
     model = MSCGARCH(
         large,

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from volshift._basics import arguments as check
 from volshift._basics.arguments import Numbers
+from volshift._basics.choices import SkewedDist
 from volshift._basics.convert import SeriesLike
 from volshift._models.estimation import Fit, estimate, lag_order
 from volshift._models.filter import Filter
+from volshift._models.habits import explaining_calls
 from volshift._native.filters import SplitMoments
 
 _METHODS = {"ml": "Maximum likelihood", "cls": "Conditional least squares"}
@@ -81,17 +83,19 @@ class SplitARCH(Filter):
         }
 
     @classmethod
+    @explaining_calls
     def fit(
         cls,
         values: SeriesLike,
         *,
         order: tuple[int, int] = (1, 1),
         threshold: float = 1.0,
-        method: str = "ml",
-        dist: str = "normal",
+        method: Literal["ml", "cls"] = "ml",
+        dist: SkewedDist = "normal",
         start: Mapping[str, Any] | None = None,
         max_iterations: int = 500,
         progress: bool | None = None,
+        include_time: bool = False,
     ) -> Fit[Self]:
         """Estimate the model from a series of returns, at a given `threshold`.
 
@@ -126,6 +130,7 @@ class SplitARCH(Filter):
             start=start,
             max_iterations=max_iterations,
             progress=progress,
+            include_time=include_time,
         )
 
     def moments(self) -> SplitMoments:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from volshift._basics import arguments as check
 from volshift._input import sense
 from volshift._input.series import Sample
 from volshift._models.lookback.posterior import F, Posterior
 from volshift._native import lookback as native
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # A run that has not mixed is done again with this many sweeps to a draw, and then the next.
 THINNINGS = (4, 16)
@@ -49,6 +52,11 @@ def until_mixed(
         if not posterior.converged and thin * work <= MAX_THINNED_WORK:
             posterior = run(settings | {"thin": thin})
     return posterior
+
+
+def means(draws: pl.DataFrame) -> dict[str, float]:
+    """Each column's mean, with no Polars query: one can hang after `fork`."""
+    return {column.name: float(column.to_numpy().mean()) for column in draws}
 
 
 def matrix(means: Mapping[str, float], name: str, rows: int, columns: int) -> list[list[float]]:

@@ -8,7 +8,7 @@ from volshift._basics import convert
 from volshift._basics.convert import SeriesLike
 from volshift._basics.progress import progress_bar
 from volshift._input import sense
-from volshift._models.filter import Filter
+from volshift._models.filter import Filter, wanted_times
 from volshift._native import lookback as native
 
 if TYPE_CHECKING:
@@ -20,11 +20,14 @@ class Smoother:
 
     __slots__ = ()
 
-    def _smooth(self, values: SeriesLike, x: Any, dt: Any, progress: bool | None) -> pl.DataFrame:
+    def _smooth(
+        self, values: SeriesLike, x: Any, dt: Any, progress: bool | None, include_time: bool = False
+    ) -> pl.DataFrame:
         assert isinstance(self, Filter)
-        series, context, _ = self._take(values, x, dt)
+        series, context, times = self._take(values, x, dt)
+        dated = wanted_times(include_time, times)
         with progress_bar("Smoothing", progress) as report:
-            return convert.frame(native.smooth(self, series, context, report))
+            return convert.frame(native.smooth(self, series, context, report)).hstack(dated)
 
     def plot_smooth(
         self,

@@ -39,12 +39,16 @@ function barCharts(panel) {
       trace("Alarm: rose", where(alarm, 1, volatility), "bad", "up"),
       trace("Alarm: fell", where(alarm, -1, volatility), "good", "down"),
     ];
+    const COLOURS = ["good", "bad", "main", "second", "ink", "quiet"], PREFIX = "model_regime_";
+    const regimes = Object.keys(bars).filter((name) => name.startsWith(PREFIX) && isKnown(bars[name]))
+      .map((name, place) => trace(`Regime ${name.slice(PREFIX.length)}`, bars[name], COLOURS[place % COLOURS.length]));
     return [
       isKnown(bars.price) && { title: "Price", traces: [trace("Price", bars.price, "ink")], scale: "price" },
       againstVar(bars, "Returns against VaR", "Return", status, percent),
       isKnown(bars.horizon_var) && {
         title: `${status.horizons[0]} VaR`, traces: [trace("VaR", bars.horizon_var, "main")], scale: "positive", percent,
       },
+      regimes.length > 0 && { title: "The model's regime probabilities", traces: regimes, scale: "positive", percent: true },
       { title: "Volatility and alarms", traces: changes, scale: "positive", percent },
     ].filter(Boolean);
   }

@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 
 from msgspec import json
 
-from volshift._pipeline.portfolio import Node, PortfolioFigures, Share, headline
+from volshift._basics.text import failures
+from volshift._pipeline.portfolio import Contribution, Node, PortfolioFigures, headline
 from volshift._pipeline.status import Status
 
 _LARGEST_SHARES, _UNCOVERED = 10, 100
 # Seconds for which all but the symbols may be answered from memory.
 _HEAD_LASTS = 0.1
-_NOT_HELD = Share("", None, None)
+_NOT_HELD = Contribution("", None, None)
 
 
 class _Revision(NamedTuple):
@@ -92,6 +93,8 @@ def health(status: Status) -> dict[str, Any]:
         "status": "ok" if trouble is None else "stale",
         "reason": trouble,
         "activity": status.activity,
+        "waiting_for": status.waiting_for(),
+        "output_failures": dict(failures),
         "ticked_at": status.ticked_at,
         "saved_at": status.saved_at,
         "late": status.late,
@@ -150,6 +153,7 @@ def _symbols(status: Status, risks: list[PortfolioFigures]) -> list[dict[str, An
     shares = {share.symbol: share for share in headline(risks).shares} if risks else {}
     ahead = [(days, f"next_var_{label}_{days}") for days in status.horizons]
     var, es, local = f"next_var_{label}", f"next_es_{label}", cache(status.local)
+    own = [(column.removeprefix("model_"), column) for column in status.model_columns]
     rows = []
     for symbol, series in status.tally.series.copy().items():
         last, share = series.last, shares.get(symbol, _NOT_HELD)
@@ -168,6 +172,10 @@ def _symbols(status: Status, risks: list[PortfolioFigures]) -> list[dict[str, An
                 "bars": series.bars,
                 "breaches": series.breaches[0],
                 "expected_breaches": series.judged * chance,
+                "model_health": last.get("model_health"),
+                "model": {
+                    name: last[column] for name, column in own if last.get(column) is not None
+                },
                 "alarm": series.alarm,
                 "alarm_age": series.bars - series.alarm_bar if series.alarm else None,
             }

@@ -17,6 +17,7 @@ class History:
         shared = {"time": "time", f"var_{label}": "var", f"breach_{label}": "breach"}
         shared |= {f"next_var_{label}_{days}": "horizon_var" for days in status.horizons[:1]}
         own = {"price": "price", "ret": "gain", "next_volatility": "volatility", "alarm": "alarm"}
+        own |= {name: name for name in status.model_columns if name.startswith("model_regime_")}
         self._roles = shared | own | {"pnl": "gain"}
         """What the page calls each column."""
         self._symbols, self._portfolio = Recent([*shared, *own]), Recent([*shared, "pnl"])

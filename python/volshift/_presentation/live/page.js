@@ -4,7 +4,7 @@
 
   const PERIOD = 500, OUT_OF_TOUCH = 3000, SHARES = 6, ALARMS_IN_A_ROW = 6, UNFOLDED = 2, MOST_ROWS = 300;
   const LIGHTS = { ok: "green", near: "yellow", over: "red", unknown: "yellow" }, tables = new Map();
-  const COLOURS = { over_limit: "red", stale: "red", breach: "yellow", volatility_rose: "red" };
+  const COLOURS = { over_limit: "red", stale: "red", breach: "yellow", model_health: "yellow", volatility_rose: "red" };
   const $ = (selector) => document.querySelector(selector), { element } = charts;
   const portfolioCharts = barCharts($("#history")), symbolCharts = barCharts($("#bars"));
   const showSymbols = symbolTable(open);
@@ -116,6 +116,7 @@
     const faults = { late: "late", ahead: "far ahead", dropped: "dropped", bad: "bad", reconnections: "reconnections" };
     const counts = Object.entries(faults).filter(([name]) => feed[name]).map(([name, label]) => `${text.count(feed[name])} ${label}`);
     card("feed", "Feed", feed.reason ? "stale" : feed.activity, [
+      feed.waiting_for && `Waiting for ${feed.waiting_for}`,
       feed.ticked_at !== null && `Last tick ${ago(now - feed.ticked_at)}`,
       [`${text.count(feed.ticks)} ticks`, ...counts].join(", "),
     ]);

@@ -1,102 +1,32 @@
-"""A small, read-only web server. Its threads read the status, and never touch the monitor."""
+"""The small, read-only web server of `--serve` and `--metrics-port`."""
 
 from __future__ import annotations
 
 import math
-import re
 import socket
 import socketserver
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from io import BufferedReader
-from typing import Any, NamedTuple
-from urllib.parse import parse_qsl
-
-from msgspec import json
+from typing import Any
 
 from volshift._basics.errors import InputError
 from volshift._basics.text import note
-from volshift._native import __version__
 from volshift._pipeline.status import Status
-from volshift._presentation import web
-from volshift._presentation.live.figures import Figures, health
 from volshift._presentation.live.history import History
 from volshift._presentation.live.hosts import Hosts
+from volshift._presentation.live.routes import Answer, Metrics, Page, refusal
 
+# On each of the two ports, which leaves files to spare under the usual limit of 1,024.
 MOST_CONNECTIONS = 400
 # Seconds that a client may take to ask, or to read.
 PATIENCE = 15.0
-_JSON = "application/json"
-_PLAIN_GET = re.compile(rb"GET (/[!-~]*) HTTP/1\.1\r\n")
 
-
-class _Answer(NamedTuple):
-    parts: list[bytes]
-    kind: str = "text/plain; charset=utf-8"
-    status: HTTPStatus = HTTPStatus.OK
-
-
-def _refusal(status: HTTPStatus, text: str) -> _Answer:
-    return _Answer([f"{text}\n".encode()], status=status)
-
-
-@cache
-def _head(status: HTTPStatus, kind: str, policy: str, is_last: bool) -> bytes:
-    """An answer's first lines, but for its length."""
-    lines = (
-        f"HTTP/1.1 {status.value} {status.phrase}",
-        f"Content-Type: {kind}",
-        f"Content-Security-Policy: {policy}",
-        "X-Content-Type-Options: nosniff",
-        "Cache-Control: no-store",
-        "Allow: GET, HEAD",
-        *["Connection: close"] * is_last,
-    )
-    return "".join(f"{line}\r\n" for line in lines).encode()
-
-
-class _Site:
-    """The routes."""
-
-    def __init__(self, status: Status, history: History) -> None:
-        self._status, self._figures = status, Figures(status)
-        own = "".join(web.asset(__package__, name) for name in ("table.js", "bars.js", "page.js"))
-        script, style = web.script(own), web.style() + web.asset(__package__, "page.css")
-        page = web.asset(__package__, "page.html")
-        self._page = page.format(style=style, script=script, version=__version__).encode()
-        self.policy = f"{web.policy(script)}; connect-src 'self'; frame-ancestors 'none'"
-        # A large book's metrics take a while, so scrapes wait their turn.
-        self._scraping = threading.Lock()
-        # Every open page asks for the portfolio's bars after each revision.
-        self._bars = lru_cache(16)(lambda symbol, _: json.encode(history.of(symbol)))
-
-    def answer(self, target: str) -> _Answer:
-        path, _, text = target.partition("?")
-        query = dict(parse_qsl(text, keep_blank_values=True))
-        match path:
-            case "/":
-                return _Answer([self._page], "text/html; charset=utf-8")
-            case "/status.json":
-                return _Answer(self._figures.document(query.get("since")), _JSON)
-            case "/bars.json":
-                return _Answer([self._bars(query.get("symbol"), self._status.revision)], _JSON)
-            case "/health":
-                found = health(self._status)
-                code = HTTPStatus.SERVICE_UNAVAILABLE if found["reason"] else HTTPStatus.OK
-                return _Answer([json.encode(found)], _JSON, code)
-            case "/metrics":
-                from volshift._presentation.metrics import exposition
-
-                with self._scraping:
-                    body, kind = exposition(self._status)
-                return _Answer([body], kind)
-        return _refusal(HTTPStatus.NOT_FOUND, "The routes are /, /status.json, /metrics, /health.")
+_NOT_OURS = "That Host is not ours: to be reached by its name, pass --allow-host NAME."
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -104,43 +34,37 @@ class _Handler(BaseHTTPRequestHandler):
     # An answer goes in one write, since each takes the GIL from the feed once more.
     wbufsize = 2**17
     server: _Server
-    rfile: BufferedReader
-    _last_head = b""
-    """The bytes that `headers` came from, if a later request may use them again."""
-    _is_our_host = False
-
-    def parse_request(self) -> bool:
-        """A page sends the same headers every time, and parsing them is half a request's cost."""
-        line = _PLAIN_GET.fullmatch(self.raw_requestline)  # type: ignore[attr-defined]
-        waiting = self.rfile.peek() if line else b""
-        if line and self._last_head and waiting.startswith(self._last_head):
-            self.rfile.read(len(self._last_head))
-            self.path = line[1].decode()
-            return True
-        head, end, _ = waiting.partition(b"\r\n\r\n")
-        self._last_head = head + end if end else b""
-        if not super().parse_request():
-            return False
-        self._is_our_host = self.server.hosts.allow(self.headers.get_all("Host", []))
-        # A body would be read as the next request.
-        if "Content-Length" in self.headers or "Transfer-Encoding" in self.headers:
-            self.close_connection = True
-        return True
 
     def do_GET(self) -> None:
         self.server.deadlines[self.request] = time.monotonic() + PATIENCE
-        if not self._is_our_host:
-            self._send(_refusal(HTTPStatus.FORBIDDEN, "That Host is not ours: see --serve-host."))
+        # A body would be read as the next request.
+        if "Content-Length" in self.headers or "Transfer-Encoding" in self.headers:
+            self.close_connection = True
+        hosts = self.server.hosts
+        if hosts is not None and not hosts.allow(self.headers.get_all("Host", [])):
+            self._send(refusal(HTTPStatus.FORBIDDEN, _NOT_OURS))
         elif self.command in ("GET", "HEAD"):
-            self._send(self.server.site.answer(self.path))
+            self._send(self.server.routes.answer(self.path, self.headers))
         else:
-            self._send(_refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This server is read-only."))
+            self._send(refusal(HTTPStatus.METHOD_NOT_ALLOWED, "This server is read-only."))
 
     do_HEAD = do_POST = do_PUT = do_PATCH = do_DELETE = do_OPTIONS = do_GET
 
-    def _send(self, answer: _Answer) -> None:
-        head = _head(answer.status, answer.kind, self.server.site.policy, self.close_connection)
-        self.wfile.write(b"%bContent-Length: %d\r\n\r\n" % (head, sum(map(len, answer.parts))))
+    def _send(self, answer: Answer) -> None:
+        headers = {
+            "Content-Type": answer.kind,
+            "Content-Length": str(sum(map(len, answer.parts))),
+            "Content-Security-Policy": self.server.routes.policy,
+            "X-Content-Type-Options": "nosniff",
+            "Cache-Control": "no-store",
+            "Allow": "GET, HEAD",
+        }
+        headers |= {"Content-Encoding": "gzip"} if answer.is_gzipped else {}
+        headers |= {"Connection": "close"} if self.close_connection else {}
+        self.send_response_only(answer.status)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
         for part in answer.parts if self.command != "HEAD" else ():
             self.wfile.write(part)
 
@@ -155,10 +79,11 @@ class _Server(socketserver.ThreadingTCPServer):
     # On Windows this would let two servers share a port.
     allow_reuse_address = sys.platform != "win32"
 
-    def __init__(self, site: _Site, host: str, port: int) -> None:
+    def __init__(self, routes: Metrics, host: str, port: int, names: Iterable[str] | None) -> None:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         self.address_family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
-        self.site, self.hosts = site, Hosts(host, str(address[0]))
+        self.routes = routes
+        self.hosts = None if names is None else Hosts(host, str(address[0]), names)
         self.deadlines: dict[Any, float] = {}
         """Each connection's. A socket's own timeout would double the system calls."""
         super().__init__(address, _Handler)  # type: ignore[arg-type]
@@ -173,7 +98,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(error := sys.exception(), OSError):  # a client may hang up
-            note(f"warning: the live page could not answer: {error!r}")
+            note(f"warning: the server could not answer: {error!r}")
 
     def service_actions(self) -> None:
         self.hang_up(time.monotonic())
@@ -187,23 +112,44 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 @contextmanager
-def serve(status: Status, history: History, host: str, port: int) -> Iterator[None]:
-    """Answer from other threads."""
+def serve(
+    status: Status, history: History, host: str, port: int, names: Iterable[str] = ()
+) -> Iterator[None]:
+    """Serve the page, from other threads. It answers to these `names` as well as to its own."""
+    with _serving(Page(status, history), "--serve", "the page", host, port, names) as server:
+        note(f"live page at {_origin(host, server)}/")
+        if server.hosts is not None and not server.hosts.is_loopback:
+            note("warning: the page has no password: whoever reaches it sees the positions")
+        yield
+
+
+@contextmanager
+def serve_metrics(status: Status, host: str, port: int) -> Iterator[None]:
+    """Serve the metrics alone, under any name: a scraper may know us by one that we do not."""
+    with _serving(Metrics(status), "--metrics-port", "metrics", host, port, None) as server:
+        note(f"metrics at {_origin(host, server)}/metrics")
+        yield
+
+
+def _origin(host: str, server: _Server) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{server.server_address[1]}"
+
+
+@contextmanager
+def _serving(
+    routes: Metrics, flag: str, what: str, host: str, port: int, names: Iterable[str] | None
+) -> Iterator[_Server]:
     if not 0 <= port <= 65535:
-        raise InputError(f"--serve must be a port from 0 to 65535, got {port}")
+        raise InputError(f"{flag} must be a port from 0 to 65535, got {port}")
     try:
-        server = _Server(_Site(status, history), host, port)
+        server = _Server(routes, host, port, names)
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", None) or "it is no host's name"
-        raise InputError(f"can't serve the page on {host}:{port}: {reason}") from None
+        raise InputError(f"can't serve {what} on {host}:{port}: {reason}") from None
     with server:
         threading.Thread(None, server.serve_forever, "volshift-serve", [0.2], daemon=True).start()
         try:
-            name = f"[{host}]" if ":" in host else host
-            note(f"live page at http://{name}:{server.server_address[1]}/")
-            if not server.hosts.is_loopback:
-                note("warning: the page has no password: whoever reaches it sees the positions")
-            yield
+            yield server
         finally:
             server.shutdown()
             server.hang_up()

@@ -32,6 +32,9 @@ function symbolTable(open) {
     const size = (title, value) => ({ title, value, shown: (row) => text.size(value(row), status.log_returns) });
     const plain = (title, name, format) => ({ title, value: (row) => row[name], shown: (row) => format(row[name]) });
     const age = (bars) => ["now", "1 bar ago"][bars] ?? `${text.count(bars)} bars ago`;
+    // The likeliest, and its probability.
+    const regime = (row) => Object.entries(row.model).filter(([name]) => name.startsWith("regime_"))
+      .map(([name, chance]) => [+name.slice(7), chance]).sort((a, b) => b[1] - a[1])[0];
     const isExcess = (row) => row.breaches > row.expected_breaches + 2.33 * Math.sqrt(row.expected_breaches) + 1;
     return [
       { title: "Symbol", value: (row) => ranks.get(row.symbol), shown: (row) => text.symbol(row.symbol), isText: true },
@@ -42,6 +45,11 @@ function symbolTable(open) {
       size(`${level} VaR`, (row) => row.value_at_risk),
       ...status.horizons.map((days) => size(`${days} ${level} VaR`, (row) => row.horizon_value_at_risk[days])),
       ...(status.portfolio ? [plain("Position", "position", text.money), plain("Contribution", "contribution", text.money)] : []),
+      ...(status.symbols.some(regime) ? [{
+        title: "Regime", value: (row) => regime(row)?.[0] ?? null,
+        shown: (row) => (regime(row) ? `${regime(row)[0]} (${Math.round(100 * regime(row)[1])}%)` : ""),
+      }] : []),
+      ...(status.symbols.some((row) => row.model_health !== null) ? [plain("Health", "model_health", (value) => value?.toFixed(2) ?? "–")] : []),
       {
         title: "Breaches",
         value: (row) => (row.breaches - row.expected_breaches) / Math.sqrt(row.expected_breaches + 1),

@@ -76,6 +76,7 @@ def backtests(rows: pl.DataFrame, gain: pl.Expr) -> Table:
                 "rate": f"{result.breaches / result.observations:.2%}",
                 **{k: None if t is None else p_value(t.p_value) for k, t in tests.items()},
                 "traffic light": result.traffic_light,
+                "last 250": result.recent.traffic_light,
             }
         )
     return Table("Backtest", pl.DataFrame(lines), _BACKTEST_NOTE)

@@ -72,7 +72,11 @@ def _table(table: Table) -> str:
     ]
 
     def content(column: str, text: str) -> str:
-        is_light = column in ("light", "traffic light") and text in ("green", "yellow", "red")
+        is_light = column in ("light", "traffic light", "last 250") and text in (
+            "green",
+            "yellow",
+            "red",
+        )
         return f'<span class="light {text}">{text}</span>' if is_light else _text(text)
 
     def row(tag: str, cells: Sequence[str]) -> str:

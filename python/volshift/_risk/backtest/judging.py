@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from volshift._basics import extras, temporal
+from volshift._basics import extras, notebook, temporal
 from volshift._basics.arguments import is_sequence, number, whole
 from volshift._basics.convert import Floats, SeriesLike, series
 from volshift._basics.errors import InputError
 from volshift._basics.progress import progress_bar
 from volshift._basics.tables import aligned
+from volshift._basics.text import counted
 from volshift._input import clock_times
 from volshift._input.series import take_series
 from volshift._native.backtest import by_time_of_day, judge
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
     from volshift._risk.monitor import Zone
 
+_BASEL_ROWS = 250
 # Each test's attribute, and its name in print.
 TESTS = {
     "kupiec": "Kupiec",
@@ -90,6 +93,20 @@ class Backtest:
     by_time_of_day: pl.DataFrame | None = field(default=None, repr=False, compare=False)
     """With `time=`: each half-hour's `observations`, `breaches` and `expected`."""
 
+    @cached_property
+    def recent(self) -> Backtest:
+        """The same for the last 250 rows that were judged, which is the year that Basel counts.
+
+        >>> result = vs.backtest([1.0, -1.0] * 1245 + [-3.0] * 10, 2.0, 0.99)
+        >>> result.traffic_light, result.recent.traffic_light
+        ('green', 'red')
+        """
+        rows = np.flatnonzero(~np.isnan(sum(self._series.values())))[-_BASEL_ROWS:]
+        last = {name: column[rows] for name, column in self._series.items()}
+        figures = judge(last["returns"], last["var"], last.get("es"), self.level, 0, 0, None)
+        figures |= {name: figures[name] and Outcome(**figures[name]) for name in TESTS}
+        return Backtest(self.level, **figures, _series=last)
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure as plain data, fit for JSON.
 
@@ -100,6 +117,8 @@ class Backtest:
         """
         figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
         figures |= {name: figures[name] and figures[name]._asdict() for name in TESTS}
+        figures["recent_breaches"] = self.recent.breaches
+        figures["recent_traffic_light"] = self.recent.traffic_light
         if self.by_time_of_day is not None:
             halves = self.by_time_of_day.iter_rows(named=True)
             figures["time_of_day"] = self.time_of_day and self.time_of_day._asdict()
@@ -119,6 +138,16 @@ class Backtest:
         >>> result.summary().splitlines()[0]
         'Backtest of 99% VaR on 8,300 observations'
         """
+        lines, rows, notes = self._parts()
+        table = aligned(rows, (22, 10, 11), gap=0)
+        return notebook.Summary("\n".join([*lines, "", *table, *[""] * bool(notes), *notes]))
+
+    def _repr_html_(self) -> str:
+        (title, *figures), rows, notes = self._parts()
+        return notebook.html(title, [rows], figures + notes)
+
+    def _parts(self) -> tuple[list[str], notebook.Table, list[str]]:
+        """The lines before the tests, the tests, and any line after."""
         losses = f"pinball loss {self.pinball:.5g}"
         if self.fz0 is not None:
             losses += f", FZ0 loss {self.fz0:.5g}"
@@ -127,8 +156,10 @@ class Backtest:
             f"breaches {self.breaches:,} ({self.breaches / self.observations:.2%}), "
             f"expected {self.expected:,.1f}, traffic light {self.traffic_light}",
             losses,
-            "",
         ]
+        if self.observations > _BASEL_ROWS:
+            year, light = counted(self.recent.breaches, "breach", "es"), self.recent.traffic_light
+            lines.insert(2, f"the last {_BASEL_ROWS}: {year}, traffic light {light}")
         rows = [["test", "statistic", "p-value"]]
         tests = TESTS | ({"time_of_day": "time of day"} if self._is_intraday() else {})
         for name, label in tests.items():
@@ -136,15 +167,15 @@ class Backtest:
                 rows.append([label, f"{test.statistic:.4g}", f"{test.p_value:.3g}"])
             else:
                 rows.append([label, "needs es=" if name == "shortfall" else "undefined"])
-        lines += aligned(rows, (22, 10, 11), gap=0)
+        notes = []
         if self.by_time_of_day is not None and self._is_intraday():
             start, count, breaches, expected = max(
                 self.by_time_of_day.iter_rows(),
                 key=lambda half: (half[2] - half[3]) / half[3] ** 0.5,
             )
             worst = f"{breaches:,} breaches in {count:,}, expected {expected:,.1f}"
-            lines += ["", f"worst half-hour {start:%H:%M}: {worst}"]
-        return "\n".join(lines)
+            notes.append(f"worst half-hour {start:%H:%M}: {worst}")
+        return lines, rows, notes
 
     def plot(self) -> Any:
         """A matplotlib figure: the returns against the forecasts, and the breaches adding up.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from volshift._basics import convert, temporal
+from volshift._basics import convert, notebook, temporal
 from volshift._native import book as native
 from volshift._risk.portfolio.question import Question
 
@@ -106,6 +106,16 @@ class PortfolioRisk:
         return pl.DataFrame(
             [symbols, last_times, pl.Series("status", native.STATUSES).gather(codes)]
         )
+
+    def _repr_html_(self) -> str:
+        title = f"Portfolio risk at {100 * self.level:g}%, over {self.horizon or 'the next bar'}"
+        names = "value_at_risk", "expected_shortfall", "gross", "net", "currency", "time"
+        tables: list[notebook.Table] = [[names, [notebook.cell(getattr(self, n)) for n in names]]]
+        if self._nodes and self.portfolios is not None:
+            tables.append(notebook.cells(self.portfolios))
+        left = ", ".join(map(str, self.uncovered[:20])) + ", …" * (len(self.uncovered) > 20)
+        notes = [f"Not covered: {left}"] * bool(left)
+        return notebook.html(title, [*tables, notebook.cells(self.contributions)], notes)
 
 
 def with_texts(

@@ -9,7 +9,7 @@ from volshift._basics.text import counted, printable
 from volshift._pipeline.alert import TOPICS, Alert
 from volshift._running.alerts.digest import Digest
 
-_LONGEST_NAME = 60
+_LONGEST_NAME, _SHORT_FOOTER = 60, 16
 _HEADINGS = {
     "over_limit": "VaR over its limit",
     "within_limit": "VaR back within its limit",
@@ -57,11 +57,14 @@ def compose(digest: Digest, source: str, room: int) -> Message:
         headings[0] = headings[0].replace("VaR", "a figure")
     if breaches := digest.counts["breach"]:
         headings.append(f"{counted(breaches, 'breach', 'es')} of the portfolio's VaR")
+    if failing := digest.counts["model_health"]:
+        headings.append(counted(failing, "model health alarm"))
     if rises or falls:
         headings.append(f"{counted(rises + falls, 'change alarm')} ({rises:,} up, {falls:,} down)")
     title = "volshift: " + ", ".join(headings)
 
     footer = f"from {inert(source.replace('://', ' ', 1))}"
+    whole = room
     room -= len(title) + len(footer) + len(f"and {len(digest):,} more") + 3
     lines: list[str] = []
     for alerts in topics.values():
@@ -69,6 +72,13 @@ def compose(digest: Digest, source: str, room: int) -> Message:
         for text in map(line, reversed(alerts)):
             if (room := room - len(text) - 1) >= 0:
                 lines.insert(start, text)
+    first = worst or next((alerts[-1] for alerts in topics.values() if alerts), None)
+    if first is not None and line(first) not in lines:
+        # Where there is room for little, a figure says more than a heading, a time or a source.
+        title, footer = "volshift", footer[:_SHORT_FOOTER]
+        spare = whole - len(title) - len(footer) - len(f"and {len(digest):,} more") - 3
+        texts = line(first._replace(time=None)), first.text
+        lines = [next((text for text in texts if len(text) <= spare), first.text[:spare])]
     lines += [f"and {len(digest) - len(lines):,} more"] * (len(digest) > len(lines))
 
     is_bad = {"over_limit", "stale"}.intersection(states)

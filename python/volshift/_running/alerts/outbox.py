@@ -16,13 +16,15 @@ from volshift._pipeline.alert import TOPICS, Deliveries
 from volshift._running import saved
 from volshift._running.alerts.digest import Digest
 from volshift._running.alerts.message import compose, line
-from volshift._running.alerts.receivers import Receiver
+from volshift._running.alerts.receivers import PartialFailure, Receiver
 
 # Seconds. A message waits for a lull that outlasts the default --grace, but not for long.
 LULL, LONGEST_GATHERING = 2.5, 10.0
 # A receiver gets a message a period. News other than change alarms may run this many ahead.
 PERIOD, BURST = 30.0, 4
 FIRST_RETRY, LONGEST_RETRY = 1.0, 60.0
+# Each attempt repeats a message to those targets of an address that do take it.
+MOST_REPEATS = 3
 
 
 class _Tray:
@@ -32,7 +34,7 @@ class _Tray:
         self.receiver, self.record = receiver, Deliveries(receiver.name)
         self.waiting, self.in_flight = Digest(), Digest()
         self._first = self._last = self._retry_at = self._free_at = -math.inf
-        self._failures_in_a_row = 0
+        self._failures_in_a_row = self._repeats = 0
 
     def add(self, alerts: Digest, now: float) -> None:
         self._first, self._last = self._first if self.waiting else now, now
@@ -55,9 +57,15 @@ class _Tray:
         if self.receiver.outcomes.empty():
             return False
         reason, record = self.receiver.outcomes.get(), self.record
-        if reason is None:
-            if record.is_failing:
+        self._repeats += isinstance(reason, PartialFailure)
+        is_over = reason is None or self._repeats >= MOST_REPEATS
+        if is_over:
+            if reason is not None:
+                record.failures += 1
+                note(f"warning: gave up on some targets of receiver {record.receiver}: {reason}")
+            elif record.is_failing:
                 note(f"receiver {record.receiver} takes alerts again")
+            self._repeats = 0
             record.sent += 1
             record.waiting = len(self.waiting)
             self._failures_in_a_row, self._free_at = 0, max(self._free_at, now) + PERIOD
@@ -73,7 +81,7 @@ class _Tray:
                     f"far): {reason}; trying again in {delay:g} s"
                 )
         self.in_flight, record.is_failing = Digest(), reason is not None
-        return reason is None
+        return is_over
 
     def try_again_now(self) -> None:
         self._retry_at, self._failures_in_a_row = -math.inf, 0

@@ -37,7 +37,7 @@ def _is_of_limit(alert: Alert) -> bool:
     return TOPICS[alert.kind] == "limit" and alert.text.startswith(_WHOSE)
 
 
-class Watch:
+class AlertRaiser:
     """It hands the alerts of some `kinds` to `tell`, and keeps the latest of all in the status.
 
     `uncovered` counts the positions that the VaR does not now cover.
@@ -71,8 +71,8 @@ class Watch:
 
     def see_rows(self, rows: RowBatch, record: RowBatch) -> None:
         """Look through the next rows of the symbols and of the portfolio."""
-        both = self._alarms(rows), self._of_record(record)
-        self._raise(heapq.merge(*both, key=lambda alert: alert.time or ""))
+        found = self._alarms(rows), self._failing_forecasts(rows), self._of_record(record)
+        self._raise(heapq.merge(*found, key=lambda alert: alert.time or ""))
 
     def see_portfolio(self) -> None:
         """Set the status's figures against their limits: the record is a bar behind, or missing."""
@@ -124,6 +124,13 @@ class Watch:
             since = counted((row["change_age"] or 0) + 1, "bar")
             text = f"volatility {way} over {since}, to {size} a bar"
             yield self._alert(f"volatility_{way}", row["time"], text, row.get("symbol"))
+
+    def _failing_forecasts(self, rows: RowBatch) -> Iterator[Alert]:
+        for row in rows.flagged("health_alarm"):
+            text = (
+                "losses have been too large for the model's VaR and ES: check it, or fit it again"
+            )
+            yield self._alert("model_health", row["time"], text, row.get("symbol"))
 
     def _of_record(self, record: RowBatch) -> Iterator[Alert]:
         label, horizon, name = self._label, self._horizon, var_name(self._level)

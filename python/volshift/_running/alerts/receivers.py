@@ -37,6 +37,10 @@ def addresses(given: Iterable[str]) -> list[str]:
     return found
 
 
+class PartialFailure(str):
+    """Why some targets of an address did not take a message, though others did."""
+
+
 class Receiver:
     """It takes one message at a time, on a thread of its own."""
 
@@ -44,6 +48,7 @@ class Receiver:
         apprise = require("apprise", "notify")
         # Its log quotes addresses. The reason for a failure comes through a callback instead.
         logging.getLogger("apprise").propagate = False
+        logging.getLogger("apprise").setLevel(logging.INFO)
         asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
         service = apprise.Apprise.instantiate(address, asset=asset)
         if service is None:
@@ -84,10 +89,13 @@ class Receiver:
             self.outcomes.put(self._attempt(message))
 
     def _attempt(self, message: Message) -> str | None:
-        reasons = ["no reason was given"]
+        reasons, deliveries = ["no reason was given"], list[str]()
 
         def hear(entry: Any, _: object) -> None:
-            reasons.append(entry.message)
+            if str(entry.level).upper() not in ("INFO", str(logging.INFO)):
+                reasons.append(entry.message)
+            elif entry.message.startswith("Sent"):
+                deliveries.append(entry.message)
 
         try:
             if self._apprise.notify(
@@ -96,9 +104,10 @@ class Receiver:
                 message.tone,
                 body_format="text",
                 log_callback=hear,
-                log_level=logging.WARNING,
+                log_level=logging.INFO,
             ):
                 return None
         except Exception as error:  # a plug-in's fault must not end the thread
             reasons.append(type(error).__name__)
-        return self._secrets.masked(reasons[min(1, len(reasons) - 1)]).rstrip(".")
+        reason = self._secrets.masked(reasons[min(1, len(reasons) - 1)]).rstrip(".")
+        return PartialFailure(reason) if deliveries else reason

@@ -12,8 +12,7 @@ import msgspec
 from volshift._running.saved import v1, v2, v3, v4
 from volshift._running.saved.v1 import Event, Output, Reading, Series, Source, Tally
 from volshift._running.saved.v2 import Desk, Flags
-from volshift._running.saved.v3 import Digest, Watch
-from volshift._running.saved.v4 import FilePosition, Run
+from volshift._running.saved.v4 import Digest, FilePosition, Run, Watch
 
 __all__ = [
     "VERSION",
