@@ -6,11 +6,14 @@ BIN := $(CURDIR)/$(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 FUZZ_SECONDS ?= 300
 
+# The compiler that has the other platforms' libraries.
+CROSS := RUSTC=$(CURDIR)/target/tools/rust/bin/rustc
+
 export VIRTUAL_ENV := $(CURDIR)/$(VENV)
 export PYO3_PYTHON := $(BIN)/python
 
 .PHONY: demo test test-monitor lint format build bench test-spark test-wheel test-oldest fuzz dist
-.PHONY: test-emulated docs quantiles clean
+.PHONY: test-emulated test-arm lint-platforms docs quantiles clean
 
 demo: build
 	$(BIN)/volshift demo
@@ -36,6 +39,14 @@ lint: build $(VENV)/has-test
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --release --workspace --all-targets -- --deny warnings
 	cargo clippy --locked --release --manifest-path fuzz/Cargo.toml --target-dir target -- --deny warnings
+
+lint-platforms: build $(VENV)/has-test
+	.ci/tools
+	$(BIN)/mypy --platform win32 --package volshift
+	$(BIN)/mypy --platform darwin --package volshift
+	$(CROSS) PYO3_CROSS_PYTHON_VERSION=3.11 cargo check --quiet --locked --workspace \
+		--target x86_64-pc-windows-msvc --target aarch64-apple-darwin --target-dir target/cross
+	target/tools/rust/bin/actionlint .github/workflows/*.yml
 
 format: $(VENV)/has-test
 	$(BIN)/ruff check --fix .
@@ -64,10 +75,19 @@ test-emulated:
 	cargo build --quiet --locked --release --workspace --bin volshift-paths
 	tests/emulated/run.sh
 
-dist: $(VENV)/ready
+# On x86-64 Linux. Zig links against the C library of manylinux2014, whatever this machine has.
+WHEEL = PATH=$(BIN):$$PATH $(BIN)/maturin build --quiet --locked --release --out dist \
+	--zig --compatibility manylinux2014
+dist: $(VENV)/has-dist
+	.ci/tools
 	rm -rf dist
-	$(BIN)/maturin build --quiet --locked --release --out dist
+	$(WHEEL) --target x86_64-unknown-linux-gnu
+	$(CROSS) $(WHEEL) --target aarch64-unknown-linux-gnu --target-dir target/cross
 	$(BIN)/maturin sdist --out dist
+
+# Needs QEMU, which .ci/install installs.
+test-arm: dist
+	tests/packaging/arm.sh
 
 # make test-wheel FROM="wheel sdist git" also builds from the other two, which is slow.
 FROM ?= wheel

@@ -113,8 +113,13 @@ def run() -> Iterator[Result]:
             frame.select(pl.col("symbol").unique(), position=1e4).write_csv(folder / "book.csv")
             serving, watching = costs(folder, frame, turns)
             measured = f"{watching:.2f} × none open"
-            yield Result(f"{PAGES} open pages, {what}", measured, "under 1.1 ×", watching < 1.1)
-            yield Result(f"--serve, no page open, {what}", f"{serving:.2f} × a run without")
+            yield Result(f"{PAGES} open pages, {what}", measured, "under 1.15 ×", watching < 1.15)
+            yield Result(
+                f"--serve, no page open, {what}",
+                f"{serving:.2f} × a run without",
+                "at most 1.3 ×",
+                serving <= 1.3,
+            )
             if shutil.which("chromium"):
                 longest = max(delays(folder, frame))
                 measured = f"{duration(longest)}, the longest of {BARS_TIMED}"

@@ -133,7 +133,7 @@ def bars() -> Iterator[Result]:
     yield within("A five-minute bar, with the clock", new, 'pool `"v1"`', old, 1)
     yield within("A daily bar, with the tilt", daily, 'pool `"v1"`', old, 1)
     yield within("A five-minute bar, with a horizon too", ahead, "one without", new, 1.15)
-    yield within("The same", ahead, "`EWVar.update`", river, 18)
+    yield within("The same", ahead, "`EWVar.update`", river, 16)
 
 
 def checks() -> Iterator[Result]:

@@ -1,8 +1,10 @@
 """Memory and threads of a long run with everything on: `python benchmarks/soak.py`. Linux only.
 
-The monitor reads an exchange on loopback through ccxt. It has history, a horizon, positions, a
-limit, a state, both outputs, two receivers of which one is dead, and fifty open pages. Its
-connection is cut after each tenth of the ticks.
+The monitor reads an exchange on loopback through ccxt. It has history, a horizon, holdings,
+limits, a state, both outputs, two receivers of which one is dead, and fifty open pages. Its
+connection is cut after each tenth of the ticks. Midway it loses its log, its report's folder and
+for a while its receiver, and its clock steps 30 days ahead and back. It fails unless the alert of a
+limit that is passed after all that arrives.
 """
 
 from __future__ import annotations
@@ -12,6 +14,8 @@ import itertools
 import json
 import os
 import re
+import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -35,9 +39,19 @@ wait_for = import_module("feed_servers").wait_for
 MINUTE, HISTORY, TICKS_A_MINUTE, MOST_UNREAD = 60_000, 700, 200, 4000
 FLAGS = (
     "--every 1m --horizon 1d --grace off --history 365d --exchange-config ccxt.json --serve 0 "
-    "--positions book.csv --limit 250000 --notify @alerts.txt --state state --output rows.csv "
-    "--portfolio-output record.csv"
+    "--holdings book.csv --limits limits.csv --notify @alerts.txt --state state --output rows.csv "
+    "--portfolio-output record.csv --report pages/run.html"
 )
+# The command, with a wall clock that SIGUSR1 steps ahead, and then back.
+STEPPED = """
+import signal, sys, time
+steps, real = [], time.time_ns
+signal.signal(signal.SIGUSR1, lambda *_: steps.append(1))
+time.time_ns = lambda: real() + len(steps) % 2 * 30 * 86_400 * 10**9
+time.time = lambda: time.time_ns() / 1e9
+from volshift._cli import main
+sys.exit(main())
+"""
 
 
 def market_of(ticks: int) -> Any:
@@ -68,23 +82,22 @@ def messages(market: Any) -> Iterator[tuple[str, str]]:
             yield symbol, json.dumps({"channel": "trade", "type": "update", "data": trades})
 
 
-def start(market: Any, address: str, cleanup: ExitStack) -> tuple[int, int]:
-    """Start the monitor in the present folder, and give its process id and its port."""
+def start(market: Any, address: str, cleanup: ExitStack) -> tuple[subprocess.Popen[str], int]:
+    """Start the monitor in the present folder, and give it and its port."""
     dead = cleanup.enter_context(socket.socket())
     dead.bind(("127.0.0.1", 0))
     Path("alerts.txt").write_text(f"{address}\njson://127.0.0.1:{dead.getsockname()[1]}\n")
-    Path("book.csv").write_text("".join(f"{symbol},1e6\n" for symbol in market.symbols))
+    lines = "".join(f"{symbol},1e6,Coins\n" for symbol in market.symbols)
+    Path("book.csv").write_text(f"symbol,value,portfolio\n{lines}")
+    Path("limits.csv").write_text("portfolio,amount\nCoins,10m\n")
+    Path("pages").mkdir()
     Path("ccxt.json").write_text(json.dumps(cleanup.enter_context(market.serving())))
     source = f"exchange://{market.name}/{','.join(market.symbols)}"
-    command = [sys.executable, "-m", "volshift", "monitor", source, *FLAGS.split()]
-    with open("notes", "w") as notes:
-        process = cleanup.enter_context(subprocess.Popen(command, stderr=notes))
+    command = [sys.executable, "-c", STEPPED, "monitor", source, *FLAGS.split()]
+    process = cleanup.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
     cleanup.callback(process.terminate)
-    return process.pid, int(wait_for(lambda: re.search(r":(\d+)/\n", Path("notes").read_text()))[1])
-
-
-def has_connected(times: int) -> bool:
-    return Path("notes").read_text().count("connected to") >= times
+    ports = (re.search(r":(\d+)/\n", line) for line in process.stderr or ())
+    return process, int(next(filter(None, ports))[1])
 
 
 def footprint(pid: int) -> str:
@@ -96,12 +109,16 @@ def footprint(pid: int) -> str:
 
 def soak(ticks: int, cleanup: ExitStack) -> None:
     market, hook = market_of(ticks), cleanup.enter_context(closing(Hook()))
-    pid, port = start(market, hook.address, cleanup)
+    process, port = start(market, hook.address, cleanup)
     cleanup.enter_context(open_pages(port, 50))
 
     def ask(path: str) -> bytes:
         with asking(port) as ask_once:
             return ask_once(path)
+
+    def is_live(reconnections: int) -> bool:
+        health = json.loads(ask("/health"))
+        return bool(health["activity"] == "live" and health["reconnections"] >= reconnections)
 
     def await_ticks(count: int) -> None:
         while json.loads(ask("/health"))["ticks"] < count:
@@ -112,7 +129,7 @@ def soak(ticks: int, cleanup: ExitStack) -> None:
     )
     stream = messages(market)
     for tenth in range(10):
-        wait_for(partial(has_connected, tenth + 1), 120)
+        wait_for(partial(is_live, tenth), 120)
         sent = json.loads(ask("/health"))["ticks"]
         for _ in range(ticks // 10 // MOST_UNREAD):
             for symbol, message in itertools.islice(stream, 2 * MOST_UNREAD // TICKS_A_MINUTE):
@@ -121,8 +138,20 @@ def soak(ticks: int, cleanup: ExitStack) -> None:
             sent += MOST_UNREAD
         await_ticks(sent)
         ask("/metrics")
-        print(f"| {sent:,} | {footprint(pid)} | {len(hook.messages)} |", flush=True)
+        print(f"| {sent:,} | {footprint(process.pid)} | {len(hook.messages)} |", flush=True)
+        if tenth == 3:
+            assert process.stderr is not None
+            process.stderr.close()
+            shutil.rmtree("pages")
+            hook.failures = 3
+            for pause in (3, 0):
+                process.send_signal(signal.SIGUSR1)
+                time.sleep(pause)
+        if tenth == 5:
+            Path("limits.csv").write_text("portfolio,amount\nCoins,1\n")
         market.cut(HISTORY)
+    wait_for(lambda: any("over its limit of 1.00" in line for line in hook.lines), 120)
+    print("\nThe alert arrived. Failed writes:", json.loads(ask("/health"))["output_failures"])
 
 
 if __name__ == "__main__":

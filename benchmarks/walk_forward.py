@@ -18,7 +18,17 @@ from studies.shared import Tables
 
 import volshift as vs
 
-STUDIES = ("clock", "simulated", "alarms", "horizons", "books", "holdings", "events", "spans")
+STUDIES = (
+    "clock",
+    "simulated",
+    "alarms",
+    "horizons",
+    "books",
+    "holdings",
+    "events",
+    "spans",
+    "regimes",
+)
 
 
 def tables(options: argparse.Namespace) -> Tables:

@@ -9,7 +9,7 @@ unset VIRTUAL_ENV PYO3_PYTHON PYTHONPATH
 
 for source in "$@"; do
   case $source in
-    wheel) package=$(echo "$root"/dist/volshift-*-cp311-abi3-*.whl) ;;
+    wheel) package=$(echo "$root"/dist/volshift-*-cp311-abi3-*"$(uname -m)".whl) ;;
     sdist) package=$(echo "$root"/dist/volshift-*.tar.gz) ;;
     git) package="git+file://$root" ;;
     *) echo "unknown source: $source" >&2; exit 2 ;;

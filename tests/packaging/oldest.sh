@@ -10,14 +10,16 @@ unset VIRTUAL_ENV PYTHONPATH
 "${PYTHON:-python3}" -m venv "$scratch"
 "$scratch/bin/python" tests/packaging/floors.py > "$scratch/floors.txt"
 "$scratch/bin/pip" install --quiet 'pip>=25.1'
-"$scratch/bin/pip" install --quiet dist/*.whl --requirement "$scratch/floors.txt" --group test
+"$scratch/bin/pip" install --quiet dist/*"$(uname -m)".whl --requirement "$scratch/floors.txt" --group test
 echo "Testing with $(paste -sd ' ' "$scratch/floors.txt")"
 
-pytest=("$scratch/bin/pytest" --quiet --disable-warnings)
+pytest=("$scratch/bin/pytest" --quiet --disable-warnings --override-ini filterwarnings=)
 in_parallel=(--numprocesses auto --maxprocesses 4 --dist worksteal)
-"${pytest[@]}" "${in_parallel[@]}" tests/{feeds,live,reader,input,report,book} \
+# The files in which a dependency does the work.
+"${pytest[@]}" "${in_parallel[@]}" tests/{feeds,reader,input,report} \
+  tests/live/test_{command,left_running,models,serve,state}.py tests/book/test_record.py \
   tests/contract/test_{stateful,released}.py tests/filters/test_inputs.py \
-  tests/monitor/test_clock.py tests/test_{manual,docstrings}.py
+  tests/monitor/test_{clock,models}.py tests/test_{manual,docstrings}.py
 "${pytest[@]}" -k plot tests/{backtest,estimation,lookback,stability}
 # All but the slowest, which starts two more clusters.
 "${pytest[@]}" -k 'not killed_driver' tests/spark
