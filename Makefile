@@ -6,7 +6,7 @@ BIN := $(CURDIR)/$(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 FUZZ_SECONDS ?= 300
 
-# The compiler that has the other platforms' libraries.
+# The compiler that has ARM's libraries.
 CROSS := RUSTC=$(CURDIR)/target/tools/rust/bin/rustc
 
 export VIRTUAL_ENV := $(CURDIR)/$(VENV)
@@ -44,9 +44,10 @@ lint-platforms: build $(VENV)/has-test
 	.ci/tools
 	$(BIN)/mypy --platform win32 --package volshift
 	$(BIN)/mypy --platform darwin --package volshift
-	$(CROSS) PYO3_CROSS_PYTHON_VERSION=3.11 cargo check --quiet --locked --workspace \
-		--target x86_64-pc-windows-msvc --target aarch64-apple-darwin --target-dir target/cross
-	target/tools/rust/bin/actionlint .github/workflows/*.yml
+	RUSTC=$(CURDIR)/target/tools/platforms/bin/rustc PYO3_CROSS_PYTHON_VERSION=3.11 \
+		cargo check --quiet --locked --workspace --target-dir target/platforms \
+		--target x86_64-pc-windows-msvc --target aarch64-apple-darwin
+	target/tools/platforms/bin/actionlint .github/workflows/*.yml
 
 format: $(VENV)/has-test
 	$(BIN)/ruff check --fix .

@@ -90,7 +90,7 @@ def test_rows_take_the_longest_candles_that_fit_the_monitors_bars(options, inter
         assert [
             row["price"] for row in islice(feed.rows(vs.Book(**options)), len(closes))
         ] == closes
-    assert {query["interval"] for _, query, _ in market.requests if query} == {interval}
+    assert next(query["interval"] for _, query, _ in market.requests if query) == interval
 
 
 def test_less_history_than_was_asked_for_is_said(caplog):

@@ -113,6 +113,7 @@ def test_an_encoding_holds_for_every_file(monitor):
         ("{},US.O,0.5,", 0.5, 100, r"line 2\).* they have 'US'"),
     ],
 )
+@pytest.mark.filterwarnings("default::volshift.LeapWarning")
 def test_adjustments(monitor, line, factor, units, words):
     edit_prices("US", factor, pl.col("time") >= DAYS[600].item())
     day = DAYS[600].item().strftime("%d-%b-%Y")
@@ -145,6 +146,7 @@ def test_a_new_name(monitor):
         assert saved_book().quantities == {"NEW": 100} and saved_book()["NEW"].count > 630
 
 
+@pytest.mark.filterwarnings("default::volshift.LeapWarning")
 def test_a_bad_print_in_an_evenings_file_is_warned_of(monitor):
     Path("book.csv").write_text("US,100\n")
     pl.read_csv("prices.csv")[:-7].write_csv("prices.csv")

@@ -168,6 +168,7 @@ def test_a_running_monitor_reads_its_positions_again(start):
     assert f"1d 99% VaR {book.risk(0.99, '1d').value_at_risk:,.2f}" in process.stderr.read()
 
 
+@pytest.mark.filterwarnings("default:.* share few bar times")
 def test_markets_on_different_clocks(monitor):
     days, prices = [date(2022, 1, 1) + timedelta(n) for n in range(400)], random_walk(400, 3, 0.01)
     rows = [

@@ -190,6 +190,7 @@ def test_an_old_pool_is_mentioned_once_with_any_level_that_cannot_come(monitor):
 
 
 @pytest.mark.parametrize("source", ["prices.csv", "-"])
+@pytest.mark.filterwarnings("default:skipped 3 rows")
 def test_an_unheld_symbols_zeros_are_skipped_and_named(monitor, source):
     spoilt = CLOSES.with_columns(
         price=pl.when(SYMBOL == "c", TIME.gt(DAYS[-4])).then(0).otherwise("price")

@@ -152,7 +152,7 @@ def test_a_short_side_is_steered_by_rises():
         ({"horizons": [1, "1d"]}, "given twice"),
         ({"horizons": range(1, 6)}, "number of horizons"),
         ({"horizons": [1], "pool": "v1"}, "need a pool that has them"),
-        ({"horizons": [1], "model": specimens.garch(), "pool": "v2"}, "and no model"),
+        ({"horizons": [1], "model": specimens.garch(), "pool": "v2"}, "beside a model"),
         ({"horizons": [10], "every": "2d"}, "a day or less"),
     ],
 )

@@ -59,6 +59,7 @@ def test_long_wide_and_several_files_are_alike(report):
         assert found["value_at_risk"] == pytest.approx(expected) and found["warnings"] == []
 
 
+@pytest.mark.filterwarnings("default::volshift.LeapWarning")
 def test_a_later_price_corrects_an_earlier_one(report):
     expected, line = report()["value_at_risk"], f"{DAYS[-3]},US,{closes('US')[-3]}\n"
     is_bad = (pl.col("symbol") == "US") & pl.col("time").eq(DAYS[-3].item())
@@ -138,6 +139,7 @@ def test_a_coins_weekend_belongs_to_monday(report):
     np.testing.assert_allclose(found["pnl"], np.diff(worth)[-250:], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("default:skipped 252 rows of 'YIELD'")
 def test_a_year_of_prices_is_enough(report, capsys):
     hold(PLAIN)
     market().filter(pl.col("time") >= DAYS[-252].item()).write_csv("prices.csv")
@@ -154,6 +156,7 @@ def test_a_period_is_plain_arithmetic(report):
     assert found["stressed_var"] == pytest.approx(-2 * np.sort(plain_profits()[50:300])[1])
 
 
+@pytest.mark.filterwarnings("default::volshift.VolshiftWarning")
 def test_a_trade_a_hedge_and_the_exit_status(report):
     book, flags = fund(MIXED), ("--fail-over-limit", "--limit", "30k")
     found = report(*flags, "--trade", "US=2m", "--hedge", "INDEX,US", status=3)
@@ -193,6 +196,7 @@ def test_a_flat_book_and_one_of_cash(report):
 
 
 @pytest.mark.parametrize("pool", ["v3", "v2"])
+@pytest.mark.filterwarnings("default:worst_periods leaves out")
 def test_a_saved_run_is_read_and_left_alone(run, capsys, pool):
     write_fund()
     records = minutes([1] * 300 + [8] * 20, FUND_SYMBOLS)

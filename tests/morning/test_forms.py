@@ -49,6 +49,7 @@ def hostile(run):
     return run(*COMMON, *flags, "--benchmark", f"{HOSTILE[3]}=1", *ALL)
 
 
+@pytest.mark.filterwarnings("default::volshift.VolshiftWarning")
 def test_hostile_text_stays_text_on_a_screen_and_in_a_workbook(hostile):
     assert "\x1b" not in hostile.out + hostile.err and "\\x1b[2J[red]" in hostile.out
     cells = [cell for sheet in openpyxl.load_workbook("a.xlsx") for row in sheet for cell in row]
@@ -59,6 +60,7 @@ def test_hostile_text_stays_text_on_a_screen_and_in_a_workbook(hostile):
     assert json.loads(Path("a.json").read_text())["title"] == "".join(HOSTILE)
 
 
+@pytest.mark.filterwarnings("default::volshift.VolshiftWarning")
 def test_and_on_a_page(hostile, browser):
     page = browser.new_page()
     page.goto(Path("a.html").resolve().as_uri())

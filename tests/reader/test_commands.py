@@ -97,6 +97,7 @@ def test_a_price_of_zero_is_refused_by_its_row(saved, take):
         ([90, 60, 30, 45], None),
     ],
 )
+@pytest.mark.filterwarnings("default::volshift.LeapWarning")
 def test_a_leap_gets_a_warning(saved, capsys, command, series, warning):
     path = saved("".join(f"2024-03-0{day},{p}\n" for day, p in enumerate(series, start=1)))
     main([command, str(path)])

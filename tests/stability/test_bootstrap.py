@@ -76,7 +76,7 @@ def test_garch_draws_its_own_residuals():
     # Neither series clusters, and the statistic has no units: only the shocks can tell them apart.
     y = np.random.default_rng(0).standard_normal(400)
     wild = np.where(np.arange(400) % 200 == 50, 8, np.sign(y))
-    calm, heavy = (garch(one, at=200, bootstrap=80).replicates("lr") for one in (y, wild))
+    calm, heavy = (garch(one, at=200, bootstrap=400).replicates("lr") for one in (y, wild))
     assert stats.ks_2samp(calm, heavy).pvalue < 0.01
 
 

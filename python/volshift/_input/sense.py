@@ -157,7 +157,8 @@ def _leap(doubt: Mapping[str, Any], whose: str, at: str) -> str:
         cause = f"a {terms} share split or a bad print"
     return (
         f"the price{whose} jumps from {before:g} to {after:g}{at}, which looks like {cause}: drop "
-        "a bad print; for a split, use adjusted prices, or call a monitor's rebase before that tick"
+        "a bad print; for a split, use adjusted prices, or a monitor's --adjustments (in Python, "
+        "rebase before that tick)"
     )
 
 

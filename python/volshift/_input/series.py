@@ -43,8 +43,9 @@ class Sample:
     """What `check` has warned of, for a result that lists its warnings."""
 
     def _warn(self, category: type[InputWarning], text: str) -> None:
-        self.doubts.append(text)
-        sense.warn(category, text)
+        if text not in self.doubts:
+            self.doubts.append(text)
+            sense.warn(category, text)
 
     def check(self, *, for_prices: bool = True, volatility: float | None = None) -> float | None:
         """Warn if the values are no returns, have a leap, or are far from a model's `volatility`.

@@ -64,8 +64,12 @@ def places(name: str, path: Path, price: Path) -> set[Path]:
     One that excludes may be in few ticks, so it is sought at each level above the price too.
     """
     steps = tuple(None if step == "*" else step for step in field_of(name).split("."))
-    levels = (end for end, step in enumerate(price) if isinstance(step, str) and excludes(name))
-    return {path, *(price[:end] + steps for end in levels if end + len(steps) <= DEEPEST)}
+    found = {path}
+    for end in (end for end, step in enumerate(price) if isinstance(step, str) and excludes(name)):
+        # The field's name may start with the price's keys, and skip the lists between them.
+        keys = tuple(step for step in price[:end] if isinstance(step, str))
+        found.add(price[:end] + (steps[len(keys) :] if steps[:-1][: len(keys)] == keys else steps))
+    return {one for one in found if len(one) <= DEEPEST}
 
 
 def wanted(where: Where) -> str:

@@ -139,7 +139,7 @@ def _summarise(draws: pl.DataFrame) -> pl.DataFrame:
     from volshift._models.lookback.diagnostics import effective_size, r_hat
 
     def row(column: pl.Series) -> tuple[Any, ...]:
-        chains = column.to_numpy().reshape(draws["chain"].n_unique(), -1)
+        chains = column.to_numpy().reshape(len(np.unique(draws["chain"].to_numpy())), -1)
         # Squares of a variance in extreme units would overflow.
         unit = np.abs(chains).max() or 1.0
         moments = chains.mean(), (chains / unit).std(ddof=1) * unit
@@ -147,12 +147,12 @@ def _summarise(draws: pl.DataFrame) -> pl.DataFrame:
         return column.name, *moments, *quantiles, r_hat(chains), effective_size(chains)
 
     names = ["mean", "sd", *(f"q{100 * share:g}" for share in QUANTILES), "r_hat", "ess"]
-    rows = [row(column) for column in draws.drop("chain")]
+    rows = [row(column) for column in draws if column.name != "chain"]
     return pl.DataFrame(rows, {"parameter": str, **dict.fromkeys(names, float)}, orient="row")
 
 
 def _mixing_warning(summary: pl.DataFrame) -> str | None:
-    rows = summary.drop_nulls().to_dicts()
+    rows = [row for row in summary.to_dicts() if None not in row.values()]
     if not rows:
         return "the chains have not mixed: no parameter moved; raise draws and burn"
     apart = max(rows, key=lambda row: row["r_hat"])
