@@ -6,14 +6,21 @@ import json
 import os
 import subprocess
 import sys
+import time
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import polars as pl
 from bench_book import MINUTE, WINDOW, panel
-from harness import Result, best_seconds, within
+from harness import Result, best_seconds, faster, within
+from multiarch.rolling import rolling_forecast
 
 import volshift as vs
+from volshift._basics.convert import Floats
+
+NAMES, PAST, YEAR, QUARTER, BOOKS = 40, 1000, 252, 63, 20
 
 
 def trade_seconds() -> list[float]:
@@ -39,13 +46,53 @@ def record_seconds(symbols: int, rounds: int) -> list[float]:
     )
 
 
+def market() -> Floats:
+    """Daily log returns: a market, four sectors and each symbol's own, all GJR with t errors."""
+    model, rng = vs.GARCH(2e-6, 0.03, 0.9, leverage=0.1, dof=5), np.random.default_rng(3)
+    seeds = range(5 + NAMES)
+    parts = np.array([model.simulate(PAST + YEAR, seed=seed)["value"] for seed in seeds]).T
+    sectors = 0.6 * parts[:, 1 + np.arange(NAMES) % 4]
+    return np.asarray(parts[:, :1] * rng.uniform(0.5, 1.5, NAMES) + sectors + parts[:, 5:])
+
+
+def against_dcc() -> Iterator[Result]:
+    """Ours runs through the past too. The losses are those of long and of neutral books."""
+    returns, names = market(), [f"S{number:02}" for number in range(NAMES)]
+    prices = np.exp(np.vstack([np.zeros(NAMES), returns]).cumsum(0))
+    days = pl.Series("time", np.arange(len(prices)), pl.Int32).cast(pl.Date)
+    wide = pl.DataFrame(prices, names).with_columns(days)
+    ticks = wide.unpivot(index="time", variable_name="symbol", value_name="price").sort("time")
+    gains = np.expm1(returns)
+    books = np.random.default_rng(4).normal(np.arange(BOOKS)[:, None] % 2, 1, (BOOKS, NAMES))
+
+    def ours(book: Floats) -> Floats:
+        positions = dict(zip(names, book, strict=True))
+        return vs.replay(ticks, positions=positions, progress=False)["var_99"].to_numpy()[-YEAR:]
+
+    def loss(book: Floats, var: Floats) -> float:
+        beyond = -gains[-YEAR:] @ book - var
+        return float(np.mean(((beyond > 0) - 0.01) * beyond))
+
+    with warnings.catch_warnings(action="ignore"):
+        rolling_forecast(100 * gains[:300, :2], 250, 50, vol="gjr", dist="t")  # It compiles.
+        start = time.perf_counter()
+        dcc = rolling_forecast(100 * gains, PAST, QUARTER, vol="gjr", dist="t")
+        seconds = time.perf_counter() - start
+    name, peer = f"A year of daily VaR, {NAMES} symbols", "a DCC-GJR-t refitted each quarter"
+    yield faster(name, best_seconds(partial(ours, books[0]))[0], peer, seconds, 100)
+    theirs = [dcc.value_at_risk(book)["VaR"].to_numpy() / 100 for book in books]
+    ratios = [loss(one, ours(one)) / loss(one, var) for one, var in zip(books, theirs, strict=True)]
+    yield Result(f"Its pinball loss, over {BOOKS} books", f"{np.mean(ratios):.3f} × the DCC's")
+
+
 def run() -> Iterator[Result]:
     alone = os.environ | dict.fromkeys(("RAYON_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     ours, theirs = json.loads(subprocess.check_output([sys.executable, __file__], env=alone))
     yield within("`risk(trade=...)`, 500 holdings, one thread", ours, "`np.cov`", theirs, 0.1)
-    (small, bars), (large, _) = record_seconds(500, 3), record_seconds(5000, 1)
+    (small, bars), (large, _) = record_seconds(500, 3), record_seconds(5000, 2)
     yield within("The record at every bar, 500 symbols", small, "the bars alone", bars, 2.5)
     yield within("The same for 5,000", large, "that for 500", small, 12)
+    yield from against_dcc()
 
 
 if __name__ == "__main__":

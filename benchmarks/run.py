@@ -11,7 +11,10 @@ from pathlib import Path
 
 from volshift import _native
 
-PEERS = ("arch", "changepoint", "numpy", "polars", "river", "ruptures", "scivol", "statsmodels")
+PEERS = (
+    *("arch", "changepoint", "multiarch", "numpy", "polars"),
+    *("river", "ruptures", "scivol", "statsmodels"),
+)
 
 
 def main(names: list[str]) -> None:

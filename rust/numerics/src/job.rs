@@ -13,6 +13,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::{Error, Result};
 
 const POLL_EVERY: Duration = Duration::from_millis(50);
+const FEW: usize = 4;
 
 /// Told the work done and the work expected; answers whether to go on.
 pub type Watcher<'a> = &'a (dyn Fn(u64, u64) -> bool + Sync);
@@ -44,6 +45,11 @@ impl<'a> Job<'a> {
     /// A job that stops with this one, and whose progress is not shown.
     pub fn part(&self) -> Job<'_> {
         Job { parent: Some(self), ..Job::default() }
+    }
+
+    /// Whether anything can interrupt it.
+    pub fn can_stop(&self) -> bool {
+        self.watch.is_some() || self.parent.is_some_and(Job::can_stop)
     }
 
     /// Announces `units` more of work.
@@ -111,6 +117,18 @@ impl<'a> Job<'a> {
         let slot = |index: usize| results[index].lock().expect("each slot has one user");
         self.for_each(count, &|index| *slot(index) = Some(checked(index)));
         (0..count).map(|index| slot(index).take().expect("every task has run")).collect()
+    }
+
+    /// [`map`](Self::map) for tasks so quick that a few are not worth waking other threads for.
+    pub fn map_quick<T: Send>(
+        &self,
+        count: usize,
+        task: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        match count <= FEW && rayon::current_thread_index().is_none() {
+            true => (0..count).map(task).collect(),
+            false => self.map(count, task),
+        }
     }
 
     /// Not generic, so that rayon's machinery is compiled once rather than for each caller.

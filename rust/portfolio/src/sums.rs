@@ -86,6 +86,37 @@ pub fn limit<S: Simd>(simd: S, column: &[f64], clip: f64) -> Option<f64> {
         #[inline(always)]
         |[most, sum], [ret]| [most.max(ret.abs()), sum + ret.abs()],
     );
+    limit_from(column, clip, [largest, sizes])
+}
+
+/// In one pass, a column's [`limit`] and the sums of its uncut squares under three sets of weights.
+#[inline(always)]
+pub fn limit_and_squares<S: Simd>(
+    simd: S,
+    column: &[f64],
+    clip: f64,
+    [a, b, c]: [&[f64]; 3],
+) -> (Option<f64>, [f64; 3]) {
+    let [largest, sizes, a, b, c] = fold(
+        simd,
+        [column, a, b, c],
+        #[inline(always)]
+        |[most, sum, first, second, third], [ret, a, b, c]| {
+            let (size, square) = (ret.abs(), ret * ret);
+            [
+                most.max(size),
+                sum + size,
+                first + square * a,
+                second + square * b,
+                third + square * c,
+            ]
+        },
+    );
+    (limit_from(column, clip, [largest, sizes]), [total(a), total(b), total(c)])
+}
+
+#[inline(always)]
+fn limit_from(column: &[f64], clip: f64, [largest, sizes]: [[f64; LANES]; 2]) -> Option<f64> {
     let largest = largest.into_iter().fold(0.0, greater);
     if largest * column.len() as f64 <= clip * total(sizes) {
         None

@@ -36,7 +36,7 @@ from volshift._risk.portfolio.question import (
     path_of,
     plain,
 )
-from volshift._risk.portfolio.result import PortfolioRisk, portfolio_risk
+from volshift._risk.portfolio.result import PortfolioRisk, portfolio_risk, symbol_column
 from volshift._risk.portfolio.scenario import Scenario, Stress
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ class Holder(native.Book):
                 f"historical simulation at this level needs a book with window={least} or more",
             )
         self._warn_of(found, selection)
-        return portfolio_risk(found, question, self._symbol_column, (dtype, self._grain, walls))
+        return portfolio_risk(found, question, self._has_numbers(), (dtype, self._grain, walls))
 
     def _select(
         self, positions: Any = None, holdings: Any = None, trade: Any = None, portfolio: Any = None
@@ -332,10 +332,7 @@ class Holder(native.Book):
                 sense.warn(VolshiftWarning, text)
 
     def _symbol_column(self, symbols: list[Symbol]) -> pl.Series:
-        import polars as pl
-
-        has_numbers = isinstance(symbols[0], int) if symbols else self._has_numbers()
-        return pl.Series("symbol", symbols, pl.Int64 if has_numbers else pl.String)
+        return symbol_column(symbols, self._has_numbers())
 
     def _type_of_times(self, example: Time | None = None) -> pl.DataType:
         """That of the last frame's times, or else of the last tick's."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from volshift._basics import convert, notebook, temporal
@@ -107,6 +107,9 @@ class PortfolioRisk:
             [symbols, last_times, pl.Series("status", native.STATUSES).gather(codes)]
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
     def _repr_html_(self) -> str:
         title = f"Portfolio risk at {100 * self.level:g}%, over {self.horizon or 'the next bar'}"
         names = "value_at_risk", "expected_shortfall", "gross", "net", "currency", "time"
@@ -116,6 +119,35 @@ class PortfolioRisk:
         left = ", ".join(map(str, self.uncovered[:20])) + ", …" * (len(self.uncovered) > 20)
         notes = [f"Not covered: {left}"] * bool(left)
         return notebook.html(title, [*tables, notebook.cells(self.contributions)], notes)
+
+
+class _OnDemand:
+    """A field that may be given as a `partial`, which is called when the field is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, risk: PortfolioRisk, value: object) -> None:
+        vars(risk)[self._name] = value
+
+    def __get__(self, risk: PortfolioRisk | None, _: type) -> Any:
+        value = None if risk is None else vars(risk).get(self._name)
+        if isinstance(value, partial):
+            value = vars(risk)[self._name] = value()
+        return value
+
+
+# Polars takes longer to make these than Rust takes to check a trade.
+for _name in ("contributions", "time", "_freshness"):
+    setattr(PortfolioRisk, _name, _OnDemand(_name))
+
+
+def symbol_column(symbols: list[Any], has_numbers: bool) -> pl.Series:
+    """Symbols as a column. `has_numbers` gives the type of an empty one."""
+    import polars as pl
+
+    has_numbers = isinstance(symbols[0], int) if symbols else has_numbers
+    return pl.Series("symbol", symbols, pl.Int64 if has_numbers else pl.String)
 
 
 def with_texts(
@@ -130,38 +162,48 @@ def with_texts(
     return rows.insert_column(place, paths).hstack(labels)
 
 
-def portfolio_risk(
-    found: native.Risk,
-    question: Question,
-    symbol_column: Callable[[list[Any]], pl.Series],
-    times: tuple[pl.DataType, int, bool],
-) -> PortfolioRisk:
-    """Rust's answer. `times` has their type, their grain, and whether they are naive."""
+def _contributions(found: native.Risk, has_numbers: bool) -> pl.DataFrame:
+    rows = convert.frame(found.columns).insert_column(0, symbol_column(found.symbols, has_numbers))
+    return rows if found.coverage is None else with_texts(rows, found.texts, 6)
+
+
+def _time(instant: int, dtype: pl.DataType, grain: int) -> Any:
     import numpy as np
 
-    (dtype, grain, walls), symbols = times, symbol_column(found.symbols)
-    rows = convert.frame(found.columns).insert_column(0, symbols)
+    return temporal.instants_like(np.array([instant]), dtype, grain)[0]
+
+
+def _freshness(
+    found: native.Risk, coverage: native.Coverage, has_numbers: bool, dtype: pl.DataType, grain: int
+) -> Freshness:
+    needed = found.symbols if coverage.symbols is None else coverage.symbols
+    return symbol_column(needed, has_numbers), coverage.last_times, coverage.statuses, dtype, grain
+
+
+def portfolio_risk(
+    found: native.Risk, question: Question, has_numbers: bool, times: tuple[pl.DataType, int, bool]
+) -> PortfolioRisk:
+    """Rust's answer. `times` has their type, their grain, and whether they are naive."""
+    dtype, grain, walls = times
+    rows: Any = partial(_contributions, found, has_numbers)
     label = None if question.days is None else f"{question.days}d"
-    figures = question.level, found.value_at_risk, found.expected_shortfall
+    figures = question.level, found.value_at_risk, found.expected_shortfall, rows
     rest = found.uncovered, found.scenarios, label
     if (coverage := found.coverage) is None:
-        return PortfolioRisk(*figures, rows, *rest)
+        return PortfolioRisk(*figures, *rest)
 
-    time, grain = None, math.gcd(grain, coverage.grain)
-    if coverage.as_of is not None:
-        time = temporal.instants_like(np.array([coverage.as_of[walls]]), dtype, grain)[0]
-    needed = symbols if coverage.symbols is None else symbol_column(coverage.symbols)
+    grain, as_of = math.gcd(grain, coverage.grain), coverage.as_of
+    freshness: Any = partial(_freshness, found, coverage, has_numbers, dtype, grain)
     return PortfolioRisk(
         *figures,
-        with_texts(rows, found.texts, 6),
         *rest,
         method="historical" if question.is_historical else "forecast",
-        time=time,
+        time=as_of and partial(_time, as_of[walls], dtype, grain),
         currency=found.currency,
         volatility=found.volatility,
         gross=found.gross,
         net=found.net,
-        _freshness=(needed, coverage.last_times, coverage.statuses, dtype, grain),
+        _freshness=freshness,
         _nodes=tuple(
             (
                 one.path,

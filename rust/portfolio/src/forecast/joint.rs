@@ -11,7 +11,7 @@ use crate::align::Table;
 use crate::constants::towards_ten;
 use crate::history::Grain;
 use crate::sample::{Part, Sample};
-use crate::sums::{add_scaled, clipped, dot, limit, sum};
+use crate::sums::{add_scaled, clipped, dot, limit_and_squares, sum};
 
 /// A portfolio's volatility under this part of its legs' sum is rounding, and counts as none.
 const ROUNDING: f64 = 1e-10;
@@ -57,15 +57,19 @@ impl Kernel {
         part.memories.iter().map(kernel).collect()
     }
 
-    /// A column's weighted variance, and whether that is at its floor.
+    /// A column's weighted variance, and whether that is at its floor. The weighted sum of its
+    /// `squares` may be known already.
     #[inline(always)]
-    fn variance<S: Simd>(&self, simd: S, column: &[f64]) -> (f64, bool) {
-        let squares = sum(
-            simd,
-            [column, &self.squares],
-            #[inline(always)]
-            |[ret, weight]| ret * ret * weight,
-        );
+    fn variance<S: Simd>(&self, simd: S, column: &[f64], squares: Option<f64>) -> (f64, bool) {
+        let squares = match squares {
+            Some(known) => known,
+            None => sum(
+                simd,
+                [column, &self.squares],
+                #[inline(always)]
+                |[ret, weight]| ret * ret * weight,
+            ),
+        };
         let Some(neighbours) = &self.neighbours else { return (squares, false) };
         let products = 2.0
             * sum(
@@ -166,7 +170,7 @@ impl<'a> Pass<'a> {
         work: impl Fn(Range<usize>) -> T + Sync,
     ) -> Result<Vec<T>> {
         let count = self.sample.legs.len();
-        job.map(count.div_ceil(LOT), |lot| Ok(work(lot * LOT..count.min((lot + 1) * LOT))))
+        job.map_quick(count.div_ceil(LOT), |lot| Ok(work(lot * LOT..count.min((lot + 1) * LOT))))
     }
 
     fn tails(&self, column: &[f64]) -> Tails {
@@ -180,6 +184,7 @@ impl<'a> Pass<'a> {
             (vec![0.0; table.rows()], vec![Totals::default(); self.kernels.len()]);
         let mut sums = Sums { gains, totals, tail: 0.0, legs: Vec::with_capacity(legs.len()) };
         let (mut summed, mut cut) = (Vec::new(), Vec::new());
+        let weights = [0, 1, 2].map(|at| &self.kernels[at % self.kernels.len()].squares[..]);
         for index in legs {
             let (leg, share) = (&self.sample.legs[index], self.sample.shares[index]);
             table.fetch(index);
@@ -190,12 +195,13 @@ impl<'a> Pass<'a> {
                     if is_own { leg.history.tails(shape, *clip) } else { self.tails(column) };
                 sums.tail += share * tails.lower;
             }
-            let (limit, exposure, mut has_moved) =
-                (limit(simd, column, *clip), leg.exposure / self.unit, false);
+            let (limit, squares) = limit_and_squares(simd, column, *clip, weights);
+            let mut squares = squares.into_iter().filter(|_| limit.is_none());
+            let (exposure, mut has_moved) = (leg.exposure / self.unit, false);
             let column = clipped(column, limit, &mut cut);
             add_scaled(&mut sums.gains, column, exposure);
             for (kernel, totals) in self.kernels.iter().zip(&mut sums.totals) {
-                let past = kernel.variance(simd, column).0.sqrt();
+                let past = kernel.variance(simd, column, squares.next()).0.sqrt();
                 if past > 0.0 {
                     has_moved = true;
                     totals.shares += share;
@@ -250,7 +256,7 @@ impl Blend {
         for (kernel, totals) in
             pass.kernels.iter().zip(&sums.totals).filter(|(_, totals)| totals.shares > 0.0)
         {
-            let (variance, is_floored) = kernel.variance(baseline(), &sums.gains);
+            let (variance, is_floored) = kernel.variance(baseline(), &sums.gains, None);
             self.weight += kernel.weight;
             if variance.is_normal() && variance.sqrt() > ROUNDING * totals.gross {
                 let log_volatility = 0.5 * variance.ln() + totals.log_ratio / totals.shares;

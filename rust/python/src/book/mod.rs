@@ -637,6 +637,12 @@ impl Book {
         let (level, horizon, is_historical, with_nodes) = question.extract()?;
         let (book, question) =
             (&self.inner.take()?.book, Question { level, horizon, is_historical, with_nodes });
+        if let Some(money) = selection.money()?
+            && let Some(found) =
+                bridge::run(py, None, |job| book.risk_resized(&money, question, job))?
+        {
+            return Risk::assessed(py, &found, walls);
+        }
         let instead = selection.read(book)?;
         match bridge::run(py, None, |job| book.risk(instead.as_ref(), question, job))? {
             Answer::Assessed(found) => Risk::assessed(py, &found, walls),

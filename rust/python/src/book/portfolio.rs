@@ -54,6 +54,18 @@ impl Selection<'_> {
         Ok(Some(Arc::new(after.raise()?)))
     }
 
+    /// Its trade, if that is only money, and is added to all that the book holds.
+    pub fn money(&self) -> PyResult<Option<Vec<(Symbol<'_>, f64)>>> {
+        match self {
+            Self { instead: None, portfolio: None, trade: Some(trade) }
+                if trade.holdings.is_empty()? =>
+            {
+                sizes("each trade", &trade.positions).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
     pub fn read_or_own(&self, book: &Book) -> PyResult<Arc<Portfolio>> {
         Ok(self.read(book)?.unwrap_or_else(|| book.portfolio().clone()))
     }

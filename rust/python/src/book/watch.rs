@@ -41,7 +41,7 @@ impl Inner {
             let each =
                 self.book.overridden().map(|(symbol, options)| (key(symbol), own(options.values)));
             let mut roles: HashMap<_, _> = each.collect();
-            for needed in &self.book.plan().factors {
+            for needed in self.book.plan().factors.iter() {
                 roles.entry(key(&needed.symbol)).or_default().is_held = true;
             }
             self.watch.set_roles(roles.into_iter());
@@ -64,7 +64,7 @@ impl Inner {
 
     /// Has the checks go on from the held symbols' last prices, so that the very next is judged.
     fn resume(&mut self) {
-        for needed in &self.book.plan().factors {
+        for needed in self.book.plan().factors.iter() {
             let monitor = self
                 .book
                 .monitor(&needed.symbol)

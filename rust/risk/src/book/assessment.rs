@@ -94,7 +94,7 @@ pub fn market_of<'a>(
 ) -> Result<Market<'a>> {
     // Most of this is waiting for each symbol's memory, so threads share it.
     let lots: Vec<_> = plan.factors.chunks(LOT).collect();
-    let found = job.map(lots.len(), |lot| {
+    let found = job.map_quick(lots.len(), |lot| {
         Ok(Vec::from_iter(lots[lot].iter().map(|needed| match needed.place {
             Some(place) => universe.members[place].factor(horizon),
             None => universe.no_factor(&needed.symbol),
@@ -122,7 +122,7 @@ impl Assessment {
         let (market, lines) =
             (market_of(universe, &plan, horizon, job)?, plan.value(&plan.quotes(universe)));
         let mut measure = question.measure(&market, &lines, job)?;
-        for (status, needed) in measure.statuses.iter_mut().zip(&plan.factors) {
+        for (status, needed) in measure.statuses.iter_mut().zip(plan.factors.iter()) {
             *status = if needed.place.is_some() { *status } else { Status::Unseen };
         }
         let nodes = if with_nodes { plan.portfolio.nodes() } else { Vec::new() };

@@ -261,6 +261,19 @@ impl Book {
         }
     }
 
+    /// [`risk`](Self::risk) with money added to some of its positions, if that only resizes them.
+    pub fn risk_resized(
+        &self,
+        money: &[(Symbol, f64)],
+        question: Question,
+        job: &Job,
+    ) -> Result<Option<Assessment>> {
+        self.require_factors("trade")?;
+        check::level(question.level)?;
+        let plan = self.plan().resized(&self.universe, money).map(Arc::new);
+        plan.map(|plan| Assessment::new(&self.universe, plan, question, job)).transpose()
+    }
+
     /// The covariance of some symbols' returns, column after column. NaN is for want of a forecast.
     pub fn covariance(
         &self,

@@ -13,8 +13,8 @@ use super::{Holding, Portfolio, Position, Rate, Symbol};
 pub struct Plan {
     pub portfolio: Arc<Portfolio>,
     /// In ascending order.
-    pub factors: Vec<Needed>,
-    links: Vec<Links>,
+    pub factors: Arc<[Needed]>,
+    links: Arc<[Links]>,
     /// Each position, and its index into the factors.
     positions: Vec<(usize, Position)>,
     /// Whether it looked for rates among the book's symbols, so that a new one may change it.
@@ -140,6 +140,23 @@ impl Plan {
         Self { portfolio, factors, links, positions, has_rates }
     }
 
+    /// The plan after money has been added to some of its positions, if that only resizes them.
+    /// That is far quicker than a new one. Its `portfolio` keeps their old sizes.
+    pub fn resized(&self, universe: &Universe, money: &[(Symbol, f64)]) -> Option<Self> {
+        let mut plan = self.clone();
+        for (symbol, money) in money {
+            let factor = self.index(symbol)?;
+            let at = plan.positions.binary_search_by_key(&factor, |&(own, _)| own).ok()?;
+            let price = self.member(universe, factor).and_then(|one| one.monitor.latest_price());
+            let after = Position::Money(plan.positions[at].1.exposure(price)? + money);
+            let is_holding = self.portfolio.holdings.iter().any(|one| one.symbol == *symbol);
+            let is_sound = after.is_sound() && Position::Money(*money).is_sound();
+            plan.positions[at].1 =
+                (is_sound && after.size() != 0.0 && !is_holding).then_some(after)?;
+        }
+        Some(plan)
+    }
+
     pub fn lines(&self) -> usize {
         self.links.len() + self.positions.len()
     }
@@ -177,7 +194,7 @@ impl Plan {
     /// Each line at some prices; `None` for one that lacks a price or a rate.
     pub fn value(&self, quotes: &impl Fn(usize) -> Quote) -> Vec<Option<Valued>> {
         let (holdings, nav) =
-            (self.portfolio.holdings.iter().zip(&self.links), self.portfolio.accounts.nav);
+            (self.portfolio.holdings.iter().zip(self.links.iter()), self.portfolio.accounts.nav);
         let positions = self.positions.iter().map(|&(factor, position)| {
             let price = if let Position::Money(_) = position { None } else { quotes(factor).level };
             Some(Valued::plain(factor, position.exposure(price)?))
@@ -192,7 +209,8 @@ impl Plan {
     /// Tells whether there was any.
     pub fn mark(&mut self, quotes: &impl Fn(usize) -> Quote) -> bool {
         let (mut marks, nav) = (Vec::new(), self.portfolio.accounts.nav);
-        for (line, (holding, links)) in self.portfolio.holdings.iter().zip(&self.links).enumerate()
+        for (line, (holding, links)) in
+            self.portfolio.holdings.iter().zip(self.links.iter()).enumerate()
         {
             let is_whole = |mark: Mark| mark.level.is_some() || links.vol.is_none();
             if holding.terms.kind.is_option() && !holding.terms.mark.is_some_and(is_whole) {

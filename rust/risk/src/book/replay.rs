@@ -13,8 +13,10 @@ use super::{Book, Journal, Method, Portfolio, Progress, Symbol, assessment};
 use crate::monitor::{NO_TIME, Ticks, horizon_label};
 use crate::time::{Cursor, DAY, Placer, horizon_ends};
 
-/// The ticks that are taken between two looks at the record.
-const STRETCH: usize = 1 << 13;
+/// The ticks that are taken between two looks at the record: so many for each symbol, whose monitor
+/// then comes into the cache once for them all, within these bounds.
+const STRETCH: usize = 24;
+const STRETCHES: (usize, usize) = (1 << 13, 1 << 17);
 /// The most holdings, over all the times of a replay.
 const MAX_HELD: usize = 10_000_000;
 
@@ -176,7 +178,7 @@ impl Book {
             held.extend(is_held.then(|| symbol.clone()));
         }
         let code = |&row: &usize| recoded[codes[row] as usize];
-        for stretch in order.chunks(STRETCH) {
+        for stretch in order.chunks((STRETCH * held.len()).clamp(STRETCHES.0, STRETCHES.1)) {
             let is_wanted = |row: &usize| code(row).is_some() && !ticks.values[*row].is_nan();
             let rows: Vec<_> = stretch.iter().copied().filter(is_wanted).collect();
             let times = pick(ticks.times.unwrap_or_default(), &rows);

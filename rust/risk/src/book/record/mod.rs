@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub use row::sums;
-use row::{Lines, advance};
+use row::{LOT, Lines, advance, trailing_quotes};
 pub use trail::{Close, Trail};
 use volshift_numerics::{Job, Result};
 use waiting::{Front, Key, next_row};
@@ -41,6 +41,38 @@ struct Period {
     /// The last row that is not its own.
     after: Last,
     plan: Arc<Plan>,
+}
+
+/// What decides the rows of one portfolio, in one call.
+struct Cutoff {
+    plan: Arc<Plan>,
+    front: Front,
+    /// The last row that is its own, if another follows it.
+    until: Option<Last>,
+    known: Option<i64>,
+}
+
+impl Cutoff {
+    fn is_known(&self, time: i64) -> bool {
+        self.known.is_none_or(|known| time <= known)
+    }
+
+    /// The portfolio's row after the `last`, and whether it need wait no longer.
+    fn next_row(&self, universe: &Universe, last: Option<Last>) -> Option<(Key, bool)> {
+        let held = &self.plan.factors;
+        let (key, time) = next_row(universe, held, last)
+            .filter(|&row| self.until.is_none_or(|until| until.is_by(row)))?;
+        Some((key, self.is_known(time) && self.front.has_passed(key, last, universe, held)))
+    }
+
+    /// Whether no more of its rows can come.
+    fn is_over(&self, universe: &Universe, last: Option<Last>) -> bool {
+        self.until.is_some_and(|Last { time: until, .. }| {
+            self.is_known(until)
+                && (last.is_some_and(|last| last.time >= until)
+                    || self.front.has_passed(Key::Time(until), last, universe, &self.plan.factors))
+        })
+    }
 }
 
 impl Record {
@@ -103,72 +135,86 @@ impl Record {
         journal: &mut Journal,
         job: &Job,
     ) -> Result<()> {
-        let is_known = |time: i64| progress.known.is_none_or(|known| time <= known);
-        'periods: while !self.periods.is_empty() {
+        while !self.periods.is_empty() {
             let plan = self.first_plan(universe);
-            let held = &plan.factors;
             journal.stragglers +=
-                self.last.map_or(0, |last| pass_over_history(universe, held, last));
-            let (front, until) =
-                (Front::new(universe, held, progress), self.periods.get(1).map(|next| next.after));
-            let own_row = |universe: &Universe, last| {
-                next_row(universe, held, last)
-                    .filter(|&row| until.is_none_or(|until| until.is_by(row)))
-            };
-            while let Some((key, time)) = own_row(universe, self.last) {
-                if !(is_known(time) && front.has_passed(key, self.last, universe, held)) {
-                    return Ok(());
+                self.last.map_or(0, |last| pass_over_history(universe, &plan.factors, last));
+            let front = Front::new(universe, &plan.factors, progress);
+            let until = self.periods.get(1).map(|next| next.after);
+            let cutoff = Cutoff { plan, front, until, known: progress.known };
+            let (mut next, periods) = (cutoff.next_row(universe, self.last), self.periods.len());
+            if let Some((key, true)) = next {
+                let mut rows = || self.write_rows(universe, &cutoff, key, journal, job);
+                // Inside the pool, sharing out a row wakes no thread.
+                next = if cutoff.plan.factors.len() > LOT { job.parallel(rows) } else { rows() }?;
+            }
+            if self.periods.len() == periods {
+                if next.is_some() || !cutoff.is_over(universe, self.last) {
+                    break;
                 }
-                job.check()?;
-                take_open_bars(universe, held, &front, key);
-                let (mut row, (time, wall, is_daily)) =
-                    Lines::new(universe, &plan).take_row(universe, key, self.last, journal)?;
-                let last =
-                    Last { time, date: if let Key::Date(date) = key { Some(date) } else { None } };
-                self.last = Some(last);
+                self.next_period(universe, journal);
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes a row and those that are due after it, and gives the next. After a planned
+    /// portfolio's last row, it takes up the one that follows.
+    fn write_rows(
+        &mut self,
+        universe: &mut Universe,
+        cutoff: &Cutoff,
+        mut key: Key,
+        journal: &mut Journal,
+        job: &Job,
+    ) -> Result<Option<(Key, bool)>> {
+        let outlooks = 1 + universe.blank.options().horizons.len();
+        let mut lines = Lines::new(universe, cutoff.plan.clone(), journal);
+        let mut ahead = lines.forecasts(universe, 0..1)?;
+        loop {
+            job.check()?;
+            take_open_bars(universe, &cutoff.plan.factors, &cutoff.front, key);
+            let (mut rows, (time, wall, is_daily)) =
+                lines.take_row(universe, (key, self.last), &ahead[0], journal);
+            let last =
+                Last { time, date: if let Key::Date(date) = key { Some(date) } else { None } };
+            self.last = Some(last);
+            if self.is_planned {
+                pass_until(universe, 0..universe.members.len(), last, journal);
+            }
+            let next = cutoff.next_row(universe, self.last);
+            if self.is_planned {
                 // What is held at a close is what the forecasts from that close are for.
                 let is_near = |until: Last| {
                     until.time.saturating_sub(time) < DAY
                         || until.date.is_some_and(|date| Some(date) == last.date)
                 };
-                let is_last = self.is_planned
-                    && until.is_some_and(is_near)
-                    && own_row(universe, self.last).is_none();
-                if self.is_planned {
-                    (0..universe.members.len()).for_each(|place| {
-                        advance(universe, place, journal, |close| last.has_passed(close))
-                    });
-                }
-                if is_last {
+                if next.is_none() && cutoff.until.is_some_and(is_near) {
                     self.next_period(universe, journal);
                 }
-                let next = if is_last { self.first_plan(universe) } else { plan.clone() };
-                Lines::new(universe, &next).look_ahead(universe, &mut row, journal)?;
-                let wall = if is_daily {
-                    wall
-                } else {
-                    Cursor::default().wall(universe.blank.zone(), time)
-                };
-                journal.add_row(time, wall, row, Some(next));
-                if is_last {
-                    continue 'periods;
-                }
+                let plan = self.first_plan(universe);
+                lines = Lines::new(universe, plan, journal);
             }
-            let is_over = |Last { time: until, .. }| {
-                is_known(until)
-                    && (self.last.is_some_and(|last| last.time >= until)
-                        || front.has_passed(Key::Time(until), self.last, universe, held))
-            };
-            if !until.is_some_and(is_over) {
-                break;
+            // The next row's own forecast is made beside the horizons', if that row is due.
+            let due = next.filter(|&(_, is_due)| is_due);
+            ahead = lines.forecasts(universe, usize::from(due.is_none())..outlooks)?;
+            for horizon in &ahead[usize::from(due.is_some())..] {
+                let each = rows.iter_mut().zip(horizon);
+                each.for_each(|(row, (volatility, risks))| row.add_horizon(*volatility, risks));
             }
-            self.next_period(universe, journal);
+            let wall =
+                if is_daily { wall } else { Cursor::default().wall(universe.blank.zone(), time) };
+            journal.add_row(time, wall, rows, Some(lines.plan.clone()));
+            let Some((following, _)) = due else { return Ok(next) };
+            key = following;
         }
-        Ok(())
     }
 
     fn symbols(&self) -> impl Iterator<Item = &Symbol<'static>> {
-        self.periods.iter().flat_map(|period| &period.plan.factors).map(|needed| &needed.symbol)
+        self.periods
+            .iter()
+            .flat_map(|period| period.plan.factors.iter())
+            .map(|needed| &needed.symbol)
     }
 
     /// That of the next row, with the members of any symbols that have been seen since it was made.
@@ -179,8 +225,7 @@ impl Record {
             .iter()
             .any(|one| one.place.is_none() && universe.place(&one.symbol).is_some())
         {
-            Arc::make_mut(plan)
-                .factors
+            Arc::make_mut(&mut Arc::make_mut(plan).factors)
                 .iter_mut()
                 .for_each(|one| one.place = universe.place(&one.symbol));
         }
@@ -192,15 +237,26 @@ impl Record {
         let before = self.periods.pop_front().expect("there are two").plan;
         let (plan, after) = (self.first_plan(universe), self.periods[0].after);
         let new = plan.factors.iter().filter(|needed| before.index(&needed.symbol).is_none());
-        for place in new.filter_map(|needed| needed.place) {
-            advance(universe, place, journal, |close| after.has_passed(close));
-        }
+        pass_until(universe, new.filter_map(|needed| needed.place), after, journal);
         if self.is_planned {
-            let lines = Lines::new(universe, &plan);
-            Arc::make_mut(&mut self.periods[0].plan).mark(&lines.quotes());
+            let quotes = trailing_quotes(universe, &plan);
+            Arc::make_mut(&mut self.periods[0].plan).mark(&|factor| quotes[factor]);
         } else {
             universe.follow(self.symbols().cloned().collect());
         }
+    }
+}
+
+/// Moves some members' trails on to a row, with no part in its profit.
+fn pass_until(
+    universe: &mut Universe,
+    places: impl Iterator<Item = usize>,
+    row: Last,
+    journal: &mut Journal,
+) {
+    for place in places {
+        let steps = journal.path.as_mut().map(|path| &mut path.steps);
+        advance(&mut universe.members[place], place, steps, |close| row.has_passed(close));
     }
 }
 

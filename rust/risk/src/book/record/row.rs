@@ -1,5 +1,9 @@
 //! One row of the record: the forecasts before it, its profits, and the forecasts after it.
 
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
 use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Job, Result};
 use volshift_portfolio::{Forecast, Market, Quote, Valued};
@@ -8,7 +12,10 @@ use super::Close;
 use super::waiting::{Key, Last};
 use crate::book::journal::{Journal, Row, Step};
 use crate::book::plan::{Plan, market};
-use crate::book::universe::Universe;
+use crate::book::universe::{Member, Universe};
+
+/// From so many factors on, a row is worth sharing among threads, which take so many at a time.
+pub const LOT: usize = 128;
 
 /// A volatility, and the risk at each level.
 type Figures = (Option<f64>, Vec<Option<Risk>>);
@@ -16,102 +23,127 @@ type Figures = (Option<f64>, Vec<Option<Risk>>);
 type Stamp = (i64, i64, bool);
 
 /// A plan as of the last row.
-pub struct Lines<'a> {
-    plan: &'a Plan,
+pub struct Lines {
+    pub plan: Arc<Plan>,
     quotes: Vec<Quote>,
+    valued: Vec<Option<Valued>>,
+    /// The lines of each of the journal's sub-portfolios.
+    nodes: Vec<Vec<usize>>,
 }
 
-impl<'a> Lines<'a> {
-    pub fn new(universe: &Universe, plan: &'a Plan) -> Self {
-        let quote = |factor: usize| {
-            let quote = plan.member(universe, factor).and_then(|member| member.trailing_quote());
-            quote.unwrap_or_else(|| universe.no_quote(&plan.factors[factor].symbol))
-        };
-        Self { plan, quotes: (0..plan.factors.len()).map(quote).collect() }
+/// What a row has taken from some trails.
+#[derive(Default)]
+struct Taken {
+    spans_gap: bool,
+    stragglers: u64,
+    stamp: Option<Stamp>,
+    steps: Option<Vec<Step>>,
+}
+
+/// Each factor's quote at the last row.
+pub fn trailing_quotes(universe: &Universe, plan: &Plan) -> Vec<Quote> {
+    let quote = |factor: usize| {
+        let quote = plan.member(universe, factor).and_then(|member| member.trailing_quote());
+        quote.unwrap_or_else(|| universe.no_quote(&plan.factors[factor].symbol))
+    };
+    (0..plan.factors.len()).map(quote).collect()
+}
+
+impl Lines {
+    pub fn new(universe: &Universe, plan: Arc<Plan>, journal: &Journal) -> Self {
+        let quotes = trailing_quotes(universe, &plan);
+        let (valued, nodes) = (plan.value(&|factor| quotes[factor]), journal.lines_of_nodes(&plan));
+        Self { plan, quotes, valued, nodes }
     }
 
-    pub fn quotes(&self) -> impl Fn(usize) -> Quote {
-        |factor| self.quotes[factor]
-    }
-
-    /// Takes the bars of a row from the trails. Gives its cells for the whole portfolio, and for each
-    /// of the journal's sub-portfolios.
+    /// Takes the bars of a row from the trails, and moves on to it. Gives its cells for the whole
+    /// portfolio and for each sub-portfolio, whose forecasts were those `before`.
     pub fn take_row(
-        &self,
+        &mut self,
         universe: &mut Universe,
-        key: Key,
-        last: Option<Last>,
+        (key, last): (Key, Option<Last>),
+        before: &[Figures],
         journal: &mut Journal,
-    ) -> Result<(Vec<Row>, Stamp)> {
-        let (lines, nodes) = (self.plan.value(&self.quotes()), journal.lines_of_nodes(self.plan));
-        let before = self.forecasts(universe, &lines, &nodes, 0)?;
-        let (mut returns, mut spans_gap, mut stamp) = (vec![0.0; self.quotes.len()], false, None);
-        let mut stragglers = 0;
-        for (needed, sum) in self.plan.factors.iter().zip(&mut returns) {
-            let Some(place) = needed.place else { continue };
-            advance(universe, place, journal, |close @ &Close { bar, has_return, .. }| {
-                let lead = key.lead_of(close);
-                if has_return && lead <= 0 {
-                    (*sum, spans_gap) = (*sum + bar.ret, spans_gap | close.spans_gap);
-                    stragglers += u64::from(last.is_some_and(|last| last.has_passed(close)));
-                }
-                stamp = stamp.max((lead == 0).then_some((bar.time, bar.wall, bar.is_daily)));
-                lead <= 0
-            });
-        }
-        journal.stragglers += stragglers;
-        let after = |factor: usize| {
-            let member = self.plan.member(universe, factor);
-            member.and_then(|member| member.trailing_quote()).unwrap_or(self.quotes[factor])
+    ) -> (Vec<Row>, Stamp) {
+        let (mut after, mut returns) = (self.quotes.clone(), vec![0.0; self.quotes.len()]);
+        let mut members: Vec<_> = universe.members.iter_mut().map(Some).collect();
+        let each = self.plan.factors.iter().zip(returns.iter_mut().zip(&mut after));
+        let mut held = Vec::from_iter(each.filter_map(|(needed, (sum, quote))| {
+            Some((needed.place?, members[needed.place?].take()?, sum, quote))
+        }));
+        let has_path = journal.path.is_some();
+        let take = |lot: &mut [(usize, &mut Member, &mut f64, &mut Quote)]| {
+            let steps = has_path.then(|| Vec::with_capacity(lot.len()));
+            let mut taken = Taken { steps, ..Taken::default() };
+            for (place, member, sum, quote) in lot {
+                advance(member, *place, taken.steps.as_mut(), |close @ &Close { bar, .. }| {
+                    let lead = key.lead_of(close);
+                    if close.has_return && lead <= 0 {
+                        **sum += bar.ret;
+                        taken.spans_gap |= close.spans_gap;
+                        taken.stragglers +=
+                            u64::from(last.is_some_and(|last| last.has_passed(close)));
+                    }
+                    let stamp = (lead == 0).then_some((bar.time, bar.wall, bar.is_daily));
+                    taken.stamp = taken.stamp.max(stamp);
+                    lead <= 0
+                });
+                **quote = member.trailing_quote().unwrap_or(**quote);
+            }
+            taken
         };
-        let profit =
-            |line: &Valued| line.profit_between((&self.quotes(), &after), |factor| returns[factor]);
-        let profits = Vec::from_iter(lines.iter().map(|line| line.as_ref().map_or(0.0, profit)));
-        let each = sums(&profits, &nodes).zip(before);
-        let rows = each.map(|(profit, (_, risks))| Row::new(profit, &risks, spans_gap)).collect();
-        Ok((rows, stamp.expect("a bar gave the key")))
-    }
-
-    /// Adds each horizon's forecasts to a row.
-    pub fn look_ahead(
-        &self,
-        universe: &Universe,
-        rows: &mut [Row],
-        journal: &Journal,
-    ) -> Result<()> {
-        let horizons = universe.blank.options().horizons.len();
-        if horizons > 0 {
-            let (lines, nodes) =
-                (self.plan.value(&self.quotes()), journal.lines_of_nodes(self.plan));
-            for outlook in 1..=horizons {
-                let each = rows.iter_mut().zip(self.forecasts(universe, &lines, &nodes, outlook)?);
-                each.for_each(|(row, (volatility, risks))| row.add_horizon(volatility, &risks));
+        let lots: Vec<_> = match held.len() > LOT {
+            true => Job::default().parallel(|| held.par_chunks_mut(LOT).map(take).collect()),
+            false => vec![take(&mut held)],
+        };
+        let (mut spans_gap, mut stamp) = (false, None);
+        for lot in lots {
+            (spans_gap, stamp) = (spans_gap | lot.spans_gap, stamp.max(lot.stamp));
+            journal.stragglers += lot.stragglers;
+            if let Some((path, steps)) = journal.path.as_mut().zip(lot.steps) {
+                path.steps.extend(steps);
             }
         }
-        Ok(())
+        let quotes = (&|factor: usize| self.quotes[factor], &|factor: usize| after[factor]);
+        let profit = |line: &Valued| line.profit_between(quotes, |factor| returns[factor]);
+        let profits =
+            Vec::from_iter(self.valued.iter().map(|line| line.as_ref().map_or(0.0, profit)));
+        let each = sums(&profits, &self.nodes).zip(before);
+        let rows = each.map(|(profit, (_, risks))| Row::new(profit, risks, spans_gap)).collect();
+        (self.valued, self.quotes) = (self.plan.value(quotes.1), after);
+        (rows, stamp.expect("a bar gave the key"))
     }
 
-    /// Those of the whole and of each node: for the next bar with `outlook` 0, or for a horizon,
-    /// counted from 1.
-    fn forecasts(
+    /// Those of the whole and of each node, for each of some outlooks: 0 is the next bar, and the
+    /// horizons count from 1.
+    pub fn forecasts(
         &self,
         universe: &Universe,
-        lines: &[Option<Valued>],
-        nodes: &[Vec<usize>],
-        outlook: usize,
-    ) -> Result<Vec<Figures>> {
-        let factor =
-            |index: usize| match self.plan.member(universe, index).and_then(|one| one.trail()) {
-                Some(trail) => trail.factor(outlook, self.quotes[index].moves),
+        outlooks: Range<usize>,
+    ) -> Result<Vec<Vec<Figures>>> {
+        let options = universe.blank.options();
+        let of_outlook = |outlook: usize| {
+            let factor = |index| match self.plan.member(universe, index).and_then(Member::trail) {
+                Some(trail) => {
+                    trail.factor(outlook, options.levels.len(), self.quotes[index].moves)
+                }
                 None => universe.no_factor(&self.plan.factors[index].symbol),
             };
-        let horizon = outlook.checked_sub(1).map(|own| universe.blank.options().horizons[own]);
-        let market = market(universe, (0..self.quotes.len()).map(factor).collect(), horizon);
-        let of_node = |own: &Vec<usize>| {
-            let (market, lines) = market.narrowed(own.iter().map(|&line| &lines[line]));
-            figures(&market, &lines)
+            let horizon = outlook.checked_sub(1).map(|own| options.horizons[own]);
+            let market = market(universe, (0..self.quotes.len()).map(factor).collect(), horizon);
+            let of_node = |own: &Vec<usize>| {
+                let (market, lines) = market.narrowed(own.iter().map(|&line| &self.valued[line]));
+                figures(&market, &lines)
+            };
+            [figures(&market, &self.valued)]
+                .into_iter()
+                .chain(self.nodes.iter().map(of_node))
+                .collect()
         };
-        [figures(&market, lines)].into_iter().chain(nodes.iter().map(of_node)).collect()
+        match self.quotes.len() > LOT {
+            true => Job::default().map(outlooks.len(), |at| of_outlook(outlooks.start + at)),
+            false => outlooks.map(of_outlook).collect(),
+        }
     }
 }
 
@@ -138,26 +170,21 @@ pub fn sums(profits: &[f64], nodes: &[Vec<usize>]) -> impl Iterator<Item = f64> 
         .chain(nodes.iter().map(of_node))
 }
 
-/// Moves a member's trail on through each bar that `is_due`.
+/// Moves the trail of the member at a place on through each bar that `is_due`.
 pub fn advance(
-    universe: &mut Universe,
+    member: &mut Member,
     place: usize,
-    journal: &mut Journal,
+    mut steps: Option<&mut Vec<Step>>,
     mut is_due: impl FnMut(&Close) -> bool,
 ) {
-    let member = &mut universe.members[place];
     while let Some(trail) = member.trail_mut()
         && let Some(close) = trail.take_if(&mut is_due)
     {
         let (ret, price) = (close.has_return.then_some(close.bar.ret), close.after.price);
         trail.advance(close);
-        if let Some(path) = &mut journal.path {
-            path.steps.push(Step {
-                place,
-                ret,
-                price,
-                clock: member.trailing_quote().and_then(|quote| quote.clock),
-            });
+        if let Some(steps) = &mut steps {
+            let clock = member.trailing_quote().and_then(|quote| quote.clock);
+            steps.push(Step { place, ret, price, clock });
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use smallvec::SmallVec;
+use volshift_numerics::mixture::Risk;
 use volshift_numerics::{Result, require};
 use volshift_portfolio::{Bar, Factor, History, Moves};
 
@@ -13,8 +15,10 @@ use crate::time::DAY;
 #[derive(Clone, Debug)]
 pub struct View {
     pub price: Option<f64>,
-    /// Of the next bar, and then of each horizon.
-    outlooks: Vec<Outlook>,
+    /// Of the next bar, and then of each horizon. With the usual options, a bar allocates nothing.
+    volatilities: SmallVec<[Option<f64>; 2]>,
+    /// Each level's, for each of those that has a forecast.
+    risks: SmallVec<[Risk; 4]>,
     own_events: Vec<f64>,
     span: f64,
     bar_length: Option<i64>,
@@ -42,9 +46,11 @@ pub struct Trail {
 
 impl View {
     fn of(monitor: &Monitor) -> Self {
+        let (volatilities, risks) = flattened(monitor.outlooks());
         Self {
             price: monitor.latest().and_then(|reading| reading.price),
-            outlooks: monitor.outlooks().cloned().collect(),
+            volatilities,
+            risks,
             own_events: monitor.own_events().to_vec(),
             span: monitor.next_span(),
             bar_length: monitor.bar_length(),
@@ -52,11 +58,23 @@ impl View {
         }
     }
 
+    /// The volatility and the risks of the next bar, with `outlook` 0, or of a horizon.
+    fn outlook(&self, outlook: usize, levels: usize) -> (Option<f64>, &[Risk]) {
+        let start = levels * self.volatilities[..outlook].iter().flatten().count();
+        let volatility = self.volatilities[outlook];
+        (volatility, &self.risks[start..][..volatility.map_or(0, |_| levels)])
+    }
+
     fn saved(&self) -> v3::View {
         let Self { price, span, bar_length, next_time, .. } = *self;
+        let levels = self.risks.len() / self.volatilities.iter().flatten().count().max(1);
+        let saved = |outlook| {
+            let (volatility, risks) = self.outlook(outlook, levels);
+            Outlook { volatility, risks: risks.to_vec() }.saved()
+        };
         v3::View {
             price,
-            outlooks: self.outlooks.iter().map(Outlook::saved).collect(),
+            outlooks: (0..self.volatilities.len()).map(saved).collect(),
             own_events: self.own_events.clone(),
             span,
             bar_length,
@@ -81,8 +99,21 @@ impl View {
                 && price.is_none_or(f64::is_finite),
             "the portfolio's record is malformed"
         );
-        Ok(Self { price, outlooks, own_events, span, bar_length, next_time })
+        let (volatilities, risks) = flattened(outlooks.iter());
+        Ok(Self { price, volatilities, risks, own_events, span, bar_length, next_time })
     }
+}
+
+#[inline]
+fn flattened<'a>(
+    outlooks: impl Iterator<Item = &'a Outlook>,
+) -> (SmallVec<[Option<f64>; 2]>, SmallVec<[Risk; 4]>) {
+    let (mut volatilities, mut risks) = (SmallVec::new(), SmallVec::new());
+    for outlook in outlooks {
+        volatilities.push(outlook.volatility);
+        risks.extend_from_slice(&outlook.risks);
+    }
+    (volatilities, risks)
 }
 
 impl Close {
@@ -136,11 +167,10 @@ impl Trail {
     }
 
     /// As a factor for the next bar, with `outlook` 0, or for a horizon, counted from 1.
-    pub fn factor(&self, outlook: usize, moves: Moves) -> Factor<'_> {
+    pub fn factor(&self, outlook: usize, levels: usize, moves: Moves) -> Factor<'_> {
         let own_events = self.view.own_events.get(outlook).copied().unwrap_or(1.0);
-        let (View { bar_length, next_time, .. }, outlook) =
-            (&self.view, &self.view.outlooks[outlook]);
-        let (volatility, risks) = (outlook.volatility, &outlook.risks[..]);
+        let View { bar_length, next_time, .. } = &self.view;
+        let (volatility, risks) = self.view.outlook(outlook, levels);
         Factor {
             history: &self.history,
             latest: self.history.latest().copied(),

@@ -82,23 +82,27 @@ impl Last {
 
 /// The key of the next row that some position has closed a bar for, and that bar's time.
 pub fn next_row(universe: &Universe, held: &[Needed], last: Option<Last>) -> Option<(Key, i64)> {
-    let trails = || held.iter().filter_map(|one| universe.members[one.place?].trail());
+    let trails = held.iter().filter_map(|one| universe.members[one.place?].trail());
     // A first price has no profit, and so starts no row but the very first.
     let is_due =
         |close: &&Close| last.is_none_or(|last| close.has_return && !last.has_passed(close));
-    let firsts = || trails().map(|trail| (trail, trail.waiting.iter().find(is_due)));
-    let earliest = firsts().filter_map(|(_, close)| close).min_by_key(|close| close.bar.time)?;
-    let date = firsts().filter_map(|(_, close)| close).map(Close::date).min()?;
+    let mut earliest: Option<(i64, i64)> = None;
+    let mut each = Vec::with_capacity(held.len());
+    for trail in trails {
+        let first = trail.waiting.iter().find(is_due);
+        if let Some((time, date)) = first.map(|close| (close.bar.time, close.date())) {
+            earliest =
+                Some(earliest.map_or((time, date), |own| (own.0.min(time), own.1.min(date))));
+        }
+        each.push((first.map(|close| (close.date(), close.bar.is_daily)), trail));
+    }
+    let (time, date) = earliest?;
     // Bars of later dates have no say, or rows would depend on how far ahead the ticks had run.
-    let is_by_date =
-        firsts().all(|(trail, close)| match close.filter(|close| close.date() == date) {
-            Some(close) => close.bar.is_daily,
-            None => !trail.history.is_intraday(),
-        });
-    Some((
-        if is_by_date { Key::Date(date) } else { Key::Time(earliest.bar.time) },
-        earliest.bar.time,
-    ))
+    let is_by_date = each.iter().all(|(first, trail)| match first.filter(|own| own.0 == date) {
+        Some((_, is_daily)) => is_daily,
+        None => !trail.history.is_intraday(),
+    });
+    Some((if is_by_date { Key::Date(date) } else { Key::Time(time) }, time))
 }
 
 /// How far the positions have come, which is the same for all the rows of one call.

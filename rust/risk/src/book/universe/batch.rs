@@ -116,7 +116,7 @@ impl Universe {
             let closed =
                 Partition::begin((0, &mut members), call, &unwatched)?.finish(&unwatched)?;
             ClosedBars::merge(vec![closed], self.blank.layout(), None)?
-        } else if size <= quick {
+        } else if size <= quick || !job.can_stop() {
             let work = || call.finish(call.begin(&mut members, &unwatched)?, &unwatched);
             unwatched.parallel(work)?
         } else {
