@@ -56,7 +56,7 @@ def market() -> Floats:
 
 
 def against_dcc() -> Iterator[Result]:
-    """Ours runs through the past too. The losses are those of long and of neutral books."""
+    """Both read four years, and give the fifth's VaR. The books are long and neutral in turn."""
     returns, names = market(), [f"S{number:02}" for number in range(NAMES)]
     prices = np.exp(np.vstack([np.zeros(NAMES), returns]).cumsum(0))
     days = pl.Series("time", np.arange(len(prices)), pl.Int32).cast(pl.Date)
@@ -66,8 +66,8 @@ def against_dcc() -> Iterator[Result]:
     books = np.random.default_rng(4).normal(np.arange(BOOKS)[:, None] % 2, 1, (BOOKS, NAMES))
 
     def ours(book: Floats) -> Floats:
-        positions = dict(zip(names, book, strict=True))
-        return vs.replay(ticks, positions=positions, progress=False)["var_99"].to_numpy()[-YEAR:]
+        held = pl.DataFrame({"time": days[PAST], "symbol": names, "value": book})
+        return vs.replay(ticks, holdings=held, progress=False)["var_99"].to_numpy()[-YEAR:]
 
     def loss(book: Floats, var: Floats) -> float:
         beyond = -gains[-YEAR:] @ book - var

@@ -1,7 +1,6 @@
 //! Like with like: legs' returns added up over the same spans of time.
 
-use std::ops::Range;
-
+use crate::calendars::{Calendar, End, each_in_lots, ends};
 use crate::factor::Leg;
 use crate::history::{Grain, HALF_HOUR};
 use crate::{Constants, DAY, History};
@@ -18,6 +17,8 @@ pub struct Table<'a> {
     /// The key at which each row ends, after the one at which the first starts.
     ends: Vec<End>,
     calendars: Vec<Calendar>,
+    /// Each key, and the shares that traded at it. Empty if one calendar has nearly all of those.
+    traded: Vec<(i64, f64)>,
     columns: Vec<Column<'a>>,
     /// The legs with a return of zero in some row of their own.
     with_zeros: Vec<usize>,
@@ -32,23 +33,6 @@ struct Column<'a> {
     returns: &'a [f64],
     /// An index into the table's calendars.
     calendar: usize,
-}
-
-#[derive(Clone, Copy)]
-struct End {
-    key: i64,
-    /// For how long its row waited for some legs while others traded, so that their spans differ.
-    wait: u64,
-}
-
-/// The keys that some legs have in common.
-struct Calendar {
-    keys: Vec<i64>,
-    share: f64,
-    /// How many of the keys have come by each end.
-    cuts: Vec<usize>,
-    /// Its own rows that are the table's, if they are so one for one.
-    run: Option<Range<usize>>,
 }
 
 impl<'a> Table<'a> {
@@ -69,7 +53,7 @@ impl<'a> Table<'a> {
         }
         let calendars = calendars(&mut columns, &kinds, shares, grain);
         let enough = if grain == Grain::HalfHours { ENOUGH_HALF_HOURS } else { ENOUGH_AT_ONCE };
-        let mut ends = ends(&calendars, constants.traded, enough);
+        let (mut ends, traded) = ends(&calendars, constants.traded, enough);
         let is_daily = share_where(legs, shares, Leg::is_daily) >= constants.traded;
         // Legs may be unlike distances into the last half-hour or date.
         let is_partial = grain != Grain::Bars && !is_daily;
@@ -77,7 +61,8 @@ impl<'a> Table<'a> {
         if is_partial && !is_level {
             ends.pop();
         }
-        let mut table = Self { grain, ends, calendars, columns, with_zeros, is_open: is_level };
+        let mut table =
+            Self { grain, ends, calendars, traded, columns, with_zeros, is_open: is_level };
         table.cut();
         if is_forecast {
             table.pass_over_unchanged(shares, constants);
@@ -121,14 +106,7 @@ impl<'a> Table<'a> {
     /// The part of the risk that trades at a usual bar time: under 1 for thinly traded legs. It is
     /// the median of the rows' means, so that a night on which only some legs trade does not count.
     pub fn trading_share(&self, traded: f64) -> f64 {
-        if self.calendars.iter().any(|calendar| calendar.share >= traded) {
-            return 1.0;
-        }
-        let trades = trades(&self.calendars);
-        let share = |same_key: &[(i64, usize)]| -> f64 {
-            same_key.iter().map(|&(_, index)| self.calendars[index].share).sum()
-        };
-        let times = trades.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, share(same)));
+        let times = self.traded.iter().copied();
         let mut times = times.filter(|&(_, share)| share > 1.0 - traded).peekable();
         let mean = |end: &End| {
             let own = std::iter::from_fn(|| times.next_if(|&(key, _)| key <= end.key));
@@ -206,16 +184,8 @@ impl<'a> Table<'a> {
     }
 
     fn cut(&mut self) {
-        for calendar in &mut self.calendars {
-            let (keys, mut come) = (&calendar.keys, 0);
-            let cut = |end: &End| {
-                come += keys[come..].iter().take_while(|&&key| key <= end.key).count();
-                come
-            };
-            calendar.cuts = self.ends.iter().map(cut).collect();
-            let is_run = calendar.cuts.is_sorted_by(|a, b| a + 1 == *b);
-            calendar.run = is_run.then(|| calendar.cuts.first().map_or(0, |&first| first)..come);
-        }
+        let cuts = each_in_lots(&self.calendars, |calendar| calendar.cuts_at(&self.ends));
+        self.calendars.iter_mut().zip(cuts).for_each(|(calendar, own)| calendar.set_cuts(own));
     }
 
     /// Joins to the next each row in which much of the portfolio, but not all, stood still: a file
@@ -267,51 +237,12 @@ fn calendars(
     shares: &[f64],
     grain: Grain,
 ) -> Vec<Calendar> {
-    let (mut order, mut calendars) = (Vec::from_iter(0..columns.len()), Vec::new());
+    let (mut order, mut found) = (Vec::from_iter(0..columns.len()), Vec::new());
     order.sort_by_key(|&leg| &kinds[leg]);
     for alike in order.chunk_by(|a, b| kinds[*a] == kinds[*b]) {
-        alike.iter().for_each(|&leg| columns[leg].calendar = calendars.len());
-        let keys = columns[alike[0]].history.series(grain).keys();
+        alike.iter().for_each(|&leg| columns[leg].calendar = found.len());
         let share = alike.iter().map(|&leg| shares[leg]).sum();
-        calendars.push(Calendar { keys, share, cuts: Vec::new(), run: None });
+        found.push((columns[alike[0]].history.series(grain), share));
     }
-    calendars
-}
-
-/// Every calendar's keys in order, each with its calendar's index.
-fn trades(calendars: &[Calendar]) -> Vec<(i64, usize)> {
-    let mut trades = Vec::with_capacity(calendars.iter().map(|one| one.keys.len()).sum());
-    for (index, calendar) in calendars.iter().enumerate() {
-        trades.extend(calendar.keys.iter().map(|&key| (key, index)));
-    }
-    trades.sort_by_key(|&(key, _)| key);
-    trades
-}
-
-/// The keys at which rows end: each once legs with `traded` of the shares have traded since the last.
-fn ends(calendars: &[Calendar], traded: f64, enough_at_once: f64) -> Vec<End> {
-    let at_once = |&key: &i64| End { key, wait: 0 };
-    if let Some(most) = calendars.iter().find(|calendar| calendar.share >= traded) {
-        return most.keys.iter().map(at_once).collect();
-    }
-    let (mut together, mut in_turn, mut since) = (Vec::new(), Vec::new(), None);
-    // The row in which each calendar last traded, and the shares that have in this one.
-    let (mut seen_in, mut seen) = (vec![usize::MAX; calendars.len()], 0.0);
-    for same_key in trades(calendars).chunk_by(|a, b| a.0 == b.0) {
-        let (key, mut now) = (same_key[0].0, 0.0);
-        for &(_, index) in same_key {
-            now += calendars[index].share;
-            if std::mem::replace(&mut seen_in[index], in_turn.len()) != in_turn.len() {
-                seen += calendars[index].share;
-            }
-        }
-        together.extend((now >= traded).then(|| at_once(&key)));
-        if seen >= traded {
-            in_turn.push(End { key, wait: since.take().map_or(0, |since| key.abs_diff(since)) });
-            seen = 0.0;
-        } else if seen > 1.0 - traded {
-            since = since.or(Some(key));
-        }
-    }
-    if together.len() as f64 >= enough_at_once * in_turn.len() as f64 { together } else { in_turn }
+    each_in_lots(&found, |&(series, share)| Calendar::new(series.keys(), share))
 }

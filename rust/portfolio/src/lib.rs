@@ -6,6 +6,7 @@
 //! [`propagate`], compare returns over the same spans.
 
 mod align;
+mod calendars;
 mod constants;
 mod covariance;
 mod coverage;
