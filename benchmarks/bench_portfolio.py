@@ -66,8 +66,13 @@ def against_dcc() -> Iterator[Result]:
     books = np.random.default_rng(4).normal(np.arange(BOOKS)[:, None] % 2, 1, (BOOKS, NAMES))
 
     def ours(book: Floats) -> Floats:
-        held = pl.DataFrame({"time": days[PAST], "symbol": names, "value": book})
-        return vs.replay(ticks, holdings=held, progress=False)["var_99"].to_numpy()[-YEAR:]
+        held, var = vs.Book(positions=dict(zip(names, book, strict=True))), []
+        held.update_many(ticks[: NAMES * (PAST + 1)], progress=False)
+        for day, closes in zip(days[-YEAR:], prices[-YEAR:].tolist(), strict=True):
+            var.append(held.risk(0.99).value_at_risk)
+            for symbol, close in zip(names, closes, strict=True):
+                held.update(symbol, close, day)
+        return np.array(var)
 
     def loss(book: Floats, var: Floats) -> float:
         beyond = -gains[-YEAR:] @ book - var
@@ -80,6 +85,9 @@ def against_dcc() -> Iterator[Result]:
         seconds = time.perf_counter() - start
     name, peer = f"A year of daily VaR, {NAMES} symbols", "a DCC-GJR-t refitted each quarter"
     yield faster(name, best_seconds(partial(ours, books[0]))[0], peer, seconds, 100)
+    replay = partial(vs.replay, ticks, positions=dict.fromkeys(names, 1.0), progress=False)
+    whole = best_seconds(replay)[0]
+    yield Result("`vs.replay` of all five years", f"{seconds / whole:.0f} × faster than that year")
     theirs = [dcc.value_at_risk(book)["VaR"].to_numpy() / 100 for book in books]
     ratios = [loss(one, ours(one)) / loss(one, var) for one, var in zip(books, theirs, strict=True)]
     yield Result(f"Its pinball loss, over {BOOKS} books", f"{np.mean(ratios):.3f} × the DCC's")

@@ -121,18 +121,20 @@ def bars() -> Iterator[Result]:
         vs.Monitor(**options).update_many(data, progress=False)
 
     intraday = partial(run, every="5m", zone=NEW_YORK)
-    old, new, daily, ahead, river = best_seconds(
+    seconds = best_seconds(
         partial(intraday, pool="v1"),
         intraday,
         partial(run, frame["price"]),
         partial(intraday, horizons=[1]),
+        partial(intraday, horizons=[1], pool="v2"),
         ticking(EWVar().update),
         rounds=100,
     )
-    old, new, daily, ahead, river = (one / ROWS for one in (old, new, daily, ahead, river))
+    old, new, daily, ahead, second, river = (one / ROWS for one in seconds)
     yield within("A five-minute bar, with the clock", new, 'pool `"v1"`', old, 1)
     yield within("A daily bar, with the tilt", daily, 'pool `"v1"`', old, 1)
     yield within("A five-minute bar, with a horizon too", ahead, "one without", new, 1.15)
+    yield within("The same", ahead, 'pool `"v2"`', second, 1.05)
     yield within("The same", ahead, "`EWVar.update`", river, 16)
 
 
