@@ -26,7 +26,7 @@ FAMILIES = {"pr": "predictive", "pr_reverse": "predictive", "jss": "hansen", "hs
 SHARE = 0.4
 
 
-def regression(kind: Functional, rows: int, broken: bool, seed: int) -> stability.Result:
+def regression(kind: str, rows: int, broken: bool, seed: int) -> stability.Result:
     """An intercept and a normal regressor, whose slope moves by 0.4."""
     slope, noise = np.random.default_rng(seed).standard_normal((2, rows))
     x = np.c_[np.ones(rows), slope]

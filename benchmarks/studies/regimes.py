@@ -40,7 +40,7 @@ def health() -> pl.DataFrame:
 
     draws = np.random.default_rng(1).standard_t(7, (2000, 1000)) * np.sqrt(5 / 7)
     delays = [alarms(np.r_[one[:500], 2 * one[500:]])[500:].arg_max() or 0 for one in draws[:500]]
-    rate = 1e4 * alarms(draws.ravel()).sum() / draws.size
+    rate = 1e4 * float(alarms(draws.ravel()).sum()) / draws.size
     return pl.DataFrame({"false alarms in 10,000": rate, "median delay": np.median(delays) + 1})
 
 

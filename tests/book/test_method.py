@@ -130,6 +130,8 @@ def test_a_trade_is_added_to_what_is_held():
     held, trade = book.positions, {"a": -1e6, "b": 1e5, "c": 3e5}
     after = book.risk(positions={"b": held["b"] + 1e5, "c": 3e5})
     assert book.risk(trade=trade).contributions.equals(after.contributions)
+    resized = book.risk(positions={"a": 7e5, "b": held["b"] - 2e5})
+    assert book.risk(trade={"a": -3e5, "b": -2e5}).contributions.equals(resized.contributions)
     assert book.risk(positions={"c": 1e5}, trade={"c": -1e5}).value_at_risk == 0
     assert book.positions == held
 

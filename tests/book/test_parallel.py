@@ -3,6 +3,8 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import polars as pl
 import pytest
 
 import volshift as vs
@@ -16,6 +18,20 @@ def ticks(count, symbols, start=0):
     times = start + np.arange(count)
     return {"symbol": rng.integers(symbols, size=count), "time": times, "price": prices}
 """
+
+
+def test_the_record_of_many_thin_symbols_has_the_figures_of_risk():
+    rng, symbols, bars = np.random.default_rng(0), 300, 260
+    moves = 0.002 * (rng.standard_t(5, (bars, symbols)) + rng.standard_t(5, (bars, 1)))
+    rows, names = np.nonzero(rng.random((bars, symbols)) < 0.8)
+    prices = np.exp(moves.cumsum(0))[rows, names]
+    ticks = pl.DataFrame({"time": rows * 1800 * 10**9, "symbol": names, "price": prices})
+    options = {"positions": dict(enumerate(rng.normal(0, 1e5, symbols))), "horizons": [1]}
+    record, book = vs.replay(ticks, every="30m", **options), vs.Book(every="30m", **options)
+    book.update_many(ticks.filter(rows < bars - 1))
+    book.flush()
+    assert record["var_99"][-1] == book.risk(0.99).value_at_risk > 0
+    assert record["next_var_99_1d"][-2] == book.risk(0.99, 1).value_at_risk > 0
 
 
 def test_results_do_not_depend_on_the_thread_count():

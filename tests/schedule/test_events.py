@@ -202,6 +202,11 @@ def test_files_as_people_save_them(saved, text, when, time):
         ]
 
 
+def test_a_kind_is_the_same_in_any_case():
+    events = [{"time": "2024-01-31", "event": "Fomc"}, {"time": "2024-03-20", "event": "FOMC"}]
+    assert [kind for _, _, kind, _ in vs.Monitor(events=events)._events()] == ["Fomc"] * 2
+
+
 @pytest.mark.parametrize(
     ("events", "options", "cause"),
     [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -68,7 +69,8 @@ class Stop:
             self._is_writing = False
 
     def _insist(self, number: int) -> None:
-        if self._is_writing and (main := threading.main_thread().ident) is not None:
+        main = threading.main_thread().ident
+        if sys.platform != "win32" and self._is_writing and main is not None:
             signal.pthread_kill(main, number)
 
     def _handle(self, number: int, _: FrameType | None) -> None:

@@ -69,7 +69,9 @@ def read_events(source: Any, options: Options) -> list[Event]:
             for row in section.rows:
                 with at_row(table, row):
                     events.append(_event(row, columns, is_file=table.is_file))
-    return events
+    # "Earnings" and "earnings" are one kind, with one factor to learn.
+    spellings = {one.kind.casefold(): one.kind for one in reversed(events)}
+    return [one._replace(kind=spellings[one.kind.casefold()]) for one in events]
 
 
 def _event(row: Row, columns: Columns, *, is_file: bool) -> Event:
