@@ -156,6 +156,7 @@ def test_so_does_a_kill(report):
         assert lines() and Path("today.html").read_text().endswith("</html>\n")
 
 
+@pytest.mark.filterwarnings("default:the price of 'DAX' jumps")
 def test_a_week_of_evenings_on_real_prices(report, reference):
     desk = pl.read_parquet(reference / "data/desk/multi_asset_daily.parquet")
     desk = desk.filter(pl.col("time").is_between(date(2020, 1, 1), date(2024, 8, 31)))

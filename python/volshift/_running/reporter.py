@@ -201,13 +201,14 @@ class StatusReporter:
         status.style = self._loop.style or "UTC"
         status.late = self._engine.late - self._late_before
         if self._has_news:
-            if self._is_watching or self._table is not None:
-                status.tally.publish()
             status.portfolio = self._engine.portfolio(self.status)
             if (book := self._engine.book) is not None:
                 self._oversight.refresh(book, status, with_profit=self._is_served)
             if self._is_served:
                 status.coming = self._engine.coming_events()
+            # Last, so that a reader who sees a bar never gets the portfolio from before it.
+            if self._is_watching or self._table is not None:
+                status.tally.publish()
             status.revision += 1
             self._has_news = self._is_judged = False
 

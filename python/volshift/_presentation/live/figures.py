@@ -17,6 +17,7 @@ from msgspec import json
 from volshift._basics.text import failures
 from volshift._pipeline.portfolio import Contribution, Node, PortfolioFigures, headline
 from volshift._pipeline.status import Status
+from volshift._pipeline.tally import Series
 
 _LARGEST_SHARES, _UNCOVERED = 10, 100
 # Seconds for which all but the symbols may be answered from memory.
@@ -79,8 +80,8 @@ class Figures:
 
     def _revision(self) -> _Revision:
         if (name := f"{self._run}-{self._status.revision}") != self._latest.name:
-            risks = self._status.portfolio
-            symbols = json.encode(_symbols(self._status, risks))
+            series, risks = self._status.tally.series.copy(), self._status.portfolio
+            symbols = json.encode(_symbols(self._status, series, risks))
             self._latest = _Revision(name, _portfolio(self._status, risks), symbols)
             self._head_expires = -math.inf
         return self._latest
@@ -148,14 +149,16 @@ def _portfolio(status: Status, risks: list[PortfolioFigures]) -> dict[str, Any] 
     }
 
 
-def _symbols(status: Status, risks: list[PortfolioFigures]) -> list[dict[str, Any]]:
+def _symbols(
+    status: Status, everyone: dict[str, Series], risks: list[PortfolioFigures]
+) -> list[dict[str, Any]]:
     label, chance = status.tally.labels[0], 1 - status.tally.levels[0]
     shares = {share.symbol: share for share in headline(risks).shares} if risks else {}
     ahead = [(days, f"next_var_{label}_{days}") for days in status.horizons]
     var, es, local = f"next_var_{label}", f"next_es_{label}", cache(status.local)
     own = [(column.removeprefix("model_"), column) for column in status.model_columns]
     rows = []
-    for symbol, series in status.tally.series.copy().items():
+    for symbol, series in everyone.items():
         last, share = series.last, shares.get(symbol, _NOT_HELD)
         rows.append(
             {
