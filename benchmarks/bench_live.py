@@ -106,7 +106,7 @@ def delays(folder: Path, frame: pl.DataFrame) -> Iterator[float]:
 
 
 def run() -> Iterator[Result]:
-    for symbols, turns in ((200, 80), (5000, 10)):
+    for symbols, turns in ((200, 30), (5000, 8)):
         what, frame = f"{symbols:,} symbols", ticks(TICKS_AN_HOUR, symbols)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)

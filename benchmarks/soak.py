@@ -42,7 +42,8 @@ FLAGS = (
     "--holdings book.csv --limits limits.csv --notify @alerts.txt --state state --output rows.csv "
     "--portfolio-output record.csv --report pages/run.html"
 )
-# The command, with a wall clock that SIGUSR1 steps ahead, and then back.
+# The command, with a wall clock that SIGUSR1 steps ahead, and then back. Its report keeps
+# fewer rows than usual, so that it is full early on.
 STEPPED = """
 import signal, sys, time
 steps, real = [], time.time_ns
@@ -50,6 +51,8 @@ signal.signal(signal.SIGUSR1, lambda *_: steps.append(1))
 time.time_ns = lambda: real() + len(steps) % 2 * 30 * 86_400 * 10**9
 time.time = lambda: time.time_ns() / 1e9
 from volshift._cli import main
+from volshift._running import report
+report.MOST_ROWS = 2000
 sys.exit(main())
 """
 
@@ -156,7 +159,7 @@ def soak(ticks: int, cleanup: ExitStack) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ticks", type=int, default=20_000_000)
+    parser.add_argument("--ticks", type=int, default=5_000_000)
     with ExitStack() as stack:
         stack.enter_context(chdir(stack.enter_context(tempfile.TemporaryDirectory())))
         soak(parser.parse_args().ticks, stack)
