@@ -23,16 +23,22 @@ from volshift._basics.convert import Floats
 NAMES, PAST, YEAR, QUARTER, BOOKS = 40, 1000, 252, 63, 20
 
 
-def trade_seconds() -> list[float]:
+def trade_seconds() -> list[list[float]]:
+    """Ours and the peer's: with plain positions, and then with a table of holdings."""
     ticks, positions = panel(500, WINDOW + 60, 1440 * MINUTE)
-    book = vs.Book(positions=positions, horizons=[1])
-    book.update_many(ticks, progress=False)
+    holdings = [{"symbol": name, "quantity": money / 100} for name, money in positions.items()]
     prices = ticks["price"].to_numpy().reshape(-1, len(positions))
     returns, w = np.diff(np.log(prices), axis=0)[-WINDOW:], np.array([*positions.values()])
-    check = partial(book.risk, 0.99, "1d", trade={"S00007": 1e5})
-    return best_seconds(
-        lambda: check().value_at_risk, lambda: w @ np.cov(returns.T) @ w, rounds=200
-    )
+
+    def seconds(book: vs.Book) -> list[float]:
+        book.update_many(ticks, progress=False)
+        check = partial(book.risk, 0.99, "1d", trade={"S00007": 1e5})
+        return best_seconds(
+            lambda: check().value_at_risk, lambda: w @ np.cov(returns.T) @ w, rounds=200
+        )
+
+    books = vs.Book(positions=positions, horizons=[1]), vs.Book(holdings=holdings, horizons=[1])
+    return list(map(seconds, books))
 
 
 def record_seconds(symbols: int, rounds: int) -> list[float]:
@@ -95,8 +101,9 @@ def against_dcc() -> Iterator[Result]:
 
 def run() -> Iterator[Result]:
     alone = os.environ | dict.fromkeys(("RAYON_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    ours, theirs = json.loads(subprocess.check_output([sys.executable, __file__], env=alone))
-    yield within("`risk(trade=...)`, 500 holdings, one thread", ours, "`np.cov`", theirs, 0.1)
+    checks = json.loads(subprocess.check_output([sys.executable, __file__], env=alone))
+    for kind, (ours, theirs) in zip(("positions", "holdings"), checks, strict=True):
+        yield within(f"`risk(trade=...)`, 500 {kind}, one thread", ours, "`np.cov`", theirs, 0.1)
     (small, bars), (large, _) = record_seconds(500, 3), record_seconds(5000, 2)
     yield within("The record at every bar, 500 symbols", small, "the bars alone", bars, 2.5)
     yield within("The same for 5,000", large, "that for 500", small, 12)

@@ -13,7 +13,8 @@ from volshift._basics.text import note
 from volshift._input.reader.currencies import MINOR
 from volshift._input.reader.options import Options, listed, quoted
 from volshift._input.tables.holding import Holding
-from volshift._input.tables.holdings import Statement, read_statement
+from volshift._input.tables.holdings import read_statement
+from volshift._input.tables.statement import Statement
 from volshift._risk.book import Book
 from volshift._risk.portfolio.holdings import zones_of
 from volshift._risk.portfolio.question import Held

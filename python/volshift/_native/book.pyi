@@ -53,6 +53,8 @@ class Node:
     def lines(self) -> list[int]: ...
     @property
     def is_covered(self) -> bool: ...
+    @property
+    def row(self) -> tuple[str, float | None, float | None, float | None, float, float]: ...
 
 @final
 class Outcome:
@@ -71,6 +73,8 @@ class Outcome:
 
 @final
 class Risk:
+    @property
+    def is_released(self) -> bool: ...
     @property
     def nav(self) -> float | None: ...
     @property

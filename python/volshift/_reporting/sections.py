@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from volshift._input.tables.holding import OPTIONS, Holding
-from volshift._input.tables.holdings import stated_value
+from volshift._input.tables.statement import stated_value
 from volshift._presentation.morning import Benchmark, Trade
 from volshift._reporting.measure import Measure
 from volshift._risk import plans

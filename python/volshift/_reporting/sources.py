@@ -16,7 +16,7 @@ from volshift._basics.text import note
 from volshift._input.reader.currencies import pair_of
 from volshift._input.tables.adjustments import read_adjustments
 from volshift._input.tables.cells import moment
-from volshift._input.tables.holdings import Statement
+from volshift._input.tables.statement import Statement
 from volshift._native.monitor import POOLS
 from volshift._native.ticks import have_one_pool
 from volshift._reporting import backtest, prices, reported

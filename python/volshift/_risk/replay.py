@@ -18,7 +18,7 @@ from volshift._risk.portfolio.question import Held, plain
 if TYPE_CHECKING:
     import polars as pl
 
-    from volshift._input.tables.holdings import Statement
+    from volshift._input.tables.statement import Statement
     from volshift._input.ticks import Times
 
 # The most sub-portfolios that have columns in a record.

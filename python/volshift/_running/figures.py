@@ -55,33 +55,23 @@ def _in_detail(
     if (coverage := found.coverage) is None:
         return replace(figures, shares=shares)
     needed = names if coverage.symbols is None else list(map(str, coverage.symbols))
-    codes = enumerate(coverage.statuses.tolist())
+    codes, all_texts = enumerate(coverage.statuses.tolist()), found.texts
     figures = replace(
         figures,
-        shares=_by_symbol(shares) if found.texts else shares,
+        shares=_by_symbol(shares) if all_texts else shares,
         troubles={needed[place]: STATUSES[code] for place, code in codes if code},
         currency=found.currency,
-        has_holdings=bool(found.texts),
+        has_holdings=bool(all_texts),
         gross=found.gross,
         net=found.net,
         nav=found.nav,
-        nodes=[
-            Node(
-                one.path,
-                one.value_at_risk,
-                one.expected_shortfall,
-                one.contribution,
-                one.gross,
-                one.net,
-            )
-            for one in found.nodes
-        ],
+        nodes=[Node(*one.row) for one in found.nodes],
         labels={
             name: own
-            for name, texts in found.texts[1:]
+            for name, texts in all_texts[1:]
             if len(own := _sums(texts, parts)) <= _MOST_GROUPS
         },
-        unpriced=_unpriced(book, parts) if found.texts and found.uncovered else {},
+        unpriced=_unpriced(book, parts) if all_texts and found.uncovered else {},
     )
     if coverage.as_of is None:
         return figures
@@ -105,7 +95,7 @@ def _by_symbol(shares: list[Contribution]) -> list[Contribution]:
 
 def _unpriced(book: Book, parts: Sequence[float | None]) -> dict[str, float]:
     """What their own rows say that the holdings are worth which the figures leave out."""
-    from volshift._input.tables.holdings import stated_value
+    from volshift._input.tables.statement import stated_value
 
     rows = [
         from_native(one) for one, part in zip(book._holdings(), parts, strict=True) if part is None

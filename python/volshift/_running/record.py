@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+
 from volshift._basics.errors import InputError
 from volshift._native.ticks import Recorder, RowBatch, TickBatch
 from volshift._pipeline.engine import Engine, Refusals
@@ -12,6 +14,8 @@ _FOR_EVER = 2**63 - 1
 # After a suspension, the first rows lack some symbols' profit: that of the bar time at which the
 # record stopped, and that of the one at which it went on.
 _PARTIAL_ROWS = 2
+# Each look for rows goes over all positions. In a book this large, a feed's are so many seconds apart.
+_LARGE, _LOOK_EVERY = 1000, 0.1
 
 
 class Record(Engine):
@@ -28,6 +32,7 @@ class Record(Engine):
         self._recorder = Recorder(nodes)
         self._has_news, self._disorder, self._excused = False, 0, 0
         self._flushed: int | None = None
+        self._next_look = 0.0
 
     @property
     def stragglers(self) -> int:
@@ -56,11 +61,19 @@ class Record(Engine):
 
     def take_rows(self, *, walls: bool) -> RowBatch:
         """The rows since the last call."""
+        if self._can_wait():
+            return RowBatch()
         disorder = self._lag()
         if self._has_news or disorder < self._disorder:
             self._recorder.write(self.monitor, disorder, self._flushed, walls)
+            self._next_look = time.monotonic() + _LOOK_EVERY
         self._has_news, self._disorder, self._flushed = False, disorder, None
         return self._recorder.take_rows()
+
+    def _can_wait(self) -> bool:
+        if self._source._is_stored or self._source.ended or self._flushed is not None:
+            return False
+        return len(self.monitor) >= _LARGE and time.monotonic() < self._next_look
 
     def _is_backlog(self) -> bool:
         return self._source._disorder > self._bar

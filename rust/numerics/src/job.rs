@@ -119,16 +119,35 @@ impl<'a> Job<'a> {
         (0..count).map(|index| slot(index).take().expect("every task has run")).collect()
     }
 
-    /// [`map`](Self::map) for tasks so quick that a few are not worth waking other threads for.
-    pub fn map_quick<T: Send>(
+    /// [`map`](Self::map) over `0..count` in chunks of one `size`, so that sums have the same order
+    /// on any machine. Chunks should be quick: a few are not worth waking other threads for.
+    pub fn map_chunks<T: Send>(
         &self,
         count: usize,
-        task: impl Fn(usize) -> Result<T> + Sync,
+        size: usize,
+        task: impl Fn(Range<usize>) -> T + Sync,
     ) -> Result<Vec<T>> {
-        match count <= FEW && rayon::current_thread_index().is_none() {
-            true => (0..count).map(task).collect(),
-            false => self.map(count, task),
+        let chunks = count.div_ceil(size);
+        let chunk = |at: usize| task(at * size..count.min((at + 1) * size));
+        match chunks <= FEW && rayon::current_thread_index().is_none() {
+            true => Ok((0..chunks).map(chunk).collect()),
+            false => self.map(chunks, |at| Ok(chunk(at))),
         }
+    }
+
+    /// [`map_chunks`](Self::map_chunks) for a task on each item.
+    pub fn map_items<T: Sync, U: Send>(
+        &self,
+        items: &[T],
+        size: usize,
+        task: impl Fn(&T) -> U + Sync,
+    ) -> Result<Vec<U>> {
+        let chunk = |range: Range<usize>| Vec::from_iter(items[range].iter().map(&task));
+        let mut chunks = self.map_chunks(items.len(), size, chunk)?.into_iter();
+        let mut all = chunks.next().unwrap_or_default();
+        all.reserve_exact(items.len() - all.len());
+        chunks.for_each(|chunk| all.extend(chunk));
+        Ok(all)
     }
 
     /// Not generic, so that rayon's machinery is compiled once rather than for each caller.

@@ -1,8 +1,9 @@
 //! Like with like: legs' returns added up over the same spans of time.
 
-use crate::calendars::{Calendar, End, each_in_lots, ends};
+use crate::calendars::{Calendar, End, Placement, each, ends, in_chunks};
 use crate::factor::Leg;
 use crate::history::{Grain, HALF_HOUR};
+use crate::sums::add_scaled;
 use crate::{Constants, DAY, History};
 
 /// Times at which all traded at once end the rows, if they give this part of those that waiting
@@ -17,6 +18,8 @@ pub struct Table<'a> {
     /// The key at which each row ends, after the one at which the first starts.
     ends: Vec<End>,
     calendars: Vec<Calendar>,
+    /// One for each of those.
+    placements: Vec<Placement>,
     /// Each key, and the shares that traded at it. Empty if one calendar has nearly all of those.
     traded: Vec<(i64, f64)>,
     columns: Vec<Column<'a>>,
@@ -61,9 +64,9 @@ impl<'a> Table<'a> {
         if is_partial && !is_level {
             ends.pop();
         }
+        let (placements, is_open) = (placements(&calendars, &ends), is_level);
         let mut table =
-            Self { grain, ends, calendars, traded, columns, with_zeros, is_open: is_level };
-        table.cut();
+            Self { grain, ends, calendars, placements, traded, columns, with_zeros, is_open };
         if is_forecast {
             table.pass_over_unchanged(shares, constants);
         }
@@ -136,8 +139,9 @@ impl<'a> Table<'a> {
     /// Whether a leg's whole rows are all its whole dates.
     pub fn has_all_dates(&self, leg: usize, is_daily: bool) -> bool {
         let Column { returns, calendar, .. } = self.columns[leg];
-        let run = self.calendars[calendar].run.as_ref();
-        run.is_some_and(|run| run.start == 1)
+        let Placement { keys, rows } = &self.placements[calendar];
+        rows.is_none()
+            && keys.start == 1
             && self.whole_rows() + 2 == returns.len() + usize::from(is_daily)
     }
 
@@ -159,55 +163,55 @@ impl<'a> Table<'a> {
     #[inline(always)]
     pub fn column<'b>(&'b self, leg: usize, scratch: &'b mut Vec<f64>) -> &'b [f64] {
         let Column { returns, calendar, .. } = self.columns[leg];
-        let calendar = &self.calendars[calendar];
-        if let Some(run) = calendar.run.clone() {
-            return &returns[run];
-        }
+        let Placement { keys, rows } = &self.placements[calendar];
+        let returns = &returns[keys.clone()];
+        let Some(rows) = rows else { return returns };
         scratch.clear();
-        let spans = calendar.cuts.windows(2).map(|cuts| &returns[cuts[0]..cuts[1]]);
-        scratch.extend(spans.map(|span| span.iter().fold(0.0, |sum, ret| sum + ret)));
-        scratch
+        scratch.resize(self.rows(), 0.0);
+        let sums = &mut scratch[..];
+        rows.iter().zip(returns).for_each(|(&row, ret)| sums[row as usize] += ret);
+        sums
     }
 
     /// Adds a leg's square of its season in each row of bars, times `share`.
     #[inline(always)]
     pub fn add_seasons(&self, leg: usize, share: f64, sums: &mut [f64]) {
         let Column { history, calendar, .. } = self.columns[leg];
-        let (squares, calendar) = (history.seasons(), &self.calendars[calendar]);
-        if let Some(run) = calendar.run.clone() {
-            let each = sums.iter_mut().zip(&squares[run]);
-            return each.for_each(|(sum, &square)| *sum += share * f64::from(square));
+        let Placement { keys, rows } = &self.placements[calendar];
+        let terms = history.seasons()[keys.clone()].iter().map(|&own| share * f64::from(own));
+        match rows {
+            None => sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term),
+            Some(rows) => {
+                rows.iter().zip(terms).for_each(|(&row, term)| sums[row as usize] += term)
+            }
         }
-        for (sum, cuts) in sums.iter_mut().zip(calendar.cuts.windows(2)) {
-            *sum += share * f64::from(squares[cuts[0]..cuts[1]].iter().sum::<f32>());
-        }
-    }
-
-    fn cut(&mut self) {
-        let cuts = each_in_lots(&self.calendars, |calendar| calendar.cuts_at(&self.ends));
-        self.calendars.iter_mut().zip(cuts).for_each(|(calendar, own)| calendar.set_cuts(own));
     }
 
     /// Joins to the next each row in which much of the portfolio, but not all, stood still: a file
     /// that fills a holiday with the last price would otherwise take a hedge apart.
     fn pass_over_unchanged(&mut self, shares: &[f64], constants: &Constants) {
-        let with_zeros = || self.with_zeros.iter().copied();
-        if with_zeros().map(|leg| shares[leg]).sum::<f64>() < constants.unchanged {
+        if self.with_zeros.iter().map(|&leg| shares[leg]).sum::<f64>() < constants.unchanged {
             return;
         }
-        let (mut still, mut scratch) = (vec![0.0; self.rows()], Vec::new());
-        for leg in with_zeros() {
-            for (share, &ret) in still.iter_mut().zip(self.column(leg, &mut scratch)) {
-                *share += if ret == 0.0 { shares[leg] } else { 0.0 };
+        let chunks = in_chunks(&self.with_zeros, |legs| {
+            let (mut still, mut scratch) = (vec![0.0; self.rows()], Vec::new());
+            for &leg in legs {
+                let own = shares[leg];
+                for (share, &ret) in still.iter_mut().zip(self.column(leg, &mut scratch)) {
+                    *share += if ret == 0.0 { own } else { 0.0 };
+                }
             }
-        }
+            still
+        });
+        let mut still = vec![0.0; self.rows()];
+        chunks.iter().for_each(|chunk| add_scaled(&mut still, chunk, 1.0));
         let is_kept = |share: &f64| !(constants.unchanged..constants.traded).contains(share);
         let kept = still.iter().filter(|share| is_kept(share)).count();
         if (constants.least_rows..self.rows()).contains(&kept) {
             self.is_open &= still.last().is_some_and(is_kept);
-            let mut each = [true].into_iter().chain(still.iter().map(is_kept));
-            self.ends.retain(|_| each.next() == Some(true));
-            self.cut();
+            let mut are_kept = [true].into_iter().chain(still.iter().map(is_kept));
+            self.ends.retain(|_| are_kept.next() == Some(true));
+            self.placements = placements(&self.calendars, &self.ends);
         }
     }
 }
@@ -244,5 +248,9 @@ fn calendars(
         let share = alike.iter().map(|&leg| shares[leg]).sum();
         found.push((columns[alike[0]].history.series(grain), share));
     }
-    each_in_lots(&found, |&(series, share)| Calendar::new(series.keys(), share))
+    each(&found, |&(series, share)| Calendar { keys: series.keys(), share })
+}
+
+fn placements(calendars: &[Calendar], ends: &[End]) -> Vec<Placement> {
+    each(calendars, |calendar| Placement::new(&calendar.keys, ends))
 }

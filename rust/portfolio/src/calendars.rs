@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use volshift_numerics::Job;
 
 /// The calendars that a thread takes at a time. Thinly traded symbols have one each.
-const LOT: usize = 128;
+const CHUNK: usize = 512;
+/// The key before a calendar's first.
+const NEVER: i64 = i64::MIN;
 
 #[derive(Clone, Copy)]
 pub struct End {
@@ -15,41 +17,48 @@ pub struct End {
     pub wait: u64,
 }
 
-/// The keys that some legs have in common.
+/// The keys that some legs have in common, and those legs' share of the risk.
 pub struct Calendar {
-    keys: Vec<i64>,
-    share: f64,
-    /// How many of the keys have come by each end.
-    pub cuts: Vec<usize>,
-    /// Its own rows that are the table's, if they are so one for one.
-    pub run: Option<Range<usize>>,
+    pub keys: Vec<i64>,
+    pub share: f64,
 }
 
-impl Calendar {
-    pub fn new(keys: Vec<i64>, share: f64) -> Self {
-        Self { keys, share, cuts: Vec::new(), run: None }
-    }
+/// Where a calendar's keys fall among a table's rows.
+pub struct Placement {
+    /// The keys that are in some row.
+    pub keys: Range<usize>,
+    /// The row of each of those; `None` if they are the rows one for one.
+    pub rows: Option<Vec<u32>>,
+}
 
-    pub fn cuts_at(&self, ends: &[End]) -> Vec<usize> {
-        let mut come = 0;
-        let cut = |end: &End| {
-            come += self.keys[come..].iter().take_while(|&&key| key <= end.key).count();
-            come
+impl Placement {
+    pub fn new(keys: &[i64], ends: &[End]) -> Self {
+        let by =
+            |end: Option<&End>| keys.partition_point(|&key| end.is_some_and(|end| key <= end.key));
+        let (within, mut row) = (by(ends.first())..by(ends.last()), 0);
+        let row_of = |&key: &i64| {
+            // A step of one row is common but can't be predicted, so it takes no branch.
+            row += usize::from(key > ends[row + 1].key);
+            while key > ends[row + 1].key {
+                row += 1;
+            }
+            row as u32
         };
-        ends.iter().map(cut).collect()
-    }
-
-    pub fn set_cuts(&mut self, cuts: Vec<usize>) {
-        let (first, last) = (*cuts.first().unwrap_or(&0), *cuts.last().unwrap_or(&0));
-        self.run = cuts.is_sorted_by(|a, b| a + 1 == *b).then_some(first..last);
-        self.cuts = cuts;
+        let rows = Vec::from_iter(keys[within.clone()].iter().map(row_of));
+        let is_one_for_one = rows.iter().copied().eq(0..ends.len().saturating_sub(1) as u32);
+        Self { keys: within, rows: (!is_one_for_one).then_some(rows) }
     }
 }
 
-pub fn each_in_lots<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
-    let lot = |at: usize| Ok(Vec::from_iter(items[at * LOT..].iter().take(LOT).map(&work)));
-    let lots = Job::default().map_quick(items.len().div_ceil(LOT), lot);
-    lots.into_iter().flatten().flatten().collect()
+/// Does some work for each leg or calendar. A table is too quick to need interrupting.
+pub fn each<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Vec<U> {
+    Job::default().map_items(items, CHUNK, work).expect("nothing interrupts it")
+}
+
+/// The same for each chunk of them.
+pub fn in_chunks<T: Sync, U: Send>(items: &[T], work: impl Fn(&[T]) -> U + Sync) -> Vec<U> {
+    let chunks = Job::default().map_chunks(items.len(), CHUNK, |range| work(&items[range]));
+    chunks.expect("nothing interrupts it")
 }
 
 /// The keys at which rows end: each once legs with `traded` of the shares have traded since the
@@ -63,62 +72,57 @@ pub fn ends(
     if let Some(most) = calendars.iter().find(|calendar| calendar.share >= traded) {
         return (most.keys.iter().map(at_once).collect(), Vec::new());
     }
-    let keys = all_keys(calendars);
-    let places: FxHashMap<_, _> = keys.iter().copied().zip(0_u32..).collect();
-    let places =
-        each_in_lots(calendars, |one| Vec::from_iter(one.keys.iter().map(|key| places[key])));
-    let mut shares = vec![0.0; keys.len()];
-    for (calendar, own) in calendars.iter().zip(&places) {
-        own.iter().for_each(|&place| shares[place as usize] += calendar.share);
-    }
-    let in_turn = in_turn(calendars, &places, &keys, traded);
-    let all = Vec::from_iter(keys.into_iter().zip(shares));
+    let trades = trades(calendars);
+    let by_key = || trades.chunk_by(|a, b| a.key == b.key);
+    let all = Vec::from_iter(by_key().map(|at| (at[0].key, at.iter().map(|one| one.share).sum())));
     let together =
         Vec::from_iter(all.iter().filter(|one| one.1 >= traded).map(|one| at_once(&one.0)));
+    let in_turn = refresh_times(by_key(), traded);
     let is_enough = together.len() as f64 >= enough_at_once * in_turn.len() as f64;
     (if is_enough { together } else { in_turn }, all)
 }
 
-/// In order, and each once.
-fn all_keys(calendars: &[Calendar]) -> Vec<i64> {
-    let lots: Vec<_> = calendars.chunks(LOT).collect();
-    let distinct = |at: usize| {
-        let keys = lots[at].iter().flat_map(|calendar| calendar.keys.iter().copied());
-        Ok(FxHashSet::from_iter(keys))
-    };
-    let found = Job::default().map_quick(lots.len(), distinct);
-    let mut keys = Vec::from_iter(found.into_iter().flatten().flatten());
-    keys.sort_unstable();
-    keys.dedup();
-    keys
+/// The shares that traded at one key, and last did so at another.
+struct Trades {
+    key: i64,
+    before: i64,
+    share: f64,
 }
 
-/// The ends of rows that wait for each calendar to trade. Those have their `places` among the `keys`.
-fn in_turn(calendars: &[Calendar], places: &[Vec<u32>], keys: &[i64], traded: f64) -> Vec<End> {
-    let mut left =
-        Vec::from_iter(calendars.iter().zip(places).map(|(one, own)| (one.share, &own[..])));
-    // The shares whose first trade in the open row is at each key.
-    let (mut firsts, mut ends, mut start) = (vec![0.0; keys.len()], Vec::new(), 0);
-    loop {
-        for (share, own) in &mut left {
-            // One that has yet to trade since the last row is counted already.
-            let passed = own.iter().take_while(|&&place| (place as usize) < start).count();
-            *own = &own[passed..];
-            if let Some(&first) = own.first().filter(|_| passed > 0 || start == 0) {
-                firsts[first as usize] += *share;
+/// In order. On a grid of bars they are few, however many the calendars are.
+fn trades(calendars: &[Calendar]) -> Vec<Trades> {
+    let count = |chunk: &[Calendar]| {
+        let mut shares = FxHashMap::default();
+        for Calendar { keys, share } in chunk {
+            let mut before = NEVER;
+            for &key in keys {
+                *shares.entry((key, std::mem::replace(&mut before, key))).or_insert(0.0) += share;
             }
         }
-        let (mut seen, mut since) = (0.0, None);
-        let is_end = |&place: &usize| {
-            seen += firsts[place];
-            since = since.or((seen > 1.0 - traded).then_some(keys[place]));
-            seen >= traded
-        };
-        let Some(place) = (start..keys.len()).find(is_end) else { return ends };
-        ends.push(End {
-            key: keys[place],
-            wait: since.map_or(0, |since| keys[place].abs_diff(since)),
-        });
-        start = place + 1;
+        shares
+    };
+    let shares = in_chunks(calendars, count).into_iter().reduce(|mut all, more| {
+        more.into_iter().for_each(|(keys, share)| *all.entry(keys).or_insert(0.0) += share);
+        all
+    });
+    let each = shares.into_iter().flatten();
+    let mut trades =
+        Vec::from_iter(each.map(|((key, before), share)| Trades { key, before, share }));
+    trades.sort_unstable_by_key(|one| (one.key, one.before));
+    trades
+}
+
+/// The ends of rows that each wait until `traded` of the shares have traded anew.
+fn refresh_times<'a>(by_key: impl Iterator<Item = &'a [Trades]>, traded: f64) -> Vec<End> {
+    let (mut ends, mut start, mut seen, mut since) = (Vec::new(), NEVER, 0.0, None);
+    for trades in by_key {
+        let (key, firsts) = (trades[0].key, trades.iter().take_while(|one| one.before <= start));
+        seen += firsts.map(|one| one.share).sum::<f64>();
+        since = since.or((seen > 1.0 - traded).then_some(key));
+        if seen >= traded {
+            ends.push(End { key, wait: since.map_or(0, |since| key.abs_diff(since)) });
+            (start, seen, since) = (key, 0.0, None);
+        }
     }
+    ends
 }

@@ -13,7 +13,7 @@ const DAYS: usize = 10;
 /// The ridge on the named factors' correlations, for each one after the first.
 const RIDGE: f64 = 0.002;
 /// The followers whose columns are made at a time.
-const LOT: usize = 256;
+const CHUNK: usize = 256;
 
 /// Fills in the gains that are `None`. One stays so if its history can't show how it follows.
 pub fn propagate(market: &Market, gains: &mut [Option<f64>], job: &Job) -> Result<()> {
@@ -62,9 +62,9 @@ pub fn propagate(market: &Market, gains: &mut [Option<f64>], job: &Job) -> Resul
         true => &columns * solve(columns.transpose() * &columns, shocks),
         false => solve(&columns * columns.transpose(), &columns * shocks),
     };
-    for lot in followers.chunks(LOT) {
-        let (columns, sizes) = columns_of(lot)?;
-        for ((&leg, size), column) in lot.iter().zip(sizes).zip(columns.column_iter()) {
+    for chunk in followers.chunks(CHUNK) {
+        let (columns, sizes) = columns_of(chunk)?;
+        for ((&leg, size), column) in chunk.iter().zip(sizes).zip(columns.column_iter()) {
             let factor = sample.legs[leg].factor;
             gains[factor] = Some(market.factors[factor].moves.gain(size * column.dot(&mix)));
         }

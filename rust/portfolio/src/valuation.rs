@@ -221,7 +221,7 @@ impl Valued {
 
     /// The position that it amounts to. Cash in the book's currency is none.
     pub fn exposure(&self) -> f64 {
-        if self.slopes().next().is_some() { self.worth.exposure * self.to_book() } else { 0.0 }
+        if self.main_factor().is_some() { self.worth.exposure * self.to_book() } else { 0.0 }
     }
 
     pub fn greeks(&self) -> Option<Greeks> {

@@ -25,9 +25,9 @@ impl Recent {
     /// A column that the rows lack has no values.
     pub fn add(&mut self, rows: &RowBatch) {
         let columns = Vec::from_iter(self.columns.iter().map(|name| rows.column(name)));
-        let lone = Name::default();
+        let (lone, symbols) = (Name::default(), rows.column("symbol"));
         for row in 0..rows.len() {
-            let symbol = match rows.column("symbol") {
+            let symbol = match symbols {
                 Some(Cells::Texts(symbols, codes)) => &symbols[codes[row] as usize],
                 _ => &lone,
             };

@@ -40,6 +40,8 @@ from volshift._input.tables.sections import (
     is_missing,
     read_table,
 )
+from volshift._input.tables.statement import COLUMNS, Statement, holdings_frame
+from volshift._input.tables.totals import AMOUNTS, without_totals
 from volshift._native.monitor import known_zone
 
 if TYPE_CHECKING:
@@ -96,106 +98,15 @@ _ROLES = {
     "timestamp datetime date datum",
     "traded": "tradeid tradeprice proceeds commission ibcommission commfee",
 }
-_KEYS, _AMOUNTS = ("symbol", "identifier", "description"), (*SIZES, "amount", "notional", "dv01")
+_KEYS = "symbol", "identifier", "description"
 _SCHEMAS = {
-    "holdings": Schema(_ROLES, _KEYS, _AMOUNTS),
-    "positions": Schema(_ROLES, _KEYS, _AMOUNTS, ("symbol", "amount")),
+    "holdings": Schema(_ROLES, _KEYS, AMOUNTS),
+    "positions": Schema(_ROLES, _KEYS, AMOUNTS, ("symbol", "amount")),
 }
 _SCHEMAS["quantities"] = _SCHEMAS["positions"]
-_TOTAL = re.compile(
-    r"(?i)((grand|account|portfolio|net) |sub-? ?)?(totals?|"
-    r"sum(me)?|gesamt|合计)(\W.*)?|(.+) (sub)?totals?:?"
-)
-_SUMMARY = frozenset(("total", "subtotal", "summary", "sum"))
-_TEXTS = ("type", "currency", "portfolio", "zone", "calendar")
-COLUMNS = (
-    *("symbol", *SIZES, "type", "currency", "multiplier", "portfolio", "underlying", "beta"),
-    *("dv01", "duration", "convexity", "strike", "expiry", "implied_vol", "price", "vol_symbol"),
-    *("rate", "dividend_yield", "zone", "calendar"),
-)
 # A label may not take the name of one of a result's columns.
 _RESULTS = ("position", "volatility", "contribution", "var_contribution", "standalone_var")
 _TAKEN = frozenset((*COLUMNS, *_RESULTS, "delta", "gamma", "vega", "theta", "pnl", "time"))
-
-
-@dataclass
-class Statement:
-    """Holdings, at one time or several, and what there is to say of how they were read."""
-
-    holdings: list[Holding] = field(default_factory=list)
-    headings: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    times: list[date] = field(default_factory=list)
-    """Those that its rows have, in order, if there are several. All may be closed at one."""
-
-    @property
-    def is_dated(self) -> bool:
-        """Whether it has what was held at each of several times."""
-        if not self.times or names.key(self.headings["time"]) not in ("date", "datum"):
-            return bool(self.times)
-        # Under so plain a heading, dates on which no symbol comes twice are those of purchases.
-        dated = {(one["symbol"], one["time"]) for one in self.holdings}
-        return len(dated) > len({symbol for symbol, _ in dated})
-
-    def through_time(self) -> list[tuple[date, list[Holding]]]:
-        """The holdings at each of its times."""
-        held: dict[date, list[Holding]] = {time: [] for time in self.times}
-        for one in self.holdings if held else ():
-            held[one["time"]].append(one)
-        return list(held.items())
-
-    def latest(self) -> Statement:
-        """The holdings of its last time."""
-        if not self.times:
-            return self
-        if self.is_dated:
-            kept = self.through_time()[-1][1]
-            rest = counted(len(self.holdings) - len(kept), "earlier row")
-            text = f"took the holdings of {self.times[-1]}, and left out {rest}"
-        else:
-            kept, heading = self.holdings, quoted(self.headings["time"])
-            text = f"{heading} has several dates but no symbol on two, so all the rows count"
-        return replace(self, holdings=kept, doubts=[*self.doubts, text], times=[])
-
-    def summary(self) -> str:
-        """Which columns were taken, the holdings of each type, and their gross and net."""
-        used = {role for one in self.holdings for role in one} | {"side", "right", "symbol"}
-        shown = [
-            f"{role} from {quoted(name)}" for role, name in self.headings.items() if role in used
-        ]
-        kinds = Counter(one["type"] for one in self.holdings)
-        held = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
-        parts = [
-            ", ".join(shown),
-            counted(len(self.holdings), "holding") + f" ({held})" * bool(held),
-        ]
-        values: defaultdict[str, list[float]] = defaultdict(list)
-        for one in self.holdings:
-            values[one.get("currency", "")] += (
-                [] if (value := stated_value(one)) is None else [value]
-            )
-        for code, own in list(values.items())[:8]:
-            sums = f"gross {sum(map(abs, own)):,.2f} and net {sum(own):,.2f} {code}".rstrip()
-            parts += [sums] * (bool(own) and not self.times)
-        if 0 < (count := sum(map(len, values.values()))) < len(self.holdings) and not self.times:
-            parts[-1] += f", of the {count:,} with a stated value"
-        return "; ".join(filter(None, [*parts, *self.notes]))
-
-    def warn(self, source: object) -> None:
-        """Raise its doubts as warnings."""
-        name = f"{os.fsdecode(source)}: " if isinstance(source, str | os.PathLike) else ""
-        for doubt in self.doubts:
-            sense.warn(ReadingWarning, name + doubt)
-
-
-def stated_value(one: Holding) -> float | None:
-    """What a holding's own row says that it is worth, in its currency."""
-    if (value := one.get("value")) is not None or (units := one.get("quantity")) is None:
-        return value
-    price = 1 if one["type"] in ("cash", "inverse") else one.get("price")
-    per_unit = (one.get("multiplier") or 1) / (100 if one["type"] == "bond" else 1)
-    return None if price is None else float(units * price * per_unit)
 
 
 def read_statement(
@@ -282,7 +193,7 @@ def _holdings(
     )
     labels = _labels(section, is_file=table.is_file) if kind == "holdings" else {}
     has_times = len({row.cells.get("time") for row in section.rows} - {None}) > 1
-    holdings, rows = [], _without_totals(table, section.rows, reader)
+    holdings, rows = [], without_totals(table, section.rows, reader)
     if count := len(section.rows) - len(rows):
         statement.notes.append(f"left out {counted(count, 'total')}")
     for row in rows:
@@ -329,71 +240,6 @@ def _labels(section: Section, *, is_file: bool) -> dict[str, str]:
             f"it may have {MOST_LABELS} other columns of text, as labels; it has {len(found)}"
         )
     return {heading: f"{heading} (label)" if heading in _TAKEN else heading for heading in found}
-
-
-def _without_totals(table: Table, rows: Sequence[Row], reader: HoldingReader) -> list[Row]:
-    """A total is named so or not at all, and is the sum of rows above it or has no quantity."""
-
-    def key(row: Row) -> tuple[Any, ...]:
-        return symbol_of(row), row.cells.get("portfolio"), row.cells.get("time")
-
-    def is_summary(row: Row) -> bool:
-        cells = [*row.others.values(), row.cells.get("portfolio")]
-        return any(isinstance(cell, str) and cell.lower() in _SUMMARY for cell in cells)
-
-    def is_sum(row: Row, parts: Sequence[Row]) -> bool:
-        with at_row(table, row):
-            own = reader.sizes(row)
-        sizes = [reader.sizes(part) for part in parts]
-        return any(
-            math.isclose(sum(one.get(n, 0) for one in sizes), own[n], rel_tol=1e-4) for n in own
-        )
-
-    if not table.is_file and all(
-        symbol_of(row) is not None
-        and not _TOTAL.fullmatch(str(symbol_of(row)))
-        and not is_summary(row)
-        for row in rows
-    ):
-        return list(rows)
-    has_quantities = any(not is_missing(row.cells.get("quantity")) for row in rows)
-    lots = {key(row) for row in rows if not is_summary(row)}
-    symbols, kept, start = {symbol for symbol, *_ in lots}, list[Row](), 0
-    for row in rows:
-        symbol = symbol_of(row)
-        named = None if symbol is None else _TOTAL.fullmatch(str(symbol))
-        if is_summary(row):
-            is_all = str(row.cells.get("portfolio")).lower() in _SUMMARY
-            is_total = symbol is None or key(row) in lots or (is_all and symbol in symbols)
-        elif symbol is None or named:
-            is_bare = (
-                has_quantities and is_missing(row.cells.get("quantity")) and "value" in row.cells
-            )
-            is_total = (
-                (
-                    named is not None
-                    and (
-                        is_bare
-                        or named[6] in symbols
-                        or (
-                            not str(symbol).isupper()
-                            and is_missing(row.cells.get("price"))
-                            and not named[5]
-                        )
-                    )
-                )
-                or (symbol is None and all(is_missing(row.cells.get(role)) for role in _AMOUNTS))
-                or any(
-                    is_sum(row, part)
-                    for part in (kept[start:], kept if len(kept) < 10_000 else [])
-                    if part
-                )
-            )
-        else:
-            is_total = False
-        kept += [row] * (not is_total)
-        start = len(kept) if is_total else start
-    return kept
 
 
 @lru_cache(maxsize=1024)
@@ -443,29 +289,6 @@ def _scale_weights(holdings: Sequence[Holding], doubts: Doubts) -> None:
             one["weight"] /= 100
     elif max(map(abs, sizes), default=0) > 10 or sum(map(abs, sizes)) > 20:
         raise InputError("the weights may be fractions or percent: write fractions, or add % signs")
-
-
-def holdings_frame(holdings: Sequence[Holding], *, with_times: bool = False) -> pl.DataFrame:
-    """Holdings with all of `COLUMNS`, and then their labels."""
-    import polars as pl
-
-    def column(name: str) -> pl.Series:
-        cells = [one.get(name) for one in holdings]
-        known = [cell for cell in cells if cell is not None]
-        if name in ("expiry", "time"):
-            kinds = {(type(cell), getattr(cell, "tzinfo", None)) for cell in known}
-            cells = cells if len(kinds) < 2 else [cell and cell.isoformat() for cell in cells]
-            return pl.Series(name, cells, None if known else pl.Date)
-        if name in ("symbol", "underlying", "vol_symbol"):
-            is_number = bool(holdings) and isinstance(holdings[0]["symbol"], int)
-            return pl.Series(name, cells, pl.Int64 if is_number else pl.String, strict=False)
-        return pl.Series(name, cells, pl.String if name in _TEXTS else pl.Float64)
-
-    def labels() -> Iterator[pl.Series]:
-        for name in dict.fromkeys(name for one in holdings for name in one["labels"]):
-            yield pl.Series(name, [one["labels"].get(name) for one in holdings], pl.String)
-
-    return pl.DataFrame([*map(column, ["time"] * with_times + list(COLUMNS)), *labels()])
 
 
 def read_holdings(

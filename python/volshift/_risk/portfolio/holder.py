@@ -59,7 +59,7 @@ class Holder(native.Book):
     @property
     def holdings(self) -> pl.DataFrame:
         """All that it holds, with the columns that `read_holdings` gives."""
-        from volshift._input.tables.holdings import holdings_frame
+        from volshift._input.tables.statement import holdings_frame
 
         rows, zones = list(map(from_native, self._holdings())), dict(self._zones())
         return holdings_frame([one | {"zone": zones.get(priced_by(one))} for one in rows])

@@ -15,7 +15,7 @@ from volshift._risk.portfolio.question import pairs
 
 if TYPE_CHECKING:
     from volshift._input.tables.holding import Holding
-    from volshift._input.tables.holdings import Statement
+    from volshift._input.tables.statement import Statement
 
 _DERIBIT_EXPIRY = time(8, tzinfo=UTC)
 # No option costs so many of its coin, so a higher price is money.

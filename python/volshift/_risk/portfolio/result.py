@@ -164,20 +164,23 @@ def with_texts(
 
 def _contributions(found: native.Risk, has_numbers: bool) -> pl.DataFrame:
     rows = convert.frame(found.columns).insert_column(0, symbol_column(found.symbols, has_numbers))
-    return rows if found.coverage is None else with_texts(rows, found.texts, 6)
+    return rows if found.is_released else with_texts(rows, found.texts, 6)
 
 
-def _time(instant: int, dtype: pl.DataType, grain: int) -> Any:
+def _time(found: native.Risk, dtype: pl.DataType, grain: int, walls: bool) -> Any:
     import numpy as np
 
-    return temporal.instants_like(np.array([instant]), dtype, grain)[0]
+    if (coverage := found.coverage) is None or coverage.as_of is None:
+        return None
+    times = np.array([coverage.as_of[walls]])
+    return temporal.instants_like(times, dtype, math.gcd(grain, coverage.grain))[0]
 
 
-def _freshness(
-    found: native.Risk, coverage: native.Coverage, has_numbers: bool, dtype: pl.DataType, grain: int
-) -> Freshness:
-    needed = found.symbols if coverage.symbols is None else coverage.symbols
-    return symbol_column(needed, has_numbers), coverage.last_times, coverage.statuses, dtype, grain
+def _freshness(found: native.Risk, has_numbers: bool, dtype: pl.DataType, grain: int) -> Freshness:
+    coverage = found.coverage
+    assert coverage is not None
+    needed = symbol_column(found.symbols if coverage.symbols is None else coverage.symbols, has_numbers)
+    return needed, coverage.last_times, coverage.statuses, dtype, math.gcd(grain, coverage.grain)
 
 
 def portfolio_risk(
@@ -189,30 +192,19 @@ def portfolio_risk(
     label = None if question.days is None else f"{question.days}d"
     figures = question.level, found.value_at_risk, found.expected_shortfall, rows
     rest = found.uncovered, found.scenarios, label
-    if (coverage := found.coverage) is None:
+    if found.is_released:
         return PortfolioRisk(*figures, *rest)
 
-    grain, as_of = math.gcd(grain, coverage.grain), coverage.as_of
-    freshness: Any = partial(_freshness, found, coverage, has_numbers, dtype, grain)
+    freshness: Any = partial(_freshness, found, has_numbers, dtype, grain)
     return PortfolioRisk(
         *figures,
         *rest,
         method="historical" if question.is_historical else "forecast",
-        time=as_of and partial(_time, as_of[walls], dtype, grain),
+        time=partial(_time, found, dtype, grain, walls),
         currency=found.currency,
         volatility=found.volatility,
         gross=found.gross,
         net=found.net,
         _freshness=freshness,
-        _nodes=tuple(
-            (
-                one.path,
-                one.value_at_risk,
-                one.expected_shortfall,
-                one.contribution,
-                one.gross,
-                one.net,
-            )
-            for one in found.nodes
-        ),
+        _nodes=tuple(one.row for one in found.nodes),
     )

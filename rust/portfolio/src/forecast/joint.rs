@@ -15,8 +15,8 @@ use crate::sums::{add_scaled, clipped, dot, limit_and_squares, sum};
 
 /// A portfolio's volatility under this part of its legs' sum is rounding, and counts as none.
 const ROUNDING: f64 = 1e-10;
-/// The legs that a thread takes at a time. It is fixed, so that sums have one order on any machine.
-const LOT: usize = 256;
+/// The legs that a thread takes at a time.
+const CHUNK: usize = 256;
 
 pub struct Joint {
     /// Of the portfolio's gain, in money, if each holding's were linear in its factor.
@@ -164,15 +164,6 @@ impl<'a> Pass<'a> {
         Self { sample, table: &part.table, kernels, unit, constants }
     }
 
-    fn in_lots<T: Send>(
-        &self,
-        job: &Job,
-        work: impl Fn(Range<usize>) -> T + Sync,
-    ) -> Result<Vec<T>> {
-        let count = self.sample.legs.len();
-        job.map_quick(count.div_ceil(LOT), |lot| Ok(work(lot * LOT..count.min((lot + 1) * LOT))))
-    }
-
     fn tails(&self, column: &[f64]) -> Tails {
         Tails::of(&column[..self.table.whole_rows()], &self.constants.shape, self.constants.clip)
     }
@@ -250,8 +241,10 @@ impl Sums {
 
 impl Blend {
     fn add(&mut self, pass: &Pass, job: &Job) -> Result<()> {
-        let lots = pass.in_lots(job, |legs| vectorized!(simd => pass.sums(simd, legs)))?;
-        let Some(sums) = lots.into_iter().reduce(Sums::join) else { return Ok(()) };
+        let count = pass.sample.legs.len();
+        let chunks =
+            job.map_chunks(count, CHUNK, |legs| vectorized!(simd => pass.sums(simd, legs)))?;
+        let Some(sums) = chunks.into_iter().reduce(Sums::join) else { return Ok(()) };
         let mut slopes = vec![0.0; sums.gains.len()];
         for (kernel, totals) in
             pass.kernels.iter().zip(&sums.totals).filter(|(_, totals)| totals.shares > 0.0)
@@ -266,9 +259,9 @@ impl Blend {
                 self.log_volatility = f64::NEG_INFINITY;
             }
         }
-        let lots = pass
-            .in_lots(job, |legs| vectorized!(simd => pass.products(simd, legs, &sums, &slopes)))?;
-        self.betas.iter_mut().zip(lots.into_iter().flatten()).for_each(|(beta, own)| *beta += own);
+        let products = |legs| vectorized!(simd => pass.products(simd, legs, &sums, &slopes));
+        let products = job.map_chunks(count, CHUNK, products)?.into_iter().flatten();
+        self.betas.iter_mut().zip(products).for_each(|(beta, own)| *beta += own);
         self.has_moved.iter_mut().zip(&sums.legs).for_each(|(has_moved, own)| *has_moved |= own.1);
         if pass.table.grain == Grain::Dates {
             self.log_shape =

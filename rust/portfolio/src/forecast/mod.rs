@@ -27,7 +27,7 @@ use crate::valuation::{exposures, has_figure};
 use crate::{Contribution, Factor, Market, Measure, Status, Valued};
 
 /// The holdings whose own VaRs a thread finds at a time.
-const LOT: usize = 64;
+const CHUNK: usize = 16;
 
 /// All that the figures of every level have in common.
 pub struct Forecast<'a> {
@@ -247,16 +247,15 @@ impl<'a> Forecast<'a> {
             let gain = factor.moves.gain(-(size * self.own_shape(at, slope)).copysign(slope));
             figures[index] = 0.0 - holding.profit(|own| if own == at { gain } else { 0.0 });
         }
-        let alone = |&index: &usize| {
+        let alone = |&index: &usize| -> Result<f64> {
             let (market, holding) = self.market.narrowed([&self.holdings[index]].into_iter());
             let job = Job::default();
             let found = Forecast::new(&market, &holding, &job)?.risk(level, &job)?;
             Ok(found.map_or(0.0, |(risk, _)| risk.value_at_risk))
         };
-        let lots: Vec<_> = others.chunks(LOT).collect();
-        let found =
-            job.map(lots.len(), |lot| lots[lot].iter().map(alone).collect::<Result<Vec<_>>>())?;
-        others.iter().zip(found.into_iter().flatten()).for_each(|(&at, var)| figures[at] = var);
+        for (&index, var) in others.iter().zip(job.map_items(&others, CHUNK, alone)?) {
+            figures[index] = var?;
+        }
         Ok(figures)
     }
 

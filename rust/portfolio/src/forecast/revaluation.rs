@@ -14,7 +14,7 @@ use crate::measure::{by_holding, root_mean_square};
 use crate::sums::add_scaled;
 
 /// The options that a thread takes at a time. It is fixed, so that sums have one order.
-const LOT: usize = 16;
+const CHUNK: usize = 16;
 /// Under this level a quantile is too near zero to set a scale by.
 const LEAST_LEVEL: f64 = 0.75;
 /// What is left for the other holdings is at most this many times the sum of their volatilities.
@@ -82,10 +82,10 @@ impl<'a> Revaluation<'a> {
             (MOST_LEFT * most / root_mean_square(&others).max(f64::MIN_POSITIVE)).min(1.0);
         others.iter_mut().for_each(|profit| *profit *= counted);
 
-        let lots: Vec<_> = options.chunks(LOT).collect();
-        let found = job.map(lots.len(), |lot| {
+        let chunks: Vec<_> = options.chunks(CHUNK).collect();
+        let found = job.map(chunks.len(), |chunk| {
             let (mut sums, mut vars) = (vec![0.0; DRAWS], Vec::new());
-            for (_, option, _) in lots[lot] {
+            for (_, option, _) in chunks[chunk] {
                 let mut own: Vec<_> = (0..DRAWS).map(|draw| profit(option, &gains, draw)).collect();
                 add_scaled(&mut sums, &own, 1.0);
                 vars.push((0.0 - *own.select_nth_unstable_by(tail - 1, f64::total_cmp).1).max(0.0));

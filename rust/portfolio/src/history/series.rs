@@ -1,8 +1,12 @@
 //! Returns under rising keys.
 
+use std::hint::select_unpredictable;
+
 use super::sliding::Sliding;
 
 const SECOND: u64 = 1_000_000_000;
+/// The bit that marks each byte of a step but its last.
+const MORE: u8 = 0x80;
 
 /// The latest rows of one kind. A key is a time, or the number of a half-hour or of a date.
 #[derive(Clone, Debug, Default)]
@@ -12,6 +16,7 @@ pub struct Series {
     steps: Sliding<u8>,
     first: i64,
     last: i64,
+    /// Not counting the first return, which only marks where the second starts.
     zeros: usize,
     /// The sum of the keys, each scrambled.
     digest: u64,
@@ -35,14 +40,16 @@ impl Series {
         (self.len(), self.last, self.digest)
     }
 
+    /// Thinly traded symbols' steps are of random lengths, so it does not branch on those.
     pub fn keys(&self) -> Vec<i64> {
-        let (mut keys, mut rest) = (Vec::with_capacity(self.len()), &self.steps[..]);
-        let mut key = self.first;
-        keys.extend((self.len() > 0).then_some(key));
-        while !rest.is_empty() {
-            let (step, bytes) = read_step(rest);
-            (key, rest) = (key.wrapping_add_unsigned(step), &rest[bytes..]);
-            keys.push(key);
+        let mut keys = vec![self.first; self.len()];
+        let (mut count, mut key, mut high) = (1, self.first, 0);
+        for &byte in self.steps.iter() {
+            let is_last = byte < MORE;
+            keys[count] = key.wrapping_add_unsigned(step(high, byte));
+            key = select_unpredictable(is_last, keys[count], key);
+            high = select_unpredictable(is_last, 0, joined(high, byte));
+            count += usize::from(is_last);
         }
         keys
     }
@@ -50,43 +57,42 @@ impl Series {
     /// Adds a return to the last row, or under a later key starts a row, and then tells so.
     #[inline]
     pub fn add(&mut self, key: i64, ret: f64, most: usize) -> bool {
+        let rows = self.len();
         if let Some(sum) = self.returns.last_mut().filter(|_| key <= self.last) {
-            self.zeros -= usize::from(*sum == 0.0);
+            self.zeros -= usize::from(rows > 1 && *sum == 0.0);
             *sum += ret;
-            self.zeros += usize::from(*sum == 0.0);
+            self.zeros += usize::from(rows > 1 && *sum == 0.0);
             return false;
         }
-        if self.returns.is_empty() {
+        if rows == 0 {
             self.first = key;
         } else {
             self.write_step(key.abs_diff(self.last), most);
         }
-        if self.returns.len() == most {
+        if rows == most {
             let (step, bytes) = read_step(&self.steps);
             self.digest = self.digest.wrapping_sub(scrambled(self.first));
             self.first = self.first.wrapping_add_unsigned(step);
-            self.zeros -= usize::from(self.returns[0] == 0.0);
+            self.zeros -= usize::from(self.returns[1] == 0.0);
             self.steps.drop_first(bytes);
             self.returns.drop_first(1);
         }
         (self.last, self.digest) = (key, self.digest.wrapping_add(scrambled(key)));
-        self.zeros += usize::from(ret == 0.0);
+        self.zeros += usize::from(rows > 0 && ret == 0.0);
         self.returns.push(ret, most);
         true
     }
 
-    /// Seven bits a byte, the lowest first. The very lowest says that the rest counts seconds.
+    /// Seven bits a byte, the highest first. The very lowest says that the rest counts seconds.
     #[inline]
     fn write_step(&mut self, step: u64, most: usize) {
-        let mut code = match step % SECOND {
-            0 => u128::from(step / SECOND) << 1 | 1,
-            _ => u128::from(step) << 1,
-        };
-        while code >= 0x80 {
-            self.steps.push(code as u8 | 0x80, most);
-            code >>= 7;
+        let (count, is_seconds) =
+            if step.is_multiple_of(SECOND) { (step / SECOND, 1) } else { (step, 0) };
+        let high = count >> 6;
+        for place in (0..(u64::BITS - high.leading_zeros()).div_ceil(7)).rev() {
+            self.steps.push((high >> (7 * place)) as u8 | MORE, most);
         }
-        self.steps.push(code as u8, most);
+        self.steps.push(((count as u8) << 1 | is_seconds) & !MORE, most);
     }
 }
 
@@ -97,15 +103,22 @@ fn scrambled(key: i64) -> u64 {
     mix(mix(mix(key as u64, 30, 0xbf58_476d_1ce4_e5b9), 27, 0x94d0_49bb_1331_11eb), 31, 1)
 }
 
+#[inline]
+fn joined(high: u64, byte: u8) -> u64 {
+    high << 7 | u64::from(byte & !MORE)
+}
+
+/// A step from the bits of its earlier bytes, and its last.
+#[inline]
+fn step(high: u64, last: u8) -> u64 {
+    (high << 6 | u64::from(last >> 1)).wrapping_mul(select_unpredictable(last & 1 == 1, SECOND, 1))
+}
+
 /// The first step, and the bytes that it takes.
 #[inline]
 fn read_step(bytes: &[u8]) -> (u64, usize) {
-    let (mut step, mut count) = (u64::from(bytes[0] & 0x7f) >> 1, 1);
-    while bytes[count - 1] >= 0x80 {
-        step |= u64::from(bytes[count] & 0x7f) << (7 * count - 1);
-        count += 1;
-    }
-    (if bytes[0] & 1 == 1 { step * SECOND } else { step }, count)
+    let last = bytes.iter().take_while(|&&byte| byte >= MORE).count();
+    (step(bytes[..last].iter().copied().fold(0, joined), bytes[last]), last + 1)
 }
 
 #[cfg(test)]
@@ -127,7 +140,7 @@ mod tests {
             let kept = index.saturating_sub(6)..=index;
             let returns: Vec<_> = kept.clone().map(|row| (row % 9) as f64).collect();
             assert_eq!((&series.keys()[..], series.returns()), (&keys[kept], &returns[..]));
-            assert_eq!(series.has_zeros(), returns.contains(&0.0));
+            assert_eq!(series.has_zeros(), returns[1..].contains(&0.0));
         }
     }
 }

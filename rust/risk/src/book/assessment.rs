@@ -18,7 +18,7 @@ const DIVIDE: i64 = 11 * HOUR;
 /// A price moves by less than this factor while a file of holdings is in use.
 const FAR: f64 = 20.0;
 /// The factors that a thread looks up at a time.
-const LOT: usize = 512;
+const CHUNK: usize = 512;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Question {
@@ -93,14 +93,11 @@ pub fn market_of<'a>(
     job: &Job,
 ) -> Result<Market<'a>> {
     // Most of this is waiting for each symbol's memory, so threads share it.
-    let lots: Vec<_> = plan.factors.chunks(LOT).collect();
-    let found = job.map_quick(lots.len(), |lot| {
-        Ok(Vec::from_iter(lots[lot].iter().map(|needed| match needed.place {
-            Some(place) => universe.members[place].factor(horizon),
-            None => universe.no_factor(&needed.symbol),
-        })))
+    let factors = job.map_items(&plan.factors, CHUNK, |needed| match needed.place {
+        Some(place) => universe.members[place].factor(horizon),
+        None => universe.no_factor(&needed.symbol),
     })?;
-    Ok(market(universe, found.concat(), horizon))
+    Ok(market(universe, factors, horizon))
 }
 
 impl Assessment {
@@ -196,14 +193,15 @@ impl Assessment {
                 Some(valued) => valued.doubt() == Some(Doubt::Unpriced),
                 None => plan.factors_of(line).all(|factor| statuses[factor].is_covered()),
             };
+            if !(is_lost || holding.is_proxied()) {
+                continue;
+            }
             let last = plan.factors_of(line).next().and_then(|factor| self.factors[factor].last);
             match plan.index(&holding.symbol) {
                 Some(factor) if is_lost => rows[factor].2 = Status::Unseen,
                 None if is_lost => _ = others.insert(&holding.symbol, (None, Status::Unseen)),
-                None if holding.is_proxied() => {
-                    _ = others.entry(&holding.symbol).or_insert((last, Status::Proxied))
-                }
-                _ => {}
+                None => _ = others.entry(&holding.symbol).or_insert((last, Status::Proxied)),
+                Some(_) => {}
             }
         }
         rows.extend(others.into_iter().map(|(symbol, (last, status))| (symbol, last, status)));

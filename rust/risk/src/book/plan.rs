@@ -1,8 +1,10 @@
 //! A portfolio with the symbols that it needs: its prices, yields, volatilities and rates.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
 use volshift_portfolio::{Factor, Links, Mark, Market, Quote, Route, Source, Valued, currency};
 
 use super::universe::{Member, Universe};
@@ -30,22 +32,38 @@ pub struct Needed {
 
 /// A [`Route`] whose factors are still symbols.
 #[derive(Clone)]
-struct Named(f64, Vec<(Symbol<'static>, bool)>);
+struct Named<'a> {
+    scale: f64,
+    steps: [Option<(Cow<'a, Symbol<'static>>, bool)>; 2],
+}
+
+impl<'a> Named<'a> {
+    const ONE: Self = Self { scale: 1.0, steps: [None, None] };
+
+    fn of(symbol: Cow<'a, Symbol<'static>>) -> Self {
+        Self { scale: 1.0, steps: [Some((symbol, false)), None] }
+    }
+}
 
 /// The rates that a portfolio names, and those that the book's symbols seem to be.
 struct Rates<'a> {
     by_pair: Option<BTreeMap<String, Rate>>,
-    routes: BTreeMap<(&'a str, &'a str), Option<Named>>,
+    routes: BTreeMap<(&'a str, &'a str), Option<Named<'a>>>,
     portfolio: &'a Portfolio,
     universe: &'a Universe,
 }
 
 impl<'a> Rates<'a> {
     /// A rate that can't be found is a symbol that has not been seen: `missing`, or the two codes.
-    fn route(&mut self, from: &'a str, to: &'a str, missing: Option<&Symbol<'static>>) -> Named {
+    fn route(
+        &mut self,
+        from: &'a str,
+        to: &'a str,
+        missing: Option<&Symbol<'static>>,
+    ) -> Named<'a> {
         let ((from, units), (to, per)) = (currency::major(from), currency::major(to));
         if from == to {
-            return Named(units / per, Vec::new());
+            return Named { scale: units / per, ..Named::ONE };
         }
         let by_pair = self.by_pair.get_or_insert_with(|| {
             let mut found: Vec<_> = (self.universe.known())
@@ -64,34 +82,31 @@ impl<'a> Rates<'a> {
                 .collect()
         });
         let find = || {
-            let mut named = Named(1.0, Vec::new());
+            let (mut scale, mut steps) = (1.0, Vec::new());
             for (rate, divides) in currency::route(by_pair, from, to)? {
                 match rate {
-                    Rate::Symbol(symbol) => named.1.push((symbol.clone(), divides)),
-                    Rate::Peg(peg) => named.0 *= if divides { peg.recip() } else { *peg },
+                    Rate::Symbol(symbol) => steps.push((Cow::Owned(symbol.clone()), divides)),
+                    Rate::Peg(peg) => scale *= if divides { peg.recip() } else { *peg },
                 }
             }
-            Some(named)
+            Some(Named { scale, steps: [0, 1].map(|at| steps.get(at).cloned()) })
         };
         let unseen =
             || missing.cloned().unwrap_or_else(|| Symbol::Text(format!("{from}{to}").into()));
         let found = self.routes.entry((from, to)).or_insert_with(find).clone();
-        let Named(scale, steps) = found.unwrap_or_else(|| Named(1.0, vec![(unseen(), false)]));
-        Named(scale * units / per, steps)
+        let Named { scale, steps } = found.unwrap_or_else(|| Named::of(Cow::Owned(unseen())));
+        Named { scale: scale * units / per, steps }
     }
 
     /// A holding's price, and the rate from its currency to the book's.
-    fn of(&mut self, holding: &'a Holding, book: Option<&'a str>) -> [Named; 2] {
+    fn of(&mut self, holding: &'a Holding, book: Option<&'a str>) -> [Named<'a>; 2] {
         let (own, base) = (holding.terms.currency.as_deref(), holding.terms.base.as_deref());
         let price = match (holding.source(), base.zip(own)) {
-            (Source::Nothing, _) => Named(1.0, Vec::new()),
+            (Source::Nothing, _) => Named::ONE,
             (Source::Rate, Some((base, own))) => self.route(base, own, Some(&holding.symbol)),
-            _ => Named(1.0, vec![(holding.priced_by().clone(), false)]),
+            _ => Named::of(Cow::Borrowed(holding.priced_by())),
         };
-        [
-            price,
-            own.zip(book).map_or(Named(1.0, Vec::new()), |(own, book)| self.route(own, book, None)),
-        ]
+        [price, own.zip(book).map_or(Named::ONE, |(own, book)| self.route(own, book, None))]
     }
 }
 
@@ -106,19 +121,22 @@ impl Plan {
         fn vol(holding: &Holding) -> Option<&Symbol<'static>> {
             holding.vol_symbol.as_ref().filter(|_| holding.terms.kind.is_option())
         }
-        let routes =
-            named.iter().flatten().flat_map(|route| route.1.iter().map(|(symbol, _)| symbol));
+        let routes = named
+            .iter()
+            .flatten()
+            .flat_map(|route| route.steps.iter().flatten().map(|step| &*step.0));
         let needed =
             portfolio.positions.keys().chain(routes).chain(holdings.iter().filter_map(vol));
         let mut symbols: Vec<_> = needed.chain(others).collect();
         symbols.sort();
         symbols.dedup();
 
-        let index = |symbol: &Symbol<'static>| symbols.partition_point(|&other| other < symbol);
-        let route = |Named(scale, steps): &Named| {
+        let indices: FxHashMap<_, _> = symbols.iter().copied().zip(0..).collect();
+        let index = |symbol: &Symbol<'static>| indices[symbol];
+        let route = |Named { scale, steps }: &Named| {
             let step =
-                |at: usize| steps.get(at).map(|(symbol, divides)| (index(symbol) as u32, *divides));
-            Route { scale: *scale, steps: [step(0), step(1)] }
+                |(symbol, divides): &(Cow<Symbol<'static>>, bool)| (index(symbol) as u32, *divides);
+            Route { scale: *scale, steps: steps.each_ref().map(|own| own.as_ref().map(step)) }
         };
         let link = |(holding, [price, rate]): (&Holding, &[Named; 2])| Links {
             price: route(price),
@@ -126,12 +144,7 @@ impl Plan {
             rate: route(rate),
         };
         let links = holdings.iter().zip(&named).map(link).collect();
-        let (mut each, is_all) =
-            (symbols.iter().enumerate(), symbols.len() == portfolio.positions.len());
-        let positions = portfolio.positions.iter().filter_map(|(symbol, &position)| {
-            Some((each.find(|(_, own)| is_all || **own == symbol)?.0, position))
-        });
-        let positions = positions.collect();
+        let positions = portfolio.positions.iter().map(|(own, &size)| (index(own), size)).collect();
         let needed = |symbol: &&Symbol<'static>| Needed {
             symbol: (*symbol).clone(),
             place: universe.place(symbol),

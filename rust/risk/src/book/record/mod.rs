@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub use row::sums;
-use row::{LOT, Lines, advance, trailing_quotes};
+use row::{CHUNK, Lines, advance, trailing_quotes};
 pub use trail::{Close, Trail};
 use volshift_numerics::{Job, Result};
 use waiting::{Front, Key, next_row};
@@ -146,7 +146,7 @@ impl Record {
             if let Some((key, true)) = next {
                 let mut rows = || self.write_rows(universe, &cutoff, key, journal, job);
                 // Inside the pool, sharing out a row wakes no thread.
-                next = if cutoff.plan.factors.len() > LOT { job.parallel(rows) } else { rows() }?;
+                next = if cutoff.plan.factors.len() > CHUNK { job.parallel(rows) } else { rows() }?;
             }
             if self.periods.len() == periods {
                 if next.is_some() || !cutoff.is_over(universe, self.last) {

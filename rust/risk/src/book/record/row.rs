@@ -15,7 +15,7 @@ use crate::book::plan::{Plan, market};
 use crate::book::universe::{Member, Universe};
 
 /// From so many factors on, a row is worth sharing among threads, which take so many at a time.
-pub const LOT: usize = 128;
+pub const CHUNK: usize = 128;
 
 /// A volatility, and the risk at each level.
 type Figures = (Option<f64>, Vec<Option<Risk>>);
@@ -72,10 +72,10 @@ impl Lines {
             Some((needed.place?, members[needed.place?].take()?, sum, quote))
         }));
         let has_path = journal.path.is_some();
-        let take = |lot: &mut [(usize, &mut Member, &mut f64, &mut Quote)]| {
-            let steps = has_path.then(|| Vec::with_capacity(lot.len()));
+        let take = |chunk: &mut [(usize, &mut Member, &mut f64, &mut Quote)]| {
+            let steps = has_path.then(|| Vec::with_capacity(chunk.len()));
             let mut taken = Taken { steps, ..Taken::default() };
-            for (place, member, sum, quote) in lot {
+            for (place, member, sum, quote) in chunk {
                 advance(member, *place, taken.steps.as_mut(), |close @ &Close { bar, .. }| {
                     let lead = key.lead_of(close);
                     if close.has_return && lead <= 0 {
@@ -92,15 +92,15 @@ impl Lines {
             }
             taken
         };
-        let lots: Vec<_> = match held.len() > LOT {
-            true => Job::default().parallel(|| held.par_chunks_mut(LOT).map(take).collect()),
+        let chunks: Vec<_> = match held.len() > CHUNK {
+            true => Job::default().parallel(|| held.par_chunks_mut(CHUNK).map(take).collect()),
             false => vec![take(&mut held)],
         };
         let (mut spans_gap, mut stamp) = (false, None);
-        for lot in lots {
-            (spans_gap, stamp) = (spans_gap | lot.spans_gap, stamp.max(lot.stamp));
-            journal.stragglers += lot.stragglers;
-            if let Some((path, steps)) = journal.path.as_mut().zip(lot.steps) {
+        for chunk in chunks {
+            (spans_gap, stamp) = (spans_gap | chunk.spans_gap, stamp.max(chunk.stamp));
+            journal.stragglers += chunk.stragglers;
+            if let Some((path, steps)) = journal.path.as_mut().zip(chunk.steps) {
                 path.steps.extend(steps);
             }
         }
@@ -140,7 +140,7 @@ impl Lines {
                 .chain(self.nodes.iter().map(of_node))
                 .collect()
         };
-        match self.quotes.len() > LOT {
+        match self.quotes.len() > CHUNK {
             true => Job::default().map(outlooks.len(), |at| of_outlook(outlooks.start + at)),
             false => outlooks.map(of_outlook).collect(),
         }
