@@ -131,8 +131,8 @@ def bars() -> Iterator[Result]:
         rounds=100,
     )
     old, new, daily, ahead, second, river = (one / ROWS for one in seconds)
-    yield within("A five-minute bar, with the clock", new, 'pool `"v1"`', old, 1)
-    yield within("A daily bar, with the tilt", daily, 'pool `"v1"`', old, 1)
+    yield within("A five-minute bar, with seasonality", new, 'pool `"v1"`', old, 1)
+    yield within("A daily bar, with the tail adjustment", daily, 'pool `"v1"`', old, 1)
     yield within("A five-minute bar, with a horizon too", ahead, "one without", new, 1.15)
     yield within("The same", ahead, 'pool `"v2"`', second, 1.05)
     yield within("The same", ahead, "`EWVar.update`", river, 16)

@@ -62,6 +62,7 @@ def read(kind: str, path: str) -> None:
     from volshift._assembly import mandate
     from volshift._input.reader.options import Options
     from volshift._input.tables import adjustments, holdings
+    from volshift._input.tables.statement import holdings_frame
     from volshift._risk.portfolio.question import Held
 
     if kind == "adjustments":
@@ -75,7 +76,7 @@ def read(kind: str, path: str) -> None:
         getattr(mandate, f"read_{kind}")(path, Options())
     else:
         statement, book = holdings.read_statement(path, Options(), kind).latest(), market().copy()
-        assert statement.summary() and holdings.holdings_frame(statement.holdings).width
+        assert statement.summary() and holdings_frame(statement.holdings).width
         book._hold(Held([], [], []), statement.holdings)
         assert book.holdings.height == len(statement.holdings)
         assert math.isfinite(book.risk().value_at_risk or 0)

@@ -90,7 +90,9 @@ def test_rows_take_the_longest_candles_that_fit_the_monitors_bars(options, inter
         assert [
             row["price"] for row in islice(feed.rows(vs.Book(**options)), len(closes))
         ] == closes
-    assert next(query["interval"] for _, query, _ in market.requests if query) == interval
+    # Longer ones are tried once, for the history that those do not reach.
+    asked = [query["interval"] for _, query, _ in market.requests if query]
+    assert asked[0] == asked[-1] == interval and asked.count(interval) >= len(asked) - 1
 
 
 def test_less_history_than_was_asked_for_is_said(caplog):

@@ -203,8 +203,13 @@ def test_files_as_people_save_them(saved, text, when, time):
 
 
 def test_a_kind_is_the_same_in_any_case():
-    events = [{"time": "2024-01-31", "event": "Fomc"}, {"time": "2024-03-20", "event": "FOMC"}]
-    assert [kind for _, _, kind, _ in vs.Monitor(events=events)._events()] == ["Fomc"] * 2
+    events, monitor = earnings(), vs.Monitor()
+    monitor.add_events([one | {"event": "Earnings"} for one in events[:3]])
+    monitor.add_events([one | {"event": "EARNINGS"} for one in events[2:]])
+    usual = vs.Monitor(events=events)
+    rows, expected = (one.update_many(share().drop("symbol")) for one in (monitor, usual))
+    assert rows.drop("event", "next_event").equals(expected.drop("event", "next_event"))
+    assert monitor.event_factors().drop("event").equals(usual.event_factors().drop("event"))
 
 
 @pytest.mark.parametrize(

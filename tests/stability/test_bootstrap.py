@@ -11,7 +11,7 @@ from scipy import stats
 
 import volshift as vs
 from volshift.stability import emm, garch
-from volshift.stability._bootstrap import BootstrapLaw
+from volshift.stability._bootstrap import BootstrapDistribution
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*splits failed")
 
@@ -51,7 +51,7 @@ def test_the_statistics_are_those_without_it_and_the_seed_decides_the_rest(resul
     percent=st.integers(1, 99),
 )
 def test_the_critical_value_and_the_p_value_agree(draws, statistic, percent):
-    law, size = BootstrapLaw(np.repeat(np.array(draws, float), 3)), percent / 100
+    law, size = BootstrapDistribution(np.repeat(np.array(draws, float), 3)), percent / 100
     assert (law.p_value("avg", statistic) <= size) == (statistic > law.critical_value("avg", size))
 
 

@@ -10,7 +10,7 @@ from volshift._assembly.flags import assignments
 from volshift._basics.errors import InputError
 from volshift._input.reader.cells import symbol_name
 from volshift._input.reader.options import Options, quoted
-from volshift._input.tables.cells import Columns, amount
+from volshift._input.tables.cells import Columns, amount, read_rows
 from volshift._input.tables.sections import Row, Schema, at_row, blaming, is_missing, read_table
 from volshift._risk.portfolio.limits import MOST_LIMITS, Limit
 from volshift._risk.portfolio.scenario import Scenario
@@ -56,20 +56,13 @@ def whole_limit(given: float | str) -> Limit:
 
 def read_limits(path: str, options: Options) -> list[Limit]:
     """The file of `--limits`, which has `Limit`'s arguments as columns."""
-    limits = []
     with blaming(path):
         table = read_table("limits", path, _LIMITS, options)
-        for section in table.sections:
-            columns = Columns(section, options)
-            for row in section.rows:
-                with at_row(table, row):
-                    limits.append(_limit(row, columns))
-            if stray := next(
-                (name for row in section.rows for name in row.others if _is_like_a_role(name)), None
-            ):
-                raise InputError(
-                    f"the column {quoted(stray)} is not one of {', '.join(_LIMITS.roles)}"
-                )
+        limits = read_rows(table, options, _limit)
+        others = (name for section in table.sections for row in section.rows for name in row.others)
+        if misspelled := next(filter(_is_like_a_role, others), None):
+            known = ", ".join(_LIMITS.roles)
+            raise InputError(f"the column {quoted(misspelled)} is not one of {known}")
         _refuse_skipped(table.skipped)
         if len(limits) > MOST_LIMITS:
             raise InputError(f"it may have {MOST_LIMITS:,} limits, and has {len(limits):,}")
@@ -114,14 +107,14 @@ def shocks(texts: Sequence[str] | None) -> list[Scenario]:
 def read_scenarios(path: str, options: Options) -> list[Scenario]:
     """The file of `--scenarios`: `name`, `symbol`, `move`, and optionally `propagate`."""
     moves: dict[str, dict[str, float | str]] = {}
-    spreads: dict[str, bool] = {}
+    propagates: dict[str, bool] = {}
     with blaming(path):
         table = read_table("scenarios", path, _SCENARIOS, options)
         for section in table.sections:
             columns, name = Columns(section, options), ""
             for row in section.rows:
                 with at_row(table, row):
-                    # A spreadsheet may have the name on its first row alone.
+                    # A propagatesheet may have the name on its first row alone.
                     name = str(row.cells.get("name") or name)
                     symbol, move = _move(row, columns)
                     if moves.setdefault(name, {}).setdefault(symbol, move) != move:
@@ -129,12 +122,12 @@ def read_scenarios(path: str, options: Options) -> list[Scenario]:
                     if not is_missing(cell := row.cells.get("propagate")):
                         if str(cell).lower() not in _FLAGS:
                             raise InputError(f"propagate must be true or false, got {quoted(cell)}")
-                        spreads[name] = _FLAGS[str(cell).lower()]
+                        propagates[name] = _FLAGS[str(cell).lower()]
         _refuse_skipped(table.skipped)
         if len(moves) > MOST_SCENARIOS:
             raise InputError(f"it may have {MOST_SCENARIOS:,} scenarios, and has {len(moves):,}")
         return [
-            Scenario(own, name=name or None, propagate=spreads.get(name, True))
+            Scenario(own, name=name or None, propagate=propagates.get(name, True))
             for name, own in moves.items()
         ]
 

@@ -132,7 +132,7 @@ class Models:
                 keep_last(f"{file.path}: {error}")
         return news
 
-    def warn_of_strangers(self, symbols: Collection[str] | Book) -> None:
+    def warn_of_unknown_symbols(self, symbols: Collection[str] | Book) -> None:
         """Say, once, that some models are for symbols that the prices lack."""
         if not self._doubted and (absent := [one for one in self._own if one not in symbols]):
             self._doubted = True

@@ -34,6 +34,7 @@ MOVED = {
         "_monitor": "_risk.monitor",
         "_reader": "_input.reader",
         "_stochastic_volatility": "_models.stochastic_volatility",
+        "stability._laws": "stability._distributions",
     }.items()
 }
 

@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
     import polars as pl
 
     from volshift._presentation.comparison import method_lines
-    from volshift._risk.backtest.comparison import MIN_JUDGED
+    from volshift._risk.backtest.comparison import MIN_OBSERVATIONS
 
     read = {
         name: getattr(options, name)
@@ -62,8 +62,8 @@ def run(options: argparse.Namespace) -> None:
         "gaps": options.gaps,
         "horizons": options.horizon or (),
     }
-    if options.last is not None and options.last < MIN_JUDGED:
-        raise InputError(f"--last must be at least {MIN_JUDGED}, got {options.last}")
+    if options.last is not None and options.last < MIN_OBSERVATIONS:
+        raise InputError(f"--last must be at least {MIN_OBSERVATIONS}, got {options.last}")
     if not config.has_portfolio:
         settings["values"] = options.values = config.kinds.get(options.only or "", options.values)
     contest = (_of_book if config.has_portfolio else _of_monitor)(options, settings, models)
@@ -132,7 +132,7 @@ def _of_book(options: argparse.Namespace, settings: Mapping[str, Any], models: M
     others = {priced_by(one) for one in statement.holdings if one["type"] != "cash"}
     ticks = load_symbols(options.file, reading, book, others)
     symbols = ticks["symbol"].unique().to_list()
-    models.warn_of_strangers(symbols)
+    models.warn_of_unknown_symbols(symbols)
     if absent := sorted({*held.positions, *held.quantities}.difference(symbols)):
         matches = doubts.near_matches(absent, symbols).values()
         hint = f"; it has {doubts.some(matches)}" * bool(matches)

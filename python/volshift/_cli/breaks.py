@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="posterior",
         help="how candidates are ranked (default posterior)",
     )
-    add("--dist", choices=("t", "normal"), default="t", help="the errors' law (default t)")
+    add("--dist", choices=("t", "normal"), default="t", help="the errors' distribution (default t)")
     add(
         "--confidence",
         type=float,

@@ -53,8 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the form of the model").add_argument
     switch: dict[str, Any] = {"action": "store_const", "const": True}
-    laws = ("normal", "t", "skewt", "ged")
-    add("--dist", choices=laws, help="the law of the errors (default: normal)")
+    distributions = ("normal", "t", "skewt", "ged")
+    add("--dist", choices=distributions, help="the distribution of the errors (default: normal)")
     add("--order", type=int, nargs=2, metavar="LAGS", help="of squared returns, then of variance")
     add("--leverage", **switch, help="let falls move the variance more, or less, than rises")
     add("--mean", **switch, help="estimate a constant mean; for mscgarch, one for each regime")

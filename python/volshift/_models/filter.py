@@ -78,7 +78,7 @@ class Filter(Stateful, native.Filter):
     _lags: tuple[str, ...] = ()
     # Parameters that `params` holds only when they are in use.
     _extras: tuple[str, ...] = ()
-    # The laws that `fit` can estimate.
+    # The distributions that `fit` can estimate.
     _dists: tuple[str, ...] = ("normal", "t")
 
     @classmethod

@@ -10,7 +10,7 @@ from volshift._basics.progress import Progress
 __all__ = [
     "DEFAULT_DRAWS",
     "MAX_BOOTSTRAP",
-    "Law",
+    "LimitDistribution",
     "check_model",
     "emm_fit",
     "emm_tests",
@@ -44,7 +44,7 @@ class Outcome(TypedDict):
     warnings: list[str]
 
 @final
-class Law:
+class LimitDistribution:
     def __new__(cls, request: Mapping[str, object], progress: Progress) -> Self: ...
     def p_value(self, functional: str, statistic: float) -> float: ...
     def critical_value(self, functional: str, size: float) -> float: ...

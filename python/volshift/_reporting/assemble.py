@@ -17,6 +17,7 @@ from volshift._assembly.flags import assignments, number
 from volshift._basics.errors import InputError
 from volshift._basics.temporal import trading_days
 from volshift._basics.text import note, warnings_noted
+from volshift._input.tables.cells import day_of_time
 from volshift._input.tables.holding import Holding
 from volshift._native import __version__
 from volshift._presentation.morning import Backtest, Change, Report
@@ -73,7 +74,7 @@ class _Assembly:
         first = next(iter(book.horizons), "1d" if config.method == "historical" else None)
         self._horizons = [f"{one}d" if one else first for one in dict.fromkeys(days or [0])]
         self._measure = Measure(self._levels[0], self._horizons[0], config.method)
-        limits.refuse_misfits(book, self._limits, book._paths())
+        limits.refuse_inapplicable(book, self._limits, book._paths())
 
     def _open(self, days: list[int]) -> Source:
         config = self._config
@@ -160,7 +161,7 @@ class _Assembly:
             raise InputError("a report needs prices with times")
         if isinstance(time, datetime) and time.tzinfo and self._config.reading.zone:
             time = pl.Series([time]).dt.convert_time_zone(self._config.reading.zone)[0]
-        day: date = time.date() if isinstance(time, datetime) else time
+        day = day_of_time(time)
         if (
             (wanted := self._source.as_of)
             and wanted > day
@@ -236,7 +237,7 @@ class _Assembly:
             for one in entries
             if one[0].closes and prices.dates and one[0].date >= prices.dates[0]
         ]
-        return backtest.judged(
+        return backtest.evaluate(
             own, backtest.reported(book, prices, entries, measure) if entries else None, measure
         )
 

@@ -89,7 +89,7 @@ def _replayed(
     return rows.with_columns(next=pl.col("date").shift(-1))
 
 
-def judged(
+def evaluate(
     own: pl.DataFrame | None, logged: pl.DataFrame | None, measure: Measure
 ) -> Backtest | None:
     """Basel's light is for a day's VaR. A longer one is judged too, on separate periods."""

@@ -146,7 +146,7 @@ def adjusted(
             continue
         if one.symbol not in known and one.to not in known:
             match = doubts.near_matches([one.symbol], known).get(one.symbol)
-            note(f"warning: {one.stranger(match)}")
+            note(f"warning: {one.not_found(match)}")
         elif one.kind == "rename":
             ticks = ticks.with_columns(ticks["symbol"].set(is_own & is_before, one.to))
             known.add(one.to)

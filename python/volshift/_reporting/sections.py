@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from itertools import product
 from typing import Any
 
 import polars as pl
 
+from volshift._input.tables.cells import day_of_time
 from volshift._input.tables.holding import OPTIONS, Holding
 from volshift._input.tables.statement import stated_value
 from volshift._presentation.morning import Benchmark, Trade
@@ -181,15 +182,11 @@ def coming(book: Book, held: Sequence[Holding], today: date) -> pl.DataFrame:
     events = (one for one in plans.coming_events(book) if one.symbol in needed)
     found += [(one.local(zone), one.symbol, one.kind) for one in events]
     rows = {
-        (_date(time), symbol or "all", kind)
+        (day_of_time(time), symbol or "all", kind)
         for time, symbol, kind in found
-        if kind != "expiry" or _date(time) > today
+        if kind != "expiry" or day_of_time(time) > today
     }
     schema = {"date": pl.Date, "symbol": pl.String, "event": pl.String}
     return pl.DataFrame(
         sorted(row for row in rows if today <= row[0] <= today + _COMING), schema, orient="row"
     )
-
-
-def _date(time: date) -> date:
-    return time.date() if isinstance(time, datetime) else time

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date
 
 import polars as pl
 
@@ -15,7 +15,7 @@ from volshift._basics.errors import InputError
 from volshift._basics.text import note
 from volshift._input.reader.currencies import pair_of
 from volshift._input.tables.adjustments import read_adjustments
-from volshift._input.tables.cells import moment
+from volshift._input.tables.cells import day_of_time, moment
 from volshift._input.tables.statement import Statement
 from volshift._native.monitor import POOLS
 from volshift._native.ticks import have_one_pool
@@ -80,14 +80,19 @@ def from_state(config: Config, path: str) -> Source:
     if (models := Models(config.portfolio.model)).shared is not None:
         raise InputError("with --state, --model takes SYMBOL=FILE")
     models.give(book)
-    models.warn_of_strangers(book)
+    models.warn_of_unknown_symbols(book)
     config.portfolio.set_up(book, keeps=True)
     config.portfolio.give_plans(book, config.reading)
     if config.portfolio.has_portfolio:
         holdings.contents(holdings.read_all(config.portfolio, config.reading), book).give(book)
     each = ((one.symbol, one.row) for one in run.tally.events)
     alarms = [
-        (_date(moment(int(row["time"] or 0), True)), symbol, row["alarm"], row["next_volatility"])
+        (
+            day_of_time(moment(int(row["time"] or 0), True)),
+            symbol,
+            row["alarm"],
+            row["next_volatility"],
+        )
         for symbol, row in each
         if row.get("alarm") and row.get("time") is not None
     ]
@@ -114,7 +119,7 @@ def from_prices(
     changes = [] if config.adjustments is None else read_adjustments(config.adjustments, reading)
     wanted = {*named, *(priced_by(one) for one in through.holdings if one["type"] != "cash")}
     ticks = prices.load(config.prices, reading, book, wanted)
-    models.warn_of_strangers(ticks["symbol"].unique().to_list())
+    models.warn_of_unknown_symbols(ticks["symbol"].unique().to_list())
     ticks = prices.adjusted(ticks, changes, reading.zone) if changes else ticks
     if log is not None:
         wanted |= reported.symbols_of(log.before(as_of or date.max, backtest.DAYS + 1))
@@ -127,9 +132,9 @@ def from_prices(
         book, config.pool or POOLS[-1], pl.DataFrame(), book.copy(), known, whole, as_of
     )
     source.dated = [
-        (_date(time), contents.plain._replace(holdings=list(map(to_native, own))))
+        (day_of_time(time), contents.plain._replace(holdings=list(map(to_native, own))))
         for time, own in (through.through_time() if through.is_dated else ())
-        if as_of is None or _date(time) <= as_of
+        if as_of is None or day_of_time(time) <= as_of
     ]
     _run(source, known)
     return source
@@ -140,8 +145,8 @@ def _needed(
 ) -> pl.DataFrame:
     """The other symbols would cost time, and their faults are not this report's."""
     symbols = set(ticks["symbol"].unique())
-    for symbol in sorted(set(named) - symbols - book._held - book.positions.keys()):
-        raise doubts.unknown("symbol", symbol, sorted(symbols))
+    if unknown := set(named) - symbols - book._held - book.positions.keys():
+        raise doubts.unknown("symbol", min(unknown), sorted(symbols))
     needed = wanted | book._held
     # Those that may be another spelling stay, to be named.
     needed.update(doubts.near_matches(needed - symbols, symbols).values())
@@ -173,7 +178,7 @@ def _held_on(statement: Statement, day: date | None) -> Statement:
         for doubt in latest.doubts[len(statement.doubts) :]:
             note(f"warning: {doubt}")
         return latest
-    known = [one for one in statement.through_time() if day is None or _date(one[0]) <= day]
+    known = [one for one in statement.through_time() if day is None or day_of_time(one[0]) <= day]
     if not known:
         raise InputError(f"--as-of {day} is before the first holdings, of {statement.times[0]}")
     note(f"took the holdings of {known[-1][0]}")
@@ -197,7 +202,7 @@ def _run(source: Source, known: Prices) -> None:
         one.filter(pl.col("alarm") != 0).select("time", "symbol", "alarm", "next_volatility")
         for one in rows
     ]
-    found = [(_date(time), *rest) for one in alarms for time, *rest in one.rows()]
+    found = [(day_of_time(time), *rest) for one in alarms for time, *rest in one.rows()]
     source.alarms = pl.DataFrame(found, _ALARMS, orient="row")
 
 
@@ -205,7 +210,3 @@ def _feed(book: Book, prices: Prices) -> list[pl.DataFrame]:
     if prices.ticks.is_empty():
         return []
     return [book.update_many(prices.ticks), book.flush()]
-
-
-def _date(time: date) -> date:
-    return time.date() if isinstance(time, datetime) else time

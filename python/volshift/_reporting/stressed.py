@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
@@ -51,7 +50,7 @@ def periods(texts: Sequence[str] | None) -> list[Period]:
     """Those of `--stress`."""
     found = []
     for text in texts or ():
-        if len(ends := re.split(r"\.\.", text)) != 2:
+        if len(ends := text.split("..")) != 2:
             raise InputError(f"--stress takes START..END, got {quoted(text)}")
         found.append(period := Period(*(day_of("--stress", end) for end in ends)))
         if not 0 < (period.end - period.start).days <= MOST_DAYS:
@@ -108,7 +107,7 @@ def stressed_var(
     for before, after in pairwise(table):
         moves = (after - before) / np.where(is_price, before, 1.0)
         known = [one for one in zip(names, moves.tolist(), strict=True) if not math.isnan(one[1])]
-        losses.append(-float(np.nansum(book._stress(known, True, OWN).columns[1][2])))
+        losses.append(-book._stress(known, True, OWN).profit)
     if len(losses) < (least := least_window(measure.level)):
         note(
             f"warning: {period.start} to {period.end} has {len(losses)} days, and the level needs "

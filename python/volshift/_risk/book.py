@@ -45,11 +45,11 @@ __all__ = ["Book", "PortfolioRisk", "Symbol"]
 # Symbols, each row's index into them, and the rows' times and other columns.
 BookArrays: TypeAlias = "tuple[list[Symbol], NDArray[np.uint32], RowArrays]"
 
-_STRAYS = 100_000
-_MANY_STRAYS = (
-    f"over {_STRAYS:,} symbols have had only one tick or bar each, and each takes memory: if they "
-    "are ids, name the right column of symbols; if they come and go, pass --forget-after (in "
-    "Python, call remove)"
+_MANY_SYMBOLS = 100_000
+_TOO_MANY_SYMBOLS = (
+    f"over {_MANY_SYMBOLS:,} symbols have had only one tick or bar each, and each takes memory: "
+    "if they are ids, name the right column of symbols; if they come and go, pass "
+    "--forget-after (in Python, call remove)"
 )
 _MONITOR_OPTIONS = inspect.signature(settings).parameters
 
@@ -236,7 +236,7 @@ class Book(Stateful, Holder):
             found = self._update_many(symbols, codes, ticks.arrays, ticks.time_like, report)
         rows = ticks.rows(found[2])
         if len(codes):
-            self._warn_of_strays()
+            self._warn_of_single_bars()
             if self._lacks_horizons:
                 warn_of_missing_horizons()
             self._time_type = rows["time"].dtype
@@ -287,14 +287,14 @@ class Book(Stateful, Holder):
         dtype = self._type_of_times()
         return self._frame(self._snapshot(temporal.is_naive_type(dtype)), dtype)
 
-    def _warn_of_strays(self) -> None:
+    def _warn_of_single_bars(self) -> None:
         """Say that it has many symbols which may be no symbols at all."""
         if (
-            len(self) >= _STRAYS
-            and _MANY_STRAYS not in self._said
-            and self._count_newborn() >= _STRAYS
+            len(self) >= _MANY_SYMBOLS
+            and _TOO_MANY_SYMBOLS not in self._said
+            and self._count_single_bars() >= _MANY_SYMBOLS
         ):
-            self._say(_MANY_STRAYS)
+            self._say(_TOO_MANY_SYMBOLS)
 
     def __getitem__(self, symbol: Symbol) -> Monitor:
         """A copy of a symbol's monitor as it is now."""

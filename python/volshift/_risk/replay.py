@@ -148,7 +148,9 @@ def run(
         names = listed(list(map(repr, absent)), 5)
         book._say(f"there are no ticks of {names}, so the record leaves those positions out")
         book._say(*doubts.of_unseen(absent, symbols, named))
-    if found.apart:
-        book._say(doubts.of_clocks(found.apart, is_released=book._has_released_method))
+    if found.nonsynchronous:
+        book._say(
+            doubts.of_nonsynchronous(found.nonsynchronous, is_released=book._has_released_method)
+        )
     times = found.walls if ticks.is_naive else found.instants
     return Record(ticks.rows((times, None, found.columns)), found.walls)

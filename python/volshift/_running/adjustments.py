@@ -83,20 +83,20 @@ class Adjustments:
                 del waiting[key], self._instants[key]
         yield ticks
 
-    def warn_of_strangers(self, book: Book, now: int) -> None:
+    def warn_of_unknown_symbols(self, book: Book, now: int) -> None:
         """Say, once, that a line whose time has come is for a symbol that the prices never had."""
         late = [own[0] for key, own in self._queues(book).items() if self._instants[key] <= now]
-        strangers = [
+        unknown = [
             one
             for one in late
             if one.symbol not in book and one.to not in book and one not in self._doubted
         ]
-        if strangers:
-            self._doubted.update(strangers)
-            matches = near_matches([one.symbol for one in strangers], book.symbols)
-            strangers.sort(key=lambda one: (one.symbol not in matches, one.line))
-            for one in strangers[:5]:
-                note(f"warning: {one.stranger(matches.get(one.symbol))}")
+        if unknown:
+            self._doubted.update(unknown)
+            matches = near_matches([one.symbol for one in unknown], book.symbols)
+            unknown.sort(key=lambda one: (one.symbol not in matches, one.line))
+            for one in unknown[:5]:
+                note(f"warning: {one.not_found(matches.get(one.symbol))}")
 
     def _queues(self, monitor: Monitor | Book) -> dict[str, list[Adjustment]]:
         """Those still to come, by the symbol that their ticks have."""

@@ -38,7 +38,7 @@ _NO_HORIZONS = (
     "the horizons stay null, as the rows are not evenly spaced, or are over a day apart: "
     "gather them into bars with --every, such as --every 5m"
 )
-_STRAGGLERS = (
+_LATE_BARS = (
     "some positions' ticks lag the others' by too much, so the portfolio's record has "
     "their profit in a later row than its own: send the ticks in order of time"
 )
@@ -54,7 +54,7 @@ _OLD_POOL = (
 )
 
 
-def _refuse_misfits(config: RiskConfig, holder: str) -> None:
+def _refuse_conflicts(config: RiskConfig, holder: str) -> None:
     if config.has_portfolio and config.side is not None:
         raise InputError(f"--side can't go with {holder}, whose signs give the sides")
     if not config.has_portfolio and config.window is not None:
@@ -79,7 +79,7 @@ class ConfiguredEngine(Engine):
         self.whole_seconds = bool(every) and not math.gcd(every or 0, offset) % 10**9
         only = config.only and unicodedata.normalize("NFC", config.only)
         self._holder = f"--{next(iter(config.files), '')}"
-        _refuse_misfits(config, self._holder)
+        _refuse_conflicts(config, self._holder)
         self.files, values = (
             FollowedFiles(config, only, reading),
             config.kinds.get(only or "", config.values),
@@ -216,22 +216,22 @@ class ConfiguredEngine(Engine):
         if self.book is not None and self._source is not None and not self._source._is_history:
             self.book._mark_options()
 
-    def warn_of_strangers(self) -> None:
+    def warn_of_unknown_symbols(self) -> None:
         """Say which adjustments and models found no symbol."""
         if isinstance(self.monitor, Book):
-            self.models.warn_of_strangers(self.monitor)
+            self.models.warn_of_unknown_symbols(self.monitor)
         if isinstance(self.monitor, Book) and self._now is not None:
-            self.files.adjustments.warn_of_strangers(self.monitor, self._now)
+            self.files.adjustments.warn_of_unknown_symbols(self.monitor, self._now)
 
     def warn(self) -> None:
         """Say, once, what the ticks so far have turned out to spoil."""
         troubles = {
             _NO_HORIZONS: self.monitor is not None and self.monitor._lacks_horizons,
-            _STRAGGLERS: self.record is not None and self.record.stragglers > 0,
+            _LATE_BARS: self.record is not None and self.record.late_bars > 0,
             _SUSPENDED: self.record is not None and self.record.was_suspended,
         }
         if isinstance(self.monitor, Book):
-            self.monitor._warn_of_strays()
+            self.monitor._warn_of_single_bars()
         if (
             self.book is not None
             and self.nodes is not None

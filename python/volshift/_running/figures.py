@@ -35,7 +35,7 @@ def portfolio_figures(
         )
         own = PortfolioFigures(level, var, es, uncovered, horizon)
         figures.append(_in_detail(own, found, book, status) if is_headline else own)
-        if is_headline or found.apart:
+        if is_headline or found.nonsynchronous:
             book._warn_of(found, OWN)
     return figures
 

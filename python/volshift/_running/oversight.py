@@ -46,13 +46,13 @@ class Oversight:
 
     def begin(self, book: Book) -> None:
         """Refuse what a book can't be judged by."""
-        limits.refuse_misfits(book, self._limits, book._paths())
+        limits.refuse_inapplicable(book, self._limits, book._paths())
         if book._has_released_method and (self._limits or self.scenarios):
             raise InputError(
                 '--limits and scenarios need pool "v3": start a new --state without --pool'
             )
 
-    def refuse_strangers(self, book: Book, symbols: Collection[str]) -> None:
+    def refuse_unknown_symbols(self, book: Book, symbols: Collection[str]) -> None:
         """Once all the symbols that will come are known, a scenario may name no other."""
         known = {*symbols, *book.symbols, *book._held}
         for symbol in (symbol for one in self.scenarios for symbol in one.moves):
@@ -66,7 +66,7 @@ class Oversight:
         ]
         if self._limit_file is not None and self._limit_file in news:
             try:
-                limits.refuse_misfits(book, self._limit_file.content, book._paths())
+                limits.refuse_inapplicable(book, self._limit_file.content, book._paths())
                 self._limits = self._limit_file.content
             except InputError as error:
                 keep_last(f"{self._limit_file.path}: {error}")
@@ -89,7 +89,7 @@ class Oversight:
         status.limits = limits.uses(book, self._limits)
         status.scenarios = [(one.name, self._profit(book, one, status)) for one in self.scenarios]
         if with_profit and headline(status.portfolio).as_of is not None:
-            status.profits = scenario.days_profit(book._profit_today(OWN))
+            status.profits = scenario.profits_by_portfolio(book._profit_today(OWN))
 
     def _profit(self, book: Book, one: scenario.Scenario, status: Status) -> float | None:
         """None while it would leave something out that the VaR has, or there is no VaR."""

@@ -14,7 +14,7 @@ _FOR_EVER = 2**63 - 1
 # After a suspension, the first rows lack some symbols' profit: that of the bar time at which the
 # record stopped, and that of the one at which it went on.
 _PARTIAL_ROWS = 2
-# Each look for rows goes over all positions. In a book this large, a feed's are so many seconds apart.
+# Each look for rows goes over all positions. With so many, a feed's looks are so far apart.
 _LARGE, _LOOK_EVERY = 1000, 0.1
 
 
@@ -35,13 +35,13 @@ class Record(Engine):
         self._next_look = 0.0
 
     @property
-    def stragglers(self) -> int:
+    def late_bars(self) -> int:
         """The ticks or bars that came after the row for their time."""
-        return self._recorder.stragglers - self._excused
+        return self._recorder.late_bars - self._excused
 
-    def excuse_stragglers(self) -> None:
+    def excuse_late_bars(self) -> None:
         """Those so far were a new position's history, which belongs in no row."""
-        self._excused = self._recorder.stragglers
+        self._excused = self._recorder.late_bars
 
     @property
     def is_in_step(self) -> bool:

@@ -176,7 +176,7 @@ class StatusReporter:
         """Take all the symbols that will come, if those are known."""
         if symbols and not self._knows_symbols and (book := self._engine.book) is not None:
             self._knows_symbols = True
-            self._oversight.refuse_strangers(book, symbols)
+            self._oversight.refuse_unknown_symbols(book, symbols)
             self.status.limit = self._oversight.limit(book)
 
     def look_again(self) -> None:

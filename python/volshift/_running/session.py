@@ -249,7 +249,7 @@ class _Session:
             self._emit(self._loop.warm_up(past), is_history=True)
             self._engine.is_warming_up = False
             if self._engine.record is not None:
-                self._engine.record.excuse_stragglers()
+                self._engine.record.excuse_late_bars()
 
     def _forget(self) -> None:
         """Drop the symbols that have gone, once their last bars have been written."""
@@ -348,13 +348,13 @@ class _Session:
             if not self._source._is_history and self._tally.bars > _SOME_BARS * max(
                 len(self._tally), 1
             ):
-                self._engine.warn_of_strangers()
+                self._engine.warn_of_unknown_symbols()
 
     def _start_report(self) -> None:
         if self._report is not None:
             self._reporter.refresh()
             record = self._engine.record
-            is_whole = record is not None and record.is_whole and not record.stragglers
+            is_whole = record is not None and record.is_whole and not record.late_bars
             self._report.start(self._status, with_record=is_whole)
 
     def _note_portfolio(self) -> None:
@@ -377,7 +377,7 @@ class _Session:
     def _sum_up(self) -> None:
         status = self._status
         self._engine.warn()
-        self._engine.warn_of_strangers()
+        self._engine.warn_of_unknown_symbols()
         if not self._reporter.has_table:
             note(f"{status.intake()}; {self._tally.summary()}")
             self._note_portfolio()

@@ -1,6 +1,6 @@
 """Has the model stayed the same? Tests for one break, at an unknown or a known row."""
 
-from volshift.stability._laws import critical_value, p_value
+from volshift.stability._distributions import critical_value, p_value
 from volshift.stability._result import Result
 from volshift.stability._tests import emm, garch, regression, scores
 

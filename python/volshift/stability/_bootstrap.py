@@ -8,11 +8,11 @@ import numpy as np
 
 from volshift._basics.convert import Floats
 from volshift._basics.errors import InputError
-from volshift.stability._laws import FUNCTIONALS
+from volshift.stability._distributions import FUNCTIONALS
 
 
-class BootstrapLaw:
-    """Answers as a limit law does. The data count as one more series, so no p-value is 0."""
+class BootstrapDistribution:
+    """Stands in for a limit distribution. The data count as one more series, so no p-value is 0."""
 
     def __init__(self, replicates: Floats) -> None:
         self._columns: dict[str, Floats] = dict(

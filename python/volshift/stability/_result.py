@@ -12,9 +12,9 @@ from volshift._basics.choices import Functional
 from volshift._basics.convert import frame
 from volshift._basics.errors import InputError
 from volshift._basics.tables import aligned
-from volshift._native.stability import Law
-from volshift.stability._bootstrap import BootstrapLaw
-from volshift.stability._laws import FUNCTIONALS, format_p_value, law
+from volshift._native.stability import LimitDistribution
+from volshift.stability._bootstrap import BootstrapDistribution
+from volshift.stability._distributions import FUNCTIONALS, distribution, format_p_value
 
 if TYPE_CHECKING:
     import polars as pl
@@ -34,7 +34,7 @@ class Result:
         observations: The rows used: those with nothing missing.
         parameters: How many parameters may break.
         overidentified: How many moments there are beyond those.
-        bootstrap: How many simulated series the p-values come from; 0 if from the limit laws.
+        bootstrap: How many simulated series the p-values come from; 0 if they are asymptotic.
         warnings: Reasons not to take the result at face value.
 
     >>> result = vs.stability.scores([0.0, 1.0] * 30 + [5.0, 6.0] * 20)
@@ -78,7 +78,7 @@ class Result:
         return None if statistics is None else statistics[position]
 
     def p_value(self, test: str | None = None, functional: Functional = "sup") -> float | None:
-        """The chance of so large a statistic if nothing broke. It may have to simulate the law.
+        """The chance of so large a statistic if nothing broke. It may need a simulation.
 
         An unknown `test` or `functional` raises `InputError`.
 
@@ -87,7 +87,9 @@ class Result:
         True
         """
         statistic = self.statistic(test, functional)
-        return None if statistic is None else self._law(test).p_value(functional, statistic)
+        return (
+            None if statistic is None else self._distribution(test).p_value(functional, statistic)
+        )
 
     def critical_value(
         self, test: str | None = None, functional: Functional = "sup", *, size: float = 0.05
@@ -101,7 +103,7 @@ class Result:
         9
         """
         choice("functional", functional, FUNCTIONALS)
-        return self._law(test).critical_value(functional, number("size", size))
+        return self._distribution(test).critical_value(functional, number("size", size))
 
     def replicates(self, test: str | None = None, functional: Functional = "sup") -> pl.Series:
         """The statistic in each simulated series. Without `bootstrap=`, an `InputError`.
@@ -116,7 +118,9 @@ class Result:
         if not self.bootstrap:
             raise InputError("there are replicates only if garch or emm was given bootstrap=")
         found = self._test(test)
-        return pl.Series(found["name"], BootstrapLaw(found["replicates"]).draws(functional)).clone()
+        return pl.Series(
+            found["name"], BootstrapDistribution(found["replicates"]).draws(functional)
+        ).clone()
 
     def break_index(self, test: str | None = None) -> int | None:
         """Where the test's path peaks: the first row of the new segment.
@@ -251,15 +255,15 @@ class Result:
             return self._tests["lr" if "lr" in self._tests else "lm"]
         return self._tests[choice("test", test, self.tests)]
 
-    def _law(self, test: str | None) -> Law | BootstrapLaw:
+    def _distribution(self, test: str | None) -> LimitDistribution | BootstrapDistribution:
         if self.bootstrap:
-            return BootstrapLaw(self._test(test)["replicates"])
+            return BootstrapDistribution(self._test(test)["replicates"])
         search = self._search
         trim = search.trim if search.at is None else None
-        # A forced bar would be left standing at every look-up of a law that is already cached.
+        # A forced bar would be left standing at every look-up of one that is already cached.
         progress = None if search.progress else search.progress
         sizes = self.parameters, self.overidentified
-        return law(self._test(test)["family"], *sizes, trim, progress=progress)
+        return distribution(self._test(test)["family"], *sizes, trim, progress=progress)
 
     def _dated(self, rows: Any) -> pl.DataFrame:
         import polars as pl

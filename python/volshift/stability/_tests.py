@@ -46,7 +46,7 @@ def regression(
             coefficients by White's covariance on each side, from the whole sample's residuals, and
             LR and LM follow from W as above.
         time: a time for each row, to date the break.
-        at: a known break: its first row, or a time. Only that split is tried, and the laws are χ².
+        at: a known break: its first row, or a time. Only that split is tried, against χ².
 
     Raises:
         InputError: if a side of a split has no more rows than x has columns, or x is collinear

@@ -1,4 +1,4 @@
-//! What all segments share: a GARCH(1, 1) with a mean of 1, and the law of its shocks.
+//! What all segments share: a GARCH(1, 1) with a mean of 1, and the distribution of its shocks.
 //!
 //! An *error* is a residual over its segment's level, a *factor* the error's variance, and a *loss*
 //! minus a log-likelihood.

@@ -44,7 +44,7 @@ pub trait Filter {
     /// The next value's mean and variance, or `None` if `context` lacks what they depend on.
     fn moments(&self, context: Context) -> Option<Moments>;
 
-    /// Appends the next value's law, scaled to `weight`. Only where there are `moments`.
+    /// Appends the next value's distribution, scaled to `weight`. Only where there are `moments`.
     fn predict(&self, context: Context, weight: f64, mixture: &mut Mixture);
 
     /// The model's own columns, empty.

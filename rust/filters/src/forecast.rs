@@ -1,4 +1,5 @@
-//! Looking ahead from a filter's state: the law of a sum of returns, variances, and sample paths.
+//! Looking ahead from a filter's state: the distribution of a sum of returns, variances, and sample
+//! paths.
 
 use volshift_numerics::mixture::{Mixture, Moments, Risk};
 use volshift_numerics::random::{self, Rng};
@@ -25,7 +26,7 @@ impl Sampling {
     pub const MAX_ROWS: usize = 100_000_000;
 }
 
-/// The law of the sum of the coming returns.
+/// The distribution of the sum of the coming returns.
 #[derive(Clone, Debug)]
 pub enum Forecast {
     Exact(Mixture),
@@ -94,7 +95,7 @@ fn tail_length(sums: &[f64], probability: f64) -> usize {
     ((probability * sums.len() as f64 - 1e-6).ceil() as usize).clamp(1, sums.len())
 }
 
-/// The law of the sum of the next `horizon` returns: exact for one, simulated beyond.
+/// The distribution of the sum of the next `horizon` returns: exact for one, simulated beyond.
 pub fn forecast(
     model: &Model,
     horizon: usize,
@@ -135,8 +136,8 @@ pub fn variance_path(
     let centre = first.map_or(0.0, |moments| moments.mean);
     let empty = |_| vec![[0.0; 2]; horizon];
     let batches = walk_paths(model, horizon, contexts, sampling, job, empty, {
-        |sums: &mut Vec<[f64; 2]>, _, step, law: &Mixture, _| {
-            let Moments { mean, variance } = law.moments();
+        |sums: &mut Vec<[f64; 2]>, _, step, dist: &Mixture, _| {
+            let Moments { mean, variance } = dist.moments();
             sums[step][0] += mean - centre;
             sums[step][1] += variance + (mean - centre).powi(2);
         }
@@ -179,28 +180,28 @@ fn check_contexts(model: &Model, rows: usize, contexts: Contexts) -> Result<()> 
     Ok(())
 }
 
-/// Draws the next value from the filter's own forecast, left in `law`, and feeds it back.
+/// Draws the next value from the filter's own forecast, left in `dist`, and feeds it back.
 ///
-/// A row in which no time passes has no forecast: its `law` is empty and its value 0.
+/// A row in which no time passes has no forecast: its `dist` is empty and its value 0.
 pub(crate) fn draw_next(
     filter: &mut impl Filter,
     context: Context,
-    law: &mut Mixture,
+    dist: &mut Mixture,
     rng: &mut Rng,
 ) -> Result<f64> {
     filter.admit(context)?;
     filter.prepare(context);
-    law.components.clear();
+    dist.components.clear();
     if filter.moments(context).is_none() {
         return Ok(0.0);
     }
-    filter.predict(context, 1.0, law);
-    let value = observable(law.draw(rng));
+    filter.predict(context, 1.0, dist);
+    let value = observable(dist.draw(rng));
     filter.absorb(value, context);
     Ok(value)
 }
 
-/// Walks every path, calling `record(batch, path, step, law, value)`, and gives the batches.
+/// Walks every path, calling `record(batch, path, step, distribution, value)`, and gives the batches.
 fn walk_paths<T: Send>(
     model: &Model,
     horizon: usize,
@@ -215,16 +216,16 @@ fn walk_paths<T: Send>(
     job.map(STREAMS, |stream| {
         let count = paths / STREAMS + usize::from(stream < paths % STREAMS);
         let mut rng = random::stream(seed, stream as u64);
-        let (mut batch, mut law) = (new_batch(count), Mixture::default());
+        let (mut batch, mut dist) = (new_batch(count), Mixture::default());
         for path in 0..count {
             let mut filter = model.clone();
             for step in 0..horizon {
                 if step % 64 == 63 {
                     job.check()?;
                 }
-                let value = draw_next(&mut filter, contexts.at(step), &mut law, &mut rng)
+                let value = draw_next(&mut filter, contexts.at(step), &mut dist, &mut rng)
                     .map_err(|why| why.at_row(step))?;
-                record(&mut batch, path, step, &law, value);
+                record(&mut batch, path, step, &dist, value);
             }
             job.advance(1)?;
         }

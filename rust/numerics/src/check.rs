@@ -12,7 +12,7 @@ pub const MIN_VARIANCE: f64 = 1e-250;
 pub const MAX_VARIANCE: f64 = 1e250;
 /// The largest coefficient that has no units.
 pub const MAX_COEFFICIENT: f64 = 1e6;
-/// The most degrees of freedom; past this a Student-t law is normal to nine digits.
+/// The most degrees of freedom; past this a Student-t distribution is normal to nine digits.
 pub const MAX_DOF: f64 = 1e9;
 
 /// Accepts an observation, or NaN for a missing one.
@@ -60,7 +60,8 @@ pub fn coefficient(name: &str, value: f64) -> Result<()> {
     between(name, value, 0.0..=MAX_COEFFICIENT)
 }
 
-/// Degrees of freedom of a Student-t law that has a variance; `None` stands for the normal law.
+/// Degrees of freedom of a Student-t distribution that has a variance; `None` stands for the normal
+/// distribution.
 pub fn dof(name: &str, value: Option<f64>) -> Result<()> {
     let Some(value) = value else { return Ok(()) };
     require!(

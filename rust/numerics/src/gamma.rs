@@ -1,4 +1,4 @@
-//! The tail of the gamma law, and so of the χ² law.
+//! The tail of the gamma distribution, and so of the χ² distribution.
 
 /// P(G > e^`log_x`) for a gamma variable of scale 1. By its logarithm, x may underflow while
 /// x^`shape` does not.

@@ -1,15 +1,15 @@
-//! Mixtures of scaled error laws: what every filter forecasts.
+//! Mixtures of scaled error distributions: what every filter forecasts.
 
-use crate::law::{Distribution, Law};
+use crate::distribution::{AnyDistribution, Distribution};
 use crate::random::{self, Rng};
 
-/// One law of a mixture.
+/// One distribution of a mixture.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Component {
     pub weight: f64,
     pub mean: f64,
     pub variance: f64,
-    pub law: Law,
+    pub dist: AnyDistribution,
 }
 
 /// The mean and variance of a forecast.
@@ -44,12 +44,12 @@ pub struct Risk {
 }
 
 impl Risk {
-    /// The risk of holding `law` at a confidence level.
-    pub fn of_unit(law: impl Distribution, level: f64) -> Self {
-        let quantile = law.quantile(1.0 - level);
+    /// The risk of holding `dist` at a confidence level.
+    pub fn of_unit(dist: impl Distribution, level: f64) -> Self {
+        let quantile = dist.quantile(1.0 - level);
         Self {
             value_at_risk: -quantile,
-            expected_shortfall: -law.partial_mean(quantile) / (1.0 - level),
+            expected_shortfall: -dist.partial_mean(quantile) / (1.0 - level),
         }
     }
 
@@ -77,22 +77,22 @@ impl Mixture {
         )
     }
 
-    /// Turns the law of a return into that of its negative, which a short position earns.
+    /// Turns the distribution of a return into that of its negative, which a short position earns.
     pub fn negate(&mut self) {
-        for Component { mean, law, .. } in &mut self.components {
-            (*mean, *law) = (-*mean, law.mirrored());
+        for Component { mean, dist, .. } in &mut self.components {
+            (*mean, *dist) = (-*mean, dist.mirrored());
         }
     }
 
     pub fn cdf(&self, x: f64) -> f64 {
-        let below = |c: &Component| c.weight * c.law.cdf((x - c.mean) / c.variance.sqrt());
+        let below = |c: &Component| c.weight * c.dist.cdf((x - c.mean) / c.variance.sqrt());
         self.components.iter().map(below).sum::<f64>().min(1.0)
     }
 
     /// The inverse of [`cdf`](Self::cdf), for a probability strictly between 0 and 1.
     pub fn quantile(&self, probability: f64) -> f64 {
         if let [only] = self.components[..] {
-            return only.mean + only.variance.sqrt() * only.law.quantile(probability);
+            return only.mean + only.variance.sqrt() * only.dist.quantile(probability);
         }
         if probability > 0.5 {
             // Mirrored, so that the upper tail is as precise as the lower.
@@ -102,7 +102,7 @@ impl Mixture {
         }
         let Moments { mean, variance } = self.moments();
         let spread = variance.sqrt();
-        // Cantelli's inequality brackets the quantile of any law with these moments.
+        // Cantelli's inequality brackets the quantile of any distribution with these moments.
         let bracket = (mean - spread / probability.sqrt(), mean + 1.01 * spread);
         let guess = mean - spread * (-1.4 * (2.0 * probability).ln()).sqrt();
         bracketed_root(probability, bracket, guess, |x| {
@@ -110,7 +110,7 @@ impl Mixture {
             weighty.fold((0.0, 0.0), |(cdf, density), c| {
                 let scale = c.variance.sqrt();
                 let z = (x - c.mean) / scale;
-                (cdf + c.weight * c.law.cdf(z), density + c.weight * c.law.density(z) / scale)
+                (cdf + c.weight * c.dist.cdf(z), density + c.weight * c.dist.density(z) / scale)
             })
         })
     }
@@ -118,14 +118,15 @@ impl Mixture {
     /// The risk of a long position at a confidence level.
     pub fn risk(&self, level: f64) -> Risk {
         if let [only] = self.components[..] {
-            return Risk::of_unit(only.law, level).scaled(only.mean, only.variance.sqrt());
+            return Risk::of_unit(only.dist, level).scaled(only.mean, only.variance.sqrt());
         }
         let quantile = self.quantile(1.0 - level);
         // As VaR plus the mean excess, which an error in the quantile moves only to second order.
         let excess = |c: &Component| {
             let scale = c.variance.sqrt();
             let z = (quantile - c.mean) / scale;
-            c.weight * ((quantile - c.mean) * c.law.cdf(z) - scale * c.law.partial_mean(z)).max(0.0)
+            c.weight
+                * ((quantile - c.mean) * c.dist.cdf(z) - scale * c.dist.partial_mean(z)).max(0.0)
         };
         let mean_excess = self.components.iter().map(excess).sum::<f64>() / (1.0 - level);
         Risk { value_at_risk: -quantile, expected_shortfall: mean_excess - quantile }
@@ -134,15 +135,15 @@ impl Mixture {
     pub fn draw(&self, rng: &mut Rng) -> f64 {
         let index = random::categorical(rng, self.components.iter().map(|c| c.weight));
         let chosen = self.components[index];
-        chosen.mean + chosen.variance.sqrt() * chosen.law.draw(rng)
+        chosen.mean + chosen.variance.sqrt() * chosen.dist.draw(rng)
     }
 }
 
-/// [`Mixture::risk`] at one level, row after row, solving a lone component's law only once.
+/// [`Mixture::risk`] at one level, row after row, solving a lone component's distribution only once.
 #[derive(Clone, Debug)]
 pub struct RiskGauge {
     level: f64,
-    solved: Option<(Law, Risk)>,
+    solved: Option<(AnyDistribution, Risk)>,
 }
 
 impl RiskGauge {
@@ -154,8 +155,8 @@ impl RiskGauge {
     pub fn read(&mut self, mixture: &Mixture) -> Risk {
         let [only] = mixture.components[..] else { return mixture.risk(self.level) };
         let unit = match self.solved {
-            Some((law, unit)) if law == only.law => unit,
-            _ => self.solved.insert((only.law, Risk::of_unit(only.law, self.level))).1,
+            Some((dist, unit)) if dist == only.dist => unit,
+            _ => self.solved.insert((only.dist, Risk::of_unit(only.dist, self.level))).1,
         };
         unit.scaled(only.mean, only.variance.sqrt())
     }
@@ -215,11 +216,11 @@ mod tests {
                 weight,
                 mean: 20.0 * draw() - 10.0,
                 variance: 10f64.powf(12.0 * draw() - 6.0),
-                law: match (4.0 * draw()) as u8 {
-                    0 => Law::new(None, 0.0, None),
-                    1 => Law::new(Some(2.01 + 30.0 * draw()), 0.0, None),
-                    2 => Law::new(Some(2.01 + 30.0 * draw()), 1.8 * draw() - 0.9, None),
-                    _ => Law::new(None, 0.0, Some(0.8 + 2.0 * draw())),
+                dist: match (4.0 * draw()) as u8 {
+                    0 => AnyDistribution::new(None, 0.0, None),
+                    1 => AnyDistribution::new(Some(2.01 + 30.0 * draw()), 0.0, None),
+                    2 => AnyDistribution::new(Some(2.01 + 30.0 * draw()), 1.8 * draw() - 0.9, None),
+                    _ => AnyDistribution::new(None, 0.0, Some(0.8 + 2.0 * draw())),
                 },
             });
             let mixture = Mixture { components: components.to_vec() };

@@ -25,7 +25,7 @@ pub fn normal(rng: &mut Rng) -> f64 {
 
 /// A gamma draw with scale 1, never zero; NaN unless `shape` is positive.
 pub fn gamma(rng: &mut Rng, shape: f64) -> f64 {
-    Gamma::new(shape, 1.0).map_or(f64::NAN, |law| law.sample(rng).max(f64::MIN_POSITIVE))
+    Gamma::new(shape, 1.0).map_or(f64::NAN, |dist| dist.sample(rng).max(f64::MIN_POSITIVE))
 }
 
 /// An index drawn in proportion to `weights`, which need not sum to one.

@@ -31,6 +31,12 @@ impl Text {
         TEXTS.read().unwrap_or_else(|poisoned| poisoned.into_inner())[usize::from(self.0)]
     }
 
+    /// Whether they differ in their case at most.
+    pub fn is_like(self, other: Self) -> bool {
+        let letters = |text: Self| text.as_str().chars().flat_map(char::to_lowercase);
+        self == other || letters(self).eq(letters(other))
+    }
+
     /// As a column holds it: its index into [`all`](Self::all).
     #[inline]
     pub fn cell(self) -> f64 {

@@ -195,9 +195,9 @@ impl Work<'_> {
             draws: 10_000,
             seed: 1,
         };
-        let law = limit::Law::new(&request, self.job)?;
-        let values = Functional::ALL.into_iter().map(|one| law.critical_value(one, 0.05));
-        self.keep("limit law", values.collect::<Result<_>>()?, FILTERED);
+        let dist = limit::AnyDistribution::new(&request, self.job)?;
+        let values = Functional::ALL.into_iter().map(|one| dist.critical_value(one, 0.05));
+        self.keep("limit distribution", values.collect::<Result<_>>()?, FILTERED);
         Ok(())
     }
 }

@@ -126,3 +126,44 @@ fn refresh_times<'a>(by_key: impl Iterator<Item = &'a [Trades]>, traded: f64) ->
     }
     ends
 }
+
+#[cfg(test)]
+mod tests {
+    use volshift_numerics::random;
+
+    use super::*;
+
+    /// More than a chunk, each of which trades at some of sixty keys. Their shares add up exactly.
+    fn thin(seed: u64) -> Vec<Calendar> {
+        let mut dice = random::stream(seed, 0);
+        let calendar = |_| {
+            let chance = 0.2 + 0.7 * random::uniform(&mut dice);
+            let keys = (-20..40).filter(|_| random::uniform(&mut dice) < chance).map(|at| 7 * at);
+            Calendar { keys: keys.collect(), share: 1.0 / 1024.0 }
+        };
+        (0..1024).map(calendar).collect()
+    }
+
+    #[test]
+    fn rows_end_once_enough_have_traded_and_hold_the_keys_between() {
+        for seed in 0..4 {
+            let (calendars, mut expected) = (thin(seed), Vec::new());
+            for key in (-20..40).map(|at| 7 * at) {
+                let span = expected.last().map_or(i64::MIN, |last| last + 1)..=key;
+                let has_traded = |one: &&Calendar| one.keys.iter().any(|own| span.contains(own));
+                expected.extend((calendars.iter().filter(has_traded).count() > 921).then_some(key));
+            }
+            let found = ends(&calendars, 0.9, 0.5).0;
+            assert!(expected.len() > 10 && found.iter().map(|end| end.key).eq(expected.clone()));
+
+            for Calendar { keys, .. } in &calendars {
+                let row =
+                    |key| expected.windows(2).position(|ends| ends[0] < key && key <= ends[1]);
+                let placed = Placement::new(keys, &found);
+                let rows = placed.rows.unwrap_or_else(|| (0..found.len() as u32 - 1).collect());
+                let plain = keys.iter().enumerate().filter_map(|(at, &key)| Some((at, row(key)?)));
+                assert!(placed.keys.zip(rows.into_iter().map(|row| row as usize)).eq(plain));
+            }
+        }
+    }
+}

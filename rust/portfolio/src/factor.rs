@@ -31,7 +31,7 @@ pub struct Market<'a> {
     pub factors: Vec<Factor<'a>>,
     /// The confidence levels that their forecasts track.
     pub levels: &'a [f64],
-    /// The degrees of freedom of the Student-t law that leads from those to other levels.
+    /// The degrees of freedom of the Student-t distribution that leads from those to other levels.
     pub dof: f64,
     /// In trading days; `None` for the next bar.
     pub horizon: Option<usize>,

@@ -1,4 +1,4 @@
-//! Stability tests, their limit laws, and stochastic volatility.
+//! Stability tests, their limit distributions, and stochastic volatility.
 
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -12,16 +12,16 @@ use crate::bridge::{self, Columns, Raise, Series, parse};
 type Data<'py> = Bound<'py, PyAny>;
 type Progress = Option<Py<PyAny>>;
 
-/// The law of the three functionals of a path when there is no break.
+/// The distribution of the three functionals of a path when there is no break.
 #[pyclass(frozen, module = "volshift._native.stability")]
-struct Law(limit::Law);
+struct LimitDistribution(limit::LimitDistribution);
 
 #[pymethods]
-impl Law {
+impl LimitDistribution {
     #[new]
     fn new(request: &Data<'_>, progress: Progress) -> PyResult<Self> {
         let (py, request) = (request.py(), parse(request)?);
-        bridge::run(py, progress, |job| limit::Law::new(&request, job)).map(Self)
+        bridge::run(py, progress, |job| limit::LimitDistribution::new(&request, job)).map(Self)
     }
 
     fn p_value(&self, functional: &Data<'_>, statistic: f64) -> PyResult<f64> {
@@ -156,7 +156,7 @@ fn simulate<'py>(params: &Data<'py>, rows: usize, seed: u64) -> PyResult<Columns
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("DEFAULT_DRAWS", limit::DEFAULT_DRAWS)?;
     module.add("MAX_BOOTSTRAP", stability::Bootstrap::MAX_SERIES)?;
-    module.add_class::<Law>()?;
+    module.add_class::<LimitDistribution>()?;
     module.add_function(wrap_pyfunction!(regression, module)?)?;
     module.add_function(wrap_pyfunction!(scores, module)?)?;
     module.add_function(wrap_pyfunction!(garch, module)?)?;

@@ -1,4 +1,4 @@
-//! The law of the statistics in series simulated from the fitted model, where nothing breaks.
+//! The distribution of the statistics in series simulated from the fitted model, where nothing breaks.
 
 use serde::Deserialize;
 use volshift_numerics::random::{self, Rng};
@@ -29,7 +29,7 @@ impl Bootstrap {
         Ok(())
     }
 
-    /// Short sides make the limit laws rough, but not the bootstrap's.
+    /// Short sides make the limit distributions rough, but not the bootstrap's.
     pub(crate) fn warn_if_short(&self, splits: &Splits, reliable: usize) -> Option<String> {
         splits.warn_if_short(reliable).filter(|_| self.series == 0)
     }

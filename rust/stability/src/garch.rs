@@ -19,7 +19,7 @@ use crate::{Bootstrap, Test, scores};
 /// The parameters of the widest form. A narrower one uses some of their places.
 const NAMES: [&str; 5] = ["omega", "alpha", "beta", "leverage", "dof"];
 const MIN_ROWS: usize = 20;
-/// With fewer rows than this on a side, the limit laws are a poor guide.
+/// With fewer rows than this on a side, the limit distributions are a poor guide.
 const RELIABLE_ROWS: usize = 250;
 /// Added to 1 − beta, which a fit can leave at 0.
 const LEAST_DECAY: f64 = 1e-3;
@@ -214,8 +214,8 @@ impl Whole {
     /// Fits one side of a split, and leaves the estimate in `warm`.
     fn side(&self, values: &[f64], warm: &mut GarchParams, job: &Job) -> Result<Side> {
         // A fit that is worse than the whole sample's parameters has found only a local mode.
-        let (whole, law) = (&self.fit.params, Student::new(self.fit.params.dof));
-        let score = |row: Row| law.log_score(row.value * row.value, row.variance);
+        let (whole, dist) = (&self.fit.params, Student::new(self.fit.params.dof));
+        let score = |row: Row| dist.log_score(row.value * row.value, row.variance);
         let restricted: f64 = rows(values, whole).map(score).sum();
         let is_sound = |fit: &Fit<_>| fit.converged && fit.log_likelihood > restricted - 1e-6;
         let mut found = self.form.fit(values, Some(warm), job)?;

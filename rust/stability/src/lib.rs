@@ -1,7 +1,8 @@
 //! Structural stability tests and stochastic volatility by EMM.
 //!
 //! Each test gives [`Paths`]: its statistics at every candidate break. A [`Functional`] reduces a
-//! path to one number, and a [`limit::Law`] or a [`Bootstrap`] turns that into a p-value.
+//! path to one number, and a [`limit::LimitDistribution`] or a [`Bootstrap`] turns that into a
+//! p-value.
 
 mod bootstrap;
 pub mod emm;

@@ -16,7 +16,7 @@ pub struct Recorder {
     /// The portfolio's rows that have not been taken away.
     pub rows: RowBatch,
     /// The ticks or bars that were older than the portfolio's latest row, whose profit that missed.
-    pub stragglers: u64,
+    pub late_bars: u64,
     /// The sub-portfolios that have columns.
     pub nodes: Vec<String>,
     latest: Option<i64>,
@@ -55,7 +55,7 @@ impl Recorder {
             if book.has_released_method()
                 && tick.time.is_some_and(|time| Some(instant(time)) < latest)
             {
-                self.stragglers +=
+                self.late_bars +=
                     u64::from(book.portfolio().positions.contains_key(&symbol.to_static()));
             }
             if let Err(error) = book.update_on_ledger(&symbol, tick, &mut journal) {
@@ -75,7 +75,7 @@ impl Recorder {
     fn split(&mut self, book: &Book, mut journal: Journal, walls: bool) -> Result<RowBatch> {
         let bars = journal.take_bars(book);
         self.latest = journal.times.last().copied().or(self.latest);
-        self.stragglers += journal.stragglers;
+        self.late_bars += journal.late_bars;
         let times = if walls { journal.walls } else { journal.times };
         self.rows.extend(&RowBatch::of_table(times, journal.table))?;
         Ok(of_book(book, bars, walls))

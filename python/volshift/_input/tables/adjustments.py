@@ -9,8 +9,8 @@ from volshift._basics.errors import InputError
 from volshift._basics.temporal import stamp
 from volshift._input.reader.cells import symbol_name
 from volshift._input.reader.options import Options, quoted
-from volshift._input.tables.cells import Columns
-from volshift._input.tables.sections import Row, Schema, at_row, blaming, read_table
+from volshift._input.tables.cells import Columns, read_rows
+from volshift._input.tables.sections import Row, Schema, blaming, read_table
 from volshift._native.ticks import time_text
 
 _ROLES = {
@@ -43,7 +43,7 @@ class Adjustment(NamedTuple):
         change = f"to {quoted(self.to)}" if self.kind == "rename" else f"by {self.factor:g}"
         return f"{quoted(self.symbol)} {change} at {when}"
 
-    def stranger(self, match: object) -> str:
+    def not_found(self, match: object) -> str:
         """What to say if the prices lack its symbol, though they may have a near `match`."""
         hint = "" if match is None else f"; they have {quoted(match)}"
         return f"did not adjust {self} (line {self.line}): the prices have no such symbol{hint}"
@@ -70,17 +70,14 @@ def doubt_of_jump(one: Adjustment, last: float, price: float, volatility: float)
 def read_adjustments(source: Any, options: Options) -> list[Adjustment]:
     """The lines of a file, oldest first."""
     found: dict[tuple[str, int], Adjustment] = {}
+
+    def add(row: Row, columns: Columns) -> None:
+        one = _adjustment(row, columns)
+        if found.setdefault((one.symbol, one.time), one) is not one:
+            raise InputError(f"it adjusts {one} and again then: give one line, of the product")
+
     with blaming(source):
-        table = read_table("adjustments", source, _SCHEMA, options)
-        for section in table.sections:
-            columns = Columns(section, options)
-            for row in section.rows:
-                with at_row(table, row):
-                    one = _adjustment(row, columns)
-                    if found.setdefault((one.symbol, one.time), one) is not one:
-                        raise InputError(
-                            f"it adjusts {one} and again then: give one line, of the product"
-                        )
+        read_rows(read_table("adjustments", source, _SCHEMA, options), options, add)
     return sorted(found.values())
 
 

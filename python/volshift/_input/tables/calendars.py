@@ -19,8 +19,8 @@ from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._basics.temporal import DAY, stamp
 from volshift._input import sense
 from volshift._input.reader.options import Options, quoted
-from volshift._input.tables.cells import Columns
-from volshift._input.tables.sections import Row, Schema, at_row, blaming, is_missing, read_table
+from volshift._input.tables.cells import Columns, read_rows
+from volshift._input.tables.sections import Row, Schema, blaming, is_missing, read_table
 from volshift._native.monitor import place_times, wall_times
 
 _ROLES = {
@@ -66,14 +66,8 @@ def read_calendar(given: Any, options: Options) -> Calendar:
         if not isinstance(given, Iterable) or isinstance(given, bytes):
             raise refusal("calendar", 'a MIC such as "XNYS", a list of holidays or a file', given)
         given = [_as_row(one) for one, _ in zip(given, range(_MOST + 1), strict=False)]
-    starts = set()
     with blaming(given):
-        table = read_table("calendar", given, _SCHEMA, options)
-        for section in table.sections:
-            columns = Columns(section, options)
-            for row in section.rows:
-                with at_row(table, row):
-                    starts.add(_closure(row, columns))
+        starts = set(read_rows(read_table("calendar", given, _SCHEMA, options), options, _closure))
         if len(starts) > _MOST:
             raise InputError(f"a calendar may have {_MOST:,} dates")
     earliest = {start // DAY: start for start in sorted(starts, reverse=True)}

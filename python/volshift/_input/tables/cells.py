@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from volshift._basics import temporal
 from volshift._basics.errors import InputError
@@ -17,10 +18,14 @@ from volshift._input.reader import cells as grammar
 from volshift._input.reader import names, numerals
 from volshift._input.reader.currencies import CURRENCIES, MINOR, SIGNS
 from volshift._input.reader.options import Options, quoted
-from volshift._input.tables.sections import SCALES, Row, Section, is_missing
+from volshift._input.tables.sections import SCALES, Row, Section, Table, at_row, is_missing
 
 _SUFFIX = re.compile(rf"(?i)(?<=[\d.]) ?({'|'.join(filter(str.isalpha, SCALES))})\b\.?")
 _LONGEST = 100
+# Words of the headings, and the roles, of columns that hold numbers.
+_NUMERIC = {"price", "cost", "avg", "average", "value", "gain", "pnl", "id", "lot"}
+_NUMERIC |= {"multiplier", "strike", "beta", "convexity", "duration"}
+_Read = TypeVar("_Read")
 
 
 def amount(text: str, decimal: str = ".") -> float | None:
@@ -49,6 +54,7 @@ class Columns:
     def __init__(self, section: Section, options: Options) -> None:
         self._section, self._options = section, options
         self._marks: dict[str, str | None] = {}
+        self._numbers_after: dict[str, bool] = {}
         self._orders: dict[str, bool | None] = {}
 
     def is_percent(self, row: Row, role: str) -> bool:
@@ -162,8 +168,7 @@ class Columns:
 
     def _has_numbers_after(self, role: str) -> bool:
         """Whether the next column has numbers of its own, and not only what might have spilt."""
-        key = f"after {role}"
-        if key not in self._marks:
+        if role not in self._numbers_after:
             cells = [row.after.get(role) for row in self._section.rows]
             rest = [one for one in cells if not re.fullmatch(r"\d{3}(\.\d+)?\)?", str(one))]
             headings = {
@@ -179,10 +184,8 @@ class Columns:
                 for own in _NUMERIC
                 if row.cells.get(own)
             )
-            self._marks[key] = (
-                "." if is_named or has_role or grammar.kind_of(rest) == "number" else None
-            )
-        return self._marks[key] is not None
+            self._numbers_after[role] = is_named or has_role or grammar.kind_of(rest) == "number"
+        return self._numbers_after[role]
 
     def _order(self, role: str) -> bool | None:
         """Whether days come before months: as the column shows, or else as the user says."""
@@ -194,25 +197,20 @@ class Columns:
         return self._orders[role]
 
 
-# Words of the headings, and the roles, of columns that hold numbers.
-_NUMERIC = frozenset(
-    [
-        "price",
-        "cost",
-        "avg",
-        "average",
-        "value",
-        "gain",
-        "pnl",
-        "id",
-        "multiplier",
-        "strike",
-        "beta",
-        "convexity",
-        "duration",
-        "lot",
-    ]
-)
+def read_rows(table: Table, options: Options, read: Callable[[Row, Columns], _Read]) -> list[_Read]:
+    """What `read` makes of each row of a table. Any `InputError` names the row."""
+    found = []
+    for section in table.sections:
+        columns = Columns(section, options)
+        for row in section.rows:
+            with at_row(table, row):
+                found.append(read(row, columns))
+    return found
+
+
+def day_of_time(time: date) -> date:
+    """Its date, if it is a `datetime`."""
+    return time.date() if isinstance(time, datetime) else time
 
 
 def moment(nanoseconds: int, is_naive: bool) -> date:

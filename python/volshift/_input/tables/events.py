@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
+from functools import partial
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,9 +12,9 @@ from volshift._basics.errors import InputError
 from volshift._basics.temporal import DAY, stamp
 from volshift._input.reader import names
 from volshift._input.reader.options import Options, quoted
-from volshift._input.tables.cells import Columns, moment
+from volshift._input.tables.cells import Columns, moment, read_rows
 from volshift._input.tables.holding import symbol_of
-from volshift._input.tables.sections import Row, Schema, at_row, blaming, is_missing, read_table
+from volshift._input.tables.sections import Row, Schema, blaming, is_missing, read_table
 
 _ROLES = {
     "time": "time datetime timestamp date earningsdate reportdate releasedate eventdate day datum",
@@ -59,19 +60,12 @@ class Event(NamedTuple):
 
 def read_events(source: Any, options: Options) -> list[Event]:
     """The events in a file, a frame or dicts."""
-    events = []
     with blaming(source):
         table = read_table("events", source, _SCHEMA, options)
-        for section in table.sections:
-            columns = Columns(section, options)
-            for row in section.rows:
-                _join_times(row)
-            for row in section.rows:
-                with at_row(table, row):
-                    events.append(_event(row, columns, is_file=table.is_file))
-    # "Earnings" and "earnings" are one kind, with one factor to learn.
-    spellings = {one.kind.casefold(): one.kind for one in reversed(events)}
-    return [one._replace(kind=spellings[one.kind.casefold()]) for one in events]
+        # A column's order of day and month is found from all its cells, so they are joined first.
+        for row in (row for section in table.sections for row in section.rows):
+            _join_times(row)
+        return read_rows(table, options, partial(_event, is_file=table.is_file))
 
 
 def _event(row: Row, columns: Columns, *, is_file: bool) -> Event:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, TypeAlias
 
 from volshift._basics.errors import InputError
@@ -248,7 +248,7 @@ class HoldingReader:
         if one["type"] in OPTIONS:
             terms["type"] = one["type"]
         # A name has no doubt of its day and month, but a column may have the time of day.
-        with suppress(*[InputError] * (named is not None)):
+        with nullcontext() if named is None else suppress(InputError):
             terms["expiry"] = read.time(row, "expiry") or terms.get("expiry")
         one |= terms | {"underlying": one.get("underlying", terms.get("underlying", one["symbol"]))}
         for role in ("implied_vol", "rate", "dividend_yield"):

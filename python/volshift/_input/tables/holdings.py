@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import os
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from volshift._basics import temporal
 from volshift._basics.arguments import flag, refusal
-from volshift._basics.errors import InputError, ReadingWarning
+from volshift._basics.errors import InputError
 from volshift._basics.text import counted
-from volshift._input import sense
-from volshift._input.reader import names
 from volshift._input.reader.cells import kind_of
 from volshift._input.reader.encodings import garbled
 from volshift._input.reader.options import Options, listed, quoted
@@ -31,7 +26,6 @@ from volshift._input.tables.holding import (
     symbol_of,
 )
 from volshift._input.tables.sections import (
-    Row,
     Schema,
     Section,
     Table,

@@ -214,25 +214,21 @@ class _Reader:
         if not self._has_numbers:
             is_dated = kind_of(filled[:1]) != "text"
             return len(filled) == 1 and not is_dated and " " in str(filled[0])
-        if 2 * len(cells) < self.width - 1 and not (self.has_amount(cells) and self._key == 0):
+        has_amount, is_short = self.has_amount(cells), 2 * len(cells) < self.width - 1
+        if is_short and not (has_amount and self._key == 0):
             return True
-        key = cells[self._key] if self._key < len(cells) else None
-        if self.has_amount(cells) and not (
-            len(filled) <= 2 and kind_of(filled[-1:]) in ("date", "instant")
-        ):
+        is_dateline = (
+            len(filled) <= 2 and has_amount and kind_of(filled[-1:]) in ("date", "instant")
+        )
+        if has_amount and not is_dateline:
             return False
+        key = cells[self._key] if self._key < len(cells) else None
         is_ticker = isinstance(key, str) and re.fullmatch(r"[^\s:]{1,24}", key) is not None
         if len(filled) == 1:
-            return (
-                not is_ticker
-                or not (str(key).isupper() or len(cells) == 2)
-                or (self.width > 4 and len(cells) == 1)
-            )
-        return (
-            not is_ticker
-            and len(filled) <= 3
-            and (key is None or self.width > 2 or ":" in str(key) or self.has_amount(cells))
-        )
+            is_name = is_ticker and (str(key).isupper() or len(cells) == 2)
+            return not is_name or (self.width > 4 and len(cells) == 1)
+        is_remark = key is None or self.width > 2 or ":" in str(key) or has_amount
+        return is_remark and not is_ticker and len(filled) <= 3
 
     def add(self, line: int, cells: Sequence[Any], title: str) -> None:
         """Take a row of data."""
@@ -260,23 +256,20 @@ def _table(grid: Grid, schema: Schema, *, is_file: bool) -> Table:
     first = next((at for at, (_, cells) in enumerate(headers) if _header(cells, schema)), None)
     if first is None:
         return _headless(table, rows, schema, grid)
-    readers: dict[tuple[Any, ...], _Reader] = {}
-    reader, title = None, ""
-    for line, cells in rows[first:]:
-        is_first = not readers
-        if not is_first and reader is not None and (grid.has_names or reader.has_amount(cells)):
-            roles = None
-        elif (roles := _header(cells, schema)) is not None:
-            reader = readers.setdefault(tuple(cells), _Reader(cells, roles, schema, grid))
-        elif len(_roles(cells, schema)) > 2 and not _has_numbers(cells):
-            reader = None  # the header of something else
-        if is_first and reader is not None:
-            title = _check_titles(rows[:first], reader)
-        elif (
-            roles is None and reader is not None and (grid.has_names or not reader.is_aside(cells))
-        ):
+    header = rows[first][1]
+    opening = _Reader(header, _roles(header, schema), schema, grid)
+    readers, title = {tuple(header): opening}, _check_titles(rows[:first], opening)
+    reader: _Reader | None = opening
+    for line, cells in rows[first + 1 :]:
+        if reader is None or not (grid.has_names or reader.has_amount(cells)):
+            if (roles := _header(cells, schema)) is not None:
+                reader = readers.setdefault(tuple(cells), _Reader(cells, roles, schema, grid))
+                continue
+            if len(_roles(cells, schema)) > 2 and not _has_numbers(cells):
+                reader = None  # the header of something else
+        if reader is not None and (grid.has_names or not reader.is_aside(cells)):
             reader.add(line, cells, title)
-        elif roles is None:
+        else:
             words = [str(cell) for cell in cells if cell is not None]
             table.skipped.append((line, words[0]))
             title = words[0] if len(words) == 1 else title

@@ -128,5 +128,3 @@ def holdings_frame(holdings: Sequence[Holding], *, with_times: bool = False) -> 
             yield pl.Series(name, [one["labels"].get(name) for one in holdings], pl.String)
 
     return pl.DataFrame([*map(column, ["time"] * with_times + list(COLUMNS)), *labels()])
-
-

@@ -45,7 +45,9 @@ def without_totals(table: Table, rows: Sequence[Row], reader: HoldingReader) -> 
             is_bare = has_quantities and is_missing(cells.get("quantity")) and "value" in cells
             # TOTAL and "Total SE" may be shares.
             is_word = not (str(symbol).isupper() or named["rest"])
-            is_plain = is_bare or named["of"] in symbols or (is_word and is_missing(cells.get("price")))
+            is_plain = (
+                is_bare or named["of"] in symbols or (is_word and is_missing(cells.get("price")))
+            )
         else:
             return False
         above = kept[start:], kept if len(kept) < _MOST_ADDED else []

@@ -21,7 +21,7 @@ NORMAL_QUANTILE = 1.959963984540054
 def _measures(fit: Fit[Filter]) -> tuple[dict[str, str], dict[str, str]]:
     left = {
         "Method": fit._method,
-        "Distribution": _law(fit.params),
+        "Distribution": _distribution(fit.params),
         "Covariance": "Robust (sandwich)" if any(one.error for one in fit._estimates) else "None",
         "Converged": f"{'Yes' if fit.converged else 'No'} ({fit.iterations} iterations)",
     }
@@ -62,10 +62,14 @@ def summary(fit: Fit[Filter]) -> str:
     return notebook.Summary("\n".join(lines))
 
 
-def _law(params: dict[str, Any]) -> str:
-    for argument, law in {"shape": "GED", "skew": "Skewed t", "dof": "Student's t"}.items():
+def _distribution(params: dict[str, Any]) -> str:
+    for argument, distribution in {
+        "shape": "GED",
+        "skew": "Skewed t",
+        "dof": "Student's t",
+    }.items():
         if params.get(argument):
-            return law
+            return distribution
     return "Normal"
 
 

@@ -132,9 +132,9 @@ class GARCH(_Recursion):
         σ² ← omega + (alpha + leverage·1[e < 0])·e² + beta·σ² + variance_coef·x
 
     Without `variance` it starts at omega/(1 − persistence), and persistence must be under 1. That
-    is the sum of `beta` and of what the other terms are expected to add: under a symmetric law,
-    `alpha` and half of `leverage`. Every σ and absolute error before the first row equals the first
-    σ. Every return before it is the long-run mean, or 0 if `ar` sums to 1 or more.
+    is the sum of `beta` and of what the other terms are expected to add: under a symmetric
+    distribution, `alpha` and half of `leverage`. Every σ and absolute error before the first row
+    equals the first σ. Every return before it is the long-run mean, or 0 if `ar` sums to 1 or more.
 
     `params` holds `ar`, `skew`, `shape` and `variance_coef` only when they are in use.
 
@@ -147,7 +147,7 @@ class GARCH(_Recursion):
         dof: for Student-t errors, over 2. None is normal.
         skew: with `dof`, that of Hansen's skewed t, between −1 and 1. Negative lengthens the tail
             of falls.
-        shape: for generalised errors (GED), from 0.1 to 500: 2 is normal, and 1 Laplace's law.
+        shape: for generalised errors (GED), from 0.1 to 500: 2 is normal, and 1 is Laplace.
         variance: the first forecast, before its regressors.
         variance_coef: one for each of up to 64 regressors, the `x` of the row that σ² is for.
 

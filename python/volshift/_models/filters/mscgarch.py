@@ -55,7 +55,7 @@ class MSCGARCH(Smoother, Filter):
         leverage: the extra weight of a fall; at least −a₁ and −b₁.
         dof, skew: for Student-t or Hansen's skewed-t errors, as in `GARCH`.
         variances: the first H. By default b₀/(1 − b₁ − b₂ − leverage/2), or b₀ if that is not
-            positive. Under a skewed law, the share of the variance in falls replaces the ½.
+            positive. With skewed errors, the share of the variance in falls replaces the ½.
         means: each regime's y is then the value less its own mean.
 
     Raises:

@@ -138,8 +138,10 @@ def _summarise(draws: pl.DataFrame) -> pl.DataFrame:
 
     from volshift._models.lookback.diagnostics import effective_size, r_hat
 
+    count = len(np.unique(draws["chain"].to_numpy()))
+
     def row(column: pl.Series) -> tuple[Any, ...]:
-        chains = column.to_numpy().reshape(len(np.unique(draws["chain"].to_numpy())), -1)
+        chains = column.to_numpy().reshape(count, -1)
         # Squares of a variance in extreme units would overflow.
         unit = np.abs(chains).max() or 1.0
         moments = chains.mean(), (chains / unit).std(ddof=1) * unit
@@ -155,12 +157,12 @@ def _mixing_warning(summary: pl.DataFrame) -> str | None:
     rows = [row for row in summary.to_dicts() if None not in row.values()]
     if not rows:
         return "the chains have not mixed: no parameter moved; raise draws and burn"
-    apart = max(rows, key=lambda row: row["r_hat"])
+    worst = max(rows, key=lambda row: row["r_hat"])
     slowest = min(rows, key=lambda row: row["ess"])
-    if apart["r_hat"] <= MAX_R_HAT and slowest["ess"] >= MIN_EFFECTIVE_SIZE:
+    if worst["r_hat"] <= MAX_R_HAT and slowest["ess"] >= MIN_EFFECTIVE_SIZE:
         return None
     return (
-        f"the chains have not mixed: R-hat reaches {apart['r_hat']:.2f} ({apart['parameter']}) and "
+        f"the chains have not mixed: R-hat reaches {worst['r_hat']:.2f} ({worst['parameter']}) and "
         f"the effective sample size falls to {slowest['ess']:.0f} ({slowest['parameter']}); "
         "raise draws and burn, or try fewer regimes"
     )

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from volshift._risk.book import Book
     from volshift._risk.monitor import Monitor
 
-MIN_JUDGED = 20
+MIN_OBSERVATIONS = 20
 
 
 class Result(NamedTuple):
@@ -86,10 +86,10 @@ class Contest:
             skipped = self.rows["gap"] & self.rows["volatility"].is_null()
             taken &= ~skipped.fill_null(True).to_numpy()
         gains = self.gains[taken]
-        if self.last is None and len(gains) < WINDOW + MIN_JUDGED:
+        if self.last is None and len(gains) < WINDOW + MIN_OBSERVATIONS:
             raise InputError(
-                f"a comparison needs at least {WINDOW + MIN_JUDGED} returns, of which the first "
-                f"{WINDOW} start the methods off; got {len(gains)}. "
+                f"a comparison needs at least {WINDOW + MIN_OBSERVATIONS} returns, of which the "
+                f"first {WINDOW} start the methods off; got {len(gains)}. "
                 "With --last, ours is judged alone"
             )
         has_rivals = len(gains) >= WINDOW + (self.last or 0)
@@ -102,7 +102,7 @@ class Contest:
             textbook = diurnal_gjr(gains, self.levels, times, self.length)
             # It needs a day behind it, and should not cost a short file most of its rows.
             if 2 * textbook.drop_nulls().height >= max(
-                len(gains) - WINDOW, 2 * (self.last or MIN_JUDGED)
+                len(gains) - WINDOW, 2 * (self.last or MIN_OBSERVATIONS)
             ):
                 methods["Engle-Sokalska"] = textbook
         own = slice(-(self.last or len(gains)), None)
@@ -117,7 +117,7 @@ class Contest:
         """
         days, ends = int(horizon.removesuffix("d")), self._day_ends()
         sums = np.nancumsum(self.gains)[ends]
-        has_rivals = len(ends) > WINDOW + (MIN_JUDGED + 1) * days
+        has_rivals = len(ends) > WINDOW + (MIN_OBSERVATIONS + 1) * days
         first = WINDOW if has_rivals else 0
         if self.last is not None:
             first = int(np.searchsorted(ends, len(self.gains) - self.last - 1))
@@ -126,9 +126,9 @@ class Contest:
         names = [name for level in self.levels for name in risk_columns(level)]
         own = self.rows.select(pl.col(f"next_{name}_{horizon}").alias(name) for name in names)
         methods = {self.name: own[ends[starts]]}
-        if (known := methods[self.name].drop_nulls().height) < MIN_JUDGED:
+        if (known := methods[self.name].drop_nulls().height) < MIN_OBSERVATIONS:
             raise InputError(
-                f"a backtest over {horizon} needs {MIN_JUDGED} windows that do not overlap, "
+                f"a backtest over {horizon} needs {MIN_OBSERVATIONS} windows that do not overlap, "
                 f"got {known}: give more days, or a shorter horizon"
             )
         for name, daily in usual_methods(np.diff(sums), self.levels).items() if has_rivals else ():
@@ -154,10 +154,10 @@ class Contest:
         for level in self.levels:
             table = np.stack([rows[risk_columns(level)].to_numpy() for rows in methods.values()])
             shared = ~np.isnan(table).any(axis=(0, 2))
-            if shared.sum() < MIN_JUDGED:
+            if shared.sum() < MIN_OBSERVATIONS:
                 raise InputError(
                     f"the prices move too seldom: only {shared.sum()} bars have a forecast from "
-                    f"every method, and a comparison needs {MIN_JUDGED}"
+                    f"every method, and a comparison needs {MIN_OBSERVATIONS}"
                 )
             time = None if walls is None else walls[shared]
             for method, (var, es) in zip(methods, table[:, shared].transpose(0, 2, 1), strict=True):

@@ -230,9 +230,9 @@ def backtest(
     before that row, and one number stands for all rows. A row with a missing value is skipped.
     For a short position, pass the returns negated. Series that carry times are matched by them.
 
-    The four tests of the breaches take their p-values from χ² laws, which is rough while few
-    breaches are expected. With `simulations`, such as 9,999 and at most 10 million, they take them
-    from that many histories of a true VaR instead.
+    The four tests of the breaches take their p-values from χ² distributions, which is rough while
+    few breaches are expected. With `simulations`, such as 9,999 and at most 10 million, they take
+    them from that many histories of a true VaR instead.
 
     With each row's `time`, it also counts the breaches by half-hour of the day in `zone` (by
     default UTC; naive times are taken as they stand), and tests whether they fall evenly.

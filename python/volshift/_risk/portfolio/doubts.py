@@ -40,9 +40,9 @@ def some(symbols: Iterable[Any]) -> str:
     return listed(list(map(quoted, dict.fromkeys(symbols))), 5)
 
 
-def of_clocks(apart: list[Any], *, is_released: bool) -> str:
-    """Of positions that keep a clock of their own."""
-    names = ", ".join(map(repr, apart[:5])) + (" and more" if len(apart) > 5 else "")
+def of_nonsynchronous(symbols: list[Any], *, is_released: bool) -> str:
+    """Of positions that trade at other times than the rest."""
+    names = ", ".join(map(repr, symbols[:5])) + (" and more" if len(symbols) > 5 else "")
     return f"{names} {_FEW_TIMES if is_released else _OTHER_DATES}"
 
 

@@ -300,13 +300,17 @@ class Holder(native.Book):
         """
         own, selection = limiting.listed_limits(limits), self._select(trade=trade)
         more = [] if selection.trade is None else paths_of(selection.trade)
-        limiting.refuse_misfits(self, own, [*self._paths(), *more])
+        limiting.refuse_inapplicable(self, own, [*self._paths(), *more])
         return limiting.uses_frame(limiting.uses(self, own, selection))
 
     def _warn_of(self, found: native.Risk, selection: Selection) -> None:
         """Say, once, what is in doubt about a portfolio that has been judged."""
-        if found.apart:
-            self._say(doubts.of_clocks(found.apart, is_released=self._has_released_method))
+        if found.nonsynchronous:
+            self._say(
+                doubts.of_nonsynchronous(
+                    found.nonsynchronous, is_released=self._has_released_method
+                )
+            )
         if found.doubts:
             self._say(*doubts.of_holdings(found))
         unseen = [symbol for symbol in found.uncovered if symbol not in self]

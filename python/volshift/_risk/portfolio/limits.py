@@ -15,7 +15,7 @@ from volshift._native import book as native
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio.holdings import to_native
 from volshift._risk.portfolio.question import OWN, Held, Question, Selection, days_of, path_of
-from volshift._risk.portfolio.scenario import days_profit
+from volshift._risk.portfolio.scenario import profits_by_portfolio
 
 if TYPE_CHECKING:
     import polars as pl
@@ -135,7 +135,7 @@ def listed_limits(limits: Any) -> list[Limit]:
     return found
 
 
-def refuse_misfits(book: Holder, limits: Sequence[Limit], paths: Sequence[str]) -> None:
+def refuse_inapplicable(book: Holder, limits: Sequence[Limit], paths: Sequence[str]) -> None:
     """Each limit must be on a portfolio that exists, and over a horizon that the book tracks."""
     known, horizons = {"", *paths}, book._options()["horizons"]
     for limit in limits:
@@ -178,7 +178,7 @@ def uses(
     @cache
     def profits() -> dict[str, float]:
         # A trade has made nothing yet.
-        return days_profit(book._profit_today(selection._replace(trade=None)))
+        return profits_by_portfolio(book._profit_today(selection._replace(trade=None)))
 
     def use(limit: Limit) -> Use:
         level = options["levels"][0] if limit.level is None else limit.level

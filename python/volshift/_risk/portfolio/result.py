@@ -179,7 +179,9 @@ def _time(found: native.Risk, dtype: pl.DataType, grain: int, walls: bool) -> An
 def _freshness(found: native.Risk, has_numbers: bool, dtype: pl.DataType, grain: int) -> Freshness:
     coverage = found.coverage
     assert coverage is not None
-    needed = symbol_column(found.symbols if coverage.symbols is None else coverage.symbols, has_numbers)
+    needed = symbol_column(
+        found.symbols if coverage.symbols is None else coverage.symbols, has_numbers
+    )
     return needed, coverage.last_times, coverage.statuses, dtype, math.gcd(grain, coverage.grain)
 
 

@@ -282,7 +282,6 @@ def warn_of_left_out(what: str, symbols: list[Any]) -> None:
         sense.warn(VolshiftWarning, f"{what} leaves out {doubts.some(symbols)}, for want of prices")
 
 
-def days_profit(found: native.Outcome) -> dict[str, float]:
+def profits_by_portfolio(found: native.Outcome) -> dict[str, float]:
     """The profit of the whole, under "", and of each sub-portfolio."""
-    profits = found.columns[1][2].tolist()
-    return {"": sum(one for one in profits if not math.isnan(one)) + 0.0, **dict(found.nodes)}
+    return {"": found.profit, **dict(found.nodes)}

@@ -231,8 +231,8 @@ impl Filter for Bcmix {
             let Moments { mean, variance } = self.outlook(&one, context.x);
             let seen = one.age + (prior_dof - 2.0);
             let tail = dof.map_or(seen, |dof| seen * (dof - 2.0) / (seen + (dof - 2.0)));
-            let law = Student::new(Some((tail + 2.0).max(2f64.next_up())));
-            Component { weight: weight * one.weight, mean, variance, law: law.into() }
+            let dist = Student::new(Some((tail + 2.0).max(2f64.next_up())));
+            Component { weight: weight * one.weight, mean, variance, dist: dist.into() }
         }));
     }
 

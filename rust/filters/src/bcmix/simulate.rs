@@ -19,7 +19,7 @@ struct Segment {
 }
 
 impl Segment {
-    /// From the normal–inverse-gamma law with Eν² = `level`; `prior` holds the mean, then V.
+    /// From the normal–inverse-gamma distribution with Eν² = `level`; `prior` holds the mean, then V.
     fn draw(rng: &mut Rng, level: f64, dof: f64, prior: &[f64], size: usize) -> Self {
         let level = bounded_variance(level * (0.5 * dof - 1.0) / random::gamma(rng, 0.5 * dof));
         let (root, _) = covariance_root(&prior[size..], size);
@@ -34,7 +34,7 @@ impl Segment {
 
 pub(super) fn simulate(filter: &Bcmix, simulation: Simulation) -> Result<Table> {
     let (params, layout) = (filter.current_params(), filter.hypotheses.layout);
-    let (size, law) = (layout.regressors, Student::new(params.dof));
+    let (size, dist) = (layout.regressors, Student::new(params.dof));
     let weights = filter.hypotheses.iter().map(|one| one.weight);
     let start = filter.hypotheses.get(random::categorical(simulation.rng, weights));
     let extras: Vec<_> = start.extras().collect();
@@ -52,7 +52,7 @@ pub(super) fn simulate(filter: &Bcmix, simulation: Simulation) -> Result<Table> 
     simulation.run(hidden, |context, rng, row| {
         let x = regressors.complete(context.x);
         let volatility = bounded_variance(segment.level * factors[0]).sqrt();
-        let shock = law.draw(rng);
+        let shock = dist.draw(rng);
         let value = observable(lags::weigh(volatility * shock, &segment.coefficients, x));
         row[..4].copy_from_slice(&[value, volatility, segment.level.sqrt(), flag(changed)]);
         row[4..].copy_from_slice(&segment.coefficients);

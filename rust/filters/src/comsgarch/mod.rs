@@ -26,7 +26,7 @@ use crate::{Context, Contexts, Filter, Needs, Simulation, same_fields, state};
 #[derive(Clone, Debug)]
 pub struct ComsGarch {
     params: Arc<ComsGarchParams>,
-    law: Student,
+    dist: Student,
     state: State,
     /// The coefficients of the latest time step, which the next often shares.
     time_step: TimeStep,
@@ -108,7 +108,7 @@ impl ComsGarch {
         let time_step =
             TimeStep { dt: f64::NAN, transitions, drifts: vec![Drift::default(); regimes] };
         let scratch = vec![Ahead::default(); regimes];
-        Self { law: Student::new(params.dof), params, state, time_step, scratch }
+        Self { dist: Student::new(params.dof), params, state, time_step, scratch }
     }
 
     /// The time that the next return spans, or `None` if it is unknown or has no variance.
@@ -172,7 +172,7 @@ impl Filter for ComsGarch {
             spots[j] = self.time_step.drifts[j].advance(ahead.spot, square / ahead.variance);
             let possible = ahead.probability > NEGLIGIBLE;
             probabilities[j] = if possible {
-                self.law.log_score(square, ahead.variance)
+                self.dist.log_score(square, ahead.variance)
             } else {
                 f64::NEG_INFINITY
             };
@@ -210,7 +210,7 @@ impl Filter for ComsGarch {
                 weight,
                 mean: 0.0,
                 variance,
-                law: self.law.into(),
+                dist: self.dist.into(),
             });
         });
     }
@@ -246,7 +246,7 @@ impl Filter for ComsGarch {
                 let TimeStep { transitions, drifts, .. } = &clock.time_step;
                 let chances = &transitions.matrix()[regime * drifts.len()..][..drifts.len()];
                 regime = random::categorical(rng, chances.iter().copied());
-                (shock, volatility) = (self.law.draw(rng), drifts[regime].variance(spot).sqrt());
+                (shock, volatility) = (self.dist.draw(rng), drifts[regime].variance(spot).sqrt());
                 spot = drifts[regime].advance(spot, shock * shock);
             }
             let value = observable(shock * volatility);

@@ -1,4 +1,4 @@
-//! The families of error laws that a fit can estimate.
+//! The families of error distributions that a fit can estimate.
 
 use serde::Deserialize;
 use volshift_numerics::{Result, require};
@@ -43,7 +43,7 @@ impl Dist {
         Ok(self)
     }
 
-    /// Whether it is Student's, for a model that takes only that and the normal law.
+    /// Whether it is Student's, for a model that takes only that and the normal distribution.
     pub(crate) fn is_student(self) -> Result<bool> {
         self.among(&[Self::Normal, Self::T]).map(Self::has_dof)
     }

@@ -115,7 +115,7 @@ impl Layout {
         }
     }
 
-    pub fn add_law(&mut self, dist: Dist) {
+    pub fn add_dist(&mut self, dist: Dist) {
         self.add_dof(dist.has_dof());
         if dist.has_skew() {
             self.add("skew", Scale::Plain, SKEW_RANGE);

@@ -2,7 +2,7 @@
 //! σᵟ ← ω + α₁(|e| − leverage·e)ᵟ + Σαᵢ|eᵢ|ᵟ + Σβⱼσᵟⱼ.
 
 use serde::{Deserialize, Serialize};
-use volshift_numerics::law::Distribution;
+use volshift_numerics::distribution::Distribution;
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, check, require};
@@ -44,7 +44,7 @@ impl Equation for Power {
 
     fn persistence(params: &Params<Self>) -> f64 {
         let Params { alpha, beta, leverage, equation: Power { power }, .. } = params;
-        let [rises, falls] = params.law().half_moments(*power);
+        let [rises, falls] = params.dist().half_moments(*power);
         let further: f64 = alpha[1..].iter().sum();
         // A moment may be infinite, and then counts only if something reacts to it.
         let share = |moment: f64, side: f64| match alpha[0] * side.powf(*power) + further {
@@ -93,7 +93,7 @@ impl Equation for Power {
         if filter.params().equation.power != 2.0 {
             return None;
         }
-        let ([rise, fall], share) = (filter.spec.reactions, filter.spec.law.fallen_share());
+        let ([rise, fall], share) = (filter.spec.reactions, filter.spec.dist.fallen_share());
         filter.linear_variances(horizon, contexts, rise * (1.0 - share) + fall * share)
     }
 }

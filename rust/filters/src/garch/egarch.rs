@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use volshift_numerics::Result;
 use volshift_numerics::check::{self, MAX_COEFFICIENT};
-use volshift_numerics::law::{Distribution, Law};
+use volshift_numerics::distribution::{AnyDistribution, Distribution};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 
@@ -14,7 +14,7 @@ use crate::estimation::Label;
 use crate::estimation::layout::{Layout, Scale, fading};
 use crate::{Contexts, lags};
 
-/// E|z| for normal z. It centres the sizes under every law.
+/// E|z| for normal z. It centres the sizes under every distribution.
 pub const MEAN_SIZE: f64 = 0.797_884_560_802_865_4;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -78,7 +78,7 @@ impl Equation for Exponential {
             // Under a tail that falls as a power, the expectation is infinite.
             return None;
         }
-        let generating = Generating::new(filter.spec.law);
+        let generating = Generating::new(filter.spec.dist);
         let known = filter.levels_ahead(horizon, contexts, alpha[0], |_| MEAN_SIZE)?;
         // How ln σ² has answered |z| and z, latest first.
         let (mut by_size, mut by_shock) = (vec![0.0; beta.len()], vec![0.0; beta.len()]);
@@ -97,15 +97,15 @@ impl Equation for Exponential {
     }
 }
 
-/// E[e^(tZ); Z > 0] for a symmetric law, as a power series in t.
+/// E[e^(tZ); Z > 0] for a symmetric distribution, as a power series in t.
 struct Generating([f64; 120]);
 
 impl Generating {
-    fn new(law: Law) -> Self {
+    fn new(dist: AnyDistribution) -> Self {
         let mut factorial = 1.0;
         Self(std::array::from_fn(|order| {
             factorial *= order.max(1) as f64;
-            law.half_moments(order as f64)[0] / factorial
+            dist.half_moments(order as f64)[0] / factorial
         }))
     }
 

@@ -29,7 +29,7 @@ impl Equation for Gjr {
 
     fn persistence(params: &GarchParams) -> f64 {
         let lags: f64 = params.alpha.iter().chain(&params.beta).sum();
-        lags + params.law().fallen_share() * params.leverage
+        lags + params.dist().fallen_share() * params.leverage
     }
 
     fn reactions<const N: usize>(alpha: Dual<N>, leverage: Dual<N>, _: Dual<N>) -> [Dual<N>; 2] {
@@ -63,7 +63,7 @@ impl Equation for Gjr {
 
     fn expected_variances(filter: &Garch, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {
         let GarchParams { alpha, leverage, .. } = filter.params();
-        let reaction = alpha[0] + leverage * filter.spec.law.fallen_share();
+        let reaction = alpha[0] + leverage * filter.spec.dist.fallen_share();
         filter.linear_variances(horizon, contexts, reaction)
     }
 }

@@ -1,4 +1,5 @@
-//! GARCH and its kin: an AR mean, a variance [`Equation`] of any order, and any law of errors.
+//! GARCH and its kin: an AR mean, a variance [`Equation`] of any order, and any distribution of
+//! errors.
 //!
 //! Each equation moves a *level*, which is the variance, its logarithm or a power of it:
 //! level ← ω + reaction·size + Σαᵢ·sizeᵢ + Σβⱼ·levelⱼ + coef′x. The size is that of an error, and
@@ -21,7 +22,7 @@ pub use egarch::{Exponential, MEAN_SIZE};
 pub use equation::{Equation, ErrorScale};
 pub use gjr::Gjr;
 pub use params::Params;
-use volshift_numerics::law::{Distribution, Law, LawScoring, Scoring};
+use volshift_numerics::distribution::{AnyDistribution, AnyScoring, Distribution, Scoring};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
@@ -51,8 +52,8 @@ pub struct Recursion<E> {
 /// The parameters, and what follows from them.
 struct Spec<E> {
     params: Params<E>,
-    law: Law,
-    scoring: LawScoring,
+    dist: AnyDistribution,
+    scoring: AnyScoring,
     constant: f64,
     /// To a rise and to a fall.
     reactions: [f64; 2],
@@ -73,8 +74,8 @@ impl<E: Equation> Recursion<E> {
         let [first, leverage, power] =
             [alpha[0], *leverage, equation.power()].map(Dual::<0>::constant);
         Ok(Self::start(Arc::new(Spec {
-            law: params.law(),
-            scoring: params.law().scoring(),
+            dist: params.dist(),
+            scoring: params.dist().scoring(),
             constant: omega - E::CENTRE * alpha.iter().sum::<f64>(),
             reactions: E::reactions(first, leverage, power).map(|reaction| reaction.value),
             memory: beta.first().copied().unwrap_or(0.0),
@@ -146,10 +147,10 @@ impl<E: Equation> Recursion<E> {
     #[inline(always)]
     fn measure<const SCORED: bool>(&self, error: f64, level: f64) -> (f64, f64) {
         let (power, square) = (self.params().equation.power(), error * error);
-        match self.spec.law {
+        match self.spec.dist {
             _ if E::IS_VARIANCE && !SCORED => (square, 0.0),
-            Law::Student(law) if E::IS_VARIANCE => vectorized!(simd => {
-                (square, law.log_scores(f64x2::splat(simd, square), f64x2::splat(simd, level))[0])
+            AnyDistribution::Student(dist) if E::IS_VARIANCE => vectorized!(simd => {
+                (square, dist.log_scores(f64x2::splat(simd, square), f64x2::splat(simd, level))[0])
             }),
             _ => vectorized_by_four!(simd => {
                 let error = f64x4::splat(simd, error);
@@ -205,7 +206,9 @@ impl<E: Equation> Filter for Recursion<E> {
     fn step_many(&mut self, values: &[f64], cells: Cells) -> bool {
         let is_plain =
             E::IS_VARIANCE && self.past_values.is_empty() && self.needs() == Needs::NOTHING;
-        let (Law::Student(law), true) = (self.spec.law, is_plain) else { return false };
+        let (AnyDistribution::Student(dist), true) = (self.spec.dist, is_plain) else {
+            return false;
+        };
         // Only the variances wait on one another, so they come first, and the rest in vectors.
         let (mean, Cells { log_score, next_volatility, .. }) = (self.mean, cells);
         let whole = values.len() - values.len() % 8;
@@ -226,7 +229,7 @@ impl<E: Equation> Filter for Recursion<E> {
             .zip(next_volatility.as_chunks_mut().0);
         vectorized!(simd => for ((values, scores), next) in vectors {
             let error = f64x8::load_array_ref(simd, values) - mean;
-            *scores = law.log_scores(error * error, f64x8::load_array_ref(simd, scores)).to_array();
+            *scores = dist.log_scores(error * error, f64x8::load_array_ref(simd, scores)).to_array();
             *next = f64x8::load_array_ref(simd, next).sqrt().to_array();
         });
         for row in whole..values.len() {
@@ -245,7 +248,7 @@ impl<E: Equation> Filter for Recursion<E> {
     #[inline]
     fn predict(&self, context: Context, weight: f64, mixture: &mut Mixture) {
         let (mean, variance) = (self.mean, self.variance(context));
-        mixture.components.push(Component { weight, mean, variance, law: self.spec.law });
+        mixture.components.push(Component { weight, mean, variance, dist: self.spec.dist });
     }
 
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
@@ -253,7 +256,7 @@ impl<E: Equation> Filter for Recursion<E> {
         simulation.try_run(Vec::new(), |context, rng, row| {
             filter.admit(context)?;
             row[1] = filter.variance(context).sqrt();
-            row[0] = observable(filter.mean + row[1] * self.spec.law.draw(rng));
+            row[0] = observable(filter.mean + row[1] * self.spec.dist.draw(rng));
             filter.absorb(row[0], context);
             Ok(())
         })

@@ -1,7 +1,7 @@
 //! The parameters of GARCH and its kin.
 
 use serde::{Deserialize, Serialize};
-use volshift_numerics::law::Law;
+use volshift_numerics::distribution::AnyDistribution;
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::{Result, check, require};
 
@@ -37,8 +37,8 @@ impl GarchParams {
 }
 
 impl<E: Equation> Params<E> {
-    pub fn law(&self) -> Law {
-        Law::new(self.dof, self.skew, self.shape)
+    pub fn dist(&self) -> AnyDistribution {
+        AnyDistribution::new(self.dof, self.skew, self.shape)
     }
 
     pub fn persistence(&self) -> f64 {
@@ -82,7 +82,7 @@ impl<E: Equation> Params<E> {
         check::between("mean", self.mean, -check::MAX_VALUE..=check::MAX_VALUE)?;
         lags::check_signed("ar", &self.ar, 0..=MAX_ORDER, check::MAX_COEFFICIENT)?;
         lags::check_signed("variance_coef", &self.variance_coef, 0..=MAX_REGRESSORS, 1e300)?;
-        Law::check(self.dof, self.skew, self.shape)?;
+        AnyDistribution::check(self.dof, self.skew, self.shape)?;
         require!(
             self.variance.is_some() || self.persistence() < 1.0,
             "{} must be under 1 unless a starting variance is given, got {:?}",

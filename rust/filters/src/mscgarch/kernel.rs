@@ -1,7 +1,7 @@
 //! One row of MS-CGARCH, with the regimes in vector lanes.
 
 use volshift_numerics::check::{MAX_VARIANCE, MIN_VARIANCE};
-use volshift_numerics::law::SideBySide;
+use volshift_numerics::distribution::SideBySide;
 use volshift_numerics::simd::*;
 
 use super::MsCgarchParams;
@@ -23,7 +23,7 @@ pub struct Constants {
     gamma: Lane,
     leverage: Lane,
     means: Lane,
-    laws: SideBySide,
+    dists: SideBySide,
 }
 
 /// The state of four regimes.
@@ -65,7 +65,7 @@ impl Constants {
             gamma: lane(&|one, j| one.gamma[j]),
             leverage: lane(&MsCgarchParams::leverage_of),
             means: lane(&MsCgarchParams::mean_of),
-            laws: SideBySide::new(regimes.map(|(one, j)| (one.dof_of(j), one.skew_of(j)))),
+            dists: SideBySide::new(regimes.map(|(one, j)| (one.dof_of(j), one.skew_of(j)))),
         }
     }
 
@@ -95,7 +95,7 @@ impl Constants {
     /// Each regime's density at its error, as (scale, exponent): scale·e^exponent.
     #[inline(always)]
     pub fn density<S: Simd>(&self, errors: f64x4<S>, variance: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
-        self.laws.density(errors, variance)
+        self.dists.density(errors, variance)
     }
 }
 

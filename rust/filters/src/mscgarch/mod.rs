@@ -17,7 +17,7 @@ pub use pairs::Abreast;
 use pairs::Pair;
 pub use params::MsCgarchParams;
 pub use stability::Stability;
-use volshift_numerics::law::{Distribution, Law};
+use volshift_numerics::distribution::{AnyDistribution, Distribution};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::simd::{SimdBase, f64x4};
 use volshift_numerics::table::{Column, Kind, Table};
@@ -39,7 +39,7 @@ pub struct MsCgarch {
 #[derive(Debug)]
 struct Spec {
     params: MsCgarchParams,
-    laws: Vec<Law>,
+    dists: Vec<AnyDistribution>,
     constants: Vec<Constants>,
     transition: Vec<[f64; WIDTH]>,
     /// With two regimes, the filter beside itself.
@@ -55,14 +55,14 @@ impl MsCgarch {
     pub fn new(params: MsCgarchParams) -> Result<Self> {
         params.validate()?;
         let regimes = params.regimes();
-        let laws: Vec<_> = (0..regimes).map(|j| params.law_of(j)).collect();
+        let dists: Vec<_> = (0..regimes).map(|j| params.dist_of(j)).collect();
         let blocks = 0..regimes.div_ceil(WIDTH);
         let constants = blocks.clone().map(|block| Constants::new(&params, block)).collect();
         let matrix = params.transition_matrix();
         let reaching = |block| matrix.chunks(regimes).map(move |row| in_lanes(row, block, 0.0));
         let transition = blocks.flat_map(reaching).collect();
         let pair = Pair::new(&params, &params).map(Box::new);
-        Ok(Self::start(Arc::new(Spec { params, laws, constants, transition, pair })))
+        Ok(Self::start(Arc::new(Spec { params, dists, constants, transition, pair })))
     }
 
     pub fn params(&self) -> &MsCgarchParams {
@@ -105,19 +105,19 @@ impl MsCgarch {
 
     /// One field of every regime.
     fn each(&self, field: fn(&Regimes) -> [f64; WIDTH]) -> impl Iterator<Item = f64> + Clone {
-        self.blocks.iter().flat_map(field).take(self.spec.laws.len())
+        self.blocks.iter().flat_map(field).take(self.spec.dists.len())
     }
 
     /// The log density of `value` in each regime.
     fn regime_scores(&self, value: f64) -> impl Iterator<Item = f64> {
-        self.components().map(move |one| one.law.log_density_of(value - one.mean, one.variance))
+        self.components().map(move |one| one.dist.log_density_of(value - one.mean, one.variance))
     }
 
     fn components(&self) -> impl Iterator<Item = Component> {
         let regimes = self.each(|r| r.predicted).zip(self.each(|r| r.variance)).enumerate();
         regimes.map(|(regime, (weight, variance))| {
-            let (mean, law) = (self.params().mean_of(regime), self.spec.laws[regime]);
-            Component { weight, mean, variance, law }
+            let (mean, dist) = (self.params().mean_of(regime), self.spec.dists[regime]);
+            Component { weight, mean, variance, dist }
         })
     }
 
@@ -241,7 +241,7 @@ impl Filter for MsCgarch {
     }
 
     fn own_columns(&self) -> Vec<Column> {
-        Column::numbered("regime", self.spec.laws.len()).collect()
+        Column::numbered("regime", self.spec.dists.len()).collect()
     }
 
     #[inline]
@@ -263,12 +263,12 @@ impl Filter for MsCgarch {
     }
 
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
-        let Spec { params, laws, constants, .. } = &*self.spec;
+        let Spec { params, dists, constants, .. } = &*self.spec;
         let mut blocks = self.blocks.clone();
         let mut regime = random::categorical(simulation.rng, self.each(|r| r.predicted));
         simulation.run(vec![Column::new("regime", Kind::Integer)], |_, rng, row| {
             let volatility = blocks[regime / WIDTH].variance[regime % WIDTH].sqrt();
-            let value = observable(params.mean_of(regime) + volatility * laws[regime].draw(rng));
+            let value = observable(params.mean_of(regime) + volatility * dists[regime].draw(rng));
             row.copy_from_slice(&[value, volatility, regime as f64]);
             for (block, constants) in blocks.iter_mut().zip(constants) {
                 block.variance = vectorized!(simd => {

@@ -97,7 +97,7 @@ impl<S: Simd> Belief<S> {
 }
 
 impl Pair {
-    /// None unless both have two regimes and one family of laws.
+    /// None unless both have two regimes and one family of distributions.
     pub fn new(first: &MsCgarchParams, second: &MsCgarchParams) -> Option<Self> {
         let family = |one: &MsCgarchParams| (one.regimes(), one.dof.is_some(), one.skew.is_some());
         (first.regimes() == 2 && family(first) == family(second)).then(|| {

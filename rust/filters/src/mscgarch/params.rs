@@ -1,7 +1,7 @@
 //! The parameters of MS-CGARCH.
 
 use serde::{Deserialize, Serialize};
-use volshift_numerics::law::Law;
+use volshift_numerics::distribution::AnyDistribution;
 use volshift_numerics::{Result, check, require};
 
 use crate::saved::v1;
@@ -55,15 +55,15 @@ impl MsCgarchParams {
         self.means.as_ref().map_or(0.0, |means| means[regime])
     }
 
-    pub fn law_of(&self, regime: usize) -> Law {
-        Law::new(self.dof_of(regime), self.skew_of(regime), None)
+    pub fn dist_of(&self, regime: usize) -> AnyDistribution {
+        AnyDistribution::new(self.dof_of(regime), self.skew_of(regime), None)
     }
 
     /// As given, or else the fixed point under `small`, or else its constant.
     pub fn starting_variance(&self, regime: usize) -> f64 {
         let [constant, alpha, beta] = self.small[regime];
         let room =
-            1.0 - alpha - beta - self.law_of(regime).fallen_share() * self.leverage_of(regime);
+            1.0 - alpha - beta - self.dist_of(regime).fallen_share() * self.leverage_of(regime);
         let default = if room > 0.0 { check::bounded_variance(constant / room) } else { constant };
         self.variances.as_ref().map_or(default, |variances| variances[regime])
     }
@@ -102,7 +102,7 @@ impl MsCgarchParams {
             lags::check_leverage(self.leverage_of(regime), row[1])?;
         }
         check::between("gamma", self.gamma[regime], 0.0..=1e150)?;
-        Law::check(self.dof_of(regime), self.skew_of(regime), None)?;
+        AnyDistribution::check(self.dof_of(regime), self.skew_of(regime), None)?;
         check::between("means", self.mean_of(regime), -check::MAX_VALUE..=check::MAX_VALUE)?;
         check::variance("variances", self.starting_variance(regime))?;
         let row = &self.transition[regime];

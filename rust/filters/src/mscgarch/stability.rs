@@ -27,7 +27,7 @@ pub struct Stability {
 /// Ω, u and v of each regime m while each regime j is in force, at index m·regimes + j.
 fn envelopes(params: &MsCgarchParams) -> Vec<[f64; 3]> {
     let n = params.regimes();
-    let shares: Vec<f64> = (0..n).map(|j| params.law_of(j).fallen_share()).collect();
+    let shares: Vec<f64> = (0..n).map(|j| params.dist_of(j).fallen_share()).collect();
     let envelope = |(m, j): (usize, usize)| {
         let larger = |k: usize| params.large[m][k].max(params.small[m][k]);
         let (gap, leverage) = (params.mean_of(j) - params.mean_of(m), params.leverage_of(m));

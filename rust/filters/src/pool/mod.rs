@@ -153,10 +153,10 @@ impl Filter for Pool {
     }
 
     fn simulate(&self, simulation: Simulation) -> Result<Table> {
-        let (mut pool, mut law) = (self.clone(), Mixture::default());
+        let (mut pool, mut dist) = (self.clone(), Mixture::default());
         simulation.try_run(self.own_columns(), |context, rng, row| {
-            row[0] = draw_next(&mut pool, context, &mut law, rng)?;
-            row[1] = law.moments().variance.sqrt();
+            row[0] = draw_next(&mut pool, context, &mut dist, rng)?;
+            row[1] = dist.moments().variance.sqrt();
             pool.write_own(&mut row[2..]);
             Ok(())
         })

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 pub use moments::SplitMoments;
 pub use params::SplitArchParams;
-use volshift_numerics::law::{Distribution, Law};
+use volshift_numerics::distribution::{AnyDistribution, Distribution};
 use volshift_numerics::mixture::{Component, Mixture, Moments};
 use volshift_numerics::table::{Column, Kind, Table, flag};
 use volshift_numerics::{Result, check, require};
@@ -22,7 +22,7 @@ use crate::{Context, Contexts, Filter, Simulation, lags, state};
 #[derive(Clone, Debug)]
 pub struct SplitArch {
     params: Arc<SplitArchParams>,
-    law: Law,
+    dist: AnyDistribution,
     /// The next forecast.
     variance: f64,
     squares: Vec<f64>,
@@ -45,7 +45,7 @@ impl SplitArch {
         let variance = params.variance.or(params.stationary_variance()).expect("validated");
         let shock_lags = params.shock_beta.len().max(1);
         Self {
-            law: params.law(),
+            dist: params.dist(),
             variance,
             squares: vec![variance; params.alpha.len()],
             variances: vec![variance; shock_lags],
@@ -128,7 +128,7 @@ impl Filter for SplitArch {
     fn step(&mut self, value: f64, _: Context) -> Option<f64> {
         let (square, variance) = (value * value, self.variance);
         self.advance(square, flag(square > self.params.threshold * variance));
-        Some(self.law.log_density_of(value, variance))
+        Some(self.dist.log_density_of(value, variance))
     }
 
     #[inline]
@@ -137,8 +137,8 @@ impl Filter for SplitArch {
     }
 
     fn predict(&self, _: Context, weight: f64, mixture: &mut Mixture) {
-        let (variance, law) = (self.variance, self.law);
-        mixture.components.push(Component { weight, mean: 0.0, variance, law });
+        let (variance, dist) = (self.variance, self.dist);
+        mixture.components.push(Component { weight, mean: 0.0, variance, dist });
     }
 
     fn own_columns(&self) -> Vec<Column> {
@@ -154,7 +154,7 @@ impl Filter for SplitArch {
         let mut filter = self.clone();
         simulation.run(self.own_columns(), |context, rng, row| {
             row[1] = filter.variance.sqrt();
-            row[0] = observable(row[1] * self.law.draw(rng));
+            row[0] = observable(row[1] * self.dist.draw(rng));
             filter.step(row[0], context);
             filter.write_own(&mut row[2..]);
         })

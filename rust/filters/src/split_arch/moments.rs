@@ -6,7 +6,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use rand::seq::SliceRandom;
-use volshift_numerics::law::{Distribution, Law};
+use volshift_numerics::distribution::{AnyDistribution, Distribution};
 use volshift_numerics::table::flag;
 use volshift_numerics::{Result, check, random};
 
@@ -72,15 +72,17 @@ fn fourth_moments(
     [alpha, slope, constant]: [&DVector<f64>; 3],
     feedback: &DVector<f64>,
 ) -> Option<(f64, Vec<f64>)> {
-    let law = params.law();
-    let shock_kurtosis = Some(law.kurtosis()).filter(|kurtosis| kurtosis.is_finite())?;
+    let dist = params.dist();
+    let shock_kurtosis = Some(dist.kurtosis()).filter(|kurtosis| kurtosis.is_finite())?;
     let (m, edge) = (params.shock_probability(), params.threshold.sqrt());
     // Var(ε²), Cov(ε², I) and Var(I).
     let square = shock_kurtosis - 1.0;
-    let cross = match law {
+    let cross = match dist {
         // This form subtracts nothing.
-        Law::Student(law) => -2.0 * edge * law.partial_mean(edge) * (1.0 + 1.0 / (law.dof() - 2.0)),
-        _ => law.partial_square(-edge) + law.mirrored().partial_square(-edge) - m,
+        AnyDistribution::Student(dist) => {
+            -2.0 * edge * dist.partial_mean(edge) * (1.0 + 1.0 / (dist.dof() - 2.0))
+        }
+        _ => dist.partial_square(-edge) + dist.mirrored().partial_square(-edge) - m,
     };
     let indicator = m * (1.0 - m);
 
@@ -122,9 +124,9 @@ fn accumulate(a: &DMatrix<f64>, mut sum: DMatrix<f64>) -> DMatrix<f64> {
 ///
 /// The shocks are evenly spaced quantiles in a fixed shuffle, so order 1 is a quadrature.
 fn contracts(params: &SplitArchParams, alpha: &DVector<f64>, slope: &DVector<f64>) -> bool {
-    let law = params.law();
-    let reach = if law == law.mirrored() { 0.5 } else { 1.0 };
-    let quantile = |i| law.quantile(reach * (i as f64 + 0.5) / LYAPUNOV_DRAWS as f64);
+    let dist = params.dist();
+    let reach = if dist == dist.mirrored() { 0.5 } else { 1.0 };
+    let quantile = |i| dist.quantile(reach * (i as f64 + 0.5) / LYAPUNOV_DRAWS as f64);
     let mut squares: Vec<f64> = (0..LYAPUNOV_DRAWS).map(|i| quantile(i).powi(2)).collect();
     squares.shuffle(&mut random::stream(0, 0));
     let (mut state, mut log_growth) = (vec![1.0 / alpha.len() as f64; alpha.len()], 0.0);

@@ -1,7 +1,7 @@
 //! The parameters of Split-ARCH.
 
 use serde::{Deserialize, Serialize};
-use volshift_numerics::law::{Distribution, Law};
+use volshift_numerics::distribution::{AnyDistribution, Distribution};
 use volshift_numerics::{Result, check, require};
 
 use crate::lags;
@@ -20,14 +20,14 @@ pub struct SplitArchParams {
 }
 
 impl SplitArchParams {
-    pub fn law(&self) -> Law {
-        Law::new(self.dof, self.skew, None)
+    pub fn dist(&self) -> AnyDistribution {
+        AnyDistribution::new(self.dof, self.skew, None)
     }
 
     /// P(ε² > threshold): how often a row is a shock.
     pub fn shock_probability(&self) -> f64 {
-        let (law, edge) = (self.law(), -self.threshold.sqrt());
-        law.cdf(edge) + law.mirrored().cdf(edge)
+        let (dist, edge) = (self.dist(), -self.threshold.sqrt());
+        dist.cdf(edge) + dist.mirrored().cdf(edge)
     }
 
     pub fn persistence(&self) -> f64 {
@@ -55,7 +55,7 @@ impl SplitArchParams {
             check::between("shock_omega", constant, 0.0..=check::MAX_VARIANCE)?;
         }
         check::coefficient("threshold", self.threshold)?;
-        Law::check(self.dof, self.skew, None)?;
+        AnyDistribution::check(self.dof, self.skew, None)?;
         require!(
             self.variance.is_some() || self.persistence() < 1.0,
             "alpha + shock_beta times the chance of a shock must be under 1 unless a starting \

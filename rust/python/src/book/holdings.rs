@@ -70,7 +70,7 @@ impl Book {
         }
         let (symbol, factor) = (self::symbol(symbol)?, number("factor", factor)?);
         self.inner.take()?.book.rebase(&symbol, factor, kind == "split").raise()?;
-        self.with_watch(|watch| watch.rebase(key(&symbol)))
+        self.with_checks(|checks| checks.rebase(key(&symbol)))
     }
 
     /// Give a symbol's history and holdings to its new name.
@@ -86,7 +86,7 @@ impl Book {
     ///     (['META'], {'META': 2000.0})
     fn rename(&self, old: &Bound<'_, PyAny>, new: &Bound<'_, PyAny>) -> PyResult<()> {
         let (old, new, mut inner) = (symbol(old)?, symbol(new)?, self.inner.take()?);
-        inner.dealing().rename(&old, &new).raise().map(|()| inner.watch_anew())
+        inner.dealing().rename(&old, &new).raise().map(|()| inner.restart_checks())
     }
 
     /// Forget a symbol, and close whatever is held in it.
@@ -101,7 +101,7 @@ impl Book {
     ///     ([], {})
     fn remove(&self, symbol: &Bound<'_, PyAny>) -> PyResult<()> {
         let (symbol, mut inner) = (self::symbol(symbol)?, self.inner.take()?);
-        inner.dealing().remove(&symbol).raise().map(|()| inner.watch_anew())
+        inner.dealing().remove(&symbol).raise().map(|()| inner.restart_checks())
     }
 
     /// The units of each symbol that is held as a quantity, as a new dict.

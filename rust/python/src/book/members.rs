@@ -78,7 +78,7 @@ impl Book {
         let mut inner = self.inner.take()?;
         let gone = inner.book.forget(silence, now).raise()?;
         if !gone.is_empty() {
-            inner.watch_anew();
+            inner.restart_checks();
         }
         names(py, &gone)
     }

@@ -1,6 +1,7 @@
 //! The book. `volshift._risk.book` adds its keyword arguments and frames.
 
 pub mod arrow;
+mod checks;
 mod codes;
 mod holdings;
 mod members;
@@ -9,8 +10,8 @@ mod questions;
 mod results;
 mod risk;
 mod ticks;
-mod watch;
 
+use checks::Inner;
 use codes::factorize;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -21,7 +22,6 @@ use volshift_filters::state;
 use volshift_risk::book::{self as core, Symbol};
 use volshift_risk::monitor::Misfit;
 use volshift_ticks::sense::SenseChecks;
-use watch::Inner;
 
 use crate::bridge::{Exclusive, Raise};
 use crate::callbacks::REFUSAL;
@@ -99,8 +99,8 @@ impl Book {
         warn_of_model(py, found)
     }
 
-    pub fn with_watch<T>(&self, work: impl FnOnce(&mut SenseChecks) -> T) -> PyResult<T> {
-        Ok(work(self.inner.take()?.watched().1))
+    pub fn with_checks<T>(&self, work: impl FnOnce(&mut SenseChecks) -> T) -> PyResult<T> {
+        Ok(work(self.inner.take()?.checked().1))
     }
 }
 
@@ -117,8 +117,8 @@ impl Book {
             }
         };
         let book: core::Book = book.raise()?;
-        let watch = monitor::watch(book.blank());
-        Ok(Self { inner: Exclusive::new(Inner::new(book, watch)) })
+        let checks = monitor::checks(book.blank());
+        Ok(Self { inner: Exclusive::new(Inner::new(book, checks)) })
     }
 
     /// The symbols seen, in ascending order.
@@ -150,7 +150,7 @@ impl Book {
     /// Forget every tick taken. The positions stay.
     fn reset(&self) -> PyResult<()> {
         let mut inner = self.inner.take()?;
-        inner.watched().1.reset();
+        inner.checked().1.reset();
         inner.dealing().reset();
         inner.time_like = None;
         Ok(())
@@ -187,7 +187,7 @@ impl Book {
     }
 
     /// How many symbols have had no more than one bar.
-    fn _count_newborn(&self) -> PyResult<usize> {
+    fn _count_single_bars(&self) -> PyResult<usize> {
         Ok(self.inner.take()?.book.monitors().filter(|monitor| monitor.count() <= 1).count())
     }
 

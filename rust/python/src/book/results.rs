@@ -47,6 +47,8 @@ pub fn texts(plan: &Plan) -> Texts {
 /// What a portfolio makes under some moves.
 #[pyclass(frozen, get_all, module = "volshift._native.book")]
 pub struct Outcome {
+    /// That of the holdings that can be valued.
+    profit: f64,
     /// The holdings' symbols, their `position` and `pnl`, and their paths and labels.
     symbols: Py<PyList>,
     columns: Py<PyAny>,
@@ -69,6 +71,7 @@ impl Outcome {
             own.into_iter().filter_map(|line| profits[line]).fold(0.0, |a, b| a + b)
         };
         Ok(Self {
+            profit: sum((0..lines.len()).collect()),
             symbols: names(py, (0..lines.len()).map(|line| plan.symbol(line)))?.unbind(),
             columns: table(py, vec![positions, column("pnl", profits.iter().copied())])?,
             texts: texts(&plan),
@@ -90,18 +93,19 @@ pub struct Record {
     instants: Py<PyArray1<i64>>,
     walls: Py<PyArray1<i64>>,
     columns: Py<PyAny>,
-    apart: Py<PyList>,
+    nonsynchronous: Py<PyList>,
     absent: Py<PyList>,
 }
 
 impl Record {
     pub fn new(py: Python<'_>, journal: Journal) -> PyResult<Self> {
-        let Journal { times, walls, table: Table { columns }, apart, absent, .. } = journal;
+        let Journal { times, walls, table: Table { columns }, nonsynchronous, absent, .. } =
+            journal;
         Ok(Self {
             instants: times.into_pyarray(py).unbind(),
             walls: walls.into_pyarray(py).unbind(),
             columns: table(py, columns)?,
-            apart: names(py, &apart)?.unbind(),
+            nonsynchronous: names(py, &nonsynchronous)?.unbind(),
             absent: names(py, &absent)?.unbind(),
         })
     }

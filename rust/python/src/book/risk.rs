@@ -39,7 +39,7 @@ pub struct Risk {
     #[pyo3(get)]
     uncovered: Py<PyList>,
     #[pyo3(get)]
-    apart: Py<PyList>,
+    nonsynchronous: Py<PyList>,
     /// The places of the options that a user should hear of, and why.
     #[pyo3(get)]
     doubts: Py<PyAny>,
@@ -192,7 +192,11 @@ impl Risk {
                 columns,
             ),
             uncovered: names(py, each().filter(|one| !one.covered).map(|one| one.symbol))?.unbind(),
-            apart: names(py, each().filter(|one| one.apart).map(|one| one.symbol))?.unbind(),
+            nonsynchronous: names(
+                py,
+                each().filter(|one| one.nonsynchronous).map(|one| one.symbol),
+            )?
+            .unbind(),
             doubts: PyList::empty(py).into_any().unbind(),
             volatility,
             gross,
@@ -225,7 +229,8 @@ impl Risk {
             }
         };
         let uncovered = coverage.iter().filter(|(.., status)| !status.is_covered());
-        let apart = plan.factors.iter().zip(factors).filter(|(_, seen)| seen.apart);
+        let nonsynchronous =
+            plan.factors.iter().zip(factors).filter(|(_, seen)| seen.nonsynchronous);
         Ok(Self {
             value_at_risk: measure.risk.map(|risk| risk.value_at_risk),
             expected_shortfall: measure.risk.map(|risk| risk.expected_shortfall),
@@ -235,7 +240,7 @@ impl Risk {
             scenarios: measure.rows,
             nodes: found.nodes.iter().map(node).collect(),
             uncovered: names(py, uncovered.map(|(symbol, ..)| *symbol))?.unbind(),
-            apart: names(py, apart.map(|(needed, _)| &needed.symbol))?.unbind(),
+            nonsynchronous: names(py, nonsynchronous.map(|(needed, _)| &needed.symbol))?.unbind(),
             doubts: pythonize::pythonize(py, &found.doubts())?.unbind(),
             gross,
             net,

@@ -61,15 +61,15 @@ impl Book {
     ) -> PyResult<Option<Reading>> {
         let (given, symbol) = (symbol, self::symbol(symbol)?);
         let (mut tick, mut inner) = (monitor::tick(value, time, high, low)?, self.inner.take()?);
-        let (book, watch) = inner.watched();
+        let (book, checks) = inner.checked();
         let has_bad_range = plans::screen(&mut tick, || book.blank_of(&symbol));
         let reading = book.update(&symbol, tick).raise()?.cloned();
         let like = || time.map(|time| time.clone().unbind());
         let own = || book.monitor(&symbol).unwrap_or(book.blank());
         let reading = reading
             .map(|reading| Reading::new(reading, own(), like()).laid_out(book.blank().layout()));
-        watch.tick(key(&symbol), tick);
-        let findings = watch.take();
+        checks.tick(key(&symbol), tick);
+        let findings = checks.take();
         inner.time_like = like().or(inner.time_like.take());
         let found = reading.as_ref().and_then(|_| inner.take_misfit(Some(&symbol)));
         drop(inner);
@@ -98,9 +98,9 @@ impl Book {
         let (own, of_rows) = (keys(&symbols), keys(&rows.symbols));
         let bars = (Symbols(&of_rows, Some(&rows.codes)), closes(&rows.rows, ticks.naive));
         let had_late = late(book, &symbols) > late_before;
-        let watch = inner.watched().1;
-        watch.skim((Symbols(&own, Some(codes)), ticks), bars, had_late);
-        let findings = watch.take();
+        let checks = inner.checked().1;
+        checks.skim((Symbols(&own, Some(codes)), ticks), bars, had_late);
+        let findings = checks.take();
         drop(guard);
         self.warn_of_model(py)?;
         warn(py, findings, |code| &given[code])?;

@@ -6,20 +6,20 @@ use pyo3::prelude::*;
 use pyo3::types::PyType;
 use serde::{Deserialize, Serialize};
 use volshift_filters::Forecast::{Exact, Simulated};
-use volshift_numerics::law::Law;
+use volshift_numerics::distribution::AnyDistribution;
 use volshift_numerics::mixture::{Component, Mixture, Moments, Risk};
 
 use crate::bridge::{self, Raise, Reduced, StateError, number};
 use crate::callbacks::VolshiftWarning;
 
-/// A law's `dof`, `skew` and `shape`.
-type LawV1 = (Option<f64>, f64, Option<f64>);
+/// A distribution's `dof`, `skew` and `shape`.
+type DistributionV1 = (Option<f64>, f64, Option<f64>);
 
 /// A forecast as its pickles hold it, with one list empty. They are stored data, so it never changes.
 #[derive(Default, Serialize, Deserialize)]
 struct ForecastV1 {
-    /// Each one's weight, mean, variance and law.
-    components: Vec<(f64, f64, f64, LawV1)>,
+    /// Each one's weight, mean, variance and distribution.
+    components: Vec<(f64, f64, f64, DistributionV1)>,
     sums: Vec<f64>,
 }
 
@@ -31,23 +31,23 @@ struct ForecastV1 {
 ///     (0.0, 4.0, 2.0)
 #[pyclass(frozen, module = "volshift")]
 pub struct Forecast {
-    law: volshift_filters::Forecast,
+    dist: volshift_filters::Forecast,
     moments: Moments,
 }
 
 impl Forecast {
-    pub fn new(law: volshift_filters::Forecast) -> Self {
-        Self { moments: law.moments(), law }
+    pub fn new(dist: volshift_filters::Forecast) -> Self {
+        Self { moments: dist.moments(), dist }
     }
 
     fn risk(&self, level: &Bound<'_, PyAny>) -> PyResult<Risk> {
         let (py, level) = (level.py(), number("level", level)?);
-        let risk = self.law.risk(level).raise()?;
+        let risk = self.dist.risk(level).raise()?;
         self.warn_if_thin(py, 1.0 - level).map(|()| risk)
     }
 
     fn warn_if_thin(&self, py: Python<'_>, tail: f64) -> PyResult<()> {
-        let Some(paths) = self.law.paths_needed(tail) else { return Ok(()) };
+        let Some(paths) = self.dist.paths_needed(tail) else { return Ok(()) };
         let text = format!(
             "this figure is that of the furthest simulated path alone: so far a tail needs about \
              paths={paths:.0}"
@@ -83,7 +83,7 @@ impl Forecast {
     ///     >>> round(forecast.cdf(-2), 4)
     ///     0.1587
     fn cdf(&self, x: &Bound<'_, PyAny>) -> PyResult<f64> {
-        self.law.cdf(number("x", x)?).raise()
+        self.dist.cdf(number("x", x)?).raise()
     }
 
     /// The sum that has probability `q` at or below it. `InputError` unless 0 < `q` < 1.
@@ -94,7 +94,7 @@ impl Forecast {
     ///     3.92
     fn quantile(&self, q: &Bound<'_, PyAny>) -> PyResult<f64> {
         let (py, q) = (q.py(), number("q", q)?);
-        let quantile = self.law.quantile(q).raise()?;
+        let quantile = self.dist.quantile(q).raise()?;
         self.warn_if_thin(py, q.min(1.0 - q)).map(|()| quantile)
     }
 
@@ -124,12 +124,12 @@ impl Forecast {
 
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Reduced<'py, Bound<'py, PyAny>>> {
         let mut saved = ForecastV1::default();
-        match &this.get().law {
+        match &this.get().dist {
             Exact(mixture) => saved.components.extend(
                 mixture
                     .components
                     .iter()
-                    .map(|c| (c.weight, c.mean, c.variance, c.law.arguments())),
+                    .map(|c| (c.weight, c.mean, c.variance, c.dist.arguments())),
             ),
             Simulated(sums) => saved.sums.clone_from(sums),
         }
@@ -143,12 +143,12 @@ impl Forecast {
         data: Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let ForecastV1 { components, sums } = bridge::unpickled(version, &data)?;
-        let is_sound = |&(weight, mean, variance, law): &(f64, f64, f64, LawV1)| {
+        let is_sound = |&(weight, mean, variance, dist): &(f64, f64, f64, DistributionV1)| {
             let is_size = |size: f64| (0.0..f64::INFINITY).contains(&size);
             is_size(weight)
                 && mean.is_finite()
                 && is_size(variance)
-                && Law::check(law.0, law.1, law.2).is_ok()
+                && AnyDistribution::check(dist.0, dist.1, dist.2).is_ok()
         };
         let are_sums = sums.is_sorted() && sums.iter().all(|sum| sum.is_finite());
         if components.is_empty() == sums.is_empty() || !components.iter().all(is_sound) || !are_sums
@@ -159,7 +159,7 @@ impl Forecast {
             weight,
             mean,
             variance,
-            law: Law::new(dof, skew, shape),
+            dist: AnyDistribution::new(dof, skew, shape),
         };
         let components = components.into_iter().map(component).collect();
         Ok(Self::new(if sums.is_empty() { Exact(Mixture { components }) } else { Simulated(sums) }))

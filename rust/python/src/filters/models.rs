@@ -135,7 +135,7 @@ impl SplitMoments {
         self.0.variance
     }
 
-    /// The fourth moment over the squared variance: 3 for a normal law.
+    /// The fourth moment over the squared variance: 3 for a normal distribution.
     #[getter]
     fn kurtosis(&self) -> Option<f64> {
         self.0.kurtosis
@@ -147,7 +147,7 @@ impl SplitMoments {
         self.0.variance.is_some()
     }
 
-    /// Whether there is a stationary law at all, even one without a variance.
+    /// Whether there is a stationary distribution at all, even one without a variance.
     #[getter]
     fn strictly_stationary(&self) -> bool {
         self.0.strictly_stationary

@@ -46,7 +46,7 @@ pub fn build(settings: &Bound<'_, PyAny>) -> PyResult<core::Monitor> {
 }
 
 /// The checks of sense for a monitor.
-pub fn watch(monitor: &core::Monitor) -> SenseChecks {
+pub fn checks(monitor: &core::Monitor) -> SenseChecks {
     SenseChecks::new(monitor.options().into())
 }
 
@@ -106,7 +106,8 @@ pub fn tick(
     })
 }
 
-/// Values, times, highs, lows, and whether the times are naive, as `volshift._input.ticks.TickColumns` holds them.
+/// Values, times, highs, lows, and whether the times are naive, as
+/// `volshift._input.ticks.TickColumns` holds them.
 #[derive(FromPyObject)]
 pub struct TickArrays<'py>(
     Series<'py>,
@@ -133,7 +134,7 @@ pub type RowArrays<'py> = (Times<'py>, Option<Times<'py>>, Columns<'py>);
 type Times<'py> = Bound<'py, PyArray1<i64>>;
 
 pub fn row_arrays(py: Python<'_>, rows: Rows) -> RowArrays<'_> {
-    let next_times = rows.layout.has_clock.then(|| rows.next_times.into_pyarray(py));
+    let next_times = rows.layout.has_season.then(|| rows.next_times.into_pyarray(py));
     (rows.times.into_pyarray(py), next_times, bridge::columns(py, rows.table))
 }
 
@@ -144,7 +145,7 @@ pub struct Monitor {
 
 struct Inner {
     monitor: core::Monitor,
-    watch: SenseChecks,
+    checks: SenseChecks,
     /// A time that the user gave, whose type and zone readings take.
     time_like: Option<Py<PyAny>>,
 }
@@ -167,8 +168,8 @@ impl Monitor {
         warn_of_model(py, found)
     }
 
-    pub fn with_watch<T>(&self, work: impl FnOnce(&mut SenseChecks) -> T) -> PyResult<T> {
-        Ok(work(&mut self.inner.take()?.watch))
+    pub fn with_checks<T>(&self, work: impl FnOnce(&mut SenseChecks) -> T) -> PyResult<T> {
+        Ok(work(&mut self.inner.take()?.checks))
     }
 
     fn risk(
@@ -190,8 +191,8 @@ impl Monitor {
             Ok(bytes) => state::load(bytes.as_bytes()).raise()?,
             Err(_) => build(source)?,
         };
-        let watch = watch(&monitor);
-        Ok(Self { inner: Exclusive::new(Inner { monitor, watch, time_like: None }) })
+        let checks = checks(&monitor);
+        Ok(Self { inner: Exclusive::new(Inner { monitor, checks, time_like: None }) })
     }
 
     /// Take one tick. Gives a `Reading` when a bar closes, and otherwise None.
@@ -218,7 +219,7 @@ impl Monitor {
     ) -> PyResult<Option<Reading>> {
         let mut tick = tick(value, time, high, low)?;
         let mut inner = self.inner.take()?;
-        let Inner { monitor, watch, time_like } = &mut *inner;
+        let Inner { monitor, checks, time_like } = &mut *inner;
         let has_bad_range = plans::screen(&mut tick, || monitor);
         let reading = monitor.update(tick).raise()?.cloned();
         if let Some(time) = time {
@@ -226,8 +227,8 @@ impl Monitor {
         }
         let like = || time.map(|time| time.clone().unbind());
         let reading = reading.map(|reading| Reading::new(reading, monitor, like()));
-        watch.tick(0, tick);
-        let (findings, found) = (watch.take(), misfit(monitor));
+        checks.tick(0, tick);
+        let (findings, found) = (checks.take(), misfit(monitor));
         drop(inner);
         warn_of_model(value.py(), found)?;
         plans::warn_of_range(value.py(), has_bad_range)?;
@@ -328,7 +329,7 @@ impl Monitor {
     fn rebase(&self, factor: &Bound<'_, PyAny>) -> PyResult<()> {
         let factor = number("factor", factor)?;
         self.inner.take()?.monitor.rebase(factor).raise()?;
-        self.with_watch(|watch| watch.rebase(0))
+        self.with_checks(|checks| checks.rebase(0))
     }
 
     fn _set_model(&self, filter: Option<Bound<'_, Filter>>) -> PyResult<()> {
@@ -417,7 +418,7 @@ impl Monitor {
     fn reset(&self) -> PyResult<()> {
         let mut inner = self.inner.take()?;
         inner.monitor.reset();
-        inner.watch.reset();
+        inner.checks.reset();
         inner.time_like = None;
         Ok(())
     }
@@ -470,8 +471,8 @@ impl Monitor {
         }
         inner.time_like = time_like.or(inner.time_like.take());
         let bars = (Symbols::LONE, closes(&rows, ticks.naive));
-        inner.watch.skim((Symbols::LONE, ticks), bars, inner.monitor.late() > late);
-        let (findings, found) = (inner.watch.take(), misfit(&mut inner.monitor));
+        inner.checks.skim((Symbols::LONE, ticks), bars, inner.monitor.late() > late);
+        let (findings, found) = (inner.checks.take(), misfit(&mut inner.monitor));
         drop(guard);
         warn_of_model(py, found)?;
         warn(py, findings, |_| None::<bool>)?;

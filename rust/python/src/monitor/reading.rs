@@ -35,7 +35,7 @@ use crate::filters::current_dict;
 ///     (True, True, True)
 ///     >>> bar.alarm, bar.change_age  # one large fall is not yet a change
 ///     (0, None)
-///     >>> bar.next_time, bar.season  # no clock runs on daily bars
+///     >>> bar.next_time, bar.season  # daily bars have no seasonality
 ///     (None, None)
 ///     >>> 0 <= bar.model_health <= 1, bar.health_alarm, bar.event, bar.next_event, bar.model
 ///     (True, False, None, None, None)
@@ -228,13 +228,13 @@ impl Reading {
         self.reading.gap
     }
 
-    /// The start of the bar that the `next_` forecasts are for; None where no clock runs.
+    /// The start of the bar that the `next_` forecasts are for; None without intraday seasonality.
     #[getter]
     fn next_time<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         self.like_given(py, self.reading.next_time)
     }
 
-    /// The clock's factor on this bar's volatility; None where no clock runs.
+    /// The seasonality's factor on this bar's volatility; None without intraday seasonality.
     #[getter]
     fn season(&self) -> Option<f64> {
         self.reading.season
@@ -299,7 +299,7 @@ impl Reading {
         let (row, cells) = (PyDict::new(py), self.layout.cells(&self.reading));
         row.set_item("time", self.time(py)?)?;
         for (index, ((name, kind), cell)) in keys(py, &self.layout).iter().zip(cells).enumerate() {
-            if self.layout.has_clock && index == self.layout.common_columns() {
+            if self.layout.has_season && index == self.layout.common_columns() {
                 row.set_item("next_time", self.next_time(py)?)?;
             }
             row.set_item(name, bridge::cell(py, *kind, cell)?)?;

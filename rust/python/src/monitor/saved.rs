@@ -14,7 +14,8 @@ type Forecast = (Option<f64>, Vec<(f64, f64)>);
 pub struct ReadingV1 {
     pub zone: Option<String>,
     levels: Vec<f64>,
-    has_clock: bool,
+    #[serde(rename = "has_clock")]
+    has_season: bool,
     horizon_days: Vec<usize>,
     time: Option<i64>,
     price: Option<f64>,
@@ -77,7 +78,7 @@ impl ReadingV1 {
         Self {
             zone,
             levels: layout.levels.clone(),
-            has_clock: layout.has_clock,
+            has_season: layout.has_season,
             horizon_days: layout.horizons.clone(),
             time: reading.time,
             price: reading.price,
@@ -138,8 +139,11 @@ impl ReadingV1 {
             events: [event.transpose()?, next_event.transpose()?],
             model: model.map(|(names, cells)| Current { columns: columns(names), cells }),
         };
-        let Self { levels, has_clock, horizon_days: horizons, .. } = self;
+        let Self { levels, has_season, horizon_days: horizons, .. } = self;
         let model_columns = columns(model_columns);
-        Ok((reading, Layout { levels, has_clock, horizons, has_health, has_events, model_columns }))
+        Ok((
+            reading,
+            Layout { levels, has_season, horizons, has_health, has_events, model_columns },
+        ))
     }
 }

@@ -33,18 +33,20 @@ fn lend<T>(
 }
 
 /// Warns of whatever makes no sense in the ticks that a monitor or a book has taken.
-fn watch(monitor: &Bound<'_, PyAny>, ticks: &core::TickBatch) -> PyResult<()> {
-    let look = |watch: &mut SenseChecks, symbols: Symbols| {
-        watch.ticks(symbols, ticks.columns());
-        watch.take()
+fn check(monitor: &Bound<'_, PyAny>, ticks: &core::TickBatch) -> PyResult<()> {
+    let look = |checks: &mut SenseChecks, symbols: Symbols| {
+        checks.ticks(symbols, ticks.columns());
+        checks.take()
     };
     let findings = match monitor.cast::<Book>() {
         Ok(book) => {
             let keys: Vec<_> =
                 ticks.symbols.iter().map(|name| key(&Symbol::from(&**name))).collect();
-            book.get().with_watch(|watch| look(watch, Symbols(&keys, Some(&ticks.codes))))
+            book.get().with_checks(|checks| look(checks, Symbols(&keys, Some(&ticks.codes))))
         }
-        Err(_) => monitor.cast::<Monitor>()?.get().with_watch(|watch| look(watch, Symbols::LONE)),
+        Err(_) => {
+            monitor.cast::<Monitor>()?.get().with_checks(|checks| look(checks, Symbols::LONE))
+        }
     };
     match monitor.cast::<Book>() {
         Ok(book) => book.get().warn_of_model(monitor.py()),
@@ -75,7 +77,7 @@ pub fn take_each(
         ..FEW => Ok(engine.take_each(ticks, walls)),
         _ => bridge::run(py, None, |_| Ok(engine.take_each(ticks, walls))),
     })?;
-    watch(monitor, ticks)?;
+    check(monitor, ticks)?;
     Ok((RowBatch(rows), explained(ticks, refusals)))
 }
 
@@ -85,7 +87,7 @@ pub fn take_all(monitor: &Bound<'_, PyAny>, ticks: &TickBatch, walls: bool) -> P
     let rows = lend(monitor, ticks.last_time(), |mut engine| {
         bridge::run(monitor.py(), None, |job| engine.take_all(&ticks.0, walls, job))
     })?;
-    watch(monitor, &ticks.0).map(|()| RowBatch(rows))
+    check(monitor, &ticks.0).map(|()| RowBatch(rows))
 }
 
 /// Closes the bars that ended by the instant `time`, or all of them.
@@ -157,7 +159,7 @@ impl Recorder {
             ..FEW => self.0.take(book, ticks, walls).raise(),
             _ => bridge::run(py, None, |_| self.0.take(book, ticks, walls)),
         })?;
-        watch(book.as_any(), ticks)?;
+        check(book.as_any(), ticks)?;
         Ok((RowBatch(rows), explained(ticks, refusals)))
     }
 
@@ -194,8 +196,8 @@ impl Recorder {
 
     /// The ticks or bars of positions that were older than the portfolio's latest row.
     #[getter]
-    fn stragglers(&self) -> u64 {
-        self.0.stragglers
+    fn late_bars(&self) -> u64 {
+        self.0.late_bars
     }
 }
 

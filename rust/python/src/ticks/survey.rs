@@ -100,10 +100,10 @@ pub fn examine<'py>(
     has_zone: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
     let rules = Rules { values: parse(&values)?, every: None, offset: 0, has_zone, grid: None };
-    let (mut watch, ticks) = (SenseChecks::new(rules), arrays.ticks()?);
+    let (mut checks, ticks) = (SenseChecks::new(rules), arrays.ticks()?);
     let keys: Vec<_> = (0..symbols.max(1)).collect();
-    watch.ticks(Symbols(&keys, codes_of(&codes, ticks.values.len())?), ticks);
-    Ok(pythonize::pythonize(values.py(), &watch.take())?)
+    checks.ticks(Symbols(&keys, codes_of(&codes, ticks.values.len())?), ticks);
+    Ok(pythonize::pythonize(values.py(), &checks.take())?)
 }
 
 /// The usual size of some returns, whether they look like prices, and the row of any leap.
@@ -113,7 +113,7 @@ pub fn examine_returns(values: Series) -> PyResult<(Option<f64>, bool, Option<us
     Ok((usual, are_prices, leap))
 }
 
-/// Warns of what a watch found. `symbol` gives the one that a code stands for.
+/// Warns of what the checks found. `symbol` gives the one that a code stands for.
 #[inline]
 pub fn warn<'py, S: IntoPyObject<'py>>(
     py: Python<'py>,

@@ -1,8 +1,8 @@
 //! Judges Value-at-Risk and expected shortfall forecasts against the returns that followed.
 
 mod coverage;
+mod distributions;
 mod diurnal;
-mod laws;
 pub mod ranking;
 pub mod rivals;
 mod shortfall;
@@ -13,8 +13,8 @@ use volshift_numerics::{Job, Result, check, require};
 pub use volshift_portfolio::tail_size;
 
 use coverage::{Coverage, CoverageTests};
+use distributions::Binomial;
 pub use diurnal::diurnal_volatility;
-use laws::Binomial;
 use shortfall::Shortfall;
 pub use time_of_day::by_time_of_day;
 
@@ -64,27 +64,27 @@ pub fn backtest(
     check::size("simulations", simulations, 0..=MAX_SIMULATIONS)?;
     forecasts.validate()?;
     let chance = 1.0 - forecasts.level;
-    let mut judged_var = Vec::with_capacity(forecasts.var.len());
+    let mut tested_var = Vec::with_capacity(forecasts.var.len());
     let (mut breaches, mut pinball) = (Vec::new(), 0.0);
     let mut shortfall = Shortfall::new(chance);
-    for row in forecasts.judged_rows() {
+    for row in forecasts.tested_rows() {
         let (loss, var) = (-forecasts.returns[row], forecasts.var[row]);
         if loss > var {
-            breaches.push(judged_var.len());
+            breaches.push(tested_var.len());
         }
-        judged_var.push(var);
+        tested_var.push(var);
         pinball += chance * (var - loss) + (loss - var).max(0.0);
         if let Some(es) = forecasts.es {
             shortfall.add(loss, var, es[row]).map_err(|error| error.at_row(row))?;
         }
     }
-    let observations = judged_var.len();
+    let observations = tested_var.len();
     require!(
         observations >= MIN_ROWS,
         "a backtest needs at least {MIN_ROWS} rows with a return and a forecast, got {observations}"
     );
     let CoverageTests { kupiec, independence, conditional_coverage, dynamic_quantile } =
-        Coverage::new(judged_var, chance).test(&breaches, simulations, seed, job)?;
+        Coverage::new(tested_var, chance).test(&breaches, simulations, seed, job)?;
     Ok(Scorecard {
         observations,
         breaches: breaches.len(),
@@ -101,8 +101,8 @@ pub fn backtest(
 }
 
 /// The Basel zone: yellow from where a true VaR does as well 95% of the time, red from 99.99%.
-fn traffic_light(law: Binomial, breaches: usize) -> &'static str {
-    match law.cdf(breaches) {
+fn traffic_light(dist: Binomial, breaches: usize) -> &'static str {
+    match dist.cdf(breaches) {
         confidence if breaches == 0 || confidence < 0.95 => "green",
         confidence if confidence < 0.9999 => "yellow",
         _ => "red",
@@ -131,7 +131,7 @@ impl Forecasts<'_> {
         Ok(())
     }
 
-    fn judged_rows(&self) -> impl Iterator<Item = usize> {
+    fn tested_rows(&self) -> impl Iterator<Item = usize> {
         (0..self.returns.len()).filter(|&row| {
             !(self.returns[row] + self.var[row] + self.es.map_or(0.0, |es| es[row])).is_nan()
         })

@@ -3,7 +3,7 @@
 use volshift_numerics::{Result, gamma, require};
 
 use super::Test;
-use super::laws::{Binomial, p_value};
+use super::distributions::{Binomial, p_value};
 
 /// Ratios to the expected shortfall stop here, so that their sums stay finite.
 const MAX_RATIO: f64 = 1e200;
@@ -46,9 +46,9 @@ impl Shortfall {
 
     /// Acerbi and Székely's Z₂: 0 on average if the forecasts are true, negative if too small.
     ///
-    /// Its law depends a little on the shape of the tail, of which the forecasts give only the
-    /// start and the mean. The p-value takes the loss beyond VaR to be exponential, the law that
-    /// assumes no more than that. Then k breaches have a shifted gamma severity.
+    /// Its distribution depends a little on the shape of the tail, of which the forecasts give only
+    /// the start and the mean. The p-value takes the loss beyond VaR to be exponential, the
+    /// distribution that assumes no more than that. Then k breaches have a shifted gamma severity.
     pub fn test(&self) -> Test {
         let statistic = 1.0 - self.severity / (self.rows as f64 * self.chance);
         let start = (self.threshold / self.rows as f64).min(1.0 - 1e-12);

@@ -8,7 +8,8 @@ use super::{Forecasts, Test};
 use crate::monitor::NO_TIME;
 use crate::time::minute_of_week;
 
-/// Neighbouring half-hours are joined until they expect this many breaches, as the χ² law needs.
+/// Neighbouring half-hours are joined until they expect this many breaches, as the χ² distribution
+/// needs.
 const LEAST_EXPECTED: f64 = 5.0;
 
 /// The `minute`, `observations`, `breaches` and `expected` of each half-hour that has judged rows,
@@ -17,7 +18,7 @@ pub fn by_time_of_day(forecasts: Forecasts, walls: &[i64]) -> Result<(Table, Opt
     forecasts.validate()?;
     require!(walls.len() == forecasts.returns.len(), "time must have as many rows as returns");
     let mut counts = [[0.0; 2]; 48];
-    for row in forecasts.judged_rows().filter(|&row| walls[row] != NO_TIME) {
+    for row in forecasts.tested_rows().filter(|&row| walls[row] != NO_TIME) {
         let [observations, breaches] = &mut counts[minute_of_week(walls[row]) % 1440 / 30];
         *observations += 1.0;
         *breaches += f64::from(-forecasts.returns[row] > forecasts.var[row]);

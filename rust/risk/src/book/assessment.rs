@@ -36,20 +36,20 @@ pub struct Assessment {
     /// Its statuses are those of the plan's factors, and its contributions those of its lines.
     pub measure: Measure,
     pub lines: Vec<Option<Valued>>,
-    pub factors: Vec<Sighting>,
+    pub factors: Vec<FactorState>,
     pub nodes: Vec<Node>,
 }
 
 /// What is known of a factor.
 #[derive(Clone, Copy, Debug)]
-pub struct Sighting {
+pub struct FactorState {
     pub volatility: Option<f64>,
     /// Only where there are holdings.
     pub price: Option<f64>,
     /// That of its latest closed bar.
     pub last: Option<Stamp>,
     /// Whether its bars seem to be stamped by another clock than the others'.
-    pub apart: bool,
+    pub nonsynchronous: bool,
 }
 
 /// An instant, and what its market's clocks showed.
@@ -140,14 +140,14 @@ impl Assessment {
         };
         let has_holdings = !plan.portfolio.holdings.is_empty();
         let closes = Vec::from_iter((0..plan.factors.len()).map(close));
-        let is_apart = apart(closes.iter().flatten().copied());
-        let sighting = |(index, factor): (usize, &portfolio::Factor)| Sighting {
+        let is_nonsynchronous = nonsynchronous(closes.iter().flatten().copied());
+        let state = |(index, factor): (usize, &portfolio::Factor)| FactorState {
             volatility: factor.volatility,
             price: has_holdings.then(|| plan.quotes(universe)(index).level).flatten(),
             last: factor.latest.map(|last| Stamp { time: last.time, wall: last.wall }),
-            apart: closes[index].is_some_and(&is_apart),
+            nonsynchronous: closes[index].is_some_and(&is_nonsynchronous),
         };
-        let factors = market.factors.iter().enumerate().map(sighting).collect();
+        let factors = market.factors.iter().enumerate().map(state).collect();
         Ok(Self { plan, measure, lines, factors, nodes })
     }
 
@@ -226,13 +226,14 @@ pub fn covariance(
 }
 
 /// The symbols whose daily bars may fall on other dates than the rest's.
-pub fn symbols_apart(universe: &Universe) -> Vec<Symbol<'static>> {
+pub fn nonsynchronous_symbols(universe: &Universe) -> Vec<Symbol<'static>> {
     let close = |member: &Member| {
         let latest = member.history()?.latest().filter(|latest| latest.is_daily)?;
         member.monitor.zone().is_none().then(|| latest.time.rem_euclid(DAY))
     };
-    let is_apart = apart(universe.members.iter().filter_map(close));
-    let found = universe.members.iter().filter(|member| close(member).is_some_and(&is_apart));
+    let is_nonsynchronous = nonsynchronous(universe.members.iter().filter_map(close));
+    let found =
+        universe.members.iter().filter(|member| close(member).is_some_and(&is_nonsynchronous));
     let mut symbols = Vec::from_iter(found.map(|member| member.symbol.clone()));
     symbols.sort();
     symbols
@@ -241,7 +242,7 @@ pub fn symbols_apart(universe: &Universe) -> Vec<Symbol<'static>> {
 /// Tells which of some daily bars' times of day, without zones, may fall on other dates than most
 /// do. Tokyo's midnight and New York's are on different dates in UTC, and only a zone can tell
 /// them from their closes.
-fn apart(closes: impl Iterator<Item = i64>) -> impl Fn(i64) -> bool {
+fn nonsynchronous(closes: impl Iterator<Item = i64>) -> impl Fn(i64) -> bool {
     let lead: i64 = closes.map(|close| if close < DIVIDE { 1 } else { -1 }).sum();
     move |close| (close < DIVIDE) != (lead >= 0)
 }

@@ -25,11 +25,11 @@ pub struct Journal {
     pub walls: Vec<i64>,
     pub table: Table,
     /// The positions that were `apart` at the latest row.
-    pub apart: Vec<Symbol<'static>>,
+    pub nonsynchronous: Vec<Symbol<'static>>,
     /// The symbols that a replay needed, and had no ticks of.
     pub absent: Vec<Symbol<'static>>,
     /// The positions' bars that came after their own row, and so are in a later one.
-    pub stragglers: u64,
+    pub late_bars: u64,
 }
 
 /// The bars that the portfolio's rows have taken.
@@ -100,10 +100,10 @@ impl Journal {
         };
         let columns =
             [""].into_iter().chain(nodes.iter().map(String::as_str)).flat_map(named).collect();
-        let (places, path, times, walls, apart, absent, stragglers) = Default::default();
+        let (places, path, times, walls, nonsynchronous, absent, late_bars) = Default::default();
         let (rows, table, nodes) =
             (Rows::with_capacity(layout, 0), Table { columns }, nodes.to_vec());
-        Self { rows, places, nodes, path, times, walls, table, apart, absent, stragglers }
+        Self { rows, places, nodes, path, times, walls, table, nonsynchronous, absent, late_bars }
     }
 
     /// The whole, and then each sub-portfolio.

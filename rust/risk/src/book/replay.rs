@@ -200,7 +200,7 @@ impl Book {
         }
         self.flush(None, &Job::default())?;
         self.write_record(Progress::flushed(None), journal, job)?;
-        journal.apart = assessment::symbols_apart(&self.universe);
+        journal.nonsynchronous = assessment::nonsynchronous_symbols(&self.universe);
         journal.absent = self.universe.absent();
         self.stop_record();
         Ok(())

@@ -6,13 +6,13 @@ use volshift_filters::mscgarch::MsCgarchParams;
 use volshift_filters::same_fields;
 use volshift_numerics::{Error, Result, check, require};
 
-use super::clock::ClockConstants;
 use super::floor::FloorConstants;
 use super::health::HealthConstants;
 use super::horizon::HorizonConstants;
 use super::pools::SHIPPED;
 use super::schedule::{EventConstants, SpanConstants};
-use super::tilt::TiltConstants;
+use super::seasonality::SeasonalityConstants;
+use super::tail_adjustment::TailConstants;
 use crate::saved::{each_into, v1, v2, v3};
 
 /// The most members of each family.
@@ -29,10 +29,10 @@ pub struct PoolConstants {
     pub calibration: CalibrationConstants,
     pub alarm: AlarmConstants,
     /// A stage whose constants are absent does not run.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub clock: Option<ClockConstants>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub tilt: Option<TiltConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none", rename = "clock")]
+    pub seasonality: Option<SeasonalityConstants>,
+    #[serde(default, skip_serializing_if = "Option::is_none", rename = "tilt")]
+    pub tail_adjustment: Option<TailConstants>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub floor: Option<FloorConstants>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -104,7 +104,7 @@ pub struct ScaleConstants {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CalibrationConstants {
-    /// Of the Student-t law that turns volatility into VaR and ES.
+    /// Of the Student-t distribution that turns volatility into VaR and ES.
     pub dof: f64,
     /// The step and the bound of each level's log multiplier.
     pub rate: f64,
@@ -218,8 +218,8 @@ impl PoolConstants {
             scale,
             calibration,
             alarm,
-            clock,
-            tilt,
+            seasonality,
+            tail_adjustment,
             floor,
             horizon,
             ..
@@ -235,8 +235,8 @@ impl PoolConstants {
         };
         v2::PoolConstants {
             base,
-            clock: clock.map(Into::into),
-            tilt: tilt.map(Into::into),
+            seasonality: seasonality.map(Into::into),
+            tail_adjustment: tail_adjustment.map(Into::into),
             floor: floor.map(Into::into),
             horizon: horizon.map(Into::into),
         }
@@ -246,7 +246,7 @@ impl PoolConstants {
         let (portfolio, spans, events, health) = later.map_or_else(Default::default, |own| {
             (Some(own.portfolio), own.spans, own.events, own.health)
         });
-        let v2::PoolConstants { base: saved, clock, tilt, floor, horizon } = saved;
+        let v2::PoolConstants { base: saved, seasonality, tail_adjustment, floor, horizon } = saved;
         let v1::AlarmConstants { filter, ratio, threshold } = saved.alarm;
         Self {
             bcmix: each_into(saved.bcmix),
@@ -255,8 +255,8 @@ impl PoolConstants {
             scale: saved.scale.into(),
             calibration: saved.calibration.into(),
             alarm: AlarmConstants { filter: filter.into(), ratio, threshold },
-            clock: clock.map(Into::into),
-            tilt: tilt.map(Into::into),
+            seasonality: seasonality.map(Into::into),
+            tail_adjustment: tail_adjustment.map(Into::into),
             floor: floor.map(Into::into),
             horizon: horizon.map(Into::into),
             portfolio: portfolio.map(Into::into),
@@ -300,9 +300,12 @@ impl PoolConstants {
         check::between("the calibration's rate", calibration.rate, 0.0..=1.0)?;
         check::between("the calibration's limit", calibration.limit, 0.0..=10.0)?;
         check::between("the alarm's threshold", alarm.threshold, 0.01..=1.0)?;
-        require!(self.horizon.is_none() || self.clock.is_some(), "horizon needs clock beside it");
-        self.clock.iter().try_for_each(ClockConstants::validate)?;
-        self.tilt.iter().try_for_each(TiltConstants::validate)?;
+        require!(
+            self.horizon.is_none() || self.seasonality.is_some(),
+            "horizon needs clock beside it"
+        );
+        self.seasonality.iter().try_for_each(SeasonalityConstants::validate)?;
+        self.tail_adjustment.iter().try_for_each(TailConstants::validate)?;
         self.floor.iter().try_for_each(FloorConstants::validate)?;
         self.portfolio.iter().try_for_each(volshift_portfolio::Constants::validate)?;
         self.spans.iter().try_for_each(SpanConstants::validate)?;

@@ -5,7 +5,7 @@ use volshift_filters::mscgarch::{Abreast, MsCgarch};
 use volshift_filters::pool::Merits;
 use volshift_filters::{Context, Filter, lags, state};
 use volshift_numerics::check::bounded_variance;
-use volshift_numerics::law::SideBySide;
+use volshift_numerics::distribution::SideBySide;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, require, vectorized_by_four};
 
@@ -30,15 +30,15 @@ pub struct Ensemble {
 #[derive(Debug)]
 pub struct Lineup {
     regimes: Abreast,
-    range_laws: Vec<SideBySide>,
+    range_dists: Vec<SideBySide>,
 }
 
 impl Lineup {
     pub fn new(constants: &PoolConstants) -> Self {
         let regimes: Vec<_> = constants.mscgarch.iter().map(RegimeMember::params).collect();
-        let laws =
+        let dists =
             constants.range.chunks(4).map(|members| padded(members, |one| (Some(one.dof), 0.0)));
-        Self { regimes: Abreast::new(&regimes), range_laws: laws.map(SideBySide::new).collect() }
+        Self { regimes: Abreast::new(&regimes), range_dists: dists.map(SideBySide::new).collect() }
     }
 }
 
@@ -78,28 +78,28 @@ impl Ensemble {
         &mut self,
         constants: &PoolConstants,
         lineup: &Lineup,
-        shock: Option<f64>,
+        residual: Option<f64>,
         range: f64,
     ) {
         let range = self.range_scale.rescale(&constants.scale, range);
-        let (Some(shock), Some(range)) = (shock, range) else { return };
+        let (Some(residual), Some(range)) = (residual, range) else { return };
         let log_scores = &mut self.log_scores;
         let (jumping, rest) = log_scores.split_at_mut(self.change_points.len());
         let (switching, ranging) = rest.split_at_mut(self.regimes.len());
         for (filter, score) in self.change_points.iter_mut().zip(jumping) {
-            *score = filter.step(shock, Context::NONE).unwrap_or_default();
+            *score = filter.step(residual, Context::NONE).unwrap_or_default();
         }
-        let fours = lineup.range_laws.iter().zip(self.range_variances.chunks(4));
+        let fours = lineup.range_dists.iter().zip(self.range_variances.chunks(4));
         vectorized_by_four!(simd => {
-            for ((laws, variances), scores) in fours.zip(ranging.as_chunks_mut().0) {
+            for ((dists, variances), scores) in fours.zip(ranging.as_chunks_mut().0) {
                 let variances = f64x4::load_array(simd, padded(variances, |&variance| variance));
-                let (scale, exponent) = laws.density(f64x4::splat(simd, shock), variances);
+                let (scale, exponent) = dists.density(f64x4::splat(simd, residual), variances);
                 *scores = (exponent + ln(scale)).to_array();
             }
         });
-        lineup.regimes.step(&mut self.regimes, shock, switching);
+        lineup.regimes.step(&mut self.regimes, residual, switching);
         let (drive, fell) =
-            ((range * range).min(constants.scale.range_cap), f64::from(shock < 0.0));
+            ((range * range).min(constants.scale.range_cap), f64::from(residual < 0.0));
         for (member, variance) in constants.range.iter().zip(&mut self.range_variances) {
             let constant = 1.0 - member.alpha - 0.5 * member.leverage - member.beta;
             let response = (member.alpha + member.leverage * fell) * drive;

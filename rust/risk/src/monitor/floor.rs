@@ -45,7 +45,7 @@ impl Floor {
         self.settled.max(self.doubtful)
     }
 
-    /// Takes a move, the clock's factor on it, and the clip in units net of that.
+    /// Takes a move, the seasonality's factor on it, and the clip in units net of that.
     #[inline]
     pub fn learn(&mut self, constants: &FloorConstants, mut ret: f64, season: f64, clip: f64) {
         if self.doubtful > 0.0 && -ret / self.doubtful_return >= constants.taken_back {

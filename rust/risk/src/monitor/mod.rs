@@ -7,7 +7,6 @@ mod alarm;
 mod bars;
 mod cadence;
 mod calibration;
-mod clock;
 mod constants;
 mod ensemble;
 mod floor;
@@ -22,11 +21,12 @@ mod rows;
 mod saving;
 mod scale;
 mod schedule;
+mod seasonality;
 mod setup;
 mod stages;
 mod step;
+mod tail_adjustment;
 mod tick;
-mod tilt;
 mod user_model;
 
 use std::sync::Arc;
@@ -35,7 +35,6 @@ pub use alarm::Alarm;
 use alarm::Detector;
 pub(crate) use bars::OpenBar;
 use calibration::Calibration;
-use clock::Clock;
 pub use constants::PoolConstants;
 use ensemble::Ensemble;
 use health::Health;
@@ -47,6 +46,7 @@ pub use rows::{Layout, Rows, horizon_label};
 use scale::Scale;
 pub use schedule::{Event, Events, Factor as EventFactor, MAX_EVENTS, Plans, Slot, When};
 pub(crate) use schedule::{ordered, since};
+use seasonality::Seasonality;
 use setup::Setup;
 use stages::Stages;
 pub use tick::{NO_TIME, Tick, Ticks, is_sound_range, is_wild_range};
@@ -173,9 +173,11 @@ impl Monitor {
         !self.horizons.is_empty() && !self.state.stages.may_have_horizons()
     }
 
-    /// The week that the clock has learned; no rows where none runs.
+    /// The week that the seasonality has learned; no rows where there is none.
     pub fn seasonality(&self) -> Table {
-        Clock::week(self.state.stages.clock.as_deref().zip(self.constants().clock.as_ref()))
+        Seasonality::week(
+            self.state.stages.seasonality.as_deref().zip(self.constants().seasonality.as_ref()),
+        )
     }
 
     /// The close of the open bar, or else of the latest closed one.

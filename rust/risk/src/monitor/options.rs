@@ -51,7 +51,7 @@ pub struct Options {
     pub values: Values,
     /// More empty intervals than this are a gap.
     pub max_gap: u64,
-    /// With `None`, gaps are forecast where the clock runs and `max_gap` is the usual one.
+    /// With `None`, gaps are forecast where there is seasonality and `max_gap` is the usual one.
     pub gaps: Option<Gaps>,
     /// The market's zone; `None` for UTC.
     pub zone: Option<Zone>,
@@ -98,8 +98,8 @@ impl Options {
     }
 
     #[inline]
-    pub(super) fn forecasts_gaps(&self, clock_runs: bool) -> bool {
-        let by_default = clock_runs && self.max_gap == USUAL_MAX_GAP;
+    pub(super) fn forecasts_gaps(&self, is_seasonal: bool) -> bool {
+        let by_default = is_seasonal && self.max_gap == USUAL_MAX_GAP;
         self.gaps.map_or(by_default, |gaps| gaps == Gaps::Forecast)
     }
 

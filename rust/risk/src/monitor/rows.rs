@@ -14,7 +14,7 @@ static NO_OUTLOOK: Outlook = Outlook { volatility: None, risks: Vec::new() };
 pub struct Layout {
     pub levels: Vec<f64>,
     /// Whether it has `next_time` and `season`.
-    pub has_clock: bool,
+    pub has_season: bool,
     pub horizons: Vec<usize>,
     pub has_health: bool,
     pub has_events: bool,
@@ -46,7 +46,7 @@ impl Layout {
             named(&["alarm", "change_age", "intervals"], Kind::Integer),
             named(&["gap"], Kind::Flag),
         ];
-        groups.extend(self.has_clock.then(|| named(&["season"], Kind::Real)));
+        groups.extend(self.has_season.then(|| named(&["season"], Kind::Real)));
         let suffixes = self.horizons.iter().map(|&days| format!("_{}", horizon_label(days)));
         groups.extend(suffixes.map(|suffix| outlook("next_", &suffix)));
         if self.has_health {
@@ -70,7 +70,7 @@ impl Layout {
         let last = 2 * (usize::from(self.has_health) + usize::from(self.has_events))
             + self.model_columns.len();
         let mut cells =
-            vec![None; self.common_columns() + usize::from(self.has_clock) + ahead + last];
+            vec![None; self.common_columns() + usize::from(self.has_season) + ahead + last];
         self.put_cells(reading, &mut cells, |place, cell| *place = cell);
         cells
     }
@@ -106,7 +106,7 @@ impl Layout {
             reading.intervals.map(|intervals| intervals as f64),
             reading.gap.map(flag),
         ]);
-        if self.has_clock {
+        if self.has_season {
             row.fixed([reading.season]);
         }
         for index in 0..self.horizons.len() {
@@ -164,7 +164,7 @@ impl<T, P: Fn(&mut T, Option<f64>)> Row<'_, T, P> {
 #[derive(Clone, Debug)]
 pub struct Rows {
     pub times: Vec<i64>,
-    /// Empty unless the layout has a clock.
+    /// Empty unless the layout has seasonality.
     pub next_times: Vec<i64>,
     pub table: Table,
     pub layout: Arc<Layout>,
@@ -174,7 +174,7 @@ impl Rows {
     pub fn with_capacity(layout: &Arc<Layout>, rows: usize) -> Self {
         Self {
             times: Vec::with_capacity(rows),
-            next_times: Vec::with_capacity(if layout.has_clock { rows } else { 0 }),
+            next_times: Vec::with_capacity(if layout.has_season { rows } else { 0 }),
             table: Table::with_capacity(layout.columns(), rows),
             layout: layout.clone(),
         }
@@ -183,7 +183,7 @@ impl Rows {
     #[inline]
     fn push_times(&mut self, reading: &Reading) {
         self.times.push(reading.time.unwrap_or(NO_TIME));
-        if self.layout.has_clock {
+        if self.layout.has_season {
             self.next_times.push(reading.next_time.unwrap_or(NO_TIME));
         }
     }

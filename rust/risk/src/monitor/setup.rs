@@ -34,8 +34,12 @@ impl Setup {
         constants.validate()?;
         let has_pool = !has_model || constants.portfolio.is_some();
         if !has_pool {
-            (constants.clock, constants.tilt, constants.floor, constants.horizon) =
-                Default::default();
+            (
+                constants.seasonality,
+                constants.tail_adjustment,
+                constants.floor,
+                constants.horizon,
+            ) = Default::default();
         }
         if constants.portfolio.is_none() {
             (constants.spans, constants.health) = (None, None);
@@ -47,7 +51,7 @@ impl Setup {
         );
         let layout = Arc::new(Layout {
             levels: options.levels.clone(),
-            has_clock: constants.clock.is_some(),
+            has_season: constants.seasonality.is_some(),
             horizons: options.horizons.clone(),
             has_health: constants.health.is_some(),
             has_events: false,
@@ -57,8 +61,8 @@ impl Setup {
             (options.levels[*at] - constants.health.map_or(0.0, |own| own.level)).abs()
         };
         let nearest = (0..options.levels.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
-        let law = Student::new(Some(constants.calibration.dof));
-        let risks = options.levels.iter().map(|&level| Risk::of_unit(law, level));
+        let dist = Student::new(Some(constants.calibration.dof));
+        let risks = options.levels.iter().map(|&level| Risk::of_unit(dist, level));
         let mut unit_risks: Vec<_> = risks.enumerate().collect();
         unit_risks.sort_by(|a, b| options.levels[a.0].total_cmp(&options.levels[b.0]));
         let mut rising = Vec::from_iter(0..options.horizons.len());

@@ -4,12 +4,12 @@ use volshift_numerics::{Result, require};
 
 use super::Outlook;
 use super::cadence::{Cadence, STEPS};
-use super::clock::{Clock, Timing};
 use super::floor::Floor;
 use super::horizon::{Horizons, Move};
 use super::schedule::{Arrival, Day, Effect, Schedule};
+use super::seasonality::{Seasonality, Timing};
 use super::setup::Setup;
-use super::tilt::Tilt;
+use super::tail_adjustment::TailAdjustment;
 use crate::saved::{v2, v3};
 use crate::time::DAY;
 
@@ -20,12 +20,12 @@ const BUSINESS_DAYS: f64 = 252.0;
 #[derive(Clone, Debug)]
 pub struct Stages {
     pub cadence: Cadence,
-    pub clock: Option<Box<Clock>>,
+    pub seasonality: Option<Box<Seasonality>>,
     /// It also learns while the length of a bar is not yet known.
-    tilt: Option<Box<Tilt>>,
+    tail_adjustment: Option<Box<TailAdjustment>>,
     floor: Option<Floor>,
     horizons: Option<Box<Horizons>>,
-    /// The pool's forecast of the next bar, net of the clock. It follows from the state.
+    /// The pool's forecast of the next bar, net of the seasonality. It follows from the state.
     net_volatility: Option<f64>,
     pub schedule: Option<Box<Schedule>>,
     /// What that expects of the next bar; and if there are events, the factor of the symbol's own on
@@ -41,8 +41,9 @@ impl Stages {
 
     fn first_cadence(setup: &Setup) -> Cadence {
         let (constants, options) = (&setup.constants, &setup.options);
-        let is_needed =
-            constants.clock.is_some() || constants.tilt.is_some() || constants.portfolio.is_some();
+        let is_needed = constants.seasonality.is_some()
+            || constants.tail_adjustment.is_some()
+            || constants.portfolio.is_some();
         // A book in several zones must know daily bars, whatever its pool.
         Cadence::new(options, is_needed || options.zone.is_some())
     }
@@ -50,8 +51,8 @@ impl Stages {
     fn with_cadence(setup: &Setup, cadence: Cadence) -> Self {
         let mut stages = Self {
             cadence,
-            clock: None,
-            tilt: setup.constants.tilt.map(|_| Box::default()),
+            seasonality: None,
+            tail_adjustment: setup.constants.tail_adjustment.map(|_| Box::default()),
             floor: setup.constants.floor.map(|_| Floor::default()),
             horizons: None,
             net_volatility: None,
@@ -68,11 +69,12 @@ impl Stages {
     fn start(&mut self, setup: &Setup) {
         let (constants, options) = (&setup.constants, &setup.options);
         if !self.cadence.is_watching() && self.cadence.length() < Some(DAY) {
-            self.tilt = None;
+            self.tail_adjustment = None;
         }
         let Some(length) = self.cadence.length() else { return };
-        if let Some(clock) = constants.clock.as_ref().filter(|_| length < DAY) {
-            self.clock = Some(Box::new(Clock::new(clock, length, options.zone.as_ref())));
+        if let Some(seasonality) = constants.seasonality.as_ref().filter(|_| length < DAY) {
+            self.seasonality =
+                Some(Box::new(Seasonality::new(seasonality, length, options.zone.as_ref())));
             self.follow_calendar(setup);
         }
         // With pool v3 they also serve the annual volatility.
@@ -83,12 +85,12 @@ impl Stages {
         }
     }
 
-    /// Gives the clock the schedule's calendar.
+    /// Gives the seasonality the schedule's calendar.
     pub fn follow_calendar(&mut self, setup: &Setup) {
-        if let (Some(clock), Some(constants), Some(schedule)) =
-            (&mut self.clock, &setup.constants.clock, &self.schedule)
+        if let (Some(seasonality), Some(constants), Some(schedule)) =
+            (&mut self.seasonality, &setup.constants.seasonality, &self.schedule)
         {
-            clock.set_calendar(constants, schedule.plans.calendar.clone());
+            seasonality.set_calendar(constants, schedule.plans.calendar.clone());
         }
     }
 
@@ -115,7 +117,7 @@ impl Stages {
         self.horizons.is_some() || self.cadence.is_watching()
     }
 
-    /// Takes the times of a bar and of the one before, and gives what the clock makes of it.
+    /// Takes the times of a bar and of the one before, and gives what the seasonality makes of it.
     #[inline]
     pub fn arrive(
         &mut self,
@@ -130,15 +132,16 @@ impl Stages {
                 horizons.credit(STEPS - 1);
             }
         }
-        let (clock, constants) = (self.clock.as_mut()?, setup.constants.clock.as_ref()?);
+        let (seasonality, constants) =
+            (self.seasonality.as_mut()?, setup.constants.seasonality.as_ref()?);
         // A row without a time is taken to have come when it was expected.
-        time.map(|time| clock.timing(constants, time)).or_else(|| clock.next().copied())
+        time.map(|time| seasonality.timing(constants, time)).or_else(|| seasonality.next().copied())
     }
 
     /// Turns the forecast of the expected bar into that of the one that came.
     #[inline]
     pub fn retime(&self, timing: &Timing, outlook: &mut Outlook) {
-        let expected = self.clock.as_ref().and_then(|clock| clock.next());
+        let expected = self.seasonality.as_ref().and_then(|seasonality| seasonality.next());
         let (season, tail) = expected.map_or((1.0, 1.0), |timing| (timing.season, timing.tail));
         if (season, tail) != (timing.season, timing.tail) {
             let ratio = timing.season / season;
@@ -157,13 +160,16 @@ impl Stages {
         scale: Option<f64>,
     ) {
         let (constants, season) = (&setup.constants, timing.map_or(1.0, |timing| timing.season));
-        if let (Some(clock), Some(constants), Some(timing), Some(volatility)) =
-            (&mut self.clock, &constants.clock, timing.filter(|_| is_timed), self.net_volatility)
-        {
-            clock.learn(constants, timing, ret / season, volatility * volatility);
+        if let (Some(seasonality), Some(constants), Some(timing), Some(volatility)) = (
+            &mut self.seasonality,
+            &constants.seasonality,
+            timing.filter(|_| is_timed),
+            self.net_volatility,
+        ) {
+            seasonality.learn(constants, timing, ret / season, volatility * volatility);
         }
-        if let Some(tilt) = &mut self.tilt {
-            tilt.learn(ret, range, self.net_volatility);
+        if let Some(tail_adjustment) = &mut self.tail_adjustment {
+            tail_adjustment.learn(ret, range, self.net_volatility);
         }
         if let (Some(floor), Some(rule), Some(scale)) = (&mut self.floor, &constants.floor, scale) {
             floor.learn(rule, ret, season, constants.scale.clip * scale.sqrt());
@@ -181,10 +187,10 @@ impl Stages {
         scale: Option<f64>,
     ) {
         let own = timing.filter(|_| is_timed);
-        if let (Some(clock), Some(constants), Some(timing)) =
-            (&mut self.clock, &setup.constants.clock, own)
+        if let (Some(seasonality), Some(constants), Some(timing)) =
+            (&mut self.seasonality, &setup.constants.seasonality, own)
         {
-            clock.advance(constants, timing);
+            seasonality.advance(constants, timing);
         }
         if let (Some(horizons), Some(constants)) = (&mut self.horizons, &setup.constants.horizon) {
             let (wall, season) = (own.map(|own| own.wall), timing.map_or(1.0, |one| one.season));
@@ -225,7 +231,11 @@ impl Stages {
         // Each is steered on its own, so a part could otherwise exceed the whole.
         // But a thin market's next bar may be days away.
         let is_thin = self.horizons.as_ref().is_some_and(|own| own.is_thin());
-        let reach = self.clock.as_ref().filter(|_| is_thin).map_or(0, |clock| clock.days_to_next());
+        let reach = self
+            .seasonality
+            .as_ref()
+            .filter(|_| is_thin)
+            .map_or(0, |seasonality| seasonality.days_to_next());
         for &(longer, shorter) in &setup.nested_horizons {
             match shorter.and_then(|shorter| horizons.get_disjoint_mut([longer, shorter]).ok()) {
                 Some([longer, shorter]) => longer.cover(shorter),
@@ -242,8 +252,10 @@ impl Stages {
         pool: Option<&mut Outlook>,
         horizons: &mut [Outlook],
     ) {
-        let (Some(schedule), clock) = (&self.schedule, self.clock.as_deref()) else { return };
-        let wall = clock.and_then(Clock::next).map(|timing| timing.wall);
+        let (Some(schedule), seasonality) = (&self.schedule, self.seasonality.as_deref()) else {
+            return;
+        };
+        let wall = seasonality.and_then(Seasonality::next).map(|timing| timing.wall);
         let effect = schedule.next_effect(setup, &self.cadence, wall);
         // A user's model takes returns as they are, whatever days they span.
         let (has_model, whole) = (pool.is_some(), effect.factor());
@@ -253,7 +265,7 @@ impl Stages {
         self.expected = effect;
         self.own_events.clear();
         self.own_events.push(effect.event / effect.common);
-        let day = Day { clock, bar: self.horizons.as_ref().map_or(0.0, |own| own.bar_age()) };
+        let day = Day { seasonality, bar: self.horizons.as_ref().map_or(0.0, |own| own.bar_age()) };
         for (outlook, &days) in horizons.iter_mut().zip(&setup.options.horizons) {
             let [all, common] = match has_model && days == 1 && self.cadence.is_daily() {
                 true => [effect.event, effect.common],
@@ -276,7 +288,7 @@ impl Stages {
         }
         let (horizons, schedule) = (self.horizons.as_ref()?, self.schedule.as_ref()?);
         let usual = horizons.day_volatility(setup.constants.horizon.as_ref()?, next / factor)?;
-        let day = Day { clock: self.clock.as_deref(), bar: horizons.bar_age() };
+        let day = Day { seasonality: self.seasonality.as_deref(), bar: horizons.bar_age() };
         Some(usual * schedule.over(setup, &self.cadence, 1, day)[0])
     }
 
@@ -295,13 +307,13 @@ impl Stages {
             if floor > pool * pool { (floor.sqrt(), floor.sqrt() / pool) } else { (pool, 1.0) };
         self.net_volatility = Some(net);
         let mut tail = 1.0;
-        if let Some(timing) = self.clock.as_ref().and_then(|clock| clock.next()) {
+        if let Some(timing) = self.seasonality.as_ref().and_then(|seasonality| seasonality.next()) {
             (factor, tail) = (factor * timing.season, timing.tail);
         }
-        if let (Some(tilt), Some(constants), Some(_)) =
-            (&self.tilt, &setup.constants.tilt, self.cadence.length())
+        if let (Some(tail_adjustment), Some(constants), Some(_)) =
+            (&self.tail_adjustment, &setup.constants.tail_adjustment, self.cadence.length())
         {
-            tail = tilt.factor(constants, setup.options.side, net);
+            tail = tail_adjustment.factor(constants, setup.options.side, net);
         }
         next.scale(factor, factor * tail);
     }
@@ -309,8 +321,8 @@ impl Stages {
     /// If the bars have just turned out to be far more frequent, the factor on their variance.
     #[inline]
     pub fn thicken(&mut self, setup: &Setup) -> Option<f64> {
-        let constants = setup.constants.spans.and(setup.constants.clock.as_ref())?;
-        let factor = self.clock.as_mut()?.thicken(constants)?;
+        let constants = setup.constants.spans.and(setup.constants.seasonality.as_ref())?;
+        let factor = self.seasonality.as_mut()?.thicken(constants)?;
         self.floor = self.floor.map(|_| Floor::default());
         Some(factor)
     }
@@ -326,8 +338,8 @@ impl Stages {
     pub fn saved(&self, setup: &Setup) -> v2::Stages {
         v2::Stages {
             cadence: self.cadence.saved(&Self::first_cadence(setup)),
-            clock: self.clock.as_deref().map(Clock::saved),
-            tilt: self.tilt.as_deref().copied().map(Into::into),
+            seasonality: self.seasonality.as_deref().map(Seasonality::saved),
+            tail_adjustment: self.tail_adjustment.as_deref().copied().map(Into::into),
             floor: self.floor.map(Into::into),
             horizons: self.horizons.as_deref().map(Horizons::saved),
         }
@@ -338,14 +350,14 @@ impl Stages {
         learned: Option<v3::Schedule>,
         setup: &Setup,
     ) -> Result<Self> {
-        let v2::Stages { cadence, clock, tilt, floor, horizons } = saved;
+        let v2::Stages { cadence, seasonality, tail_adjustment, floor, horizons } = saved;
         let fresh =
             Self::with_cadence(setup, Cadence::restore(cadence, Self::first_cadence(setup))?);
         require!(
-            [clock.is_some(), tilt.is_some(), floor.is_some(), horizons.is_some()]
+            [seasonality.is_some(), tail_adjustment.is_some(), floor.is_some(), horizons.is_some()]
                 == [
-                    fresh.clock.is_some(),
-                    fresh.tilt.is_some(),
+                    fresh.seasonality.is_some(),
+                    fresh.tail_adjustment.is_some(),
                     fresh.floor.is_some(),
                     fresh.horizons.is_some()
                 ],
@@ -354,19 +366,21 @@ impl Stages {
         let mut schedule = fresh.schedule;
         require!(schedule.is_some() == learned.is_some(), "the schedule does not match the pool");
         schedule.iter_mut().zip(learned).try_for_each(|(own, saved)| own.restore(saved))?;
-        let (tilt, floor) = (tilt.map(Tilt::from), floor.map(Floor::from));
-        tilt.iter().try_for_each(Tilt::validate)?;
+        let (tail_adjustment, floor) =
+            (tail_adjustment.map(TailAdjustment::from), floor.map(Floor::from));
+        tail_adjustment.iter().try_for_each(TailAdjustment::validate)?;
         floor.iter().try_for_each(Floor::validate)?;
-        let clock = (fresh.clock.zip(clock).zip(setup.constants.clock.as_ref()))
-            .map(|((fresh, saved), constants)| fresh.restore(saved, constants).map(Box::new));
+        let seasonality =
+            (fresh.seasonality.zip(seasonality).zip(setup.constants.seasonality.as_ref()))
+                .map(|((fresh, saved), constants)| fresh.restore(saved, constants).map(Box::new));
         let horizons = fresh
             .horizons
             .zip(horizons)
             .map(|(fresh, saved)| fresh.restore(saved, setup).map(Box::new));
         Ok(Self {
             cadence: fresh.cadence,
-            clock: clock.transpose()?,
-            tilt: tilt.map(Box::new),
+            seasonality: seasonality.transpose()?,
+            tail_adjustment: tail_adjustment.map(Box::new),
             floor,
             horizons: horizons.transpose()?,
             schedule,

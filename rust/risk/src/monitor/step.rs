@@ -1,8 +1,8 @@
 //! What a monitor does with a closed bar: judge it, learn from it, and look ahead.
 
 use super::bars::{Bar, Change};
-use super::clock::Timing;
 use super::schedule::Effect;
+use super::seasonality::Timing;
 use super::{Detector, Monitor, Reading, State};
 
 impl Monitor {
@@ -53,7 +53,7 @@ impl Monitor {
             );
         }
         if self.state.model.is_some() {
-            // It has no clock, which alone could forecast a gap unasked.
+            // It has no seasonality, which alone could forecast a gap unasked.
             let counts = !gap || self.options().forecasts_gaps(false);
             self.follow_model(change.filter(|_| counts), effect.event);
         }
@@ -139,13 +139,13 @@ impl Monitor {
             |size: f64| timing.map_or(size, |timing| (size / timing.season).clamp(-1e110, 1e110));
         // A zero return teaches nothing, so that stale prices cannot collapse the volatility.
         let (moved, variance) = (ret != 0.0, scale.variance());
-        let shock = if moved { scale.rescale(&constants.scale, net(ret)) } else { None };
-        if let (Some(shock), Some(variance)) = (shock, variance) {
-            detector.learn(shock * variance.sqrt(), variance, *count);
+        let residual = if moved { scale.rescale(&constants.scale, net(ret)) } else { None };
+        if let (Some(residual), Some(variance)) = (residual, variance) {
+            detector.learn(residual * variance.sqrt(), variance, *count);
         }
         if let Some((ensemble, calibration)) = pool {
             if moved {
-                ensemble.learn(constants, &setup.lineup, shock, net(range));
+                ensemble.learn(constants, &setup.lineup, residual, net(range));
                 stages.learn(setup, timing, is_timed, (ret, range), variance);
             }
             let breaches =
@@ -153,7 +153,7 @@ impl Monitor {
             calibration.learn(&constants.calibration, ret, breaches);
         }
         // Last, so that the pool's work fills the wait for the detector's weights.
-        if shock.is_some() {
+        if residual.is_some() {
             let (probability, alarm) = detector.judge(&constants.alarm, *count);
             (reading.change_probability, reading.alarm) = (Some(probability), alarm);
         }
@@ -197,7 +197,8 @@ impl Monitor {
             (&self.state, &mut self.reading);
         reading.next.clone_from(&self.outlook);
         reading.horizons.clone_from(&self.horizons);
-        reading.next_time = stages.clock.as_ref().and_then(|clock| clock.next_time());
+        reading.next_time =
+            stages.seasonality.as_ref().and_then(|seasonality| seasonality.next_time());
         reading.events[1] = stages.expected.kind;
         let scale = scale.variance();
         reading.change_probability =

@@ -18,10 +18,12 @@ impl v2::Monitor {
     /// Whether it uses nothing that format 2 added.
     pub fn fits_v1(&self) -> bool {
         let v2::Options { forecasts_gaps, zone, .. } = &self.options;
-        // Horizons need a clock.
-        let v2::PoolConstants { clock, tilt, floor, .. } = &self.constants;
-        matches!((forecasts_gaps, zone, clock, tilt, floor), (None, None, None, None, None))
-            && self.model.as_ref().is_none_or(|model| model.version == Version::V1)
+        // Horizons need seasonality.
+        let v2::PoolConstants { seasonality, tail_adjustment, floor, .. } = &self.constants;
+        matches!(
+            (forecasts_gaps, zone, seasonality, tail_adjustment, floor),
+            (None, None, None, None, None)
+        ) && self.model.as_ref().is_none_or(|model| model.version == Version::V1)
             && self.state.fits_v1()
     }
 }
@@ -56,8 +58,8 @@ impl TryFrom<v1::Monitor> for v2::Monitor {
             },
             constants: v2::PoolConstants {
                 base: constants,
-                clock: None,
-                tilt: None,
+                seasonality: None,
+                tail_adjustment: None,
                 floor: None,
                 horizon: None,
             },

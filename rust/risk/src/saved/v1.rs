@@ -187,6 +187,6 @@ pub struct Member {
 #[derive(Serialize, Deserialize)]
 pub struct Scenarios {
     pub window: usize,
-    /// Each time, and the shocks of the first so many members.
+    /// Each time, and the residuals of the first so many members.
     pub kept: Vec<(i64, Vec<f64>)>,
 }

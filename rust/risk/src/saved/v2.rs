@@ -27,8 +27,8 @@ pub struct Options {
 #[derive(Serialize, Deserialize)]
 pub struct PoolConstants {
     pub base: v1::PoolConstants,
-    pub clock: Option<ClockConstants>,
-    pub tilt: Option<TiltConstants>,
+    pub seasonality: Option<SeasonalityConstants>,
+    pub tail_adjustment: Option<TailConstants>,
     pub floor: Option<FloorConstants>,
     pub horizon: Option<HorizonConstants>,
 }

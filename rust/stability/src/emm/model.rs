@@ -61,7 +61,7 @@ impl Model {
         Ok(self.simulate(rows, seed, job)?.columns.swap_remove(0).values)
     }
 
-    /// `value`, `volatility` and `log_variance`, starting from the stationary law.
+    /// `value`, `volatility` and `log_variance`, starting from the stationary distribution.
     pub fn simulate(&self, rows: usize, seed: u64, job: &Job) -> Result<Table> {
         self.check()?;
         check::size("n", rows, 0..=MAX_ROWS)?;

@@ -23,7 +23,7 @@ const TESTS: [(&str, Family); 7] = [
     ("jss", Family::Hansen),
     ("hss", Family::Hansen),
 ];
-/// With fewer rows than this on a side, the limit laws are a poor guide.
+/// With fewer rows than this on a side, the limit distributions are a poor guide.
 const RELIABLE_ROWS: usize = 1000;
 
 /// Tests whether one stochastic volatility model holds throughout. NaN is left out.
@@ -43,7 +43,8 @@ pub fn test(
     let mut paths = paths(&whole, options, reweigh, &splits, job)?;
     let model = whole.estimate.point.model();
     bootstrap.run(&mut paths, job, |rng| {
-        // Each series gets draws of its own for its fits, so that their noise is part of the law.
+        // Each series gets draws of its own for its fits, so that their noise is part of the
+        // distribution.
         let options = Options { seed: rng.random(), ..*options };
         let values = model.values(splits.rows(), rng.random(), job)?;
         self::paths(&Whole::fit(&values, &options, job)?, &options, reweigh, &splits, job)

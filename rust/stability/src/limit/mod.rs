@@ -1,4 +1,4 @@
-//! The laws that the statistics follow when there is no break.
+//! The distributions that the statistics follow when there is no break.
 
 mod quantiles;
 pub mod shipped;
@@ -22,7 +22,7 @@ const MAX_DRAWS: usize = 10_000_000;
 const MAX_DIMENSION: usize = 1000;
 const MIN_SIZE: f64 = 1e-4;
 const MIN_P_VALUE: f64 = 1e-300;
-/// Simulated laws are kept until there are this many, of 4 kB each.
+/// Simulated distributions are kept until there are this many, of 4 kB each.
 const CACHE_SIZE: usize = 1024;
 
 /// The limit of a path, for p parameters and k overidentifying restrictions.
@@ -43,7 +43,7 @@ impl Family {
     }
 }
 
-/// Which law is wanted.
+/// Which distribution is wanted.
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Request {
     pub family: Family,
@@ -55,9 +55,9 @@ pub struct Request {
     pub seed: u64,
 }
 
-/// The law of all three functionals of a path.
+/// The distribution of all three functionals of a path.
 #[derive(Clone, Debug)]
-pub struct Law(Shape);
+pub struct LimitDistribution(Shape);
 
 #[derive(Clone, Debug)]
 enum Shape {
@@ -68,8 +68,8 @@ enum Shape {
 /// In the order of [`Functional::ALL`].
 type Tables = Arc<[Quantiles; 3]>;
 
-impl Law {
-    /// Simulates the law, unless it is shipped or this process has already done so.
+impl LimitDistribution {
+    /// Simulates the distribution, unless it is shipped or this process has already done so.
     pub fn new(request: &Request, job: &Job) -> Result<Self> {
         let Request { family, parameters, overidentified, trim, draws, seed } = *request;
         check::size("parameters", parameters, 1..=MAX_DIMENSION)?;

@@ -1,4 +1,4 @@
-//! A simulated law, kept as its quantiles at evenly spaced log odds.
+//! A simulated distribution, kept as its quantiles at evenly spaced log odds.
 
 /// The knots run from log odds −9.25 to 9.25, a little past probabilities of 0.0001 and 0.9999.
 pub const KNOTS: usize = 149;
@@ -7,7 +7,7 @@ const SPACING: f64 = 0.125;
 /// Past the last knot the log odds go on at their mean slope over this many, from about 0.01.
 const TAIL_KNOTS: usize = 37;
 
-/// The law of a positive statistic. Its log odds are linear between knots.
+/// The distribution of a positive statistic. Its log odds are linear between knots.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Quantiles(pub [f64; KNOTS]);
 
@@ -67,14 +67,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_exponential_law_is_recovered_within_the_knots_and_past_them() {
+    fn an_exponential_distribution_is_recovered_within_the_knots_and_past_them() {
         let count = 1_000_000;
         let draws = (0..count).map(|rank| -((rank as f64 + 0.5) / count as f64).ln());
-        let law = Quantiles::of(draws.collect());
+        let dist = Quantiles::of(draws.collect());
         for tail in [0.99999, 0.9, 0.5, 0.05, 1e-3, 1e-7] {
             let statistic = -f64::ln(tail);
-            assert!((law.tail(statistic) / tail - 1.0).abs() < 0.02 * statistic.max(0.01));
-            assert!((law.tail(law.upper_quantile(tail)) / tail - 1.0).abs() < 1e-9);
+            assert!((dist.tail(statistic) / tail - 1.0).abs() < 0.02 * statistic.max(0.01));
+            assert!((dist.tail(dist.upper_quantile(tail)) / tail - 1.0).abs() < 1e-9);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The most used laws, simulated ahead of time. `make quantiles` writes them again.
+//! The most used distributions, simulated ahead of time. `make quantiles` writes them again.
 
 use volshift_numerics::{Job, Result};
 
@@ -6,12 +6,12 @@ use super::quantiles::Quantiles;
 use super::{DEFAULT_DRAWS, Process, simulate};
 use crate::Functional;
 
-/// A line for each law and functional: trimming, parameters, functional, then the quantiles.
+/// A line for each distribution and functional: trimming, parameters, functional, then the quantiles.
 const TABLE: &str = include_str!("quantiles.csv");
 const TRIMS: [f64; 2] = [0.15, 0.2];
 const MAX_PARAMETERS: usize = 10;
 
-/// Each shipped law, with the start of its lines.
+/// Each shipped distribution, with the start of its lines.
 fn catalogue() -> impl Iterator<Item = (Process, String)> {
     TRIMS.into_iter().flat_map(|trim| {
         let first = simulate::first_point(trim);
@@ -34,12 +34,12 @@ pub(super) fn find(process: Process) -> Option<[Quantiles; 3]> {
     Some([sup?, avg?, exp?])
 }
 
-/// Simulates every shipped law, and gives the text of the table.
+/// Simulates every shipped distribution, and gives the text of the table.
 pub fn generate(job: &Job) -> Result<String> {
     let mut text = String::new();
     for (process, label) in catalogue() {
-        for (functional, law) in Functional::ALL.iter().zip(simulate::paths(process, job)?) {
-            let knots = law.0.map(|knot| format!("{knot:.4}")).join(",");
+        for (functional, dist) in Functional::ALL.iter().zip(simulate::paths(process, job)?) {
+            let knots = dist.0.map(|knot| format!("{knot:.4}")).join(",");
             text += &format!("{label}{},{knots}\n", functional.name());
         }
     }

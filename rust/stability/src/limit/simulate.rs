@@ -22,7 +22,8 @@ const LANES: usize = 8;
 /// The replicates of one parallel task.
 const BATCH: usize = 32 * LANES;
 
-/// The normal law as this many equally likely values, each the mean of its slice, with variance 1.
+/// The normal distribution as this many equally likely values, each the mean of its slice, with
+/// variance 1.
 ///
 /// A path sums thousands of small steps, so it cannot tell these from normal draws, and looking one
 /// up is several times quicker.
@@ -43,7 +44,7 @@ pub fn first_point(trim: f64) -> usize {
     ((trim * GRID as f64 - 1e-9).ceil() as usize).max(1)
 }
 
-/// The laws of the functionals of the terms that vary with π.
+/// The distributions of the functionals of the terms that vary with π.
 pub fn paths(process: Process, job: &Job) -> Result<[Quantiles; 3]> {
     let Process { bridge, after, first, draws, seed, .. } = process;
     let mut terms = vec![Term::new(bridge, first, |a, b| a * (1.0 - b) / (b * (1.0 - a)))];
@@ -66,8 +67,8 @@ pub fn paths(process: Process, job: &Job) -> Result<[Quantiles; 3]> {
     Ok(std::array::from_fn(|index| Quantiles::of(replicates().map(|all| all[index]).collect())))
 }
 
-/// The laws once a χ² draw that does not vary with π is added to the path.
-pub fn add_constant(laws: &[Quantiles; 3], process: Process, job: &Job) -> Result<[Quantiles; 3]> {
+/// The distributions once a χ² draw that does not vary with π is added to the path.
+pub fn add_constant(dists: &[Quantiles; 3], process: Process, job: &Job) -> Result<[Quantiles; 3]> {
     let Process { constant, draws, seed, .. } = process;
     let mut sums = [(); 3].map(|()| Vec::with_capacity(draws));
     for replicate in 0..draws {
@@ -78,7 +79,7 @@ pub fn add_constant(laws: &[Quantiles; 3], process: Process, job: &Job) -> Resul
         let added = chi_square(&mut random::stream(seed, (draws + replicate) as u64), constant);
         let tail = (replicate as f64 + 0.5) / draws as f64;
         for (index, functional) in Functional::ALL.into_iter().enumerate() {
-            sums[index].push(laws[index].upper_quantile(tail) + functional.slope() * added);
+            sums[index].push(dists[index].upper_quantile(tail) + functional.slope() * added);
         }
     }
     Ok(sums.map(Quantiles::of))
@@ -96,8 +97,9 @@ struct Term {
 
 /// X ← (√(memory·X + drift) + spread·Z)² + drift.
 ///
-/// With one dimension and normal Z this is the exact noncentral χ² transition. With d it has the exact mean and
-/// variance, and a third cumulant off by 4(d − 1)·spread⁶, about 1e-8 a dimension on this grid.
+/// With one dimension and normal Z this is the exact noncentral χ² transition. With d it has the
+/// exact mean and variance, and a third cumulant off by 4(d − 1)·spread⁶, about 1e-8 a dimension on
+/// this grid.
 struct Step {
     memory: f64,
     spread: f64,

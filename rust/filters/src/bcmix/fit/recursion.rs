@@ -1,6 +1,6 @@
 //! The BCMIX filter with derivatives, four hypotheses at a time. It prunes as the streaming one does.
 
-use volshift_numerics::law::DualLaw;
+use volshift_numerics::distribution::DualDistribution;
 use volshift_numerics::optimize::{Dual, Terms, Wide};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
@@ -49,7 +49,8 @@ struct Rule<S: Simd, const N: usize> {
     further_beta: Vec<Wide<S, N>>,
     /// dof − 2
     room: Option<Wide<S, N>>,
-    /// For each age, the log peak of the forecast's law and its derivative by the law's dof.
+    /// For each age, the log peak of the forecast's distribution and its derivative by the
+    /// distribution's dof.
     peaks: Vec<[f64; 2]>,
     /// Scratch: Vx.
     leaning: Vec<Wide<S, N>>,
@@ -195,7 +196,8 @@ impl<S: Simd, const N: usize> Rule<S, N> {
             let seen = age as f64 + fixed.prior_dof - 2.0;
             let tail =
                 model.dof.map_or(seen, |dof| seen * (dof.value - 2.0) / (seen + dof.value - 2.0));
-            let peak = DualLaw::new(Some(Dual { value: tail + 2.0, slopes: [1.0] })).log_peak;
+            let peak =
+                DualDistribution::new(Some(Dual { value: tail + 2.0, slopes: [1.0] })).log_peak;
             [peak.value, peak.slopes[0]]
         };
         Self {

@@ -1,6 +1,6 @@
 //! The likelihood of COMS-GARCH, with the median gap as the unit of time.
 
-use volshift_numerics::law::DualLaw;
+use volshift_numerics::distribution::DualDistribution;
 use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result, check, require};
 
@@ -205,8 +205,10 @@ impl Sum for Likelihood {
     #[inline(always)]
     fn terms<const N: usize>(&self, x: &[Dual<N>], terms: &mut Terms<N>, job: &Job) -> Result<()> {
         let (count, model) = (self.regimes, self.model(x));
-        let (law, mut time_step) =
-            (DualLaw::new(model.dof), TimeStep::new(&model.regimes, &model.rates, model.noise));
+        let (dist, mut time_step) = (
+            DualDistribution::new(model.dof),
+            TimeStep::new(&model.regimes, &model.rates, model.noise),
+        );
         let mut filtered = stationary(&model.rates, count);
         let mut spots: Vec<_> = model.regimes.iter().map(|regime| regime.level).collect();
         let [mut predicted, mut variances, mut loads] = [(); 3].map(|()| vec![Dual::ZERO; count]);
@@ -238,7 +240,7 @@ impl Sum for Likelihood {
                 &mut predicted,
                 &variances,
                 #[inline(always)]
-                |regime| law.log_density(value * value / variances[regime]),
+                |regime| dist.log_density(value * value / variances[regime]),
             ));
             std::mem::swap(&mut filtered, &mut predicted);
         }

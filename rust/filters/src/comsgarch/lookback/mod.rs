@@ -75,7 +75,7 @@ impl Steps {
             pause(job, row)?;
             found.log_likelihood +=
                 filter.step(value, Context { dt: Some(dt), ..Context::NONE }).unwrap_or(0.0);
-            let score = |variance| filter.law.log_score(value * value, variance);
+            let score = |variance| filter.dist.log_score(value * value, variance);
             found.scores.extend(filter.scratch.iter().map(|ahead| score(ahead.variance)));
             found.spots.extend(&filter.state.spots);
         }

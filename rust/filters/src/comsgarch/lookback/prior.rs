@@ -13,22 +13,23 @@ use crate::comsgarch::ComsGarchParams;
 use crate::estimation::chain::moves;
 use crate::lookback::chains;
 
-/// A normal law, cut off at `lowest` and `highest`.
+/// A normal distribution, cut off at `lowest` and `highest`.
 #[derive(Clone, Copy)]
-struct Law {
+struct AnyDistribution {
     mean: f64,
     deviation: f64,
     lowest: f64,
     highest: f64,
 }
 
-const REGIME: [Law; 3] = [
-    Law { mean: 0.0, deviation: 2.0, lowest: -20.0, highest: 20.0 },
+const REGIME: [AnyDistribution; 3] = [
+    AnyDistribution { mean: 0.0, deviation: 2.0, lowest: -20.0, highest: 20.0 },
     // Narrow, since a regime that hardly reverts holds any level, and so imitates the others.
-    Law { mean: -1.5, deviation: 1.0, lowest: -20.0, highest: 0.0 },
-    Law { mean: 0.0, deviation: 1.5, lowest: -12.0, highest: 12.0 },
+    AnyDistribution { mean: -1.5, deviation: 1.0, lowest: -20.0, highest: 0.0 },
+    AnyDistribution { mean: 0.0, deviation: 1.5, lowest: -12.0, highest: 12.0 },
 ];
-const RATE: Law = Law { mean: -4.5, deviation: 1.5, lowest: -20.0, highest: 0.0 };
+const RATE: AnyDistribution =
+    AnyDistribution { mean: -4.5, deviation: 1.5, lowest: -20.0, highest: 0.0 };
 
 #[derive(Clone, Debug)]
 pub struct Prior {
@@ -59,22 +60,24 @@ impl Prior {
         (0..size).map(|regime| 3 * regime..3 * regime + 3).chain(rates)
     }
 
-    fn laws(&self) -> impl Iterator<Item = Law> {
+    fn dists(&self) -> impl Iterator<Item = AnyDistribution> {
         (0..self.regimes()).flat_map(|_| REGIME).chain(moves(self.regimes()).map(|_| RATE))
     }
 
     pub fn region(&self) -> Region {
-        Region::new(self.laws().map(|law| (law.lowest, law.highest)))
+        Region::new(self.dists().map(|dist| (dist.lowest, dist.highest)))
     }
 
     pub fn allows(&self, point: &[f64]) -> bool {
-        self.laws().zip(point).all(|(law, value)| (law.lowest..=law.highest).contains(value))
+        self.dists().zip(point).all(|(dist, value)| (dist.lowest..=dist.highest).contains(value))
     }
 
     /// Up to a constant, and without the cut-offs.
     pub fn log_density(&self, point: &[f64]) -> f64 {
-        let term = |(law, value): (Law, &f64)| -0.5 * ((value - law.mean) / law.deviation).powi(2);
-        self.laws().zip(point).map(term).sum()
+        let term = |(dist, value): (AnyDistribution, &f64)| {
+            -0.5 * ((value - dist.mean) / dist.deviation).powi(2)
+        };
+        self.dists().zip(point).map(term).sum()
     }
 
     /// The starting parameters, brought in from any far tail of the prior.
@@ -85,11 +88,11 @@ impl Prior {
             [level, decay[j] * self.gap, jump[j] / (decay[j] - jump[j])]
         };
         let rates = moves(self.regimes()).map(|(from, to)| rates[from][to] * self.gap);
-        let near = |(value, law): (f64, Law)| {
-            let reach = 3.0 * law.deviation;
-            value.ln().clamp(law.mean - reach, (law.mean + reach).min(law.highest))
+        let near = |(value, dist): (f64, AnyDistribution)| {
+            let reach = 3.0 * dist.deviation;
+            value.ln().clamp(dist.mean - reach, (dist.mean + reach).min(dist.highest))
         };
-        (0..self.regimes()).flat_map(regime).chain(rates).zip(self.laws()).map(near).collect()
+        (0..self.regimes()).flat_map(regime).chain(rates).zip(self.dists()).map(near).collect()
     }
 
     pub fn params(&self, point: &[f64]) -> ComsGarchParams {

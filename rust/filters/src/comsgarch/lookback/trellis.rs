@@ -17,7 +17,7 @@ const MERGED: f64 = 1e-7;
 pub struct Trellis<'a> {
     pub steps: &'a Steps,
     params: ComsGarchParams,
-    law: Student,
+    dist: Student,
     /// For each regime, each row's.
     drifts: Vec<Vec<Drift>>,
     /// Logarithms: the stationary probabilities, and each row's transition matrix.
@@ -43,9 +43,9 @@ fn log_chance(chance: f64) -> f64 {
 
 impl<'a> Trellis<'a> {
     pub fn new(steps: &'a Steps, params: ComsGarchParams, job: &Job) -> Result<Self> {
-        let (law, drifts) = (Student::new(params.dof), vec![Vec::new(); params.regimes()]);
+        let (dist, drifts) = (Student::new(params.dof), vec![Vec::new(); params.regimes()]);
         let (stationary, moves) = (Vec::new(), Vec::new());
-        let mut trellis = Self { steps, params: params.clone(), law, drifts, stationary, moves };
+        let mut trellis = Self { steps, params: params.clone(), dist, drifts, stationary, moves };
         trellis.set(params, job)?;
         Ok(trellis)
     }
@@ -108,7 +108,7 @@ impl<'a> Trellis<'a> {
     #[inline]
     fn take(&self, row: usize, drift: &Drift, spot: f64) -> (f64, f64) {
         let (square, variance) = (self.steps.values[row].powi(2), drift.variance(spot));
-        (self.law.log_score(square, variance), drift.advance(spot, square / variance))
+        (self.dist.log_score(square, variance), drift.advance(spot, square / variance))
     }
 
     /// The log density of the values given `path`, under parameters that may differ from its own.

@@ -1,9 +1,9 @@
-//! The coordinates of any equation under any law, with an AR mean and regressors.
+//! The coordinates of any equation under any distribution, with an AR mean and regressors.
 
 use std::marker::PhantomData;
 use std::sync::Mutex;
 
-use volshift_numerics::law::{Law, Skewed};
+use volshift_numerics::distribution::{AnyDistribution, Skewed};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::{Job, Result, check, require};
 
@@ -50,8 +50,8 @@ pub(super) struct Model<const N: usize> {
     pub beta: Vec<Dual<N>>,
     pub power: Dual<N>,
     pub variance_coef: Vec<Dual<N>>,
-    /// As in [`Score::by_parameters`](volshift_numerics::law::Score).
-    pub law: Vec<Dual<N>>,
+    /// As in [`Score::by_parameters`](volshift_numerics::distribution::Score).
+    pub dist: Vec<Dual<N>>,
 }
 
 fn total<const N: usize>(terms: &[Dual<N>]) -> Dual<N> {
@@ -147,7 +147,7 @@ impl<E: Estimable> Likelihood<E> {
         for index in 0..regressors {
             layout.add(Label::at("variance_coef", &[index]), Scale::Plain, (-1e4, 1e4));
         }
-        layout.add_law(dist);
+        layout.add_dist(dist);
         Ok(layout)
     }
 
@@ -168,15 +168,15 @@ impl<E: Estimable> Likelihood<E> {
             beta: take(all, spec.order.variances).to_vec(),
             power: take_if(all, self.fits_power()).unwrap_or(Dual::constant(given)),
             variance_coef: take(all, self.regressors.len()).to_vec(),
-            law: all.to_vec(),
+            dist: all.to_vec(),
         }
     }
 
-    pub fn law(&self, model: &Model<0>) -> Law {
-        match self.dist.arguments(&values(&model.law)) {
+    pub fn dist(&self, model: &Model<0>) -> AnyDistribution {
+        match self.dist.arguments(&values(&model.dist)) {
             // Even without skew, for its derivative by that.
             (Some(dof), skew, _) if self.dist.has_skew() => Skewed::new(dof, skew).into(),
-            (dof, skew, shape) => Law::new(dof, skew, shape),
+            (dof, skew, shape) => AnyDistribution::new(dof, skew, shape),
         }
     }
 
@@ -275,7 +275,7 @@ impl<E: Estimable> Problem for Likelihood<E> {
         let (rescaled, model) = (self.model(&x), self.in_data_units(&x));
         let equation = E::with_power(model.power.value);
         let level = rescaled.first_level::<E>(Dual::constant(self.mean_square(&rescaled)));
-        let (dof, skew, shape) = self.dist.arguments(&values(&model.law));
+        let (dof, skew, shape) = self.dist.arguments(&values(&model.dist));
         Params {
             omega: model.omega.value,
             alpha: values(&model.alpha),

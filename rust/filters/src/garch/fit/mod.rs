@@ -83,7 +83,7 @@ pub fn garch(
     job: &Job,
 ) -> Result<Fit<GarchParams>> {
     if spec.ar > 0 || contexts.regressors > 0 || !matches!(settings.dist, Dist::Normal | Dist::T) {
-        // The search's bound on persistence is that of a symmetric law.
+        // The search's bound on persistence is that of a symmetric distribution.
         return any::<Gjr>(values, contexts, spec, settings, job).map(warned_if_explosive);
     }
     search(&plain::Likelihood::new(values, spec, settings.dist == Dist::T)?, spec, settings, job)

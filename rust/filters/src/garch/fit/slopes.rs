@@ -133,7 +133,7 @@ impl<E: Estimable> Likelihood<E> {
         for (&coefficient, (regressor, _)) in model.variance_coef.iter().zip(&self.regressors) {
             effects.on_levels(slope(coefficient), regressor, 0);
         }
-        for (&parameter, scores) in model.law.iter().zip(&work.by_law) {
+        for (&parameter, scores) in model.dist.iter().zip(&work.by_dist) {
             effects.on_scores(slope(parameter), scores);
         }
 

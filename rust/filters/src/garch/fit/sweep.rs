@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use volshift_numerics::law::{Distribution, Score};
+use volshift_numerics::distribution::{Distribution, Score};
 use volshift_numerics::optimize::Dual;
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
@@ -39,7 +39,7 @@ pub(super) struct Workspace {
     pub by_level: Vec<f64>,
     pub by_error: Vec<f64>,
     pub by_power: Vec<f64>,
-    pub by_law: [Vec<f64>; 2],
+    pub by_dist: [Vec<f64>; 2],
     /// The derivatives of its size.
     pub size_by_error: Vec<f64>,
     pub size_by_power: Vec<f64>,
@@ -68,7 +68,7 @@ impl Workspace {
             by_level: series(),
             by_error: series(),
             by_power: series(),
-            by_law: [series(), series()],
+            by_dist: [series(), series()],
             size_by_error: series(),
             size_by_power: series(),
             carries: series(),
@@ -120,13 +120,13 @@ impl<E: Estimable> Likelihood<E> {
         if !(is_sound && LOG_VARIANCES.contains(&first_variance.ln())) {
             return Ok(f64::NEG_INFINITY);
         }
-        let Workspace { shocks, log_densities, by_error, by_law: [first, second], .. } = work;
+        let Workspace { shocks, log_densities, by_error, by_dist: [first, second], .. } = work;
         let scores = Score::<&mut [f64]> {
             log_density: log_densities,
             by_shock: by_error,
             by_parameters: [first, second],
         };
-        self.law(model).scoring().score_all(shocks, scores);
+        self.dist(model).scoring().score_all(shocks, scores);
         job.check()?;
         vectorized_by_four!(simd => self.differentiate(simd, model, work));
         Ok(dot(&work.ones, &work.log_densities) - 0.5 * dot(&work.ones, &work.log_variances))

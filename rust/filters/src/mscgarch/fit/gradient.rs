@@ -3,7 +3,7 @@
 //! A regime's variances do not depend on the path of regimes. So each regime's densities are found
 //! on their own, four rows at a time; the smoothed probabilities then weigh their derivatives.
 
-use volshift_numerics::law::{Distribution, Law, Score, Skewed};
+use volshift_numerics::distribution::{AnyDistribution, Distribution, Score, Skewed};
 use volshift_numerics::optimize::{Dual, LogProduct};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
@@ -26,10 +26,10 @@ struct Track {
     variance: Vec<f64>,
     /// The share of the large component in the next variance.
     weight: Vec<f64>,
-    /// ln(1 + z²·steepness), under Student's law.
+    /// ln(1 + z²·steepness), under Student's distribution.
     tail: Vec<f64>,
-    /// Under a skewed law instead: the shock, and the derivatives of its log density by it, by
-    /// dof and by skew.
+    /// Under a skewed distribution instead: the shock, and the derivatives of its log density by
+    /// it, by dof and by skew.
     skewed: [Vec<f64>; 4],
     /// In turn: the log density of the shock; the row's likelihood; that over the row's total.
     density: Vec<f64>,
@@ -49,7 +49,7 @@ struct Slopes {
     power: f64,
     steepness: f64,
     mean: f64,
-    /// By dof and skew, under a skewed law.
+    /// By dof and skew, under a skewed distribution.
     skewed: [f64; 2],
 }
 
@@ -184,7 +184,7 @@ impl Track {
         for at in starts {
             let error = load(simd, values, at) - mean;
             let shock = error * error / load(simd, &self.variance, at);
-            let fall = match regime.law.tails {
+            let fall = match regime.dist.tails {
                 None => shock * 0.5,
                 Some(tails) => {
                     let tail = ln_1p(shock * tails.steepness.value);
@@ -192,18 +192,18 @@ impl Track {
                     tail * tails.power.value
                 }
             };
-            (-fall + regime.law.log_peak.value).store_slice(&mut self.density[at..at + WIDTH]);
+            (-fall + regime.dist.log_peak.value).store_slice(&mut self.density[at..at + WIDTH]);
         }
     }
 
-    fn score_skewed(&mut self, law: Law, values: &[f64], mean: f64) {
+    fn score_skewed(&mut self, dist: AnyDistribution, values: &[f64], mean: f64) {
         self.skewed.iter_mut().for_each(|series| series.resize(values.len(), 0.0));
         let [shocks, by_shock, by_dof, by_skew] = self.skewed.each_mut().map(Vec::as_mut_slice);
         for ((shock, value), variance) in shocks.iter_mut().zip(values).zip(&self.variance) {
             *shock = (value - mean) / variance.sqrt();
         }
         let (log_density, by_parameters) = (&mut self.density[..], [by_dof, by_skew]);
-        law.scoring().score_all(shocks, Score { log_density, by_shock, by_parameters });
+        dist.scoring().score_all(shocks, Score { log_density, by_shock, by_parameters });
     }
 
     /// Carries the derivative by each variance back through the recursion. A regime is `LOPSIDED`
@@ -243,7 +243,7 @@ impl Track {
                 slopes.skewed[0] += probability * by_dof;
                 slopes.skewed[1] += probability * by_skew;
                 (pull, by_error) = (-0.5 * shock * by_shock, by_shock * precision.sqrt());
-            } else if let Some(tails) = regime.law.tails {
+            } else if let Some(tails) = regime.dist.tails {
                 let damped = inputs[1] / (variance + inputs[1] * tails.steepness.value);
                 slopes.log_peak += probability;
                 slopes.power -= probability * self.tail[row];
@@ -279,8 +279,8 @@ impl Regime<0> {
 impl Slopes {
     /// The chain rule, from a regime's numbers to the coordinates that they depend on.
     fn through<const N: usize>(&self, regime: &Regime<N>) -> Dual<N> {
-        let tails = regime.law.tails.map_or(Dual::ZERO, |tails| {
-            regime.law.log_peak * self.log_peak
+        let tails = regime.dist.tails.map_or(Dual::ZERO, |tails| {
+            regime.dist.log_peak * self.log_peak
                 + tails.power * self.power
                 + tails.steepness * self.steepness
         });

@@ -3,7 +3,7 @@
 use std::ops::Mul;
 use std::sync::Mutex;
 
-use volshift_numerics::law::DualLaw;
+use volshift_numerics::distribution::DualDistribution;
 use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result};
 
@@ -41,7 +41,7 @@ pub(super) struct Regime<const N: usize> {
     pub dof: Option<Dual<N>>,
     pub skew: Option<Dual<N>>,
     pub mean: Option<Dual<N>>,
-    pub law: DualLaw<N>,
+    pub dist: DualDistribution<N>,
     pub first_variance: Dual<N>,
 }
 
@@ -175,7 +175,7 @@ impl Likelihood {
             dof,
             skew,
             mean,
-            law: DualLaw::skewed(dof, skew),
+            dist: DualDistribution::skewed(dof, skew),
             first_variance,
         }
     }
@@ -185,9 +185,9 @@ impl<const N: usize> Regime<N> {
     /// That of the shock.
     #[inline(always)]
     fn log_density(&self, variance: Dual<N>, value: f64) -> Dual<N> {
-        self.law.log_density(match (self.mean, self.skew) {
+        self.dist.log_density(match (self.mean, self.skew) {
             (None, None) => value * value / variance,
-            (mean, _) => self.law.squared_shock(value - mean.unwrap_or(Dual::ZERO), variance),
+            (mean, _) => self.dist.squared_shock(value - mean.unwrap_or(Dual::ZERO), variance),
         })
     }
 

@@ -1,7 +1,7 @@
 //! A move that makes all switches of regime more or less frequent, with the path summed out.
 //!
 //! A path pins down how often it switches, and a matrix how often its paths do, so drawing each
-//! given the other changes the pace only slowly. I + c(P − I) has the stationary law of P.
+//! given the other changes the pace only slowly. I + c(P − I) has the stationary distribution of P.
 
 use volshift_numerics::Result;
 use volshift_numerics::random::Rng;

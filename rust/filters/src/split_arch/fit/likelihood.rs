@@ -1,6 +1,6 @@
 //! The likelihood of Split-ARCH, exact or with its threshold softened.
 
-use volshift_numerics::law::Scorer;
+use volshift_numerics::distribution::Scorer;
 use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result};
 
@@ -55,7 +55,7 @@ impl Data {
         layout.add_lags("alpha", squares, MAX_COEFFICIENT, 1.0);
         layout.add_lags("shock_omega", variances, 1e6, sample.variance());
         layout.add_lags("shock_beta", variances, MAX_COEFFICIENT, 1.0);
-        layout.add_law(dist);
+        layout.add_dist(dist);
         Ok(Self { sample, spec, layout, dist })
     }
 

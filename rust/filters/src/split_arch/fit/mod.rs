@@ -112,7 +112,8 @@ fn by_likelihood(
         let found = simplex.minimize(&mut loss, &exact.layout().region, &x, &steps)?;
         (x, converged, iterations) = (found.x, found.converged, iterations + found.iterations);
     }
-    // The likelihood is smooth, and its value the same, once each row's side of the threshold is fixed.
+    // The likelihood is smooth, and its value the same, once each row's side of the threshold is
+    // fixed.
     let frozen = data.through(Gate::Fixed(exact.shocks(&x, job)?));
     Search::new(&frozen, settings, job)?.conclude(&ended_at(x, converged, iterations))
 }
@@ -133,7 +134,7 @@ fn by_least_squares(
     let kept = within_range(raw, data.spec.threshold);
     let mut found = ended_at(spread_over_lags(data, &kept), true, 0);
     if data.dist.has_dof() {
-        found = with_best_law(&exact, found.x, data.dist, settings.max_iterations, job)?;
+        found = with_best_dist(&exact, found.x, data.dist, settings.max_iterations, job)?;
     }
 
     let mut fit = search.describe(&found, None)?;
@@ -162,8 +163,8 @@ fn within_range([omega, alpha, shock_omega, shock_beta]: [f64; 4], threshold: f6
     [omega.max(1.0 - MOST), alpha * shrink, shock_omega.max(0.0), shock_beta * shrink]
 }
 
-/// Searches over the law's coordinates alone, which come last.
-fn with_best_law(
+/// Searches over the distribution's coordinates alone, which come last.
+fn with_best_dist(
     exact: &Likelihood,
     mut x: Vec<f64>,
     dist: Dist,
@@ -173,8 +174,8 @@ fn with_best_law(
     let first = x.len() - dist.parameters();
     let (start, region) =
         (x[first..].to_vec(), Region::new(exact.layout().region.bounds()[first..].to_vec()));
-    let mut loss = |law: &[f64]| {
-        x[first..].copy_from_slice(law);
+    let mut loss = |dist: &[f64]| {
+        x[first..].copy_from_slice(dist);
         Ok(-exact.value(&x, job)?)
     };
     let simplex = NelderMead { max_iterations, tolerance: 1e-9 };

@@ -137,7 +137,7 @@ impl Record {
     ) -> Result<()> {
         while !self.periods.is_empty() {
             let plan = self.first_plan(universe);
-            journal.stragglers +=
+            journal.late_bars +=
                 self.last.map_or(0, |last| pass_over_history(universe, &plan.factors, last));
             let front = Front::new(universe, &plan.factors, progress);
             let until = self.periods.get(1).map(|next| next.after);

@@ -35,7 +35,7 @@ pub struct Lines {
 #[derive(Default)]
 struct Taken {
     spans_gap: bool,
-    stragglers: u64,
+    late_bars: u64,
     stamp: Option<Stamp>,
     steps: Option<Vec<Step>>,
 }
@@ -81,7 +81,7 @@ impl Lines {
                     if close.has_return && lead <= 0 {
                         **sum += bar.ret;
                         taken.spans_gap |= close.spans_gap;
-                        taken.stragglers +=
+                        taken.late_bars +=
                             u64::from(last.is_some_and(|last| last.has_passed(close)));
                     }
                     let stamp = (lead == 0).then_some((bar.time, bar.wall, bar.is_daily));
@@ -99,7 +99,7 @@ impl Lines {
         let (mut spans_gap, mut stamp) = (false, None);
         for chunk in chunks {
             (spans_gap, stamp) = (spans_gap | chunk.spans_gap, stamp.max(chunk.stamp));
-            journal.stragglers += chunk.stragglers;
+            journal.late_bars += chunk.late_bars;
             if let Some((path, steps)) = journal.path.as_mut().zip(chunk.steps) {
                 path.steps.extend(steps);
             }

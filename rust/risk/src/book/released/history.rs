@@ -9,14 +9,14 @@ use crate::time::{DAY, HALF_HOUR, later};
 
 /// A return enters the horizons' history as at most this many volatilities, so that one bad tick
 /// cannot drown its symbol's correlations.
-const MAX_SHOCK: f64 = 10.0;
+const MAX_RESIDUAL: f64 = 10.0;
 
 /// What a closed bar adds to the history.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
     pub key: i64,
     /// The return over its forecast volatility; 0 if it was not judged.
-    pub shock: f64,
+    pub residual: f64,
     /// Only in a book with horizons.
     pub ret: Option<Return>,
 }
@@ -37,18 +37,19 @@ impl Entry {
         let (time, ret, volatility) = (reading.time?, reading.ret, reading.judged.volatility);
         let (is_ready, has_horizons) =
             (reading.next.volatility.is_some(), !reading.horizons.is_empty());
-        let (key, shock) =
+        let (key, residual) =
             (member.key(time, has_zones), ret.zip(volatility).map(|(ret, unit)| ret / unit));
         *ready_since =
-            ready_since.or(shock.and(Some(key))).or(is_ready.then_some(key.saturating_add(1)));
+            ready_since.or(residual.and(Some(key))).or(is_ready.then_some(key.saturating_add(1)));
         let is_real = ready_since.is_some_and(|since| since <= key);
         let ret = ret.filter(|_| is_real && has_horizons).map(|ret| Return {
             half_hour: (!member.monitor.is_daily())
                 .then_some(later(time, -time.rem_euclid(HALF_HOUR))),
             date: member.date(time),
-            size: volatility.map_or(ret, |unit| ret.clamp(-MAX_SHOCK * unit, MAX_SHOCK * unit)),
+            size: volatility
+                .map_or(ret, |unit| ret.clamp(-MAX_RESIDUAL * unit, MAX_RESIDUAL * unit)),
         });
-        Some(Self { key, shock: shock.filter(|_| is_real).unwrap_or(0.0), ret })
+        Some(Self { key, residual: residual.filter(|_| is_real).unwrap_or(0.0), ret })
     }
 }
 
@@ -90,7 +91,7 @@ impl History {
 
     /// Records a bar of one of `members`.
     pub fn record(&mut self, entry: Entry, member: usize, members: usize) {
-        self.bars.record(entry.key, entry.shock, member, members);
+        self.bars.record(entry.key, entry.residual, member, members);
         self.record_return(entry, member, members);
     }
 
@@ -108,7 +109,7 @@ impl History {
         for (entry, rank) in entries {
             let place = places[rank as usize];
             if Some(entry.key) > oldest {
-                self.bars.record(entry.key, entry.shock, place, members);
+                self.bars.record(entry.key, entry.residual, place, members);
             }
             self.record_return(entry, place, members);
         }

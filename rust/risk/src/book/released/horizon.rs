@@ -9,7 +9,7 @@ use volshift_numerics::{Job, Result};
 
 use super::Released;
 use super::overlap::{self, Overlap};
-use super::portfolio::{Exposure, Price, dot, mark_apart};
+use super::portfolio::{Exposure, Price, dot, mark_nonsynchronous};
 use super::results::{Holding, PortfolioRisk};
 use super::scenarios::Scenarios;
 use crate::book::Positions;
@@ -22,7 +22,7 @@ const LEAST_DAYS: usize = 60;
 /// The volatility of a portfolio's profit. Each holding's `contribution` is its part of that.
 pub(super) struct ProfitVolatility<'a> {
     pub volatility: Option<f64>,
-    law: Student,
+    dist: Student,
     /// The factor on VaR and ES: half of a symbol's margin, as a sum has thinner tails.
     margin: f64,
     blocks: usize,
@@ -32,11 +32,11 @@ pub(super) struct ProfitVolatility<'a> {
 impl<'a> ProfitVolatility<'a> {
     pub fn at(&self, level: f64) -> Option<Risk> {
         self.volatility
-            .map(|volatility| Risk::of_unit(self.law, level).scaled(0.0, volatility * self.margin))
+            .map(|volatility| Risk::of_unit(self.dist, level).scaled(0.0, volatility * self.margin))
     }
 
     pub fn risk(mut self, level: f64) -> PortfolioRisk<'a> {
-        let shortfall = Risk::of_unit(self.law, level).expected_shortfall * self.margin;
+        let shortfall = Risk::of_unit(self.dist, level).expected_shortfall * self.margin;
         for holding in &mut self.holdings {
             holding.contribution = holding.contribution.map(|part| part * shortfall);
         }
@@ -56,24 +56,25 @@ impl Released {
         let monitors = || positions.keys().filter_map(|symbol| universe.monitor(symbol));
         let is_daily = monitors().all(|monitor| monitor.is_daily());
         let (mut history, differs): (_, fn(&Overlap) -> bool) = match is_daily {
-            true => (&self.history.bars, Overlap::is_apart),
+            true => (&self.history.bars, Overlap::is_nonsynchronous),
             false => (&self.history.half_hours, Overlap::is_partial),
         };
         let (mut holdings, mut exposures) =
             self.exposures(universe, positions, price, history, Some(days))?;
-        let strays = overlap::strays(history, &exposures, differs);
+        let nonsynchronous = overlap::nonsynchronous(history, &exposures, differs);
         let mut has_lag = is_daily && {
             let zone = monitors().next().and_then(|monitor| monitor.zone());
             monitors().any(|monitor| monitor.zone() != zone)
         };
-        let by_date =
-            !is_daily && strays.contains(&true) && self.history.dates.kept().len() >= LEAST_DAYS;
+        let by_date = !is_daily
+            && nonsynchronous.contains(&true)
+            && self.history.dates.kept().len() >= LEAST_DAYS;
         if by_date {
             (history, has_lag) = (&self.history.dates, true);
             (holdings, exposures) =
                 self.exposures(universe, positions, price, history, Some(days))?;
         } else {
-            mark_apart(&mut holdings, &exposures, strays);
+            mark_nonsynchronous(&mut holdings, &exposures, nonsynchronous);
         }
 
         let (constants, blocks) = (universe.blank.constants(), history.kept().len());
@@ -82,7 +83,7 @@ impl Released {
         let margin = (margin / 2.0).exp();
         let mut spread = ProfitVolatility {
             volatility: None,
-            law: Student::new(Some(dof)),
+            dist: Student::new(Some(dof)),
             margin,
             blocks,
             holdings,
@@ -97,7 +98,7 @@ impl Released {
             variance_parts(history, &exposures, if has_lag { days } else { 1 }, job)?;
         if by_date {
             // These are the portfolio's own days, so they show its tail, and need no margin.
-            (spread.law, spread.margin) = (Student::new(Some(tail_dof(&profits).max(dof))), 1.0);
+            (spread.dist, spread.margin) = (Student::new(Some(tail_dof(&profits).max(dof))), 1.0);
         }
         let volatility = parts.iter().sum::<f64>().max(0.0).sqrt();
         for (exposure, part) in exposures.iter().zip(parts) {
@@ -129,8 +130,9 @@ fn variance_parts(
     job: &Job,
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let members = exposures.iter().map(|exposure| exposure.member + 1).max().unwrap_or(0);
-    let blocks =
-        || history.kept().iter().map(|block| &block.shocks[..members.min(block.shocks.len())]);
+    let blocks = || {
+        history.kept().iter().map(|block| &block.residuals[..members.min(block.residuals.len())])
+    };
     let add = |sums: &mut [f64], returns: &[f64], factor: f64| {
         sums.iter_mut().zip(returns).for_each(|(sum, ret)| *sum += ret * factor);
     };

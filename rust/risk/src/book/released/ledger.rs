@@ -94,8 +94,8 @@ impl Keeper<'_> {
                 .iter()
                 .map(forecast)
                 .collect::<Result<Vec<_>>>()?;
-            let apart = risks[0].holdings.iter().filter(|holding| holding.apart);
-            journal.apart = apart.map(|holding| holding.symbol.clone()).collect();
+            let nonsynchronous = risks[0].holdings.iter().filter(|holding| holding.nonsynchronous);
+            journal.nonsynchronous = nonsynchronous.map(|holding| holding.symbol.clone()).collect();
             self.method.ledger.forecasts = risks.iter().map(|found| found.risk).collect();
         }
         Ok(())

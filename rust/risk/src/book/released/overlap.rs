@@ -20,7 +20,7 @@ pub struct Overlap {
 
 impl Overlap {
     /// They meet seldom, and less often than chance would have two thin markets meet.
-    pub fn is_apart(&self) -> bool {
+    pub fn is_nonsynchronous(&self) -> bool {
         let (fewer, more) = (self.own.min(self.other), self.own.max(self.other));
         fewer >= LEAST_MOVES && self.both < fewer * f64::min(0.4, 0.5 * more / self.times)
     }
@@ -34,7 +34,7 @@ impl Overlap {
 
 /// For each position, whether it `differs` from the book's main clock. Where no clock has most of
 /// the positions, all do. Those that are not `covered` anyway are left out of the question.
-pub fn strays(
+pub fn nonsynchronous(
     history: &Scenarios,
     exposures: &[Exposure],
     differs: fn(&Overlap) -> bool,
@@ -50,8 +50,8 @@ pub fn strays(
     let members = exposures.iter().map(|exposure| exposure.member + 1).max().unwrap_or(0);
     let mut moves = vec![0u128; members];
     for (bit, scenario) in sample.iter().enumerate() {
-        for (moves, &shock) in moves.iter_mut().zip(&scenario.shocks) {
-            *moves |= u128::from(shock != 0.0) << bit;
+        for (moves, &residual) in moves.iter_mut().zip(&scenario.residuals) {
+            *moves |= u128::from(residual != 0.0) << bit;
         }
     }
     // Only the times since both had a history count.
@@ -81,7 +81,7 @@ pub fn strays(
     for _ in 0..2 {
         let Some(main) = heaviest(&|index| found[index]) else { break };
         found = against(main);
-        if 2 * found.iter().filter(|&&is_stray| is_stray).count() < covered {
+        if 2 * found.iter().filter(|&&is_so| is_so).count() < covered {
             return found;
         }
     }

@@ -1,6 +1,6 @@
 //! Portfolio risk by filtered historical simulation.
 //!
-//! A scenario's profit is each symbol's shock at that time, times today's volatility and position.
+//! A scenario's profit is each symbol's residual at that time, times today's volatility and position.
 
 use std::sync::LazyLock;
 
@@ -17,11 +17,11 @@ use crate::book::universe::Universe;
 use crate::book::{Positions, Symbol};
 use crate::monitor::Monitor;
 
-/// Unit Student-t(5) draws. A stretch of them stands in for a symbol's shocks before it was ready,
+/// Unit Student-t(5) draws. A stretch of them stands in for a symbol's residuals before it was ready,
 /// where zeros would hide its risk.
 static DRAWS: LazyLock<Vec<f64>> = LazyLock::new(|| {
-    let (law, mut rng) = (Student::new(Some(5.0)), random::stream(0, 0));
-    (0..DRAW_COUNT).map(|_| law.draw(&mut rng)).collect()
+    let (dist, mut rng) = (Student::new(Some(5.0)), random::stream(0, 0));
+    (0..DRAW_COUNT).map(|_| dist.draw(&mut rng)).collect()
 });
 const DRAW_COUNT: usize = 1 << 16;
 
@@ -32,7 +32,7 @@ pub(super) type Price = fn(&Monitor) -> Option<f64>;
 pub(super) struct Exposure {
     pub holding: usize,
     pub member: usize,
-    /// Its profit from a shock of 1.
+    /// Its profit from a residual of 1.
     pub weight: f64,
     pub covered: bool,
     /// The time from which its history is real.
@@ -86,10 +86,10 @@ impl Released {
         let (history, kept) = (&self.history.bars, self.history.bars.kept());
         let (mut holdings, exposures) =
             self.exposures(universe, positions, price, history, None)?;
-        mark_apart(
+        mark_nonsynchronous(
             &mut holdings,
             &exposures,
-            overlap::strays(history, &exposures, Overlap::is_apart),
+            overlap::nonsynchronous(history, &exposures, Overlap::is_nonsynchronous),
         );
         let is_blind = exposures.is_empty() && !holdings.is_empty();
         let Some(size) = tail_size(kept.len(), level).filter(|_| !is_blind) else {
@@ -105,10 +105,11 @@ impl Released {
         let mut losses = vec![0.0; exposures.len()];
         for &scenario in &tail {
             job.check()?;
-            let shocks = &kept[scenario].shocks;
+            let residuals = &kept[scenario].residuals;
             for (loss, exposure) in losses.iter_mut().zip(&exposures) {
-                let shock = shocks.get(exposure.member).unwrap_or(&0.0) + exposure.draw(scenario);
-                *loss -= exposure.weight * shock;
+                let residual =
+                    residuals.get(exposure.member).unwrap_or(&0.0) + exposure.draw(scenario);
+                *loss -= exposure.weight * residual;
             }
         }
         for (loss, exposure) in losses.into_iter().zip(&exposures) {
@@ -177,7 +178,7 @@ impl Released {
         exposures.iter().for_each(|exposure| weights[exposure.member] = exposure.weight);
         let real = self.history.bars.kept().iter().map(|scenario| {
             job.check()?;
-            Ok(dot(&scenario.shocks, &weights))
+            Ok(dot(&scenario.residuals, &weights))
         });
         let mut profits = real.collect::<Result<Vec<_>>>()?;
         for exposure in exposures.iter().filter(|exposure| exposure.filled > 0) {
@@ -188,19 +189,25 @@ impl Released {
     }
 }
 
-pub(super) fn mark_apart(holdings: &mut [Holding], exposures: &[Exposure], strays: Vec<bool>) {
-    for (exposure, _) in exposures.iter().zip(strays).filter(|&(_, is_stray)| is_stray) {
-        (holdings[exposure.holding].apart, holdings[exposure.holding].covered) = (true, false);
+pub(super) fn mark_nonsynchronous(
+    holdings: &mut [Holding],
+    exposures: &[Exposure],
+    nonsynchronous: Vec<bool>,
+) {
+    for (exposure, _) in exposures.iter().zip(nonsynchronous).filter(|&(_, is_so)| is_so) {
+        (holdings[exposure.holding].nonsynchronous, holdings[exposure.holding].covered) =
+            (true, false);
     }
 }
 
 /// Without fused multiply-adds, so that a long and a short in the same prices cancel exactly.
-pub(super) fn dot(shocks: &[f64], weights: &[f64]) -> f64 {
-    let (shocks, last_shocks) = shocks.as_chunks::<8>();
+pub(super) fn dot(residuals: &[f64], weights: &[f64]) -> f64 {
+    let (residuals, last_residuals) = residuals.as_chunks::<8>();
     let mut sums = [0.0; 8];
-    for (shocks, weights) in shocks.iter().zip(weights.as_chunks::<8>().0) {
-        (0..8).for_each(|lane| sums[lane] += shocks[lane] * weights[lane]);
+    for (residuals, weights) in residuals.iter().zip(weights.as_chunks::<8>().0) {
+        (0..8).for_each(|lane| sums[lane] += residuals[lane] * weights[lane]);
     }
-    let last = last_shocks.iter().zip(&weights[8 * shocks.len()..]).map(|(z, weight)| z * weight);
+    let last =
+        last_residuals.iter().zip(&weights[8 * residuals.len()..]).map(|(z, weight)| z * weight);
     sums.into_iter().chain(last).sum()
 }

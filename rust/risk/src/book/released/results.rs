@@ -25,7 +25,7 @@ pub struct Holding<'a> {
     /// Whether its history shows how it moves with the others.
     pub covered: bool,
     /// Whether its bars seem to be stamped by another clock than theirs.
-    pub apart: bool,
+    pub nonsynchronous: bool,
 }
 
 impl<'a> PortfolioRisk<'a> {
@@ -40,6 +40,13 @@ impl<'a> Holding<'a> {
         position: Option<f64>,
         volatility: Option<f64>,
     ) -> Self {
-        Self { symbol, position, volatility, contribution: None, covered: false, apart: false }
+        Self {
+            symbol,
+            position,
+            volatility,
+            contribution: None,
+            covered: false,
+            nonsynchronous: false,
+        }
     }
 }

@@ -8,13 +8,13 @@ use crate::book::MAX_WINDOW;
 use crate::saved::v1;
 
 /// Shocks stop here, so that no loss overflows.
-const MAX_SHOCK: f64 = 1e50;
+const MAX_RESIDUAL: f64 = 1e50;
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub time: i64,
     /// By member. Those past its end did not trade.
-    pub shocks: Vec<f64>,
+    pub residuals: Vec<f64>,
 }
 
 /// The scenarios of the `window` latest times, oldest first, in whatever order the bars closed.
@@ -50,14 +50,14 @@ impl Scenarios {
     }
 
     /// Records a bar of one of `members`. Its bars that share a time add up.
-    pub fn record(&mut self, time: i64, shock: f64, member: usize, members: usize) {
-        let Some(shocks) = self.shocks_at(time).filter(|_| shock != 0.0) else { return };
-        if member >= shocks.capacity() {
+    pub fn record(&mut self, time: i64, residual: f64, member: usize, members: usize) {
+        let Some(residuals) = self.shocks_at(time).filter(|_| residual != 0.0) else { return };
+        if member >= residuals.capacity() {
             // Doubling, as a vector would, could waste as much memory as the history takes.
-            shocks.reserve_exact(members.max(member + member / 8) - shocks.len());
+            residuals.reserve_exact(members.max(member + member / 8) - residuals.len());
         }
-        shocks.resize(shocks.len().max(member + 1), 0.0);
-        shocks[member] = (shocks[member] + shock).clamp(-MAX_SHOCK, MAX_SHOCK);
+        residuals.resize(residuals.len().max(member + 1), 0.0);
+        residuals[member] = (residuals[member] + residual).clamp(-MAX_RESIDUAL, MAX_RESIDUAL);
     }
 
     /// The scenario of `time`, made if it is new; none if the window has moved past it.
@@ -65,24 +65,24 @@ impl Scenarios {
         let is_newest = self.kept.back().is_some_and(|newest| newest.time == time);
         let mut place = if is_newest { self.kept.len() - 1 } else { self.count_before(time) };
         if self.kept.get(place).is_none_or(|found| found.time != time) {
-            let mut shocks = Vec::new();
+            let mut residuals = Vec::new();
             if self.kept.len() == self.window {
                 place = place.checked_sub(1)?;
-                shocks = self.kept.pop_front()?.shocks;
-                shocks.clear();
+                residuals = self.kept.pop_front()?.residuals;
+                residuals.clear();
             }
-            self.kept.insert(place, Scenario { time, shocks });
+            self.kept.insert(place, Scenario { time, residuals });
         }
-        Some(&mut self.kept[place].shocks)
+        Some(&mut self.kept[place].residuals)
     }
 
     pub fn saved(&self) -> v1::Scenarios {
-        let kept = self.kept.iter().map(|scenario| (scenario.time, scenario.shocks.clone()));
+        let kept = self.kept.iter().map(|scenario| (scenario.time, scenario.residuals.clone()));
         v1::Scenarios { window: self.window, kept: kept.collect() }
     }
 
     pub fn restore(saved: v1::Scenarios, members: usize) -> Result<Self> {
-        let kept = saved.kept.into_iter().map(|(time, shocks)| Scenario { time, shocks });
+        let kept = saved.kept.into_iter().map(|(time, residuals)| Scenario { time, residuals });
         let scenarios = Self { window: saved.window, kept: kept.collect() };
         scenarios.validate(members).map(|()| scenarios)
     }
@@ -90,8 +90,9 @@ impl Scenarios {
     fn validate(&self, members: usize) -> Result<()> {
         check::size("window", self.window, self.kept.len().max(1)..=MAX_WINDOW)?;
         let in_order = self.kept.iter().is_sorted_by(|a, b| a.time < b.time);
-        let fits = |Scenario { shocks, .. }: &Scenario| {
-            shocks.len() <= members && shocks.iter().all(|shock| shock.abs() <= MAX_SHOCK)
+        let fits = |Scenario { residuals, .. }: &Scenario| {
+            residuals.len() <= members
+                && residuals.iter().all(|residual| residual.abs() <= MAX_RESIDUAL)
         };
         require!(in_order && self.kept.iter().all(fits), "the scenarios are out of order or range");
         Ok(())

@@ -33,7 +33,7 @@ impl ClosedBars {
         }
         let mut rows = Rows::with_capacity(layout, 0);
         rows.times = order.iter().map(|&(time, ..)| time).collect();
-        if layout.has_clock {
+        if layout.has_season {
             let times = parts.iter_mut().map(|part| &mut part.rows.next_times);
             rows.next_times = reorder(times, &order, job.is_some());
         }

@@ -45,7 +45,7 @@ pub struct Move {
     pub wall: Option<i64>,
     pub ret: f64,
     pub season: f64,
-    /// The monitor's scale before it, as a variance net of the clock.
+    /// The monitor's scale before it, as a variance net of the seasonality.
     pub scale: Option<f64>,
     /// Whether the market was shut before it, and whether it trades on weekends.
     pub is_night: bool,
@@ -84,7 +84,8 @@ pub struct Horizons {
     age: f64,
     decays: [f64; 8],
     daily_seasons: Option<f64>,
-    /// Whether its bars are too few for the clock. A bar's season is then the time that it spans.
+    /// Whether its bars are too few for the seasonality. A bar's season is then the time that it
+    /// spans.
     is_thin: bool,
     raw: Vec<f64>,
 }
@@ -157,7 +158,7 @@ impl Horizons {
             .map_or(f64::MAX, |day| day * (1.0 + time as f64 / DAY as f64));
         if self.days.advance(bar.wall, time, lesser(variance, most), is_spanned) {
             self.begin_day(setup);
-            // The sums count days, so that they outlast any change in the clock's unit.
+            // The sums count days, so that they outlast any change in the seasonality's unit.
             if let (Some(sums), Some(before), Some(now), true) =
                 (&mut self.sums, before, self.daily_seasons, is_spanned)
             {

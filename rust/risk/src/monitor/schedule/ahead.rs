@@ -2,7 +2,7 @@
 
 use super::event::{RELEASE, Step};
 use super::{Cadence, Effect, Schedule, Setup, has_spans};
-use crate::monitor::clock::Clock;
+use crate::monitor::seasonality::Seasonality;
 use crate::time::{DAY, later};
 
 /// The share of a day's variance in a night, until one has been seen; and in the hours of trading,
@@ -13,7 +13,7 @@ const AFTERNOON: f64 = 0.6;
 /// An intraday market's usual day.
 #[derive(Clone, Copy)]
 pub struct Day<'a> {
-    pub clock: Option<&'a Clock>,
+    pub seasonality: Option<&'a Seasonality>,
     /// The share of it that a bar is.
     pub bar: f64,
 }
@@ -33,7 +33,7 @@ impl Schedule {
                 && rate.is_none_or(|rule| self.spans.rate(rule) == 0.0)
     }
 
-    /// That of the bar which is expected next. `wall` is its start, if a clock knows that.
+    /// That of the bar which is expected next. `wall` is its start, if the seasonality knows that.
     pub fn next_effect(&self, setup: &Setup, cadence: &Cadence, wall: Option<i64>) -> Effect {
         if cadence.is_daily() {
             return self.coming_days(setup, cadence).next().unwrap_or(Effect::NONE);
@@ -88,12 +88,12 @@ impl Schedule {
         let (now, last) = (later(self.wall?, length), self.coming_dates().nth(days - 1)?.date);
         let end = later(now, (last - today) * DAY);
         let mut usual = days as f64;
-        if let Some((calendar, clock)) = self.calendar().zip(day.clock) {
+        if let Some((calendar, seasonality)) = self.calendar().zip(day.seasonality) {
             let starts = calendar.closures_after(now).iter().map(|&(start, _)| start);
             let early = starts
                 .take_while(|&start| start < end)
                 .filter(|&start| start >= now && !calendar.is_holiday(start.div_euclid(DAY)));
-            usual -= AFTERNOON * early.map(|start| clock.share_after(start)).sum::<f64>();
+            usual -= AFTERNOON * early.map(|start| seasonality.share_after(start)).sum::<f64>();
         }
         let mut sums = [usual.max(0.25 * days as f64); 2];
         let Some(rule) = &setup.constants.events else { return Some(sums) };
@@ -109,7 +109,7 @@ impl Schedule {
                     self.coming_dates().take(days).filter_map(|step| event.slot(wall, &step));
                 slots.for_each(|slot| add(slot, 1.0, NIGHT));
             } else if (now..end).contains(&wall) {
-                match day.clock.is_none_or(|clock| clock.is_open(wall)) {
+                match day.seasonality.is_none_or(|seasonality| seasonality.is_open(wall)) {
                     true => RELEASE.into_iter().for_each(|(slot, bars)| add(slot, bars, day.bar)),
                     false => add(RELEASE[0].0, 1.0, NIGHT),
                 }

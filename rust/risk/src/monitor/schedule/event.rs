@@ -115,9 +115,9 @@ impl Slot {
 
 /// Some events in order, each once. Of two for one date, the one that comes later in `events` stands.
 pub fn ordered(events: impl Iterator<Item = Event>) -> Result<Events> {
-    let names = Text::all();
+    let names = Vec::from_iter(Text::all().iter().map(|name| name.to_lowercase()));
     let key = |one: &Event| {
-        (one.time, names[one.kind.cell() as usize], one.is_own, one.when.max(When::AfterClose))
+        (one.time, &names[one.kind.cell() as usize], one.is_own, one.when.max(When::AfterClose))
     };
     let mut events = Vec::from_iter(events);
     events.reverse();

@@ -70,7 +70,7 @@ pub struct Factors(pub Vec<Factor>);
 
 impl Factors {
     fn place(&self, kind: Text, slot: Slot) -> Option<usize> {
-        self.0.iter().position(|one| (one.kind, one.slot) == (kind, slot))
+        self.0.iter().position(|one| one.slot == slot && one.kind.is_like(kind))
     }
 
     /// What has been learned of a slot, or else its prior.

@@ -1,6 +1,6 @@
 //! What is known of a bar before it comes, from its date: the days that it spans, and its events.
 //!
-//! Each multiplies the bar's volatility. As with the clock, the return is divided by that factor
+//! Each multiplies the bar's volatility. As with the seasonality, the return is divided by that factor
 //! before anything else learns from it.
 
 mod ahead;
@@ -108,7 +108,8 @@ impl Schedule {
         self.dates.last.map(|[last, _]| self.dates.after(last, self.calendar()))
     }
 
-    /// What is known of a bar that has come. `is_date` if its stamp is a midnight in UTC that means one.
+    /// What is known of a bar that has come. `is_date` if its stamp is a midnight in UTC that means
+    /// one.
     #[inline]
     pub fn arrive(
         &mut self,

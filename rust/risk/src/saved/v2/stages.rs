@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
-pub struct ClockConstants {
+pub struct SeasonalityConstants {
     pub first_variances: FirstVariances,
     pub drift: f64,
     pub level_drift: f64,
@@ -27,13 +27,13 @@ pub struct FirstVariances {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct TiltConstants {
-    pub long: TiltWeights,
-    pub short: TiltWeights,
+pub struct TailConstants {
+    pub long: TailWeights,
+    pub short: TailWeights,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct TiltWeights {
+pub struct TailWeights {
     pub constant: f64,
     pub widths: [f64; 4],
     pub trends: [f64; 3],
@@ -66,8 +66,8 @@ pub struct Blend {
 pub struct Stages {
     /// Absent while the options alone give it.
     pub cadence: Option<Cadence>,
-    pub clock: Option<Clock>,
-    pub tilt: Option<Tilt>,
+    pub seasonality: Option<Seasonality>,
+    pub tail_adjustment: Option<TailAdjustment>,
     pub floor: Option<Floor>,
     pub horizons: Option<Horizons>,
 }
@@ -80,7 +80,7 @@ pub enum Cadence {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Clock {
+pub struct Seasonality {
     pub hours: Hours,
     pub profile: Profile,
     pub trust: Trust,
@@ -120,7 +120,7 @@ pub struct Trust {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Tilt {
+pub struct TailAdjustment {
     pub moves: u64,
     pub ranges: [f64; 4],
     pub usual_range: f64,

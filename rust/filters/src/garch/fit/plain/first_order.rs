@@ -1,6 +1,6 @@
 //! The likelihood and its derivatives by hand, for the common model with one lag of each kind.
 
-use volshift_numerics::law::DualLaw;
+use volshift_numerics::distribution::DualDistribution;
 use volshift_numerics::optimize::{Dual, LogProduct, Matrix};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Job, Result, vectorized_by_four};
@@ -63,7 +63,7 @@ fn sweep<S: Simd, const STUDENT: bool, const OUTER: bool>(
     job: &Job,
 ) -> Result<Sums> {
     let [omega, alpha, leverage, beta, mean, dof] = numbers(model).map(|number| number.value);
-    let peak = DualLaw::new(STUDENT.then(|| Dual::<1>::arguments(&[dof], 0)[0])).log_peak;
+    let peak = DualDistribution::new(STUDENT.then(|| Dual::<1>::arguments(&[dof], 0)[0])).log_peak;
     let (power, room) = (0.5 * (dof + 1.0), dof - 2.0);
     let inverse_room = room.recip();
 

@@ -2,7 +2,7 @@
 
 mod first_order;
 
-use volshift_numerics::law::Scorer;
+use volshift_numerics::distribution::Scorer;
 use volshift_numerics::optimize::{self, Dual, Matrix, Sum, Terms};
 use volshift_numerics::{Job, Result};
 

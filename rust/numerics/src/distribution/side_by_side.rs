@@ -1,4 +1,4 @@
-//! Four laws side by side, one in each vector lane, for the regimes of a switching model.
+//! Four distributions side by side, one in each vector lane, for the regimes of a switching model.
 
 use super::student::MAX_SQUARED_SHOCK;
 use super::{Skewed, Student};
@@ -6,11 +6,11 @@ use crate::simd::*;
 
 type Lane = [f64; 4];
 
-/// Four normal laws, or four Student-t laws that may be skewed.
+/// Four normal distributions, or four Student-t distributions that may be skewed.
 #[derive(Clone, Debug)]
 #[repr(align(32))]
 pub struct SideBySide {
-    /// A unit law's density is peak·(1 + t²·spread)^power.
+    /// A unit distribution's density is peak·(1 + t²·spread)^power.
     peak: Lane,
     spread: Lane,
     power: Lane,
@@ -24,24 +24,24 @@ pub struct SideBySide {
 
 impl SideBySide {
     /// From each lane's `dof` and `skew`.
-    pub fn new(laws: [(Option<f64>, f64); 4]) -> Self {
-        let halves = laws.map(|(dof, _)| Student::new(dof));
-        let lines = laws.map(|(dof, skew)| {
+    pub fn new(dists: [(Option<f64>, f64); 4]) -> Self {
+        let halves = dists.map(|(dof, _)| Student::new(dof));
+        let lines = dists.map(|(dof, skew)| {
             dof.map_or((0.0, 1.0), |dof| Skewed::new(dof, skew).shift_and_stretch())
         });
         Self {
             peak: std::array::from_fn(|lane| halves[lane].log_peak().exp() * lines[lane].1),
-            spread: halves.map(|law| (law.dof() - 2.0).recip()),
-            power: halves.map(|law| -0.5 * (law.dof() + 1.0)),
+            spread: halves.map(|dist| (dist.dof() - 2.0).recip()),
+            power: halves.map(|dist| -0.5 * (dist.dof() + 1.0)),
             shift: lines.map(|line| line.0),
             stretch: lines.map(|line| line.1),
-            skew: laws.map(|law| law.1),
+            skew: dists.map(|dist| dist.1),
             is_normal: halves[0].is_normal(),
-            is_skewed: laws.iter().any(|law| law.1 != 0.0),
+            is_skewed: dists.iter().any(|dist| dist.1 != 0.0),
         }
     }
 
-    /// Each law's density at its error, as (scale, exponent): scale·e^exponent.
+    /// Each distribution's density at its error, as (scale, exponent): scale·e^exponent.
     #[inline(always)]
     pub fn density<S: Simd>(&self, error: f64x4<S>, variance: f64x4<S>) -> (f64x4<S>, f64x4<S>) {
         let (simd, precision) = (variance.token(), variance.recip());

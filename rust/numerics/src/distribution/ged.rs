@@ -1,6 +1,6 @@
 //! The generalised error distribution: a density in proportion to exp(−|z/width|^shape).
 //!
-//! A shape of 2 is the normal law and 1 Laplace's. |Z/width|^shape has a gamma law.
+//! A shape of 2 is the normal distribution and 1 Laplace's. |Z/width|^shape has a gamma distribution.
 
 use std::ops::RangeInclusive;
 
@@ -87,7 +87,7 @@ impl Distribution for Ged {
     }
 
     fn draw(self, rng: &mut Rng) -> f64 {
-        // As a mixture of uniform laws, since a gamma draw of a small shape would underflow.
+        // As a mixture of uniform distributions, since a gamma draw of a small shape would underflow.
         let reach = random::gamma(rng, 1.0 + self.shape.recip()).powf(self.shape.recip());
         self.log_width.exp() * reach * (2.0 * random::uniform(rng) - 1.0)
     }
@@ -111,15 +111,15 @@ pub struct GedScoring {
 
 impl Scoring for GedScoring {
     #[inline(always)]
-    fn score<S: Simd>(&self, shock: f64x4<S>) -> Score<f64x4<S>> {
+    fn score<S: Simd>(&self, residual: f64x4<S>) -> Score<f64x4<S>> {
         let Self { shape, log_width, log_peak } = *self;
-        let (size, zero) = (shock.abs().max(1e-150), f64x4::splat(shock.token(), 0.0));
+        let (size, zero) = (residual.abs().max(1e-150), f64x4::splat(residual.token(), 0.0));
         let log_size = ln(size) - log_width.value;
         let fall = exp((log_size * shape).min(MAX_LOG_FALL));
         let by_shape = -fall * (log_size - shape * log_width.slopes[0]) + log_peak.slopes[0];
         Score {
             log_density: -fall + log_peak.value,
-            by_shock: shock.simd_eq(0.0).select(zero, (fall * shape / size).copysign(-shock)),
+            by_shock: residual.simd_eq(0.0).select(zero, (fall * shape / size).copysign(-residual)),
             by_parameters: [by_shape, zero],
         }
     }

@@ -1,26 +1,26 @@
-//! The week that the clock has learned, for people to look at.
+//! The week that the seasonality has learned, for people to look at.
 
 use volshift_numerics::table::{Column, Kind, Table};
 
 use super::hours::HALF_HOURS_A_WEEK;
-use super::{Clock, ClockConstants, LONG_AGO, Slots};
+use super::{LONG_AGO, Seasonality, SeasonalityConstants, Slots};
 use crate::time::{DAY, HALF_HOUR, MINUTE, minute_of_week};
 
-impl Clock {
+impl Seasonality {
     /// For each half-hour of the week in which a bar can start: its ISO `weekday`, its `minute` of
     /// the day, the `factor` on a bar's volatility, and the share of intervals `traded`.
     ///
     /// The factor is a root mean square over a usual week's bars. It leaves out a bar that spans a
     /// break, unless that is the half-hour's only one.
-    pub fn week(clock: Option<(&Self, &ClockConstants)>) -> Table {
+    pub fn week(seasonality: Option<(&Self, &SeasonalityConstants)>) -> Table {
         let whole = ["weekday", "minute"].map(|name| Column::new(name, Kind::Integer));
         let real = ["factor", "traded"].map(|name| Column::new(name, Kind::Real));
         let mut table = Table { columns: [whole, real].concat() };
-        let Some((clock, constants)) = clock else { return table };
-        for (half_hour, kinds) in clock.usual_variances(constants).into_iter().enumerate() {
+        let Some((seasonality, constants)) = seasonality else { return table };
+        for (half_hour, kinds) in seasonality.usual_variances(constants).into_iter().enumerate() {
             if let Some((sum, bars)) = kinds.into_iter().find(|&(_, bars)| bars > 0.0) {
                 let (day, minute) = (half_hour / 48, half_hour % 48 * 30);
-                let traded = clock.hours.traded(30 * half_hour);
+                let traded = seasonality.hours.traded(30 * half_hour);
                 table.push(&[day as f64 + 1.0, minute as f64, (sum / bars).sqrt(), traded]);
             }
         }
@@ -30,7 +30,10 @@ impl Clock {
     /// Each half-hour's sums of variances and numbers of bars: the ordinary ones, those that span
     /// a break, and those that would come while the market is shut. Short bars are sampled by minute.
     /// The variances of those that usually come have a geometric mean of 1.
-    fn usual_variances(&self, constants: &ClockConstants) -> [[(f64, f64); 3]; HALF_HOURS_A_WEEK] {
+    fn usual_variances(
+        &self,
+        constants: &SeasonalityConstants,
+    ) -> [[(f64, f64); 3]; HALF_HOURS_A_WEEK] {
         let (length, step) = (self.grid.length, self.grid.length.max(MINUTE));
         let latest = self.position.map_or(0, |position| self.grid.clone().wall(position));
         let (steps, bars_a_step) = (7 * DAY / step, (step / length) as u64);

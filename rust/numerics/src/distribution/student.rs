@@ -1,4 +1,4 @@
-//! The Student-t law scaled to variance 1, with the normal law as its limit.
+//! The Student-t distribution scaled to variance 1, with the normal distribution as its limit.
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
@@ -58,7 +58,7 @@ pub fn squared_gamma_ratio<S: Simd, V: Lanes<S>>(tail: V) -> V {
     short_polynomial(tail, &SQUARED_RATIO.0) / short_polynomial(tail, &SQUARED_RATIO.1)
 }
 
-/// A law with mean 0 and variance 1.
+/// A distribution with mean 0 and variance 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Student {
     dof: f64,
@@ -68,7 +68,7 @@ pub struct Student {
 impl Student {
     pub const NORMAL: Self = Self { dof: f64::INFINITY, log_peak: -LN_SQRT_2PI };
 
-    /// `dof` must be over 2; `None` gives the normal law.
+    /// `dof` must be over 2; `None` gives the normal distribution.
     pub fn new(dof: Option<f64>) -> Self {
         let Some(dof) = dof.filter(|dof| dof.is_finite()) else { return Self::NORMAL };
         let x = 0.5 * dof + 0.75;
@@ -76,7 +76,7 @@ impl Student {
         Self { dof, log_peak: (series * dof / (dof + 1.0) * (x / (dof - 2.0)).sqrt()).ln() }
     }
 
-    /// The degrees of freedom, infinite for the normal law.
+    /// The degrees of freedom, infinite for the normal distribution.
     pub fn dof(self) -> f64 {
         self.dof
     }
@@ -90,7 +90,8 @@ impl Student {
         self.log_peak
     }
 
-    /// The log density of an error whose square is `squared`, under this law scaled to `variance`.
+    /// The log density of an error whose square is `squared`, under this distribution scaled to
+    /// `variance`.
     #[inline]
     pub fn log_score(self, squared: f64, variance: f64) -> f64 {
         self.log_density_at_square((squared / variance).min(MAX_SQUARED_SHOCK))
@@ -100,11 +101,11 @@ impl Student {
     /// [`log_score`](Self::log_score) in lanes. Each lane's result is the same at any width.
     #[inline(always)]
     pub fn log_scores<S: Simd, V: Lanes<S>>(self, squared: V, variance: V) -> V {
-        let shock = (squared / variance).min(MAX_SQUARED_SHOCK);
+        let residual = (squared / variance).min(MAX_SQUARED_SHOCK);
         let misfit = if self.is_normal() {
-            shock
+            residual
         } else {
-            ln_1p(shock * (self.dof - 2.0).recip()) * (self.dof + 1.0)
+            ln_1p(residual * (self.dof - 2.0).recip()) * (self.dof + 1.0)
         };
         (misfit + ln(variance)).mul_add(-0.5, self.log_peak)
     }
@@ -244,18 +245,18 @@ pub struct StudentScoring {
 
 impl Scoring for StudentScoring {
     #[inline(always)]
-    fn score<S: Simd>(&self, shock: f64x4<S>) -> Score<f64x4<S>> {
-        let (square, zero) = (shock * shock, f64x4::splat(shock.token(), 0.0));
+    fn score<S: Simd>(&self, residual: f64x4<S>) -> Score<f64x4<S>> {
+        let (square, zero) = (residual * residual, f64x4::splat(residual.token(), 0.0));
         let Some(dof) = self.dof else {
             let log_density = square.mul_add(-0.5, self.log_peak.value);
-            return Score { log_density, by_shock: -shock, by_parameters: [zero; 2] };
+            return Score { log_density, by_shock: -residual, by_parameters: [zero; 2] };
         };
         let (power, surprise) = (0.5 * (dof + 1.0), square * (dof - 2.0).recip());
         let (fall, stiffness) = (ln_1p(surprise), (square + (dof - 2.0)).recip() * power);
         let by_dof = stiffness.mul_add(surprise, fall.mul_add(-0.5, self.log_peak.slopes[0]));
         Score {
             log_density: fall.mul_add(-power, self.log_peak.value),
-            by_shock: stiffness * shock * -2.0,
+            by_shock: stiffness * residual * -2.0,
             by_parameters: [by_dof, zero],
         }
     }
@@ -332,11 +333,11 @@ mod tests {
 
     #[test]
     fn three_degrees_have_a_closed_form() {
-        let law = Student::new(Some(3.0));
+        let dist = Student::new(Some(3.0));
         for z in [-9.0f64, -1.7, -0.2, 0.0, 0.6, 4.0] {
             let exact = 0.5 + (z / (1.0 + z * z) + z.atan()) / PI;
-            assert!((law.cdf(z) / exact - 1.0).abs() < 1e-12);
-            assert!((law.quantile(exact) - z).abs() < 1e-10);
+            assert!((dist.cdf(z) / exact - 1.0).abs() < 1e-12);
+            assert!((dist.quantile(exact) - z).abs() < 1e-10);
         }
     }
 }

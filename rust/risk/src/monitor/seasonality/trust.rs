@@ -7,7 +7,7 @@ use volshift_filters::same_fields;
 use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, check};
 
-use super::ClockConstants;
+use super::SeasonalityConstants;
 use super::profile::{PATTERN_TABLES, Pattern};
 use crate::saved::v2;
 
@@ -31,7 +31,7 @@ pub struct Trust {
 same_fields!(Trust, v2::Trust, { factors, variances, recent, least });
 
 impl Trust {
-    pub fn new(constants: &ClockConstants) -> Self {
+    pub fn new(constants: &SeasonalityConstants) -> Self {
         Self {
             factors: [0.0; _],
             variances: [constants.trust_variance; _],
@@ -48,7 +48,13 @@ impl Trust {
 
     /// Takes a move's weights, its square over its forecast variance, and the days that it lasted.
     #[inline]
-    pub fn learn(&mut self, constants: &ClockConstants, pattern: &Pattern, square: f64, days: f64) {
+    pub fn learn(
+        &mut self,
+        constants: &SeasonalityConstants,
+        pattern: &Pattern,
+        square: f64,
+        days: f64,
+    ) {
         let (mut exposed, mut doubt) = ([0.0; PATTERN_TABLES], 0.0);
         for table in 0..PATTERN_TABLES {
             let turn = pattern[table] - self.recent[table];
@@ -69,7 +75,7 @@ impl Trust {
         }
     }
 
-    pub fn validate(&self, constants: &ClockConstants) -> Result<()> {
+    pub fn validate(&self, constants: &SeasonalityConstants) -> Result<()> {
         check::between("the least trust", self.least, 0.0..=1.0)?;
         (0..PATTERN_TABLES).try_for_each(|table| {
             check::between("a trust", self.factors[table], 0.0..=1.0)?;

@@ -6,7 +6,7 @@ use volshift_numerics::check::{self, bounded_variance};
 use volshift_numerics::order::{greater, lesser};
 use volshift_numerics::{Result, require};
 
-use super::ClockConstants;
+use super::SeasonalityConstants;
 use crate::saved::v2;
 use crate::time::{DAY, HALF_HOUR, HOUR, MINUTE};
 
@@ -108,7 +108,7 @@ impl Slots {
 pub struct Profile {
     /// Each weight and its variance. Single precision halves a large book's memory.
     weights: [(f32, f32); WEIGHTS + 1],
-    /// The variance net of the clock, which soaks up the slow movement of volatility; and the
+    /// The variance net of the seasonality, which soaks up the slow movement of volatility; and the
     /// variance of its log. It is unknown during the monitor's warm-up.
     level: Option<(f64, f64)>,
     /// What each table's variance, and the level's, grows by at a visit.
@@ -117,7 +117,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    pub fn new(constants: &ClockConstants, length: i64) -> Self {
+    pub fn new(constants: &SeasonalityConstants, length: i64) -> Self {
         let first = constants.first_variances.all();
         let mut weights = [(0.0, 0.0); _];
         for table in 0..TABLES {
@@ -149,12 +149,12 @@ impl Profile {
         (pattern, after_break + intervals)
     }
 
-    /// Takes the square of a move net of the clock, the pool's variance for it, and the share of
-    /// the clock's variance that came from the weights in `slots`.
+    /// Takes the square of a move net of the seasonality, the pool's variance for it, and the share of
+    /// the seasonality's variance that came from the weights in `slots`.
     #[inline]
     pub fn learn(
         &mut self,
-        constants: &ClockConstants,
+        constants: &SeasonalityConstants,
         slots: &Slots,
         share: f64,
         square: f64,
@@ -200,7 +200,11 @@ impl Profile {
         v2::Profile { weights: self.weights[..WEIGHTS].to_vec(), level: self.level }
     }
 
-    pub fn restore(saved: v2::Profile, constants: &ClockConstants, length: i64) -> Result<Self> {
+    pub fn restore(
+        saved: v2::Profile,
+        constants: &SeasonalityConstants,
+        length: i64,
+    ) -> Result<Self> {
         let is_sound = |&(weight, variance): &(f32, f32)| {
             weight.abs() <= MAX_WEIGHT && (0.0..=10.0).contains(&variance)
         };

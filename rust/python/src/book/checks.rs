@@ -12,7 +12,7 @@ const USUAL: f64 = 0.75;
 
 pub struct Inner {
     pub book: Book,
-    watch: SenseChecks,
+    checks: SenseChecks,
     knows_roles: bool,
     /// One model in other units stands for all that were given with it.
     pub has_said_misfit: bool,
@@ -21,9 +21,9 @@ pub struct Inner {
 }
 
 impl Inner {
-    pub fn new(book: Book, watch: SenseChecks) -> Self {
+    pub fn new(book: Book, checks: SenseChecks) -> Self {
         let mut inner =
-            Self { book, watch, knows_roles: false, has_said_misfit: false, time_like: None };
+            Self { book, checks, knows_roles: false, has_said_misfit: false, time_like: None };
         inner.resume();
         inner
     }
@@ -35,7 +35,7 @@ impl Inner {
     }
 
     #[inline]
-    pub fn watched(&mut self) -> (&mut Book, &mut SenseChecks) {
+    pub fn checked(&mut self) -> (&mut Book, &mut SenseChecks) {
         if !std::mem::replace(&mut self.knows_roles, true) {
             let own = |values| Role { values: Some(values), is_held: false };
             let each =
@@ -44,9 +44,9 @@ impl Inner {
             for needed in self.book.plan().factors.iter() {
                 roles.entry(key(&needed.symbol)).or_default().is_held = true;
             }
-            self.watch.set_roles(roles.into_iter());
+            self.checks.set_roles(roles.into_iter());
         }
-        (&mut self.book, &mut self.watch)
+        (&mut self.book, &mut self.checks)
     }
 
     #[inline]
@@ -57,8 +57,8 @@ impl Inner {
     }
 
     /// After symbols have gone.
-    pub fn watch_anew(&mut self) {
-        self.watch.forget();
+    pub fn restart_checks(&mut self) {
+        self.checks.forget();
         self.resume();
     }
 
@@ -72,7 +72,7 @@ impl Inner {
             if let Some((price, volatility)) =
                 monitor.and_then(|own| own.latest_price().zip(own.outlook().volatility))
             {
-                self.watch.resume(key(&needed.symbol), price, USUAL * volatility);
+                self.checks.resume(key(&needed.symbol), price, USUAL * volatility);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Hansen's (1994) skewed t.
 //!
-//! U = shift + stretch·Z is a Student-t law whose lower half is narrowed to 1 − skew times its
-//! width, and its upper half widened to 1 + skew. `shift` and `stretch` are Hansen's a and b.
+//! U = shift + stretch·Z is a Student-t distribution whose lower half is narrowed to 1 − skew times
+//! its width, and its upper half widened to 1 + skew. `shift` and `stretch` are Hansen's a and b.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -127,9 +127,9 @@ impl Distribution for Skewed {
         if power >= self.halves.dof() {
             [f64::INFINITY; 2]
         } else if power == 2.0 {
-            [self.mirrored(), self].map(|law| law.partial_square(0.0))
+            [self.mirrored(), self].map(|dist| dist.partial_square(0.0))
         } else {
-            [self, self.mirrored()].map(|law| law.upper_moment(power))
+            [self, self.mirrored()].map(|dist| dist.upper_moment(power))
         }
     }
 
@@ -176,9 +176,9 @@ pub struct SkewedScoring {
 
 impl Scoring for SkewedScoring {
     #[inline(always)]
-    fn score<S: Simd>(&self, shock: f64x4<S>) -> Score<f64x4<S>> {
+    fn score<S: Simd>(&self, residual: f64x4<S>) -> Score<f64x4<S>> {
         let Self { halves, skew, shift, stretch, log_stretch } = self;
-        let (simd, raw) = (shock.token(), shock.mul_add(stretch.value, shift.value));
+        let (simd, raw) = (residual.token(), residual.mul_add(stretch.value, shift.value));
         let narrowing = raw.simd_lt(0.0).select(
             f64x4::splat(simd, (1.0 - skew).recip()),
             f64x4::splat(simd, (1.0 + skew).recip()),
@@ -186,8 +186,8 @@ impl Scoring for SkewedScoring {
         let t = raw * narrowing;
         let half = halves.score(t);
         let by_raw = half.by_shock * narrowing;
-        let raw_by_dof = shock.mul_add(stretch.slopes[0], shift.slopes[0]);
-        let raw_by_skew = shock.mul_add(stretch.slopes[1], shift.slopes[1]) - t.abs();
+        let raw_by_dof = residual.mul_add(stretch.slopes[0], shift.slopes[0]);
+        let raw_by_skew = residual.mul_add(stretch.slopes[1], shift.slopes[1]) - t.abs();
         Score {
             log_density: half.log_density + log_stretch.value,
             by_shock: by_raw * stretch.value,

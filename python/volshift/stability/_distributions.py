@@ -1,11 +1,11 @@
-"""Critical values and p-values, from the laws that the statistics follow when nothing breaks."""
+"""Critical values and p-values, from the statistics' distributions when nothing breaks."""
 
 from __future__ import annotations
 
 from volshift._basics.arguments import choice, number, optional_number, whole
 from volshift._basics.choices import Functional
 from volshift._basics.progress import progress_bar
-from volshift._native.stability import DEFAULT_DRAWS, Law
+from volshift._native.stability import DEFAULT_DRAWS, LimitDistribution
 
 FAMILIES = ("wald", "predictive", "hansen")
 FUNCTIONALS: tuple[Functional, ...] = ("sup", "avg", "exp")
@@ -13,7 +13,7 @@ FUNCTIONALS: tuple[Functional, ...] = ("sup", "avg", "exp")
 SMALLEST_SHOWN = 1e-4
 
 
-def law(
+def distribution(
     family: str,
     parameters: int,
     overidentified: int,
@@ -21,8 +21,8 @@ def law(
     draws: int = DEFAULT_DRAWS,
     seed: int = 0,
     progress: bool | None = None,
-) -> Law:
-    """The law of a path, simulated unless it is shipped or cached."""
+) -> LimitDistribution:
+    """The distribution of a path, simulated unless it is shipped or cached."""
     request = {
         "family": choice("family", family, FAMILIES),
         "parameters": whole("parameters", parameters),
@@ -31,8 +31,8 @@ def law(
         "draws": whole("draws", draws),
         "seed": whole("seed", seed),
     }
-    with progress_bar("simulating the limit law", progress) as report:
-        return Law(request, report)
+    with progress_bar("simulating the limit distribution", progress) as report:
+        return LimitDistribution(request, report)
 
 
 def critical_value(
@@ -49,10 +49,10 @@ def critical_value(
 ) -> float:
     """The statistic that a stable model exceeds with probability `size`.
 
-    A law is simulated on a grid of 3,600, so with the default `draws` a p-value near 0.05 has a
-    standard error of 0.0007. Each process keeps its last 1,024 laws. The Wald laws for up to 10
-    parameters at trimmings 0.15 and 0.2 ship with the package, and a Hansen law with up to 10
-    moments is derived from those.
+    A distribution is simulated on a grid of 3,600, so with the default `draws` a p-value near 0.05
+    has a standard error of 0.0007. Each process keeps its last 1,024 distributions. The Wald
+    distributions for up to 10 parameters at trimmings 0.15 and 0.2 ship with the package, and a
+    Hansen distribution with up to 10 moments is derived from those.
 
     Args:
         family: "wald" (for `wald`, `lr` and `lm`), "predictive" (`pr` and `pr_reverse`) or "hansen"
@@ -71,7 +71,7 @@ def critical_value(
     14
     """
     functional, size = choice("functional", functional, FUNCTIONALS), number("size", size)
-    found = law(family, parameters, overidentified, trim, draws, seed, progress)
+    found = distribution(family, parameters, overidentified, trim, draws, seed, progress)
     return found.critical_value(functional, size)
 
 
@@ -98,7 +98,7 @@ def p_value(
     """
     statistic = number("statistic", statistic)
     functional = choice("functional", functional, FUNCTIONALS)
-    found = law(family, parameters, overidentified, trim, draws, seed, progress)
+    found = distribution(family, parameters, overidentified, trim, draws, seed, progress)
     return found.p_value(functional, statistic)
 
 

@@ -1,4 +1,4 @@
-//! The tilt: on daily bars, recent ranges and trends say more about the tail than about the
+//! The tail adjustment: on daily bars, recent ranges and trends say more about the tail than about the
 //! variance, so they move VaR and ES alone.
 
 use serde::{Deserialize, Serialize};
@@ -19,18 +19,18 @@ const WIDER_SHARE: f64 = 32.0;
 const TREND_UNITS: [f64; 4] = [1.0, 3.0, 7.0, 0.0];
 /// The mean size of a fat-tailed return, in volatilities.
 const MEAN_SIZE: f64 = 0.75;
-const MAX_SHOCK: f64 = 4.0;
+const MAX_RESIDUAL: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct TiltConstants {
-    pub long: TiltWeights,
-    pub short: TiltWeights,
+pub struct TailConstants {
+    pub long: TailWeights,
+    pub short: TailWeights,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct TiltWeights {
+pub struct TailWeights {
     pub constant: f64,
     pub widths: [f64; 4],
     pub trends: [f64; 3],
@@ -38,7 +38,7 @@ pub struct TiltWeights {
 
 /// Running means over the bars that moved.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tilt {
+pub struct TailAdjustment {
     moves: u64,
     ranges: [f64; 4],
     usual_range: f64,
@@ -48,11 +48,11 @@ pub struct Tilt {
     trends: [f64; 3],
 }
 
-same_fields!(TiltConstants, v2::TiltConstants, { long, short });
-same_fields!(TiltWeights, v2::TiltWeights, { constant, widths, trends });
-same_fields!(Tilt, v2::Tilt, { moves, ranges, usual_range, usual_size, wider, trends });
+same_fields!(TailConstants, v2::TailConstants, { long, short });
+same_fields!(TailWeights, v2::TailWeights, { constant, widths, trends });
+same_fields!(TailAdjustment, v2::TailAdjustment, { moves, ranges, usual_range, usual_size, wider, trends });
 
-impl TiltConstants {
+impl TailConstants {
     pub fn validate(&self) -> Result<()> {
         let sides = [&self.long, &self.short].into_iter();
         sides
@@ -61,7 +61,7 @@ impl TiltConstants {
     }
 }
 
-impl Tilt {
+impl TailAdjustment {
     /// Takes a move, its range, and the volatility that was forecast for it.
     #[inline]
     pub fn learn(&mut self, ret: f64, range: f64, volatility: Option<f64>) {
@@ -70,9 +70,13 @@ impl Tilt {
         let follow = |mean: &mut f64, value: f64, memory: f64| {
             *mean += (value - *mean) * least_rate.max(1.0 / memory);
         };
-        let shock = volatility.map_or(0.0, |unit| (ret / unit).clamp(-MAX_SHOCK, MAX_SHOCK));
+        let residual =
+            volatility.map_or(0.0, |unit| (ret / unit).clamp(-MAX_RESIDUAL, MAX_RESIDUAL));
         self.ranges.iter_mut().zip(WIDTHS).for_each(|(mean, memory)| follow(mean, range, memory));
-        self.trends.iter_mut().zip(TRENDS).for_each(|(mean, memory)| follow(mean, shock, memory));
+        self.trends
+            .iter_mut()
+            .zip(TRENDS)
+            .for_each(|(mean, memory)| follow(mean, residual, memory));
         follow(&mut self.usual_range, range, LONG_RUN);
         follow(&mut self.usual_size, ret.abs(), LONG_RUN);
         follow(&mut self.wider, f64::from(range > ret.abs() * (1.0 + 1e-9)), WIDER_SHARE);
@@ -83,7 +87,7 @@ impl Tilt {
 
     /// The factor on the VaR and ES of a bar of this volatility.
     #[inline]
-    pub fn factor(&self, constants: &TiltConstants, side: Side, volatility: f64) -> f64 {
+    pub fn factor(&self, constants: &TailConstants, side: Side, volatility: f64) -> f64 {
         let weights = if side == Side::Long { &constants.long } else { &constants.short };
         let unit = self.usual_size / self.usual_range / (MEAN_SIZE * volatility);
         // `max` comes first, as it turns a NaN into the bound.

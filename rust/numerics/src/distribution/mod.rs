@@ -1,6 +1,7 @@
-//! The laws of standardised errors, which all have mean 0 and variance 1.
+//! The distributions of standardised errors, which all have mean 0 and variance 1.
 //!
-//! A law is one file, with a [`Distribution`] and its [`Scoring`], and one line in the list below.
+//! A distribution is one file, with a [`Distribution`] and its [`Scoring`], and one line in the
+//! list below.
 
 mod dual;
 mod ged;
@@ -10,7 +11,7 @@ pub mod student;
 #[cfg(test)]
 mod tests;
 
-pub use dual::{DualLaw, Scorer};
+pub use dual::{DualDistribution, Scorer};
 pub use ged::Ged;
 pub use side_by_side::SideBySide;
 pub use skewed::Skewed;
@@ -23,7 +24,7 @@ use crate::{Result, check, require, vectorized_by_four};
 /// Standardised errors are capped here, so that every log density is finite.
 const MAX_SHOCK: f64 = 1e125;
 
-/// The law of a standardised error Z.
+/// The distribution of a standardised error Z.
 pub trait Distribution: Copy {
     type Scoring: Scoring;
 
@@ -50,7 +51,7 @@ pub trait Distribution: Copy {
 
     fn draw(self, rng: &mut Rng) -> f64;
 
-    /// The law of −Z.
+    /// The distribution of −Z.
     fn mirrored(self) -> Self;
 
     /// What gives the derivatives of the log density.
@@ -60,17 +61,17 @@ pub trait Distribution: Copy {
         self.log_density(z).exp()
     }
 
-    /// The log density of an error, under this law scaled to `variance`.
+    /// The log density of an error, under this distribution scaled to `variance`.
     #[inline]
     fn log_density_of(self, error: f64, variance: f64) -> f64 {
         self.log_density(error / variance.sqrt()) - 0.5 * variance.ln()
     }
 }
 
-/// A law with the constants that its derivatives need.
+/// A distribution with the constants that its derivatives need.
 pub trait Scoring: Copy {
     /// Mark it `#[inline(always)]`, as any kernel.
-    fn score<S: Simd>(&self, shock: f64x4<S>) -> Score<f64x4<S>>;
+    fn score<S: Simd>(&self, residual: f64x4<S>) -> Score<f64x4<S>>;
 }
 
 /// A log density and its derivatives.
@@ -82,70 +83,70 @@ pub struct Score<T> {
     pub by_parameters: [T; 2],
 }
 
-macro_rules! laws {
+macro_rules! dists {
     ($($name:ident),+) => {
-        /// Any of the laws.
+        /// Any of the distributions.
         #[derive(Clone, Copy, Debug, PartialEq)]
-        pub enum Law {
+        pub enum AnyDistribution {
             $($name($name)),+
         }
 
-        /// The [`Scoring`] of any of the laws.
+        /// The [`Scoring`] of any of the distributions.
         #[derive(Clone, Copy)]
-        pub enum LawScoring {
+        pub enum AnyScoring {
             $($name(<$name as Distribution>::Scoring)),+
         }
 
-        $(impl From<$name> for Law {
+        $(impl From<$name> for AnyDistribution {
             #[inline]
-            fn from(law: $name) -> Self {
-                Self::$name(law)
+            fn from(dist: $name) -> Self {
+                Self::$name(dist)
             }
         })+
 
-        impl Scoring for LawScoring {
+        impl Scoring for AnyScoring {
             #[inline(always)]
-            fn score<S: Simd>(&self, shock: f64x4<S>) -> Score<f64x4<S>> {
-                let shock = shock.max(-MAX_SHOCK).min(MAX_SHOCK);
+            fn score<S: Simd>(&self, residual: f64x4<S>) -> Score<f64x4<S>> {
+                let residual = residual.max(-MAX_SHOCK).min(MAX_SHOCK);
                 match self {
-                    $(Self::$name(scoring) => scoring.score(shock)),+
+                    $(Self::$name(scoring) => scoring.score(residual)),+
                 }
             }
         }
 
-        impl Distribution for Law {
-            type Scoring = LawScoring;
+        impl Distribution for AnyDistribution {
+            type Scoring = AnyScoring;
 
-            laws!(@forward [$($name),+] log_density(z: f64) -> f64);
-            laws!(@forward [$($name),+] cdf(z: f64) -> f64);
-            laws!(@forward [$($name),+] quantile(probability: f64) -> f64);
-            laws!(@forward [$($name),+] partial_mean(z: f64) -> f64);
-            laws!(@forward [$($name),+] partial_square(z: f64) -> f64);
-            laws!(@forward [$($name),+] half_moments(power: f64) -> [f64; 2]);
-            laws!(@forward [$($name),+] draw(rng: &mut Rng) -> f64);
+            dists!(@forward [$($name),+] log_density(z: f64) -> f64);
+            dists!(@forward [$($name),+] cdf(z: f64) -> f64);
+            dists!(@forward [$($name),+] quantile(probability: f64) -> f64);
+            dists!(@forward [$($name),+] partial_mean(z: f64) -> f64);
+            dists!(@forward [$($name),+] partial_square(z: f64) -> f64);
+            dists!(@forward [$($name),+] half_moments(power: f64) -> [f64; 2]);
+            dists!(@forward [$($name),+] draw(rng: &mut Rng) -> f64);
 
             #[inline]
             fn log_density_of(self, error: f64, variance: f64) -> f64 {
                 match self {
-                    $(Self::$name(law) => law.log_density_of(error, variance)),+
+                    $(Self::$name(dist) => dist.log_density_of(error, variance)),+
                 }
             }
 
             fn kurtosis(self) -> f64 {
                 match self {
-                    $(Self::$name(law) => law.kurtosis()),+
+                    $(Self::$name(dist) => dist.kurtosis()),+
                 }
             }
 
             fn mirrored(self) -> Self {
                 match self {
-                    $(Self::$name(law) => law.mirrored().into()),+
+                    $(Self::$name(dist) => dist.mirrored().into()),+
                 }
             }
 
-            fn scoring(self) -> LawScoring {
+            fn scoring(self) -> AnyScoring {
                 match self {
-                    $(Self::$name(law) => LawScoring::$name(law.scoring())),+
+                    $(Self::$name(dist) => AnyScoring::$name(dist.scoring())),+
                 }
             }
         }
@@ -154,16 +155,16 @@ macro_rules! laws {
         #[inline]
         fn $method(self, $argument: $kind) -> $output {
             match self {
-                $(Self::$name(law) => law.$method($argument)),+
+                $(Self::$name(dist) => dist.$method($argument)),+
             }
         }
     };
 }
 
-laws!(Student, Skewed, Ged);
+dists!(Student, Skewed, Ged);
 
-impl Law {
-    /// The law that a model's arguments name, once they have passed [`check`](Self::check).
+impl AnyDistribution {
+    /// The distribution that a model's arguments name, once they have passed [`check`](Self::check).
     pub fn new(dof: Option<f64>, skew: f64, shape: Option<f64>) -> Self {
         match (dof, shape) {
             (_, Some(shape)) => Ged::new(shape).into(),
@@ -172,12 +173,12 @@ impl Law {
         }
     }
 
-    /// The `dof`, `skew` and `shape` from which [`new`](Self::new) builds this law.
+    /// The `dof`, `skew` and `shape` from which [`new`](Self::new) builds this distribution.
     pub fn arguments(self) -> (Option<f64>, f64, Option<f64>) {
         match self {
-            Self::Student(law) => ((!law.is_normal()).then(|| law.dof()), 0.0, None),
-            Self::Skewed(law) => (Some(law.dof()), law.skew(), None),
-            Self::Ged(law) => (None, 0.0, Some(law.shape())),
+            Self::Student(dist) => ((!dist.is_normal()).then(|| dist.dof()), 0.0, None),
+            Self::Skewed(dist) => (Some(dist.dof()), dist.skew(), None),
+            Self::Ged(dist) => (None, 0.0, Some(dist.shape())),
         }
     }
 
@@ -186,7 +187,7 @@ impl Law {
         require!(skew.abs() < 1.0, "skew must be over -1 and under 1, got {skew:?}");
         require!(
             skew == 0.0 || dof.is_some(),
-            "skew needs dof, as it is that of a skewed Student-t law, got skew {skew:?} alone"
+            "skew needs dof, as it is that of a skewed Student-t distribution, got skew {skew:?} alone"
         );
         require!(
             shape.is_none() || dof.is_none(),
@@ -201,13 +202,13 @@ impl Law {
     }
 }
 
-impl LawScoring {
-    /// Scores a whole number of vectors of shocks, into series of their length.
-    pub fn score_all(&self, shocks: &[f64], scores: Score<&mut [f64]>) {
+impl AnyScoring {
+    /// Scores a whole number of vectors of residuals, into series of their length.
+    pub fn score_all(&self, residuals: &[f64], scores: Score<&mut [f64]>) {
         let Score { log_density, by_shock, by_parameters: [first, second] } = scores;
         let mut series = [log_density, by_shock, first, second].map(|all| all.as_chunks_mut().0);
-        vectorized_by_four!(simd => for (at, shocks) in shocks.as_chunks().0.iter().enumerate() {
-            let score = self.score(f64x4::load_array_ref(simd, shocks));
+        vectorized_by_four!(simd => for (at, residuals) in residuals.as_chunks().0.iter().enumerate() {
+            let score = self.score(f64x4::load_array_ref(simd, residuals));
             series[0][at] = score.log_density.to_array();
             series[1][at] = score.by_shock.to_array();
             series[2][at] = score.by_parameters[0].to_array();
@@ -216,12 +217,12 @@ impl LawScoring {
     }
 }
 
-/// The quantile of a symmetric law, by solving its cdf.
-fn symmetric_quantile(law: impl Distribution, probability: f64) -> f64 {
+/// The quantile of a symmetric distribution, by solving its cdf.
+fn symmetric_quantile(dist: impl Distribution, probability: f64) -> f64 {
     if probability >= 0.5 {
-        return if probability == 0.5 { 0.0 } else { -symmetric_quantile(law, 1.0 - probability) };
+        return if probability == 0.5 { 0.0 } else { -symmetric_quantile(dist, 1.0 - probability) };
     }
     // Chebyshev's inequality gives the lower end.
     let bracket = (-probability.sqrt().recip(), 0.0);
-    crate::mixture::bracketed_root(probability, bracket, -1.0, |z| (law.cdf(z), law.density(z)))
+    crate::mixture::bracketed_root(probability, bracket, -1.0, |z| (dist.cdf(z), dist.density(z)))
 }

@@ -1,4 +1,4 @@
-//! The laws that backtest statistics follow.
+//! The distributions that backtest statistics follow.
 
 use std::ops::RangeInclusive;
 

@@ -1,4 +1,5 @@
-//! The normal, Student-t and skewed-t laws in dual numbers, for likelihoods that are a [`Sum`].
+//! The normal, Student-t and skewed-t distributions in dual numbers, for likelihoods that are a
+//! [`Sum`].
 //!
 //! [`Sum`]: crate::optimize::Sum
 
@@ -6,12 +7,13 @@ use super::skewed;
 use super::student::{LN_SQRT_2PI, log_peak};
 use crate::optimize::{Dual, LogProduct, Terms};
 
-/// The normal, Student-t or skewed-t law with variance 1.
+/// The normal, Student-t or skewed-t distribution with variance 1.
 #[derive(Clone, Copy)]
-pub struct DualLaw<const N: usize> {
+pub struct DualDistribution<const N: usize> {
     pub log_peak: Dual<N>,
     pub tails: Option<Tails<N>>,
-    /// For the lower half of a skewed law and then the upper, the line from a shock to Student's.
+    /// For the lower half of a skewed distribution and then the upper, the line from a residual to
+    /// Student's.
     halves: Option<[[Dual<N>; 2]; 2]>,
 }
 
@@ -22,7 +24,7 @@ pub struct Tails<const N: usize> {
     pub steepness: Dual<N>,
 }
 
-impl<const N: usize> DualLaw<N> {
+impl<const N: usize> DualDistribution<N> {
     pub fn new(dof: Option<Dual<N>>) -> Self {
         let Some(dof) = dof else {
             return Self { log_peak: Dual::constant(-LN_SQRT_2PI), tails: None, halves: None };
@@ -32,23 +34,24 @@ impl<const N: usize> DualLaw<N> {
     }
 
     pub fn skewed(dof: Option<Dual<N>>, skew: Option<Dual<N>>) -> Self {
-        let mut law = Self::new(dof);
+        let mut dist = Self::new(dof);
         if let Some((dof, skew)) = dof.zip(skew) {
             let [shift, stretch] = skewed::constants(dof, skew);
-            law.log_peak += stretch.ln();
-            law.halves = Some([1.0 - skew, 1.0 + skew].map(|half| [shift / half, stretch / half]));
+            dist.log_peak += stretch.ln();
+            dist.halves = Some([1.0 - skew, 1.0 + skew].map(|half| [shift / half, stretch / half]));
         }
-        law
+        dist
     }
 
-    /// The squared shock of an error. Under a skewed law it is that of the symmetric law behind it.
+    /// The squared residual of an error. Under a skewed distribution it is that of the symmetric
+    /// distribution behind it.
     #[inline(always)]
     pub fn squared_shock(&self, error: Dual<N>, variance: Dual<N>) -> Dual<N> {
         let Some(halves) = &self.halves else { return error.square() / variance };
-        let shock = error / variance.sqrt();
-        let is_upper = halves[0][0].value + halves[0][1].value * shock.value >= 0.0;
+        let residual = error / variance.sqrt();
+        let is_upper = halves[0][0].value + halves[0][1].value * residual.value >= 0.0;
         let [shift, stretch] = halves[usize::from(is_upper)];
-        (shift + stretch * shock).square()
+        (shift + stretch * residual).square()
     }
 
     /// The log density at a [`squared_shock`](Self::squared_shock).
@@ -63,51 +66,51 @@ impl<const N: usize> DualLaw<N> {
     }
 }
 
-/// The log-likelihood of errors from one law, summed with almost no logarithms taken.
+/// The log-likelihood of errors from one distribution, summed with almost no logarithms taken.
 pub struct Scorer<const N: usize> {
-    law: DualLaw<N>,
+    dist: DualDistribution<N>,
     variances: LogProduct,
     tails: LogProduct,
 }
 
 impl<const N: usize> Scorer<N> {
     pub fn new(dof: Option<Dual<N>>, skew: Option<Dual<N>>) -> Self {
-        let law = DualLaw::skewed(dof, skew);
-        Self { law, variances: LogProduct::EMPTY, tails: LogProduct::EMPTY }
+        let dist = DualDistribution::skewed(dof, skew);
+        Self { dist, variances: LogProduct::EMPTY, tails: LogProduct::EMPTY }
     }
 
-    /// Adds a row with this squared error and variance, and gives its squared shock.
+    /// Adds a row with this squared error and variance, and gives its squared residual.
     #[inline(always)]
     pub fn push(&mut self, squared: Dual<N>, variance: Dual<N>, terms: &mut Terms<N>) -> Dual<N> {
-        debug_assert!(self.law.halves.is_none(), "a skewed law needs the error's sign");
-        let shock = squared / variance;
-        self.add(shock, variance, terms);
-        shock
+        debug_assert!(self.dist.halves.is_none(), "a skewed distribution needs the error's sign");
+        let residual = squared / variance;
+        self.add(residual, variance, terms);
+        residual
     }
 
-    /// The same for an error that depends on no parameter, under any of the laws.
+    /// The same for an error that depends on no parameter, under any of the distributions.
     #[inline(always)]
     pub fn push_signed(&mut self, error: f64, variance: Dual<N>, terms: &mut Terms<N>) -> Dual<N> {
-        let shock = Dual::constant(error * error) / variance;
-        let folded = match self.law.halves {
-            Some(_) => self.law.squared_shock(Dual::constant(error), variance),
-            None => shock,
+        let residual = Dual::constant(error * error) / variance;
+        let folded = match self.dist.halves {
+            Some(_) => self.dist.squared_shock(Dual::constant(error), variance),
+            None => residual,
         };
         self.add(folded, variance, terms);
-        shock
+        residual
     }
 
     #[inline(always)]
     fn add(&mut self, squared_shock: Dual<N>, variance: Dual<N>, terms: &mut Terms<N>) {
         self.variances.include(variance.value);
         let spread = variance.chain(0.0, -0.5 * variance.value.recip());
-        let density = match &self.law.tails {
+        let density = match &self.dist.tails {
             Some(tails) if !terms.by_row() => {
                 let base = squared_shock * tails.steepness + 1.0;
                 self.tails.include(base.value);
-                self.law.log_peak.and(base, -tails.power.value / base.value)
+                self.dist.log_peak.and(base, -tails.power.value / base.value)
             }
-            _ => self.law.log_density(squared_shock),
+            _ => self.dist.log_density(squared_shock),
         };
         terms.push(spread + density);
     }
@@ -116,7 +119,7 @@ impl<const N: usize> Scorer<N> {
     #[inline(always)]
     pub fn finish(self, terms: &mut Terms<N>) {
         terms.add_value(-0.5 * self.variances.total());
-        if let Some(tails) = self.law.tails.filter(|_| !terms.by_row()) {
+        if let Some(tails) = self.dist.tails.filter(|_| !terms.by_row()) {
             terms.push(tails.power * -self.tails.total());
         }
     }

@@ -1,5 +1,6 @@
-//! The clock: how volatility follows the time of day and of the week, and how much passes in a
-//! night or an outage. It needs no calendar, for it learns the market's hours from its bars.
+//! Intraday seasonality: how volatility follows the time of day and of the week, and how much
+//! passes in a night or an outage. It needs no calendar, for it learns the market's hours from its
+//! bars.
 
 mod hours;
 mod profile;
@@ -32,7 +33,7 @@ const WHOLE_DAY: i64 = DAY / 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct ClockConstants {
+pub struct SeasonalityConstants {
     pub first_variances: FirstVariances,
     /// What a day adds to a weight's variance, as a share of its first, and to the level's.
     pub drift: f64,
@@ -48,11 +49,11 @@ pub struct ClockConstants {
     pub break_tail: f64,
 }
 
-same_fields!(ClockConstants, v2::ClockConstants, {
+same_fields!(SeasonalityConstants, v2::SeasonalityConstants, {
     first_variances, drift, level_drift, trust_variance, trust_drift, dof, shut, break_tail,
 });
 
-impl ClockConstants {
+impl SeasonalityConstants {
     /// The Student-t's score in its log variance, at a squared move over that variance. One wild
     /// move cannot make it large.
     #[inline]
@@ -80,7 +81,7 @@ impl ClockConstants {
     }
 }
 
-/// What the clock makes of one bar.
+/// What the seasonality makes of one bar.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
     /// The factor on its volatility, and the further one on its VaR and ES.
@@ -108,7 +109,7 @@ impl Timing {
 }
 
 #[derive(Clone, Debug)]
-pub struct Clock {
+pub struct Seasonality {
     grid: Grid,
     hours: Hours,
     profile: Profile,
@@ -124,8 +125,8 @@ pub struct Clock {
     next: Option<(Timing, i64)>,
 }
 
-impl Clock {
-    pub fn new(constants: &ClockConstants, length: i64, zone: Option<&Zone>) -> Self {
+impl Seasonality {
+    pub fn new(constants: &SeasonalityConstants, length: i64, zone: Option<&Zone>) -> Self {
         Self {
             grid: Grid::new(length, zone),
             hours: Hours::new(length),
@@ -140,7 +141,11 @@ impl Clock {
         }
     }
 
-    pub fn set_calendar(&mut self, constants: &ClockConstants, calendar: Option<Arc<Calendar>>) {
+    pub fn set_calendar(
+        &mut self,
+        constants: &SeasonalityConstants,
+        calendar: Option<Arc<Calendar>>,
+    ) {
         self.calendar = calendar;
         self.expect(constants);
     }
@@ -174,7 +179,7 @@ impl Clock {
 
     /// The timing of a bar that has come, from what was known before it.
     #[inline]
-    pub fn timing(&mut self, constants: &ClockConstants, time: i64) -> Timing {
+    pub fn timing(&mut self, constants: &SeasonalityConstants, time: i64) -> Timing {
         let position = self.grid.position(time);
         match self.next {
             Some((timing, _)) if timing.position == position => timing,
@@ -186,7 +191,7 @@ impl Clock {
     }
 
     #[inline]
-    fn weigh(&mut self, constants: &ClockConstants, position: i64, intervals: u64) -> Timing {
+    fn weigh(&mut self, constants: &SeasonalityConstants, position: i64, intervals: u64) -> Timing {
         let (length, wall) = (self.grid.length, self.grid.wall(position));
         let is_break =
             |empty: f64| empty >= 1.5 && empty * length as f64 >= 0.95 * HALF_HOUR as f64;
@@ -248,7 +253,13 @@ impl Clock {
 
     /// Takes a bar's move net of its season, and the variance that the pool forecast for that.
     #[inline]
-    pub fn learn(&mut self, constants: &ClockConstants, timing: &Timing, net: f64, variance: f64) {
+    pub fn learn(
+        &mut self,
+        constants: &SeasonalityConstants,
+        timing: &Timing,
+        net: f64,
+        variance: f64,
+    ) {
         // The weights learn as if they were believed in full.
         let doubted = timing.pattern.iter().sum::<f64>() - self.trust.believed(&timing.pattern);
         let square = net * net * (-doubted).exp();
@@ -260,7 +271,7 @@ impl Clock {
     /// Whether a run of bars has come after lone ones, such as daily closes. It then starts afresh,
     /// and gives the factor from the variance of one of those to that of a usual bar.
     #[inline]
-    pub fn thicken(&mut self, constants: &ClockConstants) -> Option<f64> {
+    pub fn thicken(&mut self, constants: &SeasonalityConstants) -> Option<f64> {
         self.hours.have_thickened().then(|| {
             let (grid, position, calendar) =
                 (self.grid.clone(), self.position, self.calendar.take());
@@ -274,7 +285,7 @@ impl Clock {
 
     /// Moves on to a bar, whether or not it was learned from.
     #[inline]
-    pub fn advance(&mut self, constants: &ClockConstants, timing: &Timing) {
+    pub fn advance(&mut self, constants: &SeasonalityConstants, timing: &Timing) {
         let first_empty = self.first_empty();
         let empty = (first_empty, timing.intervals - 1);
         self.hours.learn(&mut self.grid, empty, timing.wall, self.calendar.as_deref());
@@ -289,7 +300,7 @@ impl Clock {
     }
 
     #[inline]
-    fn expect(&mut self, constants: &ClockConstants) {
+    fn expect(&mut self, constants: &SeasonalityConstants) {
         self.next = self.position.map(|last| {
             let intervals =
                 self.hours.intervals_to_next(&mut self.grid, last, self.calendar.as_deref());
@@ -298,15 +309,23 @@ impl Clock {
         });
     }
 
-    pub fn saved(&self) -> v2::Clock {
+    pub fn saved(&self) -> v2::Seasonality {
         let Self { position, since_break, mean, bars, .. } = *self;
         let (hours, profile) = (self.hours.saved(), self.profile.saved());
-        v2::Clock { hours, profile, trust: self.trust.into(), position, since_break, mean, bars }
+        v2::Seasonality {
+            hours,
+            profile,
+            trust: self.trust.into(),
+            position,
+            since_break,
+            mean,
+            bars,
+        }
     }
 
-    /// This new clock in a saved state.
-    pub fn restore(self, saved: v2::Clock, constants: &ClockConstants) -> Result<Self> {
-        let v2::Clock { hours, profile, trust, position, since_break, mean, bars } = saved;
+    /// This new seasonality in a saved state.
+    pub fn restore(self, saved: v2::Seasonality, constants: &SeasonalityConstants) -> Result<Self> {
+        let v2::Seasonality { hours, profile, trust, position, since_break, mean, bars } = saved;
         let trust = Trust::from(trust);
         trust.validate(constants)?;
         state::check_count(bars)?;
@@ -314,8 +333,9 @@ impl Clock {
         check::between("the clock's mean", mean, -MAX_LOG_VARIANCE - 1.0..=MAX_LOG_VARIANCE + 1.0)?;
         let hours = Hours::restore(hours, self.grid.length)?;
         let profile = Profile::restore(profile, constants, self.grid.length)?;
-        let mut clock = Self { hours, profile, trust, position, since_break, mean, bars, ..self };
-        clock.expect(constants);
-        Ok(clock)
+        let mut seasonality =
+            Self { hours, profile, trust, position, since_break, mean, bars, ..self };
+        seasonality.expect(constants);
+        Ok(seasonality)
     }
 }
