@@ -1,4 +1,4 @@
-"""The stability tests, their limit laws and the EMM fit."""
+"""The stability tests, their limit distributions and the EMM fit."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ WORK: dict[str, Callable[[pl.Series], object]] = {
     "stability.emm, 601 splits and 1,803 fits, with p-values": lambda y: (
         stability.emm(y, progress=False).table
     ),
-    "a predictive limit law, 100,000 draws": lambda _: stability.critical_value(
+    "a predictive limit distribution, 100,000 draws": lambda _: stability.critical_value(
         "predictive", "sup", 4, 1, progress=False
     ),
 }

@@ -80,14 +80,15 @@ def updates() -> Iterator[Result]:
 
 
 def frames() -> Iterator[Result]:
-    for name, model, times in (("BCMIX", bcmix(), 3.25), ("MSCGARCH", mscgarch(), 0.6)):
-        work = partial(model.update_many, RETURNS)
-        yield against_river(f"`{name}.update_many`, a row", work, times)
+    yield against_river("`BCMIX.update_many`, a row", lambda: bcmix().update_many(RETURNS), 3.25)
+    yield against_river(
+        "`MSCGARCH.update_many`, a row", lambda: mscgarch().update_many(RETURNS), 0.6
+    )
 
     process, variances = ArchGARCH(), np.empty(ROWS)
     bounds, params = process.variance_bounds(RETURNS), np.array([0.05, 0.1, 0.85])
     ours, theirs = best_seconds(
-        partial(garch().update_many, RETURNS),
+        lambda: garch().update_many(RETURNS),
         lambda: process.compute_variance(params, RETURNS, variances, 1.0, bounds),
         rounds=30,
     )
@@ -142,7 +143,7 @@ def checks() -> Iterator[Result]:
     frame = session_bars()
     arrays = frame["price"].to_numpy(), instants(frame["time"]), None, None, False
     on_returns, filtering = best_seconds(
-        partial(take_returns, RETURNS), partial(garch().update_many, RETURNS), rounds=30
+        partial(take_returns, RETURNS), lambda: garch().update_many(RETURNS), rounds=30
     )
     on_ticks, monitoring = best_seconds(
         partial(examine, arrays, None, 1, "prices", True),

@@ -1,8 +1,8 @@
 """How often the stability tests reject at 5%, with no break and with a planted one.
 
 A bootstrap's size takes one simulated series a run: the statistics of all the runs are set against
-the replicates of all the runs. With --tables, compare the limit laws with a file of published
-critical values instead.
+the replicates of all the runs. With --tables, compare the limit distributions with a file of
+published critical values instead.
 """
 
 from __future__ import annotations

@@ -273,3 +273,16 @@ def test_each_run_says_that_it_is_still_over(monitor, hooks):
     assert said == [["over"], ["still over"], ["still over"], ["still over"]]
     # A run without a new bar has no news for a receiver.
     assert sum("still over" in line for line in hook.lines) == 2
+
+
+def test_a_large_books_record_is_whole_once_its_feed_falls_quiet(launch):
+    held = {f"S{number}": (-1) ** number * 1e4 for number in range(1000)}
+    hold(held)
+    records = minutes([1] * 40, list(held))
+    running = launch(*BOOK, *RECORD, "--every", "1m", "--grace", "off")
+    running.send(records)
+    # The header, and each bar time but the one that is open.
+    record = Path("record.csv")
+    wait_for(lambda: record.exists() and record.read_text().count("\n") == 40)
+    running.end()
+    assert_record(frame(records), held, every="1m")

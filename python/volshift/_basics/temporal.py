@@ -28,6 +28,7 @@ NANOSECONDS = {"ns": 1, "us": 10**3, "µs": 10**3, "ms": 10**6, "s": 10**9}
 NANOSECONDS |= {"m": 60 * 10**9, "h": 3600 * 10**9, "d": DAY}
 
 _EPOCH = datetime(1970, 1, 1)
+_EPOCH_DAY = _EPOCH.toordinal()
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _RANGE = "between the years 1678 and 2261"
@@ -106,6 +107,9 @@ def is_naive_type(dtype: pl.DataType) -> bool:
 
 def stamp(time: Any) -> tuple[int, bool]:
     """One time in nanoseconds, and whether it is naive."""
+    # A daily feed has a date with each tick, and the general way costs more than the bar does.
+    if type(time) is date and abs(result := (time.toordinal() - _EPOCH_DAY) * DAY) < 2**63:
+        return result, True
     return instant(time), is_naive(time)
 
 

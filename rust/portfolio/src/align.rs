@@ -1,6 +1,8 @@
 //! Like with like: legs' returns added up over the same spans of time.
 
-use crate::calendars::{Calendar, End, Placement, each, ends, in_chunks};
+use std::sync::OnceLock;
+
+use crate::calendars::{Calendars, End, Placement, in_chunks};
 use crate::factor::Leg;
 use crate::history::{Grain, HALF_HOUR};
 use crate::sums::add_scaled;
@@ -17,9 +19,8 @@ pub struct Table<'a> {
     pub grain: Grain,
     /// The key at which each row ends, after the one at which the first starts.
     ends: Vec<End>,
-    calendars: Vec<Calendar>,
-    /// One for each of those.
-    placements: Vec<Placement>,
+    calendars: Calendars,
+    placement: Placement,
     /// Each key, and the shares that traded at it. Empty if one calendar has nearly all of those.
     traded: Vec<(i64, f64)>,
     columns: Vec<Column<'a>>,
@@ -30,12 +31,13 @@ pub struct Table<'a> {
 }
 
 /// A leg's own rows.
-#[derive(Clone, Copy)]
 struct Column<'a> {
     history: &'a History,
     returns: &'a [f64],
     /// An index into the table's calendars.
     calendar: usize,
+    /// Its returns in the table's rows, if those are not its own.
+    summed: OnceLock<Vec<f64>>,
 }
 
 impl<'a> Table<'a> {
@@ -47,16 +49,19 @@ impl<'a> Table<'a> {
         constants: &Constants,
         is_forecast: bool,
     ) -> Self {
-        let (mut columns, mut kinds, mut with_zeros) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut columns, mut kinds) =
+            (Vec::with_capacity(legs.len()), Vec::with_capacity(legs.len()));
+        let mut with_zeros = Vec::new();
         for (index, &Leg { history, .. }) in legs.iter().enumerate() {
             let series = history.series(grain);
-            columns.push(Column { history, returns: series.returns(), calendar: 0 });
+            let (returns, summed) = (series.returns(), OnceLock::new());
+            columns.push(Column { history, returns, calendar: 0, summed });
             kinds.push(series.calendar());
             with_zeros.extend(series.has_zeros().then_some(index));
         }
         let calendars = calendars(&mut columns, &kinds, shares, grain);
         let enough = if grain == Grain::HalfHours { ENOUGH_HALF_HOURS } else { ENOUGH_AT_ONCE };
-        let (mut ends, traded) = ends(&calendars, constants.traded, enough);
+        let (mut ends, traded) = calendars.ends(constants.traded, enough);
         let is_daily = share_where(legs, shares, Leg::is_daily) >= constants.traded;
         // Legs may be unlike distances into the last half-hour or date.
         let is_partial = grain != Grain::Bars && !is_daily;
@@ -64,9 +69,9 @@ impl<'a> Table<'a> {
         if is_partial && !is_level {
             ends.pop();
         }
-        let (placements, is_open) = (placements(&calendars, &ends), is_level);
+        let (placement, is_open) = (calendars.place(&ends), is_level);
         let mut table =
-            Self { grain, ends, calendars, placements, traded, columns, with_zeros, is_open };
+            Self { grain, ends, calendars, placement, traded, columns, with_zeros, is_open };
         if is_forecast {
             table.pass_over_unchanged(shares, constants);
         }
@@ -139,9 +144,7 @@ impl<'a> Table<'a> {
     /// Whether a leg's whole rows are all its whole dates.
     pub fn has_all_dates(&self, leg: usize, is_daily: bool) -> bool {
         let Column { returns, calendar, .. } = self.columns[leg];
-        let Placement { keys, rows } = &self.placements[calendar];
-        rows.is_none()
-            && keys.start == 1
+        self.placement.runs[calendar].as_ref().is_some_and(|run| run.start == 1)
             && self.whole_rows() + 2 == returns.len() + usize::from(is_daily)
     }
 
@@ -161,30 +164,28 @@ impl<'a> Table<'a> {
 
     /// A leg's return in each row.
     #[inline(always)]
-    pub fn column<'b>(&'b self, leg: usize, scratch: &'b mut Vec<f64>) -> &'b [f64] {
-        let Column { returns, calendar, .. } = self.columns[leg];
-        let Placement { keys, rows } = &self.placements[calendar];
-        let returns = &returns[keys.clone()];
-        let Some(rows) = rows else { return returns };
-        scratch.clear();
-        scratch.resize(self.rows(), 0.0);
-        let sums = &mut scratch[..];
-        rows.iter().zip(returns).for_each(|(&row, ret)| sums[row as usize] += ret);
-        sums
+    pub fn column(&self, leg: usize) -> &[f64] {
+        let Column { returns, calendar, summed, .. } = &self.columns[leg];
+        match self.placement.runs[*calendar].clone() {
+            Some(run) => &returns[run],
+            None => summed.get_or_init(|| self.sums(*calendar, returns.iter().copied())),
+        }
     }
 
     /// Adds a leg's square of its season in each row of bars, times `share`.
     #[inline(always)]
     pub fn add_seasons(&self, leg: usize, share: f64, sums: &mut [f64]) {
         let Column { history, calendar, .. } = self.columns[leg];
-        let Placement { keys, rows } = &self.placements[calendar];
-        let terms = history.seasons()[keys.clone()].iter().map(|&own| share * f64::from(own));
-        match rows {
-            None => sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term),
-            Some(rows) => {
-                rows.iter().zip(terms).for_each(|(&row, term)| sums[row as usize] += term)
-            }
-        }
+        let squares = history.seasons();
+        let Some(run) = self.placement.runs[calendar].clone() else {
+            let own = self.sums(calendar, squares.iter().copied().map(f64::from));
+            return add_scaled(sums, &own, share);
+        };
+        sums.iter_mut().zip(&squares[run]).for_each(|(sum, &own)| *sum += share * f64::from(own));
+    }
+
+    fn sums(&self, calendar: usize, values: impl Iterator<Item = f64>) -> Vec<f64> {
+        self.calendars.sums((calendar, &self.placement), values, self.rows())
     }
 
     /// Joins to the next each row in which much of the portfolio, but not all, stood still: a file
@@ -194,10 +195,10 @@ impl<'a> Table<'a> {
             return;
         }
         let chunks = in_chunks(&self.with_zeros, |legs| {
-            let (mut still, mut scratch) = (vec![0.0; self.rows()], Vec::new());
+            let mut still = vec![0.0; self.rows()];
             for &leg in legs {
                 let own = shares[leg];
-                for (share, &ret) in still.iter_mut().zip(self.column(leg, &mut scratch)) {
+                for (share, &ret) in still.iter_mut().zip(self.column(leg)) {
                     *share += if ret == 0.0 { own } else { 0.0 };
                 }
             }
@@ -211,7 +212,8 @@ impl<'a> Table<'a> {
             self.is_open &= still.last().is_some_and(is_kept);
             let mut are_kept = [true].into_iter().chain(still.iter().map(is_kept));
             self.ends.retain(|_| are_kept.next() == Some(true));
-            self.placements = placements(&self.calendars, &self.ends);
+            self.placement = self.calendars.place(&self.ends);
+            self.columns.iter_mut().for_each(|column| _ = column.summed.take());
         }
     }
 }
@@ -240,7 +242,7 @@ fn calendars(
     kinds: &[impl Ord],
     shares: &[f64],
     grain: Grain,
-) -> Vec<Calendar> {
+) -> Calendars {
     let (mut order, mut found) = (Vec::from_iter(0..columns.len()), Vec::new());
     order.sort_by_key(|&leg| &kinds[leg]);
     for alike in order.chunk_by(|a, b| kinds[*a] == kinds[*b]) {
@@ -248,9 +250,5 @@ fn calendars(
         let share = alike.iter().map(|&leg| shares[leg]).sum();
         found.push((columns[alike[0]].history.series(grain), share));
     }
-    each(&found, |&(series, share)| Calendar { keys: series.keys(), share })
-}
-
-fn placements(calendars: &[Calendar], ends: &[End]) -> Vec<Placement> {
-    each(calendars, |calendar| Placement::new(&calendar.keys, ends))
+    Calendars::new(&found)
 }

@@ -88,7 +88,7 @@ pub(crate) fn unit_columns(
     let length = |part: &Part| part.table.rows() + overlap(part, days) - 1;
     let height = sample.parts.iter().map(|part| part.memories.len() * length(part)).sum();
     let (mut columns, mut top) = (DMatrix::zeros(height, wanted.len()), 0);
-    let (mut scratch, mut cut, mut sizes) = (Vec::new(), Vec::new(), vec![1.0; wanted.len()]);
+    let (mut cut, mut sizes) = (Vec::new(), vec![1.0; wanted.len()]);
     let unit = sample.legs.iter().fold(f64::MIN_POSITIVE, |most, leg| most.max(leg.exposure.abs()));
     for part in &sample.parts {
         let (seasons, overlap, length) =
@@ -101,7 +101,7 @@ pub(crate) fn unit_columns(
             job.check()?;
             let mut returns = vec![0.0; part.table.rows()];
             let mut add = |leg: usize, times: f64| {
-                let own = part.table.column(leg, &mut scratch);
+                let own = part.table.column(leg);
                 let most = limit(baseline(), own, market.constants.clip);
                 add_scaled(&mut returns, clipped(own, most, &mut cut), times);
             };

@@ -50,13 +50,11 @@ impl Days {
         let now = Now::of(&legs, constants);
         legs.retain(|leg| !is_stale(leg.history, leg.latest, now, constants));
         let (sample, young) = Sample::of_dates(legs, least, constants);
-        let (mut groups, mut dates, mut scratch) =
-            (Vec::from_iter(1..=count), Vec::new(), Vec::new());
+        let (mut groups, mut dates) = (Vec::from_iter(1..=count), Vec::new());
         if let Some(table) = sample.parts.first().map(|part| &part.table) {
             dates.extend((0..=table.rows()).map(|row| table.start(row)));
             for (column, leg) in sample.legs.iter().enumerate() {
-                (groups[leg.factor], returns[leg.factor]) =
-                    (0, table.column(column, &mut scratch).to_vec());
+                (groups[leg.factor], returns[leg.factor]) = (0, table.column(column).to_vec());
             }
         }
         Self { groups, returns, dates, young: young.iter().map(|leg| leg.factor).collect() }

@@ -174,12 +174,12 @@ impl<'a> Pass<'a> {
         let (gains, totals) =
             (vec![0.0; table.rows()], vec![Totals::default(); self.kernels.len()]);
         let mut sums = Sums { gains, totals, tail: 0.0, legs: Vec::with_capacity(legs.len()) };
-        let (mut summed, mut cut) = (Vec::new(), Vec::new());
+        let mut cut = Vec::new();
         let weights = [0, 1, 2].map(|at| &self.kernels[at % self.kernels.len()].squares[..]);
         for index in legs {
             let (leg, share) = (&self.sample.legs[index], self.sample.shares[index]);
             table.fetch(index);
-            let column = table.column(index, &mut summed);
+            let column = table.column(index);
             if table.grain == Grain::Dates {
                 let is_own = table.has_all_dates(index, leg.is_daily());
                 let tails =
@@ -214,11 +214,10 @@ impl<'a> Pass<'a> {
         sums: &Sums,
         slopes: &[f64],
     ) -> Vec<f64> {
-        let (mut summed, mut cut, mut products) =
-            (Vec::new(), Vec::new(), Vec::with_capacity(legs.len()));
+        let (mut cut, mut products) = (Vec::new(), Vec::with_capacity(legs.len()));
         for index in legs {
             self.table.fetch(index);
-            let column = self.table.column(index, &mut summed);
+            let column = self.table.column(index);
             products.push(dot(simd, clipped(column, sums.legs[index].0, &mut cut), slopes));
         }
         products
