@@ -195,7 +195,7 @@ impl Work<'_> {
             draws: 10_000,
             seed: 1,
         };
-        let dist = limit::AnyDistribution::new(&request, self.job)?;
+        let dist = limit::LimitDistribution::new(&request, self.job)?;
         let values = Functional::ALL.into_iter().map(|one| dist.critical_value(one, 0.05));
         self.keep("limit distribution", values.collect::<Result<_>>()?, FILTERED);
         Ok(())
