@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
@@ -39,23 +40,19 @@ def run(folder: Path, pool: str | None) -> Tables:
     peg = vs.Monitor(values="returns")
     peg.update_many(np.r_[1e-4 * np.sign(markets.fat(700)), np.log(0.83)])
     figures["% VaR after a peg's fall of 17%"] = 100 * (peg.value_at_risk(0.99) or 0)
-    misses = []
+    ratios = defaultdict(list)
     for seed in range(40):
         ticks, covariance = markets.two_markets(120, seed)
         book = vs.Book(positions={"east": 1, "west": 1}, horizons=(1, 10), every="30m")
         book.update_many(ticks, progress=False)
-        truths = {
-            days: 2.326 * markets.two_markets_volatility(covariance, days) for days in (1, 10)
-        }
-        misses.append(
-            [(book.risk(0.99, d).value_at_risk or 0) / true - 1 for d, true in truths.items()]
-        )
-    for days, miss in zip((1, 10), np.transpose(misses), strict=True):
-        figures[f"% by which the {days}d VaR of two markets exceeds the truth"] = 100 * np.median(
-            miss
-        )
-    for days, miss in zip((1, 10), np.transpose(misses), strict=True):
-        figures[f"% of all runs whose {days}d VaR is within 15%"] = 100 * np.mean(abs(miss) < 0.15)
+        for days in (1, 10):
+            risk, both = book.risk(0.99, days), markets.two_markets_volatility(covariance, days)
+            alone = book["east"].value_at_risk(0.99, days) or 0
+            ratios[f"{days}d volatility of two markets"].append((risk.volatility or 0) / both)
+            ratios[f"{days}d VaR of two markets"].append((risk.value_at_risk or 0) / (2.326 * both))
+            ratios[f"{days}d VaR of one"].append(alone / (2.326 * np.sqrt(days * covariance[0, 0])))
+    for name, own in ratios.items():
+        figures[f"% by which the {name} exceeds the truth"] = 100 * (np.median(own) - 1)
     yield (
         "Simulated markets",
         pl.DataFrame({"median over seeds": list(figures), "figure": list(figures.values())}),
