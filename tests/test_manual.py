@@ -29,7 +29,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.re
 
 
 def run_command(command):
-    script = f'volshift() {{ "$0" -m volshift "$@"; }}; {command} 2>&1'
+    script = f'volshift() {{ "$0" -m volshift "$@"; }}; exec 2>&1; {command}'
     ran = subprocess.run(["sh", "-c", script, sys.executable], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout
     return ran.stdout

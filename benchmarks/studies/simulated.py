@@ -52,7 +52,7 @@ def run(folder: Path, pool: str | None) -> Tables:
             ratios[f"{days}d VaR of two markets"].append((risk.value_at_risk or 0) / (2.326 * both))
             ratios[f"{days}d VaR of one"].append(alone / (2.326 * np.sqrt(days * covariance[0, 0])))
     for name, own in ratios.items():
-        figures[f"% by which the {name} exceeds the truth"] = 100 * (np.median(own) - 1)
+        figures[f"% over the truth: the {name}"] = 100 * (np.median(own) - 1)
     yield (
         "Simulated markets",
         pl.DataFrame({"median over seeds": list(figures), "figure": list(figures.values())}),

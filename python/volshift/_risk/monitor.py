@@ -143,8 +143,8 @@ class Monitor(Stateful, native.Monitor):
         horizons: up to four numbers of trading days, from 1 to 60, to forecast as well, such as
             `["1d", 10]`.
         gaps: `"forecast"` a return across a gap, or `"skip"` it: its own forecasts and breaches are
-            then null, and nothing is learned. By default it is forecast where the clock runs and
-            `max_gap` is 60.
+            then null, and nothing is learned. By default it is forecast on bars with
+            seasonality, if `max_gap` is 60.
         events: scheduled events, as for `add_events`.
         calendar: the market's holidays and early closes. It is an exchange's MIC, such as "XNYS",
             which needs the `calendars` extra and is the default `zone`'s too. Or it is a list or a
@@ -241,7 +241,7 @@ class Monitor(Stateful, native.Monitor):
     def set_model(self, model: Model | None) -> None:
         """Forecast with a filter or a `Fit` from the next bar on, or for None with the pool.
 
-        The open bar, the clock, the change alarm and the pool all stay. `InputError` for a model
+        The open bar, the seasonality, the alarm and the pool all stay. `InputError` for a model
         that needs regressors, and with pool "v1" or "v2".
 
         >>> monitor = vs.Monitor()
@@ -282,7 +282,7 @@ class Monitor(Stateful, native.Monitor):
         return plans.factors_frame(self)
 
     def seasonality(self) -> pl.DataFrame:
-        """The week that the clock has learned: a row for each half-hour in which a bar can start.
+        """The learned intraday seasonality: a row for each half-hour in which a bar can start.
 
         `weekday` is 1 for Monday, and `time_of_day` is local to the monitor's zone. `factor` is on
         a bar's volatility, without what a night before it adds. `traded` is the share of the

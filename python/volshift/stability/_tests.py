@@ -118,7 +118,7 @@ def garch(
     inverse information at its own estimate and at the whole sample's. A sandwich from each side
     would rest on the fourth moments of a few hundred rows, and reject true models far too often.
 
-    With `bootstrap=N`, up to 100,000, p-values come from N series of the fitted model, whose shocks
+    With `bootstrap=N`, up to 100,000, p-values come from N series of the fitted model, whose errors
     are drawn from its residuals with this `seed`. That takes N + 1 times as long. A series that
     can't be tested is drawn again, up to three times in all.
 

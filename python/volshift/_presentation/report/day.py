@@ -1,4 +1,4 @@
-"""Charts by the time of day: what the clock learned, and when the breaches came."""
+"""Charts by the time of day: the learned seasonality, and when the breaches came."""
 
 from __future__ import annotations
 
