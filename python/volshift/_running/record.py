@@ -71,7 +71,8 @@ class Record(Engine):
         return self._recorder.take_rows()
 
     def _can_wait(self) -> bool:
-        if self._source._is_stored or self._source.ended or self._flushed is not None:
+        source = self._source
+        if source._is_stored or source._is_history or source.ended or self._flushed is not None:
             return False
         return len(self.monitor) >= _LARGE and time.monotonic() < self._next_look
 
