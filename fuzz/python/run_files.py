@@ -7,6 +7,7 @@ and never raise.
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import shutil
@@ -17,6 +18,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -26,6 +28,7 @@ ABSENT = object()
 VALUES = [ABSENT, None, True, -1, 0, 1, 2**63, -(2**63), 10**30, 0.5, 1e308, "", "A", "\x1b[2J"]
 VALUES += ["UTC", "date", "kafka", "stream", "1d", [], [0], [None], ["A"], {}, {"A": 1}, {"A": {}}]
 SEEDS = [bytes([number, 0, 40, 1]) for number in range(len(SAMPLES))]
+RUNS = count(1)
 
 
 def places(tree: Any) -> Iterator[tuple[Any, Any]]:
@@ -68,6 +71,9 @@ def check(data: bytes) -> None:
     """Raise if the command mishandles this input."""
     if data:
         check_state(SAMPLES[data[0] % len(SAMPLES)], data[1:])
+    # A run freezes the objects that it starts with, and Python then never counts them as new.
+    if next(RUNS) % 200 == 0:
+        gc.collect()
 
 
 def main() -> None:
