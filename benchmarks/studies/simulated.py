@@ -40,7 +40,7 @@ def run(folder: Path, pool: str | None) -> Tables:
     peg = vs.Monitor(values="returns")
     peg.update_many(np.r_[1e-4 * np.sign(markets.fat(700)), np.log(0.83)])
     figures["% VaR after a peg's fall of 17%"] = 100 * (peg.value_at_risk(0.99) or 0)
-    ratios = defaultdict(list)
+    ratios: defaultdict[str, list[float]] = defaultdict(list)
     for seed in range(40):
         ticks, covariance = markets.two_markets(120, seed)
         book = vs.Book(positions={"east": 1, "west": 1}, horizons=(1, 10), every="30m")
@@ -51,8 +51,8 @@ def run(folder: Path, pool: str | None) -> Tables:
             ratios[f"{days}d volatility of two markets"].append((risk.volatility or 0) / both)
             ratios[f"{days}d VaR of two markets"].append((risk.value_at_risk or 0) / (2.326 * both))
             ratios[f"{days}d VaR of one"].append(alone / (2.326 * np.sqrt(days * covariance[0, 0])))
-    for name, own in ratios.items():
-        figures[f"% over the truth: the {name}"] = 100 * (np.median(own) - 1)
+    for what, found in ratios.items():
+        figures[f"% over the truth: the {what}"] = 100 * (np.median(found) - 1)
     yield (
         "Simulated markets",
         pl.DataFrame({"median over seeds": list(figures), "figure": list(figures.values())}),

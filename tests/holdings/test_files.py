@@ -218,3 +218,10 @@ def test_a_brokers_file_gives_its_own_rows(reference, name, first, symbol, quant
     options = found.filter(pl.col("strike").is_not_null())
     assert set(options["multiplier"]) <= {100} and (options["expiry"] > date(2025, 1, 1)).all()
     assert vs.Book(holdings=path, currency="USD").holdings.height == len(own)
+
+
+@pytest.mark.parametrize("kind", FUZZER["KINDS"])
+def test_one_unknown_column_is_refused(kind, tmp_path):
+    (path := tmp_path / "table.json").write_text('[{"sym": 1}]')
+    with pytest.raises(vs.InputError, match="it must have a column named"):
+        FUZZER["read"](kind, str(path))

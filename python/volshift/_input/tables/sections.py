@@ -298,15 +298,15 @@ def _headless(table: Table, rows: list[tuple[int, list[Any]]], schema: Schema, g
     """Columns go by their places. A first row of words alone is a header of unknown names."""
     rows = [row for row in rows if len(row[1]) > 1 or not str(row[1][0]).startswith("#")]
     width = len(schema.headless)
-    if not rows or not width or sum(cell is not None for cell in rows[0][1]) > width:
+    first = rows[0][1] if rows else []
+    is_narrow = grid.has_names and len(first) < width
+    if not first or not width or is_narrow or sum(cell is not None for cell in first) > width:
         wanted = (" or ".join(roles[:3]) for roles in (schema.keys[:1], schema.amounts))
-        found = (
-            listed([quoted(cell) for cell in rows[0][1] if cell is not None]) if rows else "none"
-        )
+        found = listed([quoted(cell) for cell in first if cell is not None]) if first else "none"
         raise InputError(
             f"it must have a column named {', and one named '.join(wanted)}; it has {found}"
         )
-    first, roles = rows[0][1], {role: at for at, role in enumerate(schema.headless)}
+    roles = {role: at for at, role in enumerate(schema.headless)}
     last = str(first[width - 1]) if len(first) >= width else ""
     is_word = (
         not is_missing(last or None)
