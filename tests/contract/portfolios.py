@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 import volshift as vs
+from funds import DAYS, LEVELS, MIXED, market
 from markets import NEW_YORK, Market, fat, two_markets
 from volshift._cli import main
 
@@ -20,10 +21,10 @@ ZONES = {"a": "Asia/Tokyo", "b": NEW_YORK, "c": "Europe/Paris"}
 
 def intraday():
     """The second is thin, the third lists late, and the fourth is not held."""
-    market = Market(30, 15, night=0.5)
-    shocks = fat((5, len(market.volatility)))
+    session = Market(30, 15, night=0.5)
+    shocks = fat((5, len(session.volatility)))
     a, b, c, d = (
-        market.bars(shocks=0.8 * shocks[4] + 0.6 * own).with_columns(symbol=pl.lit(symbol))
+        session.bars(shocks=0.8 * shocks[4] + 0.6 * own).with_columns(symbol=pl.lit(symbol))
         for symbol, own in zip("abcd", shocks, strict=False)
     )
     thin = b.filter(pl.int_range(pl.len()) % 7 != 3)
@@ -102,10 +103,36 @@ def run(ticks, pool):
     return {"record": digest(rows), "note": last_word}
 
 
+def fund(pool):
+    """Every kind of holding, with events and a holiday, and all that a book says of them."""
+    events = [{"time": day, "event": "earnings", "symbol": "US"} for day in DAYS[9::63].tolist()]
+    options = {"pool": pool, "holdings": MIXED, "currency": "USD", "values": LEVELS}
+    options |= {"horizons": (1, 10), "events": events, "calendar": [(DAYS[-1] + 3).item()]}
+    book = vs.Book(**options)
+    rows = book.update_many(market())
+    asked = [
+        book.risk(0.99, horizon, method=method)
+        for horizon in (None, 10)
+        for method in ("forecast", "historical")
+    ]
+    return {
+        "rows": digest(rows.drop("symbol", "next_time", "event", "next_event")),
+        "replay": digest(vs.replay(market(), **options)),
+        "risk": [
+            (one.volatility, one.portfolios.rows(), one.contributions.rows()) for one in asked
+        ],
+        "covariance": book.covariance(10).rows(),
+        "hedge": book.hedge(["INDEX", "EURUSD"]).rows(),
+        "stress": book.stress(vs.Scenario({"INDEX": "-10%"})).contributions["pnl"].to_list(),
+    }
+
+
 def figures(pool, case):
     with warnings.catch_warnings(action="ignore"):
         if case == "run":
             found = run(intraday(), pool)
+        elif case == "fund":
+            found = fund(pool)
         else:
             make, options = CASES[case]
             options = {"pool": pool, "horizons": () if pool == "v1" else (1, 10), **options}
@@ -114,10 +141,10 @@ def figures(pool, case):
     return json.loads(json.dumps(found))
 
 
-def save_figures(folder, pools=("v1", "v2")):
+def save_figures(folder):
     """Adds to `folder` the figures that it lacks."""
     folder.mkdir(exist_ok=True)
-    for pool in pools:
-        for case in (*CASES, "run"):
+    for pool in ("v1", "v2", "v3"):
+        for case in [*CASES, "run"] + ["fund"] * (pool > "v2"):
             if not (path := folder / f"{pool}-{case}.json").exists():
                 path.write_text(json.dumps(figures(pool, case)) + "\n")
