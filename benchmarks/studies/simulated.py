@@ -1,4 +1,4 @@
-"""The clock and the horizons on simulated markets, where the truth is known."""
+"""The seasonality and the horizons on simulated markets, where the truth is known."""
 
 from __future__ import annotations
 

@@ -89,7 +89,7 @@ def test_legs_that_cancel_have_no_risk(market, held, horizon, factor):
     twins = ticks.with_columns(pl.col("symbol") + "'", pl.col("price") * factor)
     hedged = held | {f"{name}'": -size for name, size in held.items()}
     risk = fed(hedged, ticks, twins, **options).risk(0.99, horizon)
-    assert risk.uncovered or (risk.value_at_risk, risk.expected_shortfall) == (0, 0)
+    assert (risk.uncovered, risk.value_at_risk, risk.expected_shortfall) == ([], 0, 0)
 
 
 @given(books, holdings, horizons, st.sampled_from(["forecast", "historical"]))

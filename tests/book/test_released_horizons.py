@@ -63,7 +63,7 @@ def test_it_equals_a_plain_covariance_of_half_hours(panel, book, horizon, margin
     assert (risk.horizon, risk.scenarios, risk.uncovered) == (horizon, 500, [])
 
 
-def test_the_next_bars_shocks_are_net_of_the_clock(panel):
+def test_the_next_bars_residuals_are_net_of_seasonality(panel):
     """So the VaR of the coming night is that of a midday bar, times the symbols' own ratio."""
     book, found = new_book(positions={"a": 1}), []
     for part in (panel[:-60], panel[-60:]):
@@ -142,8 +142,8 @@ def test_without_zones_they_are_uncovered_and_the_remedy_is_named_once(horizon):
     book = vs.Book(pool="v2", positions=dict.fromkeys(ZONES, 1.0), horizons=[1])
     book.update_many(daily_pair(ZONES))
     with pytest.warns(vs.VolshiftWarning, match="zones=") as caught:
-        assert book.risk(0.99, horizon).uncovered == book.risk(0.99, horizon).uncovered == [*ZONES]
-    assert len(caught) == 1
+        twice = [book.risk(0.99, horizon).uncovered for _ in range(2)]
+    assert twice == [[*ZONES]] * 2 and len(caught) == 1
 
 
 def test_only_the_few_on_another_clock_are_uncovered():

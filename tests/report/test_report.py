@@ -80,7 +80,7 @@ def clocked_rows():
     return vs.Monitor(every="30m").update_many({"time": times, "price": prices})
 
 
-def test_an_alarms_forecast_is_net_of_the_clock(path):
+def test_an_alarms_forecast_is_net_of_seasonality(path):
     write_monitor(path, rows := clocked_rows(), title="Clock")
     after = rows.row(rows["alarm"].eq(1).arg_true()[-1] + 1, named=True)
     shown = next(row for row in Page(path).rows if "▲ rose" in row)[-1]

@@ -114,7 +114,7 @@ def read_scenarios(path: str, options: Options) -> list[Scenario]:
             columns, name = Columns(section, options), ""
             for row in section.rows:
                 with at_row(table, row):
-                    # A propagatesheet may have the name on its first row alone.
+                    # A spreadsheet may have the name on its first row alone.
                     name = str(row.cells.get("name") or name)
                     symbol, move = _move(row, columns)
                     if moves.setdefault(name, {}).setdefault(symbol, move) != move:

@@ -81,7 +81,7 @@ def instant(value: Any) -> int:
             epoch = _EPOCH if value.utcoffset() is None else _UTC_EPOCH
             result = (value - epoch) // _MICROSECOND * 1000
         else:
-            result = (value - _EPOCH.date()).days * DAY
+            result = (value.toordinal() - _EPOCH_DAY) * DAY
     elif is_instance(value, "numpy", "datetime64"):
         result = _numpy_nanoseconds(value)
     elif hasattr(value, "__index__") and not isinstance(value, bool) and not is_sequence(value):

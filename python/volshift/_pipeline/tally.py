@@ -18,7 +18,7 @@ class Series(NamedTuple):
     breaches: list[int]
     """By level."""
     bars: int
-    judged: int
+    backtested: int
     rises: int
     falls: int
     last: Row
@@ -93,12 +93,12 @@ class Tally:
 
     def summary(self) -> str:
         """The totals in a few words."""
-        breaches, bars, judged, rises, falls = self._totals.totals()
+        breaches, bars, backtested, rises, falls = self._totals.totals()
         text = counted(bars, "bar")
         if len(self._totals) > 1:
             text += f" of {len(self._totals):,} symbols"
-        if judged:
-            expected, alarms = judged * (1 - self.levels[0]), counted(rises + falls, "alarm")
+        if backtested:
+            expected, alarms = backtested * (1 - self.levels[0]), counted(rises + falls, "alarm")
             text += (
                 f", {counted(breaches[0], 'breach', 'es')} of the {self.labels[0]}% VaR "
                 f"({expected:,.1f} expected), {alarms}"

@@ -61,7 +61,7 @@ def _since(series: Series, start: Series | None) -> Series:
     """The counts of this run. A state may lag its last scrape, and a counter must never go back."""
     if start is None:
         return series
-    names = "bars", "judged", "rises", "falls"
+    names = "bars", "backtested", "rises", "falls"
     counts = {name: getattr(series, name) - getattr(start, name) for name in names}
     breaches = [now - then for now, then in zip(series.breaches, start.breaches, strict=True)]
     return series._replace(breaches=breaches, **counts)
@@ -110,8 +110,8 @@ class _Collector(Collector):
         times = [([n], s.last["time"] / 1e9) for n, s in everyone if s.last["time"] is not None]
         yield _family("bar_timestamp_seconds", "The last bar's time.", one, times)
         yield _family("bars_total", "Bars closed.", one, (([n], s.bars) for n, s in everyone))
-        judged = (([n], s.judged) for n, s in everyone)
-        yield _family("judged_bars_total", "Bars that had a VaR to breach.", one, judged)
+        backtested = (([n], s.backtested) for n, s in everyone)
+        yield _family("judged_bars_total", "Bars that had a VaR to breach.", one, backtested)
         alarms = [([n, "up"], s.rises) for n, s in everyone]
         alarms += [([n, "down"], s.falls) for n, s in everyone]
         yield _family("alarms_total", "Change alarms.", ["symbol", "direction"], alarms)

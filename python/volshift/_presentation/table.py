@@ -178,7 +178,7 @@ class LiveTable:
 
     @staticmethod
     def _breaches(level: float, series: Series) -> Text:
-        expected = series.judged * (1 - level)
+        expected = series.backtested * (1 - level)
         excess = series.breaches[0] > expected + 2.33 * expected**0.5 + 1
         count = (f"{series.breaches[0]:,}", "bold red" if excess else "")
         return Text.assemble(count, (f"/{expected:,.{expected < 100:d}f}", "dim"))

@@ -20,7 +20,7 @@ from volshift._risk.book import Book
 from volshift._risk.portfolio.question import Held, Selection
 
 DAYS = 250
-# The dates that a replay takes before it is judged, so that each market has had a close.
+# The dates that a replay takes before it is backtested, so that each market has had a close.
 LEAD = 10
 # A UCITS fund must report more breaches of a 99% VaR than this in 250 days.
 _MOST_BREACHES = 4
@@ -92,7 +92,7 @@ def _replayed(
 def evaluate(
     own: pl.DataFrame | None, logged: pl.DataFrame | None, measure: Measure
 ) -> Backtest | None:
-    """Basel's light is for a day's VaR. A longer one is judged too, on separate periods."""
+    """Basel's light is for a day's VaR. A longer one is backtested too, on separate periods."""
     parts = [
         part.drop_nulls(["var", "pnl", "next"]).with_columns(reported=is_logged)
         for part, is_logged in ((own, False), (logged, True))

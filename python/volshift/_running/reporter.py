@@ -75,7 +75,7 @@ class StatusReporter:
         self._history: History | None = None
         self._staleness: Staleness | None = None
         self._half_closed_since: float | None = None
-        self._has_news, self._is_judged, self._knows_symbols = True, False, False
+        self._has_news, self._is_checked, self._knows_symbols = True, False, False
 
     def begin(
         self,
@@ -210,7 +210,7 @@ class StatusReporter:
             if self._is_watching or self._table is not None:
                 status.tally.publish()
             status.revision += 1
-            self._has_news = self._is_judged = False
+            self._has_news = self._is_checked = False
 
     def finish(self, activity: str, save: Callable[[], None], seconds: float) -> None:
         """Save the run, and give its last alerts so long to be taken."""
@@ -248,9 +248,9 @@ class StatusReporter:
 
     def _look(self) -> None:
         self.refresh()
-        if not (self._is_judged or self._is_too_soon()):
+        if not (self._is_checked or self._is_too_soon()):
             self._judge()
-        if self._is_live and self._is_judged:
+        if self._is_live and self._is_checked:
             self._raiser.remind(tells=False)
         if self._staleness is not None:
             if (reason := self._staleness.reason()) and self.status.stale is None:
@@ -269,9 +269,9 @@ class StatusReporter:
     def _judge(self) -> None:
         record = self._engine.record
         is_in_step = record is None or record.is_in_step
-        if is_in_step and not self._is_judged and not self._source._is_history:
+        if is_in_step and not self._is_checked and not self._source._is_history:
             self._raiser.see_portfolio()
-            self._is_judged = True
+            self._is_checked = True
 
     def _count_uncovered(self) -> int:
         return len(headline(self._engine.portfolio(self.status)).uncovered)

@@ -215,7 +215,7 @@ class _Session:
             raise StateError(f"it was saved from a {before.source.kind}, not a {self._kind.name}")
         refuse_dropped_outputs(self._config.outputs, before)
         self._tally.restore(
-            {name: Series(**structs.asdict(one)) for name, one in before.tally.series.items()},
+            {name: Series(*structs.astuple(one)) for name, one in before.tally.series.items()},
             [Event(**structs.asdict(event)) for event in before.tally.events],
         )
         note(f"going on from {self._state.name}, after {self._tally.summary()}")
@@ -288,7 +288,7 @@ class _Session:
 
     def _checkpoint(self) -> saved.Run:
         self._tally.publish()
-        series = {name: saved.Series(**one._asdict()) for name, one in self._tally.series.items()}
+        series = {name: saved.Series(*one) for name, one in self._tally.series.items()}
         events = [saved.Event(**event._asdict()) for event in self._tally.events]
         reading = reading_flags(self._config.reading)
         # The rows must be on the disk before a state that counts on them is.

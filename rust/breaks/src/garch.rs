@@ -1,4 +1,4 @@
-//! What all segments share: a GARCH(1, 1) with a mean of 1, and the distribution of its shocks.
+//! What all segments share: a GARCH(1, 1) with a mean of 1, and the distribution of its residuals.
 //!
 //! An *error* is a residual over its segment's level, a *factor* the error's variance, and a *loss*
 //! minus a log-likelihood.
@@ -18,7 +18,7 @@ pub struct Garch {
     /// Without it errors are normal, and the two reactions are one.
     pub dof: Option<f64>,
     constant: f64,
-    /// The log density of a shock of 0.
+    /// The log density of a residual of 0.
     log_peak: f64,
 }
 

@@ -111,7 +111,7 @@ impl Whole {
         let (mut residuals, mut scores, mut outer) = (Vec::new(), Vec::new(), Matrix2::zeros());
         let score = scorer(fit.params.dof);
         for row in rows(&sample.values, &fit.params) {
-            let own = score(row.shock_squared());
+            let own = score(row.squared_residual());
             let [omega, alpha, beta, leverage] = (row.slopes * own[0]).into();
             residuals.push(row.value / row.variance.sqrt());
             scores.extend(form.pick([omega, alpha, beta, leverage, own[1]]));
@@ -130,7 +130,7 @@ impl Whole {
         if self.form.student { 1.0 } else { excess }
     }
 
-    /// A series of the fitted model, whose shocks are drawn from the residuals.
+    /// A series of the fitted model, whose innovations are drawn from the residuals.
     fn resampled(&self, rng: &mut Rng) -> Vec<f64> {
         let ([omega, alpha, beta, leverage, _], count) =
             (terms(&self.fit.params), self.residuals.len());
@@ -271,7 +271,7 @@ struct Row {
 }
 
 impl Row {
-    fn shock_squared(&self) -> f64 {
+    fn squared_residual(&self) -> f64 {
         self.value * self.value / self.variance
     }
 }

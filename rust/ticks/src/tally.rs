@@ -14,7 +14,7 @@ const EVENTS: usize = 6;
 pub struct Totals {
     pub bars: u64,
     /// The bars that had a VaR, and how many broke it at each level.
-    pub judged: u64,
+    pub backtested: u64,
     pub breaches: Vec<u64>,
     /// The alarms of each direction.
     pub rises: u64,
@@ -108,7 +108,8 @@ impl Tally {
     pub fn totals(&self) -> Totals {
         let mut sum = Totals { breaches: vec![0; self.labels.len()], ..Totals::default() };
         for (Series { totals, .. }, _) in &self.series {
-            (sum.bars, sum.judged) = (sum.bars + totals.bars, sum.judged + totals.judged);
+            (sum.bars, sum.backtested) =
+                (sum.bars + totals.bars, sum.backtested + totals.backtested);
             (sum.rises, sum.falls) = (sum.rises + totals.rises, sum.falls + totals.falls);
             sum.breaches.iter_mut().zip(&totals.breaches).for_each(|(sum, count)| *sum += count);
         }
@@ -169,7 +170,7 @@ impl Series {
             self.volatilities.push_back(volatility);
         }
         let mut breaches = breaches.peekable();
-        totals.judged += u64::from(breaches.peek().is_some_and(|first| !first.is_nan()));
+        totals.backtested += u64::from(breaches.peek().is_some_and(|first| !first.is_nan()));
         for (count, breach) in totals.breaches.iter_mut().zip(breaches) {
             *count += u64::from(breach > 0.0);
         }

@@ -82,21 +82,21 @@ def _text(value: object) -> str:
 
 
 def _pruned(node: Any, field: str, values: Sequence[str], is_out: bool, depth: int) -> Any:
-    def judged(found: Any) -> Any:
+    def checked(found: Any) -> Any:
         items = found if isinstance(found, list) else [found]
         return node if any(_text(item) in values for item in items) != is_out else None
 
     head, _, rest = field.partition(".")
     if not depth or not isinstance(node, dict | list):
-        return judged([])
+        return checked([])
     if isinstance(node, list) and not head.removeprefix("-").isdecimal():
         if field == "*":
-            return judged(node)
+            return checked(node)
         inner = rest if head == "*" else field
         items = (_pruned(item, inner, values, is_out, depth - 1) for item in node)
-        return [item for item in items if item is not None] or (None if node else judged([]))
+        return [item for item in items if item is not None] or (None if node else checked([]))
     if isinstance(node, dict) and field not in node and head in node:
         child = _pruned(node[head], rest, values, is_out, depth - 1)
         return None if child is None else node | {head: child}
     path = find(node, field, depth, lists=True)
-    return judged([] if path is None else first_value(node, path))
+    return checked([] if path is None else first_value(node, path))

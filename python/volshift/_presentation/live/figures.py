@@ -174,7 +174,7 @@ def _symbols(
                 "contribution": share.contribution,
                 "bars": series.bars,
                 "breaches": series.breaches[0],
-                "expected_breaches": series.judged * chance,
+                "expected_breaches": series.backtested * chance,
                 "model_health": last.get("model_health"),
                 "model": {
                     name: last[column] for name, column in own if last.get(column) is not None

@@ -61,9 +61,11 @@ def backtests(rows: pl.DataFrame, gain: pl.Expr) -> Table:
     """Each level's backtest of rows against what they gained."""
     lines = []
     for level in levels_of(rows):
-        judged = rows.select(gain=gain, var=f"var_{level}", es=f"es_{level}").drop_nulls()
+        backtested = rows.select(gain=gain, var=f"var_{level}", es=f"es_{level}").drop_nulls()
         try:
-            result = backtest(judged["gain"], judged["var"], float(level) / 100, es=judged["es"])
+            result = backtest(
+                backtested["gain"], backtested["var"], float(level) / 100, es=backtested["es"]
+            )
         except InputError:  # too few bars to judge
             continue
         tests = {label: getattr(result, name) for label, name in _TESTS.items()}

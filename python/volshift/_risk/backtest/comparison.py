@@ -1,4 +1,4 @@
-"""The monitor or a book beside the usual VaR methods, all judged on the same rows."""
+"""The monitor or a book beside the usual VaR methods, all backtested on the same rows."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ class Contest:
             return [*self.next_bar(), *(one for days in self.horizons for one in self.over(days))]
 
     def next_bar(self) -> list[Result]:
-        """All take the returns that ours was judged on, or that its warm-up took."""
+        """All take the returns that ours was backtested on, or that its warm-up took."""
         taken = ~np.isnan(self.gains)
         if "gap" in self.rows:
             skipped = self.rows["gap"] & self.rows["volatility"].is_null()

@@ -95,7 +95,7 @@ class Backtest:
 
     @cached_property
     def recent(self) -> Backtest:
-        """The same for the last 250 rows that were judged, which is the year that Basel counts.
+        """The same for the last 250 backtested rows, which are the year that Basel counts.
 
         >>> result = vs.backtest([1.0, -1.0] * 1245 + [-3.0] * 10, 2.0, 0.99)
         >>> result.traffic_light, result.recent.traffic_light
@@ -188,8 +188,8 @@ class Backtest:
         2
         """
         returns, var = self._series["returns"], self._series["var"]
-        judged = ~np.isnan(sum(self._series.values()))
-        breached = judged & (-returns > var)
+        backtested = ~np.isnan(sum(self._series.values()))
+        breached = backtested & (-returns > var)
         figure, (top, bottom) = extras.pyplot().subplots(
             2, sharex=True, height_ratios=(2, 1), figsize=(10, 6), layout="constrained"
         )
@@ -201,7 +201,7 @@ class Backtest:
         top.set_title(
             f"{self.breaches:,} breaches, {self.expected:,.1f} expected: {self.traffic_light}"
         )
-        expected = np.cumsum(judged) * (1 - self.level)
+        expected = np.cumsum(backtested) * (1 - self.level)
         spread = 1.96 * np.sqrt(expected * self.level)
         band = (np.arange(len(returns)), np.maximum(expected - spread, 0), expected + spread)
         bottom.fill_between(*band, color="0.9", label="95% range of a true VaR")
@@ -237,7 +237,7 @@ def backtest(
     With each row's `time`, it also counts the breaches by half-hour of the day in `zone` (by
     default UTC; naive times are taken as they stand), and tests whether they fall evenly.
 
-    `InputError` if the lengths differ, under two rows can be judged, or `var` is mostly negative.
+    `InputError` if the lengths differ, under two rows are complete, or `var` is mostly negative.
 
     >>> rows = vs.Monitor().update_many(vs.datasets.wti())
     >>> vs.backtest(rows["ret"], rows["var_99"], 0.99).traffic_light

@@ -41,7 +41,7 @@ class Comparison:
             and Mariano's test against the best; and `mcs_p_value`. Those with an `mcs_p_value` over
             0.1 form the 90% model confidence set.
         loss: The name of the loss.
-        observations: The rows that were judged.
+        observations: The rows that were backtested.
 
     >>> returns = vs.GARCH(0.1, 0.2, 0.7).simulate(2000)
     >>> forecasts = {"true": returns["volatility"], "flat": [1.0] * 2000}
@@ -121,7 +121,7 @@ def compare_forecasts(
     """Rank forecasts of the same returns, and test which could be the best.
 
     Rows are matched by time where they have it, and else by position. Only those that all have are
-    judged. Diebold and Mariano's test is two-sided, with Newey and West's variance. The model
+    backtested. Diebold and Mariano's test is two-sided, with Newey and West's variance. The model
     confidence set is Hansen, Lunde and Nason's, by the range statistic, from 5,000 stationary
     resamples with this `seed`.
 

@@ -20,7 +20,7 @@ from volshift._native import backtest as native
 if TYPE_CHECKING:
     from volshift._input.ticks import Times
 
-# Historical simulation's window, the bars between GARCH fits, and the bars before any is judged.
+# Historical simulation's window, the bars between GARCH fits, and the bars of the warm-up.
 WINDOW = 250
 # A GARCH fit takes at most this many of the latest bars.
 FIT_WINDOW = 2000

@@ -15,6 +15,7 @@ from volshift._basics import convert, temporal
 from volshift._basics.errors import InputError, VolshiftWarning
 from volshift._input import sense
 from volshift._input.reader.options import quoted
+from volshift._input.tables.cells import day_of_time
 from volshift._native import book as native
 from volshift._risk.portfolio import doubts
 from volshift._risk.portfolio.question import Pairs, Selection, pairs
@@ -207,7 +208,7 @@ def _closes(ticks: pl.DataFrame, when: date) -> dict[Any, tuple[Any, float]]:
 
     times, zone = ticks["time"], getattr(ticks["time"].dtype, "time_zone", None)
     if not isinstance(when, datetime) or times.dtype == pl.Date:
-        when = when.date() if isinstance(when, datetime) else when
+        when = day_of_time(when)
         keys = (times.cast(pl.Datetime("ns")) if times.dtype.is_integer() else times).dt.date()
     elif when.tzinfo is None or zone is None:
         keys, when = (
@@ -268,12 +269,13 @@ def stress(book: Holder, scenario: Scenario, selection: Selection) -> Stress:
     uncovered = list(
         dict.fromkeys([*(one for one, move in moves.items() if move is None), *unvalued])
     )
-    pnl = float(rows["pnl"].sum())
     nodes = pl.DataFrame(
-        [("", pnl), *found.nodes], {"portfolio": pl.String, "pnl": pl.Float64}, orient="row"
+        list(profits_by_portfolio(found).items()),
+        {"portfolio": pl.String, "pnl": pl.Float64},
+        orient="row",
     )
     known = {symbol: move for symbol, move in moves.items() if move is not None}
-    return Stress(scenario.name, pnl, rows, nodes, known, uncovered)
+    return Stress(scenario.name, found.profit, rows, nodes, known, uncovered)
 
 
 def warn_of_left_out(what: str, symbols: list[Any]) -> None:

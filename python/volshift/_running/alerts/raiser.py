@@ -56,7 +56,7 @@ class AlertRaiser:
         self._events = Digest.restored(before.events)
         self._is_over = before.is_over_limit and status.has_limit
         self.breaches, self._kinds = Breaches(over_limits), kinds
-        self._judged_until = self._judged_before = before.judged_until
+        self._checked_until = self._checked_before = before.judged_until
         self._owes_reminder = self._is_over
         status.events, status.stale = self._events.alerts, before.stale
         self._level, self._label = status.tally.levels[0], status.tally.labels[0]
@@ -67,7 +67,7 @@ class AlertRaiser:
     def checkpoint(self) -> saved.Watch:
         """What a restart must know."""
         events = self._events.checkpoint()
-        return saved.Watch(events, self._is_over, self._judged_until, self._status.stale)
+        return saved.Watch(events, self._is_over, self._checked_until, self._status.stale)
 
     def see_rows(self, rows: RowBatch, record: RowBatch) -> None:
         """Look through the next rows of the symbols and of the portfolio."""
@@ -84,7 +84,7 @@ class AlertRaiser:
         known = [first.as_of.stamp] if first.as_of else [one for one in times if one is not None]
         self._raise(self._judge(first.value_at_risk, stamp := max(known, default=None)))
         if status.limits:
-            self._judged_until = stamp
+            self._checked_until = stamp
         found = self.breaches.crossings(status.limits)
         self._raise(
             self._alert(kind, stamp, text, use.portfolio or None) for kind, use, text in found
@@ -102,8 +102,8 @@ class AlertRaiser:
             found.append(
                 (self._of_limit(headline(status.portfolio).value_at_risk, "still over"), None)
             )
-        alerts = [self._alert("over_limit", self._judged_until, *one) for one in found]
-        if tells and self._judged_until != self._judged_before:
+        alerts = [self._alert("over_limit", self._checked_until, *one) for one in found]
+        if tells and self._checked_until != self._checked_before:
             self._raise(alerts)
             return
         for alert in alerts:
@@ -140,13 +140,13 @@ class AlertRaiser:
                 loss, var = money(-row["pnl"]), money(row[f"var_{label}"])
                 text = f"the portfolio lost {loss} in a bar, over its {name} of {var}"
                 yield self._alert("breach", row["time"], text)
-            if self._judged_until is None or row["time"] > self._judged_until:
+            if self._checked_until is None or row["time"] > self._checked_until:
                 yield from self._judge(row[limited], row["time"])
 
     def _judge(self, var: float | None, stamp: int | None) -> Iterator[Alert]:
         if var is None or (limit := self._status.limit) is None:
             return
-        self._judged_until = stamp
+        self._checked_until = stamp
         if (
             is_over := var >= BACK_WITHIN * limit if self._is_over else var > limit
         ) != self._is_over:
@@ -166,7 +166,7 @@ class AlertRaiser:
             return
         # A VaR also falls when it loses sight of a position, which is no good news.
         if any(map(_is_of_limit, alerts)) and (count := self._uncovered()):
-            now, caveat = self._status.local(self._judged_until), counted(count, "position")
+            now, caveat = self._status.local(self._checked_until), counted(count, "position")
             for index, one in enumerate(alerts):
                 if _is_of_limit(one):
                     when = "" if one.time == now else "by now "

@@ -341,13 +341,13 @@ fn learn<S: Simd, const GENERAL: bool>(
     let seen = load(simd, &block.age) + terms.prior_tail;
 
     // The level grows by after/before; heavy tails discount a large shock.
-    let shock = surprise * tail;
+    let squared_residual = surprise * tail;
     let (after, before) = match terms.error_tail {
         Some(tail) => {
-            let damping = shock + tail;
-            (seen.mul_add(damping, shock * (tail + 3.0)), (seen + 1.0) * damping)
+            let damping = squared_residual + tail;
+            (seen.mul_add(damping, squared_residual * (tail + 3.0)), (seen + 1.0) * damping)
         }
-        None => (seen + shock, seen + 1.0),
+        None => (seen + squared_residual, seen + 1.0),
     };
     block.level = (level * (after / before)).max(MIN_VARIANCE).min(MAX_VARIANCE).to_array();
     let (one, zero) = (f64x8::splat(simd, 1.0), f64x8::splat(simd, 0.0));
@@ -356,7 +356,7 @@ fn learn<S: Simd, const GENERAL: bool>(
     block.age = (load(simd, &block.age) + is_used.select(one, zero)).to_array();
 
     let own_share = if GENERAL { factor * (factor / spread) } else { factor };
-    let square = (shock * (before / after) * own_share).min(MAX_VARIANCE);
+    let square = (squared_residual * (before / after) * own_share).min(MAX_VARIANCE);
     let response = if GENERAL {
         error.simd_lt(0.0).select(f64x8::splat(simd, terms.fall), f64x8::splat(simd, terms.rise))
     } else {

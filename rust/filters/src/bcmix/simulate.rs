@@ -23,9 +23,9 @@ impl Segment {
     fn draw(rng: &mut Rng, level: f64, dof: f64, prior: &[f64], size: usize) -> Self {
         let level = bounded_variance(level * (0.5 * dof - 1.0) / random::gamma(rng, 0.5 * dof));
         let (root, _) = covariance_root(&prior[size..], size);
-        let shocks: Vec<_> = (0..size).map(|_| level.sqrt() * random::normal(rng)).collect();
+        let innovations: Vec<_> = (0..size).map(|_| level.sqrt() * random::normal(rng)).collect();
         let coefficient = |i: usize| {
-            let drawn = lags::weigh(prior[i], &root[i * size..][..size], &shocks);
+            let drawn = lags::weigh(prior[i], &root[i * size..][..size], &innovations);
             if drawn.is_nan() { prior[i] } else { drawn.clamp(-MAX_COEFFICIENT, MAX_COEFFICIENT) }
         };
         Self { level, coefficients: (0..size).map(coefficient).collect() }
@@ -52,15 +52,15 @@ pub(super) fn simulate(filter: &Bcmix, simulation: Simulation) -> Result<Table> 
     simulation.run(hidden, |context, rng, row| {
         let x = regressors.complete(context.x);
         let volatility = bounded_variance(segment.level * factors[0]).sqrt();
-        let shock = dist.draw(rng);
-        let value = observable(lags::weigh(volatility * shock, &segment.coefficients, x));
+        let innovation = dist.draw(rng);
+        let value = observable(lags::weigh(volatility * innovation, &segment.coefficients, x));
         row[..4].copy_from_slice(&[value, volatility, segment.level.sqrt(), flag(changed)]);
         row[4..].copy_from_slice(&segment.coefficients);
 
         regressors.remember(value);
-        squares[0] = (factors[0] * shock * shock).min(MAX_VARIANCE);
+        squares[0] = (factors[0] * innovation * innovation).min(MAX_VARIANCE);
         let constant =
-            1.0 - params.persistence() + params.leverage * flag(shock < 0.0) * squares[0];
+            1.0 - params.persistence() + params.leverage * flag(innovation < 0.0) * squares[0];
         let next =
             lags::weigh(lags::weigh(constant, &params.alpha, &squares), &params.beta, &factors);
         lags::push(&mut squares, 0.0);

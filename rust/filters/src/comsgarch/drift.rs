@@ -1,7 +1,7 @@
 //! What one regime does to the spot variance over a time step, with the exact mean at any length.
 
 use volshift_numerics::check::{MAX_VARIANCE, bounded_variance};
-use volshift_numerics::student::MAX_SQUARED_SHOCK;
+use volshift_numerics::student::MAX_SQUARED_RESIDUAL;
 
 /// Three straight lines in the spot variance, each as (constant, slope).
 #[derive(Clone, Copy, Debug, Default)]
@@ -10,7 +10,7 @@ pub struct Drift {
     variance: (f64, f64),
     /// The next spot variance if nothing moves.
     decayed: (f64, f64),
-    /// What a shock of unit square adds to that.
+    /// What a innovation of unit square adds to that.
     response: (f64, f64),
 }
 
@@ -43,9 +43,9 @@ impl Drift {
 
     /// The spot variance after the step, given the return's square over its variance.
     #[inline]
-    pub fn advance(&self, spot: f64, squared_shock: f64) -> f64 {
+    pub fn advance(&self, spot: f64, squared_residual: f64) -> f64 {
         let response =
-            (self.response.0 + self.response.1 * spot) * squared_shock.min(MAX_SQUARED_SHOCK);
+            (self.response.0 + self.response.1 * spot) * squared_residual.min(MAX_SQUARED_RESIDUAL);
         bounded_variance(self.decayed.0 + self.decayed.1 * spot + response)
     }
 }

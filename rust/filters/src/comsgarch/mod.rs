@@ -241,21 +241,22 @@ impl Filter for ComsGarch {
         let hidden =
             vec![Column::new("regime", Kind::Integer), Column::new("spot_volatility", Kind::Real)];
         simulation.run(hidden, |context, rng, row| {
-            let (mut shock, mut volatility) = (0.0, 0.0);
+            let (mut innovation, mut volatility) = (0.0, 0.0);
             if clock.enter(context).is_some() {
                 let TimeStep { transitions, drifts, .. } = &clock.time_step;
                 let chances = &transitions.matrix()[regime * drifts.len()..][..drifts.len()];
                 regime = random::categorical(rng, chances.iter().copied());
-                (shock, volatility) = (self.dist.draw(rng), drifts[regime].variance(spot).sqrt());
-                spot = drifts[regime].advance(spot, shock * shock);
+                (innovation, volatility) =
+                    (self.dist.draw(rng), drifts[regime].variance(spot).sqrt());
+                spot = drifts[regime].advance(spot, innovation * innovation);
             }
-            let value = observable(shock * volatility);
+            let value = observable(innovation * volatility);
             row.copy_from_slice(&[value, volatility, regime as f64, spot.sqrt()]);
         })
     }
 
     fn exact_variance_path(&self, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {
-        // Given its regime a shock's square has mean 1, and the step is linear in it.
+        // Given its regime a innovation's square has mean 1, and the step is linear in it.
         let mut expected = self.clone();
         let step = |row| {
             if expected.enter(contexts.at(row)).is_none() {

@@ -80,7 +80,7 @@ pub(crate) fn rows(matrix: &[Dual<0>], regimes: usize) -> Vec<Vec<f64>> {
 
 /// The likelihoods of one row in each regime, all divided by a common factor.
 pub(crate) struct Likelihoods<const N: usize> {
-    /// For each regime, the log density of the shock, and then the likelihood.
+    /// For each regime, the log density of the residual, and then the likelihood.
     parts: Vec<Dual<N>>,
 }
 
@@ -90,7 +90,7 @@ impl<const N: usize> Likelihoods<N> {
     }
 
     /// Turns predicted `probabilities` into filtered ones by Bayes' rule, given the variance of
-    /// each regime and the log density of the row's shock there. Gives the row's log score.
+    /// each regime and the log density of the row's residual there. Gives the row's log score.
     #[inline(always)]
     pub fn weigh(
         &mut self,

@@ -27,18 +27,18 @@ pub fn diagnostics(
     job: &Job,
 ) -> Result<Vec<Diagnostic>> {
     let pairs = errors.iter().zip(volatilities).map(|(error, spread)| (*error, error / spread));
-    let (errors, shocks): (Vec<f64>, Vec<f64>) = pairs.filter(|pair| !pair.1.is_nan()).unzip();
+    let (errors, residuals): (Vec<f64>, Vec<f64>) = pairs.filter(|pair| !pair.1.is_nan()).unzip();
     check::size("lags", lags, 1..=MAX_LAGS)?;
-    let rows = shocks.len();
+    let rows = residuals.len();
     require!(rows >= 2 * lags + 2, "{lags} lags need {} values, got {rows}", 2 * lags + 2);
     // No statistic depends on units, and in these no power overflows.
-    let (errors, shocks) = (within_one(errors), within_one(shocks));
-    let squares: Vec<f64> = shocks.iter().map(|shock| shock * shock).collect();
+    let (errors, residuals) = (within_one(errors), within_one(residuals));
+    let squares: Vec<f64> = residuals.iter().map(|residual| residual * residual).collect();
     let lagged: Vec<&[f64]> = (1..=lags).map(|lag| &squares[lags - lag..rows - lag]).collect();
     let signs = [|e| flag(e < 0.0), |e: f64| e.min(0.0), |e: f64| e.max(0.0)]
         .map(|of| errors[..rows - 1].iter().copied().map(of).collect::<Vec<_>>());
     let tests = [
-        ("ljung_box", ljung_box(&shocks, lags, job)?, lags.saturating_sub(ar)),
+        ("ljung_box", ljung_box(&residuals, lags, job)?, lags.saturating_sub(ar)),
         ("ljung_box_squares", ljung_box(&squares, lags, job)?, lags),
         ("arch_lm", explained(&squares[lags..], &lagged, job)?, lags),
         ("sign_bias", explained(&squares[1..], &signs.each_ref().map(Vec::as_slice), job)?, 3),

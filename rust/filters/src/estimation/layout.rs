@@ -211,7 +211,7 @@ pub(crate) fn fading(total: f64, count: usize) -> impl Iterator<Item = f64> {
 }
 
 /// Values for [`Layout::add_stationary`] that share out a total `alpha` and `beta`.
-pub(crate) fn shock_terms(
+pub(crate) fn lag_terms(
     alpha: f64,
     beta: f64,
     order: Order,

@@ -81,13 +81,13 @@ impl Equation for Exponential {
         let generating = Generating::new(filter.spec.dist);
         let known = filter.levels_ahead(horizon, contexts, alpha[0], |_| MEAN_SIZE)?;
         // How ln σ² has answered |z| and z, latest first.
-        let (mut by_size, mut by_shock) = (vec![0.0; beta.len()], vec![0.0; beta.len()]);
+        let (mut by_size, mut by_residual) = (vec![0.0; beta.len()], vec![0.0; beta.len()]);
         let (mut variances, mut log_factor) = (vec![known[0].exp()], 0.0);
         for (lag, level) in known[1..].iter().enumerate() {
             let size = lags::weigh(alpha.get(lag).copied().unwrap_or(0.0), beta, &by_size);
-            let shock = lags::weigh(if lag == 0 { *leverage } else { 0.0 }, beta, &by_shock);
+            let shock = lags::weigh(if lag == 0 { *leverage } else { 0.0 }, beta, &by_residual);
             lags::push(&mut by_size, size);
-            lags::push(&mut by_shock, shock);
+            lags::push(&mut by_residual, shock);
             let factor =
                 generating.over_rises(size + shock)? + generating.over_rises(size - shock)?;
             log_factor += factor.ln() - size * MEAN_SIZE;

@@ -8,7 +8,7 @@ use volshift_numerics::{Result, check};
 use super::equation::ErrorScale;
 use super::fit::{Estimable, Spec};
 use super::{Equation, Garch, GarchParams};
-use crate::estimation::layout::{Layout, MIN_INTERCEPT, Scale, shock_terms};
+use crate::estimation::layout::{Layout, MIN_INTERCEPT, Scale, lag_terms};
 use crate::{Contexts, lags};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -81,7 +81,7 @@ impl Estimable for Gjr {
     }
 
     fn start(alpha: f64, beta: f64, spec: Spec) -> Vec<f64> {
-        let lags = shock_terms(alpha, beta, spec.order, spec.leverage);
+        let lags = lag_terms(alpha, beta, spec.order, spec.leverage);
         [1.0 - alpha - beta].into_iter().chain(lags).collect()
     }
 }

@@ -155,9 +155,9 @@ impl<E: Equation> Recursion<E> {
             _ => vectorized_by_four!(simd => {
                 let error = f64x4::splat(simd, error);
                 let spread = E::spread(f64x4::splat(simd, level), power);
-                let shock = error * spread.sharpness;
-                let size = E::magnitude(if E::IS_LOGARITHMIC { shock } else { error }, power);
-                let density = if SCORED { self.spec.scoring.score(shock).log_density } else { shock };
+                let residual = error * spread.sharpness;
+                let size = E::magnitude(if E::IS_LOGARITHMIC { residual } else { error }, power);
+                let density = if SCORED { self.spec.scoring.score(residual).log_density } else { residual };
                 (size[0], density[0] - 0.5 * spread.log_variance[0])
             }),
         }

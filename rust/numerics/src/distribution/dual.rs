@@ -46,7 +46,7 @@ impl<const N: usize> DualDistribution<N> {
     /// The squared residual of an error. Under a skewed distribution it is that of the symmetric
     /// distribution behind it.
     #[inline(always)]
-    pub fn squared_shock(&self, error: Dual<N>, variance: Dual<N>) -> Dual<N> {
+    pub fn squared_residual(&self, error: Dual<N>, variance: Dual<N>) -> Dual<N> {
         let Some(halves) = &self.halves else { return error.square() / variance };
         let residual = error / variance.sqrt();
         let is_upper = halves[0][0].value + halves[0][1].value * residual.value >= 0.0;
@@ -54,13 +54,13 @@ impl<const N: usize> DualDistribution<N> {
         (shift + stretch * residual).square()
     }
 
-    /// The log density at a [`squared_shock`](Self::squared_shock).
+    /// The log density at a [`squared_residual`](Self::squared_residual).
     #[inline(always)]
-    pub fn log_density(&self, squared_shock: Dual<N>) -> Dual<N> {
+    pub fn log_density(&self, squared_residual: Dual<N>) -> Dual<N> {
         match &self.tails {
-            None => self.log_peak - 0.5 * squared_shock,
+            None => self.log_peak - 0.5 * squared_residual,
             Some(tails) => {
-                self.log_peak - tails.power * (squared_shock * tails.steepness + 1.0).ln()
+                self.log_peak - tails.power * (squared_residual * tails.steepness + 1.0).ln()
             }
         }
     }
@@ -93,7 +93,7 @@ impl<const N: usize> Scorer<N> {
     pub fn push_signed(&mut self, error: f64, variance: Dual<N>, terms: &mut Terms<N>) -> Dual<N> {
         let residual = Dual::constant(error * error) / variance;
         let folded = match self.dist.halves {
-            Some(_) => self.dist.squared_shock(Dual::constant(error), variance),
+            Some(_) => self.dist.squared_residual(Dual::constant(error), variance),
             None => residual,
         };
         self.add(folded, variance, terms);
@@ -101,16 +101,16 @@ impl<const N: usize> Scorer<N> {
     }
 
     #[inline(always)]
-    fn add(&mut self, squared_shock: Dual<N>, variance: Dual<N>, terms: &mut Terms<N>) {
+    fn add(&mut self, squared_residual: Dual<N>, variance: Dual<N>, terms: &mut Terms<N>) {
         self.variances.include(variance.value);
         let spread = variance.chain(0.0, -0.5 * variance.value.recip());
         let density = match &self.dist.tails {
             Some(tails) if !terms.by_row() => {
-                let base = squared_shock * tails.steepness + 1.0;
+                let base = squared_residual * tails.steepness + 1.0;
                 self.tails.include(base.value);
                 self.dist.log_peak.and(base, -tails.power.value / base.value)
             }
-            _ => self.dist.log_density(squared_shock),
+            _ => self.dist.log_density(squared_residual),
         };
         terms.push(spread + density);
     }

@@ -119,7 +119,9 @@ impl Scoring for GedScoring {
         let by_shape = -fall * (log_size - shape * log_width.slopes[0]) + log_peak.slopes[0];
         Score {
             log_density: -fall + log_peak.value,
-            by_shock: residual.simd_eq(0.0).select(zero, (fall * shape / size).copysign(-residual)),
+            by_residual: residual
+                .simd_eq(0.0)
+                .select(zero, (fall * shape / size).copysign(-residual)),
             by_parameters: [by_shape, zero],
         }
     }

@@ -22,7 +22,7 @@ use crate::simd::*;
 use crate::{Result, check, require, vectorized_by_four};
 
 /// Standardised errors are capped here, so that every log density is finite.
-const MAX_SHOCK: f64 = 1e125;
+const MAX_RESIDUAL: f64 = 1e125;
 
 /// The distribution of a standardised error Z.
 pub trait Distribution: Copy {
@@ -78,7 +78,7 @@ pub trait Scoring: Copy {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Score<T> {
     pub log_density: T,
-    pub by_shock: T,
+    pub by_residual: T,
     /// By `dof` and `skew`, or by `shape`.
     pub by_parameters: [T; 2],
 }
@@ -107,7 +107,7 @@ macro_rules! dists {
         impl Scoring for AnyScoring {
             #[inline(always)]
             fn score<S: Simd>(&self, residual: f64x4<S>) -> Score<f64x4<S>> {
-                let residual = residual.max(-MAX_SHOCK).min(MAX_SHOCK);
+                let residual = residual.max(-MAX_RESIDUAL).min(MAX_RESIDUAL);
                 match self {
                     $(Self::$name(scoring) => scoring.score(residual)),+
                 }
@@ -205,12 +205,12 @@ impl AnyDistribution {
 impl AnyScoring {
     /// Scores a whole number of vectors of residuals, into series of their length.
     pub fn score_all(&self, residuals: &[f64], scores: Score<&mut [f64]>) {
-        let Score { log_density, by_shock, by_parameters: [first, second] } = scores;
-        let mut series = [log_density, by_shock, first, second].map(|all| all.as_chunks_mut().0);
+        let Score { log_density, by_residual, by_parameters: [first, second] } = scores;
+        let mut series = [log_density, by_residual, first, second].map(|all| all.as_chunks_mut().0);
         vectorized_by_four!(simd => for (at, residuals) in residuals.as_chunks().0.iter().enumerate() {
             let score = self.score(f64x4::load_array_ref(simd, residuals));
             series[0][at] = score.log_density.to_array();
-            series[1][at] = score.by_shock.to_array();
+            series[1][at] = score.by_residual.to_array();
             series[2][at] = score.by_parameters[0].to_array();
             series[3][at] = score.by_parameters[1].to_array();
         });

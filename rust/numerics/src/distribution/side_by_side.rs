@@ -1,6 +1,6 @@
 //! Four distributions side by side, one in each vector lane, for the regimes of a switching model.
 
-use super::student::MAX_SQUARED_SHOCK;
+use super::student::MAX_SQUARED_RESIDUAL;
 use super::{Skewed, Student};
 use crate::simd::*;
 
@@ -56,7 +56,7 @@ impl SideBySide {
         } else {
             precision * (error * error)
         };
-        let square = square.min(MAX_SQUARED_SHOCK);
+        let square = square.min(MAX_SQUARED_RESIDUAL);
         let exponent = if self.is_normal {
             square * -0.5
         } else {

@@ -185,12 +185,12 @@ impl Scoring for SkewedScoring {
         );
         let t = raw * narrowing;
         let half = halves.score(t);
-        let by_raw = half.by_shock * narrowing;
+        let by_raw = half.by_residual * narrowing;
         let raw_by_dof = residual.mul_add(stretch.slopes[0], shift.slopes[0]);
         let raw_by_skew = residual.mul_add(stretch.slopes[1], shift.slopes[1]) - t.abs();
         Score {
             log_density: half.log_density + log_stretch.value,
-            by_shock: by_raw * stretch.value,
+            by_residual: by_raw * stretch.value,
             by_parameters: [
                 by_raw.mul_add(raw_by_dof, half.by_parameters[0] + log_stretch.slopes[0]),
                 by_raw.mul_add(raw_by_skew, log_stretch.slopes[1]),

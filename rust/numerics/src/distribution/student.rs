@@ -94,14 +94,14 @@ impl Student {
     /// `variance`.
     #[inline]
     pub fn log_score(self, squared: f64, variance: f64) -> f64 {
-        self.log_density_at_square((squared / variance).min(MAX_SQUARED_SHOCK))
+        self.log_density_at_square((squared / variance).min(MAX_SQUARED_RESIDUAL))
             - 0.5 * variance.ln()
     }
 
     /// [`log_score`](Self::log_score) in lanes. Each lane's result is the same at any width.
     #[inline(always)]
     pub fn log_scores<S: Simd, V: Lanes<S>>(self, squared: V, variance: V) -> V {
-        let residual = (squared / variance).min(MAX_SQUARED_SHOCK);
+        let residual = (squared / variance).min(MAX_SQUARED_RESIDUAL);
         let misfit = if self.is_normal() {
             residual
         } else {
@@ -178,7 +178,7 @@ impl Distribution for Student {
 
     #[inline]
     fn log_density(self, z: f64) -> f64 {
-        self.log_density_at_square((z * z).min(MAX_SQUARED_SHOCK))
+        self.log_density_at_square((z * z).min(MAX_SQUARED_RESIDUAL))
     }
 
     #[inline]
@@ -249,14 +249,14 @@ impl Scoring for StudentScoring {
         let (square, zero) = (residual * residual, f64x4::splat(residual.token(), 0.0));
         let Some(dof) = self.dof else {
             let log_density = square.mul_add(-0.5, self.log_peak.value);
-            return Score { log_density, by_shock: -residual, by_parameters: [zero; 2] };
+            return Score { log_density, by_residual: -residual, by_parameters: [zero; 2] };
         };
         let (power, surprise) = (0.5 * (dof + 1.0), square * (dof - 2.0).recip());
         let (fall, stiffness) = (ln_1p(surprise), (square + (dof - 2.0)).recip() * power);
         let by_dof = stiffness.mul_add(surprise, fall.mul_add(-0.5, self.log_peak.slopes[0]));
         Score {
             log_density: fall.mul_add(-power, self.log_peak.value),
-            by_shock: stiffness * residual * -2.0,
+            by_residual: stiffness * residual * -2.0,
             by_parameters: [by_dof, zero],
         }
     }
@@ -277,7 +277,7 @@ pub fn log_peak<const N: usize>(dof: Dual<N>) -> Dual<N> {
 }
 
 /// Squared standardised errors are capped here, so that every log score is finite.
-pub const MAX_SQUARED_SHOCK: f64 = 1e250;
+pub const MAX_SQUARED_RESIDUAL: f64 = 1e250;
 
 /// The continued fraction of the incomplete beta function Iₓ(a, b), by Lentz's method.
 fn beta_fraction(a: f64, b: f64, x: f64) -> f64 {

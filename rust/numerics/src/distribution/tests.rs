@@ -51,14 +51,14 @@ fn moments_and_quantiles_follow_from_the_density() {
 }
 
 fn score(dist: AnyDistribution, z: f64) -> Score<f64> {
-    let [mut log_density, mut by_shock, mut first, mut second] = [[0.0; 4]; 4];
+    let [mut log_density, mut by_residual, mut first, mut second] = [[0.0; 4]; 4];
     let by_parameters = [&mut first[..], &mut second];
     let series =
-        Score { log_density: &mut log_density[..], by_shock: &mut by_shock, by_parameters };
+        Score { log_density: &mut log_density[..], by_residual: &mut by_residual, by_parameters };
     dist.scoring().score_all(&[z; 4], series);
     Score {
         log_density: log_density[0],
-        by_shock: by_shock[0],
+        by_residual: by_residual[0],
         by_parameters: [first[0], second[0]],
     }
 }
@@ -69,10 +69,10 @@ fn scores_are_the_derivatives_of_the_log_density() {
         for z in [-2.1, -0.05, 0.6, 1.9] {
             let slope = |at: &dyn Fn(f64) -> f64| (at(1e-6) - at(-1e-6)) / 2e-6;
             let dist = make([first, second]);
-            let Score { log_density, by_shock, by_parameters } = score(dist, z);
+            let Score { log_density, by_residual, by_parameters } = score(dist, z);
             let pairs = [
                 (log_density, dist.log_density(z)),
-                (by_shock, slope(&|step| dist.log_density(z + step))),
+                (by_residual, slope(&|step| dist.log_density(z + step))),
                 (by_parameters[0], slope(&|step| make([first + step, second]).log_density(z))),
                 (by_parameters[1], slope(&|step| make([first, second + step]).log_density(z))),
             ];

@@ -14,7 +14,7 @@ use crate::bridge::{self, Raise, Reduced, unpickled};
 use crate::callbacks::INSTANT_LIKE;
 use crate::filters::current_dict;
 
-/// A closed bar: the forecast that it was judged against, and the forecast for the next.
+/// A closed bar: the forecast that it was backtested against, and the forecast for the next.
 ///
 /// Attributes that depend on a level are dicts by level. What is not known yet is None.
 ///
@@ -147,19 +147,19 @@ impl Reading {
     /// The volatility forecast before this bar.
     #[getter]
     fn volatility(&self) -> Option<f64> {
-        self.reading.judged.volatility
+        self.reading.backtested.volatility
     }
 
     /// The Value-at-Risk forecast before this bar.
     #[getter]
     fn var<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.vars(py, &self.reading.judged)
+        self.vars(py, &self.reading.backtested)
     }
 
     /// The expected shortfall forecast before this bar.
     #[getter]
     fn es<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.shortfalls(py, &self.reading.judged)
+        self.shortfalls(py, &self.reading.backtested)
     }
 
     /// Whether the bar's loss was over its Value-at-Risk.

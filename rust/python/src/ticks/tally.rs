@@ -11,7 +11,7 @@ use volshift_ticks::tally::{self as core, Event, Series, Totals};
 use super::rows::{self, RowBatch};
 use crate::bridge::Raise;
 
-/// Breaches by level, bars, bars judged, rises and falls.
+/// Breaches by level, bars, bars backtested, rises and falls.
 type Counts = (Vec<u64>, u64, u64, u64, u64);
 /// Those, the last row, the latest volatilities, and the latest alarm's direction and bar.
 type Figures<'py> = (Counts, Bound<'py, PyDict>, Vec<f64>, i8, u64);
@@ -73,8 +73,8 @@ impl Tally {
         events: Vec<Happening<'_>>,
     ) -> PyResult<()> {
         for (symbol, (counts, last, volatilities, alarm, alarm_bar)) in series {
-            let (breaches, bars, judged, rises, falls) = counts;
-            let totals = Totals { bars, judged, breaches, rises, falls };
+            let (breaches, bars, backtested, rises, falls) = counts;
+            let totals = Totals { bars, backtested, breaches, rises, falls };
             let (symbol, last, volatilities) =
                 (symbol.into(), rows::row(&last)?, volatilities.into());
             self.0
@@ -97,5 +97,5 @@ impl Tally {
 }
 
 fn counts(totals: &Totals) -> Counts {
-    (totals.breaches.clone(), totals.bars, totals.judged, totals.rises, totals.falls)
+    (totals.breaches.clone(), totals.bars, totals.backtested, totals.rises, totals.falls)
 }

@@ -18,7 +18,7 @@ pub use diurnal::diurnal_volatility;
 use shortfall::Shortfall;
 pub use time_of_day::by_time_of_day;
 
-/// The fewest rows that can be judged.
+/// The fewest rows that can be backtested.
 pub const MIN_ROWS: usize = 2;
 /// The most breach histories that a p-value may be simulated from.
 pub const MAX_SIMULATIONS: usize = 10_000_000;

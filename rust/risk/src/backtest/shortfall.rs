@@ -8,7 +8,7 @@ use super::distributions::{Binomial, p_value};
 /// Ratios to the expected shortfall stop here, so that their sums stay finite.
 const MAX_RATIO: f64 = 1e200;
 
-/// Running sums over the judged rows.
+/// Running sums over the backtested rows.
 #[derive(Default)]
 pub struct Shortfall {
     chance: f64,

@@ -12,7 +12,7 @@ use crate::time::minute_of_week;
 /// needs.
 const LEAST_EXPECTED: f64 = 5.0;
 
-/// The `minute`, `observations`, `breaches` and `expected` of each half-hour that has judged rows,
+/// The `minute`, `observations`, `breaches` and `expected` of each half-hour that has backtested rows,
 /// given the rows' wall times; and Pearson's test that all have one rate of breaches.
 pub fn by_time_of_day(forecasts: Forecasts, walls: &[i64]) -> Result<(Table, Option<Test>)> {
     forecasts.validate()?;

@@ -25,7 +25,7 @@ impl Calibration {
         self.log_multipliers[level].exp()
     }
 
-    /// Takes a judged bar: its return, and each level with whether it was breached.
+    /// Takes a backtested bar: its return, and each level with whether it was breached.
     #[inline]
     pub fn learn(
         &mut self,

@@ -35,7 +35,7 @@ pub enum Values {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Gaps {
-    /// It is neither judged nor learned from.
+    /// It is neither backtested nor learned from.
     Skip,
     Forecast,
 }

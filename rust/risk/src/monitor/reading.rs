@@ -83,8 +83,8 @@ pub struct Reading {
     pub time: Option<i64>,
     pub price: Option<f64>,
     pub ret: Option<f64>,
-    /// The forecast that this bar was judged against, and whether it broke each level's VaR.
-    pub judged: Outlook,
+    /// The forecast that this bar was backtested against, and whether it broke each level's VaR.
+    pub backtested: Outlook,
     pub breaches: Vec<bool>,
     pub next: Outlook,
     /// The long-run volatility.
@@ -118,7 +118,7 @@ impl Reading {
         v2::Reading {
             price: self.price,
             ret: self.ret,
-            judged: self.judged.saved(),
+            judged: self.backtested.saved(),
             breaches: self.breaches.clone(),
             next: self.next.saved(),
             level: self.level,
@@ -150,7 +150,7 @@ impl Reading {
             time,
             price: saved.price,
             ret: saved.ret,
-            judged: Outlook::restore(saved.judged),
+            backtested: Outlook::restore(saved.judged),
             breaches: saved.breaches,
             next: Outlook::restore(saved.next),
             level: saved.level,
@@ -166,7 +166,7 @@ impl Reading {
             events: [event.transpose()?, next_event.transpose()?],
             model: None,
         };
-        let outlooks = reading.horizons.iter().chain([&reading.judged, &reading.next]);
+        let outlooks = reading.horizons.iter().chain([&reading.backtested, &reading.next]);
         let lengths = outlooks.map(|one| one.risks.len()).chain([reading.breaches.len()]);
         let is_sound = { lengths }.all(|length| [0, layout.levels.len()].contains(&length))
             && reading.horizons.len() == layout.horizons.len()

@@ -94,7 +94,7 @@ impl Layout {
         levels: usize,
     ) {
         row.fixed([reading.price, reading.ret]);
-        row.outlook(&reading.judged, levels);
+        row.outlook(&reading.backtested, levels);
         row.each(&reading.breaches, levels, |&breach| flag(breach));
         row.outlook(&reading.next, levels);
         row.fixed([

@@ -19,7 +19,7 @@ pub struct Setup {
     pub has_pool: bool,
     /// That of a monitor without events or a model.
     pub layout: Arc<Layout>,
-    /// The position of the level that the health is judged at.
+    /// The position of the level that the health is backtested at.
     pub health_level: usize,
     /// From the shortest horizon up, each one's position and that of the one before.
     pub nested_horizons: Vec<(usize, Option<usize>)>,

@@ -39,12 +39,12 @@ impl Monitor {
             let change = Change { ret: net(change.ret), range: net(change.range), ..change };
             self.learn(change, timing.as_ref(), time.is_some());
         } else {
-            self.reading.judged.clear();
+            self.reading.backtested.clear();
         }
         if let Some(dated) = &dated {
-            let Reading { ret, judged, .. } = &self.reading;
+            let Reading { ret, backtested, .. } = &self.reading;
             let size =
-                ret.filter(|&ret| ret != 0.0).zip(judged.volatility.filter(|&own| own > 0.0));
+                ret.filter(|&ret| ret != 0.0).zip(backtested.volatility.filter(|&own| own > 0.0));
             self.state.stages.pass(
                 &self.setup,
                 dated,
@@ -71,39 +71,39 @@ impl Monitor {
 
     /// Sets a return against the forecast made before it. The outlook must be made anew after this.
     fn judge(&mut self, change: Change, timing: Option<&Timing>, factor: f64) {
-        let Reading { judged, breaches, .. } = &mut self.reading;
+        let Reading { backtested, breaches, .. } = &mut self.reading;
         let expected = self.state.stages.expected.factor();
-        std::mem::swap(judged, &mut self.outlook);
+        std::mem::swap(backtested, &mut self.outlook);
         if let Some(timing) = timing {
-            self.state.stages.retime(timing, judged);
+            self.state.stages.retime(timing, backtested);
         }
         if factor != expected {
-            judged.scale(factor / expected, factor / expected);
+            backtested.scale(factor / expected, factor / expected);
         }
         let loss = self.setup.options.loss(change.ret);
-        breaches.extend(judged.risks.iter().map(|risk| loss > risk.value_at_risk));
+        breaches.extend(backtested.risks.iter().map(|risk| loss > risk.value_at_risk));
     }
 
     /// Judges a bar by the user's model instead, which then learns from it, net of any `event`.
     #[inline(never)]
     fn follow_model(&mut self, change: Option<Change>, event: f64) {
         let (Some(model), options) = (&mut self.state.model, &self.setup.options) else { return };
-        let Reading { judged, breaches, .. } = &mut self.reading;
-        judged.clear();
+        let Reading { backtested, breaches, .. } = &mut self.reading;
+        backtested.clear();
         breaches.clear();
         let Some(Change { ret, seconds, .. }) = change else { return };
         let mut expected = 1.0;
         if !model.needs_dt() {
-            std::mem::swap(judged, &mut model.aside);
+            std::mem::swap(backtested, &mut model.aside);
             expected = self.state.stages.expected.event;
         } else if seconds.is_some() {
-            model.look_ahead(options, seconds, judged);
+            model.look_ahead(options, seconds, backtested);
         }
         if event != expected {
-            judged.scale(event / expected, event / expected);
+            backtested.scale(event / expected, event / expected);
         }
-        breaches.extend(judged.risks.iter().map(|risk| options.loss(ret) > risk.value_at_risk));
-        model.learn(ret / event, seconds, judged.volatility.map(|own| own / event));
+        breaches.extend(backtested.risks.iter().map(|risk| options.loss(ret) > risk.value_at_risk));
+        model.learn(ret / event, seconds, backtested.volatility.map(|own| own / event));
     }
 
     /// Multiplies the variance of a bar, which is no change in the market.
@@ -120,10 +120,10 @@ impl Monitor {
     #[inline]
     fn check_health(&mut self) {
         let Some(rule) = &self.setup.constants.health else { return };
-        let (Reading { ret, judged, health, .. }, at) =
+        let (Reading { ret, backtested, health, .. }, at) =
             (&mut self.reading, self.setup.health_level);
         let (options, own) = (&self.setup.options, &mut self.state.health);
-        *health = match ret.zip(judged.risks.get(at)) {
+        *health = match ret.zip(backtested.risks.get(at)) {
             Some((ret, &risk)) => {
                 Some(own.learn(rule, options.levels[at], options.loss(ret), risk))
             }

@@ -57,7 +57,9 @@ impl TailConstants {
         let sides = [&self.long, &self.short].into_iter();
         sides
             .flat_map(|side| side.widths.iter().chain(&side.trends).chain([&side.constant]))
-            .try_for_each(|&weight| check::between("a weight of the tilt", weight, -1.0..=1.0))
+            .try_for_each(|&weight| {
+                check::between("a weight of the tail adjustment (tilt)", weight, -1.0..=1.0)
+            })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Trading time: time on the wall, less the whole days on which the market was shut.
+//! Trading time: wall-clock time, less the whole days on which the market was shut.
 
 use super::{DAY, HOUR, weekday};
 

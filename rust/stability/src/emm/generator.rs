@@ -154,8 +154,8 @@ mod tests {
             let params = Params { omega: 0.02, alpha, beta, leverage, ..Params::default() };
             let (mut state, mut filter) = (generator.stationary(), Egarch::new(params).unwrap());
             for value in (0..50).map(|row| 3.0 * f64::from(row).sin()) {
-                let shock = value * (-0.5 * state.log_variance).exp();
-                generator.step(&mut state, shock, &mut [0.0; MAX_SCORES]);
+                let residual = value * (-0.5 * state.log_variance).exp();
+                generator.step(&mut state, residual, &mut [0.0; MAX_SCORES]);
                 filter.step(value, Context::NONE);
                 let variance = filter.moments(Context::NONE).unwrap().variance;
                 assert!((variance.ln() - state.log_variance).abs() < 1e-12);

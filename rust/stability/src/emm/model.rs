@@ -11,7 +11,7 @@ const MAX_ROWS: usize = 100_000_000;
 const MAX_LOG_VARIANCE: f64 = 500.0;
 const MAX_SIGMA: f64 = 100.0;
 
-/// y = σε, with ln σ² ← `omega` + `persistence`·ln σ² + `sigma`·η. The normal shock η has
+/// y = σε, with ln σ² ← `omega` + `persistence`·ln σ² + `sigma`·η. The normal innovation η has
 /// `correlation` with the ε before it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
@@ -73,10 +73,10 @@ impl Model {
         let mut log_variance = self.level() + self.spread() * random::normal(&mut rng);
         for row in 0..rows {
             check_now_and_then(job, row)?;
-            let shock = random::normal(&mut rng);
+            let innovation = random::normal(&mut rng);
             let volatility = check::bounded_variance(log_variance.exp()).sqrt();
-            table.push(&[volatility * shock, volatility, log_variance]);
-            let news = self.correlation * shock + own_share * random::normal(&mut rng);
+            table.push(&[volatility * innovation, volatility, log_variance]);
+            let news = self.correlation * innovation + own_share * random::normal(&mut rng);
             log_variance = self.omega + self.persistence * log_variance + self.sigma * news;
         }
         Ok(table)

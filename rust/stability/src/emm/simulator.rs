@@ -22,8 +22,8 @@ type Row = [f64; 4];
 /// One set of antithetic draws, used for every evaluation.
 pub struct Simulator {
     start: Row,
-    /// The shock to the return, and the independent part of the next shock to volatility.
-    shocks: Vec<[Row; 2]>,
+    /// The innovation to the return, and the independent part of the next innovation to volatility.
+    innovations: Vec<[Row; 2]>,
 }
 
 /// A vector that depends on the model.
@@ -43,17 +43,17 @@ impl Simulator {
         };
         let start = row();
         let rows = BURN_IN + simulations.div_ceil(2);
-        let mut shocks = Vec::with_capacity(rows);
+        let mut innovations = Vec::with_capacity(rows);
         for index in 0..rows {
             check_now_and_then(job, index)?;
-            shocks.push([row(), row()]);
+            innovations.push([row(), row()]);
         }
-        Ok(Self { start, shocks })
+        Ok(Self { start, innovations })
     }
 
     /// The number of returns in a mean, mirror images included.
     pub fn size(&self) -> usize {
-        4 * (self.shocks.len() - BURN_IN)
+        4 * (self.innovations.len() - BURN_IN)
     }
 
     pub fn mean_score(&self, model: &Model, generator: &Generator, job: &Job) -> Result<Moments> {
@@ -84,8 +84,9 @@ impl Simulator {
 
         let mut state = State::new(OnPaths::constant(zero));
         let mut sums = [OnPaths::constant(zero); MAX_SCORES];
-        for (row, &[shock, own]) in self.shocks.iter().enumerate() {
-            let (shock, own) = (f64x4::load_array(simd, shock), f64x4::load_array(simd, own));
+        for (row, &[innovation, own]) in self.innovations.iter().enumerate() {
+            let (innovation, own) =
+                (f64x4::load_array(simd, innovation), f64x4::load_array(simd, own));
             let slopes = [one, by_persistence * sigma, swing, by_correlation * sigma];
             let log_variance = OnPaths { value: swing.mul_add(sigma, level), slopes };
             if row == 0 {
@@ -96,13 +97,13 @@ impl Simulator {
                 job.check()?;
             }
             let log_ratio = state.log_variance.scale_add(-0.5, log_variance * 0.5);
-            let z = exp(log_ratio.value) * shock;
+            let z = exp(log_ratio.value) * innovation;
             generator.step(&mut state, log_ratio.chain(z, z), &mut sums);
 
             by_persistence = by_persistence.mul_add(persistence, swing);
-            by_correlation =
-                by_correlation.mul_add(persistence, own.mul_add(-correlation / own_share, shock));
-            swing = swing.mul_add(persistence, shock.mul_add(correlation, own * own_share));
+            by_correlation = by_correlation
+                .mul_add(persistence, own.mul_add(-correlation / own_share, innovation));
+            swing = swing.mul_add(persistence, innovation.mul_add(correlation, own * own_share));
         }
         let mut totals = [[0.0; 5]; MAX_SCORES];
         for (total, OnPaths { value, slopes: [a, b, c, d] }) in totals.iter_mut().zip(sums) {

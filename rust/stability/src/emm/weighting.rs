@@ -41,11 +41,11 @@ pub fn reweigh(
 
     let own = [0, 1].map(|side| Parts::of(&sides[side].generator, values[side], 1.0));
     // One side is too short for fourth moments.
-    let shocks = shares[0] * &own[0].shocks + shares[1] * &own[1].shocks;
+    let residuals = shares[0] * &own[0].residuals + shares[1] * &own[1].residuals;
     each_side(|side| {
         let scale = (sides[side].log_variance.exp() / mean_square).sqrt();
-        let long = Parts::of(&sides[side].generator, &simulated, scale).covariance(&shocks);
-        let covariance = larger(&own[side].covariance(&shocks), long);
+        let long = Parts::of(&sides[side].generator, &simulated, scale).covariance(&residuals);
+        let covariance = larger(&own[side].covariance(&residuals), long);
         let root = covariance.and_then(|found| (found / values[side].len() as f64).cholesky());
         let unstable = "the EGARCH score generator is unstable on simulated returns";
         sides[side].noise = root.ok_or_else(|| Error::Input(unstable.into()))?.unpack();
@@ -64,19 +64,20 @@ fn larger(own: &DMatrix<f64>, long: DMatrix<f64>) -> Option<DMatrix<f64>> {
     Some(&root * ratios.recompose() * root.transpose())
 }
 
-/// An EGARCH score is a slope of ln σ², known a row ahead, times a pull that depends on the shock.
-/// A polynomial's score depends on the shock alone.
+/// An EGARCH score is a slope of ln σ², known a row ahead, times a pull that depends on the residual.
+/// A polynomial's score depends on the residual alone.
 struct Parts {
     /// The mean products of the slopes and a 1.
     slopes: DMatrix<f64>,
     /// The covariance of the pull and the polynomial's scores.
-    shocks: DMatrix<f64>,
+    residuals: DMatrix<f64>,
 }
 
 impl Parts {
     fn of(generator: &Generator, values: &[f64], scale: f64) -> Self {
         let (width, rows) = (1 + generator.size() - EGARCH, values.len() as f64);
-        let (mut slopes, mut shocks) = ([[0.0; EGARCH + 1]; EGARCH + 1], vec![0.0; width * width]);
+        let (mut slopes, mut residuals) =
+            ([[0.0; EGARCH + 1]; EGARCH + 1], vec![0.0; width * width]);
         let (mut state, mut sums) = (generator.stationary(), vec![0.0; width]);
         for value in values {
             let known = std::array::from_fn::<_, { EGARCH + 1 }, _>(|index| {
@@ -89,22 +90,22 @@ impl Parts {
             scores[EGARCH - 1] = along(&scores) / along(&known);
             let drawn = &scores[EGARCH - 1..][..width];
             add_products(slopes.as_flattened_mut(), &known);
-            add_products(&mut shocks, drawn);
+            add_products(&mut residuals, drawn);
             sums.iter_mut().zip(drawn).for_each(|(sum, term)| *sum += term);
         }
         let mean = DVector::from_vec(sums) / rows;
         Self {
             slopes: DMatrix::from_fn(EGARCH + 1, EGARCH + 1, |i, j| slopes[i][j] / rows),
-            shocks: DMatrix::from_vec(width, width, shocks) / rows - &mean * mean.transpose(),
+            residuals: DMatrix::from_vec(width, width, residuals) / rows - &mean * mean.transpose(),
         }
     }
 
-    /// Of the scores, if these slopes met independent `shocks`.
-    fn covariance(&self, shocks: &DMatrix<f64>) -> DMatrix<f64> {
-        let size = EGARCH + shocks.nrows() - 1;
-        let shock = |score: usize| score.saturating_sub(EGARCH - 1);
+    /// Of the scores, if these slopes met independent `residuals`.
+    fn covariance(&self, residuals: &DMatrix<f64>) -> DMatrix<f64> {
+        let size = EGARCH + residuals.nrows() - 1;
+        let residual = |score: usize| score.saturating_sub(EGARCH - 1);
         DMatrix::from_fn(size, size, |i, j| {
-            self.slopes[(i.min(EGARCH), j.min(EGARCH))] * shocks[(shock(i), shock(j))]
+            self.slopes[(i.min(EGARCH), j.min(EGARCH))] * residuals[(residual(i), residual(j))]
         })
     }
 }
@@ -130,7 +131,7 @@ mod tests {
         reweigh(&mut sides, [&own, &other], [model; 2], 0, &job).unwrap();
         let mut ratio = usual.solve_lower_triangular(&sides[0].noise).unwrap();
         // The others explain all but 0.2% of the last score. What is left rests on a few large
-        // shocks, and varies twofold between samples, so that score is compared as a whole.
+        // residuals, and varies twofold between samples, so that score is compared as a whole.
         ratio[(6, 6)] = sides[0].noise.row(6).norm() / usual.row(6).norm();
         assert!((ratio - DMatrix::identity(7, 7)).amax() < 0.1);
     }

@@ -28,7 +28,7 @@ const BATCH: usize = 32 * LANES;
 /// A path sums thousands of small steps, so it cannot tell these from normal draws, and looking one
 /// up is several times quicker.
 const SLICES: usize = 4096;
-static SHOCKS: LazyLock<[f64; SLICES]> = LazyLock::new(|| {
+static INNOVATIONS: LazyLock<[f64; SLICES]> = LazyLock::new(|| {
     let density_at_edge = |edge: usize| match edge % SLICES {
         0 => 0.0,
         _ => Student::NORMAL.density(Student::NORMAL.quantile(edge as f64 / SLICES as f64)),
@@ -120,16 +120,17 @@ impl Term {
     /// `noise` holds two random bytes for each step of each lane.
     #[inline(always)]
     fn add_to<S: Simd>(&self, simd: S, start: Row, noise: &[Noise; LANES], path: &mut [Row]) {
-        let values = &*SHOCKS;
+        let values = &*INNOVATIONS;
         let mut length = f64x8::load_array(simd, start);
         path[0] = (length + f64x8::load_array(simd, path[0])).to_array();
         for (at, (step, total)) in self.steps.iter().zip(&mut path[1..]).take(GRID).enumerate() {
-            let mut shock = [0.0; LANES];
+            let mut innovation = [0.0; LANES];
             for lane in 0..LANES {
-                shock[lane] = values[usize::from(u16::from_le_bytes(noise[lane][at])) % SLICES];
+                innovation[lane] =
+                    values[usize::from(u16::from_le_bytes(noise[lane][at])) % SLICES];
             }
             let centre = length.mul_add(step.memory, step.drift).sqrt();
-            let moved = f64x8::load_array(simd, shock).mul_add(step.spread, centre);
+            let moved = f64x8::load_array(simd, innovation).mul_add(step.spread, centre);
             length = moved.mul_add(moved, step.drift);
             *total = (length + f64x8::load_array(simd, *total)).to_array();
         }

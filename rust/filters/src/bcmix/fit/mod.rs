@@ -11,7 +11,7 @@ use volshift_numerics::optimize::{Dual, Sum, Terms};
 use volshift_numerics::{Job, Result, check, require};
 
 use super::{Bcmix, BcmixParams};
-use crate::estimation::layout::{FIRST_DOF, Layout, Scale, resized, shock_terms, take, take_if};
+use crate::estimation::layout::{FIRST_DOF, Layout, Scale, lag_terms, resized, take, take_if};
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::{Problem, Search};
 use crate::estimation::{Estimate, Fit, Label, Order, Settings, values};
@@ -141,7 +141,7 @@ impl Likelihood {
         let lowest = (self.sample.values.len() as f64).recip();
         let rates = std::iter::successors(Some(lowest), |rate| Some(2.0 * rate));
         let point = |rate| {
-            let terms = shock_terms(alpha, beta, self.spec.order, self.spec.leverage);
+            let terms = lag_terms(alpha, beta, self.spec.order, self.spec.leverage);
             self.layout.encode([rate].into_iter().chain(terms).chain([FIRST_DOF]))
         };
         rates.take_while(|&rate| rate < MAX_CHANGE_RATE).map(point).collect()

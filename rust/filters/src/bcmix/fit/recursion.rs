@@ -34,7 +34,7 @@ struct Block<S: Simd, const N: usize> {
     past: Vec<Wide<S, N>>,
     /// β, then V row after row.
     regression: Vec<Wide<S, N>>,
-    /// The log density of the latest shock, with the slopes of the whole log score.
+    /// The log density of the latest residual, with the slopes of the whole log score.
     exponent: Wide<S, N>,
 }
 
@@ -231,7 +231,7 @@ impl<S: Simd, const N: usize> Rule<S, N> {
         };
         let precision = variance.value.max(VARIANCES.0).min(VARIANCES.1).recip();
         let z2 = squared.value * precision;
-        let shock = squared.chain(z2, precision).and(variance, -z2 * precision);
+        let squared_residual = squared.chain(z2, precision).and(variance, -z2 * precision);
         let root = precision.sqrt();
         block.weight = block.weight.chain(block.weight.value * root, root);
 
@@ -251,7 +251,8 @@ impl<S: Simd, const N: usize> Rule<S, N> {
         let (power, surprise) = (tail.mul_add(0.5, 1.5), z2 / tail);
         let (fall, stiffness) = (ln_1p(surprise), power / (tail + z2));
         let log_density = f64x4::load_array(simd, peak) - power * fall;
-        block.exponent = shock.chain(log_density, -stiffness).and(variance, precision * -0.5);
+        block.exponent =
+            squared_residual.chain(log_density, -stiffness).and(variance, precision * -0.5);
 
         // The level grows by a factor; heavy tails discount a large shock.
         let step = (seen + 1.0).recip();
@@ -262,15 +263,17 @@ impl<S: Simd, const N: usize> Rule<S, N> {
                 block.exponent = block.exponent.and(room, by_tail * yielding);
                 let damping = (z2 + room.value).recip();
                 let discount = (room.value + 3.0) * damping;
-                let by_shock = discount * room.value * damping * step;
+                let by_residual = discount * room.value * damping * step;
                 let by_room = z2 * (-discount + 1.0) * damping * step;
-                shock.chain(z2.mul_add(discount, seen) * step, by_shock).and(room, by_room)
+                squared_residual
+                    .chain(z2.mul_add(discount, seen) * step, by_residual)
+                    .and(room, by_room)
             }
-            None => shock.chain((z2 + seen) * step, step),
+            None => squared_residual.chain((z2 + seen) * step, step),
         };
         block.level = block.level * growth;
         block.age += 1.0;
-        self.advance(&mut block.past, shock * own_share * growth.recip(), error);
+        self.advance(&mut block.past, squared_residual * own_share * growth.recip(), error);
     }
 
     /// Moves h on, given the row's squared error over ν̂².

@@ -62,8 +62,9 @@ fn factors(mut filter: Bcmix, design: &Design, job: &Job) -> Result<Vec<f64>> {
         if let Some(dof) = dof {
             let trust = filter.hypotheses.iter().map(|one| {
                 let outlook = filter.outlook(&one, x);
-                let shock = ((value - outlook.mean).powi(2) / outlook.variance).min(MAX_VARIANCE);
-                one.weight * (dof + 1.0) / (dof - 2.0 + shock)
+                let squared_residual =
+                    ((value - outlook.mean).powi(2) / outlook.variance).min(MAX_VARIANCE);
+                one.weight * (dof + 1.0) / (dof - 2.0 + squared_residual)
             });
             factor /= trust.sum::<f64>();
         }

@@ -22,7 +22,7 @@ use crate::{Contexts, MAX_REGRESSORS, Needs};
 const MAX_ROWS: usize = 10_000_000;
 const POWERS: (f64, f64) = (0.05, 4.0);
 const FIRST_POWER: f64 = 1.3;
-/// The log density of a normal shock of about 10.
+/// The log density of a normal residual of about 10.
 const SURPRISE: f64 = -50.0;
 
 pub(super) struct Likelihood<E> {

@@ -15,7 +15,7 @@ use super::recursion::Rows;
 use super::series::{add, dot};
 
 const WIDTH: usize = 4;
-/// A point at which some log variance leaves this range is rejected. Under it, a shock would be
+/// A point at which some log variance leaves this range is rejected. Under it, a residual would be
 /// little more than the rounding of the mean.
 const LOG_VARIANCES: Range<f64> = -46.0..110.0;
 /// So is one at which regressors cancel all but this share of a level, which rounding could undo.
@@ -32,7 +32,7 @@ pub(super) struct Workspace {
     pub falls: Vec<f64>,
     pub reactions: Vec<f64>,
     pub levels: Vec<f64>,
-    pub shocks: Vec<f64>,
+    pub residuals: Vec<f64>,
     pub log_variances: Vec<f64>,
     pub log_densities: Vec<f64>,
     /// The derivatives of a row's log score.
@@ -62,7 +62,7 @@ impl Workspace {
             falls: series(),
             reactions: series(),
             levels: series(),
-            shocks: series(),
+            residuals: series(),
             log_variances: series(),
             log_densities: series(),
             by_level: series(),
@@ -120,13 +120,13 @@ impl<E: Estimable> Likelihood<E> {
         if !(is_sound && LOG_VARIANCES.contains(&first_variance.ln())) {
             return Ok(f64::NEG_INFINITY);
         }
-        let Workspace { shocks, log_densities, by_error, by_dist: [first, second], .. } = work;
+        let Workspace { residuals, log_densities, by_error, by_dist: [first, second], .. } = work;
         let scores = Score::<&mut [f64]> {
             log_density: log_densities,
-            by_shock: by_error,
+            by_residual: by_error,
             by_parameters: [first, second],
         };
-        self.dist(model).scoring().score_all(shocks, scores);
+        self.dist(model).scoring().score_all(residuals, scores);
         job.check()?;
         vectorized_by_four!(simd => self.differentiate(simd, model, work));
         Ok(dot(&work.ones, &work.log_densities) - 0.5 * dot(&work.ones, &work.log_variances))
@@ -179,7 +179,7 @@ impl<E: Estimable> Likelihood<E> {
         given[rows..].fill(0.0);
     }
 
-    /// Finds the shocks, leaves 1/σ in `scratch[1]`, and says whether all levels are in range.
+    /// Finds the residuals, leaves 1/σ in `scratch[1]`, and says whether all levels are in range.
     #[inline(always)]
     fn standardise<S: Simd>(simd: S, model: &Model<0>, work: &mut Workspace) -> bool {
         let (mut faults, one) = (f64x4::splat(simd, 0.0), f64x4::splat(simd, 1.0));
@@ -192,7 +192,7 @@ impl<E: Estimable> Likelihood<E> {
                 let least = load(simd, &work.scratch[0], at).abs() * LEAST_REMAINDER;
                 faults = level.simd_gt(least).select(faults, one);
             }
-            store(&mut work.shocks, at, load(simd, &work.errors, at) * spread.sharpness);
+            store(&mut work.residuals, at, load(simd, &work.errors, at) * spread.sharpness);
             store(&mut work.log_variances, at, spread.log_variance);
             store(&mut work.by_level, at, spread.by_level);
             store(&mut work.scratch[1], at, spread.sharpness);
@@ -200,7 +200,7 @@ impl<E: Estimable> Likelihood<E> {
         faults.reduce_sum() == 0.0
     }
 
-    /// Finds the derivatives within each row. `by_error` comes with those by the shock, and
+    /// Finds the derivatives within each row. `by_error` comes with those by the residual, and
     /// `by_level` with those of the log variance.
     #[inline(always)]
     fn differentiate<S: Simd>(&self, simd: S, model: &Model<0>, work: &mut Workspace) {
@@ -208,15 +208,15 @@ impl<E: Estimable> Likelihood<E> {
         let (has_mean, memory) = (self.spec.mean || self.spec.ar > 0, model.memory());
         for at in (0..work.errors.len()).step_by(WIDTH) {
             let (error, size) = (load(simd, &work.errors, at), load(simd, &work.sizes, at));
-            let by_shock = load(simd, &work.by_error, at);
-            let by_log_variance = by_shock.mul_add(load(simd, &work.shocks, at), 1.0) * -0.5;
+            let by_residual = load(simd, &work.by_error, at);
+            let by_log_variance = by_residual.mul_add(load(simd, &work.residuals, at), 1.0) * -0.5;
             let by_level = by_log_variance * load(simd, &work.by_level, at);
             store(&mut work.by_level, at, by_level);
             store(&mut work.falls, at, error.simd_lt(0.0).select(size, zero));
             let carry = (load(simd, &work.reactions, at) * size).mul_add(E::FEEDBACK, memory);
             store(&mut work.carries, at, carry);
             if has_mean {
-                store(&mut work.by_error, at, by_shock * load(simd, &work.scratch[1], at));
+                store(&mut work.by_error, at, by_residual * load(simd, &work.scratch[1], at));
                 let slope = error.simd_eq(0.0).select(zero, size * power / error);
                 store(&mut work.size_by_error, at, slope);
             }

@@ -28,10 +28,10 @@ struct Track {
     weight: Vec<f64>,
     /// ln(1 + z²·steepness), under Student's distribution.
     tail: Vec<f64>,
-    /// Under a skewed distribution instead: the shock, and the derivatives of its log density by
+    /// Under a skewed distribution instead: the residual, and the derivatives of its log density by
     /// it, by dof and by skew.
     skewed: [Vec<f64>; 4],
-    /// In turn: the log density of the shock; the row's likelihood; that over the row's total.
+    /// In turn: the log density of the residual; the row's likelihood; that over the row's total.
     density: Vec<f64>,
     /// Filtered, and then smoothed.
     probability: Vec<f64>,
@@ -158,7 +158,7 @@ fn load<S: Simd>(simd: S, series: &[f64], at: usize) -> f64x4<S> {
 }
 
 impl Track {
-    /// Runs the variance recursion, and finds the log density of each shock.
+    /// Runs the variance recursion, and finds the log density of each residual.
     #[inline(always)]
     fn fill<S: Simd>(&mut self, simd: S, regime: &Regime<0>, values: &[f64], blended: bool) {
         let (starts, mean) = ((0..values.len()).step_by(WIDTH), regime.centre());
@@ -183,11 +183,11 @@ impl Track {
         }
         for at in starts {
             let error = load(simd, values, at) - mean;
-            let shock = error * error / load(simd, &self.variance, at);
+            let square = error * error / load(simd, &self.variance, at);
             let fall = match regime.dist.tails {
-                None => shock * 0.5,
+                None => square * 0.5,
                 Some(tails) => {
-                    let tail = ln_1p(shock * tails.steepness.value);
+                    let tail = ln_1p(square * tails.steepness.value);
                     tail.store_slice(&mut self.tail[at..at + WIDTH]);
                     tail * tails.power.value
                 }
@@ -198,12 +198,13 @@ impl Track {
 
     fn score_skewed(&mut self, dist: AnyDistribution, values: &[f64], mean: f64) {
         self.skewed.iter_mut().for_each(|series| series.resize(values.len(), 0.0));
-        let [shocks, by_shock, by_dof, by_skew] = self.skewed.each_mut().map(Vec::as_mut_slice);
-        for ((shock, value), variance) in shocks.iter_mut().zip(values).zip(&self.variance) {
-            *shock = (value - mean) / variance.sqrt();
+        let [residuals, by_residual, by_dof, by_skew] =
+            self.skewed.each_mut().map(Vec::as_mut_slice);
+        for ((residual, value), variance) in residuals.iter_mut().zip(values).zip(&self.variance) {
+            *residual = (value - mean) / variance.sqrt();
         }
         let (log_density, by_parameters) = (&mut self.density[..], [by_dof, by_skew]);
-        dist.scoring().score_all(shocks, Score { log_density, by_shock, by_parameters });
+        dist.scoring().score_all(residuals, Score { log_density, by_residual, by_parameters });
     }
 
     /// Carries the derivative by each variance back through the recursion. A regime is `LOPSIDED`
@@ -239,10 +240,11 @@ impl Track {
             let mut pull = 0.5 * inputs[1] * precision;
             let mut by_error = -error * precision;
             if LOPSIDED && regime.skew.is_some() {
-                let [shock, by_shock, by_dof, by_skew] = self.skewed.each_ref().map(|all| all[row]);
+                let [residual, by_residual, by_dof, by_skew] =
+                    self.skewed.each_ref().map(|all| all[row]);
                 slopes.skewed[0] += probability * by_dof;
                 slopes.skewed[1] += probability * by_skew;
-                (pull, by_error) = (-0.5 * shock * by_shock, by_shock * precision.sqrt());
+                (pull, by_error) = (-0.5 * residual * by_residual, by_residual * precision.sqrt());
             } else if let Some(tails) = regime.dist.tails {
                 let damped = inputs[1] / (variance + inputs[1] * tails.steepness.value);
                 slopes.log_peak += probability;
@@ -313,8 +315,8 @@ fn exponentiate<S: Simd>(simd: S, tracks: &mut [Track], rows: usize) -> f64 {
             highest = highest.max(load(simd, &track.density, at));
         }
         for track in tracks.iter_mut() {
-            let shock = exp((load(simd, &track.density, at) - highest).max(-300.0));
-            (shock / load(simd, &track.variance, at).sqrt())
+            let density = exp((load(simd, &track.density, at) - highest).max(-300.0));
+            (density / load(simd, &track.variance, at).sqrt())
                 .store_slice(&mut track.density[at..at + WIDTH]);
         }
         total = lanes.simd_lt((rows - at) as f64).select(total + highest, total);

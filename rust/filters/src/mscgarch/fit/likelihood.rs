@@ -182,12 +182,12 @@ impl Likelihood {
 }
 
 impl<const N: usize> Regime<N> {
-    /// That of the shock.
+    /// That of the residual.
     #[inline(always)]
     fn log_density(&self, variance: Dual<N>, value: f64) -> Dual<N> {
         self.dist.log_density(match (self.mean, self.skew) {
             (None, None) => value * value / variance,
-            (mean, _) => self.dist.squared_shock(value - mean.unwrap_or(Dual::ZERO), variance),
+            (mean, _) => self.dist.squared_residual(value - mean.unwrap_or(Dual::ZERO), variance),
         })
     }
 

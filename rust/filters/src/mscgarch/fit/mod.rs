@@ -114,7 +114,7 @@ fn best(
     }
 
     let nested = best(values, Spec { components: 1, ..spec }, settings, job)?;
-    starts.extend([1.0, 0.3, 3.0].map(|tilt| problem.locate(&tilted(&nested.params, tilt))));
+    starts.extend([1.0, 0.3, 3.0].map(|ratio| problem.locate(&with_ratio(&nested.params, ratio))));
     let full = finish(search.explore(&starts)?)?;
     if full.log_likelihood >= nested.log_likelihood {
         return Ok(full);
@@ -150,10 +150,10 @@ fn start(problem: &Likelihood, ends: &[[f64; 4]; 2]) -> MsCgarchParams {
     }
 }
 
-/// An MS-GARCH whose reaction to large shocks is `tilt` times that to small ones.
-fn tilted(params: &MsCgarchParams, tilt: f64) -> MsCgarchParams {
+/// An MS-GARCH whose reaction to large shocks is `ratio` times that to small ones.
+fn with_ratio(params: &MsCgarchParams, ratio: f64) -> MsCgarchParams {
     let mut params = params.clone();
-    params.large.iter_mut().for_each(|row| row[1] *= tilt.sqrt());
-    params.small.iter_mut().for_each(|row| row[1] /= tilt.sqrt());
+    params.large.iter_mut().for_each(|row| row[1] *= ratio.sqrt());
+    params.small.iter_mut().for_each(|row| row[1] /= ratio.sqrt());
     params
 }

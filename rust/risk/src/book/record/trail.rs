@@ -120,7 +120,7 @@ impl Close {
     /// The bar that a monitor has just closed.
     pub fn new(bar: Bar, monitor: &Monitor) -> Self {
         let reading = monitor.latest().expect("it has just closed a bar");
-        let spans_gap = reading.gap == Some(true) && reading.judged.volatility.is_none();
+        let spans_gap = reading.gap == Some(true) && reading.backtested.volatility.is_none();
         Self { bar, has_return: reading.ret.is_some(), spans_gap, after: View::of(monitor) }
     }
 

@@ -15,7 +15,7 @@ const MAX_RESIDUAL: f64 = 10.0;
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
     pub key: i64,
-    /// The return over its forecast volatility; 0 if it was not judged.
+    /// The return over its forecast volatility; 0 if it was not backtested.
     pub residual: f64,
     /// Only in a book with horizons.
     pub ret: Option<Return>,
@@ -34,7 +34,7 @@ impl Entry {
     /// member has had a forecast, and so a real history.
     pub fn of(member: &mut Member, ready_since: &mut Option<i64>, has_zones: bool) -> Option<Self> {
         let reading = member.monitor.latest()?;
-        let (time, ret, volatility) = (reading.time?, reading.ret, reading.judged.volatility);
+        let (time, ret, volatility) = (reading.time?, reading.ret, reading.backtested.volatility);
         let (is_ready, has_horizons) =
             (reading.next.volatility.is_some(), !reading.horizons.is_empty());
         let (key, residual) =
@@ -70,7 +70,7 @@ impl Member {
 
 #[derive(Clone, Debug)]
 pub struct History {
-    /// Shocks by bar.
+    /// Residuals by bar.
     pub bars: Scenarios,
     /// Returns summed by half-hour, a night in the one that ends it, and by local date.
     pub half_hours: Scenarios,

@@ -135,7 +135,7 @@ impl Keeper<'_> {
         let step = Step { place, ret: reading.ret, price: reading.price, clock: None };
         journal.path.iter_mut().for_each(|path| path.steps.push(step));
         let (time, ret) = (reading.time.unwrap_or(entry.key), reading.ret);
-        let is_skipped = reading.gap == Some(true) && reading.judged.volatility.is_none();
+        let is_skipped = reading.gap == Some(true) && reading.backtested.volatility.is_none();
         self.method.history.record(entry, place, members);
 
         let ledger = &mut self.method.ledger;

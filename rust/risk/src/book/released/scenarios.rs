@@ -7,7 +7,7 @@ use volshift_numerics::{Result, check, require};
 use crate::book::MAX_WINDOW;
 use crate::saved::v1;
 
-/// Shocks stop here, so that no loss overflows.
+/// Residuals stop here, so that no loss overflows.
 const MAX_RESIDUAL: f64 = 1e50;
 
 #[derive(Clone, Debug)]
@@ -51,7 +51,7 @@ impl Scenarios {
 
     /// Records a bar of one of `members`. Its bars that share a time add up.
     pub fn record(&mut self, time: i64, residual: f64, member: usize, members: usize) {
-        let Some(residuals) = self.shocks_at(time).filter(|_| residual != 0.0) else { return };
+        let Some(residuals) = self.residuals_at(time).filter(|_| residual != 0.0) else { return };
         if member >= residuals.capacity() {
             // Doubling, as a vector would, could waste as much memory as the history takes.
             residuals.reserve_exact(members.max(member + member / 8) - residuals.len());
@@ -61,7 +61,7 @@ impl Scenarios {
     }
 
     /// The scenario of `time`, made if it is new; none if the window has moved past it.
-    fn shocks_at(&mut self, time: i64) -> Option<&mut Vec<f64>> {
+    fn residuals_at(&mut self, time: i64) -> Option<&mut Vec<f64>> {
         let is_newest = self.kept.back().is_some_and(|newest| newest.time == time);
         let mut place = if is_newest { self.kept.len() - 1 } else { self.count_before(time) };
         if self.kept.get(place).is_none_or(|found| found.time != time) {

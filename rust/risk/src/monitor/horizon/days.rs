@@ -11,7 +11,7 @@ const DECAY: f64 = 0.9;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Days {
-    /// The latest bar's start on the wall.
+    /// The latest bar's start in wall-clock time.
     wall: Option<i64>,
     /// The trading time so far: whole days, and the rest.
     whole: u64,
@@ -35,7 +35,7 @@ impl Days {
         (self.whole, self.rest)
     }
 
-    /// The latest bar's start on the wall.
+    /// The latest bar's start in wall-clock time.
     #[inline]
     pub fn wall(&self) -> Option<i64> {
         self.wall

@@ -99,8 +99,8 @@ impl Record {
         self.weight = DECAY * self.weight + 1.0;
         self.ratio += ((outcome * outcome).min(CAP) - self.ratio) / self.weight;
         self.ratio = self.ratio.max(1.0 / CAP);
-        let judged = setup.options.levels.iter().zip(&self.unit.risks);
-        for (theta, (level, Risk { value_at_risk, .. })) in self.thetas.iter_mut().zip(judged) {
+        let backtested = setup.options.levels.iter().zip(&self.unit.risks);
+        for (theta, (level, Risk { value_at_risk, .. })) in self.thetas.iter_mut().zip(backtested) {
             let breach = f64::from(setup.options.loss(outcome) > *value_at_risk);
             *theta =
                 (*theta + constants.rate * (breach - (1.0 - level))).clamp(-MAX_THETA, MAX_THETA);

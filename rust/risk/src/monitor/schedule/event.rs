@@ -42,7 +42,7 @@ pub struct Event {
 /// In order of time.
 pub type Events = Arc<[Event]>;
 
-/// A bar's place about an event. All but the last two learn a factor of their own.
+/// A bar's place relative to an event. All but the last two learn a factor of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Slot {
     /// For a date alone: the first bar of that date, and of the next.
@@ -58,7 +58,7 @@ pub enum Slot {
     Beside,
 }
 
-/// A bar, as events see it. Its times are on the wall.
+/// A bar, as events see it. Its times are in wall-clock time.
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub date: i64,

@@ -4,10 +4,9 @@ use serde::{Deserialize, Serialize};
 use volshift_numerics::text::Text;
 use volshift_numerics::{Result, check};
 
+use super::MEAN_SIZE;
 use super::event::{Event, Slot, When};
 
-/// The mean size of a fat-tailed return, in volatilities.
-const MEAN_SIZE: f64 = 0.75;
 const MAX_FACTOR: f64 = 1e4;
 /// One symbol learns so many factors. Any more stay at their priors.
 pub const MAX_FACTORS: usize = 1024;

@@ -24,6 +24,9 @@ use super::cadence::Cadence;
 use super::setup::Setup;
 use crate::time::{Calendar, Cursor, DAY, Dates, Zone, later};
 
+/// The mean absolute value of a fat-tailed return, in volatilities.
+const MEAN_SIZE: f64 = 0.75;
+
 /// What a user has told a monitor of the future.
 #[derive(Clone, Debug, Default)]
 pub struct Plans {
@@ -36,7 +39,7 @@ pub struct Plans {
 pub struct Schedule {
     pub plans: Plans,
     dates: Dates,
-    /// The start of the latest bar, on the wall.
+    /// The start of the latest bar, in wall-clock time.
     wall: Option<i64>,
     spans: Spans,
     factors: Factors,
@@ -132,7 +135,7 @@ impl Schedule {
         Arrival { effect, wall, days }
     }
 
-    /// Moves on to a bar. `size` is that of any move, in the volatility that it was judged against.
+    /// Moves on to a bar. `size` is that of any move, in the volatility that it was backtested against.
     #[inline]
     pub fn advance(
         &mut self,
@@ -173,7 +176,7 @@ impl Schedule {
         }
     }
 
-    /// The events from one date to another, each with its time on the wall.
+    /// The events from one date to another, each with its wall-clock time.
     fn events_about<'a>(
         &'a self,
         zone: Option<&'a Zone>,

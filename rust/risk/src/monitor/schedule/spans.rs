@@ -5,8 +5,9 @@
 use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check};
 
-/// The mean size of a fat-tailed return, in volatilities, and the most that one counts for.
-const MEAN_SIZE: f64 = 0.75;
+use super::MEAN_SIZE;
+
+/// The most that a return counts for, in volatilities.
 const CAP: f64 = 4.0;
 /// The memory, in bars, of the share that span several days.
 const MEMORY: f64 = 50.0;

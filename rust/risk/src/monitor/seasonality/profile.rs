@@ -210,11 +210,11 @@ impl Profile {
         };
         require!(
             saved.weights.len() == WEIGHTS && saved.weights.iter().all(is_sound),
-            "the clock's weights are malformed"
+            "the seasonality's weights are malformed"
         );
         if let Some((level, doubt)) = saved.level {
-            check::variance("the clock's level", level)?;
-            check::between("the variance of the clock's level", doubt, 0.0..=LEVEL_DOUBT)?;
+            check::variance("the seasonality's level", level)?;
+            check::between("the variance of the seasonality's level", doubt, 0.0..=LEVEL_DOUBT)?;
         }
         let mut profile = Self { level: saved.level, ..Self::new(constants, length) };
         profile.weights[..WEIGHTS].copy_from_slice(&saved.weights);

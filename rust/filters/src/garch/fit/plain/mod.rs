@@ -8,7 +8,7 @@ use volshift_numerics::{Job, Result};
 
 use super::{Spec, Started};
 use crate::estimation::layout::{
-    FIRST_DOF, Layout, MIN_INTERCEPT, Scale, resized, shock_terms, take, take_if,
+    FIRST_DOF, Layout, MIN_INTERCEPT, Scale, lag_terms, resized, take, take_if,
 };
 use crate::estimation::sample::{Mean, Sample};
 use crate::estimation::search::Problem;
@@ -144,7 +144,7 @@ impl Started for Likelihood {
         let beta = if order.variances == 0 { 0.0 } else { beta };
         let mut all = Vec::from_iter(mean.then_some(0.0));
         all.push(1.0 - alpha - beta);
-        all.extend(shock_terms(alpha, beta, order, leverage));
+        all.extend(lag_terms(alpha, beta, order, leverage));
         all.push(FIRST_DOF);
         self.layout.encode(all)
     }

@@ -1,4 +1,4 @@
-"""The clock: the day's pattern, nights and outages, and the time of the next bar."""
+"""Seasonality: the day's pattern, nights and outages, and the time of the next bar."""
 
 import json
 from datetime import date, datetime, time, timedelta
@@ -183,7 +183,7 @@ def test_any_gaps_give_sane_rows_and_a_state_that_goes_on(gaps, minutes):
         ({"pool": "v1", "gaps": "forecast"}, True),
     ],
 )
-def test_gaps_are_forecast_by_default_only_where_the_clock_runs(stock, rows, options, is_judged):
+def test_gaps_are_forecast_by_default_only_with_seasonality(stock, rows, options, is_judged):
     found = STOCK.monitor(**options).update_many(stock[:400])
     assert found["gap"].equals(rows["gap"][:399])
     assert found.filter("gap")["var_99"].is_not_null().to_list() == [is_judged] * 5
@@ -196,7 +196,7 @@ def test_the_length_of_a_bar_is_inferred_from_fifty_steps(stock):
     assert not rows["gap"].any() and set(rows["intervals"][1:]) == {1}
 
 
-def test_no_clock_runs_on_irregular_untimed_or_daily_rows():
+def test_there_is_no_seasonality_on_irregular_untimed_or_daily_rows():
     prices = random_walk(200)
     irregular = np.cumsum(np.random.default_rng(0).integers(1, 10**9, 200))
     days = [date(2024, 1, 1) + timedelta(day) for day in range(200)]

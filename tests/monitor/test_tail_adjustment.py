@@ -1,4 +1,4 @@
-"""The tilt of daily bars, and the floor after a move beyond the clip."""
+"""The tail adjustment of daily bars, and the floor after a move beyond the clip."""
 
 import json
 
@@ -23,7 +23,7 @@ def pool_without(tmp_path):
     return write
 
 
-def plain_tilt(returns, ranges, volatilities, weights):
+def plain_adjustment(returns, ranges, volatilities, weights):
     """The factor after each move, given the volatility forecast after each."""
     means, factors = {}, []
 
@@ -54,30 +54,32 @@ def plain_tilt(returns, ranges, volatilities, weights):
 
 @pytest.mark.parametrize("side", ["long", "short"])
 @pytest.mark.parametrize("reach", [0, 1])
-def test_the_tilt_equals_a_plain_recursion(pool_without, side, reach):
+def test_the_adjustment_equals_a_plain_recursion(pool_without, side, reach):
     level = np.cumsum(clustered(900))
     high, low = level + reach * abs(fat(900, 1)), level - reach * abs(fat(900, 2))
     data = {"price": level, "high": high, "low": low}
-    tilted, plain = (
+    adjusted, plain = (
         vs.Monitor(values="levels", side=side, pool=pool).update_many(data)[1:]
         for pool in (pool_without(), pool_without("tilt"))
     )
     ranges = np.maximum(high[1:], level[:-1]) - np.minimum(low[1:], level[:-1])
     weights = vs.Monitor().constants["tilt"][side]
-    expected = plain_tilt(np.diff(level), ranges, plain["next_volatility"].to_numpy(), weights)
-    assert tilted["next_volatility"].equals(plain["next_volatility"])
+    expected = plain_adjustment(
+        np.diff(level), ranges, plain["next_volatility"].to_numpy(), weights
+    )
+    assert adjusted["next_volatility"].equals(plain["next_volatility"])
     for name in ("next_var_99", "next_es_97.5"):
-        np.testing.assert_allclose(tilted[name] / plain[name], expected, rtol=1e-10)
+        np.testing.assert_allclose(adjusted[name] / plain[name], expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize(("hours", "first_tilted"), [(24, 50), (168, 50), (1, None)])
-def test_the_tilt_starts_once_bars_are_known_to_be_daily(pool_without, hours, first_tilted):
+@pytest.mark.parametrize(("hours", "first_adjusted"), [(24, 50), (168, 50), (1, None)])
+def test_the_adjustment_starts_once_bars_are_known_to_be_daily(pool_without, hours, first_adjusted):
     data = pl.DataFrame({"time": np.arange(90) * hours * 3600 * 10**9, "price": np.cumsum(fat(90))})
-    tilted, plain = (
+    adjusted, plain = (
         vs.Monitor(values="levels", pool=pool).update_many(data)["next_var_99"]
         for pool in (pool_without(), pool_without("tilt"))
     )
-    assert (tilted != plain).arg_true().first() == first_tilted
+    assert (adjusted != plain).arg_true().first() == first_adjusted
 
 
 def pegged(*moves, **options):
