@@ -16,7 +16,7 @@ from harness import Result, best_seconds, faster
 import volshift as vs
 
 RETURNS = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
-# The model, the law, and the lags of the mean. All have a mean and leverage.
+# The model, the distribution, and the lags of the mean. All have a mean and leverage.
 FITS = [
     ("GARCH", "skewt", 0),
     ("GARCH", "ged", 0),

@@ -59,7 +59,7 @@ def regression() -> Iterator[Result]:
 
 
 def on_threads(work: str, threads: int) -> float:
-    """The seconds that one of `WORK` takes in a new process, whose cache of laws is empty."""
+    """The seconds that one of `WORK` takes in a new process, whose cache is empty."""
     environment = os.environ | {"RAYON_NUM_THREADS": str(threads)}
     return float(subprocess.check_output([sys.executable, __file__, work], env=environment))
 

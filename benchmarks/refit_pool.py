@@ -3,9 +3,9 @@
     python benchmarks/refit_pool.py FOLDER --output mine.json
 
 Every constant of every member moves at once, so each member learns what the others leave over. The
-score is that of the monitor's volatility under a Student-t law, whose degrees of freedom are set
-for each series at the start. A normal prior holds the constants near those of the starting pool.
-Judge the result with `walk_forward.py` on other series before you pass it as `pool=`.
+score is that of the monitor's volatility under a Student-t distribution, whose degrees of freedom
+are set for each series at the start. A normal prior holds the constants near those of the starting
+pool. Judge the result with `walk_forward.py` on other series before you pass it as `pool=`.
 """
 
 from __future__ import annotations

@@ -2,8 +2,8 @@
 
     python examples/against_arch.py prices/*.parquet
 
-Each series is fitted with leverage, under four laws, with and without a mean. arch gets the same
-start-up. Without files it takes the shipped WTI prices. It needs the arch package.
+Each series is fitted with leverage, under four distributions, with and without a mean. arch gets
+the same start-up. Without files it takes the shipped WTI prices. It needs the arch package.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ def compare(returns: NDArray[np.float64], name: str, dist: str, mean: bool) -> d
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", help="price files")
-    parser.add_argument("--quick", action="store_true", help="1,000 returns, and one law")
+    parser.add_argument("--quick", action="store_true", help="1,000 returns, and one distribution")
     options = parser.parse_args()
     dists = ["skewt"] if options.quick else ["normal", "t", "skewt", "ged"]
     rows = []

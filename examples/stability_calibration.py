@@ -123,7 +123,9 @@ def main() -> None:
     flags.add_argument("--quick", action="store_true", help="a token run of a few seconds")
     flags.add_argument("--only", nargs="+", choices=list(EXPERIMENTS), help="these models alone")
     flags.add_argument("--tables", metavar="FILE", help="a CSV file of critical values")
-    flags.add_argument("--draws", type=int, default=100_000, help="for each law of the tables")
+    flags.add_argument(
+        "--draws", type=int, default=100_000, help="for each distribution of the tables"
+    )
     options = flags.parse_args()
     warnings.simplefilter("ignore", vs.VolshiftWarning)
     if options.tables:

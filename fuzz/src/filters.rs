@@ -44,11 +44,14 @@ pub(crate) fn exercise(mut stream: Stream, bytes: &mut Unstructured) -> Result<(
     let (x, dt) = (vec![signed(bytes)?; horizon * needs.regressors], vec![number(bytes)?; horizon]);
     let contexts = Contexts { x: &x, regressors: needs.regressors, dt: needs.dt.then_some(&dt) };
     let (model, sampling) = (stream.model(), Sampling { paths: 2, seed: 0 });
-    if let Ok(law) = forecast(model, horizon, contexts, sampling, &job) {
-        let (moments, risk) = (law.moments(), law.risk(0.975).unwrap());
-        let cdf = law.cdf(-risk.value_at_risk).unwrap();
+    if let Ok(distribution) = forecast(model, horizon, contexts, sampling, &job) {
+        let (moments, risk) = (distribution.moments(), distribution.risk(0.975).unwrap());
+        let cdf = distribution.cdf(-risk.value_at_risk).unwrap();
         let figures = [moments.mean, moments.variance.sqrt(), risk.expected_shortfall, cdf];
-        assert!(figures.iter().all(|figure| figure.is_finite()), "{figures:?} from {law:?}");
+        assert!(
+            figures.iter().all(|figure| figure.is_finite()),
+            "{figures:?} from {distribution:?}"
+        );
         let path = variance_path(model, horizon, contexts, sampling, &job).unwrap();
         assert!(path.iter().all(|variance| variance.sqrt().is_finite()), "{path:?} from {model:?}");
         // Its draws are others, and may leave a regressor too little variance to take from.

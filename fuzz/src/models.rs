@@ -34,7 +34,7 @@ fn dof(bytes: &mut Unstructured) -> Result<f64> {
 }
 
 /// A `dof`, a `skew` and a `shape` that go together.
-fn law(bytes: &mut Unstructured) -> Result<(Option<f64>, f64, Option<f64>)> {
+fn distribution(bytes: &mut Unstructured) -> Result<(Option<f64>, f64, Option<f64>)> {
     Ok(match bytes.int_in_range(0..=3)? {
         0 => (None, 0.0, None),
         1 => (Some(dof(bytes)?), 0.0, None),
@@ -48,7 +48,7 @@ fn skew(bytes: &mut Unstructured) -> Result<f64> {
 }
 
 fn garch<E>(bytes: &mut Unstructured, equation: E) -> Result<Params<E>> {
-    let (dof, skew, shape) = law(bytes)?;
+    let (dof, skew, shape) = distribution(bytes)?;
     let (ar, regressors) = (bytes.int_in_range(0..=2)?, bytes.int_in_range(0..=1)?);
     Ok(Params {
         omega: number(bytes)?,

@@ -25,9 +25,9 @@ def with_breaches(rows, at, level=0.99, **options):
 
 def true_forecasts(rows, level, seed, dof=5):
     """Student-t returns of changing volatility, with their exact VaR and ES."""
-    law, chance = stats.t(dof), 1 - level
-    var = law.isf(chance)
-    es = law.pdf(var) / chance * (dof + var**2) / (dof - 1)
+    peer, chance = stats.t(dof), 1 - level
+    var = peer.isf(chance)
+    es = peer.pdf(var) / chance * (dof + var**2) / (dof - 1)
     scale = np.exp(0.5 * np.sin(np.arange(rows) / 40))
     draws = np.random.default_rng(seed).standard_t(dof, rows)
     return scale * draws, scale * var, scale * es
@@ -162,7 +162,7 @@ def test_the_true_forecasts_have_the_least_loss():
     assert true.fz0 < min(low.fz0, high.fz0)
 
 
-def test_simulated_p_values_follow_the_binomial_law_and_the_seed():
+def test_simulated_p_values_follow_the_binomial_and_the_seed():
     result = with_breaches(250, range(0, 240, 40), simulations=20_000)
     exact = stats.binom.sf(5, 250, 0.01) + stats.binom.pmf(0, 250, 0.01)
     assert result.kupiec.p_value == pytest.approx(exact, abs=0.01)

@@ -1,4 +1,4 @@
-"""Fits of GARCH, EGARCH and APARCH under each law, regime means, and the tests of a fit."""
+"""Fits of GARCH, EGARCH and APARCH under each distribution, regime means, and a fit's tests."""
 
 from contextlib import nullcontext
 

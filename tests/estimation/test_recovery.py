@@ -152,7 +152,7 @@ def test_comsgarch_with_noise_and_heavy_tails():
     assert_recovered(fit, truth, ["omega", "decay", "jump", "noise", "dof"], 0.3)
 
 
-def test_robust_errors_cover_when_the_law_is_wrong():
+def test_robust_errors_cover_when_the_distribution_is_wrong():
     truth = vs.GARCH(0.1, 0.15, 0.75, dof=6)
     fits = [vs.GARCH.fit(truth.simulate(5000, seed=seed)["value"]) for seed in range(300)]
     misses = [abs(fit.params["alpha"] - 0.15) / fit.std_errors["alpha"] > 1.96 for fit in fits]

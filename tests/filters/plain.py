@@ -14,7 +14,7 @@ from scipy.special import gammaln, logsumexp, softmax
 
 @dataclass
 class Peer:
-    """One of arch's laws."""
+    """One of arch's distributions."""
 
     family: object
     parameters: list
@@ -43,7 +43,7 @@ def expected(function, dof):
     return sum(integrate.quad(term, *half, epsabs=1e-12, epsrel=1e-12)[0] for half in halves)
 
 
-def law(mean, variance, dof):
+def distribution(mean, variance, dof):
     if isinstance(dof, Peer):
         return replace(dof, mean=mean, variance=variance)
     if dof is None:
@@ -53,7 +53,7 @@ def law(mean, variance, dof):
 
 def log_density(y, mean, variance, dof):
     if isinstance(dof, Peer):
-        return law(mean, variance, dof).logpdf(y)
+        return distribution(mean, variance, dof).logpdf(y)
     square = (y - mean) ** 2 / variance
     if dof is None:
         return -0.5 * (np.log(2 * np.pi * variance) + square)
@@ -96,19 +96,19 @@ def recursion(values, x, level_of, variance_of, news, start, params):
     for t, y in enumerate(values):
         levels.append(level + (np.dot(coef, x[t]) if coef else 0))
         centre, variance = mean + lagged(ar, past), variance_of(levels[-1])
-        yield [(1, centre, variance, law_of(params))], {}
+        yield [(1, centre, variance, distribution_of(params))], {}
         plain, leverage = news(y - centre, variance)
         past.append(y)
         shocks.append(plain)
         level = omega + lagged(alpha, shocks) + leverage + lagged(beta, levels)
 
 
-def law_of(params):
+def distribution_of(params):
     return errors(params["dof"], params.get("skew"), params.get("shape"))
 
 
 def garch(values, x=None, **p):
-    fallen = expected(lambda z: z * z * (z < 0), law_of(p))
+    fallen = expected(lambda z: z * z * (z < 0), distribution_of(p))
     start = p["omega"] / (1 - np.sum(p["alpha"]) - np.sum(p["beta"]) - fallen * p["leverage"])
 
     def news(e, _):
@@ -130,7 +130,7 @@ def aparch(values, x=None, *, power, **p):
         leaning = (abs(e) - p["leverage"] * e) ** power - abs(e) ** power
         return abs(e) ** power, np.atleast_1d(p["alpha"])[0] * leaning
 
-    reaction = expected(lambda z: np.dot([np.sum(p["alpha"]), 1], news(z)), law_of(p))
+    reaction = expected(lambda z: np.dot([np.sum(p["alpha"]), 1], news(z)), distribution_of(p))
     start = p["omega"] / (1 - reaction - np.sum(p["beta"]))
     transforms = (lambda h: h ** (power / 2)), (lambda level: level ** (2 / power))
     return recursion(values, x, *transforms, news, start, p)
@@ -138,7 +138,11 @@ def aparch(values, x=None, *, power, **p):
 
 def split_arch(values, *, omega, alpha, shock_omega, shock_beta, threshold, dof, variance, skew=0):
     dof = errors(dof, skew)
-    chance = 1 - law(0, 1, dof).cdf(threshold**0.5) + law(0, 1, dof).cdf(-(threshold**0.5))
+    chance = (
+        1
+        - distribution(0, 1, dof).cdf(threshold**0.5)
+        + distribution(0, 1, dof).cdf(-(threshold**0.5))
+    )
     persistence = np.sum(alpha) + chance * np.sum(shock_beta)
     start = variance or (omega + chance * np.sum(shock_omega)) / (1 - persistence)
     squares, variances = [start] * 9, [start] * 10
@@ -159,13 +163,13 @@ def mscgarch(values, *, large, small, gamma, transition, leverage, dof, variance
     large, small, transition = np.array(large), np.array(small), np.array(transition)
     leverage = np.array(leverage or [0] * len(large))
     means, skew = (np.array(rest.get(name, [0] * len(large))) for name in ("means", "skew"))
-    laws = [errors(dof and dof[j], skew[j]) for j in range(len(large))]
-    fallen = [expected(lambda z: z * z * (z < 0), one) for one in laws]
+    distributions = [errors(dof and dof[j], skew[j]) for j in range(len(large))]
+    fallen = [expected(lambda z: z * z * (z < 0), one) for one in distributions]
     default = small[:, 0] / (1 - small[:, 1] - small[:, 2] - leverage * fallen)
     h = default if variances is None else np.array(variances)
     chances = stationary(transition - np.eye(len(h)))
     for y in values:
-        forecast = [(chances[j], means[j], h[j], laws[j]) for j in range(len(h))]
+        forecast = [(chances[j], means[j], h[j], distributions[j]) for j in range(len(h))]
         chances = softmax(joint_scores(y, forecast))
         yield forecast, numbered("regime", chances)
         e = y - means

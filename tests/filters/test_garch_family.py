@@ -1,4 +1,4 @@
-"""GARCH, EGARCH and APARCH under each law, against arch and against numerical integration."""
+"""GARCH, EGARCH and APARCH under each distribution, against arch and quadrature."""
 
 import itertools
 
@@ -18,7 +18,12 @@ EQUATIONS = {
     "EGARCH": {"omega": 0.02, "alpha": 0.15, "leverage": -0.1, "beta": 0.95},
     "APARCH": {"omega": 0.05, "alpha": 0.1, "leverage": 0.5, "beta": 0.85, "power": 1.3},
 }
-LAWS = {"normal": {}, "t": {"dof": 6}, "skewt": {"dof": 5, "skew": -0.3}, "ged": {"shape": 1.3}}
+DISTRIBUTIONS = {
+    "normal": {},
+    "t": {"dof": 6},
+    "skewt": {"dof": 5, "skew": -0.3},
+    "ged": {"shape": 1.3},
+}
 every_equation = pytest.mark.parametrize("name", EQUATIONS)
 
 
@@ -27,17 +32,21 @@ def build(name, **options):
 
 
 @every_equation
-@pytest.mark.parametrize("dist", LAWS)
+@pytest.mark.parametrize("dist", DISTRIBUTIONS)
 @pytest.mark.parametrize("ar", [[], [0.3, -0.1]])
 def test_pasted_estimates_give_the_figures_of_arch(name, dist, ar):
     values, mean = specimens.returns(500), 0.04
     # arch holds back a row for each lag, where volshift assumes the long-run mean.
     padded = np.r_[[mean / (1 - sum(ar))] * len(ar), values]
     peer = arch_model(padded, mean="AR", lags=len(ar), vol=name, o=1, dist=dist)
-    theirs = peer.fix([mean, *ar, *EQUATIONS[name].values(), *LAWS[dist].values()])
+    theirs = peer.fix([mean, *ar, *EQUATIONS[name].values(), *DISTRIBUTIONS[dist].values()])
     errors, variances = theirs.resid[len(ar) :], theirs.conditional_volatility[len(ar) :] ** 2
-    scores = peer.distribution.loglikelihood([*LAWS[dist].values()], errors, variances, True)
-    rows = build(name, mean=mean, ar=ar, variance=variances[0], **LAWS[dist]).update_many(values)
+    scores = peer.distribution.loglikelihood(
+        [*DISTRIBUTIONS[dist].values()], errors, variances, True
+    )
+    rows = build(name, mean=mean, ar=ar, variance=variances[0], **DISTRIBUTIONS[dist]).update_many(
+        values
+    )
     np.testing.assert_allclose(rows["volatility"] ** 2, variances, 1e-11)
     np.testing.assert_allclose(rows["log_score"], scores, 1e-11)
 
@@ -55,8 +64,8 @@ def test_further_lags_are_those_of_arch_once_the_start_is_forgotten(name):
     "model",
     [
         *(
-            build(name, mean=0.2, ar=0.3, **law)
-            for name, law in zip(EQUATIONS, [*LAWS.values()][1:], strict=True)
+            build(name, mean=0.2, ar=0.3, **distribution)
+            for name, distribution in zip(EQUATIONS, [*DISTRIBUTIONS.values()][1:], strict=True)
         ),
         build("GARCH", dof=3, skew=0.6),
         vs.SplitARCH(0.5, 0.1, 0.6, 0.4, dof=5, skew=-0.4),
@@ -85,14 +94,14 @@ def test_a_monitors_risk_is_the_integral_of_its_models_density(model, side, sign
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [{"dof": dof, "skew": skew} for dof, skew in itertools.product([2.1, 40], [-0.95, 0.3])]
     + [{"shape": shape} for shape in (1.01, 2, 20)],
     ids=str,
 )
-def test_quantiles_invert_the_cdf_of_arch(law):
-    forecast = vs.GARCH(4, 0, 0, mean=1, **law).forecast()
-    peer = plain.law(1, 4, plain.law_of({"dof": None} | law))
+def test_quantiles_invert_the_cdf_of_arch(distribution):
+    forecast = vs.GARCH(4, 0, 0, mean=1, **distribution).forecast()
+    peer = plain.distribution(1, 4, plain.distribution_of({"dof": None} | distribution))
     for q in (1e-6, 0.01, 0.3, 0.5, 0.8, 0.999):
         root = optimize.brentq(lambda x, q=q: peer.cdf(x) - q, -1e4, 1e4, xtol=1e-13)
         assert forecast.quantile(q) == pytest.approx(root, rel=1e-8)
@@ -101,7 +110,10 @@ def test_quantiles_invert_the_cdf_of_arch(law):
 
 @pytest.mark.parametrize("shape", [None, 1.2])
 def test_egarch_expects_the_variance_not_its_logarithm(shape):
-    model, law = build("EGARCH", alpha=0.4, shape=shape, variance=3), plain.errors(None, 0, shape)
+    model, distribution = (
+        build("EGARCH", alpha=0.4, shape=shape, variance=3),
+        plain.errors(None, 0, shape),
+    )
     known, factor, path = np.log(3), 1.0, []
     for decay in 0.95 ** np.arange(6):
         path.append(np.exp(known) * factor)
@@ -110,7 +122,7 @@ def test_egarch_expects_the_variance_not_its_logarithm(shape):
         def news(z, decay=decay):
             return np.exp(min(decay * (0.4 * (abs(z) - (2 / np.pi) ** 0.5) - 0.1 * z), 99))
 
-        factor *= plain.expected(news, law)
+        factor *= plain.expected(news, distribution)
     np.testing.assert_allclose(model.variance_path(6), path, 1e-9)
 
 
@@ -191,4 +203,9 @@ def test_a_model_without_the_extras_keeps_its_params_and_its_format():
     assert [*vs.GARCH(0.1, 0.1, 0.8, ar=(), skew=0).params] == [
         *("omega", "alpha", "beta", "leverage", "mean", "dof", "variance")
     ]
-    assert [build("GARCH", **LAWS[dist]).to_bytes()[8] for dist in LAWS] == [1, 1, 2, 2]
+    assert [build("GARCH", **DISTRIBUTIONS[dist]).to_bytes()[8] for dist in DISTRIBUTIONS] == [
+        1,
+        1,
+        2,
+        2,
+    ]

@@ -58,9 +58,9 @@ def test_risk_is_that_of_the_plain_mixture(make):
     values, inputs = specimens.returns(4), specimens.row_context(make, 4)
     last = make().update_many(values, levels=[0.975], **inputs).row(-1, named=True)
     *_, (forecast, _) = plain_rows(make(), values, inputs)
-    laws = [(weight, plain.law(*rest)) for weight, *rest in forecast]
+    distributions = [(weight, plain.distribution(*rest)) for weight, *rest in forecast]
     quantile = optimize.brentq(
-        lambda x: sum(w * f.cdf(x) for w, f in laws) - 0.025, -99, 9, xtol=1e-14
+        lambda x: sum(w * f.cdf(x) for w, f in distributions) - 0.025, -99, 9, xtol=1e-14
     )
 
     def moment(x):
@@ -73,10 +73,13 @@ def test_risk_is_that_of_the_plain_mixture(make):
 
 @pytest.mark.parametrize("dof", [None, 2.05, 3, 7.5, 60, 1999, 2001, 1e5, 1e9])
 def test_tails_match_scipy(dof):
-    forecast, law = vs.GARCH(4, 0, 0, mean=1, dof=dof).forecast(), plain.law(1, 4, dof)
+    forecast, distribution = (
+        vs.GARCH(4, 0, 0, mean=1, dof=dof).forecast(),
+        plain.distribution(1, 4, dof),
+    )
     for q in (1e-12, 1e-4, 0.01, 0.3, 0.5, 0.8, 0.999):
         x = forecast.quantile(q)
-        assert law.cdf(x) == pytest.approx(q, rel=2e-11)
+        assert distribution.cdf(x) == pytest.approx(q, rel=2e-11)
         assert forecast.cdf(x) == pytest.approx(q, rel=2e-11)
 
 

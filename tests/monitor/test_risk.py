@@ -101,11 +101,11 @@ def test_the_monitor_is_a_rescaled_calibrated_pool():
     np.testing.assert_allclose(rows["level"][:uncapped], level[:uncapped], rtol=1e-10)
     np.testing.assert_allclose(rows["stress"][:uncapped], stress[:uncapped], rtol=1e-10)
 
-    law = stats.t(5, scale=np.sqrt(3 / 5))
+    distribution = stats.t(5, scale=np.sqrt(3 / 5))
     theta = np.r_[0, np.cumsum(0.01 * (rows["breach_95"].to_numpy() - 0.05))[:-1]]
     unit = rows["volatility"].to_numpy() * np.exp(theta)
-    np.testing.assert_allclose(rows["var_95"], unit * law.ppf(0.95), rtol=1e-10)
-    shortfall = law.expect(lb=law.ppf(0.95), conditional=True)
+    np.testing.assert_allclose(rows["var_95"], unit * distribution.ppf(0.95), rtol=1e-10)
+    shortfall = distribution.expect(lb=distribution.ppf(0.95), conditional=True)
     np.testing.assert_allclose(rows["es_95"], unit * shortfall, rtol=1e-7)
     assert (rows["breach_95"] == (rows["ret"] < -rows["var_95"])).all()
     assert rows["var_95"][1:].equals(rows["next_var_95"][:-1])

@@ -1,4 +1,4 @@
-"""P-values from simulated series, and the warnings where the limit laws fall short."""
+"""P-values from simulated series, and the warnings where the limit distributions fall short."""
 
 import pickle
 
@@ -51,8 +51,10 @@ def test_the_statistics_are_those_without_it_and_the_seed_decides_the_rest(resul
     percent=st.integers(1, 99),
 )
 def test_the_critical_value_and_the_p_value_agree(draws, statistic, percent):
-    law, size = BootstrapDistribution(np.repeat(np.array(draws, float), 3)), percent / 100
-    assert (law.p_value("avg", statistic) <= size) == (statistic > law.critical_value("avg", size))
+    distribution, size = BootstrapDistribution(np.repeat(np.array(draws, float), 3)), percent / 100
+    assert (distribution.p_value("avg", statistic) <= size) == (
+        statistic > distribution.critical_value("avg", size)
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The limit laws, against published tables, SciPy and Brownian motions summed the plain way."""
+"""The limit distributions, against published tables, SciPy and plain Brownian motions."""
 
 import json
 

@@ -204,7 +204,7 @@ def test_a_short_side_inflates_the_statistic_only_under_the_papers_weighting():
         )
         for weighting in ("simulated", "sample")
     }
-    # The limit law is χ²(4), whose mean over 50 series has an error of 0.4.
+    # The limit distribution is χ²(4), whose mean over 50 series has an error of 0.4.
     assert means["simulated"] == pytest.approx(4, abs=1)
     assert means["sample"] > 5.5
 

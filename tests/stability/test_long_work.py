@@ -12,10 +12,10 @@ import volshift as vs
 from volshift.stability import critical_value, emm, garch
 y = vs.StochasticVolatility(0, 0.95, 0.25, -0.4).simulate(3000)["value"]
 def results():
-    law = critical_value("predictive", "exp", 2, 1, trim=0.4, draws=10_000)
+    distribution = critical_value("predictive", "exp", 2, 1, trim=0.4, draws=10_000)
     paths = garch(y, step=0.02).path.rows(), emm(y, step=0.03, simulations=6000).path.rows()
     simulated = garch(y, step=0.05, bootstrap=5), emm(y, at=1500, simulations=6000, bootstrap=3)
-    return law, paths, [result.replicates().to_list() for result in simulated]
+    return distribution, paths, [result.replicates().to_list() for result in simulated]
 """
 
 

@@ -19,8 +19,8 @@ use crate::search::FORGETFUL;
 const EAGER_RATE: f64 = 0.005;
 /// A neighbourhood less likely than this to hold a change gives no candidate.
 const FAINTEST: f64 = 0.2;
-/// The prior of a level has so heavy an upper tail that its scale can be that of the calm stretches:
-/// this quantile of the variances in windows of so many rows.
+/// The prior of a level has so heavy an upper tail that its scale can be that of the calm
+/// stretches: this quantile of the variances in windows of so many rows.
 const PRIOR_DOF: f64 = 3.0;
 const CALM_SHARE: f64 = 0.25;
 const WINDOW: usize = 30;

@@ -29,8 +29,8 @@ pub trait Filter {
         self.step(value, context);
     }
 
-    /// Takes values of which none is missing, exactly as `step` would but sooner, and says whether it
-    /// did. Only for a filter with a constant mean that needs no context.
+    /// Takes values of which none is missing, exactly as `step` would but sooner, and says whether
+    /// it did. Only for a filter with a constant mean that needs no context.
     fn step_many(&mut self, _values: &[f64], _cells: Cells) -> bool {
         false
     }

@@ -201,7 +201,8 @@ pub(crate) fn draw_next(
     Ok(value)
 }
 
-/// Walks every path, calling `record(batch, path, step, distribution, value)`, and gives the batches.
+/// Walks every path, calling `record(batch, path, step, distribution, value)`, and gives the
+/// batches.
 fn walk_paths<T: Send>(
     model: &Model,
     horizon: usize,

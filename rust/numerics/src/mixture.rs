@@ -139,7 +139,8 @@ impl Mixture {
     }
 }
 
-/// [`Mixture::risk`] at one level, row after row, solving a lone component's distribution only once.
+/// [`Mixture::risk`] at one level, row after row, solving a lone component's distribution only
+/// once.
 #[derive(Clone, Debug)]
 pub struct RiskGauge {
     level: f64,

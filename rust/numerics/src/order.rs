@@ -1,6 +1,7 @@
 //! The lesser or the greater of two numbers, in one instruction.
 //!
-//! `f64::min` and `max` take five, to look past a NaN on either side. These give `second` if either is.
+//! `f64::min` and `max` take five, to look past a NaN on either side. These give `second` if either
+//! is.
 
 #[inline(always)]
 pub fn lesser(first: f64, second: f64) -> f64 {

@@ -1,7 +1,7 @@
 //! Runs every vector kernel on fixed data, so that a path can be checked where Python can't go.
 //!
-//! It fails unless the path that it is told is the one in use. Alone, it prints that path's figures.
-//! With files of printed figures, it fails unless the path gives the same.
+//! It fails unless the path that it is told is the one in use. Alone, it prints that path's
+//! figures. With files of printed figures, it fails unless the path gives the same.
 
 mod figures;
 

@@ -93,8 +93,8 @@ impl<'a> Table<'a> {
     }
 
     /// For each row after the first, how much its product with the row before counts over so many
-    /// days, if any does. That catches markets that learn the same news at different times, less the
-    /// part of it that is still to come at the horizon's end.
+    /// days, if any does. That catches markets that learn the same news at different times, less
+    /// the part of it that is still to come at the horizon's end.
     pub fn lags(&self, days: usize) -> Option<Vec<f64>> {
         let counted = |delay: f64| (1.0 - delay / days as f64).max(0.0);
         let rows = self.ends.get(1..)?;

@@ -125,7 +125,8 @@ impl Calendars {
     }
 
     /// The keys at which rows end: each once legs with `traded` of the shares have traded since the
-    /// last. Unless one calendar has so much, it also gives every key and the shares that traded at it.
+    /// last. Unless one calendar has so much, it also gives every key and the shares that traded at
+    /// it.
     pub fn ends(&self, traded: f64, enough_at_once: f64) -> (Vec<End>, Vec<(i64, f64)>) {
         let at_once = |key: i64| End { key, wait: 0 };
         if let Some(most) = self.shares.iter().position(|&share| share >= traded) {

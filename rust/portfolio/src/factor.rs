@@ -16,7 +16,8 @@ pub struct Factor<'a> {
     pub volatility: Option<f64>,
     /// A long position's VaR and ES as returns, at each of the market's levels.
     pub risks: &'a [Risk],
-    /// The factor that its own events put on all of those. What they add moves with no other symbol.
+    /// The factor that its own events put on all of those. What they add moves with no other
+    /// symbol.
     pub own_events: f64,
     /// The factor on its next daily bar for spanning several days.
     pub span: f64,

@@ -8,7 +8,8 @@ use crate::coverage::{Now, is_constant, is_stale};
 use crate::sample::Sample;
 use crate::{MAX_COVARIANCE, Market};
 
-/// A shock takes the memories of this horizon, so that a market which learns of it a day late follows.
+/// A shock takes the memories of this horizon, so that a market which learns of it a day late
+/// follows.
 const DAYS: usize = 10;
 /// The ridge on the named factors' correlations, for each one after the first.
 const RIDGE: f64 = 0.002;

@@ -251,7 +251,8 @@ impl Valued {
         extra.to_book * (own + (self.worth.value + own) * currency)
     }
 
-    /// Each factor that moves it at all, perhaps twice, and its profit for a unit of that one's gain.
+    /// Each factor that moves it at all, perhaps twice, and its profit for a unit of that one's
+    /// gain.
     #[inline]
     pub fn slopes(&self) -> impl Iterator<Item = (usize, f64)> {
         let (price, slopes) = match &self.worth.payoff {

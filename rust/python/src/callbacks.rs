@@ -1,7 +1,8 @@
 //! Every call back into the Python package, and its exceptions.
 //!
-//! `update` is native for speed, so it meets raw arguments. It reads floats and integers itself, and
-//! leaves the other kinds, and the wording of what is wrong with them, to the door that frames use.
+//! `update` is native for speed, so it meets raw arguments. It reads floats and integers itself,
+//! and leaves the other kinds, and the wording of what is wrong with them, to the door that frames
+//! use.
 
 use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;

@@ -1,4 +1,5 @@
-//! The distribution of the statistics in series simulated from the fitted model, where nothing breaks.
+//! The distribution of the statistics in series simulated from the fitted model, where nothing
+//! breaks.
 
 use serde::Deserialize;
 use volshift_numerics::random::{self, Rng};

@@ -183,9 +183,9 @@ impl Whole {
         Ok(paths)
     }
 
-    /// What the Wald test compares: omega/(1 − beta) in omega's place, and 1/dof in that of dof. The
-    /// errors of omega itself follow those of beta along a curve, which would both mask a change of
-    /// level and make one up.
+    /// What the Wald test compares: omega/(1 − beta) in omega's place, and 1/dof in that of dof.
+    /// The errors of omega itself follow those of beta along a curve, which would both mask a
+    /// change of level and make one up.
     fn compared(&self, params: &GarchParams) -> DVector<f64> {
         let [omega, alpha, beta, leverage, dof] = terms(params);
         let level = omega / (1.0 - beta + LEAST_DECAY);

@@ -130,11 +130,13 @@ impl Sums {
     }
 }
 
-/// The share that makes W the change in the coefficients, weighed by White's covariance on each side.
+/// The share that makes W the change in the coefficients, weighed by White's covariance on each
+/// side.
 ///
 /// As the two breads A sum to the identity, W = S′(A₂Ω₁A₂ + A₁Ω₂A₁)⁻¹S. Each Ω is the spread of ex
-/// about its mean on that side, with e the whole sample's residual. Left uncentred, the test rejects
-/// too seldom on short segments; with each side's own residuals it would need fourth moments of x.
+/// about its mean on that side, with e the whole sample's residual. Left uncentred, the test
+/// rejects too seldom on short segments; with each side's own residuals it would need fourth
+/// moments of x.
 fn robust_unexplained(table: &[f64], width: usize, sizes: &[usize], job: &Job) -> Result<Vec<f64>> {
     let (rows, size) = (table.len() / width, width - 1);
     let zero = DMatrix::zeros(size, size);

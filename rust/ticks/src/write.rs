@@ -55,7 +55,8 @@ impl RowWriter {
         Ok(())
     }
 
-    /// The rows, each with its line end. `quote` makes a cell of a text, and is asked once for each.
+    /// The rows, each with its line end. `quote` makes a cell of a text, and is asked once for
+    /// each.
     pub fn lines<E>(
         &mut self,
         rows: &RowBatch,
@@ -129,7 +130,8 @@ impl RowWriter {
 /// A batch that is ready to be written.
 struct Layout<'a> {
     is_json: bool,
-    /// What goes before each cell of a column, the cells, and by code any texts as they are written.
+    /// What goes before each cell of a column, the cells, and by code any texts as they are
+    /// written.
     columns: Vec<(String, &'a Cells, Vec<Option<Name>>)>,
 }
 

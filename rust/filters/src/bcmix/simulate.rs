@@ -19,7 +19,8 @@ struct Segment {
 }
 
 impl Segment {
-    /// From the normal–inverse-gamma distribution with Eν² = `level`; `prior` holds the mean, then V.
+    /// From the normal–inverse-gamma distribution with Eν² = `level`.
+    /// `prior` holds the mean, then V.
     fn draw(rng: &mut Rng, level: f64, dof: f64, prior: &[f64], size: usize) -> Self {
         let level = bounded_variance(level * (0.5 * dof - 1.0) / random::gamma(rng, 0.5 * dof));
         let (root, _) = covariance_root(&prior[size..], size);

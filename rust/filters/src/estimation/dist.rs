@@ -25,7 +25,7 @@ impl Dist {
         self.values(0.0, 0.0, 0.0).count()
     }
 
-    /// Those of these that it has, in the order of [`Layout::add_law`](super::layout::Layout).
+    /// Those of these that it has, in the order of [`Layout::add_dist`](super::layout::Layout).
     pub(crate) fn values(self, dof: f64, skew: f64, shape: f64) -> impl Iterator<Item = f64> {
         let present = [self.has_dof(), self.has_skew(), self == Self::Ged];
         present.into_iter().zip([dof, skew, shape]).filter_map(|(has, value)| has.then_some(value))

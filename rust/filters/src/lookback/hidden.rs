@@ -119,7 +119,8 @@ impl<M: Moves> Hidden<'_, M> {
                     (next[to], came_from[row * size + to]) = (via(from), from as u8);
                 }
             }
-            // Kept relative to the best, so that one wild row does not swallow the digits of the rest.
+            // Kept relative to the best, so that one wild row does not swallow the digits of the
+            // rest.
             next.iter_mut().zip(scores).for_each(|(merit, score)| *merit += score);
             let best = next[arg_max(next.iter().copied())];
             merit.iter_mut().zip(&next).for_each(|(merit, next)| *merit = next - best);

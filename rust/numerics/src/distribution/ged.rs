@@ -87,7 +87,8 @@ impl Distribution for Ged {
     }
 
     fn draw(self, rng: &mut Rng) -> f64 {
-        // As a mixture of uniform distributions, since a gamma draw of a small shape would underflow.
+        // As a mixture of uniform distributions, since a gamma draw of a small shape would
+        // underflow.
         let reach = random::gamma(rng, 1.0 + self.shape.recip()).powf(self.shape.recip());
         self.log_width.exp() * reach * (2.0 * random::uniform(rng) - 1.0)
     }

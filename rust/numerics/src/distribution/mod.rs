@@ -164,7 +164,8 @@ macro_rules! dists {
 dists!(Student, Skewed, Ged);
 
 impl AnyDistribution {
-    /// The distribution that a model's arguments name, once they have passed [`check`](Self::check).
+    /// The distribution that a model's arguments name, once they have passed
+    /// [`check`](Self::check).
     pub fn new(dof: Option<f64>, skew: f64, shape: Option<f64>) -> Self {
         match (dof, shape) {
             (_, Some(shape)) => Ged::new(shape).into(),

@@ -157,7 +157,8 @@ impl Student {
         }
         let ratio = z * z / (n - 2.0);
         if n > 2000.0 {
-            // The fraction below cancels digits here; Hill's (1970) map to a normal deviate does not.
+            // The fraction below cancels digits here; Hill's (1970) map to a normal deviate does
+            // not.
             let (a, b) = (n - 0.5, 48.0 * (n - 0.5) * (n - 0.5));
             let y = (a * ratio.ln_1p()).min(1600.0);
             let high = (((0.4 * y + 3.3) * y + 24.0) * y + 85.5) / (0.8 * y * y + 100.0 + b);

@@ -56,8 +56,8 @@ pub(super) fn differenced(
     }))
 }
 
-/// The mean Hessian within two standard errors of `x`, for an objective too rough to have a useful one
-/// at a point. The differences run along the principal axes of `estimate`.
+/// The mean Hessian within two standard errors of `x`, for an objective too rough to have a useful
+/// one at a point. The differences run along the principal axes of `estimate`.
 pub(super) fn averaged(
     objective: &mut dyn Objective,
     region: &Region,

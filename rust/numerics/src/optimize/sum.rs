@@ -34,7 +34,8 @@ impl<const N: usize> Terms<'_, N> {
         }
     }
 
-    /// Adds a part of the value that the rows left out, such as a [`LogProduct`](super::LogProduct).
+    /// Adds a part of the value that the rows left out, such as a
+    /// [`LogProduct`](super::LogProduct).
     #[inline(always)]
     pub fn add_value(&mut self, value: f64) {
         self.total.value += value;

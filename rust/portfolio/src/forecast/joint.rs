@@ -81,7 +81,8 @@ impl Kernel {
         if products < -0.5 * squares { (0.5 * squares, true) } else { (squares + products, false) }
     }
 
-    /// Adds `factor` times the row whose product with a column is that one's covariance with `gains`.
+    /// Adds `factor` times the row whose product with a column is that one's covariance with
+    /// `gains`.
     #[inline(always)]
     fn add_slopes(&self, slopes: &mut [f64], gains: &[f64], factor: f64, is_floored: bool) {
         let own = if is_floored { 0.5 * factor } else { factor };

@@ -75,8 +75,8 @@ impl Book {
 
     /// Give a symbol's history and holdings to its new name.
     ///
-    /// `InputError` if the book has neither seen nor holds the old one, or has seen the new one, and
-    /// with pool "v1" or "v2".
+    /// `InputError` if the book has neither seen nor holds the old one, or has seen the new one,
+    /// and with pool "v1" or "v2".
     ///
     /// Example:
     ///     >>> book = vs.Book(quantities={"FB": 10})
@@ -126,7 +126,7 @@ impl Book {
         Ok(positions)
     }
 
-    /// The net asset value: as it was given, or else the holdings' market value if that is positive.
+    /// The net asset value as given, or else the holdings' market value if that is positive.
     #[getter]
     fn nav(&self) -> PyResult<Option<f64>> {
         Ok(self.inner.take()?.book.nav())

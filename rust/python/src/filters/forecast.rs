@@ -15,7 +15,8 @@ use crate::callbacks::VolshiftWarning;
 /// A distribution's `dof`, `skew` and `shape`.
 type DistributionV1 = (Option<f64>, f64, Option<f64>);
 
-/// A forecast as its pickles hold it, with one list empty. They are stored data, so it never changes.
+/// A forecast as its pickles hold it, with one list empty. They are stored data, so it never
+/// changes.
 #[derive(Default, Serialize, Deserialize)]
 struct ForecastV1 {
     /// Each one's weight, mean, variance and distribution.

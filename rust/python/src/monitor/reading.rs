@@ -265,7 +265,7 @@ impl Reading {
         self.reading.events[1].map(Text::as_str)
     }
 
-    /// The `current` of the monitor's model after this bar; None without one, or with an older pool.
+    /// The model's `current` after this bar; None without a model, or with an older pool.
     #[getter]
     fn model<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
         self.reading.model.as_ref().map(|own| current_dict(py, own)).transpose()

@@ -123,7 +123,8 @@ pub fn latest_price(
     })
 }
 
-/// The place, symbol and price of the first tick that is at or after the instant given for its symbol.
+/// The place, symbol and price of the first tick that is at or after the instant given for its
+/// symbol.
 #[pyfunction]
 pub fn first_due(
     monitor: &Bound<'_, PyAny>,

@@ -12,8 +12,8 @@ use crate::time::minute_of_week;
 /// needs.
 const LEAST_EXPECTED: f64 = 5.0;
 
-/// The `minute`, `observations`, `breaches` and `expected` of each half-hour that has backtested rows,
-/// given the rows' wall times; and Pearson's test that all have one rate of breaches.
+/// The `minute`, `observations`, `breaches` and `expected` of each half-hour that has backtested
+/// rows, given the rows' wall times; and Pearson's test that all have one rate of breaches.
 pub fn by_time_of_day(forecasts: Forecasts, walls: &[i64]) -> Result<(Table, Option<Test>)> {
     forecasts.validate()?;
     require!(walls.len() == forecasts.returns.len(), "time must have as many rows as returns");

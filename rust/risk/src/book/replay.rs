@@ -35,8 +35,8 @@ impl Book {
     /// Takes ticks in order of time, and gives the portfolio's record with a `pnl_1d` and so on
     /// for each horizon. Each tick has a code, its index into `symbols`.
     ///
-    /// It holds the `portfolios` in turn, if there are any, and else its own throughout. Each of the
-    /// sub-portfolios in `nodes` gets columns too.
+    /// It holds the `portfolios` in turn, if there are any, and else its own throughout. Each of
+    /// the sub-portfolios in `nodes` gets columns too.
     pub fn replay(
         &mut self,
         (symbols, codes, ticks): (&[Symbol], &[u32], Ticks),

@@ -129,8 +129,8 @@ impl Book {
         Ok(gone)
     }
 
-    /// Says that these symbols are to come, so that the portfolio's record can follow the rates among
-    /// them from their first bars. Gives those that it now expects.
+    /// Says that these symbols are to come, so that the portfolio's record can follow the rates
+    /// among them from their first bars. Gives those that it now expects.
     pub fn expect(&mut self, symbols: &[Symbol]) -> Vec<Symbol<'static>> {
         let is_wanted = !self.portfolio.holdings.is_empty()
             || self.record_mut().is_some_and(|own| own.has_rates());

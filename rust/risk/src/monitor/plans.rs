@@ -74,8 +74,8 @@ impl Monitor {
         Some(schedule.next_date()? - schedule.last_date()?)
     }
 
-    /// The factor that its own events put on the forecast of the next bar, and then of each horizon.
-    /// It is empty if they put none.
+    /// The factor that its own events put on the forecast of the next bar, and then of each
+    /// horizon. It is empty if they put none.
     pub(crate) fn own_events(&self) -> &[f64] {
         &self.state.stages.own_events
     }

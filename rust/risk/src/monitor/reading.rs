@@ -95,7 +95,8 @@ pub struct Reading {
     pub intervals: Option<u64>,
     /// `None` only in the row of a missing value.
     pub gap: Option<bool>,
-    /// The start of the bar that `next` is for, and the seasonality's factor on this one's volatility.
+    /// The start of the bar that `next` is for, and the seasonality's factor on this one's
+    /// volatility.
     pub next_time: Option<i64>,
     pub season: Option<f64>,
     /// One for each horizon; none in the row of a missing value.

@@ -28,8 +28,8 @@ pub struct Stages {
     /// The pool's forecast of the next bar, net of the seasonality. It follows from the state.
     net_volatility: Option<f64>,
     pub schedule: Option<Box<Schedule>>,
-    /// What that expects of the next bar; and if there are events, the factor of the symbol's own on
-    /// the next bar and on each horizon. Both follow from the state too.
+    /// What that expects of the next bar; and if there are events, the factor of the symbol's own
+    /// on the next bar and on each horizon. Both follow from the state too.
     pub expected: Effect,
     pub own_events: Vec<f64>,
 }
@@ -279,7 +279,8 @@ impl Stages {
         }
     }
 
-    /// The volatility over one trading day, given the next bar's and the schedule's `factor` on that.
+    /// The volatility over one trading day, given the next bar's and the schedule's `factor` on
+    /// that.
     pub fn day_volatility(&self, setup: &Setup, next: f64, factor: f64) -> Option<f64> {
         if self.cadence.is_daily() {
             let days = self.cadence.length().map_or(1.0, |length| length as f64 / DAY as f64);

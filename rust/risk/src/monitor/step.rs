@@ -15,7 +15,8 @@ impl Monitor {
             std::mem::swap(&mut model.aside, &mut self.outlook);
         }
         let timing = self.state.stages.arrive(&self.setup, time_before, time);
-        // A daily stamp at midnight in UTC is a date, whatever the zone. A first row may prove daily.
+        // A daily stamp at midnight in UTC is a date, whatever the zone. A first row may prove
+        // daily.
         let is_date = starts_at_midnight
             && (self.is_daily() || (self.is_finding_length() && self.count() == 0));
         let dated = time.and_then(|time| self.state.stages.date(&self.setup, time, is_date));

@@ -1,5 +1,5 @@
-//! The tail adjustment: on daily bars, recent ranges and trends say more about the tail than about the
-//! variance, so they move VaR and ES alone.
+//! The tail adjustment: on daily bars, recent ranges and trends say more about the tail than about
+//! the variance, so they move VaR and ES alone.
 
 use serde::{Deserialize, Serialize};
 use volshift_filters::{same_fields, state};
@@ -10,7 +10,8 @@ use volshift_numerics::{Result, vectorized_by_four};
 use super::Side;
 use crate::saved::v2;
 
-/// The memories, in moves, of the ranges, the trends, and the means that set ranges against returns.
+/// The memories, in moves, of the ranges, the trends, and the means that set ranges against
+/// returns.
 const WIDTHS: [f64; 4] = [2.0, 8.0, 32.0, 128.0];
 const TRENDS: [f64; 3] = [1.0, 5.0, 25.0];
 const LONG_RUN: f64 = 512.0;

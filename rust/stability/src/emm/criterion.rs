@@ -45,7 +45,8 @@ impl Point {
         Model { omega, persistence, sigma: sigma.exp(), correlation: correlation.sin() }
     }
 
-    /// The derivative of the mean log variance, persistence, sigma and correlation in its coordinate.
+    /// The derivative of the mean log variance, persistence, sigma and correlation in its
+    /// coordinate.
     fn rates(self) -> [f64; 4] {
         [1.0, self.0[1].cosh().powi(-2), self.0[2].exp(), self.0[3].cos()]
     }

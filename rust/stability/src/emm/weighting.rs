@@ -64,8 +64,8 @@ fn larger(own: &DMatrix<f64>, long: DMatrix<f64>) -> Option<DMatrix<f64>> {
     Some(&root * ratios.recompose() * root.transpose())
 }
 
-/// An EGARCH score is a slope of ln σ², known a row ahead, times a pull that depends on the residual.
-/// A polynomial's score depends on the residual alone.
+/// An EGARCH score is a slope of ln σ², known a row ahead, times a pull that depends on the
+/// residual. A polynomial's score depends on the residual alone.
 struct Parts {
     /// The mean products of the slopes and a 1.
     slopes: DMatrix<f64>,

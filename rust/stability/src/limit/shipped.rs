@@ -6,7 +6,8 @@ use super::quantiles::Quantiles;
 use super::{DEFAULT_DRAWS, Process, simulate};
 use crate::Functional;
 
-/// A line for each distribution and functional: trimming, parameters, functional, then the quantiles.
+/// A line for each distribution and functional: trimming, parameters, functional, then the
+/// quantiles.
 const TABLE: &str = include_str!("quantiles.csv");
 const TRIMS: [f64; 2] = [0.15, 0.2];
 const MAX_PARAMETERS: usize = 10;

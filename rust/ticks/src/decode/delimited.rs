@@ -73,7 +73,8 @@ pub fn split_cells(line: &str, separator: u8) -> Vec<String> {
     cells.into_iter().map(|cell| text[cell].to_owned()).collect()
 }
 
-/// Fills `cells` with ranges of the text that it gives: the line, or its cells without their quotes.
+/// Fills `cells` with ranges of the text that it gives: the line, or its cells without their
+/// quotes.
 #[inline]
 fn split<'a>(
     line: &'a str,

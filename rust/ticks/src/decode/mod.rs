@@ -56,7 +56,8 @@ pub enum Step {
     Each,
 }
 
-/// A record is a tick only if the field at this path holds one of these texts, or else none of them.
+/// A record is a tick only if the field at this path holds one of these texts, or else none of
+/// them.
 #[derive(Clone, Debug, serde::Deserialize)]
 pub struct Condition {
     pub path: Vec<Step>,
@@ -97,7 +98,8 @@ pub struct Layout {
     /// The separator and the number of cells of delimited text. Without them it is JSON.
     pub table: Option<(char, usize)>,
     pub has_decimal_comma: bool,
-    /// The nanoseconds that a numeric time counts. Without them its size tells; with 0, the grammar.
+    /// The nanoseconds that a numeric time counts. Without them its size tells; with 0, the
+    /// grammar.
     pub time_unit: Option<i64>,
     /// Whether the time is only a time of day.
     pub is_dateless: bool,

@@ -21,7 +21,8 @@ pub struct Moves {
     centre: f64,
     /// The values so far in this window. Only the first window counts from 0.
     count: u32,
-    /// Over this window: the steps' sizes, their squares, and the squared distances from the centre.
+    /// Over this window: the steps' sizes, their squares, and the squared distances from the
+    /// centre.
     sums: [f64; 3],
     /// The mean step of the window before, as a share of the price.
     usual: Option<f64>,
@@ -110,7 +111,8 @@ impl Moves {
                 Some(Doubt::NotReturns)
             }
             Values::Prices if is_whole || is_first => {
-                // Between several series the price never gets further than one step from its centre.
+                // Between several series the price never gets further than one step from its
+                // centre.
                 let is_tethered = distances < squares * if is_whole { 0.8 } else { 0.45 };
                 let is_usual = sizes * sizes > 0.25 * steps * squares;
                 let is_mixed = is_tethered && is_usual && step > 0.01 * self.centre;

@@ -1,4 +1,5 @@
-//! The BCMIX filter with derivatives, four hypotheses at a time. It prunes as the streaming one does.
+//! The BCMIX filter with derivatives, four hypotheses at a time.
+//! It prunes as the streaming one does.
 
 use volshift_numerics::distribution::DualDistribution;
 use volshift_numerics::optimize::{Dual, Terms, Wide};

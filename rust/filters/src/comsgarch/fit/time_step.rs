@@ -16,7 +16,8 @@ pub(super) struct Regime<const N: usize> {
     pub reversion: Dual<N>,
 }
 
-/// Three straight lines in the spot variance, as in the filter's [`Drift`](crate::comsgarch::Drift).
+/// Three straight lines in the spot variance, as in the filter's
+/// [`Drift`](crate::comsgarch::Drift).
 #[derive(Clone, Copy)]
 pub(super) struct Drift<const N: usize> {
     pub variance: [Dual<N>; 2],

@@ -109,8 +109,8 @@ impl Trellis<'_> {
         Ok(())
     }
 
-    /// A Metropolis step to `regimes` from site `first` on. `favour` is the log of how much likelier
-    /// they were to be offered than those that are there.
+    /// A Metropolis step to `regimes` from site `first` on. `favour` is the log of how much
+    /// likelier they were to be offered than those that are there.
     fn offer(&self, walk: &mut Walk, first: usize, regimes: &[u8], favour: f64, rng: &mut Rng) {
         if accepts(rng, self.gain(walk, first, regimes, usize::MAX) - favour) {
             walk.path[first..][..regimes.len()].copy_from_slice(regimes);

@@ -1,6 +1,7 @@
 //! The joint density of the values and one path of regimes.
 //!
-//! Site 0 is the regime before the first row, which sets the starting variance; site t is row t − 1.
+//! Site 0 is the regime before the first row, which sets the starting variance.
+//! Site t is row t − 1.
 
 use volshift_numerics::student::Student;
 use volshift_numerics::{Job, Result};

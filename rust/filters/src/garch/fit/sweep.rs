@@ -157,7 +157,8 @@ impl<E: Estimable> Likelihood<E> {
         }
     }
 
-    /// Runs the recursion, and turns magnitudes into sizes. What it starts from stays in `scratch[0]`.
+    /// Runs the recursion, and turns magnitudes into sizes. What it starts from stays in
+    /// `scratch[0]`.
     fn find_levels(&self, model: &Model<0>, work: &mut Workspace) {
         let Workspace { sizes, reactions, levels, scratch: [given, _], .. } = work;
         let rows = self.sample.values.len();

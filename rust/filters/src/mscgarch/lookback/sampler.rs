@@ -1,7 +1,8 @@
 //! The Gibbs sampler of MS-CGARCH, in units where the prior's scale is 1.
 //!
 //! A sweep draws each regime's parameters on grids, and the pace of switching, with the path summed
-//! out; then the path by forward filtering and backward sampling, in turns with the transition matrix.
+//! out; then the path by forward filtering and backward sampling, in turns with the transition
+//! matrix.
 
 use volshift_numerics::random::{self, Rng};
 use volshift_numerics::{Job, Result, check};

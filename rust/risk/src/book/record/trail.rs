@@ -1,4 +1,5 @@
-//! A held symbol as the record sees it: as it was at the last row, and the bars it has closed since.
+//! A held symbol as the record sees it: as it was at the last row, and the bars it has closed
+//! since.
 
 use std::collections::VecDeque;
 

@@ -1,6 +1,7 @@
 //! Portfolio risk by filtered historical simulation.
 //!
-//! A scenario's profit is each symbol's residual at that time, times today's volatility and position.
+//! A scenario's profit is each symbol's residual at that time, times today's volatility and
+//! position.
 
 use std::sync::LazyLock;
 
@@ -17,8 +18,8 @@ use crate::book::universe::Universe;
 use crate::book::{Positions, Symbol};
 use crate::monitor::Monitor;
 
-/// Unit Student-t(5) draws. A stretch of them stands in for a symbol's residuals before it was ready,
-/// where zeros would hide its risk.
+/// Unit Student-t(5) draws. A stretch of them stands in for a symbol's residuals before it was
+/// ready, where zeros would hide its risk.
 static DRAWS: LazyLock<Vec<f64>> = LazyLock::new(|| {
     let (dist, mut rng) = (Student::new(Some(5.0)), random::stream(0, 0));
     (0..DRAW_COUNT).map(|_| dist.draw(&mut rng)).collect()

@@ -23,7 +23,8 @@ pub struct Member {
 /// What the portfolio's method keeps with each symbol.
 #[derive(Clone, Debug)]
 pub enum Past {
-    /// Its own returns; and while the portfolio's record follows it, the bars that that has yet to take.
+    /// Its own returns; and while the portfolio's record follows it, the bars that that has yet to
+    /// take.
     Own(Box<History>, Option<Box<Trail>>),
     /// The key from which it has had a forecast.
     Released(Option<i64>),

@@ -40,7 +40,8 @@ fn reach(days: usize) -> f64 {
 }
 
 impl HorizonConstants {
-    /// The blend for any horizon, √days included. Past ten days weight goes on moving to slow memories.
+    /// The blend for any horizon, √days included. Past ten days weight goes on moving to slow
+    /// memories.
     pub fn blend(&self, days: usize) -> Blend {
         let (near, far) = (&self.one_day, &self.ten_days);
         let between = |near: f64, far: f64, reach: f64| near + (far - near) * reach;

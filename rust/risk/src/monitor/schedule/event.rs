@@ -113,7 +113,8 @@ impl Slot {
     }
 }
 
-/// Some events in order, each once. Of two for one date, the one that comes later in `events` stands.
+/// Some events in order, each once. Of two for one date, the one that comes later in `events`
+/// stands.
 pub fn ordered(events: impl Iterator<Item = Event>) -> Result<Events> {
     let names = Vec::from_iter(Text::all().iter().map(|name| name.to_lowercase()));
     let key = |one: &Event| {

@@ -1,7 +1,7 @@
 //! What is known of a bar before it comes, from its date: the days that it spans, and its events.
 //!
-//! Each multiplies the bar's volatility. As with the seasonality, the return is divided by that factor
-//! before anything else learns from it.
+//! Each multiplies the bar's volatility. As with the seasonality, the return is divided by that
+//! factor before anything else learns from it.
 
 mod ahead;
 mod event;
@@ -135,7 +135,8 @@ impl Schedule {
         Arrival { effect, wall, days }
     }
 
-    /// Moves on to a bar. `size` is that of any move, in the volatility that it was backtested against.
+    /// Moves on to a bar. `size` is that of any move, in the volatility that it was backtested
+    /// against.
     #[inline]
     pub fn advance(
         &mut self,

@@ -20,10 +20,12 @@ const LONGEST: i64 = 400;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SpanConstants {
-    /// A daily market starts as so many weekends that add nothing, and each leaves this of the last.
+    /// A daily market starts as so many weekends that add nothing, and each leaves this of the
+    /// last.
     pub prior: f64,
     pub decay: f64,
-    /// A weekend's variance counts from the first of these ratios to a day's, in full from the second.
+    /// A weekend's variance counts from the first of these ratios to a day's, in full from the
+    /// second.
     pub weekend: [f64; 2],
     /// With fewer intraday bars than this in a day, the horizons go by the time that passes.
     pub thin: f64,

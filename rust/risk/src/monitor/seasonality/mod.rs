@@ -87,7 +87,8 @@ pub struct Timing {
     /// The factor on its volatility, and the further one on its VaR and ES.
     pub season: f64,
     pub tail: f64,
-    /// Its start on the grid's axis and in wall-clock time, and the intervals that its return spans.
+    /// Its start on the grid's axis and in wall-clock time, and the intervals that its return
+    /// spans.
     position: i64,
     pub wall: i64,
     intervals: u64,
@@ -330,7 +331,11 @@ impl Seasonality {
         trust.validate(constants)?;
         state::check_count(bars)?;
         state::check_count(since_break)?;
-        check::between("the seasonality's mean", mean, -MAX_LOG_VARIANCE - 1.0..=MAX_LOG_VARIANCE + 1.0)?;
+        check::between(
+            "the seasonality's mean",
+            mean,
+            -MAX_LOG_VARIANCE - 1.0..=MAX_LOG_VARIANCE + 1.0,
+        )?;
         let hours = Hours::restore(hours, self.grid.length)?;
         let profile = Profile::restore(profile, constants, self.grid.length)?;
         let mut seasonality =

@@ -149,8 +149,8 @@ impl Profile {
         (pattern, after_break + intervals)
     }
 
-    /// Takes the square of a move net of the seasonality, the pool's variance for it, and the share of
-    /// the seasonality's variance that came from the weights in `slots`.
+    /// Takes the square of a move net of the seasonality, the pool's variance for it, and the share
+    /// of the seasonality's variance that came from the weights in `slots`.
     #[inline]
     pub fn learn(
         &mut self,

@@ -1,7 +1,8 @@
 //! How far each table of the learned pattern is believed.
 //!
 //! In its first days a table is mostly noise, and it stays so in a market without such a pattern.
-//! So each is scaled by a factor that starts at 0, and grows as its turns foretell the pool's errors.
+//! So each is scaled by a factor that starts at 0, and grows as its turns foretell the pool's
+//! errors.
 
 use volshift_filters::same_fields;
 use volshift_numerics::order::{greater, lesser};

@@ -28,8 +28,8 @@ impl Seasonality {
     }
 
     /// Each half-hour's sums of variances and numbers of bars: the ordinary ones, those that span
-    /// a break, and those that would come while the market is shut. Short bars are sampled by minute.
-    /// The variances of those that usually come have a geometric mean of 1.
+    /// a break, and those that would come while the market is shut. Short bars are sampled by
+    /// minute. The variances of those that usually come have a geometric mean of 1.
     fn usual_variances(
         &self,
         constants: &SeasonalityConstants,
