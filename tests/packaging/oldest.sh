@@ -19,7 +19,7 @@ in_parallel=(--numprocesses auto --maxprocesses 4 --dist worksteal)
 "${pytest[@]}" "${in_parallel[@]}" tests/{feeds,reader,input,report} \
   tests/live/test_{command,left_running,models,serve,state}.py tests/book/test_record.py \
   tests/contract/test_{stateful,released}.py tests/filters/test_inputs.py \
-  tests/monitor/test_{clock,models}.py tests/test_{manual,docstrings}.py
+  tests/monitor/test_{seasonality,models}.py tests/test_{manual,docstrings}.py
 "${pytest[@]}" -k plot tests/{backtest,estimation,lookback,stability}
 # All but the slowest, which starts two more clusters.
 "${pytest[@]}" -k 'not killed_driver' tests/spark
