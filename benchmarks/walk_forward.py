@@ -1,6 +1,6 @@
 """The monitor's accuracy, walking forward over a folder of prices.
 
-    python benchmarks/walk_forward.py FOLDER [--study seasonality --study arch] [--pool mine.json]
+    python benchmarks/walk_forward.py FOLDER [--study clock --study arch] [--pool mine.json]
 
 The study `arch` takes any price files in FOLDER. The others take its folders `intraday`, `daily`,
 `panels`, `desk` and `events`, and its files `ticks_*`, and are the default where it has `intraday`.
@@ -19,7 +19,7 @@ from studies.shared import Tables
 import volshift as vs
 
 STUDIES = (
-    "seasonality",
+    "clock",
     "simulated",
     "alarms",
     "horizons",

@@ -21,7 +21,7 @@ def study(reference, monkeypatch):
 
 
 def test_seasonality_and_the_tail_adjustment_beat_the_first_pool(study):
-    intraday, ticks, daily = study("seasonality")
+    intraday, ticks, daily = study("clock")
     assert intraday["median"]["loss / v1"] <= 0.93 and intraday["maximum"]["loss / v1"] <= 1
     assert intraday["median"]["loss / textbook"] < 1
     assert intraday["median"]["% in worst half-hour"] <= 1.8
