@@ -59,6 +59,9 @@ use volshift_numerics::{Error, Job, Result, check, require};
 
 use crate::time::{Cursor, Zone};
 
+/// The mean absolute value of a fat-tailed return, in volatilities.
+const MEAN_SIZE: f64 = 0.75;
+
 /// Copies of a monitor share its options and constants, so each costs only its state.
 #[derive(Clone, Debug)]
 pub struct Monitor {

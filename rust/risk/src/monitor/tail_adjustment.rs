@@ -7,7 +7,7 @@ use volshift_numerics::check::{self, MAX_VARIANCE};
 use volshift_numerics::simd::*;
 use volshift_numerics::{Result, vectorized_by_four};
 
-use super::Side;
+use super::{MEAN_SIZE, Side};
 use crate::saved::v2;
 
 /// The memories, in moves, of the ranges, the trends, and the means that set ranges against
@@ -18,8 +18,6 @@ const LONG_RUN: f64 = 512.0;
 const WIDER_SHARE: f64 = 32.0;
 /// √(2T − 1), which gives each trend a variance of 1.
 const TREND_UNITS: [f64; 4] = [1.0, 3.0, 7.0, 0.0];
-/// The mean size of a fat-tailed return, in volatilities.
-const MEAN_SIZE: f64 = 0.75;
 const MAX_RESIDUAL: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

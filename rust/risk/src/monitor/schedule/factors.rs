@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use volshift_numerics::text::Text;
 use volshift_numerics::{Result, check};
 
-use super::MEAN_SIZE;
 use super::event::{Event, Slot, When};
+use crate::monitor::MEAN_SIZE;
 
 const MAX_FACTOR: f64 = 1e4;
 /// One symbol learns so many factors. Any more stay at their priors.

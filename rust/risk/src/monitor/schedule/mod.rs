@@ -24,9 +24,6 @@ use super::cadence::Cadence;
 use super::setup::Setup;
 use crate::time::{Calendar, Cursor, DAY, Dates, Zone, later};
 
-/// The mean absolute value of a fat-tailed return, in volatilities.
-const MEAN_SIZE: f64 = 0.75;
-
 /// What a user has told a monitor of the future.
 #[derive(Clone, Debug, Default)]
 pub struct Plans {

@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 use volshift_numerics::{Result, check};
 
-use super::MEAN_SIZE;
+use crate::monitor::MEAN_SIZE;
 
 /// The most that a return counts for, in volatilities.
 const CAP: f64 = 4.0;
