@@ -214,6 +214,7 @@ class _Session:
         elif before.source.kind != FILE.name:  # history from a file may warm up any feed
             raise StateError(f"it was saved from a {before.source.kind}, not a {self._kind.name}")
         refuse_dropped_outputs(self._config.outputs, before)
+        # By position, since the file calls `backtested` by its released name, `judged`.
         self._tally.restore(
             {name: Series(*structs.astuple(one)) for name, one in before.tally.series.items()},
             [Event(**structs.asdict(event)) for event in before.tally.events],

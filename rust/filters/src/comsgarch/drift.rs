@@ -10,7 +10,7 @@ pub struct Drift {
     variance: (f64, f64),
     /// The next spot variance if nothing moves.
     decayed: (f64, f64),
-    /// What a innovation of unit square adds to that.
+    /// What an innovation of unit square adds to that.
     response: (f64, f64),
 }
 

@@ -256,7 +256,7 @@ impl Filter for ComsGarch {
     }
 
     fn exact_variance_path(&self, horizon: usize, contexts: Contexts) -> Option<Vec<f64>> {
-        // Given its regime a innovation's square has mean 1, and the step is linear in it.
+        // Given its regime an innovation's square has mean 1, and the step is linear in it.
         let mut expected = self.clone();
         let step = |row| {
             if expected.enter(contexts.at(row)).is_none() {

@@ -85,11 +85,11 @@ impl Equation for Exponential {
         let (mut variances, mut log_factor) = (vec![known[0].exp()], 0.0);
         for (lag, level) in known[1..].iter().enumerate() {
             let size = lags::weigh(alpha.get(lag).copied().unwrap_or(0.0), beta, &by_size);
-            let shock = lags::weigh(if lag == 0 { *leverage } else { 0.0 }, beta, &by_residual);
+            let signed = lags::weigh(if lag == 0 { *leverage } else { 0.0 }, beta, &by_residual);
             lags::push(&mut by_size, size);
-            lags::push(&mut by_residual, shock);
+            lags::push(&mut by_residual, signed);
             let factor =
-                generating.over_rises(size + shock)? + generating.over_rises(size - shock)?;
+                generating.over_rises(size + signed)? + generating.over_rises(size - signed)?;
             log_factor += factor.ln() - size * MEAN_SIZE;
             variances.push(Self {}.bounded(level + log_factor).exp());
         }
